@@ -1,0 +1,10 @@
+//! `fleetmap graph`.
+
+use fleetmap::settings::Settings;
+
+#[derive(clap::Args)]
+pub struct Args {}
+
+pub fn run(_: Args, _: &Settings) -> anyhow::Result<()> {
+    anyhow::bail!("`graph` is not built yet")
+}

@@ -1,0 +1,5 @@
+//! The base station's side: store, worker and services.
+
+mod settings;
+
+pub use settings::CoordinatorSettings;

@@ -1,0 +1,5 @@
+//! Files in and out.
+
+mod settings;
+
+pub use settings::InputSettings;

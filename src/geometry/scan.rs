@@ -1,0 +1,74 @@
+//! What a range sensor delivers.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Pose, Vector};
+
+/// A point near its own frame's origin, in metres. In 2D, z is 0.
+pub type Point = [f32; 3];
+
+/// The first `D` coordinates of a point.
+#[inline]
+pub fn vector_of<const D: usize>(point: &Point) -> Vector<D> {
+    Vector::from_fn(|axis, _| f64::from(point[axis]))
+}
+
+/// Undoes [`vector_of`].
+#[inline]
+pub fn point_of<const D: usize>(vector: &Vector<D>) -> Point {
+    std::array::from_fn(|axis| if axis < D { vector[axis] as f32 } else { 0.0 })
+}
+
+/// Whether a robot or a site maps a plane or a volume.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Dimension {
+    /// Planar scans, and poses of x, y and yaw.
+    #[serde(rename = "2D")]
+    Two,
+    /// Point clouds, and poses with six degrees of freedom.
+    #[serde(rename = "3D")]
+    Three,
+}
+
+impl fmt::Display for Dimension {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(if *self == Self::Two { "2D" } else { "3D" })
+    }
+}
+
+/// Nanoseconds on one robot's clock. Stamps are carried through and never decide an order.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Stamp(pub i64);
+
+impl Stamp {
+    /// Rounds to the microsecond, which is all that an `f64` holds of a present-day time.
+    pub fn from_seconds(seconds: f64) -> Self {
+        Self(((seconds * 1e6).round() as i64).saturating_mul(1000))
+    }
+
+    /// The stamp in seconds.
+    pub fn seconds(self) -> f64 {
+        self.0 as f64 / 1e9
+    }
+}
+
+/// Seconds, to the microsecond.
+impl fmt::Display for Stamp {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let micros = (self.0.unsigned_abs() + 500) / 1000;
+        write!(f, "{}{}.{:06}", if self.0 < 0 { "-" } else { "" }, micros / 1_000_000, micros % 1_000_000)
+    }
+}
+
+/// One sweep of a range sensor.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Scan {
+    /// When it was taken.
+    pub stamp: Stamp,
+    /// Where beams ended, in the sensor's frame. Beams with no return are left out.
+    pub points: Vec<Point>,
+    /// The sensor's pose by the robot's own odometry, if it has any.
+    pub odom_from_sensor: Option<Pose<3>>,
+}

@@ -1,0 +1,1 @@
+//! Sparse grids, occupancy, TSDF and meshing.

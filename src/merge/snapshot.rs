@@ -1,0 +1,122 @@
+//! What the engine knows at one moment. Snapshots never change, so any thread may read them.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::geometry::{Dimension, Matrix, Pose, Stamp, Vector};
+use crate::loops::{LoopId, LoopOrigin, Outcome, Scores};
+use crate::submap::{RunId, Submap, SubmapId};
+
+/// The maps of a site, and the loops that made them.
+#[derive(Clone, Debug, Default)]
+pub struct Snapshot {
+    /// Grows with every change, also across a checkpoint.
+    pub revision: u64,
+    /// `None` until the first submap.
+    pub dimension: Option<Dimension>,
+    /// Largest first.
+    pub maps: Vec<Map>,
+    /// Every loop that was tried, in the order of trying.
+    pub loops: Vec<LoopReport>,
+    /// Whether the heavy stages have run on all input.
+    pub optimised: bool,
+    /// Sentences on stages that failed their own check and changed nothing.
+    pub notes: Vec<String>,
+}
+
+/// Runs that accepted loops have joined, in one frame.
+#[derive(Clone, Debug)]
+pub struct Map {
+    /// The oldest run, whose frame the map keeps.
+    pub id: RunId,
+    /// Oldest first.
+    pub runs: Vec<PlacedRun>,
+    /// Why this map has not joined the largest one; `None` for the largest.
+    pub apart_because: Option<String>,
+}
+
+/// A run in its map.
+#[derive(Clone, Debug)]
+pub struct PlacedRun {
+    /// The run's id.
+    pub id: RunId,
+    /// The robot's name.
+    pub robot: String,
+    /// 1 for a robot's first run, 2 for its next, and so on.
+    pub ordinal: u32,
+    /// The correction. It is exact at the last keyframe of the last submap.
+    pub map_from_odom: Pose<3>,
+    /// In order of sequence.
+    pub submaps: Vec<PlacedSubmap>,
+}
+
+/// A submap in its map.
+#[derive(Clone, Debug)]
+pub struct PlacedSubmap {
+    /// As it was received.
+    pub submap: Arc<Submap>,
+    /// The submap as a whole. Its keyframes may have moved a little within it.
+    pub map_from_submap: Pose<3>,
+    /// The optimised sensor pose of each keyframe.
+    pub map_from_keyframes: Vec<Pose<3>>,
+    /// The direction against gravity, in the submap's frame, as found from its surfaces.
+    pub up: Vector<3>,
+}
+
+/// A loop and what became of it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct LoopReport {
+    /// The same after a restart.
+    pub id: LoopId,
+    /// The older submap.
+    pub from: SubmapId,
+    /// The newer submap.
+    pub to: SubmapId,
+    /// Where the loop touches `from` and `to`, each in the frame of that submap.
+    pub ends: [Vector<3>; 2],
+    /// The measured pose of submap `to` in the frame of `from`.
+    pub relative: Pose<3>,
+    /// Of a twist in the frame of `to`, over (x, y, z, roll, pitch, yaw).
+    pub information: Matrix<6>,
+    /// What proposed it.
+    pub origin: LoopOrigin,
+    /// Whether it is in use, or why not.
+    pub outcome: Outcome,
+    /// How well the two submaps agree.
+    pub scores: Scores,
+}
+
+impl Snapshot {
+    /// A run and the map that holds it.
+    pub fn run(&self, id: RunId) -> Option<(&Map, &PlacedRun)> {
+        self.maps.iter().find_map(|map| Some((map, map.runs.iter().find(|run| run.id == id)?)))
+    }
+
+    /// A submap and the map that holds it.
+    pub fn submap(&self, id: SubmapId) -> Option<(&Map, &PlacedSubmap)> {
+        let (map, run) = self.run(id.run)?;
+        let index = run.submaps.binary_search_by_key(&id, |placed| placed.submap.id).ok()?;
+        Some((map, &run.submaps[index]))
+    }
+}
+
+impl Map {
+    /// The submaps of all its runs.
+    pub fn submaps(&self) -> impl Iterator<Item = &PlacedSubmap> {
+        self.runs.iter().flat_map(|run| &run.submaps)
+    }
+}
+
+impl PlacedRun {
+    /// The stamp and `map_from_sensor` of every input scan. A finished grid gives its own frame, at stamp 0.
+    pub fn trajectory(&self) -> impl Iterator<Item = (Stamp, Pose<3>)> {
+        self.submaps.iter().flat_map(|placed| {
+            let grid = placed.submap.grid.as_ref().map(|_| (Stamp(0), placed.map_from_submap));
+            let scans = placed.submap.scans.iter().map(|scan| {
+                (scan.stamp, placed.map_from_keyframes[scan.keyframe as usize] * scan.keyframe_from_sensor)
+            });
+            grid.into_iter().chain(scans)
+        })
+    }
+}

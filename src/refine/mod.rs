@@ -1,0 +1,5 @@
+//! Joint optimisation of poses and a grid.
+
+mod settings;
+
+pub use settings::RefineSettings;

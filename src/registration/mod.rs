@@ -1,0 +1,1 @@
+//! GICP, RANSAC and scan-to-map odometry.

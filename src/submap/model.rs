@@ -1,0 +1,95 @@
+//! Submaps, as agents make them and the engine takes them.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::geometry::{Dimension, Matrix, Point, Pose, Stamp};
+
+/// Keyframe points are multiples of this many metres, so that packing them loses nothing.
+pub const POINT_QUANTUM: f32 = 1.0 / 128.0;
+
+/// One robot's unbroken stretch of odometry. Ids are random.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct RunId(pub u64);
+
+impl fmt::Display for RunId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:016x}", self.0)
+    }
+}
+
+/// Names a submap.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct SubmapId {
+    /// The run that it is a part of.
+    pub run: RunId,
+    /// Counts from 0 within the run, without gaps.
+    pub sequence: u32,
+}
+
+impl fmt::Display for SubmapId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}/{}", self.run, self.sequence)
+    }
+}
+
+/// A scan that is kept.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Keyframe {
+    pub submap_from_sensor: Pose<3>,
+    /// In the sensor's frame.
+    pub points: Vec<Point>,
+    /// How well the step from the run's previous keyframe is known, for a twist in this sensor's frame.
+    /// `None` stands for ordinary scan matching.
+    pub step_information: Option<Matrix<6>>,
+}
+
+/// Where one input scan was taken. Keyframes have such a row too.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct ScanPose {
+    pub stamp: Stamp,
+    /// An index into the submap's keyframes.
+    pub keyframe: u32,
+    pub keyframe_from_sensor: Pose<3>,
+}
+
+/// A finished 2D occupancy map, in the submap's frame.
+#[derive(Clone, Debug, PartialEq)]
+pub struct FinishedGrid {
+    /// The grid's frame is at the outer corner of cell (0, 0), with x along a row.
+    pub submap_from_grid: Pose<3>,
+    /// Metres per cell.
+    pub resolution: f64,
+    pub width: u32,
+    pub height: u32,
+    /// Row-major from the lowest y: -1 is unknown, 0 free, 100 occupied.
+    pub cells: Vec<i8>,
+}
+
+/// A few metres of one run: keyframes, or a finished grid.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Submap {
+    pub id: SubmapId,
+    pub robot: String,
+    pub dimension: Dimension,
+    /// The submap by the agent's scan matching. The steps between submaps come from this.
+    pub local_from_submap: Pose<3>,
+    /// The submap placed so that its last keyframe lies where the robot's own odometry had it.
+    /// Corrections are for this frame.
+    pub odom_from_submap: Pose<3>,
+    /// Empty if there is a grid.
+    pub keyframes: Vec<Keyframe>,
+    /// One row for each input scan, in order. Empty if there is a grid.
+    pub scans: Vec<ScanPose>,
+    pub grid: Option<FinishedGrid>,
+}
+
+/// A guess that two submaps overlap. It is verified like any other loop.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Candidate {
+    pub from: SubmapId,
+    pub to: SubmapId,
+    /// The pose of submap `to` in the frame of `from`; `None` has it searched for.
+    pub relative: Option<Pose<3>>,
+}

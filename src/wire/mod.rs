@@ -1,0 +1,1 @@
+//! Generated gRPC types, the codec, validation and limits.
