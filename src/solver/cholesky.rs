@@ -72,9 +72,11 @@ impl<const N: usize> Cholesky<N> {
             (scalar as u32..(scalar as u32 / width + 1) * width).chain(below).collect()
         };
         let pattern = pattern_of(size * N, (0..size * N).map(scalar_column));
-        let ordering = SymmetricOrdering::Identity;
+        // Told not to reorder, faer analyses the upper triangle whichever side is named.
+        let (upper, ordering) =
+            (pattern.as_ref().transpose().to_col_major().ok()?, SymmetricOrdering::Identity);
         let symbolic =
-            factorize_symbolic_cholesky(pattern.as_ref(), Side::Lower, ordering, Default::default()).ok()?;
+            factorize_symbolic_cholesky(upper.as_ref(), Side::Upper, ordering, Default::default()).ok()?;
         let scratch =
             MemBuffer::new(symbolic.factorize_numeric_llt_scratch::<f64>(Par::Seq, Default::default()));
         let factor = vec![0.0; symbolic.len_val()];
