@@ -1,0 +1,9 @@
+//! Finished maps as nav2 keeps them: a YAML file and an image.
+
+mod write;
+
+pub use write::write;
+
+const OCCUPIED_SHADE: u8 = 0;
+const UNKNOWN_SHADE: u8 = 205;
+const FREE_SHADE: u8 = 254;

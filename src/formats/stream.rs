@@ -1,0 +1,115 @@
+//! The scans of one robot, whatever holds them.
+
+use std::collections::VecDeque;
+use std::fmt::Display;
+
+use super::FormatError;
+use crate::geometry::{Dimension, Scan};
+
+/// A recording with many bad scans gets this many warnings about them; the rest are only counted.
+const MOST_SKIP_WARNINGS: usize = 5;
+
+/// What a reader has to say besides the scans.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Notes {
+    /// What was found and what was chosen, as (subject, text).
+    pub facts: Vec<(&'static str, String)>,
+    pub warnings: Vec<String>,
+    pub skipped: usize,
+}
+
+impl Notes {
+    pub fn fact(&mut self, subject: &'static str, text: impl Display) {
+        self.facts.push((subject, text.to_string()));
+    }
+
+    pub fn warn(&mut self, warning: impl Display) {
+        let warning = warning.to_string();
+        if !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
+        }
+    }
+
+    pub fn skip(&mut self, reason: impl Display) {
+        self.skipped += 1;
+        if self.skipped <= MOST_SKIP_WARNINGS {
+            self.warn(format_args!("{reason}; the scan is skipped"));
+        } else {
+            self.warn("more scans are skipped, and only counted");
+        }
+    }
+}
+
+/// A reader of one kind of recording.
+pub(super) trait ScanSource: Send {
+    fn next_scan(&mut self, notes: &mut Notes) -> Result<Option<Scan>, FormatError>;
+
+    fn progress(&self) -> Option<f64>;
+}
+
+/// One robot's scans in the order of the recording, read as they are asked for. Ends after an error.
+///
+/// A scan that cannot be used is counted, and comes with no points so that it keeps its trajectory row.
+pub struct ScanStream {
+    source: Option<Box<dyn ScanSource>>,
+    ahead: VecDeque<Scan>,
+    dimension: Dimension,
+    notes: Notes,
+}
+
+impl ScanStream {
+    /// Reads the first scan at once, so that a useless input fails when it is opened. `None` if there is none.
+    pub(super) fn start(
+        mut source: impl ScanSource + 'static,
+        dimension: Dimension,
+        mut notes: Notes,
+    ) -> Result<Option<Self>, FormatError> {
+        let first = source.next_scan(&mut notes)?;
+        Ok(first.map(|first| Self {
+            source: Some(Box::new(source)),
+            ahead: [first].into(),
+            dimension,
+            notes,
+        }))
+    }
+
+    /// Whether the scans are planar.
+    pub fn dimension(&self) -> Dimension {
+        self.dimension
+    }
+
+    /// The share that has been read, where it is known.
+    pub fn progress(&self) -> Option<f64> {
+        self.source.as_ref().map_or(Some(1.0), |source| source.progress())
+    }
+
+    /// What was found and what was chosen, as (subject, text): the format, topics, frames and so on.
+    pub fn facts(&self) -> &[(&'static str, String)] {
+        &self.notes.facts
+    }
+
+    /// Sentences for the user, each naming its file. The list only grows.
+    pub fn warnings(&self) -> &[String] {
+        &self.notes.warnings
+    }
+
+    /// How many scans so far were empty or unreadable.
+    pub fn skipped(&self) -> usize {
+        self.notes.skipped
+    }
+}
+
+impl Iterator for ScanStream {
+    type Item = Result<Scan, FormatError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        if let Some(scan) = self.ahead.pop_front() {
+            return Some(Ok(scan));
+        }
+        let next = self.source.as_mut()?.next_scan(&mut self.notes).transpose();
+        if !matches!(next, Some(Ok(_))) {
+            self.source = None;
+        }
+        next
+    }
+}

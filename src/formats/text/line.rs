@@ -1,0 +1,144 @@
+//! One line of fields.
+
+use std::fmt::Display;
+use std::path::Path;
+use std::str::SplitAsciiWhitespace;
+
+use crate::formats::FormatError;
+
+/// A line that holds data, with its fields parted by white space whatever parted them in the file.
+#[derive(Clone, Copy)]
+pub struct Line<'a> {
+    pub(super) path: &'a Path,
+    pub(super) text: &'a str,
+    /// Counts from 1.
+    pub number: usize,
+    /// The file ends within this line, which may therefore be cut off.
+    pub unterminated: bool,
+}
+
+impl<'a> Line<'a> {
+    pub fn fields(&self) -> SplitAsciiWhitespace<'a> {
+        self.text.split_ascii_whitespace()
+    }
+
+    pub fn error(&self, cause: impl Display) -> FormatError {
+        FormatError::on_line(self.path, self.number, cause)
+    }
+
+    /// A field as a number, which may be NaN or infinite.
+    #[inline]
+    pub fn number(&self, field: &str) -> Result<f64, FormatError> {
+        number(field).ok_or_else(|| self.error(format_args!("{} is not a number", quoted(field))))
+    }
+
+    /// Replaces `values` by the fields after the first `skip`, which must all be finite numbers.
+    pub fn finite_numbers(&self, skip: usize, values: &mut Vec<f64>) -> Result<(), FormatError> {
+        values.clear();
+        for field in self.fields().skip(skip) {
+            let value = self.number(field)?;
+            if !value.is_finite() {
+                return Err(self.error(format_args!("{} is not a finite number", quoted(field))));
+            }
+            values.push(value);
+        }
+        Ok(())
+    }
+
+    /// Whether this reads as a title or as column names rather than as a damaged row of numbers.
+    pub fn is_heading(&self) -> bool {
+        let numbers = self.fields().filter(|field| number(field).is_some()).count();
+        let starts_as_number =
+            self.text.trim_start_matches([' ', '-', '+', '.']).starts_with(char::is_numeric);
+        !starts_as_number && 2 * numbers <= self.fields().count()
+    }
+}
+
+/// A field as a message shows it: short, and with no control characters.
+pub fn quoted(field: &str) -> String {
+    format!("`{}`", field.chars().take(40).flat_map(char::escape_debug).collect::<String>())
+}
+
+/// Parses a number. Short plain decimals, the bulk of any log, take a quicker path with the same result.
+#[inline]
+pub fn number(field: &str) -> Option<f64> {
+    const POWERS: [f64; 15] =
+        [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14];
+    let digits = field.strip_prefix('-').unwrap_or(field).as_bytes();
+    if !(2..=POWERS.len()).contains(&digits.len()) {
+        return unusual_number(field);
+    }
+    let (mut mantissa, mut decimals) = (0i64, None);
+    for (index, &byte) in digits.iter().enumerate() {
+        match byte {
+            b'0'..=b'9' => mantissa = mantissa * 10 + i64::from(byte - b'0'),
+            b'.' if decimals.is_none() => decimals = Some(digits.len() - 1 - index),
+            _ => return unusual_number(field),
+        }
+    }
+    let size = mantissa as f64 / POWERS[decimals.unwrap_or(0)];
+    Some(if digits.len() < field.len() { -size } else { size })
+}
+
+/// Also takes Fortran's `1.5D+03`.
+fn unusual_number(field: &str) -> Option<f64> {
+    field.parse().ok().or_else(|| field.replace(['D', 'd'], "e").parse().ok())
+}
+
+/// Whether a line needs [`normalise`].
+pub(super) fn is_plain(text: &str) -> bool {
+    // No early exit, so that the loop is vectorised.
+    !text.bytes().fold(false, |odd, byte| odd | matches!(byte, b',' | b';' | b'"' | b'#' | 0 | 0x1a | 0x80..))
+}
+
+/// Drops a trailing comment and quotes, and parts the fields by spaces. Where something else parts the
+/// fields, a comma between digits is a decimal comma.
+pub(super) fn normalise(text: &str) -> String {
+    let text = text.split('#').next().unwrap_or_default();
+    let mut words = text.split_whitespace();
+    let spaced = words.clone().nth(1).is_some() && words.all(is_one_field);
+    let decimal_commas = text.contains(';') || spaced;
+    let mut in_quotes = false;
+    let plain = |letter: char| match letter {
+        '"' => {
+            in_quotes = !in_quotes;
+            ' '
+        }
+        ',' if decimal_commas || in_quotes => '.',
+        ',' | ';' | '\0' | '\x1a' | '\u{feff}' => ' ',
+        '\u{2212}' => '-',
+        _ if letter.is_whitespace() => ' ',
+        _ => letter,
+    };
+    text.chars().map(plain).collect()
+}
+
+fn is_one_field(word: &str) -> bool {
+    word.split_once(',').is_none_or(|(whole, fraction)| {
+        whole.ends_with(char::is_numeric) && fraction.starts_with(char::is_numeric) && !fraction.contains(',')
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_quick_path_agrees_with_the_standard_parser() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..20_000 {
+            let letters = (0..random.usize(..19)).map(|_| b"0123456789012345.-"[random.usize(..18)]);
+            let field: String = letters.map(char::from).collect();
+            assert_eq!(number(&field), field.parse().ok(), "{field}");
+        }
+    }
+
+    #[test]
+    fn separators_and_decimal_commas_are_told_apart() {
+        for text in
+            ["1.5,-2,3", "1.5, -2, 3,", "1,5;-2;3", "1,5\t-2\t3", "\"1,5\",\"-2\",3", "1.5 −2\u{a0}3 # x"]
+        {
+            assert_eq!(normalise(text).split_whitespace().collect::<Vec<_>>(), ["1.5", "-2", "3"], "{text}");
+        }
+    }
+}

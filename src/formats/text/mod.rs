@@ -1,0 +1,153 @@
+//! The one reader of text: any usual encoding, line ending, separator and comment, packed or not.
+
+mod encoding;
+mod line;
+
+use std::io::{self, BufRead, Read};
+use std::path::{Path, PathBuf};
+
+pub use line::{Line, number, quoted};
+
+use super::error::{FormatError, InFile};
+use super::file::{self, Progress};
+
+/// Longer than any line of data; stops a binary file from being taken into memory as one line.
+const LONGEST_LINE: usize = 1 << 24;
+
+/// A whole file, such as YAML or TOML, as UTF-8 with `\n` line endings and no byte-order mark.
+pub fn read_to_string(path: &Path) -> Result<String, FormatError> {
+    let mut bytes = Vec::new();
+    let reader = encoding::as_utf8(file::unpacked(path)?.0).in_file(path)?;
+    reader.take(LONGEST_LINE as u64).read_to_end(&mut bytes).in_file(path)?;
+    if bytes.len() == LONGEST_LINE {
+        return Err(FormatError::new(path, "too large for a file of this kind"));
+    }
+    let text = String::from_utf8_lossy(&bytes).replace("\r\n", "\n").replace('\r', "\n");
+    // A legacy code page does no harm in a comment. In a value it would have to be guessed.
+    let unknown = |line: &str| line.split('#').next().is_some_and(|data| data.contains('\u{fffd}'));
+    match text.lines().position(unknown) {
+        Some(index) => {
+            Err(FormatError::on_line(path, index + 1, "this is not UTF-8; save the file as UTF-8"))
+        }
+        None => Ok(text),
+    }
+}
+
+/// Streams the lines of a file that hold data.
+pub struct TextReader {
+    path: PathBuf,
+    bytes: Box<dyn BufRead + Send>,
+    progress: Progress,
+    text: String,
+    comment: String,
+    number: usize,
+    after_return: bool,
+    cut_short: bool,
+}
+
+impl TextReader {
+    pub fn open(path: &Path) -> Result<Self, FormatError> {
+        let (bytes, progress) = file::unpacked(path)?;
+        Ok(Self { progress, ..Self::new(path, encoding::as_utf8(bytes).in_file(path)?) })
+    }
+
+    /// For text within a file that goes on in binary.
+    pub(super) fn new(path: &Path, bytes: Box<dyn BufRead + Send>) -> Self {
+        Self {
+            path: path.to_owned(),
+            bytes,
+            progress: Progress::default(),
+            text: String::new(),
+            comment: String::new(),
+            number: 0,
+            after_return: false,
+            cut_short: false,
+        }
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// The share of the file that has been read.
+    pub fn progress(&self) -> Option<f64> {
+        self.progress.share()
+    }
+
+    /// The latest comment line, in which some files name their columns.
+    pub fn comment(&self) -> &str {
+        &self.comment
+    }
+
+    /// Whether the file was packed and ended before its packing did.
+    pub fn is_cut_short(&self) -> bool {
+        self.cut_short
+    }
+
+    /// For files of which a part is of no use.
+    pub fn expect_whole(&self) -> Result<(), FormatError> {
+        if self.cut_short { Err(FormatError::new(&self.path, "the packed file is cut off")) } else { Ok(()) }
+    }
+
+    /// The next line that is neither blank nor a comment (`#`, `%` or `//`).
+    pub fn next_line(&mut self) -> Result<Option<Line<'_>>, FormatError> {
+        loop {
+            self.number += 1;
+            let ended = self.fill().map_err(|cause| FormatError::on_line(&self.path, self.number, cause))?;
+            if !ended && self.text.is_empty() {
+                return Ok(None);
+            }
+            let start = self.text.trim_start_matches([' ', '\t', '"']);
+            if let Some(comment) = ["#", "%", "//"].iter().find_map(|mark| start.strip_prefix(mark)) {
+                comment.clone_into(&mut self.comment);
+                continue;
+            }
+            if !line::is_plain(&self.text) {
+                self.text = line::normalise(&self.text);
+            }
+            if !self.text.trim_ascii_start().is_empty() {
+                let (path, text) = (self.path.as_path(), self.text.as_str());
+                return Ok(Some(Line { path, text, number: self.number, unterminated: !ended }));
+            }
+        }
+    }
+
+    /// Reads one line into `text`, and says whether a line ending closed it.
+    fn fill(&mut self) -> io::Result<bool> {
+        let mut line = std::mem::take(&mut self.text).into_bytes();
+        line.clear();
+        let mut ended = false;
+        while !ended && !self.cut_short {
+            let buffer = match self.bytes.fill_buf() {
+                Ok([]) => break,
+                Ok(buffer) => buffer,
+                Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
+                    self.cut_short = true;
+                    break;
+                }
+                Err(error) => return Err(error),
+            };
+            let start = usize::from(self.after_return && buffer[0] == b'\n');
+            let end = line_end(&buffer[start..]).map(|length| start + length);
+            line.extend_from_slice(&buffer[start..end.unwrap_or(buffer.len())]);
+            self.after_return = end.is_some_and(|end| buffer[end] == b'\r');
+            ended = end.is_some();
+            let used = end.map_or(buffer.len(), |end| end + 1);
+            self.bytes.consume(used);
+            if line.len() > LONGEST_LINE {
+                return Err(io::Error::other("this is not text"));
+            }
+        }
+        self.text =
+            String::from_utf8(line).unwrap_or_else(|raw| String::from_utf8_lossy(raw.as_bytes()).into());
+        Ok(ended)
+    }
+}
+
+fn line_end(bytes: &[u8]) -> Option<usize> {
+    let is_end = |byte: &u8| matches!(byte, b'\n' | b'\r');
+    // Whole blocks are tested without an early exit, so that the test is vectorised.
+    let has_end = |block: &[u8]| block.iter().fold(false, |found, byte| found | is_end(byte));
+    let start = 32 * bytes.chunks(32).position(has_end)?;
+    bytes[start..].iter().position(is_end).map(|offset| start + offset)
+}
