@@ -61,7 +61,13 @@ impl<const D: usize> Iterator for Walk<D> {
             (here >> FRACTION_BITS) as i32
         }))
     }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        (self.left, Some(self.left))
+    }
 }
+
+impl<const D: usize> ExactSizeIterator for Walk<D> {}
 
 #[cfg(test)]
 mod tests {

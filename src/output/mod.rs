@@ -1,1 +1,15 @@
-//! The output folder: maps, trajectories, picture and report.
+//! The output folder, and the summary that a command prints.
+
+mod files;
+mod folder;
+mod lettering;
+mod picture;
+mod report;
+mod summary;
+mod times;
+
+pub use files::{MapFiles, Trajectory, pose_graph};
+pub use folder::{write, write_snapshot};
+pub use report::{Dropped, LoopCounts, MapReport, Report, RunReport, Transform};
+pub use summary::summary;
+pub use times::{StageTime, StageTimes};

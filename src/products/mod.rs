@@ -1,5 +1,27 @@
-//! Occupancy, TSDF, cloud and mesh of a map, by region.
+//! Occupancy, TSDF, cloud, mesh and the 2D slice of a map, by region and in tiles.
+//!
+//! An [`Atlas`] indexes one map. It lists the tiles of a region, and each product is a function of the atlas
+//! and one tile, so callers can spread tiles over threads and cache them by fingerprint. Every product comes
+//! from the same raster, in which keyframes are drawn at their optimised poses straight onto the map's
+//! lattice, and submaps are fused by the closed form of submap joining.
 
+mod atlas;
+mod beams;
+mod distance;
+mod ground;
+mod mesh;
+mod raster;
+mod resample;
 mod settings;
+mod slice;
+mod tile;
+mod volume;
+mod whole;
 
+pub use atlas::Atlas;
+pub use mesh::{Mesh, mesh};
 pub use settings::ProductSettings;
+pub use slice::slice;
+pub use tile::{FREE, GridTile, OCCUPIED, Region, Tile, UNKNOWN};
+pub use volume::{PointValues, cloud, occupancy, tsdf, values_at};
+pub use whole::{WholeMap, stitch};

@@ -1,0 +1,157 @@
+//! Writes the output folder.
+
+use std::collections::HashSet;
+use std::path::Path;
+use std::{fs, io};
+
+use super::{MapFiles, Report, StageTimes, Trajectory, picture};
+use crate::formats::{FormatError, g2o, nav2, ply, poses};
+use crate::geometry::Dimension;
+use crate::merge::Snapshot;
+use crate::settings::Settings;
+
+const REPORT: &str = "report.json";
+const TRAJECTORIES: &str = "trajectories";
+const MAP_FILES: [&str; 6] = ["map.yaml", "map.pgm", "map.png", "cloud.ply", "mesh.ply", "graph.g2o"];
+
+/// Writes `maps`, which are in the order of the report's, and then the report. It replaces the files of an
+/// earlier output, and touches no others. A folder without a report is unfinished.
+pub fn write(
+    dir: &Path,
+    report: &mut Report,
+    maps: impl IntoIterator<Item = MapFiles>,
+) -> Result<(), FormatError> {
+    write_maps(dir, report, maps)?;
+    write_report(dir, report)
+}
+
+/// Draws and writes a snapshot's maps one at a time, and puts `times` in the report with that of the drawing.
+pub fn write_snapshot(
+    dir: &Path,
+    snapshot: &Snapshot,
+    settings: &Settings,
+    report: &mut Report,
+    mut times: StageTimes,
+) -> Result<(), FormatError> {
+    times.start("output");
+    write_maps(dir, report, snapshot.maps.iter().map(|map| MapFiles::of(snapshot, map, settings)))?;
+    times.stop();
+    report.stages = times.totals().to_vec();
+    write_report(dir, report)
+}
+
+fn at<T>(path: &Path, result: io::Result<T>) -> Result<T, FormatError> {
+    result.map_err(|cause| FormatError::new(path, cause))
+}
+
+fn write_maps(
+    dir: &Path,
+    report: &mut Report,
+    maps: impl IntoIterator<Item = MapFiles>,
+) -> Result<(), FormatError> {
+    at(dir, fs::create_dir_all(dir))?;
+    remove_earlier_output(dir)?;
+    for (number, map) in maps.into_iter().enumerate() {
+        let folder = dir.join(format!("map-{number}"));
+        at(&folder, fs::create_dir_all(folder.join(TRAJECTORIES)))?;
+        let (files, picture) =
+            rayon::join(|| write_map(&folder, &map), || picture::write(&folder.join("map.png"), &map));
+        files.and(picture)?;
+        let mut taken = HashSet::new();
+        for trajectory in &map.trajectories {
+            let name = file_name(trajectory, &mut taken);
+            poses::write_tum(&folder.join(TRAJECTORIES).join(&name), &trajectory.rows)?;
+            let mut runs = report.maps.get_mut(number).into_iter().flat_map(|map| &mut map.runs);
+            if let Some(run) =
+                runs.find(|run| (&run.robot, run.ordinal) == (&trajectory.robot, trajectory.ordinal))
+            {
+                run.trajectory = format!("map-{number}/{TRAJECTORIES}/{name}");
+            }
+        }
+    }
+    Ok(())
+}
+
+fn write_map(folder: &Path, map: &MapFiles) -> Result<(), FormatError> {
+    nav2::write(&folder.join("map.yaml"), &map.grid)?;
+    if map.graph.dimension == Dimension::Three {
+        ply::write_cloud(&folder.join("cloud.ply"), &map.cloud)?;
+        ply::write_mesh(&folder.join("mesh.ply"), &map.mesh.vertices, &map.mesh.triangles)?;
+    }
+    g2o::write(&folder.join("graph.g2o"), &map.graph)
+}
+
+fn write_report(dir: &Path, report: &mut Report) -> Result<(), FormatError> {
+    env!("CARGO_PKG_VERSION").clone_into(&mut report.version);
+    let path = dir.join(REPORT);
+    let text = serde_json::to_string_pretty(report).map_err(|cause| FormatError::new(&path, cause))?;
+    at(&path, fs::write(&path, text + "\n"))
+}
+
+fn remove_earlier_output(dir: &Path) -> Result<(), FormatError> {
+    let remove = |path: &Path| match fs::remove_file(path) {
+        Err(error) if error.kind() != io::ErrorKind::NotFound => Err(FormatError::new(path, error)),
+        _ => Ok(()),
+    };
+    remove(&dir.join(REPORT))?;
+    for entry in at(dir, fs::read_dir(dir))? {
+        let folder = at(dir, entry)?.path();
+        let number = folder.file_name().and_then(|name| name.to_str()?.strip_prefix("map-"));
+        if !(number.is_some_and(|text| text.parse().is_ok_and(|it: usize| it.to_string() == text))
+            && folder.is_dir())
+        {
+            continue;
+        }
+        MAP_FILES.iter().try_for_each(|name| remove(&folder.join(name)))?;
+        let trajectories = fs::read_dir(folder.join(TRAJECTORIES)).into_iter().flatten().flatten();
+        let mut ours =
+            trajectories.map(|entry| entry.path()).filter(|path| path.extension() == Some("tum".as_ref()));
+        ours.try_for_each(|path| remove(&path))?;
+        // These fail, rightly, where someone keeps other files.
+        let _ = fs::remove_dir(folder.join(TRAJECTORIES));
+        let _ = fs::remove_dir(&folder);
+    }
+    Ok(())
+}
+
+/// `ROBOT.tum`, then `ROBOT.2.tum`. Names come from outside, so only harmless characters are kept, and names
+/// that then coincide, in any case of letters, are told apart.
+fn file_name(trajectory: &Trajectory, taken: &mut HashSet<String>) -> String {
+    const LONGEST_BYTES: usize = 200;
+    let letters = trajectory.robot.char_indices().take_while(|&(place, _)| place < LONGEST_BYTES);
+    let harmless = |place, letter: char| {
+        letter.is_alphanumeric() || "-_+ ".contains(letter) || (letter == '.' && place > 0)
+    };
+    let robot: String =
+        letters.map(|(place, letter)| if harmless(place, letter) { letter } else { '_' }).collect();
+    let robot = if robot.is_empty() { "_" } else { &robot };
+    let run = if trajectory.ordinal > 1 { format!(".{}", trajectory.ordinal) } else { String::new() };
+    let mut name = format!("{robot}{run}.tum");
+    let mut attempt = 1;
+    while !taken.insert(name.to_lowercase()) {
+        attempt += 1;
+        name = format!("{robot}~{attempt}{run}.tum");
+    }
+    name
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_stay_in_their_folder_and_apart() {
+        let mut taken = HashSet::new();
+        let long = "é".repeat(300);
+        let runs =
+            [("r", 1), ("r", 2), ("r.2", 1), ("R", 1), ("../x", 1), ("/a\\b\0", 1), ("", 1), (&long, 1)];
+        let names = runs.map(|(robot, ordinal)| {
+            file_name(&Trajectory { robot: robot.to_owned(), ordinal, rows: Vec::new() }, &mut taken)
+        });
+        assert_eq!(
+            names[..7],
+            ["r.tum", "r.2.tum", "r.2~2.tum", "R~2.tum", "_._x.tum", "_a_b_.tum", "_.tum"]
+        );
+        assert!(names[7].len() < 255);
+    }
+}

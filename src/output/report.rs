@@ -1,0 +1,146 @@
+//! The contents of `report.json`.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::StageTime;
+use crate::geometry::{Dimension, Pose};
+use crate::loops::{Outcome, Rejection};
+use crate::merge::{Map, PlacedRun, Snapshot};
+use crate::settings::Settings;
+
+/// What was merged, what was left out, and how.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Report {
+    /// Of the program that wrote it. Writing fills it in.
+    pub version: String,
+    pub dimension: Option<Dimension>,
+    /// Largest first: the N-th is in the folder `map-N`.
+    pub maps: Vec<MapReport>,
+    pub loops: LoopCounts,
+    pub dropped: Vec<Dropped>,
+    /// Warnings, and stages that failed their own check and changed nothing.
+    pub notes: Vec<String>,
+    pub stages: Vec<StageTime>,
+    /// The settings that shape a map, by section.
+    pub settings: serde_json::Value,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct MapReport {
+    /// The id of the run whose frame the map keeps.
+    pub id: String,
+    pub runs: Vec<RunReport>,
+    /// Why it has not joined the largest map.
+    pub apart_because: Option<String>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct RunReport {
+    pub robot: String,
+    pub id: String,
+    /// 1 for a robot's first run, 2 for its next, and so on.
+    pub ordinal: u32,
+    pub submaps: usize,
+    pub scans: usize,
+    /// Takes the run's odometry frame into the map. It is exact at the run's last keyframe.
+    pub map_from_odom: Transform,
+    /// The trajectory's path within the output folder. Writing fills it in.
+    pub trajectory: String,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Transform {
+    /// Metres.
+    pub translation: [f64; 3],
+    /// x, y, z, w.
+    pub quaternion: [f64; 4],
+}
+
+/// Loops by outcome. Collect it from outcomes.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct LoopCounts {
+    pub accepted: usize,
+    pub recalled: usize,
+    pub rejected: BTreeMap<Rejection, usize>,
+}
+
+/// Input that was not used.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Dropped {
+    pub robot: String,
+    /// A plural noun, such as "unreadable scans".
+    pub what: String,
+    pub count: usize,
+}
+
+impl Report {
+    /// All that a snapshot tells. The caller adds dropped input, its own notes and times.
+    pub fn of(snapshot: &Snapshot, settings: &Settings) -> Self {
+        Self {
+            dimension: snapshot.dimension,
+            maps: snapshot.maps.iter().map(MapReport::of).collect(),
+            loops: snapshot.loops.iter().map(|report| report.outcome).collect(),
+            notes: snapshot.notes.clone(),
+            settings: Self::settings_of(settings),
+            ..Self::default()
+        }
+    }
+
+    /// The sections that shape a map. The others name hosts and keys, and reports get passed around.
+    pub fn settings_of(settings: &Settings) -> serde_json::Value {
+        let Settings { input, mapping, refine, loops, merge, products, .. } = settings;
+        serde_json::json!({
+            "input": input, "mapping": mapping, "refine": refine, "loops": loops, "merge": merge, "products": products,
+        })
+    }
+
+    /// Records dropped input, unless `count` is zero.
+    pub fn drop_input(&mut self, robot: &str, what: &str, count: usize) {
+        if count > 0 {
+            self.dropped.push(Dropped { robot: robot.to_owned(), what: what.to_owned(), count });
+        }
+    }
+}
+
+impl MapReport {
+    fn of(map: &Map) -> Self {
+        let runs = map.runs.iter().map(RunReport::of).collect();
+        Self { id: map.id.to_string(), runs, apart_because: map.apart_because.clone() }
+    }
+}
+
+impl RunReport {
+    fn of(run: &PlacedRun) -> Self {
+        Self {
+            robot: run.robot.clone(),
+            id: run.id.to_string(),
+            ordinal: run.ordinal,
+            submaps: run.submaps.len(),
+            scans: run.submaps.iter().map(|placed| placed.submap.scans.len()).sum(),
+            map_from_odom: run.map_from_odom.into(),
+            trajectory: String::new(),
+        }
+    }
+}
+
+impl From<Pose<3>> for Transform {
+    fn from(pose: Pose<3>) -> Self {
+        Self { translation: pose.translation.into(), quaternion: pose.quaternion() }
+    }
+}
+
+impl FromIterator<Outcome> for LoopCounts {
+    fn from_iter<I: IntoIterator<Item = Outcome>>(outcomes: I) -> Self {
+        let mut counts = Self::default();
+        for outcome in outcomes {
+            match outcome {
+                Outcome::Accepted => counts.accepted += 1,
+                Outcome::Recalled => counts.recalled += 1,
+                Outcome::Rejected(reason) => *counts.rejected.entry(reason).or_default() += 1,
+            }
+        }
+        counts
+    }
+}

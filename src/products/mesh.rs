@@ -1,0 +1,94 @@
+//! The TSDF's surface, by surface nets.
+
+use fast_surface_nets::ndshape::RuntimeShape;
+use fast_surface_nets::{SurfaceNetsBuffer, surface_nets};
+use rustc_hash::FxHashMap;
+
+use super::distance::Distances;
+use super::raster::Raster;
+use super::{Atlas, Tile};
+use crate::geometry::{Dimension, Point, Vector, point_of};
+
+/// Vertices of the TSDF with less weight count as unknown, so that surfaces end about where their points do.
+const LEAST_WEIGHT: f32 = 0.08;
+
+/// Triangles in the map's frame, counter-clockwise as seen from free space.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Mesh {
+    pub vertices: Vec<Point>,
+    /// Indices into `vertices`.
+    pub triangles: Vec<[u32; 3]>,
+}
+
+impl Mesh {
+    /// One mesh from those of several tiles. The vertices that tiles share become one.
+    pub fn joined(parts: impl IntoIterator<Item = Self>) -> Self {
+        let (mut whole, mut places) = (Self::default(), FxHashMap::default());
+        for part in parts {
+            let mut place_of = |vertex: &Point| {
+                *places.entry(vertex.map(f32::to_bits)).or_insert_with(|| {
+                    whole.vertices.push(*vertex);
+                    whole.vertices.len() as u32 - 1
+                })
+            };
+            let renamed: Vec<_> = part.vertices.iter().map(&mut place_of).collect();
+            let name = |corner: u32| renamed.get(corner as usize).copied();
+            let triangles =
+                part.triangles.iter().filter_map(|&[a, b, c]| Some([name(a)?, name(b)?, name(c)?]));
+            whole.triangles.extend(triangles);
+        }
+        whole
+    }
+}
+
+/// The surface in one tile; empty in 2D. Each triangle belongs to one tile, and neighbouring tiles agree to
+/// the bit on the vertices that they share.
+pub fn mesh(atlas: &Atlas, tile: Tile) -> Mesh {
+    let raster = (atlas.dimension() == Dimension::Three).then(|| Raster::of(atlas, tile)).flatten();
+    raster.map(|raster| mesh_of(atlas, &raster)).unwrap_or_default()
+}
+
+pub(super) fn mesh_of(atlas: &Atlas, raster: &Raster<3>) -> Mesh {
+    let cells = raster.core.grown(1);
+    let distances = Distances::of(raster);
+    let known = distances.0.iter().map(|(index, fusion)| (index, fusion.fused()));
+    let mut known = known.filter(|(_, vertex)| vertex.weight >= LEAST_WEIGHT).peekable();
+    if known.peek().is_none() {
+        return Mesh::default();
+    }
+    // A sign change against NaN gives a vertex of NaN, by which faces against unknown space are dropped.
+    let mut values = vec![f32::NAN; cells.count()];
+    let (size, mut layers) = (cells.size().map(|size| size as u32), [u32::MAX, 0]);
+    for (index, vertex) in known {
+        values[cells.place(index)] = vertex.value;
+        let layer = (index[2] - cells.low[2]) as u32;
+        layers = [layers[0].min(layer.saturating_sub(1)), layers[1].max(layer + 2)];
+    }
+    let (low, high) = ([0, 0, layers[0]], [size[0] - 1, size[1] - 1, layers[1].min(size[2] - 1)]);
+    let mut net = SurfaceNetsBuffer::default();
+    surface_nets(&values, &RuntimeShape::<u32, 3>::new(size), low, high, &mut net);
+
+    let side = atlas.lattice.side() as f32;
+    let in_map = |vertex: usize| {
+        let position = Vector::<3>::from_fn(|axis, _| {
+            let local = net.positions[vertex][axis];
+            // The first cell is the neighbouring tile's last: round as that tile does.
+            let local = if net.surface_points[vertex][axis] == 0 { (local + side) - side } else { local };
+            f64::from(cells.low[axis]) + f64::from(local)
+        });
+        point_of(&atlas.lattice.point(&position))
+    };
+    let (mut mesh, mut places) = (Mesh::default(), vec![None; net.positions.len()]);
+    for triangle in net.indices.as_chunks::<3>().0 {
+        if triangle.iter().all(|&corner| net.positions[corner as usize].iter().all(|value| value.is_finite()))
+        {
+            mesh.triangles.push(triangle.map(|corner| {
+                *places[corner as usize].get_or_insert_with(|| {
+                    mesh.vertices.push(in_map(corner as usize));
+                    mesh.vertices.len() as u32 - 1
+                })
+            }));
+        }
+    }
+    mesh
+}

@@ -1,0 +1,50 @@
+//! Reads a finished grid on the map's lattice.
+
+use super::tile::{Cells, Lattice};
+use crate::geometry::{Pose, Vector, voxel_of};
+use crate::grid::{Index, offset, position_of, vertices_between};
+use crate::submap::FinishedGrid;
+
+/// A finished grid within a box of the map's cells.
+#[derive(Default)]
+pub(super) struct Resampled<const D: usize> {
+    /// Points on its walls, in cells, each with the direction to the free space beside it.
+    pub walls: Vec<(Vector<D>, Vector<D>)>,
+    pub free: Vec<Index<D>>,
+}
+
+impl<const D: usize> Resampled<D> {
+    /// Each cell is sampled more finely than either lattice, so that a turned thin wall gets no holes.
+    pub fn of(grid: &FinishedGrid, map_from_grid: &Pose<3>, lattice: &Lattice, cells: &Cells<D>) -> Self {
+        let grid_from_map = map_from_grid.inverse();
+        let state = |[x, y]: Index<2>| {
+            let inside = (0..i64::from(grid.width)).contains(&x.into()) && y >= 0;
+            inside.then(|| grid.cells.get(y as usize * grid.width as usize + x as usize).copied()).flatten()
+        };
+        let is_free = |index| matches!(state(index), Some(0..50));
+        let split = ((2.0 * lattice.resolution / grid.resolution).ceil() as i32).clamp(2, 16);
+        let within: Vec<Vector<D>> = vertices_between([0; D], [split - 1; D])
+            .map(|part| (position_of(part).add_scalar(0.5) / f64::from(split)).add_scalar(-0.5))
+            .collect();
+        let mut found = Self::default();
+        for cell in cells.iter() {
+            let (walls_before, mut free) = (found.walls.len(), 0);
+            for position in within.iter().map(|part| position_of(cell) + part) {
+                let source =
+                    voxel_of(&grid_from_map.apply(&lattice.point(&position)).xy(), 1.0 / grid.resolution);
+                free += usize::from(is_free(source));
+                if matches!(state(source), Some(50..)) {
+                    let around =
+                        vertices_between([-3; 2], [3; 2]).filter(|&step| is_free(offset(source, step)));
+                    let open = map_from_grid.rotation * around.map(position_of).sum::<Vector<2>>().push(0.0);
+                    let open = open.try_normalize(1e-9).unwrap_or_default();
+                    found.walls.push((position, open.fixed_rows::<D>(0).into()));
+                }
+            }
+            if found.walls.len() == walls_before && 2 * free >= within.len() {
+                found.free.push(cell);
+            }
+        }
+        found
+    }
+}

@@ -1,0 +1,206 @@
+//! Regions, tiles and the lattice that they divide.
+
+use serde::{Deserialize, Serialize};
+
+use crate::geometry::{Dimension, Pose, Vector};
+use crate::grid::{Index, nearest_vertex, position_of, vertices_between};
+
+/// A cell that nothing has seen.
+pub const UNKNOWN: i8 = -1;
+/// A cell that is surely free.
+pub const FREE: i8 = 0;
+/// A cell that is surely occupied.
+pub const OCCUPIED: i8 = 100;
+
+/// A box in a map's frame, in metres. Its sides may be infinite.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Region {
+    pub min: Vector<3>,
+    pub max: Vector<3>,
+}
+
+impl Region {
+    pub const ALL: Self = Self::cube(f64::INFINITY);
+    pub(super) const EMPTY: Self = Self::cube(f64::NEG_INFINITY);
+
+    const fn cube(half: f64) -> Self {
+        Self { min: Vector::<3>::new(-half, -half, -half), max: Vector::<3>::new(half, half, half) }
+    }
+
+    #[inline]
+    pub(super) fn include(&mut self, point: &Vector<3>) {
+        for axis in 0..3 {
+            self.min[axis] = if point[axis] < self.min[axis] { point[axis] } else { self.min[axis] };
+            self.max[axis] = if point[axis] > self.max[axis] { point[axis] } else { self.max[axis] };
+        }
+    }
+
+    /// Grows to hold `other`, which is given in another frame.
+    pub(super) fn include_moved(&mut self, other: &Self, self_from_other: &Pose<3>) {
+        let centre = self_from_other.apply(&((other.min + other.max) / 2.0));
+        let half = self_from_other.rotation.abs() * (other.max - other.min) / 2.0;
+        self.include(&(centre - half));
+        self.include(&(centre + half));
+    }
+
+    #[inline]
+    pub(super) fn meets(&self, other: &Self) -> bool {
+        (0..3).all(|axis| self.min[axis] <= other.max[axis] && other.min[axis] <= self.max[axis])
+    }
+
+    pub(super) fn grown(&self, margin: f64) -> Self {
+        Self { min: self.min.add_scalar(-margin), max: self.max.add_scalar(margin) }
+    }
+
+    /// The same outline at every height.
+    pub(super) fn column(mut self) -> Self {
+        (self.min.z, self.max.z) = (f64::NEG_INFINITY, f64::INFINITY);
+        self
+    }
+}
+
+/// Names a square of 256 cells a side in 2D, or a cube of 64 in 3D. In 2D and for slices, z is 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Tile(pub [i32; 3]);
+
+/// The part of a tile's cells in which anything is known.
+#[derive(Clone, Debug, PartialEq)]
+pub struct GridTile<T> {
+    /// The outer corner of the first cell, in metres. Values hold at the cells' centres.
+    pub origin: [f64; 3],
+    /// Metres per cell.
+    pub resolution: f64,
+    /// Cells along x, y and z. A 2D grid has one layer.
+    pub size: [u32; 3],
+    /// x runs fastest, then y.
+    pub cells: Vec<T>,
+}
+
+impl<T: Copy> GridTile<T> {
+    /// The smallest box around the `known` cells, with `unknown` elsewhere. `None` if there are none.
+    pub(super) fn around<const D: usize>(
+        known: &[(Index<D>, T)],
+        unknown: T,
+        resolution: f64,
+    ) -> Option<Self> {
+        let (mut low, mut high) = (known.first()?.0, known.first()?.0);
+        for (index, _) in known {
+            for axis in 0..D {
+                (low[axis], high[axis]) = (low[axis].min(index[axis]), high[axis].max(index[axis]));
+            }
+        }
+        let cells = Cells { low, high };
+        let mut values = vec![unknown; cells.count()];
+        known.iter().for_each(|&(index, value)| values[cells.place(index)] = value);
+        Some(Self {
+            origin: std::array::from_fn(|axis| low.get(axis).map_or(0.0, |&low| f64::from(low) * resolution)),
+            resolution,
+            size: std::array::from_fn(|axis| cells.size().get(axis).map_or(1, |&size| size as u32)),
+            cells: values,
+        })
+    }
+}
+
+/// A box of cells, with both ends included.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Cells<const D: usize> {
+    pub low: Index<D>,
+    pub high: Index<D>,
+}
+
+impl<const D: usize> Cells<D> {
+    pub fn grown(&self, margin: i32) -> Self {
+        Self { low: self.low.map(|low| low - margin), high: self.high.map(|high| high + margin) }
+    }
+
+    /// Its cells within `reach` of `centre` on every axis.
+    pub fn near(&self, centre: Index<D>, reach: i32) -> Self {
+        Self {
+            low: std::array::from_fn(|axis| self.low[axis].max(centre[axis] - reach)),
+            high: std::array::from_fn(|axis| self.high[axis].min(centre[axis] + reach)),
+        }
+    }
+
+    #[inline]
+    pub fn size(&self) -> Index<D> {
+        std::array::from_fn(|axis| self.high[axis] - self.low[axis] + 1)
+    }
+
+    pub fn count(&self) -> usize {
+        self.size().iter().map(|&size| size as usize).product()
+    }
+
+    #[inline]
+    pub fn contains(&self, index: Index<D>) -> bool {
+        (0..D).all(|axis| (self.low[axis]..=self.high[axis]).contains(&index[axis]))
+    }
+
+    /// A cell's place in the order of [`Self::iter`].
+    #[inline]
+    pub fn place(&self, index: Index<D>) -> usize {
+        let size = self.size();
+        (0..D).rev().fold(0, |place, axis| place * size[axis] + index[axis] - self.low[axis]) as usize
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = Index<D>> + use<D> {
+        vertices_between(self.low, self.high)
+    }
+}
+
+/// The cells of a map. Their corners lie at multiples of the resolution, and vertices at their centres.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Lattice {
+    pub dimension: Dimension,
+    pub resolution: f64,
+}
+
+impl Lattice {
+    /// Nothing further from the origin, in cells, is drawn, which keeps all index arithmetic in range.
+    pub const LIMIT: i32 = 1 << 27;
+
+    /// Cells along a tile's edge.
+    pub fn side(&self) -> i32 {
+        if self.dimension == Dimension::Two { 256 } else { 64 }
+    }
+
+    /// Sensors move near z = 0, so tiles are centred on that plane rather than split by it.
+    fn shift(&self, axis: usize) -> i32 {
+        if axis == 2 { self.side() / 2 } else { 0 }
+    }
+
+    /// A point in metres as a position in cells.
+    #[inline]
+    pub fn position<const D: usize>(&self, point: &Vector<3>) -> Vector<D> {
+        Vector::from_fn(|axis, _| point[axis] / self.resolution - 0.5)
+    }
+
+    /// Undoes [`Self::position`].
+    pub fn point<const D: usize>(&self, position: &Vector<D>) -> Vector<3> {
+        Vector::from_fn(|axis, _| if axis < D { (position[axis] + 0.5) * self.resolution } else { 0.0 })
+    }
+
+    pub fn tile_at(&self, point: &Vector<3>) -> Tile {
+        let cell =
+            nearest_vertex(&self.position::<3>(point)).map(|cell| cell.clamp(-Self::LIMIT, Self::LIMIT));
+        let mut key = std::array::from_fn(|axis| (cell[axis] + self.shift(axis)).div_euclid(self.side()));
+        if self.dimension == Dimension::Two {
+            key[2] = 0;
+        }
+        Tile(key)
+    }
+
+    pub fn cells<const D: usize>(&self, tile: Tile) -> Cells<D> {
+        let furthest = 2 * Self::LIMIT / self.side();
+        let first = |axis: usize| tile.0[axis].clamp(-furthest, furthest) * self.side() - self.shift(axis);
+        Cells {
+            low: std::array::from_fn(first),
+            high: std::array::from_fn(|axis| first(axis) + self.side() - 1),
+        }
+    }
+
+    pub fn region<const D: usize>(&self, cells: &Cells<D>) -> Region {
+        let min = self.point(&position_of(cells.low).add_scalar(-0.5));
+        let region = Region { min, max: self.point(&position_of(cells.high).add_scalar(0.5)) };
+        if D == 2 { region.column() } else { region }
+    }
+}

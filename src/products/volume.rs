@@ -1,0 +1,126 @@
+//! Occupancy, TSDF and cloud of a tile, and values at points.
+
+use std::collections::BTreeMap;
+
+use rayon::prelude::*;
+
+use super::distance::Distances;
+use super::raster::Raster;
+use super::{Atlas, GridTile, Tile, UNKNOWN};
+use crate::geometry::{Dimension, Point, Vector, point_of};
+use crate::grid::{Stencil, Vertex, nearest_vertex};
+
+/// Calls a function that is generic over `D` with the atlas's dimension.
+macro_rules! by_dimension {
+    ($function:ident($atlas:ident $(, $argument:expr)*)) => {
+        match $atlas.dimension() {
+            Dimension::Two => $function::<2>($atlas $(, $argument)*),
+            Dimension::Three => $function::<3>($atlas $(, $argument)*),
+        }
+    };
+}
+
+/// The probability that a cell with this evidence is occupied; `None` if it is unknown.
+fn probability(evidence: Vertex) -> Option<f32> {
+    (evidence.weight > 0.0).then(|| 1.0 / (1.0 + (-evidence.value * evidence.weight).exp()))
+}
+
+/// The probability that each cell is occupied, in percent; -1 is unknown. `None` if nothing is known.
+pub fn occupancy(atlas: &Atlas, tile: Tile) -> Option<GridTile<i8>> {
+    fn of<const D: usize>(atlas: &Atlas, tile: Tile) -> Option<GridTile<i8>> {
+        let raster = Raster::<D>::of(atlas, tile)?;
+        let percent = |index| Some((index, (probability(raster.evidence(index))? * 100.0 + 0.5) as i8));
+        GridTile::around(
+            &raster.core.iter().filter_map(percent).collect::<Vec<_>>(),
+            UNKNOWN,
+            atlas.resolution(),
+        )
+    }
+    by_dimension!(of(atlas, tile))
+}
+
+impl Atlas {
+    /// The distance, in metres, at which the TSDF is cut off.
+    pub fn truncation(&self) -> f64 {
+        let in_2d = self.dimension() == Dimension::Two;
+        self.resolution() * if in_2d { Distances::<2>::TRUNCATION } else { Distances::<3>::TRUNCATION }
+    }
+}
+
+/// Metres to the nearest surface, negative behind it and cut off at [`Atlas::truncation`], with fusion
+/// weights. `None` if nothing is known.
+pub fn tsdf(atlas: &Atlas, tile: Tile) -> Option<GridTile<Vertex>> {
+    fn of<const D: usize>(atlas: &Atlas, tile: Tile) -> Option<GridTile<Vertex>> {
+        let raster = Raster::<D>::of(atlas, tile)?;
+        let distances = Distances::of(&raster);
+        let in_metres = |index| {
+            let Vertex { value, weight } = distances.at(&raster, index);
+            (weight > 0.0).then(|| (index, Vertex { value: value * atlas.resolution() as f32, weight }))
+        };
+        let known: Vec<_> = raster.core.iter().filter_map(in_metres).collect();
+        GridTile::around(&known, Vertex::default(), atlas.resolution())
+    }
+    by_dimension!(of(atlas, tile))
+}
+
+/// The centroid of the beam ends in each occupied cell, in the map's frame.
+pub fn cloud(atlas: &Atlas, tile: Tile) -> Vec<Point> {
+    fn of<const D: usize>(atlas: &Atlas, tile: Tile) -> Vec<Point> {
+        Raster::<D>::of(atlas, tile).map(|raster| cloud_of(atlas, &raster)).unwrap_or_default()
+    }
+    by_dimension!(of(atlas, tile))
+}
+
+pub(super) fn cloud_of<const D: usize>(atlas: &Atlas, raster: &Raster<D>) -> Vec<Point> {
+    let own = raster.standing().filter(|surfel| raster.core.contains(surfel.index));
+    own.map(|surfel| point_of(&atlas.lattice.point(&surfel.centre))).collect()
+}
+
+/// What a map says about one point. `None` is unknown.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct PointValues {
+    /// The probability that the point's cell is occupied.
+    pub occupancy: Option<f64>,
+    /// The interpolated TSDF, in metres.
+    pub distance: Option<f64>,
+    /// Of the distance. It points away from the surface, and is zero where the distance is cut off.
+    pub gradient: Option<Vector<3>>,
+}
+
+/// The values at points in the map's frame, in their order. Each tile that holds a point is drawn once.
+pub fn values_at(atlas: &Atlas, points: &[Vector<3>]) -> Vec<PointValues> {
+    fn of<const D: usize>(
+        atlas: &Atlas,
+        tile: Tile,
+        points: &[(usize, Vector<3>)],
+    ) -> Vec<(usize, PointValues)> {
+        let Some(raster) = Raster::<D>::of(atlas, tile) else { return Vec::new() };
+        let distances = Distances::of(&raster);
+        let values = |(place, point): &(usize, Vector<3>)| {
+            let position = atlas.lattice.position::<D>(point);
+            let cell = Some(nearest_vertex(&position)).filter(|&cell| raster.core.contains(cell))?;
+            let occupancy = probability(raster.evidence(cell)).map(f64::from);
+            let stencil = Stencil::at(&position);
+            let corners: [_; 8] = std::array::from_fn(|corner| distances.at(&raster, stencil.corner(corner)));
+            let (distance, gradient) = if corners.iter().all(|corner| corner.weight > 0.0) {
+                let (value, slope) = stencil.interpolate(corners.map(|corner| f64::from(corner.value)));
+                (Some(value), Some(Vector::from_fn(|axis, _| if axis < D { slope[axis] } else { 0.0 })))
+            } else {
+                let own = distances.at(&raster, cell);
+                ((own.weight > 0.0).then_some(f64::from(own.value)), None)
+            };
+            let distance = distance.map(|cells| cells * atlas.resolution());
+            Some((*place, PointValues { occupancy, distance, gradient }))
+        };
+        points.iter().filter_map(values).collect()
+    }
+    let mut by_tile = BTreeMap::<Tile, Vec<_>>::new();
+    for (place, point) in points.iter().enumerate().filter(|(_, point)| point.sum().is_finite()) {
+        by_tile.entry(atlas.lattice.tile_at(point)).or_default().push((place, *point));
+    }
+    let found: Vec<_> =
+        by_tile.par_iter().map(|(&tile, points)| by_dimension!(of(atlas, tile, points))).collect();
+    let mut values = vec![PointValues::default(); points.len()];
+    found.into_iter().flatten().for_each(|(place, found)| values[place] = found);
+    values
+}
