@@ -1,10 +1,98 @@
 //! `fleetmap inspect`.
 
+use std::fmt::Display;
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use fleetmap::formats::{self, Content, ScanStream};
+use fleetmap::geometry::{Pose, Stamp, vector_of};
 use fleetmap::settings::Settings;
+use fleetmap::submap::FinishedGrid;
 
+/// Show what an input holds, and what of it would be used
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    /// A ROS bag, a CARMEN log, a folder of scans, a point cloud or a nav2 map
+    #[arg(required = true, value_name = "INPUT")]
+    inputs: Vec<PathBuf>,
+}
 
-pub fn run(_: Args, _: &Settings) -> anyhow::Result<()> {
-    anyhow::bail!("`inspect` is not built yet")
+pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
+    let out = &mut io::stdout();
+    for input in &args.inputs {
+        for recording in formats::open_all(input, &settings.input)? {
+            writeln!(out, "{}", recording.name)?;
+            match recording.content {
+                Content::Scans(stream) => describe_scans(out, stream)?,
+                Content::Grid(grid) => describe_grid(out, &grid)?,
+            }
+        }
+    }
+    Ok(())
+}
+
+fn row(out: &mut impl Write, subject: &str, text: impl Display) -> io::Result<()> {
+    writeln!(out, "  {subject:<10} {text}")
+}
+
+/// Reads the recording to its end, so that any fault in it shows.
+fn describe_scans(out: &mut impl Write, mut stream: ScanStream) -> anyhow::Result<()> {
+    stream.facts().iter().try_for_each(|(subject, text)| row(out, subject, text))?;
+    let mut totals = Totals::default();
+    let outcome = stream.by_ref().try_for_each(|scan| scan.map(|scan| totals.add(&scan)));
+    let Totals { scans, points, farthest, stamps, backwards, driven, latest } = totals;
+    row(out, "scans", format_args!("{scans} in {}, {} skipped", stream.dimension(), stream.skipped()))?;
+    let each = points / scans.saturating_sub(stream.skipped()).max(1);
+    row(out, "points", format_args!("{each} a scan, up to {farthest:.2} m away"))?;
+    if let Some([first, last]) = stamps {
+        let span = last.seconds() - first.seconds();
+        let steps = if backwards > 0 { format!(", stepping back {backwards} times") } else { String::new() };
+        row(out, "time", format_args!("{first} to {last} ({span:.1} s){steps}"))?;
+    }
+    if let Some(pose) = latest {
+        row(out, "driven", format_args!("{driven:.2} m by odometry, to {}", place(&pose)))?;
+    }
+    stream.warnings().iter().try_for_each(|warning| row(out, "warning", warning))?;
+    Ok(outcome?)
+}
+
+#[derive(Default)]
+struct Totals {
+    scans: usize,
+    points: usize,
+    farthest: f64,
+    stamps: Option<[Stamp; 2]>,
+    backwards: usize,
+    driven: f64,
+    latest: Option<Pose<3>>,
+}
+
+impl Totals {
+    fn add(&mut self, scan: &fleetmap::geometry::Scan) {
+        self.scans += 1;
+        self.points += scan.points.len();
+        self.farthest =
+            scan.points.iter().map(|point| vector_of::<3>(point).norm()).fold(self.farthest, f64::max);
+        let [first, previous] = self.stamps.unwrap_or([scan.stamp; 2]);
+        self.stamps = Some([first, scan.stamp]);
+        self.backwards += usize::from(scan.stamp < previous);
+        if let (Some(from), Some(to)) = (self.latest, scan.odom_from_sensor) {
+            self.driven += (to.translation - from.translation).norm();
+        }
+        self.latest = scan.odom_from_sensor.or(self.latest);
+    }
+}
+
+fn describe_grid(out: &mut impl Write, grid: &FinishedGrid) -> io::Result<()> {
+    let [occupied, free, unknown] =
+        [100, 0, -1].map(|kind| grid.cells.iter().filter(|&&cell| cell == kind).count());
+    row(out, "format", "nav2 map")?;
+    row(out, "size", format_args!("{} × {} cells of {} m", grid.width, grid.height, grid.resolution))?;
+    row(out, "origin", place(&grid.submap_from_grid))?;
+    row(out, "cells", format_args!("{occupied} occupied, {free} free, {unknown} unknown"))
+}
+
+fn place(pose: &Pose<3>) -> String {
+    let at = pose.translation;
+    format!("({:.2}, {:.2}, {:.2}) m, heading {:.1}°", at.x, at.y, at.z, pose.yaw().to_degrees())
 }

@@ -5,10 +5,10 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 use std::str::SplitAsciiWhitespace;
 
-use super::FormatError;
 use super::stream::{Notes, ScanSource, ScanStream};
 use super::text::{Line, TextReader};
-use crate::geometry::{Dimension, Pose, Scan, Stamp};
+use super::{FormatError, InputSettings};
+use crate::geometry::{Pose, Scan, Stamp};
 
 /// Metres. Drivers write 0 or a few millimetres for a failed beam.
 const NEAREST: f64 = 0.02;
@@ -19,7 +19,7 @@ const OVERFLOW_CODES: RangeInclusive<f64> = 32.7585..=32.7675;
 /// No-return values scatter a little below the maximum.
 const NEAR_MAXIMUM: f64 = 0.998;
 
-pub(super) fn open(path: &Path) -> Result<ScanStream, FormatError> {
+pub(super) fn open(path: &Path, settings: &InputSettings) -> Result<ScanStream, FormatError> {
     let mut notes = Notes::default();
     let mut log = Log { reader: TextReader::open(path)?, parser: Parser::default(), ahead: Vec::new() };
     // A log may hold each scan in both line types. ROBOTLASER1 states its geometry, so it is preferred.
@@ -30,8 +30,11 @@ pub(super) fn open(path: &Path) -> Result<ScanStream, FormatError> {
     log.parser.kind = Some(kind);
     notes.fact("format", format_args!("CARMEN log, {} lines", kind.tag()));
     notes.fact("odometry", "the laser's pose in each line");
-    let unknown = "holds no FLASER or ROBOTLASER1 scan, and is no ROS bag, nav2 map or folder of scans";
-    ScanStream::start(log, Dimension::Two, notes)?.ok_or_else(|| FormatError::new(path, unknown))
+    if log.ahead.is_empty() {
+        let unknown = "holds no FLASER or ROBOTLASER1 scan, and is no ROS bag, nav2 map or point cloud";
+        return Err(FormatError::new(path, unknown));
+    }
+    ScanStream::start(path, log, settings, notes)
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -63,4 +63,30 @@ pub(super) fn create(
 /// The extension in lower case, or nothing.
 pub(super) fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+}
+
+/// What a folder holds, but for hidden files, in natural order: `9.pcd` comes before `10.pcd`.
+pub(super) fn entries(folder: &Path) -> Result<Vec<PathBuf>, FormatError> {
+    let mut paths = Vec::new();
+    for entry in folder.read_dir().in_file(folder)? {
+        let entry = entry.in_file(folder)?;
+        if !entry.file_name().as_encoded_bytes().starts_with(b".") {
+            paths.push(entry.path());
+        }
+    }
+    paths.sort_by_cached_key(|path| (natural_key(path), path.clone()));
+    Ok(paths)
+}
+
+/// The name, with each number padded to one length.
+fn natural_key(path: &Path) -> Vec<u8> {
+    let name = path.file_name().unwrap_or_default().as_encoded_bytes().to_ascii_lowercase();
+    let mut key = Vec::new();
+    for run in name.chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit()) {
+        if run[0].is_ascii_digit() {
+            key.resize(key.len() + 24usize.saturating_sub(run.len()), b'0');
+        }
+        key.extend_from_slice(run);
+    }
+    key
 }

@@ -1,8 +1,11 @@
 //! Files in and out.
 
 mod carmen;
+pub mod cloud;
 mod error;
 mod file;
+mod flatten;
+mod folder;
 pub mod g2o;
 pub mod nav2;
 pub mod ply;
@@ -13,6 +16,7 @@ mod stream;
 pub mod text;
 
 pub use error::FormatError;
+pub use flatten::{Flattener, Shaper};
 pub use recording::{Content, Recording, open, open_all};
 pub use settings::InputSettings;
 pub use stream::ScanStream;

@@ -69,10 +69,14 @@ impl Table {
     }
 
     fn stamps(&self, column: usize) -> Vec<Stamp> {
-        let values: Vec<f64> = self.rows.iter().map(|(_, row)| row[column]).collect();
-        let unit = ticks_per_second(&values);
-        values.iter().map(|value| Stamp::from_seconds(value / unit)).collect()
+        stamps_of(&self.rows.iter().map(|(_, row)| row[column]).collect::<Vec<_>>())
     }
+}
+
+/// The stamps of one recording, from numbers in a unit that is not stated.
+pub(super) fn stamps_of(values: &[f64]) -> Vec<Stamp> {
+    let unit = ticks_per_second(values);
+    values.iter().map(|value| Stamp::from_seconds(value / unit)).collect()
 }
 
 /// Tells seconds from milli-, micro- and nanoseconds: by which gives a date of our time, else by the steps.

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::{FormatError, InputSettings, ScanStream, carmen, file};
+use super::{FormatError, InputSettings, ScanStream, carmen, cloud, file, folder};
 use crate::submap::FinishedGrid;
 
 /// What one robot recorded.
@@ -22,8 +22,15 @@ pub enum Content {
 }
 
 /// Opens the recording of one robot. Its kind and dimension are detected.
-pub fn open(path: &Path, _settings: &InputSettings) -> Result<Recording, FormatError> {
-    Ok(Recording { name: name_of(path), content: Content::Scans(carmen::open(path)?) })
+pub fn open(path: &Path, settings: &InputSettings) -> Result<Recording, FormatError> {
+    let stream = if path.is_dir() {
+        folder::open(path, settings)?
+    } else if cloud::EXTENSIONS.contains(&file::extension(path).as_str()) {
+        folder::open_file(path, settings)?
+    } else {
+        carmen::open(path, settings)?
+    };
+    Ok(Recording { name: name_of(path), content: Content::Scans(stream) })
 }
 
 /// Like [`open`], but a bag may hold several robots.

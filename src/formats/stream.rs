@@ -2,8 +2,10 @@
 
 use std::collections::VecDeque;
 use std::fmt::Display;
+use std::path::{Path, PathBuf};
 
-use super::FormatError;
+use super::flatten::Shaper;
+use super::{FormatError, InputSettings};
 use crate::geometry::{Dimension, Scan};
 
 /// A recording with many bad scans gets this many warnings about them; the rest are only counted.
@@ -16,6 +18,7 @@ pub(crate) struct Notes {
     pub facts: Vec<(&'static str, String)>,
     pub warnings: Vec<String>,
     pub skipped: usize,
+    first_skip: Option<FormatError>,
 }
 
 impl Notes {
@@ -30,7 +33,8 @@ impl Notes {
         }
     }
 
-    pub fn skip(&mut self, reason: impl Display) {
+    pub fn skip(&mut self, reason: FormatError) {
+        self.first_skip.get_or_insert_with(|| reason.clone());
         self.skipped += 1;
         if self.skipped <= MOST_SKIP_WARNINGS {
             self.warn(format_args!("{reason}; the scan is skipped"));
@@ -51,31 +55,45 @@ pub(super) trait ScanSource: Send {
 ///
 /// A scan that cannot be used is counted, and comes with no points so that it keeps its trajectory row.
 pub struct ScanStream {
+    path: PathBuf,
     source: Option<Box<dyn ScanSource>>,
     ahead: VecDeque<Scan>,
-    dimension: Dimension,
+    shaper: Shaper,
     notes: Notes,
 }
 
 impl ScanStream {
-    /// Reads the first scan at once, so that a useless input fails when it is opened. `None` if there is none.
+    /// Reads up to the first usable scan, which tells the dimension. So a useless input fails when it is opened.
     pub(super) fn start(
+        path: &Path,
         mut source: impl ScanSource + 'static,
-        dimension: Dimension,
+        settings: &InputSettings,
         mut notes: Notes,
-    ) -> Result<Option<Self>, FormatError> {
-        let first = source.next_scan(&mut notes)?;
-        Ok(first.map(|first| Self {
-            source: Some(Box::new(source)),
-            ahead: [first].into(),
-            dimension,
-            notes,
-        }))
+    ) -> Result<Self, FormatError> {
+        let mut ahead = VecDeque::new();
+        while let Some(scan) = source.next_scan(&mut notes)? {
+            let shaper = Shaper::for_scans_like(&scan, settings);
+            ahead.push_back(scan);
+            if let Some(shaper) = shaper {
+                return Ok(Self {
+                    path: path.to_owned(),
+                    source: Some(Box::new(source)),
+                    ahead,
+                    shaper,
+                    notes,
+                });
+            }
+        }
+        Err(match notes.first_skip {
+            Some(fault) if ahead.len() == 1 => fault,
+            Some(fault) => FormatError::new(path, format_args!("no scan can be used. The first: {fault}")),
+            None => FormatError::new(path, "holds no scan"),
+        })
     }
 
     /// Whether the scans are planar.
     pub fn dimension(&self) -> Dimension {
-        self.dimension
+        self.shaper.dimension()
     }
 
     /// The share that has been read, where it is known.
@@ -103,13 +121,17 @@ impl Iterator for ScanStream {
     type Item = Result<Scan, FormatError>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        if let Some(scan) = self.ahead.pop_front() {
-            return Some(Ok(scan));
-        }
-        let next = self.source.as_mut()?.next_scan(&mut self.notes).transpose();
+        let next = match self.ahead.pop_front() {
+            Some(scan) => Some(Ok(scan)),
+            None => self.source.as_mut()?.next_scan(&mut self.notes).transpose(),
+        };
         if !matches!(next, Some(Ok(_))) {
             self.source = None;
+            if self.shaper.lacks_floor() {
+                let cause = "no floor was seen, so the scans were flattened as if the sensor were level";
+                self.notes.warn(FormatError::new(&self.path, cause));
+            }
         }
-        next
+        next.map(|scan| Ok(self.shaper.shape(scan?)))
     }
 }

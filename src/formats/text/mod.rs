@@ -48,21 +48,26 @@ pub struct TextReader {
 impl TextReader {
     pub fn open(path: &Path) -> Result<Self, FormatError> {
         let (bytes, progress) = file::unpacked(path)?;
-        Ok(Self { progress, ..Self::new(path, encoding::as_utf8(bytes).in_file(path)?) })
-    }
-
-    /// For text within a file that goes on in binary.
-    pub(super) fn new(path: &Path, bytes: Box<dyn BufRead + Send>) -> Self {
-        Self {
+        Ok(Self {
             path: path.to_owned(),
-            bytes,
-            progress: Progress::default(),
+            bytes: encoding::as_utf8(bytes).in_file(path)?,
+            progress,
             text: String::new(),
             comment: String::new(),
             number: 0,
             after_return: false,
             cut_short: false,
+        })
+    }
+
+    /// All that follows the latest line, for files that go on in binary.
+    pub(super) fn into_bytes(mut self) -> Result<Vec<u8>, FormatError> {
+        if self.after_return && self.bytes.fill_buf().in_file(&self.path)?.starts_with(b"\n") {
+            self.bytes.consume(1);
         }
+        let mut rest = Vec::new();
+        self.bytes.read_to_end(&mut rest).in_file(&self.path)?;
+        Ok(rest)
     }
 
     pub fn path(&self) -> &Path {
