@@ -28,8 +28,7 @@ pub enum Shaper {
 impl Shaper {
     /// `None` for a scan with no points.
     pub fn for_scans_like(scan: &Scan, settings: &InputSettings) -> Option<Self> {
-        let is_planar = scan.points.iter().all(|point| point[2].abs() < 1e-3);
-        (!scan.points.is_empty()).then(|| match (is_planar, settings.flatten) {
+        (!scan.points.is_empty()).then(|| match (is_planar(&scan.points), settings.flatten) {
             (true, _) => Self::Planar,
             (false, false) => Self::Spatial,
             (false, true) => Self::Flattened(Box::new(Flattener::new(settings))),
@@ -55,8 +54,13 @@ impl Shaper {
     }
 }
 
+/// Whether all points lie in the sensor's xy plane.
+pub(super) fn is_planar(points: &[Point]) -> bool {
+    points.iter().all(|point| point[2].abs() < 1e-3)
+}
+
 /// Projects a planar scan and its pose on the ground. This mirrors the scan of a laser that hangs upside down.
-fn project(scan: &mut Scan) {
+pub(super) fn project(scan: &mut Scan) {
     let Some(odom_from_sensor) = &mut scan.odom_from_sensor else { return };
     if odom_from_sensor.rotation[(2, 2)] != 1.0 || odom_from_sensor.translation.z != 0.0 {
         let level = odom_from_sensor.convert::<2>().convert();

@@ -1,5 +1,6 @@
 //! Files in and out.
 
+mod bag;
 mod carmen;
 pub mod cloud;
 mod error;
@@ -11,6 +12,7 @@ pub mod nav2;
 pub mod ply;
 pub mod poses;
 mod recording;
+pub(crate) mod ros;
 mod settings;
 mod stream;
 pub mod text;

@@ -2,7 +2,8 @@
 
 use std::path::Path;
 
-use super::{FormatError, InputSettings, ScanStream, carmen, cloud, file, folder};
+use super::error::{FormatError, InFile};
+use super::{InputSettings, ScanStream, bag, carmen, cloud, file, folder, nav2};
 use crate::submap::FinishedGrid;
 
 /// What one robot recorded.
@@ -23,19 +24,56 @@ pub enum Content {
 
 /// Opens the recording of one robot. Its kind and dimension are detected.
 pub fn open(path: &Path, settings: &InputSettings) -> Result<Recording, FormatError> {
-    let stream = if path.is_dir() {
-        folder::open(path, settings)?
-    } else if cloud::EXTENSIONS.contains(&file::extension(path).as_str()) {
-        folder::open_file(path, settings)?
-    } else {
-        carmen::open(path, settings)?
-    };
-    Ok(Recording { name: name_of(path), content: Content::Scans(stream) })
+    let mut found = open_by_topic(path, settings)?;
+    let topics = found.iter().map(|robot| robot.0.as_str()).collect::<Vec<_>>().join(", ");
+    match (found.pop(), found.is_empty()) {
+        (Some((_, content)), true) => Ok(Recording { name: name_of(path), content }),
+        _ => {
+            let cause =
+                format!("holds several robots ({topics}); pick one with --set input.scan_topic=TOPIC");
+            Err(FormatError::new(path, cause))
+        }
+    }
 }
 
-/// Like [`open`], but a bag may hold several robots.
+/// Like [`open`], but a bag may hold several robots. These are named by their namespaces.
 pub fn open_all(path: &Path, settings: &InputSettings) -> Result<Vec<Recording>, FormatError> {
-    Ok(vec![open(path, settings)?])
+    let (topics, contents): (Vec<_>, Vec<_>) = open_by_topic(path, settings)?.into_iter().unzip();
+    let name = |topic: &String| {
+        let parts: Vec<&str> = topic.split('/').skip(1).collect();
+        let is_own = |length: &usize| {
+            let starts_alike =
+                |other: &&String| other.split('/').skip(1).take(*length).eq(parts[..*length].iter().copied());
+            topics.iter().filter(starts_alike).count() == 1
+        };
+        let length = (1..parts.len()).find(is_own).unwrap_or(parts.len());
+        if topics.len() == 1 { name_of(path) } else { parts[..length].join("_") }
+    };
+    Ok(topics.iter().map(name).zip(contents).map(|(name, content)| Recording { name, content }).collect())
+}
+
+/// Each robot's content, with its scan topic if it comes from a bag.
+fn open_by_topic(path: &Path, settings: &InputSettings) -> Result<Vec<(String, Content)>, FormatError> {
+    path.metadata().in_file(path)?;
+    let parts = bag::Part::all_of(path)?;
+    if !parts.is_empty() {
+        let robots = bag::open(path, &parts, settings)?.into_iter();
+        return Ok(robots.map(|(topic, stream)| (topic, Content::Scans(stream))).collect());
+    }
+    let content = match file::extension(path).as_str() {
+        _ if path.is_dir() => Content::Scans(folder::open(path, settings)?),
+        _ if path.ends_with("metadata.yaml") => {
+            return Err(FormatError::new(path, "this describes a ROS 2 bag; give the bag's folder"));
+        }
+        "yaml" | "yml" => Content::Grid(nav2::read(path)?),
+        "pgm" | "png" => {
+            return Err(FormatError::new(path, "an image has no scale; give the map's YAML file"));
+        }
+        "g2o" => return Err(FormatError::new(path, "a pose graph has no scans; `fleetmap graph` takes it")),
+        kind if cloud::EXTENSIONS.contains(&kind) => Content::Scans(folder::open_file(path, settings)?),
+        _ => Content::Scans(carmen::open(path, settings)?),
+    };
+    Ok(vec![(String::new(), content)])
 }
 
 /// A folder's name, or a file's without its extensions for format and packing.
@@ -43,7 +81,7 @@ fn name_of(path: &Path) -> String {
     let name = if path.is_dir() {
         let named = path.file_name().map(Into::into);
         named.or_else(|| Some(path.canonicalize().ok()?.file_name()?.to_owned()))
-    } else if matches!(file::extension(path).as_str(), "gz" | "bz2") {
+    } else if matches!(file::extension(path).as_str(), "gz" | "bz2" | "zstd" | "zst" | "active") {
         path.with_extension("").file_stem().map(Into::into)
     } else {
         path.file_stem().map(Into::into)

@@ -1,7 +1,10 @@
 //! Finished maps as nav2 keeps them: a YAML file and an image.
 
+mod image;
+mod read;
 mod write;
 
+pub use read::read;
 pub use write::write;
 
 const OCCUPIED_SHADE: u8 = 0;

@@ -1,0 +1,28 @@
+//! ROS messages and frames, as bags and the live link both need them.
+
+mod messages;
+mod rig;
+mod sweep;
+mod tf;
+mod wire;
+
+pub(crate) use messages::{Kind, Transform};
+pub(crate) use rig::Rig;
+pub(crate) use sweep::Sweep;
+pub(crate) use tf::Transforms;
+pub(crate) use wire::{Encoding, Wire};
+
+/// What comes before a topic's last name: `/r1` for `/r1/scan`, and nothing for `/scan`.
+pub(crate) fn namespace(topic: &str) -> &str {
+    topic.rsplit_once('/').map_or("", |parts| parts.0)
+}
+
+/// The last part of a topic's or a frame's name.
+pub(crate) fn last_name(name: &str) -> &str {
+    name.rsplit('/').next().unwrap_or(name)
+}
+
+/// A topic's name with its leading slash, which some recorders leave out.
+pub(crate) fn absolute(topic: &str) -> String {
+    format!("/{}", topic.trim().trim_start_matches('/'))
+}

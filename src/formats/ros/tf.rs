@@ -1,0 +1,171 @@
+//! The history of every frame, from tf and from odometry topics.
+
+use std::collections::BTreeMap;
+
+use super::{Kind, Transform, last_name, namespace};
+use crate::geometry::{Pose, Stamp};
+
+/// How many samples either side of a first guess are searched for a stamp.
+const SEARCH: usize = 512;
+/// How far from an enclosing pair of samples an exact stamp is still preferred.
+const SEARCH_EXACT: usize = 4;
+/// Nanoseconds. Further than this from any sample, a pose is not known.
+const LONGEST_GAP: u64 = 1_000_000_000;
+
+/// A stamp, and when its message arrived. The arrival tells equal stamps apart, and those of a clock that
+/// was set back.
+#[derive(Clone, Copy, Debug)]
+pub struct Moment {
+    pub stamp: Stamp,
+    pub received: i64,
+}
+
+/// The poses of one frame within its parent, in the order of their arrival.
+#[derive(Clone, Debug)]
+pub struct Track {
+    pub parent: String,
+    pub child: String,
+    /// The odometry topic, or the namespace of the tf topic.
+    pub source: String,
+    pub is_tf: bool,
+    /// From tf_static.
+    pub is_static: bool,
+    /// Whether any two samples differ.
+    pub moves: bool,
+    /// The farthest that it has been from its oldest sample, in metres.
+    pub reach: f64,
+    samples: Vec<(Moment, Pose<3>)>,
+}
+
+impl Track {
+    fn push(&mut self, moment: Moment, pose: Pose<3>) {
+        if self.is_static {
+            self.samples.clear();
+        }
+        if let Some((_, first)) = self.samples.first() {
+            self.moves |= *first != pose;
+            self.reach = self.reach.max((pose.translation - first.translation).norm());
+        }
+        // A fixed mount that is sent over and over needs only its first and its latest sample.
+        if !self.moves {
+            self.samples.truncate(1);
+        }
+        self.samples.push((moment, pose));
+    }
+
+    /// The pose at a moment, and whether samples are near enough to vouch for it.
+    pub fn at(&self, moment: Moment) -> (Pose<3>, bool) {
+        let samples = &self.samples;
+        if !self.moves {
+            return (samples.first().map_or_else(Pose::identity, |sample| sample.1), true);
+        }
+        let by_arrival = samples.partition_point(|sample| sample.0.received < moment.received);
+        let by_stamp = samples.partition_point(|sample| sample.0.stamp < moment.stamp);
+        let found = [by_arrival, by_stamp].into_iter().find_map(|guess| self.around(guess, moment.stamp));
+        found.unwrap_or_else(|| {
+            let gap = |index: &usize| samples[*index].0.stamp.0.abs_diff(moment.stamp.0);
+            let nearest = self.outwards(by_arrival, 1).chain(self.outwards(by_stamp, 1)).min_by_key(gap);
+            nearest.map_or((Pose::identity(), false), |index| (samples[index].1, gap(&index) <= LONGEST_GAP))
+        })
+    }
+
+    /// Indices in order of their distance from `centre`.
+    fn outwards(&self, centre: usize, reach: usize) -> impl Iterator<Item = usize> {
+        let both_sides =
+            (0..=reach).flat_map(move |step| [Some(centre + step), centre.checked_sub(step + 1)]);
+        both_sides.flatten().filter(|&index| index < self.samples.len())
+    }
+
+    fn around(&self, guess: usize, stamp: Stamp) -> Option<(Pose<3>, bool)> {
+        let stamp_at = |index: usize| self.samples[index].0.stamp;
+        let encloses = |index: usize| index > 0 && stamp_at(index - 1) < stamp && stamp < stamp_at(index);
+        let index =
+            self.outwards(guess, SEARCH).find(|&index| stamp_at(index) == stamp || encloses(index))?;
+        if let Some(exact) = self.outwards(index, SEARCH_EXACT).find(|&index| stamp_at(index) == stamp) {
+            return Some((self.samples[exact].1, true));
+        }
+        let (from, to) = (&self.samples[index - 1].1, &self.samples[index].1);
+        let [since, until] = [index - 1, index].map(|index| stamp_at(index).0.abs_diff(stamp.0));
+        let share = since as f64 / (since as f64 + until as f64);
+        Some((from.interpolate(to, share), since.min(until) <= LONGEST_GAP || from == to))
+    }
+
+    /// The stamp of the sample that arrived last.
+    #[cfg(feature = "ros2")]
+    pub fn latest(&self) -> Stamp {
+        self.samples.last().map_or(Stamp(0), |sample| sample.0.stamp)
+    }
+}
+
+/// All tracks. Each keeps its index.
+#[derive(Clone, Debug, Default)]
+pub struct Transforms {
+    pub(super) tracks: Vec<Track>,
+    /// By source and child frame.
+    index: BTreeMap<(String, String), usize>,
+}
+
+impl Transforms {
+    pub fn add(&mut self, topic: &str, kind: Kind, received: i64, transform: Transform) {
+        let Transform { stamp, parent, child, parent_from_child } = transform;
+        let is_tf = kind == Kind::Tf;
+        let source = if is_tf { namespace(topic) } else { topic };
+        let key = (source.to_owned(), if is_tf { child.clone() } else { String::new() });
+        let index = *self.index.entry(key).or_insert(self.tracks.len());
+        let fresh = || Track {
+            parent: parent.clone(),
+            child,
+            source: source.to_owned(),
+            is_tf,
+            is_static: is_tf && last_name(topic) == "tf_static",
+            moves: false,
+            reach: 0.0,
+            samples: Vec::new(),
+        };
+        match self.tracks.get_mut(index) {
+            None => self.tracks.push(fresh()),
+            Some(track) if track.parent == parent => {}
+            // A frame has one parent. Where two claim it, the odometry is the one that matters here.
+            Some(track) if is_odometry_frame(&parent) && !is_odometry_frame(&track.parent) => {
+                *track = fresh()
+            }
+            Some(_) => return,
+        }
+        self.tracks[index].push(Moment { stamp, received }, parent_from_child);
+    }
+
+    /// Frees the samples of the tracks that are not needed.
+    pub fn keep_only(&mut self, needed: &[usize]) {
+        let unneeded = self.tracks.iter_mut().enumerate().filter(|(index, _)| !needed.contains(index));
+        unneeded.for_each(|(_, track)| track.samples = Vec::new());
+    }
+
+    /// Drops the samples that arrived before `received`, but for each track's latest.
+    #[cfg(feature = "ros2")]
+    pub fn forget_before(&mut self, received: i64) {
+        for Track { samples, .. } in &mut self.tracks {
+            let old = samples.partition_point(|sample| sample.0.received < received);
+            samples.drain(..old.saturating_sub(1));
+        }
+    }
+
+    /// The tracks from `frame` up to its root, as a node that publishes `topic` would see them.
+    pub(super) fn ancestry(&self, topic: &str, frame: &str) -> Vec<usize> {
+        let (mut chain, mut frame) = (Vec::new(), frame);
+        loop {
+            let mut scopes =
+                std::iter::successors(Some(topic), |scope| scope.rsplit_once('/').map(|parts| parts.0));
+            match scopes.find_map(|scope| self.index.get(&(scope.to_owned(), frame.to_owned()))) {
+                Some(&track) if self.tracks[track].is_tf && !chain.contains(&track) => {
+                    chain.push(track);
+                    frame = &self.tracks[track].parent;
+                }
+                _ => return chain,
+            }
+        }
+    }
+}
+
+pub(super) fn is_odometry_frame(frame: &str) -> bool {
+    last_name(frame).contains("odom")
+}
