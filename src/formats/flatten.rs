@@ -49,6 +49,14 @@ impl Shaper {
         scan
     }
 
+    /// Takes the robot's odometry frame to the one that shaped scans are posed in.
+    pub fn upright_from_odom(&self) -> Pose<3> {
+        match self {
+            Self::Flattened(flattener) => flattener.upright_from_odom.unwrap_or_default(),
+            _ => Pose::identity(),
+        }
+    }
+
     pub(super) fn lacks_floor(&self) -> bool {
         matches!(self, Self::Flattened(flattener) if flattener.floor.is_none())
     }

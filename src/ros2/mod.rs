@@ -1,5 +1,92 @@
-//! The live ROS 2 link.
+//! The live ROS 2 link: scans and tf in; the correction and the merged map out.
+//!
+//! DDS is only built with the cargo feature `ros2`. Without it, [`connect`] says so.
 
+#[cfg(feature = "ros2")]
+mod dds;
+#[cfg(feature = "ros2")]
+mod intake;
+#[cfg(feature = "ros2")]
+mod node;
+#[cfg(feature = "ros2")]
+mod outgoing;
 mod settings;
 
+use std::sync::mpsc::{self, Receiver};
+
 pub use settings::Ros2Settings;
+use tokio::sync::watch;
+
+use crate::formats::InputSettings;
+use crate::geometry::{Pose, Scan};
+use crate::submap::FinishedGrid;
+
+/// So many scans wait for a busy agent before further ones are dropped.
+const QUEUED_SCANS: usize = 256;
+
+/// Why the link cannot start or go on.
+#[derive(Debug, thiserror::Error)]
+pub enum Ros2Error {
+    #[error("this fleetmap was built without ROS 2; build it with `--features ros2`")]
+    NotBuilt,
+    /// A setting is wrong, or one is needed to choose among topics.
+    #[error("{0}")]
+    Setting(String),
+    #[error("ROS 2: {0}")]
+    Dds(String),
+}
+
+/// The robot's scans as they arrive, flattened if the settings ask for it. Ends after an error, or once the
+/// [`Link`] is stopped.
+pub type Scans = Receiver<Result<Scan, Ros2Error>>;
+
+/// What the node is asked to publish.
+#[derive(Clone, Default)]
+struct Wishes {
+    map_from_odom: Option<Pose<3>>,
+    grid: Option<std::sync::Arc<FinishedGrid>>,
+    stop: bool,
+}
+
+/// Steers the node from any thread, without blocking. The node stops when the last clone is dropped.
+#[derive(Clone)]
+pub struct Link(watch::Sender<Wishes>);
+
+impl Link {
+    /// Has this correction published on tf, over and over, until the next one.
+    pub fn correct(&self, map_from_odom: Pose<3>) {
+        self.0.send_modify(|wishes| wishes.map_from_odom = Some(map_from_odom));
+    }
+
+    /// Has this grid latched as the merged map. Its `submap_from_grid` is its place in the map.
+    pub fn publish_map(&self, grid: FinishedGrid) {
+        self.0.send_modify(|wishes| wishes.grid = Some(grid.into()));
+    }
+
+    /// Ends the node, and so the scans.
+    pub fn stop(&self) {
+        self.0.send_modify(|wishes| wishes.stop = true);
+    }
+}
+
+/// Joins the DDS domain on a thread of its own. The scan topic need not exist yet.
+pub fn connect(settings: &Ros2Settings, input: &InputSettings) -> Result<(Scans, Link), Ros2Error> {
+    let (sender, scans) = mpsc::sync_channel(QUEUED_SCANS);
+    let (link, wishes) = watch::channel(Wishes::default());
+    node::start(settings, input, sender, wishes)?;
+    Ok((scans, Link(link)))
+}
+
+#[cfg(not(feature = "ros2"))]
+mod node {
+    use super::*;
+
+    pub(super) fn start(
+        _: &Ros2Settings,
+        _: &InputSettings,
+        _: mpsc::SyncSender<Result<Scan, Ros2Error>>,
+        _: watch::Receiver<Wishes>,
+    ) -> Result<(), Ros2Error> {
+        Err(Ros2Error::NotBuilt)
+    }
+}

@@ -15,13 +15,19 @@ pub enum Kind {
 impl Kind {
     /// From a type's name in ROS 1 or ROS 2.
     pub fn of(type_name: &str) -> Option<Self> {
-        match type_name.replace("/msg/", "/").as_str() {
-            "sensor_msgs/LaserScan" => Some(Self::LaserScan),
-            "sensor_msgs/MultiEchoLaserScan" => Some(Self::MultiEchoLaserScan),
-            "sensor_msgs/PointCloud2" => Some(Self::PointCloud2),
-            "nav_msgs/Odometry" => Some(Self::Odometry),
-            "tf2_msgs/TFMessage" | "tf/tfMessage" => Some(Self::Tf),
-            _ => None,
+        let named = type_name.replace("/msg/", "/").replace("tf/tfMessage", "tf2_msgs/TFMessage");
+        let all = [Self::LaserScan, Self::MultiEchoLaserScan, Self::PointCloud2, Self::Odometry, Self::Tf];
+        all.into_iter().find(|kind| named.split_once('/') == Some(kind.type_name()))
+    }
+
+    /// The package, and the name within it.
+    pub fn type_name(self) -> (&'static str, &'static str) {
+        match self {
+            Self::LaserScan => ("sensor_msgs", "LaserScan"),
+            Self::MultiEchoLaserScan => ("sensor_msgs", "MultiEchoLaserScan"),
+            Self::PointCloud2 => ("sensor_msgs", "PointCloud2"),
+            Self::Odometry => ("nav_msgs", "Odometry"),
+            Self::Tf => ("tf2_msgs", "TFMessage"),
         }
     }
 

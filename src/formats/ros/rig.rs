@@ -115,9 +115,9 @@ impl Rig {
 /// What the live link asks besides.
 #[cfg(feature = "ros2")]
 impl Rig {
-    /// Whether the odometry has arrived up to a stamp.
-    pub fn reaches(&self, transforms: &Transforms, stamp: Stamp) -> bool {
-        self.odometry.is_some_and(|track| transforms.tracks[track].latest() >= stamp)
+    /// The stamp up to which odometry has arrived.
+    pub fn latest(&self, transforms: &Transforms) -> Option<Stamp> {
+        self.odometry.map(|track| transforms.tracks[track].latest())
     }
 
     /// The frames from the odometry's up to the root of its tree, and the latest `root_from_odom`.

@@ -1,0 +1,135 @@
+//! Holds each live sweep until tf has caught up with it. Knows no DDS and no clock.
+
+use std::collections::VecDeque;
+
+use super::Ros2Error;
+use crate::formats::ros::{Encoding, Kind, Rig, Sweep, Transform, Transforms, Wire};
+use crate::formats::{InputSettings, Shaper};
+use crate::geometry::{Pose, Scan, Stamp};
+
+/// Times are nanoseconds since the node started.
+pub const SECOND: i64 = 1_000_000_000;
+/// How long the first scans wait for odometry and a mount to be discovered.
+const DISCOVERY: i64 = 5 * SECOND;
+/// How long any scan waits for the odometry of its own time.
+const PATIENCE: i64 = SECOND / 2;
+const MEMORY: i64 = 4 * DISCOVERY;
+
+pub struct Intake {
+    settings: InputSettings,
+    transforms: Transforms,
+    topic: String,
+    /// Each with the time of its arrival.
+    waiting: VecDeque<(i64, Sweep)>,
+    first_arrival: Option<i64>,
+    /// That of the latest scan that was handed on.
+    rig: Option<Rig>,
+    shaper: Option<Shaper>,
+    skipped: u64,
+    /// Of the latest scan that has arrived.
+    stamp: Stamp,
+}
+
+impl Intake {
+    pub fn new(settings: InputSettings) -> Self {
+        Self {
+            settings,
+            transforms: Transforms::default(),
+            topic: String::new(),
+            waiting: VecDeque::new(),
+            first_arrival: None,
+            rig: None,
+            shaper: None,
+            skipped: 0,
+            stamp: Stamp(0),
+        }
+    }
+
+    pub fn add(&mut self, topic: &str, kind: Kind, message: &[u8], now: i64) {
+        let wire = Wire::new(message, Encoding::Cdr);
+        if !kind.is_scan() {
+            let transforms = wire.and_then(|wire| Transform::decode(kind, wire)).unwrap_or_default();
+            return transforms
+                .into_iter()
+                .for_each(|transform| self.transforms.add(topic, kind, now, transform));
+        }
+        let mut sweep = Sweep::default();
+        if let Err(cause) = wire.and_then(|wire| sweep.decode(kind, wire)) {
+            self.skipped += 1;
+            if self.skipped.is_power_of_two() {
+                tracing::warn!("a scan on {topic} is skipped, {} so far: {cause}", self.skipped);
+            }
+            if sweep.frame.is_empty() {
+                return;
+            }
+        }
+        topic.clone_into(&mut self.topic);
+        self.stamp = sweep.stamp;
+        self.first_arrival.get_or_insert(now);
+        self.waiting.push_back((now, sweep));
+    }
+
+    /// Whether scans are arriving for which tf has no odometry.
+    pub fn lacks_odometry(&self) -> bool {
+        let rig = self
+            .waiting
+            .front()
+            .map(|(_, sweep)| self.find_rig(sweep).ok())
+            .or_else(|| self.rig.clone().map(Some));
+        rig.is_some_and(|rig| rig.is_none_or(|rig| rig.odometry.is_none()))
+    }
+
+    fn find_rig(&self, sweep: &Sweep) -> Result<Rig, String> {
+        Rig::find(&self.transforms, (&self.topic, &sweep.frame), &self.settings, true)
+    }
+
+    /// The next scan that need wait no longer.
+    pub fn next_scan(&mut self, now: i64) -> Result<Option<Scan>, Ros2Error> {
+        self.transforms.forget_before(now - MEMORY);
+        let Some((arrival, sweep)) = self.waiting.front() else { return Ok(None) };
+        let found = self.find_rig(sweep);
+        let is_settled = self.settings.odom_topic == "none" || found.as_ref().is_ok_and(|rig| rig.is_mounted);
+        if !is_settled && self.first_arrival.is_some_and(|first| now < first + DISCOVERY) {
+            return Ok(None);
+        }
+        let rig = found.map_err(Ros2Error::Setting)?;
+        let end = Stamp(sweep.stamp.0 + (sweep.offsets.iter().copied().fold(0.0, f32::max) * 1e9) as i64);
+        let is_behind = rig.latest(&self.transforms).is_some_and(|latest| latest < end);
+        let Some((arrival, sweep)) =
+            (!is_behind || now >= arrival + PATIENCE).then(|| self.waiting.pop_front()).flatten()
+        else {
+            return Ok(None);
+        };
+        if self.rig.as_ref() != Some(&rig) {
+            tracing::info!("scans from {}; odometry: {}", self.topic, rig.describe(&self.transforms));
+            if rig.odometry.is_none() {
+                tracing::warn!("with no odometry frame to attach it to, no correction is published on tf");
+            } else if !rig.is_mounted {
+                tracing::warn!(
+                    "tf does not tie frame {} to the robot, so the sensor is taken to sit at its origin",
+                    sweep.frame
+                );
+            }
+        }
+        let scan = rig.place(&self.transforms, sweep, arrival, self.settings.deskew);
+        self.rig = Some(rig);
+        self.shaper = self.shaper.take().or_else(|| Shaper::for_scans_like(&scan, &self.settings));
+        Ok(Some(match &mut self.shaper {
+            Some(shaper) => shaper.shape(scan),
+            None => scan,
+        }))
+    }
+
+    /// The frames from the odometry's up to its root, and what takes a correction of the scans' odometry to
+    /// one of that root.
+    pub fn anchor(&self) -> Option<(Vec<String>, Pose<3>)> {
+        let (frames, root_from_odom) = self.rig.as_ref()?.above_odometry(&self.transforms, &self.topic)?;
+        let upright_from_odom = self.shaper.as_ref().map(Shaper::upright_from_odom).unwrap_or_default();
+        Some((frames, upright_from_odom * root_from_odom.inverse()))
+    }
+
+    /// The present on the robot's clock, which may be a simulator's.
+    pub fn present(&self) -> Stamp {
+        self.rig.as_ref().and_then(|rig| rig.latest(&self.transforms)).unwrap_or(self.stamp)
+    }
+}

@@ -1,0 +1,143 @@
+//! Publishes the correction and the merged map.
+
+use std::sync::Arc;
+
+use ros2_client::Publisher;
+use ros2_client::dds::rustdds::GUID;
+use serde::Serialize;
+
+use super::dds::{LATCHED, Participant, RELIABLE};
+use super::intake::{Intake, SECOND};
+use super::{Ros2Error, Ros2Settings};
+use crate::formats::ros::Kind;
+use crate::geometry::{Pose, Stamp};
+use crate::submap::FinishedGrid;
+
+const CORRECTION_PERIOD: i64 = SECOND / 20;
+
+/// Seconds and nanoseconds.
+#[derive(Clone, Copy, Serialize)]
+struct Time(i32, u32);
+
+impl From<Stamp> for Time {
+    fn from(stamp: Stamp) -> Self {
+        Self(stamp.0.div_euclid(SECOND) as i32, stamp.0.rem_euclid(SECOND) as u32)
+    }
+}
+
+/// Both geometry_msgs/Pose and geometry_msgs/Transform.
+#[derive(Serialize)]
+struct Placement {
+    translation: [f64; 3],
+    rotation: [f64; 4],
+}
+
+impl From<Pose<3>> for Placement {
+    fn from(pose: Pose<3>) -> Self {
+        Self { translation: pose.translation.into(), rotation: pose.quaternion() }
+    }
+}
+
+#[derive(Serialize)]
+struct TransformStamped {
+    stamp: Time,
+    parent: String,
+    child: String,
+    transform: Placement,
+}
+
+#[derive(Serialize)]
+struct OccupancyGrid {
+    stamp: Time,
+    frame: String,
+    map_load_time: Time,
+    resolution: f32,
+    width: u32,
+    height: u32,
+    origin: Placement,
+    data: Vec<i8>,
+}
+
+pub struct Outgoing {
+    settings: Ros2Settings,
+    tf: Publisher<Vec<TransformStamped>>,
+    map: Option<Publisher<OccupancyGrid>>,
+    /// The merged map's frame.
+    frame: String,
+    /// When, on the node's clock and on the robot's, the correction was last published.
+    corrected: (i64, Stamp),
+    latched: Option<Arc<FinishedGrid>>,
+}
+
+impl Outgoing {
+    pub fn new(participant: &mut Participant, settings: &Ros2Settings) -> Result<Self, Ros2Error> {
+        let tf = participant.advertise(&settings.tf_topic, Kind::Tf.type_name(), &RELIABLE)?;
+        let map = match settings.map_topic.as_str() {
+            "" => None,
+            topic => Some(participant.advertise(topic, ("nav_msgs", "OccupancyGrid"), &LATCHED)?),
+        };
+        let frame = settings.map_frame.clone();
+        Ok(Self { settings: settings.clone(), tf, map, frame, corrected: (0, Stamp(0)), latched: None })
+    }
+
+    /// Our own transforms come back on tf, and are not to be taken for those of onboard SLAM.
+    pub fn tf_writer(&self) -> GUID {
+        self.tf.guid()
+    }
+
+    /// A frame has one parent (REP-105), so the correction is attached above the root of the robot's tree.
+    pub fn correct(&mut self, intake: &Intake, map_from_odom: Pose<3>, now: i64) -> Result<(), Ros2Error> {
+        let present = intake.present();
+        // tf2 complains of a stamp that it has seen before.
+        if now < self.corrected.0 + CORRECTION_PERIOD || present == self.corrected.1 {
+            return Ok(());
+        }
+        let Some((mut frames, odom_from_root)) = intake.anchor() else { return Ok(()) };
+        let names = [&self.settings.map_frame, &self.settings.outer_frame];
+        let taken = || {
+            format!(
+                "the robot's tf already has frames {} and {}; set ros2.outer_frame to a new name",
+                names[0], names[1]
+            )
+        };
+        let frame = names
+            .into_iter()
+            .find(|name| !frames.contains(name))
+            .ok_or_else(|| Ros2Error::Setting(taken()))?;
+        if *frame != self.frame {
+            tracing::info!("the robot has a frame {} of its own, so the merged map's is {frame}", self.frame);
+            (self.frame, self.latched) = (frame.clone(), None);
+        }
+        self.corrected = (now, present);
+        let transform = TransformStamped {
+            stamp: Stamp(present.0 + (self.settings.transform_tolerance * 1e9) as i64).into(),
+            parent: self.frame.clone(),
+            child: frames.pop().unwrap_or_default(),
+            transform: (map_from_odom * odom_from_root).into(),
+        };
+        if let Err(error) = self.tf.publish(vec![transform]) {
+            tracing::debug!(%error, "a correction was not sent");
+        }
+        Ok(())
+    }
+
+    /// Publishes a grid unless it is the one that is latched.
+    pub fn latch(&mut self, grid: &Arc<FinishedGrid>, present: Stamp) {
+        let is_new = !self.latched.as_ref().is_some_and(|latched| Arc::ptr_eq(latched, grid));
+        let Some(map) = self.map.as_ref().filter(|_| is_new) else { return };
+        let message = OccupancyGrid {
+            stamp: present.into(),
+            frame: self.frame.clone(),
+            map_load_time: present.into(),
+            resolution: grid.resolution as f32,
+            width: grid.width,
+            height: grid.height,
+            origin: grid.submap_from_grid.into(),
+            data: grid.cells.clone(),
+        };
+        match map.publish(message) {
+            Ok(()) => self.latched = Some(grid.clone()),
+            Err(error) => tracing::debug!(%error, "the map was not sent, and will be tried again"),
+        }
+    }
+}
