@@ -20,18 +20,25 @@ pub fn voxel_centroids<const D: usize>(
     points: impl IntoIterator<Item = Vector<D>>,
     size: f64,
 ) -> Vec<Vector<D>> {
-    let points = points.into_iter();
-    let mut slots = FxHashMap::with_capacity_and_hasher(points.size_hint().0, Default::default());
-    let mut sums: Vec<(Vector<D>, f64)> = Vec::new();
-    for point in points {
+    tagged_voxel_centroids(points.into_iter().map(|point| (point, ())), size).0
+}
+
+/// As [`voxel_centroids`], with the tag of each voxel's first point.
+pub fn tagged_voxel_centroids<const D: usize, T>(
+    points: impl Iterator<Item = (Vector<D>, T)>,
+    size: f64,
+) -> (Vec<Vector<D>>, Vec<T>) {
+    let mut slots = FxHashMap::with_capacity_and_hasher(points.size_hint().0.max(1024), Default::default());
+    let mut sums: Vec<(Vector<D>, f64, T)> = Vec::new();
+    points.for_each(|(point, tag)| {
         let slot = *slots.entry(voxel_of(&point, 1.0 / size)).or_insert_with(|| {
-            sums.push((Vector::zeros(), 0.0));
-            sums.len() - 1
+            sums.push((Vector::zeros(), 0.0, tag));
+            sums.len() as u32 - 1
         });
-        sums[slot].0 += point;
-        sums[slot].1 += 1.0;
-    }
-    sums.into_iter().map(|(sum, count)| sum / count).collect()
+        sums[slot as usize].0 += point;
+        sums[slot as usize].1 += 1.0;
+    });
+    sums.into_iter().map(|(sum, count, tag)| (sum / count, tag)).unzip()
 }
 
 /// Statistical outlier removal: given each point's mean distance to its neighbours, says which points lie

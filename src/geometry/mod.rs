@@ -13,7 +13,7 @@ mod search;
 mod tangent;
 
 pub use eigen::Eigen;
-pub use filter::{statistical_inliers, voxel_centroids, voxel_of};
+pub use filter::{statistical_inliers, tagged_voxel_centroids, voxel_centroids, voxel_of};
 pub use moments::Moments;
 pub use pose::Pose;
 pub use scan::{Dimension, Point, Scan, Stamp, point_of, vector_of};

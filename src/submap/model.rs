@@ -93,3 +93,19 @@ pub struct Candidate {
     /// The pose of submap `to` in the frame of `from`; `None` has it searched for.
     pub relative: Option<Pose<3>>,
 }
+
+impl Submap {
+    /// A finished map, as a run of one submap whose frame is that map's own.
+    pub fn of_grid(robot: &str, run: RunId, grid: FinishedGrid) -> Self {
+        Self {
+            id: SubmapId { run, sequence: 0 },
+            robot: robot.to_owned(),
+            dimension: Dimension::Two,
+            local_from_submap: Pose::identity(),
+            odom_from_submap: Pose::identity(),
+            keyframes: Vec::new(),
+            scans: Vec::new(),
+            grid: Some(grid),
+        }
+    }
+}

@@ -1,0 +1,53 @@
+//! What point-to-plane matches really say about a pose.
+//!
+//! Noisy normals make a corridor look as if it fixed the position along it. That false information is the
+//! sum of the normals' variances, in every direction, so it is taken off each eigenvalue.
+
+use crate::geometry::{Eigen, Matrix, Vector, plane_row};
+
+/// The normal equations of point-to-plane matches, for a twist in the frame of the points.
+#[derive(Clone, Copy, Debug)]
+pub struct PlaneInformation<const D: usize, const N: usize> {
+    pub hessian: Matrix<N>,
+    pub gradient: Vector<N>,
+    weight: f64,
+    wobble: f64,
+    /// Weighted sum of squared ranges.
+    extent: f64,
+}
+
+impl<const D: usize, const N: usize> Default for PlaneInformation<D, N> {
+    fn default() -> Self {
+        Self { hessian: Matrix::zeros(), gradient: Vector::zeros(), weight: 0.0, wobble: 0.0, extent: 0.0 }
+    }
+}
+
+impl<const D: usize, const N: usize> PlaneInformation<D, N> {
+    /// `wobble` is the variance of the normal's direction.
+    #[inline]
+    pub fn add(&mut self, point: &Vector<D>, normal: &Vector<D>, wobble: f64, residual: f64, weight: f64) {
+        let row = plane_row::<D, N>(point, normal);
+        let weighted = row * weight;
+        self.hessian += weighted * row.transpose();
+        self.gradient += weighted * residual;
+        self.weight += weight;
+        self.wobble += weight * wobble;
+        self.extent += weight * point.norm_squared();
+    }
+
+    /// The Hessian and gradient without the false information. The gradient shrinks with the Hessian, so
+    /// the optimum stays where it is.
+    pub fn believable(&self) -> (Matrix<N>, Vector<N>) {
+        if self.weight <= 0.0 {
+            return (Matrix::zeros(), Vector::zeros());
+        }
+        let lever = (self.extent / self.weight).sqrt().max(0.1);
+        let scale =
+            Matrix::<N>::from_diagonal(&Vector::from_fn(|axis, _| if axis < D { 1.0 } else { lever }));
+        let unscale = scale.map(|value| if value > 0.0 { 1.0 / value } else { 0.0 });
+        let eigen = Eigen::of(&(unscale * self.hessian * unscale));
+        let share = |value: f64| (1.0 - self.wobble / value.max(1e-12)).max(0.0);
+        let hessian = scale * eigen.rebuilt(|value| value * share(value)) * scale;
+        (hessian, scale * eigen.rebuilt(share) * unscale * self.gradient)
+    }
+}

@@ -1,0 +1,137 @@
+//! The last few keyframes as one cloud, and the matching of a scan to it.
+//!
+//! Minimises `Σ ρ((n · (T p - q))²) + ‖log(prior⁻¹ T)‖²`: point-to-plane distances and a motion prior.
+
+use std::collections::VecDeque;
+
+use super::{PlaneInformation, Surfel};
+use crate::geometry::{KdTree, Matrix, Pose, Vector, voxel_centroids};
+use crate::solver::cauchy;
+use crate::submap::Scale;
+
+/// A scan's points share their errors (timing, calibration, the map's own), so together they count as at
+/// most this many independent ones.
+const INDEPENDENT_POINTS: f64 = 150.0;
+
+/// Where a scan fits best.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Fit<const D: usize, const N: usize> {
+    pub pose: Pose<D>,
+    /// From the scan alone.
+    pub information: Matrix<N>,
+    /// The share of the scan that lies on the map's surfaces.
+    pub agreement: f64,
+}
+
+/// A belief about the pose before the scan is seen.
+pub(super) struct Prior<const D: usize, const N: usize> {
+    pub pose: Pose<D>,
+    pub information: Matrix<N>,
+}
+
+pub(super) struct LocalMap<const D: usize> {
+    keyframes: VecDeque<Vec<Vector<D>>>,
+    /// The map is kept about this point, because the tree is single precision.
+    origin: Vector<D>,
+    points: Vec<Vector<D>>,
+    tree: KdTree<D>,
+    /// Fitted when first matched: most points never are.
+    surfels: Vec<Option<Surfel<D>>>,
+}
+
+impl<const D: usize> LocalMap<D> {
+    const KEYFRAMES: usize = if D == 2 { 30 } else { 16 };
+
+    pub fn new() -> Self {
+        let (keyframes, tree) = (VecDeque::new(), KdTree::new(&[]));
+        Self { keyframes, origin: Vector::zeros(), points: Vec::new(), tree, surfels: Vec::new() }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.points.is_empty()
+    }
+
+    pub fn insert(&mut self, pose: &Pose<D>, points: &[Vector<D>], voxel: f64) {
+        if self.keyframes.len() == Self::KEYFRAMES {
+            self.keyframes.pop_front();
+        }
+        self.keyframes.push_back(points.iter().map(|point| pose.apply(point)).collect());
+        self.origin = pose.translation;
+        self.points =
+            voxel_centroids(self.keyframes.iter().flatten().map(|point| point - self.origin), voxel);
+        self.tree = KdTree::new(&self.points);
+        self.surfels = vec![None; self.points.len()];
+    }
+
+    fn nearest(&mut self, point: &Vector<D>, reach: f64) -> Option<Surfel<D>> {
+        let (index, _) = self.tree.nearest(point).filter(|found| found.1 <= reach * reach)?;
+        Some(*self.surfels[index].get_or_insert_with(|| Surfel::fit(&self.points, &self.tree, index)))
+    }
+
+    /// Matches from `start`, which may be `doubt` metres off at the scan's points.
+    pub fn fit<const N: usize>(
+        &mut self,
+        scan: &[Vector<D>],
+        start: Pose<D>,
+        doubt: f64,
+        prior: &Prior<D, N>,
+        scale: &Scale,
+    ) -> Fit<D, N> {
+        let origin = self.origin;
+        let centred = |pose: Pose<D>| Pose { translation: pose.translation - origin, ..pose };
+        let prior = Prior { pose: centred(prior.pose), information: prior.information };
+        let mut fit = Fit { pose: centred(start), information: Matrix::zeros(), agreement: 0.0 };
+        let finest = 1.5 * scale.noise;
+        let mut softness = doubt.max(finest);
+        let mut matches = Vec::with_capacity(scan.len());
+        for _ in 0..16 {
+            let before = fit.pose;
+            let reach = 3.0 * (softness + scale.voxel);
+            matches.clear();
+            matches.extend(
+                scan.iter().filter_map(|point| Some((*point, self.nearest(&before.apply(point), reach)?))),
+            );
+            for _ in 0..2 {
+                fit = improve(&matches, fit.pose, softness, &prior, scale.noise);
+            }
+            fit.agreement /= scan.len() as f64;
+            let step = before.between(&fit.pose);
+            let moved = step.translation.norm() + step.angle() * scale.reach / 2.0;
+            if softness <= finest && moved < 0.2 * scale.noise {
+                break;
+            }
+            softness = moved.clamp(softness / 3.0, softness).max(finest);
+        }
+        fit.pose.translation += origin;
+        fit
+    }
+}
+
+/// One Gauss-Newton step. The agreement is a count here, not yet a share.
+fn improve<const D: usize, const N: usize>(
+    matches: &[(Vector<D>, Surfel<D>)],
+    pose: Pose<D>,
+    softness: f64,
+    prior: &Prior<D, N>,
+    noise: f64,
+) -> Fit<D, N> {
+    let (mut planes, mut agreement) = (PlaneInformation::<D, N>::default(), 0.0);
+    let share = f64::min(1.0, INDEPENDENT_POINTS / matches.len() as f64);
+    for (point, surfel) in matches {
+        let offset = pose.apply(point) - surfel.point();
+        let residual = surfel.normal().dot(&offset);
+        let wobble = f64::from(surfel.wobble);
+        let blur = 3.0 * f64::from(surfel.thickness) + wobble * offset.norm_squared();
+        let robust = 1.0 / (1.0 + residual * residual / (softness * softness + blur));
+        let weight = share * robust * robust / (noise * noise + blur);
+        planes.add(point, &pose.rotation.tr_mul(&surfel.normal()), wobble, residual, weight);
+        agreement += 1.0 / (1.0 + (residual / (2.0 * noise)).powi(2));
+    }
+    let (information, gradient) = planes.believable();
+    let surprise: Vector<N> = prior.pose.between(&pose).log();
+    // Wheels slip now and then, far beyond their usual error.
+    let belief = prior.information * cauchy(surprise.dot(&(prior.information * surprise)), 4.0 * N as f64).1;
+    let step = (information + belief).cholesky().map(|factor| -factor.solve(&(gradient + belief * surprise)));
+    let pose = step.filter(|step| step.sum().is_finite()).map_or(pose, |step| pose.retract(&step));
+    Fit { pose, information, agreement }
+}
