@@ -1,10 +1,165 @@
-//! `fleetmap merge`.
+//! `fleetmap merge`: recordings in, merged map out. It runs the agents' mapping and the engine in one process.
 
+use std::collections::HashSet;
+use std::path::PathBuf;
+use std::sync::{Arc, mpsc};
+use std::thread;
+
+use anyhow::{Context, anyhow, ensure};
+use fleetmap::agent::mapping::{Finished, Finisher, Tracker};
+use fleetmap::formats::{self, Content, FormatError, Recording, ScanStream};
+use fleetmap::geometry::Dimension;
+use fleetmap::merge::{Engine, EngineError};
+use fleetmap::output::{self, Report, StageTimes};
 use fleetmap::settings::Settings;
+use fleetmap::submap::{RunId, Submap};
+use rayon::prelude::*;
 
+use super::progress::Progress;
+
+/// Merge recordings or finished maps, one robot for each
 #[derive(clap::Args)]
-pub struct Args {}
+#[command(after_help = "Example:\n  fleetmap merge north.bag south.mcap old_map.yaml --out merged")]
+pub struct Args {
+    /// CARMEN logs, ROS bags, folders of scans, or nav2 maps
+    #[arg(required = true, value_name = "INPUT")]
+    inputs: Vec<PathBuf>,
+    /// The output folder
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+}
 
-pub fn run(_: Args, _: &Settings) -> anyhow::Result<()> {
-    anyhow::bail!("`merge` is not built yet")
+/// One recording, as its agent would have sent it.
+#[derive(Default)]
+struct Mapped {
+    name: String,
+    submaps: Vec<Finished>,
+    notes: Vec<String>,
+    empty_scans: usize,
+}
+
+pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
+    let mut times = StageTimes::default();
+    times.start("mapping");
+    let opened = args.inputs.iter().map(|path| formats::open_all(path, &settings.input));
+    let recordings = named_apart(opened.collect::<Result<Vec<_>, _>>()?.into_iter().flatten());
+    check_dimensions(&recordings)?;
+    std::fs::create_dir_all(&args.out).with_context(|| format!("cannot make {}", args.out.display()))?;
+    let mut robots = map_all(recordings, settings)?;
+
+    let mut engine = Engine::new(settings);
+    for finished in robots.iter_mut().flat_map(|robot| robot.submaps.drain(..)) {
+        engine.add_submap(Arc::new(finished.submap))?;
+        finished.candidates.into_iter().for_each(|candidate| engine.add_candidate(candidate));
+    }
+    let progress = Progress::spinner("merging");
+    engine.optimise(&mut |stage| {
+        progress.message(stage.name().replace('_', " "));
+        times.start(stage.name());
+    });
+    let snapshot = engine.snapshot();
+    drop(engine);
+
+    progress.message("writing");
+    let mut report = Report::of(&snapshot, settings);
+    for robot in robots {
+        report.drop_input(&robot.name, "empty or unreadable scans", robot.empty_scans);
+        report.notes.extend(robot.notes);
+    }
+    output::write_snapshot(&args.out, &snapshot, settings, &mut report, times)?;
+    drop(progress);
+    print!("{}", output::summary(&report));
+    Ok(())
+}
+
+/// Inputs that share a file stem are different robots all the same: later ones get `-2`, `-3` and so on.
+fn named_apart(recordings: impl Iterator<Item = Recording>) -> Vec<Recording> {
+    let mut taken = HashSet::new();
+    let rename = |mut recording: Recording| {
+        let stem = recording.name.clone();
+        for count in 2.. {
+            if taken.insert(recording.name.clone()) {
+                break;
+            }
+            recording.name = format!("{stem}-{count}");
+        }
+        recording
+    };
+    recordings.map(rename).collect()
+}
+
+/// Refuses a mix of 2D and 3D before any time is spent on mapping.
+fn check_dimensions(recordings: &[Recording]) -> Result<(), EngineError> {
+    let is_3d = |recording: &&Recording| matches!(&recording.content, Content::Scans(scans) if scans.dimension() == Dimension::Three);
+    match recordings.iter().find(is_3d) {
+        Some(odd) if !recordings.iter().all(|recording| is_3d(&recording)) => {
+            Err(EngineError::WrongDimension {
+                robot: odd.name.clone(),
+                found: Dimension::Three,
+                site: Dimension::Two,
+            })
+        }
+        _ => Ok(()),
+    }
+}
+
+fn map_all(recordings: Vec<Recording>, settings: &Settings) -> anyhow::Result<Vec<Mapped>> {
+    // More threads than cores, so that three robots on two cores end together.
+    let threads = recordings.len().min(2 * rayon::current_num_threads());
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build()?;
+    let map = |(index, recording): (usize, Recording)| {
+        let (name, run) = (recording.name, RunId(index as u64 + 1));
+        let mapped = match recording.content {
+            Content::Scans(scans) => map_scans(&name, run, scans, settings)?,
+            Content::Grid(grid) => {
+                let finished = Finished {
+                    submap: Submap::of_grid(&name, run, grid),
+                    candidates: Vec::new(),
+                    note: None,
+                };
+                Mapped { submaps: vec![finished], ..Mapped::default() }
+            }
+        };
+        ensure!(!mapped.submaps.is_empty(), "{name} holds no scans");
+        Ok(Mapped { name, ..mapped })
+    };
+    pool.install(|| recordings.into_par_iter().with_max_len(1).enumerate().map(map).collect())
+}
+
+fn map_scans(name: &str, run: RunId, mut scans: ScanStream, settings: &Settings) -> anyhow::Result<Mapped> {
+    let progress = Progress::bar(name);
+    let mut tracker = Tracker::new(scans.dimension(), settings);
+    let mut finisher = Finisher::new(name, run, scans.dimension(), settings);
+    let submaps = thread::scope(|scope| {
+        let (drafts, waiting) = mpsc::sync_channel(4);
+        let finishing =
+            scope.spawn(move || waiting.into_iter().map(|draft| finisher.finish(draft)).collect::<Vec<_>>());
+        let mut track = || -> Result<(), FormatError> {
+            // A send fails only if the other thread has died, which the join below reports.
+            while let Some(scan) = scans.next() {
+                tracker.push(scan?).map(|draft| drafts.send(draft));
+                progress.set(scans.progress().unwrap_or(0.0));
+            }
+            tracker.finish().map(|draft| drafts.send(draft));
+            Ok(())
+        };
+        let tracked = track();
+        drop(drafts);
+        tracked?;
+        finishing.join().map_err(|_| anyhow!("mapping {name} failed"))
+    })?;
+
+    let (counts, mut notes) = (tracker.counts(), scans.warnings().to_vec());
+    if counts.odometry_jumps > 0 {
+        notes.push(format!("{name}: scan matching bridged {} jumps in the odometry.", counts.odometry_jumps));
+    }
+    let mut unrefined = submaps.iter().filter_map(|finished| finished.note.as_ref());
+    if let Some(first) = unrefined.next() {
+        notes.push(format!(
+            "{name}: refinement left {} of {} submaps as they were, the first because {first}",
+            unrefined.count() + 1,
+            submaps.len()
+        ));
+    }
+    Ok(Mapped { submaps, notes, empty_scans: counts.empty as usize, ..Mapped::default() })
 }

@@ -1,7 +1,19 @@
-//! Loops: place descriptors, alignment and verification.
+//! Loops: places, their descriptors, alignment with no guess, and verification.
 
+mod align;
+mod descriptor;
+mod index;
 mod outcome;
+mod place;
 mod settings;
+mod top_down;
+mod verify;
+mod visibility;
 
+pub use align::{Window, align};
+pub use descriptor::Descriptor;
+pub use index::DescriptorIndex;
 pub use outcome::{LoopId, LoopOrigin, Outcome, Rejection, Scores};
+pub use place::{Outline, Place};
 pub use settings::LoopSettings;
+pub use verify::{Verdict, verify};

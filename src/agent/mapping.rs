@@ -1,0 +1,162 @@
+//! From scans to finished submaps. The same scans always give the same submaps.
+//!
+//! A [`Tracker`] runs on the thread that takes scans; a [`Finisher`] takes its drafts on another.
+
+use std::collections::VecDeque;
+
+use crate::geometry::{Dimension, Pose, Scan, Vector};
+use crate::loops::{DescriptorIndex, Outline, Place, align};
+use crate::settings::Settings;
+use crate::submap::{Build, Builder, Candidate, RunId, Submap, SubmapId};
+pub use crate::submap::{Draft, ScanCounts};
+
+/// How many submaps back a robot remembers, to recognise them or to apply a correction for them.
+const REMEMBERED: usize = 2000;
+
+fn remember<T>(memory: &mut VecDeque<T>, item: T) {
+    if memory.len() == REMEMBERED {
+        memory.pop_front();
+    }
+    memory.push_back(item);
+}
+
+/// Matches scans, cuts drafts, and knows where the robot is.
+pub struct Tracker {
+    builder: Box<dyn Build>,
+    /// `odom_from_tracked` at the end of each recent submap, by sequence number.
+    drifts: VecDeque<(u32, Pose<3>)>,
+    map_from_tracked: Option<Pose<3>>,
+}
+
+impl Tracker {
+    /// A tracker at the start of a run.
+    pub fn new(dimension: Dimension, settings: &Settings) -> Self {
+        let builder: Box<dyn Build> = match dimension {
+            Dimension::Two => Box::new(Builder::<2, 3>::new(&settings.mapping)),
+            Dimension::Three => Box::new(Builder::<3, 6>::new(&settings.mapping)),
+        };
+        Self { builder, drifts: VecDeque::new(), map_from_tracked: None }
+    }
+
+    /// Takes the next scan, and returns the draft that it closed.
+    pub fn push(&mut self, scan: Scan) -> Option<Draft> {
+        let draft = self.builder.push(&scan);
+        self.noted(draft)
+    }
+
+    /// Closes the open draft. More scans may follow.
+    pub fn finish(&mut self) -> Option<Draft> {
+        let draft = self.builder.finish();
+        self.noted(draft)
+    }
+
+    fn noted(&mut self, draft: Option<Draft>) -> Option<Draft> {
+        draft.inspect(|draft| {
+            remember(
+                &mut self.drifts,
+                (draft.sequence, draft.odom_from_last * draft.tracked_from_last.inverse()),
+            )
+        })
+    }
+
+    /// Takes a correction that is exact at the end of submap `sequence`. One for a submap that this tracker
+    /// has not made, or no longer remembers, is ignored.
+    pub fn correct(&mut self, sequence: u32, map_from_odom: Pose<3>) {
+        if let Some((_, odom_from_tracked)) = self.drifts.iter().rev().find(|drift| drift.0 == sequence) {
+            self.map_from_tracked = Some(map_from_odom * *odom_from_tracked);
+        }
+    }
+
+    /// The latest scan's pose in the map, once a correction has come.
+    pub fn map_from_sensor(&self) -> Option<Pose<3>> {
+        Some(self.map_from_tracked? * self.builder.latest()?[0])
+    }
+
+    /// The last correction, carried forward to the latest scan by scan matching.
+    pub fn map_from_odom(&self) -> Option<Pose<3>> {
+        Some(self.map_from_sensor()? * self.builder.latest()?[1].inverse())
+    }
+
+    /// What became of the scans so far.
+    pub fn counts(&self) -> ScanCounts {
+        self.builder.counts()
+    }
+}
+
+/// A submap that is ready to be sent.
+#[derive(Clone, Debug)]
+pub struct Finished {
+    /// The submap.
+    pub submap: Submap,
+    /// Earlier submaps of the run that it seems to revisit.
+    pub candidates: Vec<Candidate>,
+    /// Why refinement left the poses as they were, if it did.
+    pub note: Option<String>,
+}
+
+trait Recognise: Send {
+    fn revisit(&mut self, submap: &Submap) -> Option<Candidate>;
+}
+
+/// A run's recent places, each with `submap_from_place`.
+struct Memory<const D: usize>(VecDeque<(SubmapId, Pose<D>, Outline<D>)>);
+
+impl<const D: usize> Recognise for Memory<D> {
+    fn revisit(&mut self, submap: &Submap) -> Option<Candidate> {
+        /// The last few submaps look alike anyway.
+        const RECENT: usize = 4;
+        const ALIKE: f64 = 0.5;
+        let place =
+            Place::<D>::new(&submap.keyframes, &submap.local_from_submap.rotation.tr_mul(&Vector::<3>::z()));
+        let older = self.0.iter().take(self.0.len().saturating_sub(RECENT)).map(|entry| &entry.2.descriptor);
+        let found =
+            DescriptorIndex::new(older.enumerate()).look_alikes(&place.outline.descriptor, 20, |_| true);
+        let candidate = found.first().filter(|found| found.1 > ALIKE).and_then(|&(index, _)| {
+            let (from, older_from_place, outline) = &self.0[index];
+            let relative =
+                *older_from_place * align(outline, &place.outline, None)? * place.submap_from_place.inverse();
+            Some(Candidate { from: *from, to: submap.id, relative: Some(relative.convert()) })
+        });
+        remember(&mut self.0, (submap.id, place.submap_from_place, place.outline));
+        candidate
+    }
+}
+
+/// Refines one run's drafts, in order, and looks for its revisits.
+pub struct Finisher {
+    robot: String,
+    run: RunId,
+    dimension: Dimension,
+    local_from_last: Pose<3>,
+    memory: Box<dyn Recognise>,
+}
+
+impl Finisher {
+    /// A finisher at the start of a run.
+    pub fn new(robot: &str, run: RunId, dimension: Dimension, _settings: &Settings) -> Self {
+        let memory: Box<dyn Recognise> = match dimension {
+            Dimension::Two => Box::new(Memory::<2>(VecDeque::new())),
+            Dimension::Three => Box::new(Memory::<3>(VecDeque::new())),
+        };
+        Self { robot: robot.to_owned(), run, dimension, local_from_last: Pose::identity(), memory }
+    }
+
+    /// Takes the run's next draft.
+    pub fn finish(&mut self, draft: Draft) -> Finished {
+        let local_from_submap = (self.local_from_last * draft.entry).renormalised();
+        let submap_from_last =
+            draft.keyframes.last().map_or(Pose::identity(), |last| last.submap_from_sensor);
+        self.local_from_last = local_from_submap * submap_from_last;
+        let submap = Submap {
+            id: SubmapId { run: self.run, sequence: draft.sequence },
+            robot: self.robot.clone(),
+            dimension: self.dimension,
+            local_from_submap,
+            odom_from_submap: draft.odom_from_last * submap_from_last.inverse(),
+            keyframes: draft.keyframes,
+            scans: draft.scans,
+            grid: None,
+        };
+        Finished { candidates: self.memory.revisit(&submap).into_iter().collect(), submap, note: None }
+    }
+}

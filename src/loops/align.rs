@@ -1,0 +1,116 @@
+//! Aligns two places with no guess: their descriptors give headings, and for each heading every pair of
+//! cells that face the same way votes for a shift.
+
+use std::f64::consts::{PI, TAU};
+
+use super::Outline;
+use super::top_down::TopDown;
+use crate::geometry::{Pose, Vector};
+
+const SECTORS: usize = 16;
+/// Peaks of the descriptors' correlation that are tried.
+const HEADINGS: usize = 3;
+/// Cells along the side of the ballot.
+const SIDE: usize = 192;
+
+/// Where an alignment may lie.
+#[derive(Clone, Copy, Debug)]
+pub struct Window<const D: usize> {
+    pub centre: Pose<D>,
+    /// Metres.
+    pub radius: f64,
+    /// Radians either way.
+    pub turn: f64,
+}
+
+/// Cells by the way that they face, turned by `heading`, in units of cells. The last sector faces no way.
+fn sectors<const D: usize>(view: &TopDown<D>, heading: f64) -> [Vec<[f32; 2]>; SECTORS + 1] {
+    let turn = Pose::<2>::planar(0.0, 0.0, heading).rotation / TopDown::<D>::CELL;
+    let mut sectors = std::array::from_fn(|_| Vec::new());
+    for cell in &view.cells {
+        let sector_of = |facing: f32| {
+            ((f64::from(facing) + heading).rem_euclid(TAU) / TAU * SECTORS as f64) as usize % SECTORS
+        };
+        let position = turn * Vector::from(cell.position.map(f64::from));
+        sectors[cell.facing.map_or(SECTORS, sector_of)].push([position.x as f32, position.y as f32]);
+    }
+    sectors
+}
+
+/// The shift, in metres, with the most votes within `radius` of `centre`, and its votes.
+fn vote<const D: usize>(
+    target: &[Vec<[f32; 2]>; SECTORS + 1],
+    source: &[Vec<[f32; 2]>; SECTORS + 1],
+    (centre, radius): (Vector<2>, f64),
+    ballot: &mut [f32],
+) -> (f32, Vector<2>) {
+    let cell = TopDown::<D>::CELL;
+    let corner = (centre / cell).map(|value| value as f32 - (SIDE / 2) as f32);
+    ballot.fill(0.0);
+    for (sector, voters) in source.iter().enumerate() {
+        let alike = if sector == SECTORS {
+            vec![SECTORS]
+        } else {
+            [SECTORS - 1, 0, 1].map(|step| (sector + step) % SECTORS).to_vec()
+        };
+        // Rare directions count for more: along a corridor, only they say where the robot is.
+        let weight = (alike.iter().map(|&other| source[other].len() + target[other].len()).sum::<usize>()
+            as f32
+            + 20.0)
+            .powf(-0.5);
+        for to in alike.iter().flat_map(|&other| &target[other]) {
+            let (x, y) = (to[0] - corner.x + 1.0, to[1] - corner.y + 1.0);
+            for from in voters {
+                let (column, row) =
+                    (((x - from[0]) as i32 - 1) as usize, ((y - from[1]) as i32 - 1) as usize);
+                if column < SIDE && row < SIDE {
+                    ballot[row * SIDE + column] += weight;
+                }
+            }
+        }
+    }
+    let reach = ((radius / cell) as usize + 1).min(SIDE / 2 - 1);
+    let mut best = (0.0, [SIDE / 2; 2]);
+    for row in SIDE / 2 - reach..=SIDE / 2 + reach {
+        let (below, above) = ballot[(row - 1) * SIDE..(row + 1) * SIDE].split_at(SIDE);
+        for column in SIDE / 2 - reach..=SIDE / 2 + reach {
+            let votes = below[column - 1] + below[column] + above[column - 1] + above[column];
+            if votes > best.0 {
+                best = (votes, [column, row]);
+            }
+        }
+    }
+    (best.0, Vector::<2>::from_fn(|axis, _| (best.1[axis] as f64 + f64::from(corner[axis])) * cell))
+}
+
+/// The likeliest `target_from_source`, good to about a cell; `None` if nothing votes.
+pub fn align<const D: usize>(
+    target: &Outline<D>,
+    source: &Outline<D>,
+    window: Option<Window<D>>,
+) -> Option<Pose<D>> {
+    let (to, from) = (&target.top_down, &source.top_down);
+    let expected = window
+        .map(|window| (to.level_from_place * window.centre * from.level_from_place.inverse()).convert::<2>());
+    let allowed = |heading: &f64| {
+        window.zip(expected).is_none_or(|(window, expected)| {
+            ((heading - expected.yaw() + PI).rem_euclid(TAU) - PI).abs() <= window.turn
+        })
+    };
+    let peaks = target
+        .descriptor
+        .headings(&source.descriptor)
+        .into_iter()
+        .flat_map(|heading| [heading, heading + PI]);
+    let headings = peaks.filter(allowed).take(2 * HEADINGS).chain(expected.map(|expected| expected.yaw()));
+    let area = (
+        expected.unwrap_or_default().translation,
+        window.map_or(f64::from(u16::MAX), |window| window.radius),
+    );
+    let (fixed, mut ballot) = (sectors(to, 0.0), vec![0.0; SIDE * SIDE]);
+    let trials =
+        headings.map(|heading| (vote::<D>(&fixed, &sectors(from, heading), area, &mut ballot), heading));
+    let ((_, shift), heading) =
+        trials.filter(|trial| trial.0.0 > 0.0).max_by(|a, b| a.0.0.total_cmp(&b.0.0))?;
+    Some(to.level_from_place.inverse() * Pose::planar(shift.x, shift.y, heading) * from.level_from_place)
+}

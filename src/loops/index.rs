@@ -1,0 +1,36 @@
+//! Finds look-alikes without comparing all pairs: a k-d tree over the descriptors' keys makes a shortlist,
+//! and the whole descriptors rank it.
+
+use super::Descriptor;
+use super::descriptor::KEY;
+use crate::geometry::KdTree;
+
+pub struct DescriptorIndex<'a> {
+    entries: Vec<(usize, &'a Descriptor)>,
+    tree: KdTree<KEY>,
+}
+
+impl<'a> DescriptorIndex<'a> {
+    /// Each descriptor comes with the caller's number for it.
+    pub fn new(entries: impl Iterator<Item = (usize, &'a Descriptor)>) -> Self {
+        let entries: Vec<_> = entries.collect();
+        let tree = KdTree::new(&entries.iter().map(|entry| entry.1.key).collect::<Vec<_>>());
+        Self { entries, tree }
+    }
+
+    /// Of the `shortlist` nearest keys, those that are `wanted`, with their similarity, best first.
+    pub fn look_alikes(
+        &self,
+        query: &Descriptor,
+        shortlist: usize,
+        wanted: impl Fn(usize) -> bool,
+    ) -> Vec<(usize, f64)> {
+        let near = self.tree.nearest_n(&query.key, shortlist).map(|(index, _)| self.entries[index]);
+        let mut found: Vec<_> = near
+            .filter(|entry| wanted(entry.0))
+            .map(|(number, other)| (number, query.similarity(other)))
+            .collect();
+        found.sort_by(|a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
+        found
+    }
+}

@@ -1,0 +1,123 @@
+//! A submap prepared for recognition and registration.
+
+use super::Descriptor;
+use super::top_down::{TopDown, find_up};
+use super::visibility::Visibility;
+use crate::geometry::{Pose, Vector, tagged_voxel_centroids, vector_of};
+use crate::registration::{Surface, Surfel};
+use crate::submap::{Keyframe, Scale};
+
+/// The part of a place that recognition needs. It is small, so an agent can keep thousands.
+#[derive(Clone)]
+pub struct Outline<const D: usize> {
+    pub(super) top_down: TopDown<D>,
+    pub descriptor: Descriptor,
+}
+
+/// Keyframes merged in the frame of the middle one.
+pub struct Place<const D: usize> {
+    pub submap_from_place: Pose<D>,
+    /// Where each keyframe was taken.
+    pub path: Vec<Vector<D>>,
+    /// Its `noise` is raised to what the surfaces show.
+    pub scale: Scale,
+    /// Against gravity; z in 2D.
+    pub up: Vector<3>,
+    pub outline: Outline<D>,
+    pub(super) surface: Surface<D>,
+    /// The surfels that are registered to another place.
+    pub(super) probes: Vec<Surfel<D>>,
+    /// A sample of what stands upright and still. Floors match anywhere, so they prove nothing.
+    pub(super) walls: Vec<Surfel<D>>,
+    pub(super) visibility: Visibility<D>,
+}
+
+impl<const D: usize> Place<D> {
+    const PROBES: usize = if D == 2 { 900 } else { 2400 };
+    const WALLS: usize = 500;
+
+    /// `rough_up` is in the submap's frame, and may be 45° off. `keyframes` must not be empty.
+    pub fn new(keyframes: &[Keyframe], rough_up: &Vector<3>) -> Self {
+        let submap_from_place: Pose<D> = keyframes[keyframes.len() / 2].submap_from_sensor.convert();
+        let poses: Vec<_> = keyframes
+            .iter()
+            .map(|keyframe| submap_from_place.between(&keyframe.submap_from_sensor.convert()))
+            .collect();
+        let ranges =
+            keyframes.iter().flat_map(|keyframe| keyframe.points.iter().step_by(7).map(vector_of::<D>));
+        let mut scale = Scale::new::<D>(Scale::reach_of(ranges).unwrap_or(0.0));
+
+        let seen = keyframes.iter().zip(&poses).flat_map(|(keyframe, pose)| {
+            let near =
+                keyframe.points.iter().map(vector_of::<D>).filter(|point| point.norm() < 3.0 * scale.reach);
+            near.map(move |point| (pose.apply(&point), pose))
+        });
+        let (points, seen_from) = tagged_voxel_centroids(seen, Self::spacing(&scale));
+        let surface = Surface::new(&points, |index| seen_from[index].translation);
+        let probes = surface.sample(Self::PROBES);
+        let mut thicknesses: Vec<_> = probes.iter().map(|surfel| surfel.thickness).collect();
+        thicknesses.sort_unstable_by(f32::total_cmp);
+        let roughness =
+            thicknesses.get(thicknesses.len() / 3).map_or(0.0, |variance| f64::from(variance.sqrt()));
+        scale.noise = roughness.clamp(scale.noise, 3.0 * scale.noise);
+
+        let up = find_up(&probes, &submap_from_place.convert::<3>().rotation.tr_mul(rough_up));
+        let top_down = TopDown::new(&surface.surfels, &up);
+        let visibility = Visibility::new(keyframes, &poses, 3.0 * scale.voxel);
+        let upright: Vec<_> = surface.surfels.iter().filter(|surfel| top_down.is_wall(surfel)).collect();
+        let sample = upright.iter().step_by(upright.len().div_ceil(Self::WALLS).max(1));
+        let walls = sample
+            .filter(|surfel| !visibility.sees_through(&surfel.point()))
+            .map(|surfel| **surfel)
+            .collect();
+        Self {
+            submap_from_place,
+            path: poses.iter().map(|pose| pose.translation).collect(),
+            scale,
+            up,
+            outline: Outline { descriptor: Descriptor::new(&top_down), top_down },
+            surface,
+            probes,
+            walls,
+            visibility,
+        }
+    }
+
+    /// Metres between the points of the surface.
+    pub(super) fn spacing(scale: &Scale) -> f64 {
+        1.5 * scale.voxel
+    }
+
+    /// Frees all but the frame, the path and the scale. The place then matches nothing.
+    pub fn forget(&mut self) {
+        self.surface = Surface::new(&[], |_| Vector::zeros());
+        (self.probes, self.walls, self.visibility) = (Vec::new(), Vec::new(), Visibility::default());
+        self.outline.top_down.cells = Vec::new();
+        self.outline.descriptor = Descriptor::default();
+    }
+
+    /// Whether there is too little in it to match.
+    pub fn is_blank(&self) -> bool {
+        self.walls.len() < 10
+    }
+
+    /// A quick guess at the share of this place's walls that lie within `slack` metres of the other's.
+    pub fn overlap_with(&self, other: &Self, other_from_self: &Pose<D>, slack: f64) -> f64 {
+        let reach = slack + Self::spacing(&other.scale);
+        let meets = |wall: &&Surfel<D>| {
+            let found = other.surface.nearest(&other_from_self.apply(&wall.point()), reach);
+            found.is_some_and(|found| found.normal().dot(&(other_from_self.rotation * wall.normal())) > 0.0)
+        };
+        let sample = self.walls.iter().step_by(8);
+        sample.clone().filter(meets).count() as f64 / sample.len().max(1) as f64
+    }
+
+    /// How close the two robots came to each other's path.
+    pub fn path_distance(&self, other: &Self, other_from_self: &Pose<D>) -> f64 {
+        let moved = self.path.iter().map(|position| other_from_self.apply(position));
+        moved
+            .flat_map(|a| other.path.iter().map(move |b| (a - b).norm_squared()))
+            .fold(f64::MAX, f64::min)
+            .sqrt()
+    }
+}

@@ -1,0 +1,109 @@
+//! A place seen from above: the cells where something stands, and which way each faces.
+
+use std::collections::BTreeMap;
+
+use crate::geometry::{Eigen, Matrix, Pose, Vector, point_of, vector_of, voxel_of};
+use crate::registration::Surfel;
+
+/// A column of wall.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Cell {
+    pub position: [f32; 2],
+    /// The bearing of its normal; `None` for poles, bushes and corners.
+    pub facing: Option<f32>,
+}
+
+#[derive(Clone)]
+pub(super) struct TopDown<const D: usize> {
+    /// To a frame with z up, and z = 0 on the floor.
+    pub level_from_place: Pose<D>,
+    pub cells: Vec<Cell>,
+}
+
+fn lifted<const D: usize>(vector: &Vector<D>) -> Vector<3> {
+    vector_of(&point_of(vector))
+}
+
+/// The direction that floors and ceilings face and walls avoid, starting from `rough`.
+pub(super) fn find_up<const D: usize>(surfels: &[Surfel<D>], rough: &Vector<3>) -> Vector<3> {
+    if D == 2 {
+        return Vector::<3>::z();
+    }
+    let normals: Vec<_> =
+        surfels.iter().filter(|surfel| surfel.is_flat()).map(|surfel| lifted(&surfel.normal())).collect();
+    let support = |up: &Vector<3>| -> usize {
+        normals
+            .iter()
+            .map(|normal| normal.dot(up).abs())
+            .map(|cosine| 2 * usize::from(cosine > 0.985) + usize::from(cosine < 0.12))
+            .sum()
+    };
+    let trials =
+        normals.iter().filter(|normal| normal.dot(rough).abs() > 0.7).step_by(normals.len() / 100 + 1);
+    let mut up = trials.chain([rough]).copied().max_by_key(support).unwrap_or(*rough);
+    for _ in 0..3 {
+        let vote = |normal: &Vector<3>| match normal.dot(&up).abs() {
+            0.97.. => -normal * normal.transpose(),
+            ..0.2 => normal * normal.transpose(),
+            _ => Matrix::zeros(),
+        };
+        up = Eigen::of(&(normals.iter().map(vote).sum::<Matrix<3>>() - up * up.transpose() * 3.0)).vector(0);
+    }
+    up * 1f64.copysign(up.dot(rough))
+}
+
+impl<const D: usize> TopDown<D> {
+    /// Metres. It is fixed, so that robots with different sensors can compare their views.
+    pub const CELL: f64 = if D == 2 { 0.25 } else { 0.7 };
+    /// Cells from the middle to the edge of the view.
+    pub const RADIUS: usize = 80;
+    const MOST_CELLS: usize = 700;
+
+    pub fn new(surfels: &[Surfel<D>], up: &Vector<3>) -> Self {
+        let mut view = Self { level_from_place: Pose::levelling(up).convert(), cells: Vec::new() };
+        if D == 3 {
+            view.level_from_place.translation[D - 1] = -view.floor_height(surfels);
+        }
+        let mut columns = BTreeMap::<[i32; 2], (Vector<2>, Vector<2>, f64)>::new();
+        for surfel in surfels.iter().filter(|surfel| view.is_wall(surfel)) {
+            let position: Vector<2> = lifted(&view.level_from_place.apply(&surfel.point())).xy();
+            if position.norm() < Self::RADIUS as f64 * Self::CELL {
+                let column = columns.entry(voxel_of(&position, 1.0 / Self::CELL)).or_default();
+                let normal = lifted(&(view.level_from_place.rotation * surfel.normal())).xy();
+                *column = (
+                    column.0 + position,
+                    column.1 + normal * if surfel.is_flat() { 1.0 } else { 0.6 },
+                    column.2 + 1.0,
+                );
+            }
+        }
+        let mut columns: Vec<_> =
+            columns.into_values().filter(|column| column.2 >= (2 * D - 3) as f64).collect();
+        columns.sort_by(|a, b| b.2.total_cmp(&a.2));
+        let cell = |(position, normal, count): &(Vector<2>, Vector<2>, f64)| Cell {
+            position: (position / *count).map(|value| value as f32).into(),
+            facing: (normal.norm() > 0.55 * count).then(|| normal.y.atan2(normal.x) as f32),
+        };
+        view.cells = columns.iter().take(Self::MOST_CELLS).map(cell).collect();
+        view
+    }
+
+    fn upwardness(&self, surfel: &Surfel<D>) -> f64 {
+        lifted(&(self.level_from_place.rotation * surfel.normal())).z
+    }
+
+    pub fn is_wall(&self, surfel: &Surfel<D>) -> bool {
+        self.upwardness(surfel).abs() < 0.6
+    }
+
+    /// The median height of the nearest surfaces that face up, or 0 if there are hardly any.
+    fn floor_height(&self, surfels: &[Surfel<D>]) -> f64 {
+        let floors = surfels.iter().filter(|surfel| surfel.is_flat() && self.upwardness(surfel) > 0.95);
+        let mut points: Vec<_> =
+            floors.map(|surfel| lifted(&self.level_from_place.apply(&surfel.point()))).collect();
+        points.sort_unstable_by(|a, b| a.norm_squared().total_cmp(&b.norm_squared()));
+        points.truncate(300);
+        points.sort_unstable_by(|a, b| a.z.total_cmp(&b.z));
+        if points.len() < 10 { 0.0 } else { points[points.len() / 2].z }
+    }
+}

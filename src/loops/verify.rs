@@ -1,0 +1,87 @@
+//! Outlier rejection as in LEMON-Mapping (section IV-A), followed by a test of free space. Statistical
+//! outlier removal has already run, once, when each place was made.
+
+use super::{LoopSettings, Place, Rejection, Scores};
+use crate::geometry::{Matrix, Pose, Vector};
+use crate::graph::Estimate;
+use crate::registration::{Gicp, rigid_consensus};
+
+/// Matches share the errors of the submaps, so together they count as at most this many independent ones.
+const INDEPENDENT_MATCHES: f64 = 100.0;
+
+/// What two places say about a transform between them.
+#[derive(Clone, Debug)]
+pub struct Verdict<const D: usize, const N: usize> {
+    /// `from_from_to`, after registration.
+    pub relative: Estimate<D, N>,
+    pub scores: Scores,
+    pub rejection: Option<Rejection>,
+}
+
+/// Of `place`'s walls: the share that lies on the other's surfaces, how many do, and how many stand in its
+/// free space.
+fn compare_walls<const D: usize>(
+    place: &Place<D>,
+    other: &Place<D>,
+    other_from_place: &Pose<D>,
+    gicp: &Gicp,
+) -> (f64, usize, usize) {
+    let (mut on_surface, mut in_free_space) = (0, 0);
+    for wall in &place.walls {
+        let point = other_from_place.apply(&wall.point());
+        let found = other.surface.nearest(&point, gicp.last_reach);
+        if found.is_some_and(|found| found.normal().dot(&(point - found.point())).abs() < 4.0 * gicp.noise) {
+            on_surface += 1;
+        } else if other.visibility.sees_through(&point) {
+            in_free_space += 1;
+        }
+    }
+    (on_surface as f64 / place.walls.len().max(1) as f64, on_surface, in_free_space)
+}
+
+/// Registers `to` onto `from`, starting at a `guess` that may be `doubt` metres off, and judges the result.
+pub fn verify<const D: usize, const N: usize>(
+    from: &Place<D>,
+    to: &Place<D>,
+    guess: Pose<D>,
+    doubt: f64,
+    settings: &LoopSettings,
+) -> Verdict<D, N> {
+    let noise = from.scale.noise.max(to.scale.noise);
+    let last_reach = 2.0 * Place::<D>::spacing(&from.scale).max(Place::<D>::spacing(&to.scale));
+    let gicp = Gicp { first_reach: last_reach + doubt, last_reach, noise };
+    let registration = gicp.register::<D, N>(&to.probes, &from.surface, guess);
+    let pose = registration.target_from_source;
+
+    let matches = registration.matches.len().max(1) as f64;
+    let squares = registration.matches.iter().map(|(point, foot)| (pose.apply(point) - foot).norm_squared());
+    let (forwards, backwards) =
+        (compare_walls(to, from, &pose, &gicp), compare_walls(from, to, &pose.inverse(), &gicp));
+    let conflicts = forwards.2 + backwards.2;
+    let scores = Scores {
+        similarity: from.outline.descriptor.similarity(&to.outline.descriptor),
+        inliers: rigid_consensus(&registration.matches, 4.0 * noise).len() as u32,
+        overlap: (forwards.0 + backwards.0) / 2.0,
+        fitness: (squares.sum::<f64>() / matches).sqrt(),
+        conflict: conflicts as f64 / (conflicts + forwards.1 + backwards.1 + 20) as f64,
+    };
+    let checks = [
+        (scores.conflict > settings.max_conflict, Rejection::FreeSpaceConflict),
+        (
+            scores.inliers < settings.min_inliers || scores.overlap < settings.min_overlap,
+            Rejection::FewInliers,
+        ),
+        (!registration.converged, Rejection::NotConverged),
+        (scores.fitness > settings.max_fitness * noise, Rejection::PoorFitness),
+    ];
+
+    let information = registration.information * f64::min(1.0, INDEPENDENT_MATCHES / matches);
+    let mut relative = Estimate::measured(pose, &information);
+    // Submaps bend a little, which no number of matches averages away.
+    let lever = to.scale.reach;
+    relative.covariance += Matrix::from_diagonal(
+        &Vector::<N>::from_fn(|axis, _| if axis < D { noise } else { noise / lever })
+            .map(|sigma| sigma * sigma),
+    );
+    Verdict { relative, scores, rejection: checks.into_iter().find(|check| check.0).map(|check| check.1) }
+}

@@ -1,0 +1,72 @@
+//! A place's free space, as range images of a few of its keyframes.
+
+use std::f64::consts::{PI, TAU};
+
+use crate::geometry::{Pose, Vector, vector_of};
+use crate::submap::Keyframe;
+
+/// The nearest return around each direction, in centimetres; 0 where too little is known.
+struct RangeImage<const D: usize> {
+    sensor_from_place: Pose<D>,
+    ranges: Vec<u16>,
+}
+
+impl<const D: usize> RangeImage<D> {
+    const COLUMNS: usize = if D == 2 { 240 } else { 144 };
+    const ROWS: usize = if D == 2 { 1 } else { 60 };
+
+    fn pixel(point: &Vector<D>, range: f64) -> usize {
+        let column = (f64::from((point[1] as f32).atan2(point[0] as f32)) + PI) / TAU * Self::COLUMNS as f64;
+        let row = if D == 2 { 0.0 } else { (point[D - 1] / range + 1.0) / 2.0 * Self::ROWS as f64 };
+        (row as usize).min(Self::ROWS - 1) * Self::COLUMNS + column as usize % Self::COLUMNS
+    }
+
+    fn new(keyframe: &Keyframe, place_from_sensor: &Pose<D>) -> Self {
+        let mut nearest = vec![u16::MAX; Self::ROWS * Self::COLUMNS];
+        for point in keyframe.points.iter().map(vector_of::<D>) {
+            let pixel = &mut nearest[Self::pixel(&point, point.norm())];
+            *pixel = (*pixel).min((point.norm() * 100.0) as u16);
+        }
+        // A direction is known to be free only if beams passed on both sides of it.
+        let around = |pixel: usize| {
+            let (row, column) = (pixel / Self::COLUMNS, pixel % Self::COLUMNS);
+            let rows = row.saturating_sub(1)..=(row + 1).min(Self::ROWS - 1);
+            let [left, middle, right] = [Self::COLUMNS - 1, 0, 1].map(|step| {
+                rows.clone()
+                    .map(|row| nearest[row * Self::COLUMNS + (column + step) % Self::COLUMNS])
+                    .fold(u16::MAX, u16::min)
+            });
+            if left.max(right) == u16::MAX { 0 } else { left.min(middle).min(right) }
+        };
+        Self {
+            sensor_from_place: place_from_sensor.inverse(),
+            ranges: (0..nearest.len()).map(around).collect(),
+        }
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Visibility<const D: usize> {
+    images: Vec<RangeImage<D>>,
+    /// Metres by which a beam must pass a point.
+    margin: f64,
+}
+
+impl<const D: usize> Visibility<D> {
+    const IMAGES: usize = if D == 2 { 10 } else { 4 };
+
+    pub fn new(keyframes: &[Keyframe], place_from_sensors: &[Pose<D>], margin: f64) -> Self {
+        let chosen = keyframes.iter().zip(place_from_sensors).step_by(keyframes.len().div_ceil(Self::IMAGES));
+        Self { images: chosen.map(|(keyframe, pose)| RangeImage::new(keyframe, pose)).collect(), margin }
+    }
+
+    /// Whether beams went well past `point`, from two viewpoints if there are several.
+    pub fn sees_through(&self, point: &Vector<D>) -> bool {
+        let passes = |image: &&RangeImage<D>| {
+            let seen = image.sensor_from_place.apply(point);
+            let range = seen.norm();
+            f64::from(image.ranges[RangeImage::pixel(&seen, range)]) / 100.0 > 1.02 * range + self.margin
+        };
+        self.images.iter().filter(passes).nth(usize::from(self.images.len() > 2)).is_some()
+    }
+}

@@ -1,0 +1,126 @@
+//! Every loop that was tried, at most one for a pair of nodes.
+
+use rustc_hash::FxHashMap;
+
+use super::site::{NodeKey, Site};
+use crate::geometry::Pose;
+use crate::graph::Estimate;
+use crate::loops::{LoopId, LoopOrigin, Outcome, Rejection, Scores, verify};
+use crate::solver::Edge;
+
+#[derive(Clone, Debug)]
+pub(super) struct Loop<const D: usize, const N: usize> {
+    pub id: LoopId,
+    /// The older node.
+    pub from: usize,
+    pub to: usize,
+    pub relative: Estimate<D, N>,
+    pub origin: LoopOrigin,
+    /// As the checks found it. An operator's ruling overrides this without changing it.
+    pub outcome: Outcome,
+    pub scores: Scores,
+    /// The first graph's `from_from_to` when the loop was last verified from it.
+    pub tried_at: Option<Pose<D>>,
+}
+
+impl<const D: usize, const N: usize> Loop<D, N> {
+    pub fn edge(&self) -> Edge<D, N> {
+        Edge {
+            from: self.from,
+            to: self.to,
+            measured: self.relative.pose,
+            information: self.relative.information(),
+        }
+    }
+
+    /// Rejects a loop that is in use, unless `holds`.
+    pub fn require(&mut self, holds: bool, reason: Rejection) {
+        if self.outcome.in_use() && !holds {
+            self.outcome = Outcome::Rejected(reason);
+        }
+    }
+}
+
+/// FNV-1a over the two keys, lower first. Decisions store these ids, so the recipe must never change.
+pub(super) fn loop_id(a: NodeKey, b: NodeKey) -> LoopId {
+    let words =
+        [a.min(b), a.max(b)].map(|key| [key.submap.run.0, key.submap.sequence.into(), key.part.into()]);
+    let bytes = words.into_iter().flatten().flat_map(u64::to_le_bytes);
+    LoopId(
+        bytes.fold(0xcbf2_9ce4_8422_2325, |hash, byte| {
+            (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3)
+        }),
+    )
+}
+
+#[derive(Default)]
+pub(super) struct Ledger<const D: usize, const N: usize> {
+    pub loops: Vec<Loop<D, N>>,
+    by_pair: FxHashMap<(usize, usize), usize>,
+}
+
+impl<const D: usize, const N: usize> Ledger<D, N> {
+    pub fn get(&self, a: usize, b: usize) -> Option<&Loop<D, N>> {
+        self.by_pair.get(&(a.min(b), a.max(b))).map(|&index| &self.loops[index])
+    }
+
+    /// Replaces an earlier loop between the same nodes.
+    pub fn record(&mut self, new: Loop<D, N>) {
+        match *self.by_pair.entry((new.from, new.to)).or_insert(self.loops.len()) {
+            index if index < self.loops.len() => self.loops[index] = new,
+            _ => self.loops.push(new),
+        }
+    }
+
+    pub fn forget(&mut self, unwanted: impl Fn(&Loop<D, N>) -> bool) {
+        let loops = std::mem::take(self).loops;
+        loops.into_iter().filter(|old| !unwanted(old)).for_each(|kept| self.record(kept));
+    }
+}
+
+impl<const D: usize, const N: usize> Site<D, N> {
+    /// Verifies `a_from_b`, which may be `doubt` metres off. The loop is not yet recorded.
+    pub fn measure(
+        &self,
+        (a, b): (usize, usize),
+        a_from_b: Pose<D>,
+        doubt: f64,
+        origin: LoopOrigin,
+    ) -> Loop<D, N> {
+        let (from, to, guess) = if a < b { (a, b, a_from_b) } else { (b, a, a_from_b.inverse()) };
+        let verdict =
+            verify(&self.nodes[from].place, &self.nodes[to].place, guess, doubt, &self.settings.loops);
+        Loop {
+            id: loop_id(self.nodes[from].key, self.nodes[to].key),
+            from,
+            to,
+            relative: verdict.relative,
+            origin,
+            outcome: verdict.rejection.map_or(Outcome::Accepted, Outcome::Rejected),
+            scores: verdict.scores,
+            tried_at: None,
+        }
+    }
+
+    /// Records a loop, and lets later searches use it. Says whether it is in use.
+    pub fn record(&mut self, new: Loop<D, N>) -> bool {
+        let in_use = self.outcome_of(&new).in_use();
+        if in_use {
+            self.network.add(&new.edge());
+        }
+        self.ledger.record(new);
+        in_use
+    }
+
+    /// The operator's loops, then those of the ledger that they do not replace.
+    pub fn all_loops(&self) -> impl Iterator<Item = &Loop<D, N>> {
+        let imposed = &self.rulings.imposed;
+        imposed
+            .iter()
+            .chain(self.ledger.loops.iter().filter(|found| imposed.iter().all(|other| other.id != found.id)))
+    }
+
+    pub fn loops_in_use(&self) -> impl Iterator<Item = &Loop<D, N>> {
+        self.all_loops().filter(|found| self.outcome_of(found).in_use())
+    }
+}

@@ -1,0 +1,226 @@
+//! A site's state, and the order of the stages that work on it.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+
+use super::joining::Grid;
+use super::ledger::Ledger;
+use super::overrule::Rulings;
+use super::seeds::Seed;
+use super::windows::Adjustments;
+use super::{Decision, Stage};
+use crate::geometry::Pose;
+use crate::graph::{Components, Estimate, Network};
+use crate::loops::Place;
+use crate::settings::Settings;
+use crate::submap::{Candidate, Keyframe, RunId, Submap, SubmapId};
+
+/// Names a node. A submap of keyframes has one part, and a finished grid many.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub(super) struct NodeKey {
+    pub submap: SubmapId,
+    pub part: u32,
+}
+
+/// A place in the first pose graph. Nodes are numbered in the order of arrival.
+pub(super) struct Node<const D: usize, const N: usize> {
+    pub key: NodeKey,
+    pub submap: Arc<Submap>,
+    /// For a part of a finished grid, the scans that stand for it.
+    pub virtual_keyframes: Option<Vec<Keyframe>>,
+    pub place: Place<D>,
+    /// The run's node before this one, and this one as seen from there.
+    pub previous: Option<(usize, Estimate<D, N>)>,
+    /// Counts the nodes of the run.
+    pub rank: usize,
+    /// The number of its first keyframe among all of the site's.
+    pub first_keyframe: usize,
+    /// `map_from_place` by the first pose graph.
+    pub pose: Pose<D>,
+    /// Each keyframe relative to `pose`, as the heavy stages left it. So their work follows the first graph.
+    pub refined: Vec<Pose<D>>,
+    /// `pose` when its surroundings were last searched for loops.
+    pub searched_at: Option<Pose<D>>,
+    /// Whether its look-alikes have been proposed.
+    pub recognised: bool,
+    /// Its grid, once joining has needed one.
+    pub grid: Option<Grid<D>>,
+}
+
+impl<const D: usize, const N: usize> Node<D, N> {
+    pub fn keyframes(&self) -> &[Keyframe] {
+        self.virtual_keyframes.as_deref().unwrap_or(&self.submap.keyframes)
+    }
+
+    pub fn keyframe_numbers(&self) -> Range<usize> {
+        self.first_keyframe..self.first_keyframe + self.refined.len()
+    }
+
+    /// A finished grid cannot bend.
+    pub fn is_rigid(&self) -> bool {
+        self.virtual_keyframes.is_some()
+    }
+
+    pub fn run(&self) -> RunId {
+        self.key.submap.run
+    }
+
+    /// A keyframe's pose in the place, as the agent measured it.
+    pub fn measured(&self, keyframe: usize) -> Pose<D> {
+        self.place.submap_from_place.between(&self.keyframes()[keyframe].submap_from_sensor.convert())
+    }
+
+    pub fn map_from_keyframe(&self, keyframe: usize) -> Pose<D> {
+        self.pose * self.refined[keyframe]
+    }
+
+    /// The index of the keyframe whose frame the place has.
+    pub fn middle(&self) -> usize {
+        self.refined.len() / 2
+    }
+
+    /// Metres that weigh an error of heading against one of position.
+    pub fn lever(&self) -> f64 {
+        self.place.scale.reach / 2.0
+    }
+
+    /// The uncertainty, in metres, up to which registration can be trusted to find this place's true match.
+    pub fn capture(&self) -> f64 {
+        (self.place.scale.reach / 16.0).max(0.5)
+    }
+}
+
+pub(super) struct Site<const D: usize, const N: usize> {
+    pub settings: Settings,
+    pub queued: Vec<Arc<Submap>>,
+    /// The highest sequence number that each run has sent.
+    pub newest: FxHashMap<RunId, u32>,
+    pub nodes: Vec<Node<D, N>>,
+    pub nodes_of: BTreeMap<SubmapId, Range<usize>>,
+    pub ledger: Ledger<D, N>,
+    pub rulings: Rulings<D, N>,
+    /// Proposals that wait to be tried, the most promising last.
+    pub seeds: Vec<Seed<D>>,
+    /// Steps and loops in use, searchable by uncertainty.
+    pub network: Network<D, N>,
+    /// Each map is named by its oldest node.
+    pub maps: Components,
+    pub adjustments: Adjustments<D, N>,
+    pub optimised: bool,
+    pub notes: Vec<String>,
+}
+
+impl<const D: usize, const N: usize> Site<D, N> {
+    pub fn new(settings: &Settings) -> Self {
+        Self {
+            settings: settings.clone(),
+            queued: Vec::new(),
+            newest: FxHashMap::default(),
+            nodes: Vec::new(),
+            nodes_of: BTreeMap::new(),
+            ledger: Ledger::default(),
+            rulings: Rulings::default(),
+            seeds: Vec::new(),
+            network: Network::new(0, 1.0, []),
+            maps: Components::default(),
+            adjustments: Adjustments::default(),
+            optimised: true,
+            notes: Vec::new(),
+        }
+    }
+
+    /// The quick stages. Says whether anything changed.
+    pub fn update(
+        &mut self,
+        candidates: &mut Vec<Candidate>,
+        decisions: &[Decision],
+        on_stage: &mut dyn FnMut(Stage),
+    ) -> bool {
+        on_stage(Stage::Prepare);
+        let arrived = self.take_in_queued();
+        let ruled = self.apply_decisions(decisions);
+        self.propose_candidates(candidates);
+        if !arrived && !ruled && self.seeds.is_empty() {
+            return false;
+        }
+        on_stage(Stage::FirstGraph);
+        self.reconnect();
+        if ruled {
+            self.solve_first_graph();
+        }
+        on_stage(Stage::Loops);
+        self.propose_look_alikes();
+        loop {
+            on_stage(Stage::Loops);
+            let mut changed = self.verify_nearby() || self.try_seeds();
+            if !changed && self.settings.merge.recall {
+                on_stage(Stage::Recall);
+                changed = self.recall();
+            }
+            if !changed {
+                break;
+            }
+            on_stage(Stage::FirstGraph);
+            self.solve_first_graph();
+            self.withdraw_contradicted_loops();
+        }
+        self.optimised = false;
+        true
+    }
+
+    /// The heavy stages. Says whether anything changed.
+    pub fn optimise(&mut self, on_stage: &mut dyn FnMut(Stage)) -> bool {
+        if self.optimised {
+            return false;
+        }
+        self.notes.clear();
+        if self.settings.merge.bundle_adjustment {
+            on_stage(Stage::BundleAdjustment);
+            self.adjust_windows();
+        }
+        if self.settings.merge.last_graph {
+            on_stage(Stage::LastGraph);
+            self.solve_last_graph();
+        }
+        if self.settings.merge.joining {
+            on_stage(Stage::Joining);
+            self.join_submaps();
+        }
+        self.optimised = true;
+        true
+    }
+
+    /// The pose of node `to` in the frame of `from`, by the first graph.
+    pub fn relative(&self, from: usize, to: usize) -> Pose<D> {
+        self.nodes[from].pose.between(&self.nodes[to].pose)
+    }
+
+    pub fn share_a_map(&self, a: usize, b: usize) -> bool {
+        self.maps.root(a) == self.maps.root(b)
+    }
+
+    /// Whether a loop between two nodes could add anything, and is allowed.
+    pub fn may_loop(&self, a: usize, b: usize) -> bool {
+        let (a, b) = (&self.nodes[a], &self.nodes[b]);
+        let tied = a.run() == b.run() && (a.rank.abs_diff(b.rank) < 2 || a.is_rigid());
+        !tied && !a.place.is_blank() && !b.place.is_blank() && self.rulings.allows(a.run(), b.run())
+    }
+
+    /// `map_from_keyframe` of every keyframe, by number.
+    pub fn keyframe_poses(&self) -> Vec<Pose<D>> {
+        self.nodes.iter().flat_map(|node| node.refined.iter().map(|refined| node.pose * *refined)).collect()
+    }
+
+    pub fn set_keyframe_poses(&mut self, poses: &[Pose<D>]) {
+        for node in &mut self.nodes {
+            node.refined = poses[node.keyframe_numbers()]
+                .iter()
+                .map(|pose| node.pose.between(pose).renormalised())
+                .collect();
+        }
+    }
+}

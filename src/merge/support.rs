@@ -1,0 +1,136 @@
+//! Tests a hypothesis that would join two maps or close a long cycle. If it is true, it also says where
+//! the places around its two ends lie to each other: wherever they then meet, they must agree.
+
+use rayon::prelude::*;
+
+use super::first_graph::GROSS_CONFLICT;
+use super::ledger::Loop;
+use super::nearby::CYCLE_GATE;
+use super::site::Site;
+use crate::geometry::{KdTree, Matrix};
+use crate::graph::Estimate;
+use crate::loops::{LoopOrigin, Rejection};
+
+/// The most meetings that are verified, half of them the nearest and half spread over the rest.
+const MEETINGS: usize = 12;
+/// The most nodes that are followed from each end.
+const SIDE: usize = 300;
+/// The overlap that stands in for numbers where the maps are too small to have several meetings.
+const CONVINCING_OVERLAP: f64 = 0.55;
+
+/// A node that is well known from one end of the hypothesis.
+struct Member<const D: usize, const N: usize> {
+    node: usize,
+    end_from_node: Estimate<D, N>,
+}
+
+/// Two members that the hypothesis puts near each other.
+struct Meeting<'a, const D: usize, const N: usize> {
+    members: [&'a Member<D, N>; 2],
+    expected: Estimate<D, N>,
+}
+
+impl<const D: usize, const N: usize> Site<D, N> {
+    fn side(&self, end: usize) -> Vec<Member<D, N>> {
+        let mut count = 0;
+        let paths = self.network.search(end, |_| {
+            count += 1;
+            count >= SIDE
+        });
+        let (estimates, node) = (paths.all(), &self.nodes[end]);
+        let known =
+            paths.reached.iter().filter(|other| estimates[other].spread(node.lever()) < 1.5 * node.capture());
+        known
+            .map(|&other| Member {
+                node: other,
+                end_from_node: Estimate { pose: self.relative(end, other), ..estimates[&other] },
+            })
+            .collect()
+    }
+
+    /// Each member with the nearest of the other side, the best known first.
+    fn meetings<'a>(
+        &self,
+        hypothesis: &Loop<D, N>,
+        [near, far]: &'a [Vec<Member<D, N>>; 2],
+    ) -> Vec<Meeting<'a, D, N>> {
+        let here: Vec<_> = near.iter().map(|member| member.end_from_node.pose.translation).collect();
+        let there: Vec<_> = far
+            .iter()
+            .map(|member| hypothesis.relative.pose.apply(&member.end_from_node.pose.translation))
+            .collect();
+        let (here_tree, there_tree) = (KdTree::new(&here), KdTree::new(&there));
+        let forwards =
+            (0..here.len()).flat_map(|a| there_tree.nearest_n(&here[a], 2).map(move |(b, _)| (a, b)));
+        let backwards =
+            (0..there.len()).flat_map(|b| here_tree.nearest_n(&there[b], 2).map(move |(a, _)| (a, b)));
+        let mut pairs: Vec<_> = forwards.chain(backwards).filter(|&pair| pair != (0, 0)).collect();
+        pairs.sort_unstable_by_key(|&(a, b)| (a + b, a));
+        pairs.dedup();
+        let meeting = |(a, b): (usize, usize)| {
+            let members = [&near[a], &far[b]];
+            let [first, second] = members.map(|member| &self.nodes[member.node].place);
+            let in_sight = (here[a] - there[b]).norm() < 1.5 * first.scale.reach.max(second.scale.reach);
+            if !in_sight || !self.may_loop(members[0].node, members[1].node) {
+                return None;
+            }
+            let expected =
+                members[0].end_from_node.inverse().then(&hypothesis.relative).then(&members[1].end_from_node);
+            let paths_meet = second.path_distance(first, &expected.pose) < first.scale.reach / 3.0;
+            (paths_meet || second.overlap_with(first, &expected.pose, 0.2) > self.settings.loops.min_overlap)
+                .then_some(Meeting { members, expected })
+        };
+        let mut meetings: Vec<_> = pairs.into_iter().filter_map(meeting).collect();
+        let rest = meetings.split_off(meetings.len().min(MEETINGS / 2));
+        let stride = rest.len().div_ceil(MEETINGS / 2).max(1);
+        meetings.extend(rest.into_iter().step_by(stride));
+        meetings
+    }
+
+    /// The other loops that bear the hypothesis out, or why it fails.
+    pub fn support_for(&self, hypothesis: &Loop<D, N>) -> Result<Vec<Loop<D, N>>, Rejection> {
+        let sides = [hypothesis.from, hypothesis.to].map(|end| self.side(end));
+        let meetings = self.meetings(hypothesis, &sides);
+        let verify = |meeting: &Meeting<D, N>| {
+            let (pair, node) =
+                (meeting.members.map(|member| member.node), &self.nodes[meeting.members[1].node]);
+            let doubt = (2.0 * meeting.expected.spread(node.lever())).min(2.0 * node.capture());
+            self.measure(pair.into(), meeting.expected.pose, doubt, LoopOrigin::Nearness)
+        };
+        let loops: Vec<_> = meetings.par_iter().map(verify).collect();
+
+        let (mut agreeing, mut conflicts) = (Vec::new(), 0);
+        let mut information: Matrix<N> = hypothesis.relative.information();
+        for (meeting, found) in meetings.iter().zip(loops) {
+            let [near, far] = meeting.members;
+            let measured = if found.from == near.node { found.relative } else { found.relative.inverse() };
+            if found.scores.conflict > GROSS_CONFLICT || self.rulings.rejects(found.id) {
+                conflicts += 1;
+            } else if found.outcome.in_use()
+                && meeting.expected.disagreement(&measured).0 < CYCLE_GATE * N as f64
+            {
+                information +=
+                    near.end_from_node.then(&measured).then(&far.end_from_node.inverse()).information();
+                agreeing.push(found);
+            }
+        }
+
+        let node = &self.nodes[hypothesis.to];
+        let pinned = Estimate::measured(hypothesis.relative.pose, &information).spread(node.lever())
+            < 0.3 * node.capture();
+        let wanted = self.settings.loops.loops_to_join;
+        let tiny = sides[0].len() * sides[1].len() < wanted && agreeing.len() == meetings.len();
+        let enough = agreeing.len() + 1 >= wanted || (tiny && hypothesis.scores.overlap > CONVINCING_OVERLAP);
+        tracing::debug!(hypothesis.from, hypothesis.to, meetings = meetings.len(), agreeing = agreeing.len(), conflicts, pinned, scores = ?hypothesis.scores, "weighed");
+        if 5 * conflicts > agreeing.len() {
+            Err(Rejection::FreeSpaceConflict)
+        } else if hypothesis.origin == LoopOrigin::Operator || (enough && pinned) {
+            agreeing.retain(|found| {
+                self.ledger.get(found.from, found.to).is_none_or(|old| !old.outcome.in_use())
+            });
+            Ok(agreeing)
+        } else {
+            Err(Rejection::Unsupported)
+        }
+    }
+}
