@@ -46,6 +46,9 @@ impl Shaper {
             Self::Spatial => {}
             Self::Flattened(flattener) => scan = flattener.flatten(scan),
         }
+        // Absurd numbers in a damaged file can overflow when they are transformed.
+        scan.points.retain(|point| point.iter().all(|value| value.is_finite()));
+        scan.odom_from_sensor = scan.odom_from_sensor.filter(Pose::is_finite);
         scan
     }
 

@@ -87,7 +87,12 @@ pub(super) fn open(path: &Path, settings: &InputSettings) -> Result<ScanStream, 
 impl ScanSource for Folder {
     fn next_scan(&mut self, notes: &mut Notes) -> Result<Option<Scan>, FormatError> {
         let Some(file) = self.files.get(self.next) else { return Ok(None) };
-        let points = cloud::read(file).and_then(|mut points| {
+        let points = cloud::read_with_viewpoint(file).and_then(|(mut points, has_viewpoint)| {
+            // Some tools note a pose there and leave the points as they were; others move the points too.
+            if has_viewpoint {
+                let cause = "the PCD VIEWPOINT is ignored: points are taken to be in the sensor's frame";
+                notes.warn(FormatError::new(file.parent().unwrap_or(file), cause));
+            }
             // Many drivers put a beam with no return at the origin.
             points.retain(|point| *point != [0.0; 3]);
             if points.is_empty() { Err(FormatError::new(file, "holds no finite point")) } else { Ok(points) }

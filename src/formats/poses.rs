@@ -121,7 +121,7 @@ pub fn read_kitti(path: &Path) -> Result<Vec<Pose<3>>, FormatError> {
 
 /// Reads one stamp a row.
 pub fn read_times(path: &Path) -> Result<Vec<Stamp>, FormatError> {
-    Ok(Table::read(path, &[1], "one stamp")?.stamps(0))
+    Ok(Table::read(path, &[1], "one stamp (with a decimal point, not a comma)")?.stamps(0))
 }
 
 fn tum_rows(path: &Path, table: &Table) -> Result<Vec<(Stamp, Pose<3>)>, FormatError> {

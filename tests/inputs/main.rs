@@ -1,3 +1,14 @@
 //! Readers, writers and the simulator, on data that the tests make.
 
+mod bags;
+mod carmen;
+mod clouds;
+mod common;
+mod flatten;
+mod folders;
+mod maps;
+mod mutations;
+mod recorder;
 mod simulator;
+mod sweeps;
+mod tables;

@@ -18,13 +18,18 @@ const AXES: [&str; 3] = ["x", "y", "z"];
 
 /// The finite points of a file, whose extension tells its format.
 pub fn read(path: &Path) -> Result<Vec<Point>, FormatError> {
-    let mut points = match file::extension(path).as_str() {
+    read_with_viewpoint(path).map(|cloud| cloud.0)
+}
+
+/// Also says whether the file puts its sensor elsewhere than at the origin.
+pub(super) fn read_with_viewpoint(path: &Path) -> Result<(Vec<Point>, bool), FormatError> {
+    let (mut points, has_viewpoint) = match file::extension(path).as_str() {
         "pcd" => pcd::read(TextReader::open(path)?)?,
-        "ply" => ply::read(TextReader::open(path)?)?,
-        _ => read_kitti(path)?,
+        "ply" => (ply::read(TextReader::open(path)?)?, false),
+        _ => (read_kitti(path)?, false),
     };
     points.retain(|point| point.iter().all(|value| value.is_finite()));
-    Ok(points)
+    Ok((points, has_viewpoint))
 }
 
 /// Rows of x, y, z and reflectance.

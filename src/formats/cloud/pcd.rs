@@ -2,7 +2,7 @@
 
 use super::{Column, Scalar, count, find_axes, gather, gather_text};
 use crate::formats::error::{FormatError, InFile};
-use crate::formats::text::{TextReader, quoted};
+use crate::formats::text::{TextReader, number, quoted};
 use crate::geometry::Point;
 
 /// Three bytes of LZF unpack to at most 264.
@@ -16,17 +16,20 @@ struct Header {
     counts: Vec<usize>,
     points: usize,
     encoding: String,
+    has_viewpoint: bool,
 }
 
-pub(super) fn read(mut reader: TextReader) -> Result<Vec<Point>, FormatError> {
+pub(super) fn read(mut reader: TextReader) -> Result<(Vec<Point>, bool), FormatError> {
     let path = reader.path().to_owned();
     let header = Header::read(&mut reader)?;
     let axes = find_axes(header.names.iter().map(String::as_str)).in_file(&path)?;
-    if header.encoding == "ascii" {
+    let points = if header.encoding == "ascii" {
         let before = |field: usize| header.counts[..field].iter().sum();
-        return gather_text(&mut reader, axes.map(before), before(header.names.len()), header.points);
-    }
-    header.decode(axes, &reader.into_bytes()?).in_file(&path)
+        gather_text(&mut reader, axes.map(before), before(header.names.len()), header.points)?
+    } else {
+        header.decode(axes, &reader.into_bytes()?).in_file(&path)?
+    };
+    Ok((points, header.has_viewpoint))
 }
 
 impl Header {
@@ -38,7 +41,11 @@ impl Header {
             let counts = || line.fields().skip(1).map(|field| count(&line, field)).collect::<Result<_, _>>();
             let single = || count(&line, line.fields().nth(1).unwrap_or_default());
             match key.to_uppercase().as_str() {
-                "VERSION" | "VIEWPOINT" => {}
+                "VERSION" => {}
+                "VIEWPOINT" => {
+                    header.has_viewpoint =
+                        line.fields().skip(1).take(3).any(|field| number(field) != Some(0.0))
+                }
                 "FIELDS" | "COLUMNS" => header.names = words(),
                 "TYPE" => header.types = words(),
                 "SIZE" => header.sizes = counts()?,

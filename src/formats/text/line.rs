@@ -92,12 +92,16 @@ pub(super) fn is_plain(text: &str) -> bool {
 }
 
 /// Drops a trailing comment and quotes, and parts the fields by spaces. Where something else parts the
-/// fields, a comma between digits is a decimal comma.
-pub(super) fn normalise(text: &str) -> String {
+/// fields, a comma between digits is a decimal comma. `None` if an empty cell would shift the numbers after it.
+pub(super) fn normalise(text: &str) -> Option<String> {
     let text = text.split('#').next().unwrap_or_default();
     let mut words = text.split_whitespace();
-    let spaced = words.clone().nth(1).is_some() && words.all(is_one_field);
-    let decimal_commas = text.contains(';') || spaced;
+    let decimal_commas = text.contains(';') || (words.clone().nth(1).is_some() && words.all(is_one_field));
+    let mut cells = text.split(if decimal_commas { ';' } else { ',' }).map(str::trim);
+    let is_number = |cell: &str| number(&cell.replace(',', ".")).is_some();
+    if cells.any(is_number) && cells.any(str::is_empty) && cells.any(is_number) {
+        return None;
+    }
     let mut in_quotes = false;
     let plain = |letter: char| match letter {
         '"' => {
@@ -110,7 +114,7 @@ pub(super) fn normalise(text: &str) -> String {
         _ if letter.is_whitespace() => ' ',
         _ => letter,
     };
-    text.chars().map(plain).collect()
+    Some(text.chars().map(plain).collect())
 }
 
 fn is_one_field(word: &str) -> bool {
@@ -138,7 +142,11 @@ mod tests {
         for text in
             ["1.5,-2,3", "1.5, -2, 3,", "1,5;-2;3", "1,5\t-2\t3", "\"1,5\",\"-2\",3", "1.5 −2\u{a0}3 # x"]
         {
-            assert_eq!(normalise(text).split_whitespace().collect::<Vec<_>>(), ["1.5", "-2", "3"], "{text}");
+            assert_eq!(
+                normalise(text).unwrap().split_whitespace().collect::<Vec<_>>(),
+                ["1.5", "-2", "3"],
+                "{text}"
+            );
         }
     }
 }

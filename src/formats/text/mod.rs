@@ -108,7 +108,9 @@ impl TextReader {
                 continue;
             }
             if !line::is_plain(&self.text) {
-                self.text = line::normalise(&self.text);
+                let empty =
+                    || FormatError::on_line(&self.path, self.number, "a field between two numbers is empty");
+                self.text = line::normalise(&self.text).ok_or_else(empty)?;
             }
             if !self.text.trim_ascii_start().is_empty() {
                 let (path, text) = (self.path.as_path(), self.text.as_str());

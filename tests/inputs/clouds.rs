@@ -1,0 +1,70 @@
+use fleetmap::formats::{cloud, ply};
+use fleetmap::geometry::Point;
+
+use crate::common::*;
+
+const POINTS: [Point; 2] = [[1.5, -2.0, 3.0], [4.0, 5.0, -6.0]];
+const ASCII_PCD: &str = "VERSION .7\nFIELDS h x y z\nSIZE 4 4 4 4\nTYPE F F F F\nCOUNT 2 1 1 1\nWIDTH 3\nHEIGHT 1\n\
+    DATA ascii\n0 0 1.5 -2 3\n0 0 nan nan nan\n0 0 4 5 -6e0\n";
+const ASCII_PLY: &str = "ply\nformat ascii 1.0\ncomment a, b\nelement camera 1\nproperty float k\nelement vertex 2\n\
+    property float z\nproperty float x\nproperty float y\nend_header\n9\n3 1.5 -2\n-6 4 5\n";
+
+/// The same two points in each format.
+pub fn samples() -> Vec<(&'static str, Vec<u8>)> {
+    let mixed = "FIELDS ring x y z\r\nSIZE 1 8 2 4\r\nTYPE U F I F\r\nCOUNT 1 1 1 1\r\nWIDTH 0\r\nPOINTS 2\r\nDATA binary\r\n";
+    let row = |[x, y, z]: Point| {
+        [&[10][..], &f64::from(x).to_le_bytes(), &(y as i16).to_le_bytes(), &z.to_le_bytes()].concat()
+    };
+    let by_field = floats(&[&[0.0; 64][..], &[1.5, 4.0, -2.0, 5.0, 3.0, -6.0]].concat());
+    let packed = lzf::compress(&by_field).unwrap();
+    let compressed =
+        "FIELDS h x y z\nSIZE 4 4 4 4\nTYPE F F F F\nCOUNT 32 1 1 1\nPOINTS 2\nDATA binary_compressed\n";
+    let sizes = [packed.len(), by_field.len()].map(|size| (size as u32).to_le_bytes());
+    let big_endian = "ply\nformat binary_big_endian 1.0\nelement face 1\nproperty list uchar short i\nelement vertex 2\n\
+        property double x\nproperty double y\nproperty double z\nend_header\n";
+    let doubles: Vec<u8> =
+        POINTS.as_flattened().iter().flat_map(|&value| f64::from(value).to_be_bytes()).collect();
+    vec![
+        ("a.pcd", ASCII_PCD.into()),
+        ("b.PCD", [mixed.as_bytes(), &POINTS.map(row).concat()].concat()),
+        ("c.pcd", [compressed.as_bytes(), sizes.as_flattened(), &packed].concat()),
+        ("d.ply", ASCII_PLY.into()),
+        ("e.ply", [big_endian.as_bytes(), &[2, 0, 0, 0, 1], &doubles].concat()),
+        ("f.bin", floats(&[1.5, -2.0, 3.0, 0.0, 4.0, 5.0, -6.0, 0.0])),
+    ]
+}
+
+#[test]
+fn every_format_gives_the_same_points_and_notices_a_cut() {
+    let scratch = Scratch::new();
+    for (name, bytes) in samples() {
+        assert_eq!(cloud::read(&scratch.write(name, &bytes)).unwrap(), POINTS, "{name}");
+        assert!(cloud::read(&scratch.write(name, &bytes[..bytes.len() - 6])).is_err(), "{name}");
+    }
+    for (name, text) in [("a.pcd", ASCII_PCD), ("a.ply", ASCII_PLY)] {
+        encodings(text)
+            .iter()
+            .for_each(|bytes| assert_eq!(cloud::read(&scratch.write(name, bytes)).unwrap(), POINTS));
+    }
+}
+
+#[test]
+fn written_clouds_and_meshes_read_back() {
+    let scratch = Scratch::new();
+    let path = scratch.path("out.ply");
+    ply::write_cloud(&path, &POINTS).unwrap();
+    assert_eq!(cloud::read(&path).unwrap(), POINTS);
+    ply::write_mesh(&path, &POINTS, &[[0, 1, 1]]).unwrap();
+    assert_eq!(cloud::read(&path).unwrap(), POINTS);
+    assert!(std::fs::read(&path).unwrap().ends_with(&[3, 0, 0, 0, 0, 1, 0, 0, 0, 1, 0, 0, 0]));
+}
+
+#[test]
+fn a_viewpoint_is_not_passed_over_in_silence() {
+    let scratch = Scratch::new();
+    for (viewpoint, warnings) in [("0 0 0 1 0 0 0", 0), ("5 0 0 1 0 0 0", 1)] {
+        let text = ASCII_PCD.replace("DATA", &format!("VIEWPOINT {viewpoint}\nDATA"));
+        let (scans, stream) = read(&scratch.write("a.pcd", text), "");
+        assert_eq!((&scans[0].points[..], stream.warnings().len()), (&POINTS[..], warnings));
+    }
+}
