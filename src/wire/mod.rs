@@ -1,1 +1,38 @@
-//! Generated gRPC types, the codec, validation and limits.
+//! What agents, the coordinator and clients share: generated types, the codec, limits and access control.
+
+pub mod access;
+pub mod client;
+mod convert;
+pub mod files;
+pub mod limits;
+pub mod listen;
+mod packing;
+pub mod secrets;
+pub mod streams;
+mod submap;
+mod tiles;
+
+pub use convert::{End, Guess, Invalid, check_name, dimension, points, pose, required};
+pub use submap::{Upload, decode, encode};
+pub use tiles::{Slice, mesh_parts, occupancy_message, read_mesh, read_occupancy, tsdf_message};
+
+/// The generated types of `fleetmap.v1`.
+#[allow(missing_docs, clippy::all)]
+pub mod pb {
+    tonic::include_proto!("fleetmap.v1");
+
+    /// For reflection.
+    pub const DESCRIPTORS: &[u8] = tonic::include_file_descriptor_set!("descriptors");
+}
+
+/// Locks a mutex whose data stays sound if a holder panics.
+pub(crate) fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}
+
+/// Runs work that blocks, off the threads that serve connections.
+pub(crate) async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T, tonic::Status> + Send + 'static,
+) -> Result<T, tonic::Status> {
+    tokio::task::spawn_blocking(work).await.map_err(|error| tonic::Status::internal(error.to_string()))?
+}

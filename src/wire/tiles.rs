@@ -1,0 +1,110 @@
+//! Tiles of a map's products, to and from the wire.
+
+use std::collections::BTreeMap;
+
+use rustc_hash::FxHashMap;
+
+use super::convert::ensure;
+use super::pb::occupancy::Encoding;
+use super::{Invalid, limits, packing, pb, required};
+use crate::geometry::{Dimension, Vector};
+use crate::grid::Vertex;
+use crate::products::{GridTile, Mesh, stitch};
+use crate::submap::FinishedGrid;
+
+/// At worst a triangle brings three vertices of its own, which makes a part 2.7 MB.
+const PART_TRIANGLES: usize = 60_000;
+
+fn lattice<T>(tile: &GridTile<T>) -> Option<pb::Lattice> {
+    let ([size_x, size_y, size_z], origin) = (tile.size, Some(Vector::from(tile.origin).into()));
+    Some(pb::Lattice { origin, resolution: tile.resolution, size_x, size_y, size_z })
+}
+
+pub fn occupancy_message(tile: &GridTile<i8>, packed: bool) -> pb::Occupancy {
+    let cells: Vec<u8> = tile.cells.iter().map(|&cell| cell as u8).collect();
+    let encoding =
+        if packed { Encoding::PackedCells(packing::compress(&cells)) } else { Encoding::Cells(cells) };
+    pb::Occupancy { lattice: lattice(tile), encoding: Some(encoding) }
+}
+
+pub fn read_occupancy(message: pb::Occupancy) -> Result<GridTile<i8>, Invalid> {
+    let pb::Lattice { origin, resolution, size_x, size_y, size_z } = required(message.lattice, "lattice")?;
+    let (origin, size) = (Vector::from(required(origin, "origin")?), [size_x, size_y, size_z]);
+    ensure!(resolution >= 1e-3 && origin.norm() <= 10.0 * limits::POSITION, "the tile's lattice is absurd");
+    let cells = match required(message.encoding, "cells")? {
+        Encoding::Cells(cells) => cells,
+        Encoding::PackedCells(packed) => packing::decompress(&packed, limits::MESSAGE_BYTES)?,
+    };
+    let count: u128 = size.iter().map(|&side| u128::from(side)).product();
+    ensure!(cells.len() as u128 == count, "the tile has {} cells, not {count}", cells.len());
+    Ok(GridTile {
+        origin: origin.into(),
+        resolution,
+        size,
+        cells: cells.into_iter().map(|cell| cell as i8).collect(),
+    })
+}
+
+pub fn tsdf_message(tile: &GridTile<Vertex>, truncation: f64) -> pb::Tsdf {
+    let (distances, weights) = tile.cells.iter().map(|vertex| (vertex.value, vertex.weight)).unzip();
+    pb::Tsdf { lattice: lattice(tile), distances, weights, truncation }
+}
+
+/// A mesh in parts that each fit one message.
+pub fn mesh_parts(mesh: &Mesh) -> impl Iterator<Item = pb::Mesh> {
+    mesh.triangles.chunks(PART_TRIANGLES).map(|triangles| {
+        let (mut vertices, mut places) = (Vec::new(), FxHashMap::default());
+        let renumber = |&corner: &u32| {
+            *places.entry(corner).or_insert_with(|| {
+                vertices.extend(mesh.vertices[corner as usize]);
+                (vertices.len() / 3 - 1) as u32
+            })
+        };
+        let triangles = triangles.as_flattened().iter().map(renumber).collect();
+        pb::Mesh { vertices, triangles }
+    })
+}
+
+pub fn read_mesh(message: &pb::Mesh) -> Result<Mesh, Invalid> {
+    let vertices = super::points(&message.vertices, Dimension::Three)?;
+    Ok(Mesh { vertices, triangles: message.triangles.as_chunks().0.to_vec() })
+}
+
+/// A client's copy of a map's 2D slice.
+#[derive(Default)]
+pub struct Slice(BTreeMap<[i32; 2], GridTile<i8>>);
+
+impl Slice {
+    /// Adds, replaces or removes a tile.
+    pub fn apply(&mut self, tile: pb::Tile) -> Result<(), Invalid> {
+        match tile.content {
+            Some(pb::tile::Content::Occupancy(cells)) => {
+                self.0.insert([tile.x, tile.y], read_occupancy(cells)?)
+            }
+            _ => self.0.remove(&[tile.x, tile.y]),
+        };
+        Ok(())
+    }
+
+    /// All tiles as one grid, in the map's frame.
+    pub fn grid(&self) -> FinishedGrid {
+        stitch(&self.0.values().cloned().collect::<Vec<_>>())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use prost::Message;
+
+    use super::*;
+
+    #[test]
+    fn a_large_mesh_travels_in_parts_under_4_mib_and_joins_again() {
+        let vertices = (0..450_000).map(|index| [index as f32, 0.5, -0.5]).collect();
+        let mesh =
+            Mesh { vertices, triangles: (0..150_000).map(|at| [3 * at, 3 * at + 1, 3 * at + 2]).collect() };
+        let parts: Vec<_> = mesh_parts(&mesh).collect();
+        assert!(parts.len() == 3 && parts.iter().all(|part| part.encoded_len() < 4 << 20));
+        assert!(Mesh::joined(parts.iter().map(|part| read_mesh(part).unwrap())) == mesh);
+    }
+}
