@@ -1,0 +1,99 @@
+//! Ties an agent to the live ROS 2 link: scans in; the correction and the merged map out.
+
+use std::convert::Infallible;
+use std::time::Duration;
+
+use tokio::sync::oneshot;
+use tonic::Status;
+
+use super::Robot;
+use crate::formats::{InputSettings, Shaper};
+use crate::ros2::{self, Link, Ros2Error, Scans};
+use crate::wire::client::Remote;
+use crate::wire::listen::Stop;
+use crate::wire::pb::maps_client::MapsClient;
+use crate::wire::pb::tile_update::Update;
+use crate::wire::{Slice, blocking, pb};
+
+/// The merged map comes over the radio, so its changes are gathered for this long.
+const MAP_PERIOD: Duration = Duration::from_secs(5);
+
+/// Joins the DDS domain and feeds a live agent until `stop`.
+pub async fn bridge_ros2(robot: Robot, coordinator: &Remote, stop: &Stop) -> Result<(), Ros2Error> {
+    let settings = &robot.0.settings;
+    let (scans, link) = ros2::connect(&settings.ros2, &settings.input)?;
+    let (runtime, feeder, (done, fed)) =
+        (tokio::runtime::Handle::current(), robot.clone(), oneshot::channel());
+    std::thread::spawn(move || done.send(feed(&feeder, scans, &runtime)));
+    let corrections = async {
+        let mut located = robot.located();
+        while located.changed().await.is_ok() {
+            located.borrow().inspect(|located| link.correct(located.map_from_odom));
+        }
+    };
+    let maps = async {
+        loop {
+            let Err(status) = follow_map(&robot, coordinator, &link).await;
+            tracing::debug!("no merged map for now: {}", coordinator.explain(&status));
+            tokio::time::sleep(MAP_PERIOD).await;
+        }
+    };
+    let ended = tokio::select! {
+        fed = fed => fed.unwrap_or_else(|_| Err(Ros2Error::Dds("taking scans crashed".to_owned()))),
+        () = stop.stopped() => Ok(()),
+        () = corrections => Ok(()),
+        never = maps, if !settings.ros2.map_topic.is_empty() => never,
+    };
+    link.stop();
+    ended
+}
+
+fn feed(robot: &Robot, scans: Scans, runtime: &tokio::runtime::Handle) -> Result<(), Ros2Error> {
+    // The link has flattened them already, if that was asked for.
+    let (as_they_are, mut dimension) = (InputSettings::default(), None);
+    for scan in scans {
+        let scan = scan?;
+        dimension = dimension.or_else(|| Some(Shaper::for_scans_like(&scan, &as_they_are)?.dimension()));
+        let Some(dimension) = dimension else {
+            robot.skip_scan();
+            continue;
+        };
+        if let Err(refusal) = runtime.block_on(robot.push_scan(dimension, scan)) {
+            let skipped = robot.skip_scan();
+            if skipped.is_power_of_two() {
+                tracing::warn!("{}; {skipped} scans dropped so far", refusal.message());
+            }
+        }
+    }
+    Ok(())
+}
+
+async fn follow_map(robot: &Robot, coordinator: &Remote, link: &Link) -> Result<Infallible, Status> {
+    let tiles = pb::TilesRequest {
+        map: robot.run().0,
+        product: pb::Product::Slice.into(),
+        packed: true,
+        ..Default::default()
+    };
+    let request = pb::WatchTilesRequest { tiles: Some(tiles), period_seconds: MAP_PERIOD.as_secs_f64() };
+    let mut updates = MapsClient::new(coordinator.connect().await?).watch_tiles(request).await?.into_inner();
+    let (mut slice, mut changed) = (Slice::default(), false);
+    while let Some(message) = updates.message().await? {
+        match message.update {
+            Some(Update::Tile(tile)) => {
+                slice.apply(tile)?;
+                changed = true;
+            }
+            Some(Update::Complete(_)) if std::mem::take(&mut changed) => {
+                let link = link.clone();
+                slice = blocking(move || {
+                    link.publish_map(slice.grid());
+                    Ok(slice)
+                })
+                .await?;
+            }
+            _ => {}
+        }
+    }
+    Err(Status::unavailable("the coordinator closed the stream"))
+}

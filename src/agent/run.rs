@@ -1,0 +1,154 @@
+//! An agent from start to stop.
+
+use std::path::Path;
+use std::time::Duration;
+
+use tokio::sync::{mpsc, oneshot};
+
+use super::pipeline::{Pipeline, Source};
+use super::spool::Spool;
+use super::{Backlog, Robot, uplink};
+use crate::formats::FormatError;
+use crate::geometry::{Dimension, Scan};
+use crate::settings::Settings;
+use crate::submap::{RunId, SubmapId};
+use crate::wire::client::Remote;
+use crate::wire::files::FileError;
+use crate::wire::listen::Stop;
+use crate::wire::{self, Invalid};
+
+/// Why an agent did not deliver all of its input.
+#[derive(Debug, thiserror::Error)]
+pub enum AgentError {
+    #[error(transparent)]
+    Name(#[from] Invalid),
+    #[error(transparent)]
+    Spool(#[from] FileError),
+    #[error(transparent)]
+    Input(#[from] FormatError),
+    #[error("refused by {0}")]
+    Refused(String),
+    #[error("submap {id} cannot be sent: {fault}")]
+    Unsound { id: SubmapId, fault: Invalid },
+    #[error("submap {id} and the scans after it were never spooled: {cause}")]
+    NotSpooled { id: SubmapId, cause: String },
+    #[error("stopped before the whole recording was acknowledged; the same command continues it")]
+    Interrupted,
+    #[error("mapping crashed; what was spooled is kept")]
+    Crashed,
+}
+
+/// How a run ended.
+#[derive(Clone, Copy, Debug)]
+pub struct Summary {
+    pub run: RunId,
+    pub submaps: u32,
+    /// What the next agent on this spool will send.
+    pub left: Backlog,
+}
+
+/// Turns one robot's scans into submaps and delivers them.
+pub struct Agent {
+    robot: Robot,
+    pushed: mpsc::Receiver<(Dimension, Scan)>,
+}
+
+impl Agent {
+    /// Takes hold of the spool. `recording` tells recordings apart: one that the spool knows continues its
+    /// run, as long as it would still give the same submaps. Anything else starts a new run.
+    pub fn open(
+        name: &str,
+        spool: &Path,
+        recording: Option<&[u8]>,
+        settings: &Settings,
+    ) -> Result<Self, AgentError> {
+        wire::check_name(name)?;
+        let Settings { input, mapping, refine, .. } = settings;
+        let method = format!("{} {input:?} {mapping:?} {refine:?}", env!("CARGO_PKG_VERSION"));
+        let fingerprint = recording.map(|bytes| wire::files::checksum(&[method.as_bytes(), bytes].concat()));
+        let (robot, pushed) =
+            Robot::new(name, settings, Spool::open(spool, name, fingerprint, &settings.agent)?);
+        Ok(Self { robot, pushed })
+    }
+
+    pub fn robot(&self) -> Robot {
+        self.robot.clone()
+    }
+
+    /// Runs until a recording is acknowledged to its end, or until `stop` and a short drain. A refusal ends
+    /// a replay. A live agent maps on and asks again, because its scans cannot be had twice.
+    pub async fn run(self, source: Source, coordinator: &Remote, stop: &Stop) -> Result<Summary, AgentError> {
+        let Self { robot, pushed } = self;
+        let (shared, live) = (&robot.0, matches!(source, Source::Live));
+        let drain = Duration::from_secs_f64(shared.settings.agent.drain_seconds);
+        let give_up = StopOnDrop(Stop::default());
+        let mapping = start_mapping(&robot, source, pushed, stop, &give_up.0);
+        let deadline = async {
+            stop.stopped().await;
+            tokio::time::sleep(drain).await;
+            give_up.0.stop();
+            std::future::pending().await
+        };
+        let delivery = async {
+            let mapped = mapping.await.unwrap_or(Err(AgentError::Crashed));
+            let mut backlog = robot.backlog();
+            tokio::select! {
+                _ = backlog.wait_for(|backlog| backlog.submaps + backlog.candidates == 0) => {}
+                () = give_up.0.stopped() => {}
+                () = tokio::time::sleep(drain), if mapped.is_err() => {}
+            }
+            mapped
+        };
+        let submaps = tokio::select! {
+            mapped = delivery => mapped?,
+            refusal = uplink::run(shared, coordinator, live) => return Err(refusal),
+            never = deadline => never,
+        };
+        let left = *robot.backlog().borrow();
+        match shared.spool.take_damage() {
+            Some(damage) => Err(damage.into()),
+            None if !live && left.submaps > 0 => Err(AgentError::Interrupted),
+            None => Ok(Summary { run: robot.run(), submaps, left }),
+        }
+    }
+}
+
+fn start_mapping(
+    robot: &Robot,
+    source: Source,
+    mut pushed: mpsc::Receiver<(Dimension, Scan)>,
+    stop: &Stop,
+    give_up: &Stop,
+) -> oneshot::Receiver<Result<u32, AgentError>> {
+    if !matches!(source, Source::Live) {
+        pushed.close();
+    }
+    let (shared, stop, give_up) = (robot.0.clone(), stop.clone(), give_up.clone());
+    let (runtime, (done, result)) = (tokio::runtime::Handle::current(), oneshot::channel());
+    std::thread::spawn(move || {
+        let mut next = async || {
+            tokio::select! {
+                biased;
+                () = stop.stopped() => pushed.close(),
+                () = give_up.stopped() => pushed.close(),
+                scan = pushed.recv() => return scan,
+            }
+            // Scans that were accepted before the stop are still mapped.
+            pushed.recv().await
+        };
+        let scans = std::iter::from_fn(|| runtime.block_on(next()));
+        let mapped = Pipeline { shared: &shared, stop: &stop, give_up: &give_up }.run(source, scans);
+        drop(shared);
+        let _ = done.send(mapped);
+    });
+    result
+}
+
+/// Ends the threads also when the run's future is dropped.
+struct StopOnDrop(Stop);
+
+impl Drop for StopOnDrop {
+    fn drop(&mut self) {
+        self.0.stop();
+    }
+}

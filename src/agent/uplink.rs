@@ -1,0 +1,218 @@
+//! Sends the spool to the coordinator, over as many connections as that takes.
+
+use std::collections::BTreeSet;
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::time::Duration;
+
+use prost::Message;
+use tokio::sync::mpsc;
+use tokio::time::{MissedTickBehavior, timeout};
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::{Status, Streaming};
+
+use super::AgentError;
+use super::robot::Shared;
+use crate::submap::SubmapId;
+use crate::wire::client::{Remote, is_refusal};
+use crate::wire::pb::agent_message::Message as Up;
+use crate::wire::pb::coordinator_message::Message as Down;
+use crate::wire::pb::fleet_client::FleetClient;
+use crate::wire::{self, blocking, files, limits, pb};
+
+/// A dropped link loses at most the chunks in flight, so small ones get through short spells of radio.
+const CHUNK_BYTES: usize = 8 * 1024;
+const FIRST_PAUSE: Duration = Duration::from_millis(100);
+const LONGEST_PAUSE: Duration = Duration::from_secs(3);
+const PAUSE_AFTER_REFUSAL: Duration = Duration::from_secs(10);
+
+/// Returns only with a refusal, and never if `persistent`.
+pub(super) async fn run(shared: &Arc<Shared>, remote: &Remote, persistent: bool) -> AgentError {
+    let patience = Duration::from_secs_f64(shared.settings.agent.link_timeout_seconds);
+    let mut uplink = Uplink { shared, remote, patience, complaint: None, position: None, failures: 0 };
+    loop {
+        let Err(status) = uplink.session().await;
+        let (complaint, refused) = (remote.explain(&status), is_refusal(&status));
+        if refused && !persistent {
+            return AgentError::Refused(complaint);
+        }
+        if uplink.complaint.as_ref() != Some(&complaint) {
+            match refused {
+                true => tracing::error!("refused by {complaint}; mapping goes on into the spool"),
+                false => tracing::warn!("{complaint}; trying again until it answers"),
+            }
+        }
+        uplink.complaint = Some(complaint);
+        let pause = if refused { PAUSE_AFTER_REFUSAL } else { back_off(uplink.failures) };
+        uplink.failures += 1;
+        // A fleet that lost the base station together must not come back in step.
+        tokio::time::sleep(pause.mul_f64(0.5 + fastrand::f64() / 2.0)).await;
+    }
+}
+
+fn back_off(failures: u32) -> Duration {
+    (FIRST_PAUSE * (1 << failures.min(8))).min(LONGEST_PAUSE)
+}
+
+struct Uplink<'a> {
+    shared: &'a Arc<Shared>,
+    remote: &'a Remote,
+    patience: Duration,
+    /// The last one logged, so that an hour out of range is one line.
+    complaint: Option<String>,
+    /// The last welcome. A different one shows that the connection before got something through.
+    position: Option<pb::Welcome>,
+    failures: u32,
+}
+
+impl Uplink<'_> {
+    async fn session(&mut self) -> Result<Infallible, Status> {
+        let (shared, patience) = (self.shared, self.patience);
+        let (up, outgoing) = mpsc::channel(2);
+        let hello = pb::Hello {
+            robot: shared.name.clone(),
+            agent: shared.spool.agent(),
+            runs: shared.spool.runs().map(|run| run.0).collect(),
+            revision: shared.correction.borrow().map_or(0, |(correction, _)| correction.revision),
+        };
+        send(&up, Up::Hello(hello)).await;
+        let open = async {
+            FleetClient::new(self.remote.connect().await?).exchange(ReceiverStream::new(outgoing)).await
+        };
+        let mut down = timeout(patience, open).await.map_err(|_| silence(patience))??.into_inner();
+        let Some(Down::Welcome(welcome)) = next(&mut down, patience).await? else {
+            return Err(Status::unavailable("the coordinator did not start with a welcome"));
+        };
+        if self.position.replace(welcome.clone()).as_ref() != Some(&welcome) {
+            tracing::info!("connected to {}", self.remote.url());
+            (self.failures, self.complaint) = (0, None);
+        }
+        self.resume(welcome.next).await?;
+        tokio::select! {
+            ended = transmit(shared, &up, welcome.partial) => ended,
+            ended = self.receive(&mut down) => ended,
+        }
+    }
+
+    async fn resume(&self, next: Vec<pb::SubmapId>) -> Result<(), Status> {
+        let shared = self.shared.clone();
+        blocking(move || {
+            for next in next.into_iter().map(SubmapId::from) {
+                match shared.spool.resume(next) {
+                    (0, 0) => {}
+                    (again, gone) => tracing::warn!(
+                        "the coordinator has lost submaps of run {}: sending {again} again; {gone} are no \
+                         longer held (agent.keep_megabytes)",
+                        next.run
+                    ),
+                }
+            }
+            Ok(())
+        })
+        .await
+    }
+
+    async fn receive(&mut self, down: &mut Streaming<pb::CoordinatorMessage>) -> Result<Infallible, Status> {
+        loop {
+            let (message, shared) = (next(down, self.patience).await?, self.shared.clone());
+            if let Some(Down::Heartbeat(_)) = message {
+                if self.complaint.take().is_some() {
+                    tracing::info!("connected to {}", self.remote.url());
+                }
+                self.failures = 0;
+                continue;
+            }
+            blocking(move || {
+                match message {
+                    Some(Down::SubmapStored(id)) => shared.spool.acknowledge(id.into()),
+                    Some(Down::CandidateStored(number)) => shared.spool.acknowledge_candidate(number),
+                    Some(Down::Correction(correction)) if correction.run == shared.spool.run().0 => {
+                        let pose = wire::pose(correction.map_from_odom, "map_from_odom")
+                            .map_err(|fault| Status::internal(fault.at("a correction").0))?;
+                        shared.correction.send_replace(Some((correction, pose)));
+                        shared.locate();
+                    }
+                    _ => {}
+                }
+                Ok(())
+            })
+            .await?;
+        }
+    }
+}
+
+async fn transmit(
+    shared: &Arc<Shared>,
+    up: &mpsc::Sender<pb::AgentMessage>,
+    mut partial: Option<pb::SubmapChunk>,
+) -> Result<Infallible, Status> {
+    let mut backlog = shared.spool.backlog();
+    let mut beat = tokio::time::interval(limits::HEARTBEAT);
+    beat.set_missed_tick_behavior(MissedTickBehavior::Delay);
+    let (mut cursor, mut candidates_sent) = (None, BTreeSet::new());
+    loop {
+        let now = *backlog.borrow_and_update();
+        let (backlog_submaps, backlog_bytes) = (now.submaps as u32, now.bytes);
+        let heartbeat =
+            Up::Heartbeat(pb::AgentHeartbeat { backlog_submaps, backlog_bytes, spool_full: now.full });
+        if now.candidates == 0 {
+            candidates_sent.clear();
+        }
+        let (reader, sent) = (shared.clone(), candidates_sent.clone());
+        let read = move || Ok((reader.spool.next_waiting(cursor), reader.spool.next_candidate(&sent)));
+        let (submap, candidate) = blocking(read).await?;
+        if submap.is_none() && candidate.is_none() {
+            tokio::select! {
+                _ = backlog.changed() => {}
+                _ = beat.tick() => send(up, heartbeat).await,
+            }
+            continue;
+        }
+        if let Some((key, bytes)) = submap {
+            send(up, heartbeat).await;
+            for chunk in chunks(shared.spool.id(key), &bytes, partial.take()) {
+                send(up, Up::Chunk(chunk)).await;
+            }
+            cursor = Some(key);
+        }
+        if let Some((number, bytes)) = candidate {
+            let candidate = pb::LoopCandidate::decode(&bytes[..]).ok();
+            send(up, Up::Candidate(pb::NumberedCandidate { number, candidate })).await;
+            candidates_sent.insert(number);
+        }
+    }
+}
+
+/// A submap's chunks, less those that the coordinator says it has.
+fn chunks(
+    id: SubmapId,
+    bytes: &[u8],
+    partial: Option<pb::SubmapChunk>,
+) -> impl Iterator<Item = pb::SubmapChunk> {
+    let (submap, size, tag) = (Some(id.into()), bytes.len() as u32, files::checksum(bytes));
+    let ours =
+        partial.filter(|partial| (partial.submap, partial.tag) == (submap, tag) && partial.offset < size);
+    (ours.map_or(0, |partial| partial.offset as usize)..bytes.len()).step_by(CHUNK_BYTES).map(move |offset| {
+        let data = bytes[offset..bytes.len().min(offset + CHUNK_BYTES)].to_vec();
+        pb::SubmapChunk { submap, size, offset: offset as u32, tag, data }
+    })
+}
+
+/// If the stream has ended, this waits for ever: the receiving half is about to learn why.
+async fn send(up: &mpsc::Sender<pb::AgentMessage>, message: Up) {
+    if up.send(pb::AgentMessage { message: Some(message) }).await.is_err() {
+        std::future::pending().await
+    }
+}
+
+async fn next(
+    down: &mut Streaming<pb::CoordinatorMessage>,
+    patience: Duration,
+) -> Result<Option<Down>, Status> {
+    let message = timeout(patience, down.message()).await.map_err(|_| silence(patience))??;
+    Ok(message.ok_or_else(|| Status::unavailable("the coordinator closed the stream"))?.message)
+}
+
+fn silence(patience: Duration) -> Status {
+    Status::unavailable(format!("no word for {} s", patience.as_secs()))
+}
