@@ -1,0 +1,135 @@
+//! The `Admin` service.
+
+use tonic::{Request, Response, Status};
+
+use super::ledger::Ledger;
+use super::maps::{find_map, no_run};
+use super::{DecisionRecord, Site};
+use crate::geometry::{Dimension, Pose};
+use crate::loops::LoopId;
+use crate::merge::{Decision, LoopReport, Map, PlacedSubmap, Snapshot};
+use crate::submap::{RunId, SubmapId};
+use crate::wire::access::Action;
+use crate::wire::pb::decide_request::Decision as Asked;
+use crate::wire::{self, Invalid, limits, pb};
+
+#[tonic::async_trait]
+impl pb::admin_server::Admin for Site {
+    async fn decide(&self, request: Request<pb::DecideRequest>) -> Result<Response<pb::Decision>, Status> {
+        let caller = self.gate().check(&request, Action::Operate)?;
+        let snapshot = self.view_when(|view| view.records >= self.0.loaded).await?.snapshot.clone();
+        let decision = read(wire::required(request.into_inner().decision, "decision")?, &snapshot)?;
+        Ok(Response::new(Site::decide(self, decision, &caller.name).await?.into()))
+    }
+
+    async fn undo(&self, request: Request<pb::UndoRequest>) -> Result<Response<pb::Decision>, Status> {
+        let caller = self.gate().check(&request, Action::Operate)?;
+        let number = Some(request.get_ref().number).filter(|&number| number != 0);
+        Ok(Response::new(Site::undo(self, number, &caller.name).await?.into()))
+    }
+
+    async fn list_decisions(
+        &self,
+        request: Request<pb::ListDecisionsRequest>,
+    ) -> Result<Response<pb::ListDecisionsResponse>, Status> {
+        self.gate().check(&request, Action::Operate)?;
+        Ok(Response::new(pb::ListDecisionsResponse {
+            decisions: self.decisions().into_iter().map(Into::into).collect(),
+        }))
+    }
+}
+
+impl From<DecisionRecord> for pb::Decision {
+    fn from(record: DecisionRecord) -> Self {
+        let (description, DecisionRecord { number, author, unix_seconds, undone, .. }) =
+            (record.description(), record);
+        Self { number, description, author, unix_seconds, undone }
+    }
+}
+
+fn read(asked: Asked, snapshot: &Snapshot) -> Result<Decision, Status> {
+    Ok(match asked {
+        Asked::RejectLoop(id) => Decision::Reject(LoopId(id)),
+        Asked::AcceptLoop(id) => {
+            let &LoopReport { id, from, to, relative, .. } = find_loop(snapshot, LoopId(id))?;
+            Decision::Accept { id, from, to, relative }
+        }
+        Asked::AddLoop(pb::AddLoop { a, b, a_from_b }) => Decision::Add {
+            from: wire::required(a, "a")?.into(),
+            to: wire::required(b, "b")?.into(),
+            relative: wire::pose(a_from_b, "a_from_b")?,
+        },
+        Asked::Hint(hint) => read_hint(hint, snapshot)?,
+        Asked::Separate(pb::Separate { run_a, run_b }) => Decision::Separate(RunId(run_a), RunId(run_b)),
+        Asked::RemoveRun(run) => Decision::RemoveRun(RunId(run)),
+    })
+}
+
+/// Ties the hint to the nearest submap of another run, so that it stays true when the map moves.
+fn read_hint(hint: pb::Hint, snapshot: &Snapshot) -> Result<Decision, Status> {
+    let map_from_sensor = wire::pose(hint.map_from_sensor, "map_from_sensor")?;
+    let (_, run) = snapshot.run(RunId(hint.run)).ok_or_else(|| no_run(hint.run))?;
+    let has_others = |map: &&Map| map.runs.iter().any(|other| other.id != run.id);
+    let map = if hint.map == 0 {
+        snapshot.maps.iter().find(has_others)
+    } else {
+        Some(find_map(snapshot, hint.map)?)
+    };
+    let distance = |placed: &PlacedSubmap| {
+        let poses = placed.map_from_keyframes.iter().chain([&placed.map_from_submap]);
+        poses
+            .map(|pose| (pose.translation - map_from_sensor.translation).norm())
+            .fold(f64::INFINITY, f64::min)
+    };
+    let others = map.into_iter().flat_map(Map::submaps).filter(|placed| placed.submap.id.run != run.id);
+    let nearest = others.min_by(|a, b| distance(a).total_cmp(&distance(b)));
+    let own = if hint.at_start { run.submaps.first() } else { run.submaps.last() };
+    let (nearest, own) =
+        nearest.zip(own).ok_or_else(|| Status::failed_precondition("the map holds no other run"))?;
+    let keyframe = if hint.at_start { own.submap.keyframes.first() } else { own.submap.keyframes.last() };
+    let submap_from_sensor = keyframe.map_or(Pose::identity(), |keyframe| keyframe.submap_from_sensor);
+    let relative = nearest.map_from_submap.between(&(map_from_sensor * submap_from_sensor.inverse()));
+    Ok(Decision::Hint { from: nearest.submap.id, to: own.submap.id, relative })
+}
+
+fn find_loop(snapshot: &Snapshot, id: LoopId) -> Result<&LoopReport, Status> {
+    snapshot
+        .loops
+        .iter()
+        .find(|report| report.id == id)
+        .ok_or_else(|| Status::not_found(format!("there is no loop {id}")))
+}
+
+/// A decision is stored for good, so all that it names must exist.
+pub(super) fn check(decision: &Decision, snapshot: &Snapshot, ledger: &Ledger) -> Result<(), Status> {
+    let run =
+        |id: RunId| ledger.runs.get(&id).ok_or_else(|| Status::not_found(format!("there is no run {id}")));
+    let submap = |id: SubmapId| match run(id.run)?.submaps.contains_key(&id.sequence) {
+        true => Ok(()),
+        false => Err(Status::not_found(format!("there is no submap {id}"))),
+    };
+    let require =
+        |holds: bool, fault: &str| if holds { Ok(()) } else { Err(Status::from(Invalid(fault.to_owned()))) };
+    match *decision {
+        Decision::Reject(id) => find_loop(snapshot, id).map(drop),
+        Decision::Accept { from, to, relative, .. }
+        | Decision::Add { from, to, relative }
+        | Decision::Hint { from, to, relative } => {
+            submap(from).and(submap(to))?;
+            require(from != to, "a loop needs two different submaps")?;
+            require(
+                relative.is_finite() && relative.translation.amax() <= limits::EXTENT,
+                "the pose is absurdly far away",
+            )?;
+            let planar = relative.translation.z.abs() < 1e-3 && relative.rotation[(2, 2)] > 1.0 - 1e-6;
+            require(
+                planar || ledger.dimension != Some(Dimension::Two),
+                "the pose leaves the plane, but the site is 2D",
+            )
+        }
+        Decision::Separate(a, b) => {
+            run(a).and(run(b)).and(require(a != b, "a run cannot be separated from itself"))
+        }
+        Decision::RemoveRun(id) => run(id).map(drop),
+    }
+}

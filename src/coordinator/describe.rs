@@ -1,0 +1,167 @@
+//! Snapshots in the terms of the wire.
+
+use rustc_hash::FxHashMap;
+
+use super::{RobotLink, Site, View};
+use crate::geometry::{Pose, Vector};
+use crate::loops::Outcome;
+use crate::merge::{LoopReport, Map, PlacedRun, Snapshot};
+use crate::output::{LoopCounts, Report};
+use crate::submap::SubmapId;
+use crate::wire::{lock, pb};
+
+/// Changes of a correction below this, in metres or radians, are rounding.
+const NEGLIGIBLE: f64 = 1e-7;
+
+pub fn correction(snapshot: &Snapshot, map: &Map, run: &PlacedRun) -> pb::Correction {
+    pb::Correction {
+        run: run.id.0,
+        map: map.id.0,
+        revision: snapshot.revision,
+        sequence: run.submaps.last().map_or(0, |placed| placed.submap.id.sequence),
+        map_from_odom: Some(run.map_from_odom.into()),
+    }
+}
+
+/// Whether more than the revision has changed.
+pub fn differs(sent: &pb::Correction, now: &pb::Correction) -> bool {
+    let numbers = |correction: &pb::Correction| {
+        let pb::Pose { x, y, z, qx, qy, qz, qw } = correction.map_from_odom.unwrap_or_default();
+        Vector::from([x, y, z, qx, qy, qz, qw])
+    };
+    (sent.map, sent.sequence) != (now.map, now.sequence) || (numbers(sent) - numbers(now)).amax() > NEGLIGIBLE
+}
+
+/// For each robot whose latest run has a new correction, the step that this makes the robot take.
+pub fn correction_steps<'a>(before: &Snapshot, now: &'a Snapshot) -> Vec<(&'a str, Pose<3>)> {
+    let earlier: FxHashMap<_, _> = runs(before).map(|(_, run)| (run.id, run.map_from_odom)).collect();
+    let mut all: Vec<_> = runs(now).map(|(_, run)| run).collect();
+    all.sort_by_key(|run| run.ordinal);
+    let latest: FxHashMap<_, _> = all.into_iter().map(|run| (run.robot.as_str(), run)).collect();
+    let step = |(robot, run): (&'a str, &PlacedRun)| {
+        let map_from_sensor = latest_pose(run)?;
+        let step =
+            map_from_sensor.between(&(*earlier.get(&run.id)? * run.map_from_odom.between(&map_from_sensor)));
+        (step.translation.norm().max(step.angle()) > NEGLIGIBLE).then_some((robot, step))
+    };
+    latest.into_iter().filter_map(step).collect()
+}
+
+pub fn runs(snapshot: &Snapshot) -> impl Iterator<Item = (&Map, &PlacedRun)> {
+    snapshot.maps.iter().flat_map(|map| map.runs.iter().map(move |run| (map, run)))
+}
+
+fn latest_pose(run: &PlacedRun) -> Option<Pose<3>> {
+    let placed = run.submaps.last()?;
+    let Some(scan) = placed.submap.scans.last() else { return Some(placed.map_from_submap) };
+    Some(placed.map_from_keyframes[scan.keyframe as usize] * scan.keyframe_from_sensor)
+}
+
+impl Site {
+    /// What `Maps.GetStatus` answers.
+    pub fn status(&self, view: &View) -> pb::SiteStatus {
+        let (snapshot, robots) = (&view.snapshot, self.robots().into_iter().map(Into::into).collect());
+        let loops: LoopCounts = snapshot.loops.iter().map(|report| report.outcome).collect();
+        let (notes, store_bytes, ledger) = (self.notes(view), self.store_bytes(), lock(&self.0.ledger));
+        let run = |run: &PlacedRun| pb::RunStatus {
+            id: run.id.0,
+            robot: run.robot.clone(),
+            ordinal: run.ordinal,
+            submaps: run.submaps.len() as u32,
+            scans: run.submaps.iter().map(|placed| placed.submap.scans.len() as u64).sum(),
+            map_from_odom: Some(run.map_from_odom.into()),
+            map_from_sensor: latest_pose(run).map(Into::into),
+            counts: ledger.runs.get(&run.id).map(|stored| stored.counts),
+        };
+        let map = |map: &Map| pb::MapStatus {
+            id: map.id.0,
+            runs: map.runs.iter().map(run).collect(),
+            apart_because: map.apart_because.clone().unwrap_or_default(),
+        };
+        pb::SiteStatus {
+            revision: snapshot.revision,
+            dimension: ledger.dimension.map_or(pb::Dimension::Unspecified, Into::into).into(),
+            optimised: view.optimised_records >= ledger.records,
+            loading: view.records < self.0.loaded,
+            maps: snapshot.maps.iter().map(map).collect(),
+            robots,
+            accepted_loops: loops.accepted as u32,
+            recalled_loops: loops.recalled as u32,
+            rejected_loops: loops.rejected.values().sum::<usize>() as u32,
+            store_bytes,
+            notes,
+        }
+    }
+
+    /// What an export writes as report.json.
+    pub fn report(&self, view: &View) -> Report {
+        let mut report = Report::of(&view.snapshot, self.settings());
+        (report.notes, report.stages) = (self.notes(view), lock(&self.0.times).totals().to_vec());
+        let ledger = lock(&self.0.ledger);
+        for stored in runs(&view.snapshot).filter_map(|(_, run)| ledger.runs.get(&run.id)) {
+            let pb::InputCounts { skipped_scans, empty_scans, odometry_jumps } = stored.counts;
+            report.drop_input(
+                &stored.robot,
+                "live scans that the agent could not take",
+                skipped_scans as usize,
+            );
+            report.drop_input(&stored.robot, "empty or unreadable scans", empty_scans as usize);
+            report.drop_input(&stored.robot, "odometry jumps", odometry_jumps as usize);
+            report.drop_input(
+                &stored.robot,
+                "submaps that never arrived",
+                stored.next() as usize - stored.submaps.len(),
+            );
+        }
+        report
+    }
+}
+
+impl From<RobotLink> for pb::RobotStatus {
+    fn from(link: RobotLink) -> Self {
+        Self {
+            name: link.name,
+            connected: link.connected,
+            silent_seconds: link.silent_for.map(|time| time.as_secs_f64()),
+            submaps: link.submaps,
+            backlog_submaps: link.backlog_submaps,
+            backlog_bytes: link.backlog_bytes,
+            spool_full: link.spool_full,
+            bytes_per_second: link.bytes_per_second,
+            correction_metres: link.correction_metres,
+            correction_radians: link.correction_radians,
+        }
+    }
+}
+
+/// The name that report.json gives a variant.
+pub fn key_of(variant: impl serde::Serialize) -> String {
+    serde_json::to_value(variant).ok().and_then(|value| Some(value.as_str()?.to_owned())).unwrap_or_default()
+}
+
+/// `map_from_submap` has every submap that is in a map.
+pub fn loop_message(report: &LoopReport, map_from_submap: &FxHashMap<SubmapId, Pose<3>>) -> pb::Loop {
+    let (outcome, rejection) = match report.outcome {
+        Outcome::Accepted => (pb::r#loop::Outcome::Accepted, None),
+        Outcome::Recalled => (pb::r#loop::Outcome::Recalled, None),
+        Outcome::Rejected(reason) => (pb::r#loop::Outcome::Rejected, Some(reason)),
+    };
+    let in_map = |id, end: usize| Some(map_from_submap.get(&id)?.apply(&report.ends[end]).into());
+    pb::Loop {
+        id: report.id.0,
+        a: Some(report.from.into()),
+        b: Some(report.to.into()),
+        a_from_b: Some(report.relative.into()),
+        outcome: outcome.into(),
+        reason: rejection.map(key_of).unwrap_or_default(),
+        explanation: rejection.map(|reason| reason.to_string()).unwrap_or_default(),
+        origin: key_of(report.origin),
+        a_in_map: in_map(report.from, 0),
+        b_in_map: in_map(report.to, 1),
+        similarity: report.scores.similarity,
+        inliers: report.scores.inliers,
+        overlap: report.scores.overlap,
+        fitness: report.scores.fitness,
+        conflict: report.scores.conflict,
+    }
+}

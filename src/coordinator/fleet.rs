@@ -1,0 +1,197 @@
+//! The `Fleet` service: one stream per agent.
+
+use std::time::Duration;
+
+use prost::Message;
+use tokio::sync::mpsc;
+use tokio::time::{Instant, MissedTickBehavior, timeout};
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::{Request, Response, Status, Streaming};
+
+use super::site::stopping;
+use super::{Site, describe};
+use crate::submap::{RunId, SubmapId};
+use crate::wire::access::{Action, Token};
+use crate::wire::listen::Stop;
+use crate::wire::pb::agent_message::Message as Up;
+use crate::wire::pb::coordinator_message::Message as Down;
+use crate::wire::{self, Invalid, limits, lock, pb};
+
+/// An agent may raise the revision to this at most, which JSON readers still hold exactly.
+const HIGHEST_REVISION: u64 = 1 << 48;
+
+type Answer = Result<pb::CoordinatorMessage, Status>;
+
+#[tonic::async_trait]
+impl pb::fleet_server::Fleet for Site {
+    type ExchangeStream = ReceiverStream<Answer>;
+
+    async fn exchange(
+        &self,
+        request: Request<Streaming<pb::AgentMessage>>,
+    ) -> Result<Response<Self::ExchangeStream>, Status> {
+        self.gate().check(&request, Action::Read)?;
+        let (site, token) = (self.clone(), Token::of_request(&request));
+        let (mut incoming, (out, answers)) = (request.into_inner(), mpsc::channel(16));
+        let patience = Duration::from_secs_f64(self.settings().coordinator.link_timeout_seconds);
+        tokio::spawn(async move {
+            let (robot, ended) = match Session::greet(&site, token, &mut incoming, &out, patience).await {
+                Ok(mut session) => (session.robot.clone(), session.converse(&mut incoming).await),
+                Err(refusal) => (String::new(), Err(refusal)),
+            };
+            match &ended {
+                Err(status) if wire::client::is_refusal(status) => {
+                    site.0.metrics.refusals.inc();
+                    tracing::warn!(robot, "refused: {}", status.message());
+                }
+                _ => tracing::info!(robot, "disconnected"),
+            }
+            if let Err(status) = ended {
+                let _ = out.send_timeout(Err(status), patience).await;
+            }
+        });
+        Ok(Response::new(ReceiverStream::new(answers)))
+    }
+}
+
+/// Holds a robot's name until it is dropped.
+struct Session<'a> {
+    site: &'a Site,
+    out: &'a mpsc::Sender<Answer>,
+    patience: Duration,
+    token: Option<Token>,
+    robot: String,
+    run: Option<RunId>,
+    replaced: Stop,
+    /// The revision that the agent came with, and the correction that it was last sent.
+    seen: u64,
+    correction: Option<pb::Correction>,
+}
+
+impl<'a> Session<'a> {
+    async fn greet(
+        site: &'a Site,
+        token: Option<Token>,
+        incoming: &mut Streaming<pb::AgentMessage>,
+        out: &'a mpsc::Sender<Answer>,
+        patience: Duration,
+    ) -> Result<Self, Status> {
+        let first = timeout(patience, incoming.message()).await.map_err(|_| silence(patience))??;
+        let Some(Up::Hello(hello)) = first.and_then(|first| first.message) else {
+            return Err(Invalid("the first message must be a hello".to_owned()).into());
+        };
+        let pb::Hello { robot, agent, runs, revision } = hello;
+        wire::check_name(&robot)?;
+        site.gate().admit(token.as_ref(), Action::WriteAs(&robot))?;
+        if runs.len() > limits::RUNS {
+            return Err(Invalid(format!("a hello names at most {} runs", limits::RUNS)).into());
+        }
+        let next = |&run: &u64| {
+            let sequence = lock(&site.0.ledger).run_of(RunId(run), &robot)?.map_or(0, |stored| stored.next());
+            Ok(pb::SubmapId { run, sequence })
+        };
+        let next = runs.iter().map(next).collect::<Result<_, Status>>()?;
+        let (replaced, partial) =
+            lock(&site.0.links).connect(&robot, agent, site.settings().coordinator.max_robots)?;
+        tracing::info!(robot, "connected");
+        let seen = revision.min(HIGHEST_REVISION);
+        site.raise_revision(seen);
+        let run = runs.last().copied().map(RunId);
+        let session = Self { site, out, patience, token, robot, run, replaced, seen, correction: None };
+        session.send(Down::Welcome(pb::Welcome { next, partial })).await?;
+        Ok(session)
+    }
+
+    async fn converse(&mut self, incoming: &mut Streaming<pb::AgentMessage>) -> Result<(), Status> {
+        let (mut views, mut heard_at) = (self.site.watch(), Instant::now());
+        views.mark_changed();
+        let mut beat = tokio::time::interval_at(heard_at + limits::HEARTBEAT, limits::HEARTBEAT);
+        beat.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        loop {
+            tokio::select! {
+                biased;
+                () = self.site.stop().stopped() => return Err(stopping()),
+                () = self.replaced.stopped() => return Err(replaced()),
+                _ = beat.tick() => {
+                    self.site.gate().admit(self.token.as_ref(), Action::WriteAs(&self.robot))?;
+                    self.send(Down::Heartbeat(Default::default())).await?;
+                }
+                Ok(()) = views.changed() => self.correct().await?,
+                message = incoming.message() => {
+                    let Some(message) = message? else { return Ok(()) };
+                    self.take(message).await?;
+                    heard_at = Instant::now();
+                }
+                () = tokio::time::sleep_until(heard_at + self.patience) => return Err(silence(self.patience)),
+            }
+        }
+    }
+
+    async fn take(&mut self, message: pb::AgentMessage) -> Result<(), Status> {
+        let (shared, robot) = (&self.site.0, &self.robot);
+        shared.metrics.received_bytes.inc_by(message.encoded_len() as u64);
+        lock(&shared.links).heard(robot, message.encoded_len());
+        match message.message {
+            Some(Up::Chunk(chunk)) => {
+                if let Some((id, bytes)) = self.assemble(chunk)? {
+                    self.site.ingest(robot, Some(id), bytes).await?;
+                    self.send(Down::SubmapStored(id.into())).await?;
+                }
+            }
+            Some(Up::Candidate(pb::NumberedCandidate { number, candidate })) => {
+                self.site
+                    .ingest(robot, None, wire::required(candidate, "candidate")?.encode_to_vec())
+                    .await?;
+                self.send(Down::CandidateStored(number)).await?;
+            }
+            Some(Up::Heartbeat(beat)) => lock(&shared.links).beat(robot, beat),
+            Some(Up::Hello(_)) => return Err(Invalid("a second hello".to_owned()).into()),
+            // From a later version of the protocol.
+            None => {}
+        }
+        Ok(())
+    }
+
+    fn assemble(&self, chunk: pb::SubmapChunk) -> Result<Option<(SubmapId, Vec<u8>)>, Status> {
+        // Under the lock, or this could move the place that a newer stream has just been told.
+        let mut links = lock(&self.site.0.links);
+        if self.replaced.is_stopped() { Err(replaced()) } else { links.assemble(&self.robot, chunk) }
+    }
+
+    async fn correct(&mut self) -> Result<(), Status> {
+        let snapshot = self.site.snapshot();
+        let Some((map, run)) = self.run.and_then(|run| snapshot.run(run)) else { return Ok(()) };
+        let correction = describe::correction(&snapshot, map, run);
+        if snapshot.revision >= self.seen
+            && self.correction.is_none_or(|sent| describe::differs(&sent, &correction))
+        {
+            self.correction = Some(correction);
+            self.send(Down::Correction(correction)).await?;
+        }
+        Ok(())
+    }
+
+    async fn send(&self, message: Down) -> Result<(), Status> {
+        let sent =
+            self.out.send_timeout(Ok(pb::CoordinatorMessage { message: Some(message) }), self.patience);
+        sent.await.map_err(|_| Status::unavailable("the agent has stopped reading"))
+    }
+}
+
+impl Drop for Session<'_> {
+    fn drop(&mut self) {
+        let mut links = lock(&self.site.0.links);
+        if !self.replaced.is_stopped() {
+            links.disconnect(&self.robot);
+        }
+    }
+}
+
+/// An agent that reconnected never sees this. One that does see it has a twin.
+fn replaced() -> Status {
+    Status::aborted("another agent with the same name and a copy of this spool has connected")
+}
+
+fn silence(patience: Duration) -> Status {
+    Status::unavailable(format!("the agent was silent for {} s", patience.as_secs()))
+}

@@ -1,0 +1,186 @@
+//! Each robot's link: who holds its name, how it fares, and the submap that it is in the middle of.
+
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+use tonic::Status;
+
+use crate::geometry::Pose;
+use crate::submap::SubmapId;
+use crate::wire::listen::Stop;
+use crate::wire::{self, Invalid, limits, pb};
+
+/// The time over which bandwidth is averaged.
+const RATE_SECONDS: f64 = 10.0;
+
+/// How a robot's link fares.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct RobotLink {
+    pub name: String,
+    pub connected: bool,
+    /// Since it was last heard; `None` if it has not been since the coordinator started.
+    pub silent_for: Option<Duration>,
+    /// Stored, over all its runs.
+    pub submaps: u32,
+    /// Still in its spool, as it last said.
+    pub backlog_submaps: u32,
+    pub backlog_bytes: u64,
+    pub spool_full: bool,
+    /// Received, over about the last ten seconds.
+    pub bytes_per_second: f64,
+    /// How far the last change of its correction moved and turned the robot.
+    pub correction_metres: f64,
+    pub correction_radians: f64,
+}
+
+#[derive(Default)]
+struct Link {
+    state: RobotLink,
+    heard_at: Option<Instant>,
+    /// The agent that holds the name, and the way to end its stream.
+    holder: Option<(u64, Stop)>,
+    /// The chunks so far, joined. It outlives a stream, so a submap gets through over many short ones.
+    partial: Option<pb::SubmapChunk>,
+}
+
+impl Link {
+    fn now(&self) -> RobotLink {
+        let silent_for = self.heard_at.map(|then| then.elapsed());
+        let fading = (-silent_for.unwrap_or_default().as_secs_f64() / RATE_SECONDS).exp();
+        let (connected, bytes_per_second) = (self.holder.is_some(), self.state.bytes_per_second * fading);
+        RobotLink { connected, silent_for, bytes_per_second, ..self.state.clone() }
+    }
+}
+
+#[derive(Default)]
+pub struct Links(BTreeMap<String, Link>);
+
+impl Links {
+    fn of(&mut self, robot: &str) -> &mut Link {
+        let new = || Link {
+            state: RobotLink { name: robot.to_owned(), ..Default::default() },
+            ..Default::default()
+        };
+        self.0.entry(robot.to_owned()).or_insert_with(new)
+    }
+
+    pub fn all(&self) -> Vec<RobotLink> {
+        self.0.values().map(Link::now).collect()
+    }
+
+    /// Gives the name to a new stream. Returns what is stopped when a later stream replaces this one, and
+    /// the place in the unfinished submap.
+    pub fn connect(
+        &mut self,
+        robot: &str,
+        agent: u64,
+        most_robots: usize,
+    ) -> Result<(Stop, Option<pb::SubmapChunk>), Status> {
+        if !self.0.contains_key(robot) && self.0.len() >= most_robots {
+            self.0.retain(|_, link| link.holder.is_some() || link.state.submaps > 0);
+            if self.0.len() >= most_robots {
+                return Err(Status::out_of_range(format!(
+                    "the site has {most_robots} robots already (coordinator.max_robots)"
+                )));
+            }
+        }
+        let link = self.of(robot);
+        match &link.holder {
+            Some((holder, _)) if *holder != agent => {
+                return Err(Status::already_exists(format!(
+                    "another agent is connected as {robot}; each robot needs its own --name"
+                )));
+            }
+            Some((_, replaced)) => replaced.stop(),
+            None => {}
+        }
+        let replaced = Stop::default();
+        (link.holder, link.heard_at) = (Some((agent, replaced.clone())), Some(Instant::now()));
+        let place = |partial: &pb::SubmapChunk| pb::SubmapChunk {
+            offset: partial.data.len() as u32,
+            data: Vec::new(),
+            ..*partial
+        };
+        Ok((replaced, link.partial.as_ref().map(place)))
+    }
+
+    pub fn disconnect(&mut self, robot: &str) {
+        self.of(robot).holder = None;
+    }
+
+    pub fn heard(&mut self, robot: &str, bytes: usize) {
+        let link = self.of(robot);
+        link.state.bytes_per_second = link.now().bytes_per_second + bytes as f64 / RATE_SECONDS;
+        link.heard_at = Some(Instant::now());
+    }
+
+    pub fn beat(&mut self, robot: &str, beat: pb::AgentHeartbeat) {
+        let state = &mut self.of(robot).state;
+        (state.backlog_submaps, state.backlog_bytes, state.spool_full) =
+            (beat.backlog_submaps, beat.backlog_bytes, beat.spool_full);
+    }
+
+    /// Follows a new submap. The backlog shrinks at once, since an agent may leave before its next beat.
+    pub fn stored(&mut self, robot: &str, bytes: usize) {
+        let state = &mut self.of(robot).state;
+        state.submaps += 1;
+        state.backlog_submaps = state.backlog_submaps.saturating_sub(1);
+        state.backlog_bytes =
+            if state.backlog_submaps == 0 { 0 } else { state.backlog_bytes.saturating_sub(bytes as u64) };
+    }
+
+    /// `step` takes the robot's new pose to its old one.
+    pub fn corrected(&mut self, robot: &str, step: &Pose<3>) {
+        let state = &mut self.of(robot).state;
+        (state.correction_metres, state.correction_radians) = (step.translation.norm(), step.angle());
+    }
+
+    /// Takes a chunk, and returns the submap that it completes.
+    pub fn assemble(
+        &mut self,
+        robot: &str,
+        chunk: pb::SubmapChunk,
+    ) -> Result<Option<(SubmapId, Vec<u8>)>, Status> {
+        let id = SubmapId::from(wire::required(chunk.submap, "the chunk's submap")?);
+        let refuse = |fault: String| Status::from(Invalid(fault).at(format!("submap {id}")));
+        let (size, offset) = (chunk.size as usize, chunk.offset as usize);
+        if size > limits::SUBMAP_BYTES {
+            return Err(refuse(format!("{size} bytes are more than the limit of {}", limits::SUBMAP_BYTES)));
+        }
+        if offset + chunk.data.len() > size {
+            return Err(refuse(format!("a chunk ends beyond its {size} bytes")));
+        }
+        let follows = |partial: &pb::SubmapChunk| {
+            (partial.submap, partial.size, partial.tag, partial.data.len())
+                == (chunk.submap, chunk.size, chunk.tag, offset)
+        };
+        let so_far = match self.of(robot).partial.take().filter(follows) {
+            Some(mut partial) => {
+                partial.data.extend(chunk.data);
+                partial
+            }
+            None if offset == 0 => chunk,
+            None => return Err(refuse(format!("a chunk at offset {offset} does not follow the one before"))),
+        };
+        if so_far.data.len() == size {
+            return Ok(Some((id, so_far.data)));
+        }
+        self.make_room(so_far.data.len())?;
+        self.of(robot).partial = Some(so_far);
+        Ok(None)
+    }
+
+    fn make_room(&mut self, bytes: usize) -> Result<(), Status> {
+        let fits = |links: &Self| {
+            let held = links.0.values().filter_map(|link| Some(link.partial.as_ref()?.data.len()));
+            held.sum::<usize>() + bytes <= limits::PARTIAL_BYTES
+        };
+        if !fits(self) {
+            self.0.values_mut().filter(|link| link.holder.is_none()).for_each(|link| link.partial = None);
+            if !fits(self) {
+                return Err(Status::resource_exhausted("too many large submaps are under way"));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,229 @@
+//! The `Maps` service.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use tonic::{Request, Response, Status};
+
+use super::tiles::Query;
+use super::{Site, View, describe};
+use crate::geometry::Vector;
+use crate::merge::{Map, Snapshot};
+use crate::submap::RunId;
+use crate::wire::access::Action;
+use crate::wire::streams::{Outlet, Streams};
+use crate::wire::{self, Invalid, limits, lock, pb};
+use crate::{output, products};
+
+/// Rows, vertices or edges in one message.
+const PART: usize = 4096;
+
+pub struct Maps {
+    site: Site,
+    streams: Streams,
+}
+
+impl Maps {
+    pub fn new(site: &Site) -> Self {
+        let streams =
+            Streams::new(site.settings().coordinator.max_streams, site.gate().clone(), site.stop().clone());
+        Self { site: site.clone(), streams }
+    }
+
+    /// Lets the caller in, and finds the revision that it asks for.
+    fn view<T>(&self, request: &Request<T>, revision: u64) -> Result<Arc<View>, Status> {
+        self.site.gate().check(request, Action::Read)?;
+        let (held, latest) =
+            (lock(&self.site.0.held).get(revision).filter(|_| revision != 0), self.site.view());
+        let found = held.or((revision == 0 || revision == latest.snapshot.revision).then_some(latest));
+        found.ok_or_else(|| {
+            Status::not_found(format!("revision {revision} is not held; ask GetStatus for one"))
+        })
+    }
+}
+
+/// The map that holds a run; for 0, the largest.
+pub fn find_map(snapshot: &Snapshot, run: u64) -> Result<&Map, Status> {
+    match run {
+        0 => snapshot.maps.first().ok_or_else(|| Status::not_found("there is no map yet")),
+        _ => Ok(snapshot.run(RunId(run)).ok_or_else(|| no_run(run))?.0),
+    }
+}
+
+pub fn no_run(run: u64) -> Status {
+    Status::not_found(format!("no map holds run {}", RunId(run)))
+}
+
+type Streamed<T> = Result<Response<Outlet<T>>, Status>;
+
+#[tonic::async_trait]
+impl pb::maps_server::Maps for Maps {
+    type GetTrajectoryStream = Outlet<pb::TrajectoryPart>;
+    type ListLoopsStream = Outlet<pb::Loop>;
+    type GetGraphStream = Outlet<pb::GraphPart>;
+    type GetTilesStream = Outlet<pb::Tile>;
+    type WatchFramesStream = Outlet<pb::Frames>;
+    type WatchTilesStream = Outlet<pb::TileUpdate>;
+
+    async fn get_status(
+        &self,
+        request: Request<pb::GetStatusRequest>,
+    ) -> Result<Response<pb::SiteStatus>, Status> {
+        let (site, pb::GetStatusRequest { wait_optimised, hold }) = (&self.site, *request.get_ref());
+        let mut view = self.view(&request, 0)?;
+        if wait_optimised {
+            view = site.optimised().await?;
+        } else if hold {
+            view = site.view_when(|view| view.records >= site.0.loaded).await?;
+        }
+        if hold {
+            lock(&site.0.held).hold(view.clone());
+        }
+        Ok(Response::new(site.status(&view)))
+    }
+
+    async fn get_report(
+        &self,
+        request: Request<pb::GetReportRequest>,
+    ) -> Result<Response<pb::Report>, Status> {
+        let view = self.view(&request, request.get_ref().revision)?;
+        let json = serde_json::to_string(&self.site.report(&view))
+            .map_err(|error| Status::internal(error.to_string()))?;
+        Ok(Response::new(pb::Report { json }))
+    }
+
+    async fn get_trajectory(
+        &self,
+        request: Request<pb::GetTrajectoryRequest>,
+    ) -> Streamed<pb::TrajectoryPart> {
+        let pb::GetTrajectoryRequest { revision, run } = *request.get_ref();
+        let snapshot = self.view(&request, revision)?.snapshot.clone();
+        self.streams.open(&request, |out| async move {
+            let (map, run) = snapshot.run(RunId(run)).ok_or_else(|| no_run(run))?;
+            let empty =
+                pb::TrajectoryPart { revision: snapshot.revision, map: map.id.0, ..Default::default() };
+            let mut part = empty.clone();
+            for (stamp, pose) in run.trajectory() {
+                if part.stamps_ns.len() == PART {
+                    out.send(std::mem::replace(&mut part, empty.clone())).await?;
+                }
+                part.stamps_ns.push(stamp.0);
+                part.map_from_sensor.push(pose.into());
+            }
+            out.send(part).await
+        })
+    }
+
+    async fn list_loops(&self, request: Request<pb::ListLoopsRequest>) -> Streamed<pb::Loop> {
+        let snapshot = self.view(&request, request.get_ref().revision)?.snapshot.clone();
+        self.streams.open(&request, |out| async move {
+            let submaps = snapshot.maps.iter().flat_map(Map::submaps);
+            let poses = submaps.map(|placed| (placed.submap.id, placed.map_from_submap)).collect();
+            for report in &snapshot.loops {
+                out.send(describe::loop_message(report, &poses)).await?;
+            }
+            Ok(())
+        })
+    }
+
+    async fn get_graph(&self, request: Request<pb::GetGraphRequest>) -> Streamed<pb::GraphPart> {
+        let pb::GetGraphRequest { revision, map } = *request.get_ref();
+        let snapshot = self.view(&request, revision)?.snapshot.clone();
+        self.streams.open(&request, |out| async move {
+            let map = find_map(&snapshot, map)?;
+            let (graph, ids) = (
+                output::pose_graph(&snapshot, map),
+                map.submaps().map(|placed| placed.submap.id).collect::<Vec<_>>(),
+            );
+            for (vertices, ids) in graph.vertices.chunks(PART).zip(ids.chunks(PART)) {
+                let vertices = vertices.iter().zip(ids).map(|(&(key, pose), &id)| pb::graph_part::Vertex {
+                    key,
+                    submap: Some(id.into()),
+                    map_from_submap: Some(pose.into()),
+                });
+                out.send(pb::GraphPart { vertices: vertices.collect(), edges: Vec::new() }).await?;
+            }
+            for edges in graph.edges.chunks(PART) {
+                let edges = edges.iter().map(|edge| pb::graph_part::Edge {
+                    a: edge.from,
+                    b: edge.to,
+                    a_from_b: Some(edge.measured.into()),
+                    information: edge.information.as_slice().to_vec(),
+                });
+                out.send(pb::GraphPart { vertices: Vec::new(), edges: edges.collect() }).await?;
+            }
+            Ok(())
+        })
+    }
+
+    async fn get_tiles(&self, request: Request<pb::TilesRequest>) -> Streamed<pb::Tile> {
+        let snapshot = self.view(&request, request.get_ref().revision)?.snapshot.clone();
+        let query = Query::new(&self.site, request.get_ref())?;
+        self.streams.open(&request, |out| query.get(snapshot, out))
+    }
+
+    async fn get_values(
+        &self,
+        request: Request<pb::GetValuesRequest>,
+    ) -> Result<Response<pb::GetValuesResponse>, Status> {
+        let (site, snapshot) =
+            (self.site.clone(), self.view(&request, request.get_ref().revision)?.snapshot.clone());
+        let pb::GetValuesRequest { map, points, .. } = request.into_inner();
+        if !points.len().is_multiple_of(3) || points.len() / 3 > limits::QUERY_POINTS {
+            return Err(Invalid(format!(
+                "points must be x, y and z of at most {} points",
+                limits::QUERY_POINTS
+            ))
+            .into());
+        }
+        let answer = move || {
+            let (map, points) = (find_map(&snapshot, map)?, points.chunks(3).map(Vector::from_column_slice));
+            let found = products::values_at(&site.atlas(&snapshot, map), &points.collect::<Vec<_>>());
+            let values = found.into_iter().map(|products::PointValues { occupancy, distance, gradient }| {
+                pb::get_values_response::Values { occupancy, distance, gradient: gradient.map(Into::into) }
+            });
+            Ok(Response::new(pb::GetValuesResponse {
+                revision: snapshot.revision,
+                map: map.id.0,
+                values: values.collect(),
+            }))
+        };
+        self.site.draw(answer).await?
+    }
+
+    async fn watch_frames(&self, request: Request<pb::WatchFramesRequest>) -> Streamed<pb::Frames> {
+        let mut views = self.site.watch();
+        views.mark_changed();
+        self.streams.open(&request, |out| async move {
+            let mut sent = BTreeMap::new();
+            while views.changed().await.is_ok() {
+                let frames = changed_frames(&views.borrow_and_update().snapshot, &mut sent);
+                if !(frames.changed.is_empty() && frames.removed.is_empty()) {
+                    out.send(frames).await?;
+                }
+            }
+            Ok(())
+        })
+    }
+
+    async fn watch_tiles(&self, request: Request<pb::WatchTilesRequest>) -> Streamed<pb::TileUpdate> {
+        self.site.gate().check(&request, Action::Read)?;
+        let pb::WatchTilesRequest { tiles, period_seconds } = *request.get_ref();
+        let query = Query::new(&self.site, &wire::required(tiles, "tiles")?)?;
+        self.streams.open(&request, |out| query.watch(period_seconds, out))
+    }
+}
+
+/// What differs from `sent`, which is brought up to date.
+fn changed_frames(snapshot: &Snapshot, sent: &mut BTreeMap<u64, pb::Correction>) -> pb::Frames {
+    let (mut gone, mut changed) = (std::mem::take(sent), Vec::new());
+    for (map, run) in describe::runs(snapshot) {
+        let now = describe::correction(snapshot, map, run);
+        let standing = gone.remove(&now.run).filter(|before| !describe::differs(before, &now));
+        if standing.is_none() {
+            changed.push(pb::frames::Frame { robot: run.robot.clone(), correction: Some(now) });
+        }
+        sent.insert(now.run, standing.unwrap_or(now));
+    }
+    pb::Frames { revision: snapshot.revision, changed, removed: gone.into_keys().collect() }
+}

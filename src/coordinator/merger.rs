@@ -1,0 +1,223 @@
+//! The engine, with its checkpoint and a way back from a panic.
+
+use std::collections::BTreeMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::ledger::Input;
+use super::resolve::Resolver;
+use crate::merge::{Checkpoint, Engine, Snapshot, Stage};
+use crate::settings::Settings;
+use crate::submap::Submap;
+use crate::wire::files::{self, FileError};
+
+/// Sees each submap as the engine gets it. Tests panic in it.
+pub type Hook = fn(&Submap);
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Depth {
+    Update,
+    Optimise,
+}
+
+/// The checkpoint file, as JSON under zstd. It only saves time: all of it can be rebuilt from the store.
+#[derive(Serialize, Deserialize)]
+struct Saved {
+    /// The program's version and the settings that made it.
+    method: String,
+    /// How many records it covers, and their checksum.
+    records: usize,
+    chain: u64,
+    set_aside: BTreeMap<usize, String>,
+    engine: Checkpoint,
+}
+
+/// An engine that has been given the first `fed` inputs.
+struct Running {
+    engine: Engine,
+    resolver: Resolver,
+    fed: usize,
+}
+
+pub struct Merger {
+    settings: Settings,
+    path: PathBuf,
+    hook: Hook,
+    pub inputs: Vec<Input>,
+    /// A sentence for each input that the engine panicked on, by its index.
+    set_aside: BTreeMap<usize, String>,
+    /// The latest checkpoint: how many inputs it covers, and its bytes.
+    base: Option<(usize, Vec<u8>)>,
+    /// `None` at first and after a panic.
+    running: Option<Running>,
+    /// Later snapshots lie above this.
+    revision: u64,
+}
+
+impl Merger {
+    pub fn new(folder: &Path, settings: &Settings, inputs: Vec<Input>, revision: u64, hook: Hook) -> Self {
+        let (settings, path) = (settings.clone(), folder.join("checkpoint"));
+        let mut merger = Self {
+            settings,
+            path,
+            hook,
+            inputs,
+            set_aside: BTreeMap::new(),
+            base: None,
+            running: None,
+            revision,
+        };
+        if let Some(Err(cause)) = merger.path.exists().then(|| merger.load()) {
+            tracing::warn!("{}: {cause}; merging all stored input anew", merger.path.display());
+        }
+        merger
+    }
+
+    fn load(&mut self) -> Result<(), &'static str> {
+        let bytes = files::read_checked(&self.path).map_err(|_| "it is damaged")?;
+        let saved = parse(&bytes).filter(|saved| saved.method == self.method());
+        let saved = saved.ok_or("it was made by another version or with other settings")?;
+        if self.chain_after(saved.records) != Some(saved.chain) {
+            return Err("it does not belong to this store");
+        }
+        (self.base, self.set_aside) = (Some((saved.records, bytes)), saved.set_aside);
+        Ok(())
+    }
+
+    fn method(&self) -> String {
+        let Settings { loops, merge, refine, .. } = &self.settings;
+        format!("{} {loops:?} {merge:?} {refine:?}", env!("CARGO_PKG_VERSION"))
+    }
+
+    fn chain_after(&self, records: usize) -> Option<u64> {
+        Some(self.inputs.get(records.checked_sub(1)?)?.chain)
+    }
+
+    pub fn save(&mut self) -> Result<(), FileError> {
+        let Some(running) = &self.running else { return Ok(()) };
+        let Some(chain) = self.chain_after(running.fed) else { return Ok(()) };
+        let failed = |cause: String| FileError::unusable(&self.path, cause);
+        let engine = guarded(|| running.engine.checkpoint()).map_err(failed)?;
+        let saved = Saved {
+            method: self.method(),
+            records: running.fed,
+            chain,
+            set_aside: self.set_aside.clone(),
+            engine,
+        };
+        let json = serde_json::to_vec(&saved).map_err(|error| failed(error.to_string()))?;
+        let bytes = zstd::bulk::compress(&json, 1).map_err(FileError::io(&self.path))?;
+        files::replace_checked(&self.path, &self.base.insert((running.fed, bytes)).1)
+    }
+
+    /// Returns whether the revision was lower.
+    pub fn raise_revision(&mut self, revision: u64) -> bool {
+        let was_lower = self.revision < revision;
+        if was_lower {
+            self.revision = revision;
+            self.running.iter_mut().for_each(|running| running.engine.raise_revision(revision));
+        }
+        was_lower
+    }
+
+    pub fn notes(&self) -> impl Iterator<Item = &String> {
+        self.set_aside.values()
+    }
+
+    /// Merges all inputs. Any that make the engine panic are set aside. `None` if even that does not help.
+    pub fn merge(&mut self, depth: Depth, on_stage: &mut dyn FnMut(Stage)) -> Option<Snapshot> {
+        let all = self.inputs.len();
+        // A second try, on a new engine, tells a bad input from bad luck.
+        while let Err(panic) =
+            self.attempt(all, depth, on_stage).or_else(|_| self.attempt(all, depth, on_stage))
+        {
+            let mut good = self.base.as_ref().map_or(0, |base| base.0);
+            if good == all || self.attempt(good, depth, on_stage).is_err() {
+                self.base.take()?;
+                continue;
+            }
+            let mut bad = all;
+            while bad - good > 1 {
+                let middle = good.midpoint(bad);
+                if self.attempt(middle, depth, on_stage).is_ok() { good = middle } else { bad = middle }
+            }
+            let what = match &self.inputs[good] {
+                Input { submap: Some(submap), .. } => {
+                    format!("submap {} of robot {}", submap.id, submap.robot)
+                }
+                Input { decisions: Some(_), .. } => "an operator's decision".to_owned(),
+                _ => "a loop candidate".to_owned(),
+            };
+            let note = format!("{what} is set aside, because the engine panicked on it: {panic}");
+            tracing::error!("{note}");
+            if self.set_aside.insert(good, note).is_some() {
+                return None;
+            }
+        }
+        let snapshot = guarded(|| Some(self.running.as_ref()?.engine.snapshot())).ok()??;
+        self.revision = self.revision.max(snapshot.revision);
+        Some(snapshot)
+    }
+
+    /// Merges the first `count` inputs, and leaves no engine behind if that panics.
+    fn attempt(&mut self, count: usize, depth: Depth, on_stage: &mut dyn FnMut(Stage)) -> Result<(), String> {
+        let running = self.running.take();
+        let merged = guarded(|| {
+            let mut running = running.unwrap_or_else(|| self.restart());
+            self.feed(&mut running, count);
+            match depth {
+                Depth::Update => running.engine.update(on_stage),
+                Depth::Optimise => running.engine.optimise(on_stage),
+            }
+            running
+        });
+        self.running = Some(merged?);
+        Ok(())
+    }
+
+    fn restart(&self) -> Running {
+        let mut running =
+            Running { engine: Engine::new(&self.settings), resolver: Resolver::default(), fed: 0 };
+        if let Some(saved) = self.base.as_ref().and_then(|base| parse(&base.1)) {
+            self.feed(&mut running, saved.records);
+            running.engine.restore(saved.engine);
+        }
+        running.engine.raise_revision(self.revision);
+        running
+    }
+
+    fn feed(&self, Running { engine, resolver, fed }: &mut Running, count: usize) {
+        for index in
+            (std::mem::replace(fed, count)..count).filter(|index| !self.set_aside.contains_key(index))
+        {
+            let Input { submap, guesses, decisions, .. } = &self.inputs[index];
+            if let Some(submap) = submap {
+                (self.hook)(submap);
+                match engine.add_submap(submap.clone()) {
+                    Ok(()) => resolver.add_submap(submap),
+                    Err(error) => tracing::error!("submap {} is stored but not merged: {error}", submap.id),
+                }
+            }
+            guesses.iter().for_each(|guess| resolver.add_guess(guess.clone()));
+            resolver.take_candidates().into_iter().for_each(|candidate| engine.add_candidate(candidate));
+            if let Some(decisions) = decisions {
+                engine.set_decisions(decisions.clone());
+            }
+        }
+    }
+}
+
+fn parse(bytes: &[u8]) -> Option<Saved> {
+    serde_json::from_slice(&zstd::decode_all(bytes).ok()?).ok()
+}
+
+/// Gives a panic's message as an error.
+fn guarded<T>(work: impl FnOnce() -> T) -> Result<T, String> {
+    catch_unwind(AssertUnwindSafe(work)).map_err(|panic| {
+        let text =
+            panic.downcast_ref::<&str>().copied().or(panic.downcast_ref::<String>().map(String::as_str));
+        text.unwrap_or("no message").to_owned()
+    })
+}

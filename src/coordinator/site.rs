@@ -1,0 +1,336 @@
+//! One handle to all that a coordinator holds.
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, mpsc};
+use std::time::{Duration, Instant, SystemTime};
+
+use tokio::sync::{Semaphore, watch};
+use tonic::Status;
+
+use super::decisions::Entry;
+use super::ledger::{self, Ledger, Parsed};
+use super::links::Links;
+use super::merger::{Hook, Merger};
+use super::metrics::Metrics;
+use super::store::{Record, Store};
+use super::views::{Atlases, Held};
+use super::worker::{self, Message};
+use super::{DecisionRecord, RobotLink, View, admin};
+use crate::merge::{Decision, Map, Snapshot};
+use crate::output::StageTimes;
+use crate::products::Atlas;
+use crate::settings::Settings;
+use crate::submap::SubmapId;
+use crate::wire::access::Gate;
+use crate::wire::files::FileError;
+use crate::wire::listen::Stop;
+use crate::wire::{Invalid, blocking, lock};
+
+/// The stored ceiling stays this far ahead of the revisions, so a full disk does not hold corrections up.
+const REVISIONS_AHEAD: u64 = 100_000;
+/// How long closing waits for the engine to finish a stage and write its checkpoint.
+const CLOSING: Duration = Duration::from_secs(10);
+
+/// A site. Clones share it, and no reader ever waits for the engine.
+#[derive(Clone)]
+pub struct Site(pub(super) Arc<Shared>);
+
+pub(super) struct Shared {
+    settings: Settings,
+    folder: PathBuf,
+    gate: Gate,
+    stop: Stop,
+    /// Whoever holds this is the only one to change the ledger. `None` once closed.
+    store: Mutex<Option<Store>>,
+    store_fault: Mutex<Option<String>>,
+    pub ledger: Mutex<Ledger>,
+    pub links: Mutex<Links>,
+    pub held: Mutex<Held>,
+    pub times: Mutex<StageTimes>,
+    pub metrics: Metrics,
+    /// How many records the store had at the start.
+    pub loaded: usize,
+    view: watch::Sender<Arc<View>>,
+    atlases: Atlases,
+    worker: mpsc::Sender<Message>,
+    worker_ended: Stop,
+    /// Bound the memory and the cores that unpacking and drawing take.
+    unpacking: Arc<Semaphore>,
+    drawing: Arc<Semaphore>,
+}
+
+impl Site {
+    /// Reads the store in `folder`, or makes one, and starts the engine. [`Self::close`] ends it.
+    pub fn open(folder: &Path, settings: &Settings, gate: Gate) -> Result<Self, FileError> {
+        Self::open_with_hook(folder, settings, gate, |_| ())
+    }
+
+    /// `hook` sees each submap on the engine's thread, so that a test can make the engine panic.
+    pub fn open_with_hook(
+        folder: &Path,
+        settings: &Settings,
+        gate: Gate,
+        hook: Hook,
+    ) -> Result<Self, FileError> {
+        let (mut ledger, mut links, mut inputs) = (Ledger::default(), Links::default(), Vec::new());
+        let store = Store::open(folder, |record| {
+            let parsed = Parsed::of(record).map_err(|fault| fault.0)?;
+            parsed.submap().inspect(|submap| links.stored(&submap.robot, 0));
+            inputs.push(ledger.enter(parsed));
+            Ok(())
+        })?;
+        let (loaded, ceiling) = (inputs.len(), store.revision_ceiling);
+        let (worker, messages) = mpsc::channel();
+        let cores = std::thread::available_parallelism().map_or(1, Into::into);
+        let site = Self(Arc::new(Shared {
+            settings: settings.clone(),
+            folder: folder.to_owned(),
+            gate,
+            stop: Stop::default(),
+            store: Mutex::new(Some(store)),
+            store_fault: Default::default(),
+            ledger: Mutex::new(ledger),
+            links: Mutex::new(links),
+            held: Default::default(),
+            times: Default::default(),
+            metrics: Metrics::default(),
+            loaded,
+            view: Default::default(),
+            atlases: Default::default(),
+            worker,
+            worker_ended: Stop::default(),
+            unpacking: Semaphore::new(2).into(),
+            drawing: Semaphore::new(cores).into(),
+        }));
+        // The engine has threads of its own, so that drawing a tile never queues behind it.
+        let pool =
+            rayon::ThreadPoolBuilder::new().thread_name(|_| "engine".to_owned()).stack_size(8 << 20).build();
+        let pool = pool.map_err(|error| FileError::unusable(folder, error))?;
+        let (merger, handle) = (Merger::new(folder, settings, inputs, ceiling, hook), site.clone());
+        std::thread::spawn(move || {
+            pool.install(|| worker::run(handle.clone(), merger, messages));
+            handle.0.worker_ended.stop();
+        });
+        Ok(site)
+    }
+
+    /// Ends all streams, writes a checkpoint and lets go of the folder.
+    pub async fn close(&self) {
+        self.0.stop.stop();
+        let _ = self.0.worker.send(Message::Stop);
+        if tokio::time::timeout(CLOSING, self.0.worker_ended.stopped()).await.is_err() {
+            tracing::warn!("the engine is still busy; the next start resumes from the last checkpoint");
+        }
+        let site = self.clone();
+        let _ = tokio::task::spawn_blocking(move || drop(lock(&site.0.store).take())).await;
+    }
+
+    pub fn settings(&self) -> &Settings {
+        &self.0.settings
+    }
+
+    /// Turns a token into a name and a role.
+    pub fn gate(&self) -> &Gate {
+        &self.0.gate
+    }
+
+    /// Stopping it ends [`serve`](super::serve). Anything that streams must end with it.
+    pub fn stop(&self) -> &Stop {
+        &self.0.stop
+    }
+
+    pub fn snapshot(&self) -> Arc<Snapshot> {
+        self.0.view.borrow().snapshot.clone()
+    }
+
+    pub fn view(&self) -> Arc<View> {
+        self.0.view.borrow().clone()
+    }
+
+    /// Changes with each snapshot.
+    pub fn watch(&self) -> watch::Receiver<Arc<View>> {
+        self.0.view.subscribe()
+    }
+
+    /// The first view from now on of which `ready` holds.
+    pub async fn view_when(&self, ready: impl Fn(&View) -> bool) -> Result<Arc<View>, Status> {
+        let mut views = self.watch();
+        tokio::select! {
+            Ok(view) = async { views.wait_for(|view| ready(view)).await.map(|view| view.clone()) } => Ok(view),
+            () = self.0.stop.stopped() => Err(stopping()),
+        }
+    }
+
+    /// Waits until all that is stored now is fully optimised.
+    pub async fn optimised(&self) -> Result<Arc<View>, Status> {
+        let records = lock(&self.0.ledger).records;
+        self.view_when(|view| view.optimised_records >= records).await
+    }
+
+    /// By name.
+    pub fn robots(&self) -> Vec<RobotLink> {
+        lock(&self.0.links).all()
+    }
+
+    /// Sentences for the operator: a disk that is full, input that is set aside, stages that changed nothing.
+    pub fn notes(&self, view: &View) -> Vec<String> {
+        let fault = lock(&self.0.store_fault).clone();
+        fault.iter().chain(&view.notes).chain(&view.snapshot.notes).cloned().collect()
+    }
+
+    pub fn store_bytes(&self) -> u64 {
+        Store::path_in(&self.0.folder).metadata().map_or(0, |file| file.len())
+    }
+
+    /// The index of one of a snapshot's maps, shared between readers. Call it within [`Self::draw`].
+    pub fn atlas(&self, snapshot: &Snapshot, map: &Map) -> Arc<Atlas> {
+        self.0.atlases.of(snapshot, map, &self.0.settings.products)
+    }
+
+    /// Runs a reader's heavy work, on no more threads at once than there are cores.
+    pub async fn draw<T: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> Result<T, Status> {
+        limited(&self.0.drawing, move || Ok(work())).await
+    }
+
+    /// Oldest first, undone ones included.
+    pub fn decisions(&self) -> Vec<DecisionRecord> {
+        lock(&self.0.ledger).decisions.0.clone()
+    }
+
+    /// Checks and stores a decision. The map follows with its next revision. The caller checks the role.
+    pub async fn decide(&self, decision: Decision, author: &str) -> Result<DecisionRecord, Status> {
+        admin::check(&decision, &self.snapshot(), &lock(&self.0.ledger))?;
+        let unix_seconds = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_secs());
+        self.enter_decision(Entry::Decide { decision, unix_seconds }, author).await
+    }
+
+    /// Withdraws a decision; with `None`, the latest one in force.
+    pub async fn undo(&self, number: Option<u32>, author: &str) -> Result<DecisionRecord, Status> {
+        let latest = || Some(self.decisions().iter().rfind(|record| !record.undone)?.number);
+        let number = number.or_else(latest).ok_or_else(|| Status::not_found("no decision is in force"))?;
+        self.enter_decision(Entry::Undo(number), author).await
+    }
+
+    async fn enter_decision(&self, entry: Entry, author: &str) -> Result<DecisionRecord, Status> {
+        let bytes = serde_json::to_vec(&entry).map_err(|error| Status::internal(error.to_string()))?;
+        let (site, author) = (self.clone(), author.to_owned());
+        blocking(move || {
+            let record = Record { kind: ledger::DECISION, author: &author, bytes: &bytes };
+            let mut store = lock(&site.0.store);
+            site.append(&mut store, record, Parsed::of(record)?)?;
+            let mut all = site.decisions();
+            let decision = all
+                .swap_remove(if let Entry::Undo(number) = entry { number as usize } else { all.len() } - 1);
+            tracing::info!(
+                author,
+                undone = decision.undone,
+                "decision {}: {}",
+                decision.number,
+                decision.description()
+            );
+            Ok(decision)
+        })
+        .await
+    }
+
+    /// Stores a serialised submap, or with no `id` a candidate. `Ok` means that it is on disk.
+    pub(super) async fn ingest(
+        &self,
+        robot: &str,
+        id: Option<SubmapId>,
+        bytes: Vec<u8>,
+    ) -> Result<(), Status> {
+        let (site, robot) = (self.clone(), robot.to_owned());
+        limited(&self.0.unpacking, move || {
+            let kind = if id.is_some() { ledger::SUBMAP } else { ledger::CANDIDATE };
+            let record = Record { kind, author: &robot, bytes: &bytes };
+            let parsed =
+                Parsed::of(record).and_then(|parsed| match parsed.submap().map(|submap| submap.id) == id {
+                    true => Ok(parsed),
+                    false => Err(Invalid("its own id differs from that of its chunks".to_owned())),
+                });
+            let parsed = parsed
+                .map_err(|fault| fault.at(id.map_or("candidate".to_owned(), |id| format!("submap {id}"))))?;
+            site.append(&mut lock(&site.0.store), record, parsed)
+        })
+        .await
+    }
+
+    /// The engine gets its inputs in the store's order, since both happen under the store's lock.
+    fn append(&self, store: &mut Option<Store>, record: Record<'_>, parsed: Parsed) -> Result<(), Status> {
+        let shared = &self.0;
+        if !lock(&shared.ledger).check(&parsed)? {
+            shared.metrics.repeats.inc();
+            return Ok(());
+        }
+        let written = store.as_mut().ok_or_else(stopping)?.append(record);
+        self.note_write(&written);
+        written.map_err(|error| Status::resource_exhausted(format!("nothing can be stored: {error}")))?;
+        if parsed.submap().is_some() {
+            lock(&shared.links).stored(record.author, record.bytes.len());
+            shared.metrics.submaps.inc();
+        }
+        let mut input = lock(&shared.ledger).enter(parsed);
+        input.stored_at = Some(Instant::now());
+        let _ = shared.worker.send(Message::Input(input));
+        Ok(())
+    }
+
+    fn note_write(&self, written: &Result<(), FileError>) {
+        let fault = written
+            .as_ref()
+            .err()
+            .map(|error| format!("{error}; nothing is acknowledged until this is mended"));
+        match (std::mem::replace(&mut *lock(&self.0.store_fault), fault.clone()), fault) {
+            (None, Some(fault)) => tracing::error!("{fault}"),
+            (Some(_), None) => tracing::info!("the store can be written again"),
+            _ => {}
+        }
+    }
+
+    pub(super) fn is_writable(&self) -> bool {
+        lock(&self.0.store_fault).is_none()
+    }
+
+    pub(super) fn raise_revision(&self, revision: u64) {
+        let _ = self.0.worker.send(Message::RaiseRevision(revision));
+    }
+
+    pub(super) fn publish(&self, view: View) {
+        let revision = view.snapshot.revision;
+        if let Some(store) = lock(&self.0.store)
+            .as_mut()
+            .filter(|store| revision + REVISIONS_AHEAD / 2 > store.revision_ceiling)
+        {
+            self.note_write(&store.set_revision_ceiling(revision + REVISIONS_AHEAD));
+        }
+        let before = self.snapshot();
+        for (robot, step) in super::describe::correction_steps(&before, &view.snapshot) {
+            lock(&self.0.links).corrected(robot, &step);
+        }
+        if before.maps.len() > view.snapshot.maps.len() {
+            tracing::info!("maps have joined; the site has {} now", view.snapshot.maps.len());
+        }
+        lock(&self.0.held).expire();
+        self.0.view.send_replace(view.into());
+    }
+}
+
+pub(super) fn stopping() -> Status {
+    Status::unavailable("the coordinator is stopping")
+}
+
+async fn limited<T: Send + 'static>(
+    places: &Arc<Semaphore>,
+    work: impl FnOnce() -> Result<T, Status> + Send + 'static,
+) -> Result<T, Status> {
+    let place = places.clone().acquire_owned().await;
+    blocking(move || {
+        let _place = place;
+        work()
+    })
+    .await
+}

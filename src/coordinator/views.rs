@@ -1,0 +1,69 @@
+//! What the worker publishes, and what readers keep of it.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use rustc_hash::FxHashMap;
+
+use crate::merge::{Map, Snapshot};
+use crate::products::{Atlas, ProductSettings};
+use crate::submap::RunId;
+use crate::wire::lock;
+
+const MOST_HELD: usize = 8;
+const HELD_FOR: Duration = Duration::from_secs(600);
+
+/// A snapshot, and how much of the store it shows.
+#[derive(Clone, Debug, Default)]
+pub struct View {
+    pub snapshot: Arc<Snapshot>,
+    /// Sentences on input that is set aside.
+    pub notes: Vec<String>,
+    /// How many of the store's records it has taken in, and how many the heavy stages have.
+    pub records: usize,
+    pub optimised_records: usize,
+}
+
+/// Revisions that clients are reading in several calls, the most recently used last.
+#[derive(Default)]
+pub struct Held(VecDeque<(Instant, Arc<View>)>);
+
+impl Held {
+    pub fn hold(&mut self, view: Arc<View>) {
+        self.0.retain(|(_, held)| held.snapshot.revision != view.snapshot.revision);
+        if self.0.len() == MOST_HELD {
+            self.0.pop_front();
+        }
+        self.0.push_back((Instant::now(), view));
+    }
+
+    pub fn get(&mut self, revision: u64) -> Option<Arc<View>> {
+        let view = self.0.iter().find(|(_, view)| view.snapshot.revision == revision)?.1.clone();
+        self.hold(view.clone());
+        Some(view)
+    }
+
+    pub fn expire(&mut self) {
+        self.0.retain(|(used, _)| used.elapsed() < HELD_FOR);
+    }
+}
+
+/// The atlas that was last asked for of each map, with its revision.
+#[derive(Default)]
+pub struct Atlases(Mutex<FxHashMap<RunId, (u64, Arc<Atlas>)>>);
+
+impl Atlases {
+    pub fn of(&self, snapshot: &Snapshot, map: &Map, settings: &ProductSettings) -> Arc<Atlas> {
+        let earlier = lock(&self.0).get(&map.id).cloned();
+        let atlas = match earlier {
+            Some((revision, atlas)) if revision == snapshot.revision => return atlas,
+            Some((_, atlas)) => Arc::new(atlas.following(map)),
+            None => Arc::new(Atlas::new(map, settings)),
+        };
+        let mut atlases = lock(&self.0);
+        atlases.retain(|&id, _| snapshot.maps.iter().any(|map| map.id == id));
+        atlases.insert(map.id, (snapshot.revision, atlas.clone()));
+        atlas
+    }
+}
