@@ -49,7 +49,7 @@ pub fn set_flags(arguments: impl Iterator<Item = OsString>) -> Vec<String> {
 
 pub fn load(file: Option<&Path>, flags: &[String]) -> anyhow::Result<Settings> {
     let read = |path: &Path| {
-        let text = std::fs::read_to_string(path).with_context(|| path.display().to_string())?;
+        let text = fleetmap::formats::text::read_to_string(path)?;
         anyhow::Ok((path.display().to_string(), text))
     };
     let variables = std::env::vars_os()

@@ -11,8 +11,10 @@ pub enum Format {
     Json,
 }
 
-pub fn start(format: Format) -> anyhow::Result<()> {
-    let directives = std::env::var("FLEETMAP_LOG").unwrap_or_else(|_| "warn,fleetmap=info".to_owned());
+/// `quiet` leaves out all but warnings and errors, unless FLEETMAP_LOG asks for more.
+pub fn start(format: Format, quiet: bool) -> anyhow::Result<()> {
+    let usual = if quiet { "warn" } else { "warn,fleetmap=info" };
+    let directives = std::env::var("FLEETMAP_LOG").unwrap_or_else(|_| usual.to_owned());
     let filter = EnvFilter::try_new(&directives).with_context(|| format!("FLEETMAP_LOG={directives}"))?;
     let builder = tracing_subscriber::fmt().with_env_filter(filter).with_writer(|| AboveBars);
     match format {

@@ -1,0 +1,247 @@
+//! `fleetmap admin`.
+
+use std::io::Write;
+use std::time::SystemTime;
+
+use anyhow::{Context, bail};
+use fleetmap::geometry::Pose;
+use fleetmap::loops::LoopId;
+use fleetmap::submap::{RunId, SubmapId};
+use fleetmap::wire::client::Connection;
+use fleetmap::wire::pb;
+use fleetmap::wire::pb::admin_client::AdminClient;
+use fleetmap::wire::pb::decide_request::Decision;
+use fleetmap::wire::pb::maps_client::MapsClient;
+
+use super::export::all;
+use super::network::Coordinator;
+use super::table::{ago, harmless, table};
+
+/// See the loops, and overrule the merge. Every decision is stored and can be undone
+#[derive(clap::Args)]
+#[command(after_help = "A RUN is a run's id from `fleetmap status`, or a robot's name for its latest run.\n\
+                        A POSE is X,Y,YAW or X,Y,Z,ROLL,PITCH,YAW, in metres and degrees.\n\n\
+                        Example:\n  fleetmap admin loops --between north south")]
+pub struct Args {
+    #[command(flatten)]
+    coordinator: Coordinator,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// List the loops, with the reason for each rejection
+    #[command(after_help = "Example:\n  fleetmap admin loops --between north south")]
+    Loops {
+        /// Only those between these two runs
+        #[arg(long, num_args = 2, value_name = "RUN")]
+        between: Vec<String>,
+    },
+    /// Never use these loops
+    #[command(after_help = "Example:\n  fleetmap admin reject 8c1f0a6e55d3b274")]
+    Reject {
+        #[arg(required = true, value_name = "LOOP", value_parser = hexadecimal)]
+        loops: Vec<u64>,
+    },
+    /// Use these loops, whatever the checks say
+    #[command(after_help = "Example:\n  fleetmap admin accept 8c1f0a6e55d3b274")]
+    Accept {
+        #[arg(required = true, value_name = "LOOP", value_parser = hexadecimal)]
+        loops: Vec<u64>,
+    },
+    /// Tie two submaps together
+    #[command(after_help = "Example:\n  fleetmap admin add north/12 south/3 --pose 1.5,-0.2,90")]
+    Add {
+        #[arg(value_name = "RUN/SEQUENCE")]
+        a: String,
+        #[arg(value_name = "RUN/SEQUENCE")]
+        b: String,
+        /// The second submap in the frame of the first
+        #[arg(long, allow_hyphen_values = true, value_parser = pose)]
+        pose: Pose<3>,
+    },
+    /// Say roughly where a robot is, so that loops are searched for there
+    #[command(after_help = "Example:\n  fleetmap admin hint south --pose 12,-3.5,180")]
+    Hint {
+        run: String,
+        /// Its latest pose that has arrived, in the map
+        #[arg(long, allow_hyphen_values = true, value_parser = pose)]
+        pose: Pose<3>,
+        /// The pose is where the run started
+        #[arg(long)]
+        start: bool,
+        /// The pose is in the map that holds this run, instead of the largest
+        #[arg(long, value_name = "RUN")]
+        map: Option<String>,
+    },
+    /// Use no loop between two runs, now or later
+    #[command(after_help = "Example:\n  fleetmap admin separate north south")]
+    Separate {
+        #[arg(value_name = "RUN")]
+        a: String,
+        #[arg(value_name = "RUN")]
+        b: String,
+    },
+    /// Leave a run out of all maps
+    #[command(after_help = "Example:\n  fleetmap admin remove 51e07c2d9ab4f613")]
+    Remove { run: String },
+    /// List the decisions
+    #[command(after_help = "Example:\n  fleetmap admin decisions")]
+    Decisions,
+    /// Withdraw a decision
+    #[command(after_help = "Example:\n  fleetmap admin undo 3")]
+    Undo {
+        /// If left out, the latest in force
+        #[arg(value_parser = clap::value_parser!(u32).range(1..))]
+        number: Option<u32>,
+    },
+}
+
+pub fn run(args: Args) -> anyhow::Result<()> {
+    args.coordinator.call(async |connection: Connection| {
+        let (mut maps, mut admin) = (MapsClient::new(connection.clone()), AdminClient::new(connection));
+        let status =
+            maps.get_status(pb::GetStatusRequest { wait_optimised: false, hold: true }).await?.into_inner();
+        let (runs, mut out) =
+            (Runs(status.maps.into_iter().flat_map(|map| map.runs).collect()), std::io::stdout());
+        let decisions = match args.command {
+            Command::Loops { between } => {
+                let between =
+                    between.iter().map(|name| runs.find(name)).collect::<anyhow::Result<Vec<_>>>()?;
+                let loops =
+                    all(maps.list_loops(pb::ListLoopsRequest { revision: status.revision }).await?).await?;
+                return Ok(out.write_all(loop_table(&loops, &between, &runs).as_bytes())?);
+            }
+            Command::Decisions => {
+                let decisions =
+                    admin.list_decisions(pb::ListDecisionsRequest {}).await?.into_inner().decisions;
+                return Ok(out.write_all(decision_table(decisions).as_bytes())?);
+            }
+            Command::Undo { number } => {
+                let undone = admin.undo(pb::UndoRequest { number: number.unwrap_or(0) }).await?.into_inner();
+                return Ok(writeln!(
+                    out,
+                    "Undid decision {}: {}.",
+                    undone.number,
+                    harmless(&undone.description)
+                )?);
+            }
+            Command::Reject { loops } => loops.into_iter().map(Decision::RejectLoop).collect(),
+            Command::Accept { loops } => loops.into_iter().map(Decision::AcceptLoop).collect(),
+            Command::Add { a, b, pose } => {
+                let (a, b) = (Some(runs.submap(&a)?), Some(runs.submap(&b)?));
+                vec![Decision::AddLoop(pb::AddLoop { a, b, a_from_b: Some(pose.into()) })]
+            }
+            Command::Hint { run, pose, start, map } => {
+                let (run, map) = (runs.find(&run)?, map.map_or(Ok(0), |map| runs.find(&map))?);
+                vec![Decision::Hint(pb::Hint {
+                    run,
+                    map,
+                    map_from_sensor: Some(pose.into()),
+                    at_start: start,
+                })]
+            }
+            Command::Separate { a, b } => {
+                vec![Decision::Separate(pb::Separate { run_a: runs.find(&a)?, run_b: runs.find(&b)? })]
+            }
+            Command::Remove { run } => vec![Decision::RemoveRun(runs.find(&run)?)],
+        };
+        for decision in decisions {
+            let stored = admin.decide(pb::DecideRequest { decision: Some(decision) }).await?.into_inner();
+            writeln!(out, "Stored decision {}: {}.", stored.number, harmless(&stored.description))?;
+        }
+        Ok(())
+    })
+}
+
+struct Runs(Vec<pb::RunStatus>);
+
+impl Runs {
+    fn find(&self, name: &str) -> anyhow::Result<u64> {
+        let latest =
+            self.0.iter().filter(|run| run.robot == name).max_by_key(|run| run.ordinal).map(|run| run.id);
+        latest
+            .or(hexadecimal(name).ok())
+            .with_context(|| format!("no map has a robot or a run called {name}"))
+    }
+
+    fn submap(&self, text: &str) -> anyhow::Result<pb::SubmapId> {
+        let Some((run, Ok(sequence))) = text.rsplit_once('/').map(|(run, sequence)| (run, sequence.parse()))
+        else {
+            bail!("{text}: a submap is named RUN/SEQUENCE, such as north/12");
+        };
+        Ok(pb::SubmapId { run: self.find(run)?, sequence })
+    }
+
+    /// As [`Self::submap`] reads it: with the robot's name if this is its latest run.
+    fn name(&self, id: pb::SubmapId) -> String {
+        match self.0.iter().find(|run| run.id == id.run) {
+            Some(run) if self.find(&run.robot).ok() == Some(id.run) => {
+                format!("{}/{}", run.robot, id.sequence)
+            }
+            _ => SubmapId { run: RunId(id.run), sequence: id.sequence }.to_string(),
+        }
+    }
+}
+
+fn loop_table(loops: &[pb::Loop], between: &[u64], runs: &Runs) -> String {
+    let row = |found: &pb::Loop| {
+        let (a, b) = (found.a?, found.b?);
+        let outcome = match found.outcome() {
+            pb::r#loop::Outcome::Accepted => "accepted".to_owned(),
+            pb::r#loop::Outcome::Recalled => "recalled".to_owned(),
+            _ => format!("rejected: {}", found.explanation),
+        };
+        let [overlap, conflict] =
+            [found.overlap, found.conflict].map(|share| format!("{:.0}%", 100.0 * share));
+        let (id, fit) = (LoopId(found.id).to_string(), format!("{:.3} m", found.fitness));
+        let wanted = between.is_empty() || between == [a.run, b.run] || between == [b.run, a.run];
+        wanted
+            .then(|| [id, runs.name(a), runs.name(b), found.origin.clone(), overlap, fit, conflict, outcome])
+    };
+    table(
+        ["LOOP", "FROM", "TO", "ORIGIN", "OVERLAP", "FIT", "CONFLICT", "OUTCOME"],
+        loops.iter().filter_map(row),
+    )
+}
+
+fn decision_table(decisions: Vec<pb::Decision>) -> String {
+    let now = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_secs());
+    let row = |decision: pb::Decision| {
+        let (when, state) =
+            (now.saturating_sub(decision.unix_seconds), if decision.undone { "undone" } else { "in force" });
+        [
+            decision.number.to_string(),
+            ago(when as f64),
+            decision.author,
+            state.to_owned(),
+            decision.description,
+        ]
+    };
+    table(["NUMBER", "WHEN", "BY", "STATE", "DECISION"], decisions.into_iter().map(row))
+}
+
+fn hexadecimal(text: &str) -> Result<u64, &'static str> {
+    u64::from_str_radix(text, 16)
+        .ok()
+        .filter(|_| text.len() == 16)
+        .ok_or("expected an id of 16 hexadecimal digits")
+}
+
+fn pose(text: &str) -> Result<Pose<3>, &'static str> {
+    let numbers: Option<Vec<f64>> =
+        text.split(',').map(|field| field.trim().parse().ok().filter(|x: &f64| x.is_finite())).collect();
+    match numbers.as_deref() {
+        Some(&[x, y, yaw]) => Ok(Pose::planar(x, y, yaw.to_radians())),
+        Some(&[x, y, z, roll, pitch, yaw]) => {
+            let turn = nalgebra::Rotation3::from_euler_angles(
+                roll.to_radians(),
+                pitch.to_radians(),
+                yaw.to_radians(),
+            );
+            Ok(Pose { rotation: turn.into_inner(), translation: [x, y, z].into() })
+        }
+        _ => Err("expected X,Y,YAW or X,Y,Z,ROLL,PITCH,YAW, in metres and degrees"),
+    }
+}

@@ -1,0 +1,158 @@
+//! `fleetmap agent`.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::ensure;
+use fleetmap::agent::{self, Agent, Robot, Source, Summary};
+use fleetmap::formats::{self, Content, ScanStream};
+use fleetmap::settings::Settings;
+
+use super::network::{Coordinator, Serving, block_on, stop_on_signal};
+use super::progress::Progress;
+
+/// Run on a robot: turn its scans into submaps, and deliver them to the coordinator
+#[derive(clap::Args)]
+#[command(group = clap::ArgGroup::new("source").args(["input", "listen", "ros2"]).required(true).multiple(true))]
+#[command(after_help = "Examples:\n  fleetmap agent drive.bag --name north --spool spool\n  \
+                        fleetmap agent --ros2 --name north --spool spool --coordinator base:7420 --credentials north.json")]
+pub struct Args {
+    /// A recording to replay, or a finished map; without one, scans come from --ros2 or --listen
+    input: Option<PathBuf>,
+    /// The robot's name, which no other robot of the site may have
+    #[arg(long, env = "FLEETMAP_NAME")]
+    name: String,
+    /// The folder where submaps wait for the coordinator; it is made if need be
+    #[arg(long, value_name = "DIR")]
+    spool: PathBuf,
+    /// Replay at this multiple of real time, instead of as fast as it goes
+    #[arg(long, requires = "input", value_parser = positive)]
+    rate: Option<f64>,
+    /// Take scans from ROS 2, and publish the correction and the merged map there
+    #[arg(long, conflicts_with = "input")]
+    ros2: bool,
+    /// Serve the Robot service here, for software on the robot
+    #[arg(long, value_name = "ADDR")]
+    listen: Option<String>,
+    #[command(flatten)]
+    coordinator: Coordinator,
+    #[command(flatten)]
+    serving: Serving,
+}
+
+pub(super) fn positive(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|rate: &f64| *rate > 0.0).ok_or("expected a number above 0")
+}
+
+pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
+    let (remote, protection) = (args.coordinator.remote()?, args.serving.protection()?);
+    let progress = Arc::new(if args.input.is_some() {
+        Progress::bar(&args.name)
+    } else {
+        Progress::spinner(&args.name)
+    });
+    let (source, recording) = match &args.input {
+        Some(path) => {
+            open(path, args.rate, settings, progress.clone()).map(|(source, marks)| (source, Some(marks)))?
+        }
+        None => (Source::Live, None),
+    };
+    let summary = block_on(async {
+        let stop = stop_on_signal()?;
+        let listener = match &args.listen {
+            Some(address) => Some(protection.bind(address).await?),
+            None => None,
+        };
+        let agent = Agent::open(&args.name, &args.spool, recording.as_deref(), settings)?;
+        let robot = agent.robot();
+        tracing::info!("robot {} is on run {}", args.name, robot.run());
+        let showing = tokio::spawn(show_backlog(robot.clone(), progress));
+        let service = async {
+            let Some(listener) = listener else { return Ok(()) };
+            tracing::info!("serving the robot's own software at {}", listener.url);
+            agent::serve(robot.clone(), listener, stop.clone()).await.inspect_err(|_| stop.stop())
+        };
+        let ros2 = async {
+            if args.ros2 {
+                agent::bridge_ros2(robot.clone(), &remote, &stop).await.inspect_err(|_| stop.stop())
+            } else {
+                Ok(())
+            }
+        };
+        // Whichever part fails, what has been mapped is still spooled before the process ends.
+        let mapping = async { (agent.run(source, &remote, &stop).await, stop.stop()).0 };
+        let (summary, served, bridged) = tokio::join!(mapping, service, ros2);
+        showing.abort();
+        let _ = showing.await;
+        served?;
+        bridged?;
+        Ok(summary?)
+    })?;
+    let Summary { run, submaps, left } = summary;
+    let fate = match left.submaps {
+        0 => "all acknowledged".to_owned(),
+        left => format!("{left} wait in {} for the next start", args.spool.display()),
+    };
+    Ok(writeln!(std::io::stdout(), "Run {run} of {}: {submaps} submaps, {fate}.", args.name)?)
+}
+
+async fn show_backlog(robot: Robot, progress: Arc<Progress>) {
+    let mut backlog = robot.backlog();
+    while backlog.changed().await.is_ok() {
+        progress.message(format!("{} submaps to send", backlog.borrow().submaps));
+    }
+}
+
+/// Also returns what tells this recording from others, wherever it lies: its size and its beginning.
+fn open(
+    path: &Path,
+    rate: Option<f64>,
+    settings: &Settings,
+    progress: Arc<Progress>,
+) -> anyhow::Result<(Source, Vec<u8>)> {
+    const SCANS_THAT_TELL: usize = 8;
+    let stream = match formats::open(path, &settings.input)?.content {
+        Content::Scans(stream) => stream,
+        Content::Grid(grid) => {
+            let mut marks =
+                format!("{:?} {} {}", grid.submap_from_grid, grid.resolution, grid.width).into_bytes();
+            marks.extend(grid.cells.iter().map(|&cell| cell as u8));
+            return Ok((Source::Grid(grid), marks));
+        }
+    };
+    let (dimension, mut scans) = (stream.dimension(), reported(stream, progress));
+    let first = scans.by_ref().take(SCANS_THAT_TELL).collect::<Result<Vec<_>, _>>()?;
+    ensure!(!first.is_empty(), "{}: holds no scans", path.display());
+    let mut marks = size_of(path, 2).to_le_bytes().to_vec();
+    for scan in &first {
+        marks.extend(format!("{:?} {:?}", scan.stamp, scan.odom_from_sensor).bytes());
+        marks.extend(scan.points.as_flattened().iter().flat_map(|value| value.to_le_bytes()));
+    }
+    Ok((Source::Replay { dimension, scans: Box::new(first.into_iter().map(Ok).chain(scans)), rate }, marks))
+}
+
+/// Logs the stream's warnings and shows its progress as it is read.
+fn reported(
+    mut stream: ScanStream,
+    progress: Arc<Progress>,
+) -> impl Iterator<Item = <ScanStream as Iterator>::Item> {
+    let mut logged = 0;
+    let next = move || {
+        let scan = stream.next();
+        stream.warnings()[logged..].iter().for_each(|warning| tracing::warn!("{warning}"));
+        logged = stream.warnings().len();
+        progress.set(stream.progress().unwrap_or(0.0));
+        scan
+    };
+    std::iter::from_fn(next).fuse()
+}
+
+/// Of a file, or of a folder's files down to `depth`. A spool that lies in the folder does not count.
+fn size_of(path: &Path, depth: usize) -> u64 {
+    match std::fs::read_dir(path) {
+        Ok(_) if depth == 0 || path.join("lock").exists() => 0,
+        Ok(entries) => entries.flatten().map(|entry| size_of(&entry.path(), depth - 1)).sum(),
+        Err(_) => path.metadata().map_or(0, |file| file.len()),
+    }
+}

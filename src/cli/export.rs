@@ -1,0 +1,173 @@
+//! `fleetmap export`. It uses nothing but the public `Maps` service.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::Context;
+use fleetmap::formats::g2o::{G2oEdge, G2oGraph};
+use fleetmap::geometry::{Dimension, Matrix, Stamp, Vector};
+use fleetmap::output::{self, MapFiles, Report, Trajectory};
+use fleetmap::products::Mesh;
+use fleetmap::wire::client::{Connection, Remote, is_refusal};
+use fleetmap::wire::pb::maps_client::MapsClient;
+use fleetmap::wire::pb::tile::Content;
+use fleetmap::wire::{self, Invalid, Slice, pb};
+use tokio_stream::StreamExt;
+use tonic::{Response, Status, Streaming};
+
+use super::network::{Coordinator, block_on, explained};
+use super::progress::Progress;
+
+/// Write a coordinator's maps to a folder
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  fleetmap export --coordinator http://127.0.0.1:7420 --wait --out merged")]
+pub struct Args {
+    #[command(flatten)]
+    coordinator: Coordinator,
+    /// The output folder
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// Wait for the coordinator to answer, then until all that it has received is fully optimised
+    #[arg(long)]
+    wait: bool,
+}
+
+pub fn run(args: Args) -> anyhow::Result<()> {
+    let remote = args.coordinator.remote()?;
+    let (report, _) = block_on(export(&remote, args.wait, &args.out))?;
+    Ok(std::io::stdout().write_all(output::summary(&report).as_bytes())?)
+}
+
+/// Writes one revision to `out`, and returns its report with the trajectories of its largest map.
+pub(super) async fn export(
+    remote: &Remote,
+    wait: bool,
+    out: &Path,
+) -> anyhow::Result<(Report, Vec<Trajectory>)> {
+    std::fs::create_dir_all(out).with_context(|| format!("cannot make {}", out.display()))?;
+    let (progress, mut warned) = (Progress::spinner("export"), false);
+    let (mut report, maps) = loop {
+        match download(remote, wait, &progress).await {
+            Err(status) if wait && !is_refusal(&status) && status.code() != tonic::Code::Internal => {
+                if !std::mem::replace(&mut warned, true) {
+                    tracing::warn!("{}; trying again until it answers", remote.explain(&status));
+                }
+                tokio::time::sleep(Duration::from_millis(250)).await;
+            }
+            downloaded => break downloaded.map_err(|status| explained(remote, status.into()))?,
+        }
+    };
+    progress.message("writing");
+    let trajectories = maps.first().map(|map| map.trajectories.clone()).unwrap_or_default();
+    output::write(out, &mut report, maps)?;
+    Ok((report, trajectories))
+}
+
+async fn download(
+    remote: &Remote,
+    wait: bool,
+    progress: &Progress,
+) -> Result<(Report, Vec<MapFiles>), Status> {
+    const LARGEST_ANSWER: usize = 256 << 20;
+    let mut client = MapsClient::new(remote.connect().await?).max_decoding_message_size(LARGEST_ANSWER);
+    progress.message("waiting for the coordinator");
+    let status =
+        client.get_status(pb::GetStatusRequest { wait_optimised: wait, hold: true }).await?.into_inner();
+    let revision = status.revision;
+    let json = client.get_report(pb::GetReportRequest { revision }).await?.into_inner().json;
+    let report =
+        serde_json::from_str(&json).map_err(|error| Invalid(format!("its report is unreadable: {error}")))?;
+    let loops = all(client.list_loops(pb::ListLoopsRequest { revision }).await?).await?;
+    let mut maps = Vec::new();
+    for (number, map) in status.maps.iter().enumerate() {
+        progress.message(format!("fetching map-{number}"));
+        let mut fetch =
+            Fetch { client: &mut client, revision, map, dimension: wire::dimension(status.dimension)? };
+        maps.push(fetch.files(&loops).await?);
+    }
+    Ok((report, maps))
+}
+
+pub(super) async fn all<T>(response: Response<Streaming<T>>) -> Result<Vec<T>, Status> {
+    response.into_inner().collect().await
+}
+
+/// One map of one revision.
+struct Fetch<'a> {
+    client: &'a mut MapsClient<Connection>,
+    revision: u64,
+    map: &'a pb::MapStatus,
+    dimension: Dimension,
+}
+
+impl Fetch<'_> {
+    async fn files(&mut self, loops: &[pb::Loop]) -> Result<MapFiles, Status> {
+        let (mut slice, mut cloud, mut meshes) = (Slice::default(), Vec::new(), Vec::new());
+        let products = [pb::Product::Slice, pb::Product::Cloud, pb::Product::Mesh];
+        for &product in &products[..if self.dimension == Dimension::Three { 3 } else { 1 }] {
+            let (revision, map) = (self.revision, self.map.id);
+            let request =
+                pb::TilesRequest { revision, map, product: product.into(), region: None, packed: true };
+            let mut tiles = self.client.get_tiles(request).await?.into_inner();
+            while let Some(tile) = tiles.message().await? {
+                match &tile.content {
+                    Some(Content::Cloud(part)) => cloud.extend(wire::points(&part.points, Dimension::Three)?),
+                    Some(Content::Mesh(part)) => meshes.push(wire::read_mesh(part)?),
+                    _ => slice.apply(tile)?,
+                }
+            }
+        }
+        let ours = |found: &&pb::Loop| {
+            found.outcome() != pb::r#loop::Outcome::Rejected
+                && self.map.runs.iter().any(|run| found.a.is_some_and(|a| a.run == run.id))
+        };
+        let loops = loops
+            .iter()
+            .filter(ours)
+            .filter_map(|found| Some([found.a_in_map?, found.b_in_map?].map(Vector::from)))
+            .collect();
+        let mut trajectories = Vec::new();
+        for run in &self.map.runs {
+            trajectories.push(self.trajectory(run).await?);
+        }
+        Ok(MapFiles {
+            grid: slice.grid(),
+            cloud,
+            mesh: Mesh::joined(meshes),
+            graph: self.graph().await?,
+            trajectories,
+            loops,
+        })
+    }
+
+    async fn trajectory(&mut self, run: &pb::RunStatus) -> Result<Trajectory, Status> {
+        let request = pb::GetTrajectoryRequest { revision: self.revision, run: run.id };
+        let parts = all(self.client.get_trajectory(request).await?).await?;
+        let rows = parts.into_iter().flat_map(|part| part.stamps_ns.into_iter().zip(part.map_from_sensor));
+        let rows = rows.map(|(stamp, pose)| Ok((Stamp(stamp), wire::pose(Some(pose), "map_from_sensor")?)));
+        Ok(Trajectory {
+            robot: run.robot.clone(),
+            ordinal: run.ordinal,
+            rows: rows.collect::<Result<_, Invalid>>()?,
+        })
+    }
+
+    async fn graph(&mut self) -> Result<G2oGraph, Status> {
+        let request = pb::GetGraphRequest { revision: self.revision, map: self.map.id };
+        let mut graph = G2oGraph { dimension: self.dimension, vertices: Vec::new(), edges: Vec::new() };
+        for part in all(self.client.get_graph(request).await?).await? {
+            for vertex in part.vertices {
+                graph.vertices.push((vertex.key, wire::pose(vertex.map_from_submap, "map_from_submap")?));
+            }
+            for edge in part.edges {
+                let numbers =
+                    wire::required(Some(edge.information).filter(|all| all.len() == 36), "information")?;
+                let (measured, information) =
+                    (wire::pose(edge.a_from_b, "a_from_b")?, Matrix::from_column_slice(&numbers));
+                graph.edges.push(G2oEdge { from: edge.a, to: edge.b, measured, information });
+            }
+        }
+        Ok(graph)
+    }
+}

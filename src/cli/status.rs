@@ -1,0 +1,150 @@
+//! `fleetmap status`.
+
+use std::io::Write;
+
+use fleetmap::submap::RunId;
+use fleetmap::wire::pb::maps_client::MapsClient;
+use fleetmap::wire::{self, pb};
+use serde_json::{Value, json};
+
+use super::network::{Coordinator, promptly};
+use super::table::{ago, bytes, harmless, table};
+
+/// Show a coordinator's maps and robots
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  fleetmap status --coordinator http://127.0.0.1:7420")]
+pub struct Args {
+    #[command(flatten)]
+    coordinator: Coordinator,
+    /// Print JSON instead of tables
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(args: Args) -> anyhow::Result<()> {
+    let ask = async |connection| {
+        Ok(promptly(MapsClient::new(connection).get_status(pb::GetStatusRequest::default())).await?)
+    };
+    let status = args.coordinator.call(ask)?.into_inner();
+    let text = if args.json { format!("{:#}\n", as_json(&status)) } else { as_tables(&status) };
+    Ok(std::io::stdout().write_all(text.as_bytes())?)
+}
+
+fn as_tables(status: &pb::SiteStatus) -> String {
+    let state = match (status.loading, status.optimised) {
+        (true, _) => "loading",
+        (_, true) => "fully optimised",
+        _ => "optimising",
+    };
+    let mut parts = vec![match wire::dimension(status.dimension) {
+        Err(_) => "The site is empty: no submap has arrived.\n".to_owned(),
+        Ok(dimension) => format!(
+            "{dimension} site, revision {}, {state}. Store: {}.\nLoops: {} accepted, {} recalled, {} rejected.\n",
+            status.revision,
+            bytes(status.store_bytes as f64),
+            status.accepted_loops,
+            status.recalled_loops,
+            status.rejected_loops
+        ),
+    }];
+    if !status.robots.is_empty() {
+        let heading = ["ROBOT", "LINK", "SUBMAPS", "BACKLOG", "RATE", "LAST CORRECTION"];
+        parts.push(table(heading, status.robots.iter().map(robot_row)));
+    }
+    if !status.maps.is_empty() {
+        let maps = status.maps.iter().enumerate();
+        let rows = maps.flat_map(|(number, map)| map.runs.iter().map(move |run| run_row(number, run)));
+        parts.push(table(["MAP", "ROBOT", "RUN", "SUBMAPS", "SCANS", "LATEST X, Y, HEADING"], rows));
+    }
+    let apart = status.maps.iter().enumerate().filter(|(_, map)| !map.apart_because.is_empty());
+    let apart = apart.map(|(number, map)| format!("map-{number} is apart from map-0: {}", map.apart_because));
+    let notes = status.notes.iter().map(|note| format!("Note: {note}"));
+    parts.push(apart.chain(notes).map(|line| harmless(&line) + "\n").collect());
+    parts.retain(|part| !part.is_empty());
+    parts.join("\n")
+}
+
+fn robot_row(robot: &pb::RobotStatus) -> [String; 6] {
+    let link = match robot.silent_seconds {
+        _ if robot.connected => "connected".to_owned(),
+        Some(seconds) => format!("heard {}", ago(seconds)),
+        None => "not heard".to_owned(),
+    };
+    let backlog = match (robot.backlog_submaps, if robot.spool_full { ", spool full" } else { "" }) {
+        (0, "") => "none".to_owned(),
+        (count, full) => format!("{count} ({}){full}", bytes(robot.backlog_bytes as f64)),
+    };
+    let correction =
+        format!("{:.3} m, {:.2}°", robot.correction_metres, robot.correction_radians.to_degrees());
+    [
+        robot.name.clone(),
+        link,
+        robot.submaps.to_string(),
+        backlog,
+        bytes(robot.bytes_per_second) + "/s",
+        correction,
+    ]
+}
+
+fn run_row(map: usize, run: &pb::RunStatus) -> [String; 6] {
+    let place = wire::pose(run.map_from_sensor, "pose").map(|pose| {
+        format!("{:.2} m, {:.2} m, {:.0}°", pose.translation.x, pose.translation.y, pose.yaw().to_degrees())
+    });
+    let (submaps, scans) = (run.submaps.to_string(), run.scans.to_string());
+    [
+        format!("map-{map}"),
+        run.robot.clone(),
+        RunId(run.id).to_string(),
+        submaps,
+        scans,
+        place.unwrap_or_default(),
+    ]
+}
+
+/// As in report.json.
+pub(super) fn pose_json(pose: Option<pb::Pose>) -> Value {
+    json!(pose.map(|pose| json!({
+        "translation": [pose.x, pose.y, pose.z],
+        "quaternion": [pose.qx, pose.qy, pose.qz, pose.qw],
+    })))
+}
+
+/// Ids are hexadecimal text, since many JSON readers cannot hold 64 bits.
+fn as_json(status: &pb::SiteStatus) -> Value {
+    let run = |run: &pb::RunStatus| {
+        let counts = run.counts.unwrap_or_default();
+        json!({
+            "id": RunId(run.id).to_string(), "robot": run.robot, "ordinal": run.ordinal,
+            "submaps": run.submaps, "scans": run.scans,
+            "map_from_odom": pose_json(run.map_from_odom), "map_from_sensor": pose_json(run.map_from_sensor),
+            "skipped_scans": counts.skipped_scans, "empty_scans": counts.empty_scans,
+            "odometry_jumps": counts.odometry_jumps,
+        })
+    };
+    let map = |map: &pb::MapStatus| {
+        json!({
+            "id": RunId(map.id).to_string(), "runs": map.runs.iter().map(run).collect::<Value>(),
+            "apart_because": Some(&map.apart_because).filter(|why| !why.is_empty()),
+        })
+    };
+    let robot = |robot: &pb::RobotStatus| {
+        json!({
+            "name": robot.name, "connected": robot.connected, "silent_seconds": robot.silent_seconds,
+            "submaps": robot.submaps, "backlog_submaps": robot.backlog_submaps,
+            "backlog_bytes": robot.backlog_bytes, "spool_full": robot.spool_full,
+            "bytes_per_second": robot.bytes_per_second, "correction_metres": robot.correction_metres,
+            "correction_radians": robot.correction_radians,
+        })
+    };
+    json!({
+        "revision": status.revision, "dimension": wire::dimension(status.dimension).ok(),
+        "optimised": status.optimised, "loading": status.loading, "store_bytes": status.store_bytes,
+        "maps": status.maps.iter().map(map).collect::<Value>(),
+        "robots": status.robots.iter().map(robot).collect::<Value>(),
+        "loops": {
+            "accepted": status.accepted_loops, "recalled": status.recalled_loops,
+            "rejected": status.rejected_loops,
+        },
+        "notes": status.notes,
+    })
+}
