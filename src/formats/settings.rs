@@ -19,5 +19,11 @@ crate::settings::section! {
         odom_frame: String = String::new(),
         /// Undo the robot's motion during a sweep, where ROS messages time their points.
         deskew: bool = true,
+        /// Seconds by which the stamps of ROS scans are late against the odometry.
+        scan_delay: f64 = 0.0 => -10.0..=10.0,
+        /// A LaserScan's last beam was measured first, although its time_increment says otherwise.
+        reverse_sweep: bool = false,
+        /// Find scan_delay and reverse_sweep from the turns in a bag, unless either is set.
+        find_timing: bool = true,
     }
 }

@@ -111,7 +111,7 @@ impl Intake {
                 );
             }
         }
-        let scan = rig.place(&self.transforms, sweep, arrival, self.settings.deskew);
+        let scan = rig.place(&self.transforms, sweep, arrival);
         self.rig = Some(rig);
         self.shaper = self.shaper.take().or_else(|| Shaper::for_scans_like(&scan, &self.settings));
         Ok(Some(match &mut self.shaper {

@@ -12,3 +12,4 @@ mod recorder;
 mod simulator;
 mod sweeps;
 mod tables;
+mod timing;

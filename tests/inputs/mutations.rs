@@ -110,6 +110,8 @@ fn sweep() {
         assert!(is_read(&input, ""), "{file:?}");
         let original = std::fs::read(&file).unwrap();
         let refused = (0..rounds).filter(|round| {
+            // Some file systems wait for the disk when a file is overwritten.
+            std::fs::remove_file(&file).unwrap();
             std::fs::write(&file, mutated(&original, &mut random)).unwrap();
             !is_read(&input, if round % 16 == 0 { "flatten = true" } else { "" })
         });

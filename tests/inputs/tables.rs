@@ -44,6 +44,7 @@ fn a_bad_row_is_named_by_its_line() {
         ("3 0 0 0 0 0 0", "found 7"),
         ("3 0 x 0 0 0 0 1", "`x` is not a number"),
         ("3 nan 0 0 0 0 0 1", "not a finite"),
+        ("#N/A,0,0,0,0,0,0,1", "#N/A"),
         ("3 0 0 0 0 0 0 0", "quaternion"),
         ("3,0,0,0,0,0,0,,1", "empty"),
     ];

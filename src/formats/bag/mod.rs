@@ -1,7 +1,7 @@
 //! ROS bags: ROS 1 `.bag`, and ROS 2 `.mcap` and `.db3`.
 //!
-//! A bag is read twice. The survey keeps tf and odometry, so that the order of topics in the file does not
-//! matter. Then each robot's scans are streamed.
+//! A survey of the whole bag keeps tf and odometry, so that the order of topics in the file does not matter.
+//! A look at the first turns checks each sensor's timing. Then each robot's scans are streamed.
 
 mod choice;
 mod container;
@@ -9,20 +9,23 @@ mod db3;
 mod mcap;
 mod ros1;
 mod survey;
+mod sweeps;
+mod timing;
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use choice::{Choice, choose, describe};
 pub(super) use container::Part;
-use container::{Container, Message};
 use survey::Survey;
+use sweeps::Sweeps;
 
 use super::InputSettings;
 use super::error::{FormatError, InFile};
-use super::ros::{Kind, Rig, Sweep, Transforms};
+use super::ros::{Rig, Timing, Transforms};
 use super::stream::{Notes, ScanSource, ScanStream};
-use crate::geometry::{Scan, Stamp};
+use crate::geometry::Scan;
 
 /// The scan topic and the scans of each robot in the bag.
 pub(super) fn open(
@@ -31,32 +34,25 @@ pub(super) fn open(
     settings: &InputSettings,
 ) -> Result<Vec<(String, ScanStream)>, FormatError> {
     let mut survey = Survey::of(parts)?;
-    let choices = choose(&survey, settings).in_file(path)?;
+    let mut choices = choose(&survey, settings).in_file(path)?;
+    let is_timing_open = settings.find_timing && settings.scan_delay == 0.0 && !settings.reverse_sweep;
+    for choice in choices.iter_mut().filter(|choice| is_timing_open && choice.rig.odometry.is_some()) {
+        choice.rig.timing = find_timing(parts, choice, &survey.transforms).unwrap_or(choice.rig.timing);
+    }
     let needed: Vec<usize> = choices.iter().flat_map(|choice| choice.rig.tracks()).collect();
-    let robots: Vec<_> = choices
-        .iter()
-        .map(|choice| {
-            (
-                choice.name.to_owned(),
-                choice.rig.clone(),
-                explain(path, parts, &survey, choice, &choices, settings),
-            )
-        })
-        .collect();
+    let prepare = |choice: &Choice| {
+        (Sweeps::new(parts, choice), choice.rig.clone(), explain(path, parts, &survey, choice, &choices))
+    };
+    let robots: Vec<_> = choices.iter().map(prepare).collect();
     survey.transforms.keep_only(&needed);
     let transforms = Arc::new(survey.transforms);
-    let start = |(topic, rig, notes): (String, Rig, Notes)| {
+    let start = |(sweeps, rig, notes): (Sweeps, Rig, Notes)| {
+        let topic = sweeps.topic.clone();
         let scans = BagScans {
             path: path.to_owned(),
-            unread: parts.iter().rev().cloned().collect(),
-            container: None,
-            topic: topic.clone(),
-            kind: survey.scans[&topic].kind,
-            total: survey.scans[&topic].count,
-            count: 0,
+            sweeps,
             transforms: transforms.clone(),
             rig,
-            deskew: settings.deskew,
             without_odometry: 0,
         };
         Ok((topic, ScanStream::start(path, scans, settings, notes)?))
@@ -64,15 +60,23 @@ pub(super) fn open(
     robots.into_iter().map(start).collect()
 }
 
+fn find_timing(parts: &[Part], choice: &Choice, transforms: &Transforms) -> Option<Timing> {
+    let pairs = timing::telling_pairs(&choice.topic.moments, &choice.rig, transforms);
+    let (mut reader, mut sweeps) = (Sweeps::new(parts, choice), BTreeMap::new());
+    for index in 0..=*pairs.as_flattened().iter().max()? {
+        let message = reader.next_message()?;
+        if pairs.as_flattened().contains(&index) {
+            let received = message.received;
+            sweeps.insert(index, (reader.decode(message).0, received));
+        }
+    }
+    let pairs: Vec<_> =
+        pairs.iter().map(|pair| timing::Pair::new(pair.map(|index| &sweeps[&index]))).collect();
+    timing::estimate(&pairs, &choice.rig, transforms)
+}
+
 /// What was found and what was chosen for one robot.
-fn explain(
-    path: &Path,
-    parts: &[Part],
-    survey: &Survey,
-    choice: &Choice,
-    all: &[Choice],
-    settings: &InputSettings,
-) -> Notes {
+fn explain(path: &Path, parts: &[Part], survey: &Survey, choice: &Choice, all: &[Choice]) -> Notes {
     let (mut notes, Choice { name, topic, rig }) = (Notes::default(), choice);
     let format = parts.iter().find_map(Part::format).map_or("", |format| format.name());
     let files = if parts.len() > 1 { format!(" in {} files", parts.len()) } else { String::new() };
@@ -84,7 +88,7 @@ fn explain(
         notes.fact("not used", format_args!("{}; input.scan_topic picks it", describe(other, topic)));
     }
     notes.fact("odometry", rig.describe(&survey.transforms));
-    if let Some((base, mount)) = rig.mount(&survey.transforms, topic.first_stamp) {
+    if let Some((base, mount)) = rig.mount(&survey.transforms, topic.moments[0]) {
         let (at, heading) = (mount.translation, mount.yaw().to_degrees());
         let tilt = mount.rotation[(2, 2)].clamp(-1.0, 1.0).acos().to_degrees();
         notes.fact(
@@ -110,13 +114,17 @@ fn explain(
     }
     notes.fact(
         "de-skew",
-        match (topic.is_timed, rig.odometry.is_some(), settings.deskew) {
+        match (topic.is_timed, rig.odometry.is_some(), rig.timing.deskew) {
             (false, ..) => "no: the points have no times",
             (_, false, _) => "no: there is no odometry",
             (.., false) => "no: input.deskew is off",
             _ => "by the points' times",
         },
     );
+    if rig.timing.delay != 0.0 || rig.timing.is_reversed {
+        let Timing { delay, is_reversed, .. } = rig.timing;
+        notes.fact("timing", format_args!("input.scan_delay={delay}, input.reverse_sweep={is_reversed}"));
+    }
     for damage in &survey.warnings {
         notes.warn(format_args!("{damage}; what is readable is used"));
     }
@@ -125,69 +133,40 @@ fn explain(
 
 struct BagScans {
     path: PathBuf,
-    /// Last first.
-    unread: Vec<Part>,
-    container: Option<Box<dyn Container>>,
-    topic: String,
-    kind: Kind,
-    total: usize,
-    count: usize,
+    sweeps: Sweeps,
     transforms: Arc<Transforms>,
     rig: Rig,
-    deskew: bool,
     without_odometry: usize,
-}
-
-impl BagScans {
-    /// Passes over damage, which the survey has reported.
-    fn next_message(&mut self) -> Option<Message> {
-        let is_wanted = |topic: &container::Topic| topic.name == self.topic && topic.kind == Some(self.kind);
-        loop {
-            if let Some(Ok(Some(message))) =
-                self.container.as_mut().map(|container| container.next(&is_wanted))
-            {
-                return Some(message);
-            }
-            self.container = None;
-            self.container = self.unread.pop()?.open().ok();
-        }
-    }
 }
 
 impl ScanSource for BagScans {
     fn next_scan(&mut self, notes: &mut Notes) -> Result<Option<Scan>, FormatError> {
-        let Some(mut message) = self.next_message() else {
-            if self.count < self.total {
-                let cause = format!(
-                    "only {} of the {} scans on {} could be read",
-                    self.count, self.total, self.topic
-                );
-                notes.warn(FormatError::new(&self.path, cause));
+        let message = self.sweeps.next_message();
+        let Sweeps { topic, count, total, .. } = &self.sweeps;
+        let fault = |cause: String| FormatError::new(&self.path, cause);
+        let Some(message) = message else {
+            if count < total {
+                notes.warn(fault(format!("only {count} of the {total} scans on {topic} could be read")));
             }
             if self.without_odometry > 0 {
-                let cause = format!(
-                    "{} scans on {} have no odometry near their stamps",
-                    self.without_odometry, self.topic
-                );
-                notes.warn(FormatError::new(&self.path, cause));
+                notes.warn(fault(format!(
+                    "{} scans on {topic} have no odometry near their stamps",
+                    self.without_odometry
+                )));
             }
             return Ok(None);
         };
-        self.count += 1;
-        let mut sweep = Sweep::default();
-        sweep.stamp = Stamp(message.received.clamp(0, i64::MAX / 2));
-        if let Err(cause) = message.wire().and_then(|wire| sweep.decode(self.kind, wire)) {
-            notes.skip(FormatError::new(
-                &self.path,
-                format_args!("message {} on {}: {cause}", self.count, self.topic),
-            ));
+        let received = message.received;
+        let (sweep, outcome) = self.sweeps.decode(message);
+        if let Err(cause) = outcome {
+            notes.skip(fault(format!("message {count} on {topic}: {cause}")));
         }
-        let scan = self.rig.place(&self.transforms, sweep, message.received, self.deskew);
+        let scan = self.rig.place(&self.transforms, sweep, received);
         self.without_odometry += usize::from(self.rig.odometry.is_some() && scan.odom_from_sensor.is_none());
         Ok(Some(scan))
     }
 
     fn progress(&self) -> Option<f64> {
-        Some((self.count as f64 / self.total as f64).min(1.0))
+        Some((self.sweeps.count as f64 / self.sweeps.total as f64).min(1.0))
     }
 }

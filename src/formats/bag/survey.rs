@@ -1,11 +1,12 @@
-//! The first of two passes over a bag: it learns the topics and keeps the motion, but no scans.
+//! The first pass over a bag: it learns the topics and keeps the motion, but no scans.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::container::{Message, Part};
+use super::timing::FIRST_SCANS;
 use crate::formats::FormatError;
 use crate::formats::flatten::is_planar;
-use crate::formats::ros::{Kind, Sweep, Transform, Transforms};
+use crate::formats::ros::{Kind, Moment, Sweep, Transform, Transforms};
 use crate::geometry::Stamp;
 
 /// So many usable scans of each topic are looked into.
@@ -19,7 +20,8 @@ pub struct ScanTopic {
     pub kind: Kind,
     pub frame: String,
     pub count: usize,
-    pub first_stamp: Stamp,
+    /// Those of the first scans.
+    pub moments: Vec<Moment>,
     /// The most among the samples.
     pub points: usize,
     /// Radians.
@@ -98,7 +100,7 @@ impl Survey {
             kind,
             frame: String::new(),
             count: 0,
-            first_stamp: Stamp(0),
+            moments: Vec::new(),
             points: 0,
             field_of_view: 0.0,
             is_planar: true,
@@ -106,6 +108,10 @@ impl Survey {
             samples: 0,
         });
         topic.count += 1;
+        if topic.count <= FIRST_SCANS {
+            let stamp = message.wire().and_then(|mut wire| wire.header()).map_or(Stamp(0), |header| header.0);
+            topic.moments.push(Moment { stamp, received: message.received });
+        }
         let mut sweep = Sweep::default();
         if topic.samples < SAMPLES && message.wire().and_then(|wire| sweep.decode(kind, wire)).is_ok() {
             topic.points = topic.points.max(sweep.points.len());
@@ -113,7 +119,7 @@ impl Survey {
             topic.is_planar &= is_planar(&sweep.points);
             topic.is_timed |= !sweep.offsets.is_empty();
             if topic.samples == 0 {
-                (topic.frame, topic.first_stamp) = (sweep.frame, sweep.stamp);
+                topic.frame = sweep.frame;
             }
             topic.samples += 1;
         }

@@ -2,14 +2,15 @@
 
 mod messages;
 mod rig;
+mod search;
 mod sweep;
 mod tf;
 mod wire;
 
 pub(crate) use messages::{Kind, Transform};
-pub(crate) use rig::Rig;
+pub(crate) use rig::{Rig, Timing};
 pub(crate) use sweep::Sweep;
-pub(crate) use tf::Transforms;
+pub(crate) use tf::{Moment, Transforms};
 pub(crate) use wire::{Encoding, Wire};
 
 /// What comes before a topic's last name: `/r1` for `/r1/scan`, and nothing for `/scan`.

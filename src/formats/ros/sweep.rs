@@ -20,6 +20,8 @@ pub struct Sweep {
     pub offsets: Vec<f32>,
     /// Radians that a laser's beams span, whether or not they returned.
     fan: Option<f64>,
+    /// Seconds from a laser's first beam to its last.
+    duration: f32,
 }
 
 impl Sweep {
@@ -32,6 +34,30 @@ impl Sweep {
             self.decode_laser(kind, wire)?
         }
         if self.points.is_empty() { Err("no beam has a return".to_owned()) } else { Ok(()) }
+    }
+
+    /// Whether the offsets follow from the order of the beams, and so can be the wrong way round.
+    pub fn is_timed_laser(&self) -> bool {
+        self.duration != 0.0
+    }
+
+    /// Makes a laser's last beam its earliest.
+    pub fn reverse(&mut self) {
+        if self.is_timed_laser() {
+            self.offsets.iter_mut().for_each(|offset| *offset = self.duration - *offset);
+        }
+    }
+
+    /// With at most `most` points.
+    pub fn thinned(&self, most: usize) -> Self {
+        // An odd step does not pick the same ring of a 3D laser each time.
+        let step = self.points.len().div_ceil(most) | 1;
+        Self {
+            frame: self.frame.clone(),
+            points: self.points.iter().copied().step_by(step).collect(),
+            offsets: self.offsets.iter().copied().step_by(step).collect(),
+            ..*self
+        }
     }
 
     /// Radians of bearing that the sensor covers.
@@ -66,6 +92,7 @@ impl Sweep {
         }
         self.fan = Some((step.abs() * ranges.len() as f64).min(TAU));
         let is_timed = beam_time != 0.0 && f64::from(beam_time.abs()) * (ranges.len() as f64) < LONGEST_SWEEP;
+        self.duration = if is_timed { beam_time * ranges.len().saturating_sub(1) as f32 } else { 0.0 };
         for (beam, range) in ranges.iter().enumerate().filter(|(_, range)| is_return(range)) {
             let (sin, cos) = (first + step * beam as f64).sin_cos();
             self.points.push([range * cos as f32, range * sin as f32, 0.0]);

@@ -85,6 +85,14 @@ fn unusual_number(field: &str) -> Option<f64> {
     field.parse().ok().or_else(|| field.replace(['D', 'd'], "e").parse().ok())
 }
 
+/// A spreadsheet's mark for a failed formula, which would otherwise pass for a comment.
+pub(super) fn failed_cell(text: &str) -> Option<&'static str> {
+    let marked = &text[text.find('#')?..];
+    ["#N/A", "#REF!", "#DIV/0!", "#VALUE!", "#NUM!", "#NAME?"]
+        .into_iter()
+        .find(|mark| marked.starts_with(mark))
+}
+
 /// Whether a line needs [`normalise`].
 pub(super) fn is_plain(text: &str) -> bool {
     // No early exit, so that the loop is vectorised.

@@ -103,6 +103,13 @@ impl TextReader {
                 return Ok(None);
             }
             let start = self.text.trim_start_matches([' ', '\t', '"']);
+            if let Some(cell) = line::failed_cell(&self.text) {
+                return Err(FormatError::on_line(
+                    &self.path,
+                    self.number,
+                    format_args!("a cell holds {cell}"),
+                ));
+            }
             if let Some(comment) = ["#", "%", "//"].iter().find_map(|mark| start.strip_prefix(mark)) {
                 comment.clone_into(&mut self.comment);
                 continue;

@@ -1,0 +1,168 @@
+//! Finds the odometry and the mount of a sensor among the frames.
+
+use super::tf::{Track, Transforms, is_odometry_frame};
+use super::{Rig, Timing, absolute, last_name, namespace};
+use crate::formats::InputSettings;
+
+/// Metres. A frame that strays this far within its parent is a vehicle, not a joint.
+const VEHICLE_REACH: f64 = 1.0;
+
+/// The state of one search for a [`Rig`].
+struct Search<'a> {
+    transforms: &'a Transforms,
+    topic: &'a str,
+    frame: &'a str,
+    /// The tracks from the sensor up to its root.
+    ancestry: Vec<usize>,
+    is_live: bool,
+    timing: Timing,
+}
+
+impl Rig {
+    /// For scans in `frame` on `topic`. In a recording, odometry that never moves is taken for a stand-in
+    /// and ignored; on a live robot it may yet move.
+    pub fn find(
+        transforms: &Transforms,
+        (topic, frame): (&str, &str),
+        settings: &InputSettings,
+        is_live: bool,
+    ) -> Result<Self, String> {
+        let timing = Timing {
+            delay: settings.scan_delay,
+            is_reversed: settings.reverse_sweep,
+            deskew: settings.deskew,
+        };
+        let search =
+            Search { transforms, topic, frame, ancestry: transforms.ancestry(topic, frame), is_live, timing };
+        let none =
+            Self { odometry: None, is_mounted: false, links: downwards(&search.ancestry).collect(), timing };
+        match (settings.odom_topic.as_str(), settings.odom_frame.trim_start_matches('/')) {
+            ("none", _) => Ok(none),
+            ("", "") => Ok(search.detect()?.unwrap_or(none)),
+            ("", wanted) => search.named_frame(wanted),
+            (wanted, _) => search.named_topic(wanted),
+        }
+    }
+}
+
+fn downwards(ancestry: &[usize]) -> impl Iterator<Item = (usize, bool)> {
+    ancestry.iter().rev().map(|&track| (track, false))
+}
+
+impl Search<'_> {
+    fn track(&self, index: usize) -> &Track {
+        &self.transforms.tracks[index]
+    }
+
+    fn may_move(&self, index: usize) -> bool {
+        self.track(index).moves || (self.is_live && !self.track(index).is_static)
+    }
+
+    /// In order: a frame named like `odom` above the sensor; an odometry topic; such a frame in another tree;
+    /// the lowest frame above the sensor that travels.
+    fn detect(&self) -> Result<Option<Rig>, String> {
+        if let Some(rig) = self.below(|track| is_odometry_frame(&track.parent)) {
+            return Ok(Some(rig));
+        }
+        let everything = || (0..self.transforms.tracks.len()).filter(|&index| self.may_move(index));
+        match self.likeliest(everything().filter(|&index| !self.track(index).is_tf))[..] {
+            [] => {}
+            [only] => return Ok(Some(self.carried_by(only))),
+            ref several => {
+                let topics = listed(several.iter().map(|&index| self.track(index).source.as_str()));
+                return Err(format!(
+                    "several topics hold odometry ({topics}); pick one with --set input.odom_topic=TOPIC"
+                ));
+            }
+        }
+        if let Some(rig) = self.below(|track| track.reach > VEHICLE_REACH) {
+            return Ok(Some(rig));
+        }
+        let in_tf = everything().filter(|&index| is_odometry_frame(&self.track(index).parent));
+        match self.likeliest(in_tf.filter(|&index| self.track(index).is_tf))[..] {
+            [only] => Ok(Some(self.carried_by(only))),
+            _ => Ok(None),
+        }
+    }
+
+    /// The rig from the lowest track above the sensor that passes `is_top`, if anything on the way moves.
+    fn below(&self, is_top: impl Fn(&Track) -> bool) -> Option<Rig> {
+        (0..self.ancestry.len()).filter(|&top| is_top(self.track(self.ancestry[top]))).find_map(|top| {
+            let chain = &self.ancestry[..=top];
+            let moving = chain.iter().copied().filter(|&index| self.may_move(index));
+            let vehicle = moving.max_by(|&a, &b| self.track(a).reach.total_cmp(&self.track(b).reach))?;
+            Some(Rig {
+                odometry: Some(vehicle),
+                is_mounted: true,
+                links: downwards(chain).collect(),
+                timing: self.timing,
+            })
+        })
+    }
+
+    /// The rig in which `vehicle` is the odometry, and tf is only asked for the mount.
+    fn carried_by(&self, vehicle: usize) -> Rig {
+        let base = match self.track(vehicle).child.as_str() {
+            "" => "base_link",
+            named => named,
+        };
+        let above_base = self.transforms.ancestry(self.topic, base);
+        let frames = |start: &str, chain: &[usize]| -> Vec<String> {
+            [start.to_owned()]
+                .into_iter()
+                .chain(chain.iter().map(|&index| self.track(index).parent.clone()))
+                .collect()
+        };
+        let (from_base, from_sensor) = (frames(base, &above_base), frames(self.frame, &self.ancestry));
+        let meeting = from_base.iter().enumerate().find_map(|(up, frame)| {
+            from_sensor.iter().position(|other| other == frame).map(|down| (up, down))
+        });
+        let (up, down) = meeting.unwrap_or((0, self.ancestry.len()));
+        let mut links = vec![(vehicle, false)];
+        links.extend(
+            above_base[..up].iter().map(|&index| (index, true)).chain(downwards(&self.ancestry[..down])),
+        );
+        Rig { odometry: Some(vehicle), is_mounted: meeting.is_some(), links, timing: self.timing }
+    }
+
+    /// The best of the tracks: by the namespace that they share with the scans, then by a usual name.
+    fn likeliest(&self, tracks: impl Iterator<Item = usize>) -> Vec<usize> {
+        let score = |index: usize| {
+            let Track { source, child, is_tf, .. } = self.track(index);
+            let shared =
+                source.split('/').zip(namespace(self.topic).split('/')).take_while(|(a, b)| a == b).count();
+            let is_usual = if *is_tf { last_name(child) == "base_link" } else { last_name(source) == "odom" };
+            let is_tied = self.carried_by(index).is_mounted;
+            (shared, is_tied, source.ends_with("/odometry/filtered"), is_usual)
+        };
+        let scored: Vec<_> = tracks.map(|index| (score(index), index)).collect();
+        let best = scored.iter().map(|entry| entry.0).max();
+        scored.into_iter().filter(|entry| Some(entry.0) == best).map(|entry| entry.1).collect()
+    }
+
+    fn named_frame(&self, wanted: &str) -> Result<Rig, String> {
+        let is_wanted = |track: &Track| track.parent == wanted || last_name(&track.parent) == wanted;
+        self.below(is_wanted).ok_or_else(|| {
+            let above = listed(self.ancestry.iter().map(|&index| self.track(index).parent.as_str()));
+            format!("input.odom_frame is {wanted}, but tf does not move {} within it; the frames above are: {above}", self.frame)
+        })
+    }
+
+    /// A name without a leading slash may lie in any robot's namespace.
+    fn named_topic(&self, wanted: &str) -> Result<Rig, String> {
+        let topics = || (0..self.transforms.tracks.len()).filter(|&index| !self.track(index).is_tf);
+        let is_wanted = |source: &str| {
+            source == wanted || (!wanted.starts_with('/') && source.ends_with(&absolute(wanted)))
+        };
+        let found = self.likeliest(topics().filter(|&index| is_wanted(&self.track(index).source)));
+        found.first().map(|&index| self.carried_by(index)).ok_or_else(|| {
+            let known = listed(topics().map(|index| self.track(index).source.as_str()));
+            format!("input.odom_topic is {wanted}, but the topics with odometry are: {known}")
+        })
+    }
+}
+
+fn listed<'a>(names: impl Iterator<Item = &'a str>) -> String {
+    let list = names.collect::<Vec<_>>().join(", ");
+    if list.is_empty() { "none".to_owned() } else { list }
+}
