@@ -1,0 +1,58 @@
+//! The files that `fleetmap export` writes. Files that belong together come in one archive, of one revision.
+
+use std::io;
+
+use axum::extract::{Path, State};
+
+use super::answer::{Answer, Fault, id_of};
+use super::shown::place_of_map;
+use super::{Page, Shared, zip};
+use crate::coordinator::{Site, View};
+use crate::output::{self, MapFiles, Report};
+use crate::submap::RunId;
+
+/// The whole output folder.
+pub async fn of_site(State(page): Shared) -> Answer<Vec<u8>> {
+    download(&page, |site, view, folder| {
+        let maps = view.snapshot.maps.iter().map(|map| MapFiles::of(&view.snapshot, map, site.settings()));
+        output::write(folder, &mut site.report(view), maps)?;
+        Ok(zip::archive(folder, &[""])?)
+    })
+    .await
+}
+
+pub async fn of_map(State(page): Shared, Path((map, name)): Path<(String, String)>) -> Answer<Vec<u8>> {
+    let archived: Option<&[&str]> = match name.as_str() {
+        "nav2.zip" => Some(&["map.yaml", "map.pgm"]),
+        "trajectories.zip" => Some(&["trajectories"]),
+        "map.png" | "graph.g2o" | "cloud.ply" | "mesh.ply" => None,
+        _ => return Err(Fault::not_found(format!("file {name:?}"))),
+    };
+    let id = RunId(id_of(&map)?);
+    download(&page, move |site, View { snapshot, .. }, folder| {
+        let map = &snapshot.maps[place_of_map(snapshot, id)?];
+        output::write(folder, &mut Report::default(), [MapFiles::of(snapshot, map, site.settings())])?;
+        let folder = folder.join("map-0");
+        match archived {
+            Some(paths) => Ok(zip::archive(&folder, paths)?),
+            None if folder.join(&name).exists() => Ok(std::fs::read(folder.join(name))?),
+            None => Err(Fault::not_found(format!("{name} in a 2D site"))),
+        }
+    })
+    .await
+}
+
+/// Runs `make` on the latest view, with an empty folder that is removed afterwards.
+async fn download(
+    page: &Page,
+    make: impl FnOnce(&Site, &View, &std::path::Path) -> Answer<Vec<u8>> + Send + 'static,
+) -> Answer<Vec<u8>> {
+    let (turn, site) = (page.downloading.clone().lock_owned().await, page.site.clone());
+    let work = move || {
+        let _turn = turn;
+        let folder = tempfile::Builder::new().prefix("fleetmap-download-").tempdir();
+        let folder = folder.map_err(|error| io::Error::other(format!("no temporary folder: {error}")))?;
+        make(&site, &site.view(), folder.path())
+    };
+    page.site.draw(work).await?
+}

@@ -1,0 +1,100 @@
+//! One loop in full, and an operator's word on it.
+
+use axum::Extension;
+use axum::extract::{Path, State};
+use serde::Serialize;
+use serde_json::json;
+
+use super::Shared;
+use super::answer::{Answer, Fault, Packed, id_of, numbers_of};
+use super::scene::level_from_map;
+use crate::coordinator::DecisionRecord;
+use crate::geometry::Pose;
+use crate::loops::{LoopId, Outcome};
+use crate::merge::{Decision, LoopReport, Snapshot};
+use crate::wire::access::{Caller, Role};
+
+/// What became of a loop, and why if it is not in use.
+#[derive(Serialize)]
+pub struct Verdict {
+    outcome: &'static str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reason: Option<String>,
+}
+
+impl From<Outcome> for Verdict {
+    fn from(outcome: Outcome) -> Self {
+        match outcome {
+            Outcome::Accepted => Self { outcome: "accepted", reason: None },
+            Outcome::Recalled => Self { outcome: "recalled", reason: None },
+            Outcome::Rejected(reason) => Self { outcome: "rejected", reason: Some(reason.to_string()) },
+        }
+    }
+}
+
+fn find<'a>(snapshot: &'a Snapshot, id: &str) -> Answer<&'a LoopReport> {
+    let id = LoopId(id_of(id)?);
+    snapshot.loops.iter().find(|report| report.id == id).ok_or_else(|| Fault::not_found(format!("loop {id}")))
+}
+
+/// The two submaps come in one level frame, turned as the first one's map is, and placed by the loop alone.
+pub async fn get(
+    State(page): Shared,
+    Extension(caller): Extension<Caller>,
+    Path(id): Path<String>,
+) -> Answer<Packed> {
+    let snapshot = page.site.snapshot();
+    let report = find(&snapshot, &id)?;
+    let placed = |id| snapshot.submap(id).ok_or_else(|| Fault::not_found(format!("submap {id}")));
+    let ((map, from), (other_map, to)) = (placed(report.from)?, placed(report.to)?);
+    let level_from_first =
+        level_from_map(map) * Pose { rotation: from.map_from_submap.rotation, ..Pose::identity() };
+    let misfit = (map.id == other_map.id).then(|| {
+        let by_loop = from.map_from_submap * report.relative;
+        let gap = by_loop.apply(&report.ends[1]) - to.map_from_submap.apply(&report.ends[1]);
+        json!({ "metres": gap.norm(), "radians": by_loop.between(&to.map_from_submap).angle() })
+    });
+    // As over gRPC, only operators see who decided what.
+    let decisions = if caller.role == Role::Operator { page.site.decisions() } else { Vec::new() };
+    let concerns = |record: &&DecisionRecord| matches!(record.decision, Decision::Reject(id) | Decision::Accept { id, .. } if id == report.id);
+    Packed::of(&json!({
+        "origin": report.origin,
+        "scores": report.scores,
+        "misfit": misfit,
+        "levelFromSubmaps": [numbers_of(&level_from_first), numbers_of(&(level_from_first * report.relative))],
+        "decision": decisions.iter().filter(concerns).rfind(|record| !record.undone).map(|record| json!({
+            "number": record.number,
+            "author": record.author,
+            "accepted": matches!(record.decision, Decision::Accept { .. }),
+        })),
+    }))
+}
+
+pub async fn accept(
+    State(page): Shared,
+    Extension(caller): Extension<Caller>,
+    Path(id): Path<String>,
+) -> Answer<()> {
+    let snapshot = page.site.snapshot();
+    let &LoopReport { id, from, to, relative, .. } = find(&snapshot, &id)?;
+    page.site.decide(Decision::Accept { id, from, to, relative }, &caller.name).await?;
+    Ok(())
+}
+
+pub async fn reject(
+    State(page): Shared,
+    Extension(caller): Extension<Caller>,
+    Path(id): Path<String>,
+) -> Answer<()> {
+    page.site.decide(Decision::Reject(LoopId(id_of(&id)?)), &caller.name).await?;
+    Ok(())
+}
+
+pub async fn undo(
+    State(page): Shared,
+    Extension(caller): Extension<Caller>,
+    Path(number): Path<u32>,
+) -> Answer<()> {
+    page.site.undo(Some(number), &caller.name).await?;
+    Ok(())
+}

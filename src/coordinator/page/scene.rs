@@ -1,0 +1,117 @@
+//! What changes by the revision: the maps, with their paths, submaps and loops.
+
+use axum::extract::State;
+use rustc_hash::FxHashMap;
+use serde::Serialize;
+
+use super::Shared;
+use super::answer::{Answer, Packed, numbers_of, place_of};
+use super::loops::Verdict;
+use crate::coordinator::describe::runs;
+use crate::geometry::{Dimension, Pose, Vector};
+use crate::merge::{LoopReport, Map, PlacedRun, Snapshot};
+use crate::submap::SubmapId;
+
+/// The least step, in metres, between the places of a path.
+const PATH_STEP: f64 = 0.25;
+
+#[derive(Serialize)]
+struct Scene<'a> {
+    revision: u64,
+    dimension: u8,
+    maps: Vec<SceneMap<'a>>,
+    loops: Vec<SceneLoop>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct SceneMap<'a> {
+    id: String,
+    apart_because: Option<&'a str>,
+    /// A map keeps a sensor's frame, whose z need not point up.
+    level_from_map: [f64; 7],
+    runs: Vec<SceneRun<'a>>,
+}
+
+#[derive(Serialize)]
+struct SceneRun<'a> {
+    id: String,
+    robot: &'a str,
+    ordinal: u32,
+    path: Vec<[f64; 3]>,
+    /// `map_from_sensor` at the latest scan. A finished grid has none.
+    pose: Option<[f64; 7]>,
+    /// Each one's sequence number and `map_from_submap`.
+    submaps: Vec<(u32, [f64; 7])>,
+}
+
+#[derive(Serialize)]
+struct SceneLoop {
+    id: String,
+    #[serde(flatten)]
+    verdict: Verdict,
+    /// For each end: its run's place among the runs of all maps, its sequence number, and where it is in its map.
+    ends: [(usize, u32, [f64; 3]); 2],
+}
+
+pub async fn get(State(page): Shared) -> Answer<Packed> {
+    let shown = page.show_latest();
+    page.site.draw(move || shown.scene.get_or_init(|| Packed::of(&scene_of(&shown.snapshot))).clone()).await?
+}
+
+fn scene_of(snapshot: &Snapshot) -> Scene<'_> {
+    let submaps = runs(snapshot).enumerate().flat_map(|(place, (_, run))| {
+        run.submaps.iter().map(move |placed| (placed.submap.id, (place, &placed.map_from_submap)))
+    });
+    let submaps: FxHashMap<_, _> = submaps.collect();
+    let end = |id: SubmapId, point: &Vector<3>| {
+        let (run, map_from_submap) = submaps.get(&id)?;
+        Some((*run, id.sequence, place_of(&map_from_submap.apply(point))))
+    };
+    let loop_of = |report: &LoopReport| {
+        let ends = [end(report.from, &report.ends[0])?, end(report.to, &report.ends[1])?];
+        Some(SceneLoop { id: report.id.to_string(), verdict: report.outcome.into(), ends })
+    };
+    Scene {
+        revision: snapshot.revision,
+        dimension: if snapshot.dimension == Some(Dimension::Three) { 3 } else { 2 },
+        maps: snapshot.maps.iter().map(map_of).collect(),
+        loops: snapshot.loops.iter().filter_map(loop_of).collect(),
+    }
+}
+
+fn map_of(map: &Map) -> SceneMap<'_> {
+    SceneMap {
+        id: map.id.to_string(),
+        apart_because: map.apart_because.as_deref(),
+        level_from_map: numbers_of(&level_from_map(map)),
+        runs: map.runs.iter().map(run_of).collect(),
+    }
+}
+
+pub fn level_from_map(map: &Map) -> Pose<3> {
+    let sum: Vector<3> = map.submaps().map(|placed| placed.map_from_submap.rotation * placed.up).sum();
+    Pose::<3>::levelling(&sum.try_normalize(1e-9).unwrap_or_else(Vector::<3>::z))
+}
+
+fn run_of(run: &PlacedRun) -> SceneRun<'_> {
+    let latest = run.submaps.last().and_then(|placed| {
+        let scan = placed.submap.scans.last()?;
+        Some(placed.map_from_keyframes[scan.keyframe as usize] * scan.keyframe_from_sensor)
+    });
+    let keyframes = run.submaps.iter().flat_map(|placed| &placed.map_from_keyframes);
+    let mut path: Vec<_> = keyframes.map(|pose| pose.translation).collect();
+    path.dedup_by(|next, kept| (*next - *kept).norm() < PATH_STEP);
+    path.extend(latest.map(|pose| pose.translation));
+    let submaps = run.submaps.iter();
+    SceneRun {
+        id: run.id.to_string(),
+        robot: &run.robot,
+        ordinal: run.ordinal,
+        path: path.iter().map(place_of).collect(),
+        pose: latest.as_ref().map(numbers_of),
+        submaps: submaps
+            .map(|placed| (placed.submap.id.sequence, numbers_of(&placed.map_from_submap)))
+            .collect(),
+    }
+}
