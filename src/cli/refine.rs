@@ -1,10 +1,112 @@
 //! `fleetmap refine`.
 
+use std::collections::{HashMap, VecDeque};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, bail};
+use fleetmap::formats::{self, Content, poses};
+use fleetmap::geometry::{Pose, Scan, Stamp};
+use fleetmap::output::{self, Report, StageTimes};
+use fleetmap::refine::{Method, refine_recording};
 use fleetmap::settings::Settings;
 
-#[derive(clap::Args)]
-pub struct Args {}
+use super::progress::Progress;
 
-pub fn run(_: Args, _: &Settings) -> anyhow::Result<()> {
-    anyhow::bail!("`refine` is not built yet")
+/// Optimise the poses and the map of one recording together
+#[derive(clap::Args)]
+pub struct Args {
+    /// The recording
+    input: PathBuf,
+    /// What the map holds
+    #[arg(long)]
+    method: MethodName,
+    /// Start from these sensor poses instead of the odometry
+    #[arg(long, value_name = "POSES.tum")]
+    initial: Option<PathBuf>,
+    /// Where to write the map
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum MethodName {
+    /// Occupancy-SLAM
+    Occupancy,
+    /// SDF SLAM in 2D, SDF-BA in 3D
+    Sdf,
+}
+
+pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
+    let (mut times, progress, input) =
+        (StageTimes::default(), Progress::bar("refining"), args.input.display());
+    times.start("reading");
+    let recording = formats::open(&args.input, &settings.input)?;
+    let Content::Scans(mut stream) = recording.content else {
+        bail!("{input} is a finished map, and `refine` needs scans");
+    };
+    let scans: Vec<Scan> = stream.by_ref().collect::<Result<_, _>>()?;
+    if scans.is_empty() {
+        bail!("{input} has no usable scans");
+    }
+    let initial = match &args.initial {
+        Some(path) => poses_of(&scans, path)?,
+        None => odometry_of(&scans, settings).with_context(|| {
+            format!("{input} has no odometry to start from: give --initial, or set refine.increment")
+        })?,
+    };
+    std::fs::create_dir_all(&args.out).with_context(|| format!("cannot make {}", args.out.display()))?;
+
+    times.start("refinement");
+    let method = match args.method {
+        MethodName::Occupancy => Method::Occupancy,
+        MethodName::Sdf => Method::Sdf,
+    };
+    let (dimension, mut notes) = (stream.dimension(), stream.warnings().to_vec());
+    let refined = refine_recording((dimension, method), &scans, &initial, &settings.refine, &mut |done| {
+        progress.set(done)
+    });
+    let poses = refined.unwrap_or_else(|reason| {
+        notes.push(format!("The poses were left as they were: {reason}."));
+        initial
+    });
+
+    let snapshot = output::snapshot_of_run(&recording.name, dimension, scans, &poses);
+    let mut report = Report::of(&snapshot, settings);
+    report.notes.splice(..0, notes);
+    report.drop_input(&recording.name, "unreadable scans", stream.skipped());
+    output::write_snapshot(&args.out, &snapshot, settings, &mut report, times)?;
+    drop(progress);
+    print!("{}", output::summary(&report));
+    Ok(())
+}
+
+/// A scan without odometry starts where the one before it does.
+fn odometry_of(scans: &[Scan], settings: &Settings) -> Option<Vec<Pose<3>>> {
+    let first = scans.iter().find_map(|scan| scan.odom_from_sensor);
+    let mut last = first.or((settings.refine.increment > 0).then(Pose::identity))?;
+    let poses = scans.iter().map(|scan| {
+        last = scan.odom_from_sensor.unwrap_or(last);
+        last
+    });
+    Some(poses.collect())
+}
+
+/// Each scan's row of a TUM file: by stamp, or else, if they are as many, in order.
+fn poses_of(scans: &[Scan], path: &Path) -> anyhow::Result<Vec<Pose<3>>> {
+    let rows = poses::read_tum(path)?;
+    let micros = |stamp: Stamp| stamp.0.saturating_add(500).div_euclid(1000);
+    let mut by_stamp = HashMap::<_, VecDeque<_>>::new();
+    rows.iter().for_each(|(stamp, pose)| by_stamp.entry(micros(*stamp)).or_default().push_back(*pose));
+    let row_of =
+        |scan: &Scan| by_stamp.get_mut(&micros(scan.stamp)).and_then(VecDeque::pop_front).ok_or(scan.stamp);
+    match scans.iter().map(row_of).collect() {
+        Ok(poses) => Ok(poses),
+        Err(_) if rows.len() == scans.len() => Ok(rows.into_iter().map(|(_, pose)| pose).collect()),
+        Err(stamp) => bail!(
+            "{} has {} poses for {} scans, and none for the scan stamped {stamp}",
+            path.display(),
+            rows.len(),
+            scans.len()
+        ),
+    }
 }

@@ -5,11 +5,13 @@ mod folder;
 mod lettering;
 mod picture;
 mod report;
+mod run;
 mod summary;
 mod times;
 
 pub use files::{MapFiles, Trajectory, pose_graph};
 pub use folder::{write, write_snapshot};
 pub use report::{Dropped, LoopCounts, MapReport, Report, RunReport, Transform};
+pub use run::snapshot_of_run;
 pub use summary::summary;
 pub use times::{StageTime, StageTimes};

@@ -1,5 +1,41 @@
-//! Joint optimisation of poses and a grid.
+//! Joint optimisation of poses and a grid: Occupancy-SLAM, SDF SLAM and SDF-BA.
+//!
+//! Each method is a set of [`terms`]. They share the sampling of beams, the lattice of unknowns, and the
+//! solver, whose every step is over all poses and all grid values at once.
 
+mod checks;
+#[cfg(test)]
+mod derivatives;
+mod lattice;
+mod occupancy;
+mod recording;
+mod samples;
+mod sdf_ba;
+mod sdf_slam;
 mod settings;
+mod stage;
+mod submap;
+mod terms;
 
-pub use settings::RefineSettings;
+pub use checks::Unrefined;
+pub use recording::refine_recording;
+pub use settings::{Method, OccupancySettings, RefineSettings, SdfBaSettings, SdfSlamSettings};
+pub use submap::refine_submap;
+
+use crate::geometry::Pose;
+use stage::{Batch, Stage};
+
+/// Runs one stage of a method.
+fn run_stage<const D: usize, const N: usize>(
+    (method, settings): (Method, &RefineSettings),
+    stage: &Stage,
+    batch: &Batch<D, N>,
+    poses: &mut [Pose<D>],
+) -> Result<(), Unrefined> {
+    match method {
+        Method::None => Ok(()),
+        Method::Occupancy => stage.run(&settings.occupancy, batch, poses),
+        Method::Sdf if D == 2 => stage.run(&settings.sdf_slam, batch, poses),
+        Method::Sdf => stage.run(&settings.sdf_ba, batch, poses),
+    }
+}

@@ -1,0 +1,59 @@
+//! The lengths that follow from the data, and the checks on a result.
+
+use rustc_hash::FxHashMap;
+
+use super::stage::Batch;
+use crate::geometry::{Point, Pose, vector_of, voxel_of};
+
+/// Why poses were left as they were.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Unrefined {
+    #[error("the scans do not constrain the poses")]
+    Unconstrained,
+    #[error("the optimisation diverged")]
+    Diverged,
+}
+
+/// The length in metres that nine beams in ten stay under.
+pub(super) fn usual_range(scans: &[&[Point]]) -> Result<f64, Unrefined> {
+    let points = scans.iter().flat_map(|points| points.iter().step_by(7));
+    let mut ranges: Vec<_> =
+        points.map(|point| vector_of::<3>(point).norm()).filter(|range| range.is_normal()).collect();
+    let rank = ranges.len().checked_sub(1).ok_or(Unrefined::Unconstrained)? * 9 / 10;
+    Ok(ranges.select_nth_unstable_by(rank, f64::total_cmp).1.clamp(1.0, 100.0))
+}
+
+/// How the beam ends of a batch fill cells.
+pub(super) struct Footprint {
+    /// Cells with an end in them. A sharper map has fewer.
+    cells: usize,
+    /// Those with ends of more than one scan.
+    shared: usize,
+}
+
+impl Footprint {
+    pub fn of<const D: usize, const N: usize>(batch: &Batch<D, N>, poses: &[Pose<D>], cell: f64) -> Self {
+        let mut seen_by = FxHashMap::default();
+        for (scan, (points, pose)) in batch.scans.iter().zip(poses).enumerate() {
+            for beam in
+                points.iter().map(vector_of::<D>).filter(|beam| beam.norm_squared() < batch.reach().powi(2))
+            {
+                let only =
+                    seen_by.entry(voxel_of(&pose.apply(&beam), 1.0 / cell)).or_insert(Some(scan as u32));
+                *only = only.filter(|&only| only == scan as u32);
+            }
+        }
+        Self { cells: seen_by.len(), shared: seen_by.values().filter(|only| only.is_none()).count() }
+    }
+
+    /// Accepts a result whose scans overlap, and whose map is no more blurred than it was.
+    pub fn judged_against(&self, before: &Self) -> Result<(), Unrefined> {
+        if self.shared * 50 <= self.cells {
+            Err(Unrefined::Unconstrained)
+        } else if self.cells as f64 > 1.05 * before.cells as f64 {
+            Err(Unrefined::Diverged)
+        } else {
+            Ok(())
+        }
+    }
+}

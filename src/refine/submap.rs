@@ -1,0 +1,65 @@
+//! The short refinement that an agent gives each submap.
+
+use super::checks::usual_range;
+use super::stage::{Batch, Stage};
+use super::terms::Detail;
+use super::{Method, RefineSettings, Unrefined, run_stage};
+use crate::geometry::{Dimension, Matrix, Pose, Vector, project_information};
+use crate::solver::Edge;
+use crate::submap::Keyframe;
+
+/// How far a sample lies from its surface, in metres. It weighs the samples against the steps.
+const SAMPLE_DEVIATION: f64 = 0.03;
+
+/// The `submap_from_sensor` of each keyframe after one fine stage, on the calling thread. The first is held.
+/// The keyframes' own steps, with their information, are the odometry term.
+pub fn refine_submap(
+    dimension: Dimension,
+    keyframes: &[Keyframe],
+    settings: &RefineSettings,
+) -> Result<Vec<Pose<3>>, Unrefined> {
+    match dimension {
+        Dimension::Two => refine::<2, 3>(keyframes, settings.submaps_2d, settings),
+        Dimension::Three => refine::<3, 6>(keyframes, settings.submaps_3d, settings),
+    }
+}
+
+fn refine<const D: usize, const N: usize>(
+    keyframes: &[Keyframe],
+    method: Method,
+    settings: &RefineSettings,
+) -> Result<Vec<Pose<3>>, Unrefined> {
+    if method == Method::None || keyframes.len() < 2 {
+        return Ok(keyframes.iter().map(|keyframe| keyframe.submap_from_sensor).collect());
+    }
+    let scans: Vec<_> = keyframes.iter().map(|keyframe| &keyframe.points[..]).collect();
+    let before: Vec<Pose<D>> =
+        keyframes.iter().map(|keyframe| keyframe.submap_from_sensor.convert()).collect();
+    // Ordinary scan matching: 1 cm and 2 mrad.
+    let ordinary = Matrix::from_diagonal(&Vector::<N>::from_fn(|row, _| if row < D { 1e4 } else { 2.5e5 }));
+    let step = |to: usize| Edge {
+        from: to - 1,
+        to,
+        measured: before[to - 1].between(&before[to]),
+        information: keyframes[to].step_information.as_ref().map_or(ordinary, project_information),
+    };
+    let (range, odometry) = (usual_range(&scans)?, (1..before.len()).map(step).collect::<Vec<_>>());
+    let cell = settings.resolution_or(if D == 2 { 0.1 } else { (range / 50.0).max(0.2) });
+    let stage = Stage {
+        cell,
+        detail: Detail::Quick,
+        iterations: 2,
+        beams: 1200,
+        odometry_weight: settings.odometry_weight * (SAMPLE_DEVIATION / cell).powi(2),
+    };
+    let mut poses = before.clone();
+    run_stage((method, settings), &stage, &Batch { scans: &scans, odometry: &odometry, range }, &mut poses)?;
+    let strayed = |(before, after): (&Pose<D>, &Pose<D>)| {
+        let change = before.between(after);
+        !change.is_finite() || change.translation.norm() + range * change.angle() > 3.0 * cell
+    };
+    if before.iter().zip(&poses).any(strayed) {
+        return Err(Unrefined::Diverged);
+    }
+    Ok(poses.iter().map(Pose::convert).collect())
+}

@@ -1,0 +1,61 @@
+//! Worlds, and maps whose poses are the truth.
+
+use std::sync::Arc;
+
+use fleetmap::geometry::{Dimension, Pose, Scan, Vector};
+use fleetmap::merge::{Map, Snapshot};
+use fleetmap::output::snapshot_of_run;
+use fleetmap::products::{Atlas, ProductSettings};
+use fleetmap::sim::{Fleet, FleetBuilder, World};
+use fleetmap::submap::{FinishedGrid, RunId};
+
+pub const BOTH: [Dimension; 2] = [Dimension::Two, Dimension::Three];
+pub const ROUND: [[f64; 2]; 5] = [[2.0, 2.0], [12.0, 2.0], [12.0, 8.0], [2.0, 8.0], [2.0, 3.0]];
+
+/// A room whose inner faces are at x = 0.12 and 13.92 and at y = 0.12 and 9.92, with two boxes in it.
+pub fn room() -> World {
+    let room = World::new().room([0.02, 0.02], [14.02, 10.02]);
+    room.block([9.0, 5.0], [2.0, 1.0, 1.5], 0.4).block([4.0, 6.3], [0.8, 0.8, 2.5], 0.0)
+}
+
+/// One robot's round through the room.
+pub fn round(dimension: Dimension) -> FleetBuilder {
+    Fleet::builder(dimension, room()).route(&ROUND).step(0.5)
+}
+
+/// One map of these runs, each a robot's scans with their poses.
+pub fn snapshot_of(
+    dimension: Dimension,
+    runs: impl IntoIterator<Item = (Vec<Scan>, Vec<Pose<3>>)>,
+) -> Snapshot {
+    let runs = (0..).zip(runs).map(|(robot, (scans, poses))| {
+        let mut run =
+            snapshot_of_run(&format!("r{robot}"), dimension, scans, &poses).maps.remove(0).runs.remove(0);
+        run.id = RunId(robot);
+        run.submaps.iter_mut().for_each(|placed| Arc::make_mut(&mut placed.submap).id.run = RunId(robot));
+        run
+    });
+    let maps = vec![Map { id: RunId(0), runs: runs.collect(), apart_because: None }];
+    Snapshot { dimension: Some(dimension), maps, ..Snapshot::default() }
+}
+
+pub fn true_snapshot(fleet: &Fleet) -> Snapshot {
+    snapshot_of(fleet.dimension(), (0..fleet.robots()).map(|robot| (fleet.scans(robot), fleet.truth(robot))))
+}
+
+pub fn atlas_of(snapshot: &Snapshot) -> Atlas {
+    Atlas::new(&snapshot.maps[0], &ProductSettings::default())
+}
+
+/// The cell of a grid that holds a place.
+pub fn cell_at(grid: &FinishedGrid, x: f64, y: f64) -> i8 {
+    let at = grid.submap_from_grid.inverse().apply(&Vector::<3>::new(x, y, 0.0)) / grid.resolution;
+    let inside =
+        (0.0..f64::from(grid.width)).contains(&at.x) && (0.0..f64::from(grid.height)).contains(&at.y);
+    if inside { grid.cells[at.y as usize * grid.width as usize + at.x as usize] } else { -1 }
+}
+
+/// The centres of the 5 cm cells between two coordinates.
+pub fn centres(from: f64, to: f64) -> impl Iterator<Item = f64> {
+    ((from / 0.05).round() as i32..(to / 0.05).round() as i32).map(|cell| (f64::from(cell) + 0.5) * 0.05)
+}

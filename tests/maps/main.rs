@@ -1,0 +1,8 @@
+//! Products, the output folder and the joint optimisers, on simulated fleets.
+
+mod command;
+mod common;
+mod output;
+mod products;
+mod refine;
+mod slice;
