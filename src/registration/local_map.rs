@@ -4,8 +4,9 @@
 
 use std::collections::VecDeque;
 
+use super::calibration::{Evidence, lift};
 use super::{PlaneInformation, Surfel};
-use crate::geometry::{KdTree, Matrix, Pose, Vector, voxel_centroids};
+use crate::geometry::{KdTree, Matrix, Pose, Vector, plane_row, tagged_voxel_centroids};
 use crate::solver::cauchy;
 use crate::submap::Scale;
 
@@ -30,10 +31,13 @@ pub(super) struct Prior<const D: usize, const N: usize> {
 }
 
 pub(super) struct LocalMap<const D: usize> {
-    keyframes: VecDeque<Vec<Vector<D>>>,
+    /// Each with its pose, and its points in the sensor's frame before calibration.
+    keyframes: VecDeque<(Pose<D>, Vec<Vector<D>>)>,
     /// The map is kept about this point, because the tree is single precision.
     origin: Vector<D>,
     points: Vec<Vector<D>>,
+    /// For each point, the oldest keyframe that saw it.
+    seen_from: Vec<u8>,
     tree: KdTree<D>,
     /// Fitted when first matched: most points never are.
     surfels: Vec<Option<Surfel<D>>>,
@@ -44,21 +48,31 @@ impl<const D: usize> LocalMap<D> {
 
     pub fn new() -> Self {
         let (keyframes, tree) = (VecDeque::new(), KdTree::new(&[]));
-        Self { keyframes, origin: Vector::zeros(), points: Vec::new(), tree, surfels: Vec::new() }
+        Self {
+            keyframes,
+            origin: Vector::zeros(),
+            points: Vec::new(),
+            seen_from: Vec::new(),
+            tree,
+            surfels: Vec::new(),
+        }
     }
 
     pub fn is_empty(&self) -> bool {
         self.points.is_empty()
     }
 
-    pub fn insert(&mut self, pose: &Pose<D>, points: &[Vector<D>], voxel: f64) {
+    pub fn insert(&mut self, pose: &Pose<D>, points: Vec<Vector<D>>, elevation: f64, voxel: f64) {
         if self.keyframes.len() == Self::KEYFRAMES {
             self.keyframes.pop_front();
         }
-        self.keyframes.push_back(points.iter().map(|point| pose.apply(point)).collect());
+        self.keyframes.push_back((*pose, points));
         self.origin = pose.translation;
-        self.points =
-            voxel_centroids(self.keyframes.iter().flatten().map(|point| point - self.origin), voxel);
+        let placed = self.keyframes.iter().enumerate().flat_map(|(index, (pose, points))| {
+            let pose = Pose { translation: pose.translation - self.origin, ..*pose };
+            points.iter().map(move |point| (pose.apply(&(point + lift(point) * elevation)), index as u8))
+        });
+        (self.points, self.seen_from) = tagged_voxel_centroids(placed, voxel);
         self.tree = KdTree::new(&self.points);
         self.surfels = vec![None; self.points.len()];
     }
@@ -66,6 +80,43 @@ impl<const D: usize> LocalMap<D> {
     fn nearest(&mut self, point: &Vector<D>, reach: f64) -> Option<Surfel<D>> {
         let (index, _) = self.tree.nearest(point).filter(|found| found.1 <= reach * reach)?;
         Some(*self.surfels[index].get_or_insert_with(|| Surfel::fit(&self.points, &self.tree, index)))
+    }
+
+    /// What a scan, once fitted, says about the sensor's elevation offset.
+    pub fn evidence<const N: usize>(
+        &self,
+        points: &[Vector<D>],
+        pose: &Pose<D>,
+        scale: &Scale,
+    ) -> Evidence<N> {
+        let mut evidence = Evidence::new();
+        for point in points {
+            let placed = pose.apply(point);
+            let found = self
+                .tree
+                .nearest(&(placed - self.origin))
+                .filter(|found| found.1 < (3.0 * scale.voxel).powi(2));
+            let Some((index, surfel)) =
+                found.and_then(|(index, _)| Some((index, self.surfels[index].filter(Surfel::is_flat)?)))
+            else {
+                continue;
+            };
+            let (viewer, normal) = (&self.keyframes[usize::from(self.seen_from[index])].0, surfel.normal());
+            let by_offset = normal.dot(
+                &(pose.rotation * lift(point) - viewer.rotation * lift(&viewer.inverse().apply(&placed))),
+            );
+            let residual = normal.dot(&(placed - self.origin - surfel.point()));
+            let variance = (2.0 * scale.noise).powi(2) + f64::from(surfel.thickness);
+            let weight = INDEPENDENT_POINTS / points.len() as f64 * variance
+                / (variance + residual * residual).powi(2);
+            evidence.add(
+                residual,
+                &plane_row::<D, N>(point, &pose.rotation.tr_mul(&normal)),
+                by_offset,
+                weight,
+            );
+        }
+        evidence
     }
 
     /// Matches from `start`, which may be `doubt` metres off at the scan's points.

@@ -1,5 +1,6 @@
 //! GICP, RANSAC and scan-to-map odometry.
 
+mod calibration;
 mod gicp;
 mod information;
 mod local_map;

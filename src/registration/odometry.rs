@@ -1,6 +1,9 @@
 //! Scan-to-map odometry: a Kalman filter whose prediction is the robot's own odometry, or constant velocity
 //! where it has none, and whose measurement is a match to the last few keyframes.
 
+use std::collections::VecDeque;
+
+use super::calibration::{Elevation, lift};
 use super::local_map::{Fit, LocalMap, Prior};
 use super::motion::MotionNoise;
 use crate::geometry::{Matrix, Pose, Vector, voxel_centroids};
@@ -21,60 +24,94 @@ pub struct Odometry<const D: usize, const N: usize> {
     map: LocalMap<D>,
     /// The last scan's pose, with its covariance relative to the last keyframe.
     state: Estimate<D, N>,
-    last_odometry: Option<Pose<D>>,
+    /// The last scan, as it was matched.
+    scan: Vec<Vector<D>>,
+    /// The tracked pose and the odometry of the last few scans, oldest first.
+    recent: VecDeque<(Pose<D>, Option<Pose<D>>)>,
     last_step: Pose<D>,
     /// Of the odometry, and of constant velocity.
     noises: [MotionNoise<D, N>; 2],
     usual_agreement: f64,
-    started: bool,
-}
-
-impl<const D: usize, const N: usize> Default for Odometry<D, N> {
-    fn default() -> Self {
-        Self {
-            map: LocalMap::new(),
-            state: Estimate::certain(Pose::identity()),
-            last_odometry: None,
-            last_step: Pose::identity(),
-            noises: [MotionNoise::new(), MotionNoise::new()],
-            usual_agreement: 0.8,
-            started: false,
-        }
-    }
+    /// `None` if the sensor is taken as it is.
+    elevation: Option<Elevation>,
 }
 
 impl<const D: usize, const N: usize> Odometry<D, N> {
     const MATCHED_POINTS: usize = if D == 2 { 600 } else { 1500 };
     const FEWEST_POINTS: usize = 4 * N;
+    const RECENT: usize = 4;
+
+    /// With `calibrate`, a 3D sensor's elevation offset is learned on the way.
+    pub fn new(calibrate: bool) -> Self {
+        Self {
+            map: LocalMap::new(),
+            state: Estimate::certain(Pose::identity()),
+            scan: Vec::new(),
+            recent: VecDeque::new(),
+            last_step: Pose::identity(),
+            noises: [MotionNoise::new(), MotionNoise::new()],
+            usual_agreement: 0.5,
+            elevation: (calibrate && D == 3).then(Elevation::default),
+        }
+    }
+
+    fn offset(&self) -> f64 {
+        self.elevation.map_or(0.0, |elevation| elevation.offset)
+    }
+
+    /// A point of the sensor's, corrected by what has been learned about it.
+    pub fn calibrated(&self, point: &Vector<D>) -> Vector<D> {
+        point + lift(point) * self.offset()
+    }
 
     /// Takes the next scan. With too few points it follows the prediction.
     pub fn track(&mut self, points: &[Vector<D>], odometry: Option<Pose<D>>, scale: &Scale) -> Tracked<D> {
-        let reported = self.last_odometry.zip(odometry).map(|(last, now)| last.between(&now));
-        self.last_odometry = odometry;
-        if !std::mem::replace(&mut self.started, true) {
-            self.state.pose = odometry.unwrap_or_default();
-            return Tracked { local_from_sensor: self.state.pose, familiarity: 0.0, jumped: false };
+        let thinned = voxel_centroids(points.iter().copied(), if D == 2 { 0.6 } else { 1.5 } * scale.voxel);
+        let stride = thinned.len().div_ceil(Self::MATCHED_POINTS).max(1);
+        self.scan = thinned.iter().step_by(stride).map(|point| self.calibrated(point)).collect();
+        let tracked = match self.recent.back() {
+            Some(&(_, before)) => {
+                self.advance(before.zip(odometry).map(|(before, now)| before.between(&now)), odometry, scale)
+            }
+            None => {
+                self.state.pose = odometry.unwrap_or_default();
+                Tracked { local_from_sensor: self.state.pose, familiarity: 0.0, jumped: false }
+            }
+        };
+        if self.recent.len() == Self::RECENT {
+            self.recent.pop_front();
         }
-        let mut scan = voxel_centroids(points.iter().copied(), if D == 2 { 0.6 } else { 1.5 } * scale.voxel);
-        scan = scan.iter().step_by(scan.len().div_ceil(Self::MATCHED_POINTS).max(1)).copied().collect();
+        self.recent.push_back((self.state.pose, odometry));
+        tracked
+    }
 
+    fn advance(&mut self, reported: Option<Pose<D>>, odometry: Option<Pose<D>>, scale: &Scale) -> Tracked<D> {
         let (last, mut source, mut jumped) = (self.state.pose, usize::from(reported.is_none()), false);
         let mut step = reported.unwrap_or(self.last_step);
-        let (mut prior, mut fit) = self.follow(&scan, &step, source, scale);
+        let (mut prior, mut fit) = self.follow(&step, source, odometry, scale);
         let leap = self.last_step.between(&step);
-        if leap.translation.norm() > 1.0 + self.last_step.translation.norm() || leap.angle() > 0.7 {
+        let sudden = leap.translation.norm() > 1.0 + self.last_step.translation.norm() || leap.angle() > 0.7;
+        if sudden && self.recent.len() > 1 {
             // Either scans were lost while the robot drove on, or the odometry jumped. The scan decides.
-            let (steady_prior, steady) = self.follow(&scan, &self.last_step.clone(), 1, scale);
-            if steady.agreement > fit.agreement.max(0.5 * self.usual_agreement) {
+            let (steady_prior, steady) = self.follow(&self.last_step.clone(), 1, None, scale);
+            let elsewhere = (fit.pose.translation - prior.pose.translation).norm() > 0.5
+                || prior.pose.between(&fit.pose).angle() > 0.35;
+            if steady.agreement
+                > (if elsewhere { 0.9 } else { 1.4 } * fit.agreement).max(0.5 * self.usual_agreement)
+            {
                 (prior, fit, step, source, jumped) = (steady_prior, steady, self.last_step, 1, true);
             }
         }
 
-        let surprise = prior.pose.between(&fit.pose).log();
-        self.noises[source].learn(&step, &surprise, &fit.information);
+        let familiarity = fit.agreement / self.usual_agreement;
+        self.noises[source].learn(&step, &prior.pose.between(&fit.pose).log(), &fit.information);
         self.state = Estimate::measured(fit.pose, &(prior.information + fit.information));
         self.last_step = last.between(&fit.pose);
-        let familiarity = fit.agreement / self.usual_agreement;
+        if sudden && familiarity < 0.5 && self.recent.len() > 1 {
+            // Nothing bears the step out, so loops must be free to mend it.
+            let doubt = |axis| if axis < D { step.translation.norm_squared() + 0.25 } else { 0.25 };
+            self.state.covariance += Matrix::from_diagonal(&Vector::<N>::from_fn(|axis, _| doubt(axis)));
+        }
         if fit.agreement > 0.0 {
             self.usual_agreement += 0.1 * (fit.agreement - self.usual_agreement);
         }
@@ -83,32 +120,40 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
 
     fn follow(
         &mut self,
-        scan: &[Vector<D>],
         step: &Pose<D>,
         source: usize,
+        odometry: Option<Pose<D>>,
         scale: &Scale,
     ) -> (Prior<D, N>, Fit<D, N>) {
         let predicted =
             self.state.then(&Estimate { pose: *step, covariance: self.noises[source].covariance(step) });
         let prior = Prior { pose: predicted.pose.renormalised(), information: predicted.information() };
-        if scan.len() < Self::FEWEST_POINTS || self.map.is_empty() {
+        if self.scan.len() < Self::FEWEST_POINTS || self.map.is_empty() {
             let fit = Fit { pose: prior.pose, information: Matrix::zeros(), agreement: 0.0 };
             return (prior, fit);
         }
         let doubt = (1.5 * predicted.spread(scale.reach / 2.0)).min(scale.reach / 10.0);
-        let mut best = self.map.fit(scan, prior.pose, doubt, &prior, scale);
-        if best.agreement < 0.8 * self.usual_agreement {
-            // Headings are what predictions get badly wrong, and what matching cannot pull in from afar.
-            let turned =
-                [0.15, -0.15, 0.35, -0.35, 0.6, -0.6].map(|yaw| prior.pose * Pose::planar(0.0, 0.0, yaw));
-            for start in [self.state.pose * self.last_step, self.state.pose].into_iter().chain(turned) {
-                let other = self.map.fit(scan, start, scale.reach / 25.0, &prior, scale);
-                if other.agreement > 1.1 * best.agreement + 0.02 {
-                    best = other;
-                }
-                if best.agreement > 0.9 * self.usual_agreement {
-                    break;
-                }
+        let mut best = self.map.fit(&self.scan, prior.pose, doubt, &prior, scale);
+        if best.agreement >= 0.8 * self.usual_agreement {
+            return (prior, best);
+        }
+        // Odometry that runs ahead of the scans or behind them is right again over a few of them.
+        let caught_up = self.recent.front().and_then(|&(pose, then)| Some(pose * then?.between(&odometry?)));
+        // Headings are what predictions get badly wrong, and what matching cannot pull in from afar.
+        let turns = [0.15, -0.15, 0.35, -0.35, 0.6, -0.6].into_iter();
+        let turned = turns.take(if best.agreement < 0.6 * self.usual_agreement { 6 } else { 2 * (3 - D) });
+        let others = [self.state.pose * self.last_step, self.state.pose].into_iter().take(4 - D);
+        for start in caught_up
+            .into_iter()
+            .chain(others)
+            .chain(turned.map(|yaw| prior.pose * Pose::planar(0.0, 0.0, yaw)))
+        {
+            let other = self.map.fit(&self.scan, start, scale.reach / 25.0, &prior, scale);
+            if other.agreement > 1.1 * best.agreement + 0.02 {
+                best = other;
+            }
+            if best.agreement > 0.9 * self.usual_agreement {
+                break;
             }
         }
         (prior, best)
@@ -116,8 +161,11 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
 
     /// Adds the scan that was just tracked to the map. Returns the information of the step from the
     /// keyframe before.
-    pub fn keep(&mut self, points: &[Vector<D>], scale: &Scale) -> Matrix<N> {
-        self.map.insert(&self.state.pose, points, scale.voxel);
+    pub fn keep(&mut self, points: Vec<Vector<D>>, scale: &Scale) -> Matrix<N> {
+        if let Some(elevation) = &mut self.elevation {
+            elevation.learn::<N>(&self.map.evidence(&self.scan, &self.state.pose, scale));
+        }
+        self.map.insert(&self.state.pose, points, self.offset(), scale.voxel);
         let information = self.state.information();
         self.state.covariance = Matrix::zeros();
         information

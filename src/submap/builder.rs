@@ -63,7 +63,7 @@ impl<const D: usize, const N: usize> Builder<D, N> {
     pub fn new(settings: &MappingSettings) -> Self {
         Self {
             settings: settings.clone(),
-            odometry: Odometry::default(),
+            odometry: Odometry::new(settings.calibrate),
             reach: None,
             open: None,
             next_sequence: 0,
@@ -74,7 +74,7 @@ impl<const D: usize, const N: usize> Builder<D, N> {
         }
     }
 
-    /// The points that a keyframe keeps: no more than the radio should carry, on the wire's lattice.
+    /// The points that a keyframe keeps: no more than the radio should carry.
     fn thinned(points: &[Vector<D>], scale: &Scale) -> Vec<Vector<D>> {
         let (mut voxel, mut kept) =
             (0.4 * scale.voxel, voxel_centroids(points.iter().copied(), 0.4 * scale.voxel));
@@ -82,8 +82,7 @@ impl<const D: usize, const N: usize> Builder<D, N> {
             voxel *= (kept.len() as f64 / Self::MOST_POINTS as f64).powf(1.0 / (D - 1) as f64).max(1.15);
             kept = voxel_centroids(points.iter().copied(), voxel);
         }
-        let quantum = f64::from(POINT_QUANTUM);
-        kept.iter().map(|point| point.map(|value| (value / quantum).round() * quantum + 0.0)).collect()
+        kept
     }
 
     fn wants_keyframe(&self, step: &Pose<D>, familiarity: f64, points: usize, scale: &Scale) -> bool {
@@ -111,7 +110,13 @@ impl<const D: usize, const N: usize> Builder<D, N> {
         scale: &Scale,
     ) {
         let points = Self::thinned(points, scale);
-        let information = self.odometry.keep(&points, scale);
+        let quantum = f64::from(POINT_QUANTUM);
+        // Adding zero turns -0 into 0, which is what the wire gives back.
+        let on_lattice =
+            |point: Vector<D>| point_of(&point.map(|value| (value / quantum).round() * quantum + 0.0));
+        let kept: Vec<_> = points.iter().map(|point| on_lattice(self.odometry.calibrated(point))).collect();
+        self.keyframe_points = kept.len();
+        let information = self.odometry.keep(points, scale);
         let step = self.tracked_from_keyframe.between(&pose).convert();
         let draft = self.open.get_or_insert_with(|| Draft {
             sequence: self.next_sequence,
@@ -126,11 +131,11 @@ impl<const D: usize, const N: usize> Builder<D, N> {
                 .keyframes
                 .last()
                 .map_or(Pose::identity(), |last| last.submap_from_sensor * step),
-            points: points.iter().map(point_of).collect(),
+            points: kept,
             step_information: Some(embed_information(&information)),
         });
         (draft.odom_from_last, draft.tracked_from_last) = (odom_from_sensor, pose.convert());
-        (self.tracked_from_keyframe, self.keyframe_points) = (pose, points.len());
+        self.tracked_from_keyframe = pose;
     }
 }
 

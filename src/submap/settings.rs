@@ -9,7 +9,9 @@ crate::settings::section! {
         max_range: f64 = 150.0 => 1.0..=250.0,
         /// Correct the odometry by matching each scan to the recent map.
         scan_matching: bool = true,
-        /// Metres between keyframes; 0 derives it from the sensor's range.
+        /// Learn and remove an error common to the elevation of all of a 3D sensor's beams.
+calibrate: bool = true,
+/// Metres between keyframes; 0 derives it from the sensor's range.
         keyframe_distance: f64 = 0.0 => 0.0..=20.0,
         /// Keyframes in a submap; 0 means 20 in 2D and 12 in 3D.
         submap_keyframes: usize = 0 => 0..=100,
