@@ -54,7 +54,7 @@ pub fn verify<const D: usize, const N: usize>(
     let pose = registration.target_from_source;
 
     let matches = registration.matches.len().max(1) as f64;
-    let squares = registration.matches.iter().map(|(point, foot)| (pose.apply(point) - foot).norm_squared());
+
     let (forwards, backwards) =
         (compare_walls(to, from, &pose, &gicp), compare_walls(from, to, &pose.inverse(), &gicp));
     let conflicts = forwards.2 + backwards.2;
@@ -62,7 +62,7 @@ pub fn verify<const D: usize, const N: usize>(
         similarity: from.outline.descriptor.similarity(&to.outline.descriptor),
         inliers: rigid_consensus(&registration.matches, 4.0 * noise).len() as u32,
         overlap: (forwards.0 + backwards.0) / 2.0,
-        fitness: (squares.sum::<f64>() / matches).sqrt(),
+        fitness: registration.fitness,
         conflict: conflicts as f64 / (conflicts + forwards.1 + backwards.1 + 20) as f64,
     };
     let checks = [
@@ -76,7 +76,9 @@ pub fn verify<const D: usize, const N: usize>(
     ];
 
     let information = registration.information * f64::min(1.0, INDEPENDENT_MATCHES / matches);
-    let mut relative = Estimate::measured(pose, &information);
+    // Along a corridor the match says nothing, but places that overlap cannot be farther apart than they reach.
+    let overlapping = Matrix::<N>::identity() * to.scale.reach.powi(-2) * 9.0;
+    let mut relative = Estimate::measured(pose, &(information + overlapping));
     // Submaps bend a little, which no number of matches averages away.
     let lever = to.scale.reach;
     relative.covariance += Matrix::from_diagonal(

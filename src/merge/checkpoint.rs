@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Decision;
 use super::ledger::{Loop, loop_id};
+use super::retire::stripped;
 use super::site::{NodeKey, Site};
 use crate::geometry::{Pose, embed_information, project_information};
 use crate::graph::Estimate;
@@ -28,6 +29,8 @@ struct SavedNode {
     key: NodeKey,
     pose: SavedPose,
     keyframes: Vec<SavedPose>,
+    #[serde(default)]
+    retired: bool,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -56,6 +59,7 @@ impl<const D: usize, const N: usize> Site<D, N> {
             key: node.key,
             pose: save(&node.pose),
             keyframes: node.refined.iter().map(save).collect(),
+            retired: node.is_retired(),
         });
         let loops = self.ledger.loops.iter().map(|found| SavedLoop {
             from: self.nodes[found.from].key,
@@ -85,6 +89,11 @@ impl<const D: usize, const N: usize> Site<D, N> {
             .queued
             .extract_if(.., |submap| newest.get(&submap.id.run).is_none_or(|&last| submap.id.sequence > last))
             .collect();
+        for submap in &mut self.queued {
+            if saved.get(&NodeKey { submap: submap.id, part: 0 }).is_some_and(|node| node.retired) {
+                *submap = stripped(submap);
+            }
+        }
         self.take_in_queued();
         self.queued = later;
 

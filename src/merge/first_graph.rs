@@ -99,7 +99,14 @@ impl<const D: usize, const N: usize> Site<D, N> {
             let from_the_map = found.tried_at.is_some() && found.origin == LoopOrigin::Nearness;
             let tally = tallies.entry(runs_of(found)).or_default();
             tally[0] += usize::from(found.outcome.in_use());
-            tally[1] += usize::from(from_the_map && found.scores.conflict > GROSS_CONFLICT);
+            // Two finished grids cannot bend to meet each other, so for them any misfit counts.
+            let rigid = self.nodes[found.from].is_rigid() && self.nodes[found.to].is_rigid();
+            let misfit = matches!(
+                found.outcome,
+                Outcome::Rejected(Rejection::Inconsistent | Rejection::FreeSpaceConflict)
+            );
+            tally[1] +=
+                usize::from(from_the_map && (found.scores.conflict > GROSS_CONFLICT || (rigid && misfit)));
         }
         let poses: Vec<_> = self.nodes.iter().map(|node| node.pose).collect();
         let reason = |found: &Loop<D, N>| {

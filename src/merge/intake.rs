@@ -12,7 +12,7 @@ use crate::submap::{Keyframe, Submap, virtual_scans};
 
 /// Scan matching drifts more than its own matches show, because each takes the recent map for true.
 /// These are added per metre or radian moved: m² and rad².
-const DRIFT: [f64; 2] = [5e-5, 4e-6];
+const DRIFT: [f64; 2] = [5e-5, 1e-5];
 /// A first submap that leans more than this many radians gives a levelled map frame.
 const LEVEL: f64 = 0.12;
 

@@ -13,6 +13,7 @@ mod ledger;
 mod nearby;
 mod overrule;
 mod publish;
+mod retire;
 mod seeds;
 mod settings;
 mod site;

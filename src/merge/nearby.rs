@@ -2,13 +2,14 @@
 //! section IV-C).
 
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 
 use super::ledger::Loop;
 use super::seeds::Seed;
 use super::site::Site;
 use crate::geometry::KdTree;
 use crate::graph::Estimate;
-use crate::loops::{LoopOrigin, Outcome, Rejection};
+use crate::loops::{LoopId, LoopOrigin, Outcome, Rejection};
 
 /// The cost per degree of freedom up to which a loop closes its cycle.
 pub(super) const CYCLE_GATE: f64 = 8.0;
@@ -16,6 +17,12 @@ pub(super) const CYCLE_GATE: f64 = 8.0;
 /// tell it something new.
 const PROPOSALS: usize = 3;
 const ENOUGH: usize = 5;
+
+/// One update tries a loop this often at most, so that recall and withdrawal cannot chase each other.
+const RECALLS: u8 = 2;
+
+/// How often the running update has tried to recall each loop.
+pub(super) type Recalls = FxHashMap<LoopId, u8>;
 
 /// What a search around one node found.
 #[derive(Default)]
@@ -27,7 +34,7 @@ struct Proposals {
 }
 
 impl<const D: usize, const N: usize> Site<D, N> {
-    /// Searches around the nodes that are new or have moved. Says whether any loop bears on the graph.
+    /// Searches around the nodes that are new or have moved. Says whether any loop was tried.
     pub fn verify_nearby(&mut self) -> bool {
         let is_due = |&index: &usize| {
             let node = &self.nodes[index];
@@ -56,10 +63,10 @@ impl<const D: usize, const N: usize> Site<D, N> {
         }
         let loops: Vec<_> =
             pairs.par_iter().filter_map(|&pair| self.measure_in_map(pair, LoopOrigin::Nearness)).collect();
-        // A gross conflict changes nothing yet, but may lead to a withdrawal.
-        let conflicting =
-            loops.iter().any(|found| found.scores.conflict > super::first_graph::GROSS_CONFLICT);
-        self.admit(loops) || conflicting
+        // A rejected loop changes nothing yet, but may lead to a withdrawal.
+        let tried = !loops.is_empty();
+        self.admit(loops);
+        tried
     }
 
     /// Picks the best partner from each other pass through the node's surroundings.
@@ -148,8 +155,11 @@ impl<const D: usize, const N: usize> Site<D, N> {
 
     /// Registers rejected loops again where the optimised poses bring their paths together. Their first
     /// transform is not used: it may be why they were rejected. Says whether any is now in use.
-    pub fn recall(&mut self) -> bool {
+    pub fn recall(&mut self, recalls: &mut Recalls) -> bool {
         let is_due = |old: &&Loop<D, N>| {
+            if recalls.get(&old.id).is_some_and(|&count| count >= RECALLS) {
+                return false;
+            }
             if old.outcome.in_use() || !self.share_a_map(old.from, old.to) || !self.may_loop(old.from, old.to)
             {
                 return false;
@@ -170,7 +180,8 @@ impl<const D: usize, const N: usize> Site<D, N> {
             }
             Some(new)
         };
-        let loops = self.ledger.loops.par_iter().filter(is_due).filter_map(again).collect();
+        let loops: Vec<_> = self.ledger.loops.par_iter().filter(is_due).filter_map(again).collect();
+        loops.iter().for_each(|found| *recalls.entry(found.id).or_default() += 1);
         self.admit(loops)
     }
 }

@@ -137,8 +137,8 @@ impl<const D: usize, const N: usize> Site<D, N> {
         let path = self.share_a_map(a, b).then(|| self.network.between(a, b)).flatten();
         let window = path.map(|path| Window {
             centre: self.relative(a, b),
-            radius: 5.0 * path.spread(0.0) + first.capture(),
-            turn: 0.1 + 5.0 * (D..N).map(|axis| path.covariance[(axis, axis)]).sum::<f64>().sqrt(),
+            radius: 8.0 * path.spread(0.0) + first.capture(),
+            turn: 0.1 + 8.0 * (D..N).map(|axis| path.covariance[(axis, axis)]).sum::<f64>().sqrt(),
         });
         let sure = path.is_some_and(|path| path.spread(first.lever()) <= first.capture());
         let guess = match (seed.guess, seed.origin) {

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::joining::Grid;
 use super::ledger::Ledger;
+use super::nearby::Recalls;
 use super::overrule::Rulings;
 use super::seeds::Seed;
 use super::windows::Adjustments;
@@ -110,6 +111,8 @@ pub(super) struct Site<const D: usize, const N: usize> {
     /// Each map is named by its oldest node.
     pub maps: Components,
     pub adjustments: Adjustments<D, N>,
+    /// The number of nodes that have been considered for retirement.
+    pub judged: usize,
     pub optimised: bool,
     pub notes: Vec<String>,
 }
@@ -128,6 +131,7 @@ impl<const D: usize, const N: usize> Site<D, N> {
             network: Network::new(0, 1.0, []),
             maps: Components::default(),
             adjustments: Adjustments::default(),
+            judged: 0,
             optimised: true,
             notes: Vec::new(),
         }
@@ -154,12 +158,13 @@ impl<const D: usize, const N: usize> Site<D, N> {
         }
         on_stage(Stage::Loops);
         self.propose_look_alikes();
+        let mut recalls = Recalls::default();
         loop {
             on_stage(Stage::Loops);
             let mut changed = self.verify_nearby() || self.try_seeds();
             if !changed && self.settings.merge.recall {
                 on_stage(Stage::Recall);
-                changed = self.recall();
+                changed = self.recall(&mut recalls);
             }
             if !changed {
                 break;
@@ -190,6 +195,7 @@ impl<const D: usize, const N: usize> Site<D, N> {
             on_stage(Stage::Joining);
             self.join_submaps();
         }
+        self.retire_repeats();
         self.optimised = true;
         true
     }

@@ -18,6 +18,9 @@ const SIDE: usize = 300;
 /// The overlap that stands in for numbers where the maps are too small to have several meetings.
 const CONVINCING_OVERLAP: f64 = 0.55;
 
+/// The share of the conflict allowed to one loop that the median meeting may have.
+const USUAL_SHARE: f64 = 0.3;
+
 /// A node that is well known from one end of the hypothesis.
 struct Member<const D: usize, const N: usize> {
     node: usize,
@@ -99,6 +102,14 @@ impl<const D: usize, const N: usize> Site<D, N> {
         };
         let loops: Vec<_> = meetings.par_iter().map(verify).collect();
 
+        let meeting_somehow = loops
+            .iter()
+            .filter(|found| found.scores.overlap + found.scores.conflict > 0.1)
+            .chain([hypothesis]);
+        let mut shares: Vec<_> = meeting_somehow.map(|found| found.scores.conflict).collect();
+        shares.sort_unstable_by(f64::total_cmp);
+        let usual_conflict = shares[shares.len() / 2];
+
         let (mut agreeing, mut conflicts) = (Vec::new(), 0);
         let mut information: Matrix<N> = hypothesis.relative.information();
         for (meeting, found) in meetings.iter().zip(loops) {
@@ -122,7 +133,8 @@ impl<const D: usize, const N: usize> Site<D, N> {
         let tiny = sides[0].len() * sides[1].len() < wanted && agreeing.len() == meetings.len();
         let enough = agreeing.len() + 1 >= wanted || (tiny && hypothesis.scores.overlap > CONVINCING_OVERLAP);
         tracing::debug!(hypothesis.from, hypothesis.to, meetings = meetings.len(), agreeing = agreeing.len(), conflicts, pinned, scores = ?hypothesis.scores, "weighed");
-        if 5 * conflicts > agreeing.len() {
+        // People and doors put a gross conflict in a few meetings. A look-alike puts a slight one in most.
+        if 3 * conflicts > agreeing.len() || usual_conflict > self.settings.loops.max_conflict * USUAL_SHARE {
             Err(Rejection::FreeSpaceConflict)
         } else if hypothesis.origin == LoopOrigin::Operator || (enough && pinned) {
             agreeing.retain(|found| {
