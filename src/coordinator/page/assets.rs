@@ -8,7 +8,42 @@ macro_rules! embed {
     ($($name:literal),* $(,)?) => { &[$(($name, include_str!(concat!("static/", $name)))),*] };
 }
 
-const FILES: &[(&str, &str)] = embed!["index.html"];
+const FILES: &[(&str, &str)] = embed![
+    "api.js",
+    "base.css",
+    "canvas.js",
+    "cloud.js",
+    "dom.js",
+    "downloads.js",
+    "emblems.js",
+    "feed.js",
+    "flat-camera.js",
+    "flat-view.js",
+    "geometry.js",
+    "gestures.js",
+    "icon.svg",
+    "index.html",
+    "loop-detail.js",
+    "loop-list.js",
+    "loop-overlay.js",
+    "main.js",
+    "marks.js",
+    "orbit-camera.js",
+    "orbit-view.js",
+    "overview.js",
+    "panel.css",
+    "point-renderer.js",
+    "robots.js",
+    "sign-in.js",
+    "stage.css",
+    "stage.js",
+    "state.js",
+    "tile-image.js",
+    "tiles.js",
+    "tray.js",
+    "types.js",
+    "words.js",
+];
 
 pub fn router<S: Clone + Send + Sync + 'static>() -> Router<S> {
     FILES.iter().fold(Router::new(), |router, &(name, text)| {

@@ -1,0 +1,55 @@
+// Downloads of the map files. They are fetched and then saved, since a link cannot carry the token.
+
+import { call, messageOf } from './api.js';
+import { byId, element, setText, typed } from './dom.js';
+import { shownMap, state, subscribe } from './state.js';
+import { bytes, robotsOf } from './words.js';
+
+const PATIENCE_MS = 30 * 60_000;
+const FILES = [
+  { name: 'nav2.zip', about: 'Navigation map, for nav2' },
+  { name: 'map.png', about: 'Picture, with paths and loops' },
+  { name: 'cloud.ply', about: 'Point cloud', only3d: true },
+  { name: 'mesh.ply', about: 'Surface mesh', only3d: true },
+  { name: 'trajectories.zip', about: 'Trajectories, in TUM format' },
+  { name: 'graph.g2o', about: 'Pose graph' },
+  { name: 'site.zip', about: 'All files of all maps, and the report' },
+];
+
+/** @param {string} name @param {string} map */
+async function download(name, map) {
+  const [note, buttons] = [byId('download-state'), [...byId('files').querySelectorAll('button')]];
+  note.classList.remove('fault');
+  setText(note, `Preparing ${name}…`);
+  for (const button of buttons) button.disabled = true;
+  try {
+    const path = name === 'site.zip' ? name : `maps/${map}/files/${name}`;
+    const blob = await (await call(path, { patienceMs: PATIENCE_MS })).blob();
+    const link = Object.assign(element('a'), { href: URL.createObjectURL(blob), download: name });
+    link.click();
+    setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+    setText(note, `Downloaded ${name} (${bytes(blob.size)}).`);
+  } catch (error) {
+    note.classList.add('fault');
+    setText(note, `Cannot download ${name}: ${messageOf(error)}.`);
+  }
+  for (const button of buttons) button.disabled = false;
+}
+
+export function startDownloads() {
+  const [opener, dialog] = [typed('open-downloads', HTMLButtonElement), typed('downloads', HTMLDialogElement)];
+  const buttons = FILES.map(({ name, about }) => {
+    const button = element('button', about, element('code', name));
+    button.onclick = () => download(name, shownMap()?.id ?? '');
+    return button;
+  });
+  byId('files').append(...buttons);
+  opener.onclick = () => dialog.showModal();
+  subscribe(['scene', 'run'], () => {
+    const map = shownMap();
+    opener.disabled = !map;
+    if (!map) return dialog.close();
+    setText(byId('downloads-map'), `The map of ${robotsOf(map)}, as it is now.`);
+    FILES.forEach(({ only3d }, index) => (buttons[index].hidden = Boolean(only3d) && state.scene?.dimension !== 3));
+  });
+}

@@ -1,0 +1,30 @@
+// Starts the page. feed.js fills state.js, and each view draws itself from that.
+
+import { byId, choice } from './dom.js';
+import { startDownloads } from './downloads.js';
+import { poll } from './feed.js';
+import { startLoopDetail } from './loop-detail.js';
+import { startLoopList } from './loop-list.js';
+import { startOverview } from './overview.js';
+import { startRobots } from './robots.js';
+import { startSignIn } from './sign-in.js';
+import { startStage } from './stage.js';
+import { selectedLoop, state, subscribe, update } from './state.js';
+import { startTray } from './tray.js';
+
+const showTab = choice('tabs', (tab) => update({ tab, loop: null }));
+subscribe(['tab', 'loop', 'scene'], () => {
+  const panel = selectedLoop() ? 'loop' : state.tab;
+  for (const id of ['robots', 'loops', 'loop']) byId(id).hidden = id !== panel;
+  showTab(state.tab);
+});
+
+startOverview();
+startStage();
+startTray();
+startRobots();
+startLoopList();
+startLoopDetail();
+startDownloads();
+startSignIn();
+poll();

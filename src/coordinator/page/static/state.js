@@ -1,0 +1,66 @@
+// All that the page knows and the operator has chosen. Views subscribe, and draw themselves from it.
+
+/** @import { Loop, Outcome, Scene, Status } from './types.js' */
+
+export const state = {
+  link: /** @type {'connecting' | 'live' | 'lost' | 'refused' | 'locked'} */ ('connecting'),
+  /** Why the link is not live. */
+  fault: '',
+  heardAt: 0,
+  status: /** @type {Status | null} */ (null),
+  scene: /** @type {Scene | null} */ (null),
+  /** A run of the map on show, which outlasts that map's joining another. Null is the largest map. */
+  run: /** @type {string | null} */ (null),
+  robot: /** @type {string | null} */ (null),
+  loop: /** @type {string | null} */ (null),
+  tab: 'robots',
+  outcome: /** @type {Outcome} */ ('accepted'),
+  betweenRobots: false,
+};
+
+/** @typedef {keyof typeof state} Key */
+
+/** @type {{ keys: Key[], render: () => void }[]} */
+const views = [];
+
+/** Calls `render` now, and whenever one of `keys` changes. @param {Key[]} keys @param {() => void} render */
+export function subscribe(keys, render) {
+  views.push({ keys, render });
+  render();
+}
+
+/** @param {Partial<typeof state>} changes */
+export function update(changes) {
+  const before = { ...state };
+  Object.assign(state, changes);
+  const due = views.filter(({ keys }) => keys.some((key) => before[key] !== state[key]));
+  for (const view of due) view.render();
+}
+
+export function shownMap() {
+  const maps = state.scene?.maps ?? [];
+  return maps.find((map) => map.runs.some((run) => run.id === state.run)) ?? maps.at(0);
+}
+
+export const selectedLoop = () => state.scene?.loops.find((loop) => loop.id === state.loop);
+
+/** Selects a robot and shows its map, or lets go of the one that is selected. @param {string} name */
+export function toggleRobot(name) {
+  if (state.robot === name) update({ robot: null });
+  else update({ robot: name, run: state.scene?.latest.get(name)?.run.id ?? state.run });
+}
+
+/** @param {Loop} loop */
+export function selectLoop(loop) {
+  const inView = loop.ends.some((end) => end.map === shownMap());
+  update({ loop: loop.id, tab: 'loops', run: inView ? state.run : loop.ends[0].run.id });
+}
+
+/** The loops of any outcome that pass the list's other filters. */
+export function filteredLoops() {
+  return (state.scene?.loops ?? []).filter(
+    ({ ends: [a, b] }) =>
+      (!state.betweenRobots || a.run.robot !== b.run.robot) &&
+      (state.robot === null || a.run.robot === state.robot || b.run.robot === state.robot),
+  );
+}
