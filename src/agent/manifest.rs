@@ -5,12 +5,14 @@
 
 use std::collections::BTreeSet;
 use std::io::ErrorKind;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 
 use serde::{Deserialize, Serialize};
 
 use crate::submap::{RunId, SubmapId};
 use crate::wire::files::{self, FileError};
+use crate::wire::lock;
 
 const FORMAT: u64 = 1;
 
@@ -21,6 +23,9 @@ pub struct Manifest {
     pub agent: u64,
     /// Oldest first. The last is the current one.
     pub runs: Vec<Run>,
+    /// Where it has yet to be written.
+    #[serde(skip)]
+    unsaved: Mutex<Option<PathBuf>>,
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -41,9 +46,13 @@ impl Manifest {
         let path = folder.join("spool.json");
         let mut manifest = match std::fs::read(&path) {
             Ok(bytes) => Self::parse(&path, &bytes)?,
-            Err(error) if error.kind() == ErrorKind::NotFound => {
-                Self { format: FORMAT, robot: robot.to_owned(), agent: files::random_id(), runs: Vec::new() }
-            }
+            Err(error) if error.kind() == ErrorKind::NotFound => Self {
+                format: FORMAT,
+                robot: robot.to_owned(),
+                agent: files::random_id(),
+                runs: Vec::new(),
+                unsaved: Mutex::default(),
+            },
             Err(error) => return Err(FileError::io(&path)(error)),
         };
         if manifest.robot != robot {
@@ -61,9 +70,24 @@ impl Manifest {
         let current = continued.map(|index| manifest.runs.remove(index));
         manifest.runs.retain(|run| held.contains(&run.id) || run.recording.is_some());
         manifest.runs.push(current.unwrap_or(Run { id: RunId(files::random_id()), recording }));
-        let text = serde_json::to_vec_pretty(&manifest).map_err(|error| FileError::unusable(&path, error))?;
-        files::replace(&path, &[&text, b"\n"])?;
+        manifest.unsaved = Mutex::new(Some(path));
+        match manifest.save() {
+            // A disk that is full of submaps gets room only if the agent starts and sends them.
+            Err(error) if !held.is_empty() => tracing::warn!("{error}"),
+            saved => saved?,
+        }
         Ok(manifest)
+    }
+
+    /// Must succeed before a submap of the current run is written.
+    pub fn save(&self) -> Result<(), FileError> {
+        let mut unsaved = lock(&self.unsaved);
+        if let Some(path) = &*unsaved {
+            let text = serde_json::to_vec_pretty(self).map_err(|error| FileError::unusable(path, error))?;
+            files::replace(path, &[&text, b"\n"])?;
+        }
+        *unsaved = None;
+        Ok(())
     }
 
     fn parse(path: &Path, bytes: &[u8]) -> Result<Self, FileError> {

@@ -33,6 +33,8 @@ pub enum Source {
     Live,
 }
 
+/// A scan, or `None` for a pause in a live source.
+pub(super) type Event = Option<(Dimension, Scan)>;
 type Work = (Dimension, Draft, pb::InputCounts);
 
 pub(super) struct Pipeline<'a> {
@@ -45,11 +47,7 @@ pub(super) struct Pipeline<'a> {
 
 impl Pipeline<'_> {
     /// Returns the number of submaps. `pushed` gives the scans of a live source.
-    pub fn run(
-        &self,
-        source: Source,
-        pushed: impl Iterator<Item = (Dimension, Scan)>,
-    ) -> Result<u32, AgentError> {
+    pub fn run(&self, source: Source, pushed: impl Iterator<Item = Event>) -> Result<u32, AgentError> {
         match source {
             Source::Grid(grid) => {
                 let submap = Submap::of_grid(&self.shared.name, self.shared.spool.run(), grid);
@@ -57,21 +55,21 @@ impl Pipeline<'_> {
             }
             Source::Live => {
                 let (input, mut shaper) = (&self.shared.settings.input, None);
-                let shaped = pushed.map(|(dimension, scan)| {
+                let mut shape = |(dimension, scan)| {
                     let shaper = shaper.get_or_insert_with(|| match dimension {
                         Dimension::Two => Shaper::Planar,
                         Dimension::Three if input.flatten => Shaper::Flattened(Flattener::new(input).into()),
                         Dimension::Three => Shaper::Spatial,
                     });
-                    Ok((shaper.dimension(), shaper.shape(scan)))
-                });
-                self.map(shaped, None)
+                    (shaper.dimension(), shaper.shape(scan))
+                };
+                self.map(pushed.map(|event| Ok(event.map(&mut shape))), None)
             }
             Source::Replay { dimension, scans, rate } => {
                 // The open submap is dropped at a stop, so that the next replay can make it whole.
                 let scans = scans.map(|scan| match self.stop.is_stopped() || self.give_up.is_stopped() {
                     true => Err(AgentError::Interrupted),
-                    false => Ok((dimension, scan?)),
+                    false => Ok(Some((dimension, scan?))),
                 });
                 self.map(scans, rate)
             }
@@ -80,7 +78,7 @@ impl Pipeline<'_> {
 
     fn map(
         &self,
-        scans: impl Iterator<Item = Result<(Dimension, Scan), AgentError>>,
+        scans: impl Iterator<Item = Result<Event, AgentError>>,
         rate: Option<f64>,
     ) -> Result<u32, AgentError> {
         let (drafts, queue) = sync_channel(DRAFT_QUEUE);
@@ -94,7 +92,7 @@ impl Pipeline<'_> {
 
     fn track(
         &self,
-        scans: impl Iterator<Item = Result<(Dimension, Scan), AgentError>>,
+        scans: impl Iterator<Item = Result<Event, AgentError>>,
         mut pace: Option<Pace>,
         drafts: SyncSender<Work>,
     ) -> Result<(), AgentError> {
@@ -107,29 +105,32 @@ impl Pipeline<'_> {
                 odometry_jumps: counts.odometry_jumps,
             }
         };
-        let (mut closed, mut last_dimension) = (0, None);
-        for item in scans {
-            let (dimension, scan) = item?;
-            if let Some(pace) = pace.as_mut().filter(|_| closed >= shared.spool.resumed_at()) {
+        let (mut closed, mut run_dimension) = (0, None);
+        // The end closes the open submap as a pause does.
+        for event in scans.chain([Ok(None)]) {
+            let event = event?;
+            if let Some((pace, (_, scan))) = pace.as_mut().zip(event.as_ref())
+                && closed >= shared.spool.resumed_at()
+            {
                 pace.wait_for(scan.stamp);
             }
             let mut tracking = lock(&shared.tracker);
-            let (tracker, stamp) =
-                tracking.get_or_insert_with(|| (Tracker::new(dimension, &shared.settings), scan.stamp));
-            (*stamp, last_dimension) = (scan.stamp, Some(dimension));
-            let work = tracker.push(scan).map(|draft| (dimension, draft, counts(tracker)));
+            let draft = match event {
+                Some((dimension, scan)) => {
+                    let (tracker, stamp) = tracking
+                        .get_or_insert_with(|| (Tracker::new(dimension, &shared.settings), scan.stamp));
+                    (*stamp, run_dimension) = (scan.stamp, Some(dimension));
+                    tracker.push(scan)
+                }
+                None => tracking.as_mut().and_then(|(tracker, _)| tracker.finish()),
+            };
+            let work = draft.and_then(|draft| Some((run_dimension?, draft, counts(&tracking.as_ref()?.0))));
             drop(tracking);
             shared.locate();
             closed += u32::from(work.is_some());
             if work.is_some_and(|work| drafts.send(work).is_err()) {
-                return Ok(());
+                break;
             }
-        }
-        let close =
-            |(tracker, _): &mut (Tracker, Stamp)| Some((last_dimension?, tracker.finish()?, counts(tracker)));
-        let last = lock(&shared.tracker).as_mut().and_then(close);
-        if let Some(work) = last {
-            let _ = drafts.send(work);
         }
         Ok(())
     }

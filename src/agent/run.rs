@@ -92,8 +92,10 @@ impl Agent {
         let delivery = async {
             let mapped = mapping.await.unwrap_or(Err(AgentError::Crashed));
             let mut backlog = robot.backlog();
+            // A replay that was delivered once still asks, in case the coordinator has lost it since.
+            let delivered = |left: &Backlog| left.submaps + left.candidates == 0 && (live || left.confirmed);
             tokio::select! {
-                _ = backlog.wait_for(|backlog| backlog.submaps + backlog.candidates == 0) => {}
+                _ = backlog.wait_for(delivered) => {}
                 () = give_up.0.stopped() => {}
                 () = tokio::time::sleep(drain), if mapped.is_err() => {}
             }
@@ -126,15 +128,17 @@ fn start_mapping(
     let (shared, stop, give_up) = (robot.0.clone(), stop.clone(), give_up.clone());
     let (runtime, (done, result)) = (tokio::runtime::Handle::current(), oneshot::channel());
     std::thread::spawn(move || {
+        let seconds = shared.settings.agent.flush_after_seconds;
         let mut next = async || {
             tokio::select! {
                 biased;
                 () = stop.stopped() => pushed.close(),
                 () = give_up.stopped() => pushed.close(),
-                scan = pushed.recv() => return scan,
+                scan = pushed.recv() => return scan.map(Some),
+                () = tokio::time::sleep(Duration::from_secs_f64(seconds)), if seconds > 0.0 => return Some(None),
             }
             // Scans that were accepted before the stop are still mapped.
-            pushed.recv().await
+            pushed.recv().await.map(Some)
         };
         let scans = std::iter::from_fn(|| runtime.block_on(next()));
         let mapped = Pipeline { shared: &shared, stop: &stop, give_up: &give_up }.run(source, scans);

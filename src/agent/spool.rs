@@ -1,7 +1,7 @@
 //! Submaps and candidates on the robot's disk, one file each, until the coordinator has them.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::fs::{self, File};
+use std::collections::BTreeMap;
+use std::fs;
 use std::io::ErrorKind;
 use std::ops::Bound;
 use std::path::{Path, PathBuf};
@@ -26,6 +26,8 @@ pub struct Backlog {
     pub candidates: usize,
     /// Whether a submap is waiting for room.
     pub full: bool,
+    /// Whether the coordinator has said what it holds, since this process started.
+    pub confirmed: bool,
 }
 
 /// Submaps and their sizes.
@@ -53,7 +55,8 @@ impl Shelf {
 struct Index {
     waiting: Shelf,
     sent: Shelf,
-    candidates: BTreeSet<u64>,
+    /// Whether each has been sent since the last welcome.
+    candidates: BTreeMap<u64, bool>,
     /// For each run, the sequence number below which the coordinator has all.
     stored: BTreeMap<usize, u32>,
     damaged: Vec<FileError>,
@@ -78,7 +81,7 @@ pub struct Spool {
     keep_bytes: u64,
     index: Mutex<Index>,
     backlog: watch::Sender<Backlog>,
-    _held: File,
+    _held: files::Hold,
 }
 
 impl Spool {
@@ -104,7 +107,7 @@ impl Spool {
             manifest.runs.iter().enumerate().map(|(place, run)| (run.id, place)).collect();
         for (item, size) in found {
             match item {
-                Item::Candidate(number) => drop(index.candidates.insert(number)),
+                Item::Candidate(number) => drop(index.candidates.insert(number, false)),
                 Item::Submap { id, sent } => {
                     let shelf = if sent { &mut index.sent } else { &mut index.waiting };
                     shelf.insert((places[&id.run], id.sequence), size);
@@ -179,7 +182,7 @@ impl Spool {
             Ok(())
         })?;
         loop {
-            match files::replace_checked(&self.path(key, false), bytes) {
+            match self.manifest.save().and_then(|()| files::replace_checked(&self.path(key, false), bytes)) {
                 Err(FileError::Io { cause, .. })
                     if matches!(cause.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded)
                         && self.change(|index| self.evict(index)) => {}
@@ -218,6 +221,7 @@ impl Spool {
         let Some(place) = self.place(next.run) else { return (0, 0) };
         self.change(|index| {
             index.stored.insert(place, next.sequence);
+            index.candidates.values_mut().for_each(|sent| *sent = false);
             let lost = index.sent.between(place, next.sequence, u32::MAX);
             lost.iter().for_each(|&key| self.shelve(index, key, false));
             index
@@ -236,14 +240,16 @@ impl Spool {
         }
         let number = files::checksum(bytes);
         files::replace_checked(&self.candidate_path(number), bytes)?;
-        self.change(|index| index.candidates.insert(number));
+        self.change(|index| index.candidates.insert(number, false));
         Ok(())
     }
 
-    /// A waiting candidate that is not among `sent`.
-    pub fn next_candidate(&self, sent: &BTreeSet<u64>) -> Option<(u64, Vec<u8>)> {
+    /// A waiting candidate that has not been handed out since the last welcome.
+    pub fn next_candidate(&self) -> Option<(u64, Vec<u8>)> {
         loop {
-            let number = *lock(&self.index).candidates.difference(sent).next()?;
+            let unsent =
+                |(&number, sent): (&u64, &mut bool)| (!std::mem::replace(sent, true)).then_some(number);
+            let number = lock(&self.index).candidates.iter_mut().find_map(unsent)?;
             match files::read_checked(&self.candidate_path(number)) {
                 Ok(bytes) => return Some((number, bytes)),
                 Err(error) => self.change(|index| {
@@ -277,6 +283,7 @@ impl Spool {
             bytes: index.waiting.bytes,
             candidates: index.candidates.len(),
             full: index.full,
+            confirmed: index.stored.contains_key(&(self.manifest.runs.len() - 1)),
         });
         result
     }

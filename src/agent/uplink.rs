@@ -1,6 +1,5 @@
 //! Sends the spool to the coordinator, over as many connections as that takes.
 
-use std::collections::BTreeSet;
 use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Duration;
@@ -149,17 +148,14 @@ async fn transmit(
     let mut backlog = shared.spool.backlog();
     let mut beat = tokio::time::interval(limits::HEARTBEAT);
     beat.set_missed_tick_behavior(MissedTickBehavior::Delay);
-    let (mut cursor, mut candidates_sent) = (None, BTreeSet::new());
+    let mut cursor = None;
     loop {
         let now = *backlog.borrow_and_update();
         let (backlog_submaps, backlog_bytes) = (now.submaps as u32, now.bytes);
         let heartbeat =
             Up::Heartbeat(pb::AgentHeartbeat { backlog_submaps, backlog_bytes, spool_full: now.full });
-        if now.candidates == 0 {
-            candidates_sent.clear();
-        }
-        let (reader, sent) = (shared.clone(), candidates_sent.clone());
-        let read = move || Ok((reader.spool.next_waiting(cursor), reader.spool.next_candidate(&sent)));
+        let reader = shared.clone();
+        let read = move || Ok((reader.spool.next_waiting(cursor), reader.spool.next_candidate()));
         let (submap, candidate) = blocking(read).await?;
         if submap.is_none() && candidate.is_none() {
             tokio::select! {
@@ -178,7 +174,6 @@ async fn transmit(
         if let Some((number, bytes)) = candidate {
             let candidate = pb::LoopCandidate::decode(&bytes[..]).ok();
             send(up, Up::Candidate(pb::NumberedCandidate { number, candidate })).await;
-            candidates_sent.insert(number);
         }
     }
 }

@@ -31,7 +31,7 @@ pub struct Store {
     database: Option<Database>,
     records: u64,
     pub revision_ceiling: u64,
-    _held: File,
+    _held: files::Hold,
 }
 
 impl Store {

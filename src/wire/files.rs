@@ -37,8 +37,18 @@ impl FileError {
     }
 }
 
-/// Makes the folder if need be, and holds it until the returned file is dropped or the process dies.
-pub fn hold_folder(folder: &Path) -> Result<File, FileError> {
+/// Keeps other processes out of a folder, until it is dropped or the process dies.
+pub struct Hold(File);
+
+impl Drop for Hold {
+    /// Closing the file is not enough while a child that is being started shares it.
+    fn drop(&mut self) {
+        let _ = self.0.unlock();
+    }
+}
+
+/// Makes the folder if need be, holds it, and clears away what a crash left unfinished.
+pub fn hold_folder(folder: &Path) -> Result<Hold, FileError> {
     fs::create_dir_all(folder).map_err(FileError::io(folder))?;
     let path = folder.join("lock");
     let file = File::options().create(true).append(true).open(&path).map_err(FileError::io(&path))?;
@@ -54,7 +64,7 @@ pub fn hold_folder(folder: &Path) -> Result<File, FileError> {
     }
     // The folder's own name must outlast a power cut too. Its parent may be closed to us.
     let _ = sync_folder_of(folder);
-    Ok(file)
+    Ok(Hold(file))
 }
 
 /// Puts `parts` at `path`, on disk and readable only by the owner, or leaves what was there.
