@@ -1,0 +1,20 @@
+//! Agents, the coordinator and their commands, over real connections on loopback.
+
+mod admin;
+#[cfg(target_os = "linux")]
+mod deploy;
+#[cfg(target_os = "linux")]
+mod disks;
+mod fixtures;
+mod ingest;
+#[cfg(target_os = "linux")]
+mod limits;
+mod links;
+mod maps;
+#[cfg(target_os = "linux")]
+mod processes;
+mod robots;
+#[cfg(unix)]
+mod security;
+mod soak;
+mod support;
