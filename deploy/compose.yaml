@@ -11,6 +11,8 @@ services:
     ports: ["7420:7420", "7421:7421"]
     volumes: ["site:/data", "secrets:/secrets:ro"]
     read_only: true
+    # The page prepares its downloads there.
+    tmpfs: [/tmp]
     cap_drop: [ALL]
     restart: unless-stopped
     stop_grace_period: 20s

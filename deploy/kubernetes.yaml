@@ -59,8 +59,11 @@ spec:
             capabilities: {drop: [ALL]}
           volumeMounts:
             - {name: site, mountPath: /data}
+            # The page prepares its downloads there.
+            - {name: scratch, mountPath: /tmp}
             - {name: secrets, mountPath: /secrets, readOnly: true}
       volumes:
+        - {name: scratch, emptyDir: {}}
         - name: secrets
           # 288 is 0440: owner and group may read.
           secret: {secretName: fleetmap, defaultMode: 288}

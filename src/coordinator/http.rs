@@ -17,7 +17,10 @@ use crate::wire::access::{Action, Denied, Token};
 use crate::wire::listen::{HANDSHAKE, ListenError, Listener, until_drained};
 
 fn router(site: &Site) -> Router {
-    Router::new().route("/metrics", get(metrics)).with_state(site.clone())
+    Router::new()
+        .route("/metrics", get(metrics))
+        .with_state(site.clone())
+        .merge(super::page::router(site.clone()))
 }
 
 pub async fn serve(site: &Site, Listener { socket, protection, .. }: Listener) -> Result<(), ListenError> {

@@ -11,6 +11,7 @@ mod maps;
 mod merger;
 mod metrics;
 mod overlay;
+mod page;
 mod resolve;
 mod server;
 mod settings;
