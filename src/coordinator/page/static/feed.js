@@ -27,7 +27,7 @@ export async function poll() {
     enrol(status.robots.map((robot) => robot.name));
     changes = { status, link: sceneFault ? 'refused' : 'live', fault: sceneFault, heardAt: Date.now() };
   } catch (error) {
-    revision = NaN;
+    [revision, sceneFault] = [NaN, ''];
     changes = failure(error);
   }
   if (turn !== polls) return;

@@ -7,11 +7,13 @@ import { apply, matrixOf } from './geometry.js';
 /** Steps of a path below this many pixels are not worth drawing. */
 const LEAST_STEP = 3;
 const LONGEST_LABEL = 24;
+/** More robots than this are drawn smaller. */
+export const CROWD = 30;
 const DIMMED = 0.25;
 
 /** As in the legend. @type {Record<Outcome, { colour: string, dashes: number[], width: number }>} */
 const LOOP_PENS = {
-  accepted: { colour: '#475569', dashes: [], width: 1.25 },
+  accepted: { colour: '#7c5cc4', dashes: [], width: 1.25 },
   recalled: { colour: '#0072b2', dashes: [2, 3], width: 2 },
   rejected: { colour: '#c2410c', dashes: [6, 4], width: 1.25 },
 };
@@ -25,8 +27,9 @@ const LOOP_PENS = {
  * @param {SiteMap} map
  * @param {number} width
  * @param {string | null} [selected]
+ * @param {boolean} [cased] With a white edge, to stand out from a coloured cloud.
  */
-export function drawPaths(context, camera, map, width, selected = null) {
+export function drawPaths(context, camera, map, width, selected = null, cased = false) {
   context.lineJoin = 'bevel';
   for (const { robot, path } of map.runs) {
     context.beginPath();
@@ -41,8 +44,9 @@ export function drawPaths(context, camera, map, width, selected = null) {
       last = at;
     }
     context.globalAlpha = selected === null || selected === robot ? 1 : DIMMED;
-    context.lineWidth = selected === robot ? width + 1.5 : width;
-    context.strokeStyle = emblemOf(robot).colour;
+    const lineWidth = selected === robot ? width + 1.5 : width;
+    if (cased) Object.assign(context, { lineWidth: lineWidth + 1.5, strokeStyle: '#fff' }).stroke();
+    Object.assign(context, { lineWidth, strokeStyle: emblemOf(robot).colour });
     context.stroke();
   }
   context.globalAlpha = 1;
@@ -106,11 +110,12 @@ export function drawSelectedLoop(context, ends) {
 }
 
 /**
- * Each robot's emblem with an arrowhead for its heading, and as many names as find room.
+ * Each robot's emblem with a fan for its heading, and as many names as find room.
  * @param {Context} context @param {Camera} camera @param {Marker[]} markers The first get their labels first.
  */
 export function drawRobots(context, camera, markers) {
-  const radius = markers.length > 30 ? 5 : 7;
+  const crowded = markers.length > CROWD;
+  const radius = crowded ? 5 : 7;
   const placed = markers.flatMap((marker) => {
     const [at, ahead] = [camera.project(marker.pose), camera.project(apply(matrixOf(marker.pose), [0.1, 0, 0]))];
     return at && ahead ? { ...marker, at, heading: Math.atan2(ahead[1] - at[1], ahead[0] - at[0]) } : [];
@@ -118,45 +123,35 @@ export function drawRobots(context, camera, markers) {
   const taken = placed.map(({ at: [x, y] }) => [x - radius, y - radius, 2 * radius, 2 * radius]);
   for (const { name, at, heading, quiet } of placed) {
     context.beginPath();
-    for (const [turn, reach] of [
-      [0, 2.7],
-      [0.45, 1.65],
-      [-0.45, 1.65],
-    ]) {
-      context.lineTo(
-        at[0] + radius * reach * Math.cos(heading + turn),
-        at[1] + radius * reach * Math.sin(heading + turn),
-      );
-    }
-    context.closePath();
-    Object.assign(context, { fillStyle: emblemOf(name).colour, strokeStyle: '#fff', lineWidth: 2 });
-    context.stroke();
+    context.moveTo(at[0], at[1]);
+    context.arc(at[0], at[1], 3.6 * radius, heading - 0.5, heading + 0.5);
+    Object.assign(context, { fillStyle: emblemOf(name).colour, globalAlpha: 0.45 });
     context.fill();
+    context.globalAlpha = 1;
     drawEmblem(context, name, at, radius, quiet);
   }
   context.font = `600 12px ${getComputedStyle(context.canvas).fontFamily}`;
   context.textBaseline = 'middle';
-  for (const { name, at, heading } of placed) drawLabel(context, name, at, Math.sin(heading) < -0.5, taken);
-}
-
-/**
- * @param {Context} context
- * @param {string} name
- * @param {number[]} at
- * @param {boolean} below
- * @param {number[][]} taken Boxes, which it adds to.
- */
-function drawLabel(context, name, at, below, taken) {
-  const text = name.length > LONGEST_LABEL ? `${name.slice(0, LONGEST_LABEL - 1)}…` : name;
-  const [width, height] = [context.measureText(text).width + 12, 19];
-  const [x, y] = [at[0] - width / 2, below ? at[1] + 13 : at[1] - 13 - height];
-  if (taken.some(([left, top, w, h]) => x < left + w && left < x + width && y < top + h && top < y + height)) return;
-  // Labels keep their distance, so that a crowd of them does not hide the map.
-  taken.push([x - 30, y - 20, width + 60, height + 40]);
-  context.beginPath();
-  context.roundRect(x, y, width, height, 5);
-  context.fillStyle = '#18212fe6';
-  context.fill();
-  context.fillStyle = '#fff';
-  context.fillText(text, x + 6, y + height / 2 + 0.5);
+  // In a crowd, labels keep their distance, or they would hide the map.
+  const room = crowded ? 45 : 2;
+  for (const [index, { name, at, heading }] of placed.entries()) {
+    const text = name.length > LONGEST_LABEL ? `${name.slice(0, LONGEST_LABEL - 1)}…` : name;
+    const [width, height] = [context.measureText(text).width + 12, 19];
+    const [x, above, below] = [at[0] - width / 2, at[1] - 13 - height, at[1] + 13];
+    const isFree = (/** @type {number} */ y) =>
+      !taken.some(([left, top, w, h]) => x < left + w && left < x + width && y < top + h && top < y + height);
+    const y = (Math.sin(heading) < 0 ? [below, above] : [above, below]).find((y) => index === 0 || isFree(y));
+    if (y === undefined) continue;
+    taken.push([x - room, y - room, width + 2 * room, height + 2 * room]);
+    context.beginPath();
+    context.roundRect(x, y, width, height, 5);
+    const [edge, towards] = y === above ? [y + height, 5] : [y, -5];
+    context.moveTo(at[0] - 4, edge);
+    context.lineTo(at[0], edge + towards);
+    context.lineTo(at[0] + 4, edge);
+    context.fillStyle = '#18212fe6';
+    context.fill();
+    context.fillStyle = '#fff';
+    context.fillText(text, x + 6, y + height / 2 + 0.5);
+  }
 }

@@ -23,7 +23,7 @@ function showHeader() {
   setText(byId('summary'), summary());
   setText(byId('quiet'), `${quiet} quiet`);
   byId('quiet').hidden = quiet === 0;
-  const activity = status?.loading ? 'Loading' : status?.optimised === false ? 'Optimising' : LINKS.live;
+  const activity = status?.loading ? 'Loading' : status?.optimised === false ? 'Live, optimising' : LINKS.live;
   setText(byId('link'), link === 'live' ? activity : LINKS[link]);
   byId('link').classList.toggle('warning', link === 'lost' || link === 'refused');
 }

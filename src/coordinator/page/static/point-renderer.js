@@ -34,10 +34,15 @@ const FRAGMENT = `
 const POINT_METRES = 0.09;
 
 /**
- * @typedef {{ buffer: WebGLBuffer, points: number, eyeFromBatch: Matrix, levelFromBatch: Matrix, rgb: number[] }} Batch
+ * @typedef {object} Batch
+ * @property {WebGLBuffer} buffer
+ * @property {number} points
+ * @property {Matrix} eyeFromBatch
+ * @property {Matrix} levelFromBatch
+ * @property {number[]} rgb
  */
 /**
- * @typedef {{ byHeight: boolean, cut: number }} Look Points more than `cut` metres above their batch's origin are left out.
+ * @typedef {{ byHeight: boolean, cut: number }} Look Only points up to `cut` metres above a batch's origin show.
  */
 
 export class PointRenderer {

@@ -6,7 +6,7 @@ import { byId, choice, setText, typed } from './dom.js';
 import { FlatView } from './flat-view.js';
 import { distanceToSegment } from './geometry.js';
 import { listen, ZOOM_STEP } from './gestures.js';
-import { drawLoops, drawPaths, drawRobots, drawSelectedLoop, endsOf } from './marks.js';
+import { CROWD, drawLoops, drawPaths, drawRobots, drawSelectedLoop, endsOf } from './marks.js';
 import { OrbitView } from './orbit-view.js';
 import { isQuiet } from './robots.js';
 import { filteredLoops, selectedLoop, selectLoop, shownMap, state, subscribe, toggleRobot, update } from './state.js';
@@ -71,12 +71,14 @@ function draw(context, width, height) {
 
   [camera.width, camera.height] = [width, height];
   if (map.id !== mapId) [mapId, fitting] = [map.id, true];
-  if (sought && !fitting) camera.centreOn(sought);
+  if (sought && !fitting) {
+    const [x, y] = camera.project(sought) ?? [-1, -1];
+    if (x < 0 || y < 0 || x > width || y > height) camera.centreOn(sought);
+  }
   sought = null;
   byId('fit').setAttribute('aria-pressed', `${fitting}`);
   setText(byId('map-fault'), sentence(view().draw(context, map, fitting)));
-  // Canvases draw hairlines several times faster, and a crowd of paths reads better in them.
-  drawPaths(context, camera, map, map.runs.length > 30 ? 1 : 2, state.robot);
+  drawPaths(context, camera, map, map.runs.length > CROWD ? 1 : 2, state.robot, orbiting);
   drawLoops(context, camera, map, loop ? [] : drawnLoops(), orbiting);
   if (loop && state.tab === 'loops') drawSelectedLoop(context, endsOf(loop, camera, map));
   drawRobots(context, camera, markersOf(map));

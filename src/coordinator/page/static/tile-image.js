@@ -3,8 +3,11 @@
 /** @import { Cells } from './types.js' */
 import { contextOf } from './canvas.js';
 
-/** Unknown, free and occupied, as the bytes of RGBA. */
-const SHADES = new Uint32Array(new Uint8Array([0, 0, 0, 0, 255, 255, 255, 255, 36, 46, 62, 255]).buffer);
+/** Unknown, free and occupied, as the bytes of RGBA. From afar walls are drawn too thick, so they are paler. */
+const [NEAR, FAR] = [
+  [36, 46, 62],
+  [112, 123, 140],
+].map((wall) => new Uint32Array(Uint8Array.of(0, 0, 0, 0, 255, 255, 255, 255, ...wall, 255).buffer));
 
 /**
  * One pixel for each square of `shrink` cells a side. Obstacles win, so that thin walls show from afar.
@@ -32,8 +35,8 @@ export function imageOf({ origin, resolution, size: [columns, rows], spans }, sh
     cell = end;
   }
   const data = new ImageData(width, height);
-  const pixels = new Uint32Array(data.data.buffer);
-  for (let pixel = 0; pixel < states.length; pixel += 1) pixels[pixel] = SHADES[states[pixel]];
+  const [pixels, shades] = [new Uint32Array(data.data.buffer), shrink > 4 ? FAR : NEAR];
+  for (let pixel = 0; pixel < states.length; pixel += 1) pixels[pixel] = shades[states[pixel]];
   const canvas = Object.assign(document.createElement('canvas'), { width, height });
   contextOf(canvas).putImageData(data, 0, 0);
   const min = [origin[0] - left * resolution, origin[1] - bottom * resolution];
