@@ -114,11 +114,6 @@ pub fn read_tum(path: &Path) -> Result<Vec<(Stamp, Pose<3>)>, FormatError> {
     tum_rows(path, &Table::read(path, &[8], "8 numbers (stamp x y z qx qy qz qw)")?)
 }
 
-/// Reads rows of 12 numbers: the top three rows of each pose's matrix.
-pub fn read_kitti(path: &Path) -> Result<Vec<Pose<3>>, FormatError> {
-    read(path).map(|trajectory| trajectory.poses)
-}
-
 /// Reads one stamp a row.
 pub fn read_times(path: &Path) -> Result<Vec<Stamp>, FormatError> {
     Ok(Table::read(path, &[1], "one stamp (with a decimal point, not a comma)")?.stamps(0))
