@@ -12,6 +12,9 @@ const PRIOR: f64 = 2e-3;
 /// The share of its evidence that the estimate keeps from one keyframe to the next.
 const MEMORY: f64 = 0.98;
 
+/// The poses of the map's keyframes have absorbed most of the cone, so a scan shows only a part of it.
+const GAIN: f64 = 3.0;
+
 /// How a point in the sensor's frame moves per radian of elevation. A planar scan has none.
 #[inline]
 pub(super) fn lift<const D: usize>(point: &Vector<D>) -> Vector<D> {
@@ -68,6 +71,6 @@ impl Elevation {
         self.information = MEMORY * self.information + evidence.hessian - absorbed.dot(&evidence.coupling);
         let gradient = evidence.gradient - absorbed.dot(&evidence.pose_gradient);
         self.offset =
-            (self.offset - 1.5 * gradient / (self.information + PRIOR.powi(-2))).clamp(-LARGEST, LARGEST);
+            (self.offset - GAIN * gradient / (self.information + PRIOR.powi(-2))).clamp(-LARGEST, LARGEST);
     }
 }

@@ -5,6 +5,9 @@
 
 use crate::geometry::{Eigen, Matrix, Vector, plane_row};
 
+/// Of the normals' variance, the share that points in any one direction along the surface.
+const FALSE_SHARE: f64 = 0.5;
+
 /// The normal equations of point-to-plane matches, for a twist in the frame of the points.
 #[derive(Clone, Copy, Debug)]
 pub struct PlaneInformation<const D: usize, const N: usize> {
@@ -46,7 +49,7 @@ impl<const D: usize, const N: usize> PlaneInformation<D, N> {
             Matrix::<N>::from_diagonal(&Vector::from_fn(|axis, _| if axis < D { 1.0 } else { lever }));
         let unscale = scale.map(|value| if value > 0.0 { 1.0 / value } else { 0.0 });
         let eigen = Eigen::of(&(unscale * self.hessian * unscale));
-        let share = |value: f64| (1.0 - self.wobble / value.max(1e-12)).max(0.0);
+        let share = |value: f64| (1.0 - FALSE_SHARE * self.wobble / value.max(1e-12)).max(0.0);
         let hessian = scale * eigen.rebuilt(|value| value * share(value)) * scale;
         (hessian, scale * eigen.rebuilt(share) * unscale * self.gradient)
     }

@@ -44,7 +44,7 @@ pub(super) struct LocalMap<const D: usize> {
 }
 
 impl<const D: usize> LocalMap<D> {
-    const KEYFRAMES: usize = if D == 2 { 30 } else { 16 };
+    const KEYFRAMES: usize = 16;
 
     pub fn new() -> Self {
         let (keyframes, tree) = (VecDeque::new(), KdTree::new(&[]));
@@ -132,7 +132,7 @@ impl<const D: usize> LocalMap<D> {
         let centred = |pose: Pose<D>| Pose { translation: pose.translation - origin, ..pose };
         let prior = Prior { pose: centred(prior.pose), information: prior.information };
         let mut fit = Fit { pose: centred(start), information: Matrix::zeros(), agreement: 0.0 };
-        let finest = 1.5 * scale.noise;
+        let finest = if D == 2 { 2.5 } else { 1.5 } * scale.noise;
         let mut softness = doubt.max(finest);
         let mut matches = Vec::with_capacity(scan.len());
         for _ in 0..16 {
@@ -167,16 +167,21 @@ fn improve<const D: usize, const N: usize>(
     noise: f64,
 ) -> Fit<D, N> {
     let (mut planes, mut agreement) = (PlaneInformation::<D, N>::default(), 0.0);
-    let share = f64::min(1.0, INDEPENDENT_POINTS / matches.len() as f64);
+    let share =
+        f64::min(1.0, INDEPENDENT_POINTS / (matches.len() as f64).max(if D == 3 { 0.0 } else { 0.0 }));
     for (point, surfel) in matches {
         let offset = pose.apply(point) - surfel.point();
         let residual = surfel.normal().dot(&offset);
+        agreement += 1.0 / (1.0 + (residual / (2.0 * noise)).powi(2));
+        // Foliage and other round things seem to shift as the sensor passes them. A volume has planes enough without them.
+        if D == 3 && !surfel.is_flat() {
+            continue;
+        }
         let wobble = f64::from(surfel.wobble);
         let blur = 3.0 * f64::from(surfel.thickness) + wobble * offset.norm_squared();
         let robust = 1.0 / (1.0 + residual * residual / (softness * softness + blur));
         let weight = share * robust * robust / (noise * noise + blur);
         planes.add(point, &pose.rotation.tr_mul(&surfel.normal()), wobble, residual, weight);
-        agreement += 1.0 / (1.0 + (residual / (2.0 * noise)).powi(2));
     }
     let (information, gradient) = planes.believable();
     let surprise: Vector<N> = prior.pose.between(&pose).log();

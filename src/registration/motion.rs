@@ -9,8 +9,8 @@ pub(super) struct MotionNoise<const D: usize, const N: usize> {
 }
 
 impl<const D: usize, const N: usize> MotionNoise<D, N> {
-    /// The mean is over about this many steps.
-    const MEMORY: f64 = 150.0;
+    /// The mean is over the last quarter of the steps, so that the first guess fades fast, and at most this many.
+    const MEMORY: f64 = 80.0;
 
     pub fn new() -> Self {
         Self {
@@ -36,7 +36,7 @@ impl<const D: usize, const N: usize> MotionNoise<D, N> {
             let weight = sharpness / (1.0 + sharpness);
             let unresolved = self.rates[axis] * (1.0 - weight);
             let rate = (error[axis].powi(2) / size + unresolved).min(25.0 * self.rates[axis]);
-            self.lessons[axis] = (self.lessons[axis] + weight).min(Self::MEMORY);
+            self.lessons[axis] = (self.lessons[axis] + weight * 0.25).min(Self::MEMORY);
             self.rates[axis] += (rate - self.rates[axis]) * weight / self.lessons[axis];
         }
     }

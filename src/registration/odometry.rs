@@ -66,7 +66,7 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
 
     /// Takes the next scan. With too few points it follows the prediction.
     pub fn track(&mut self, points: &[Vector<D>], odometry: Option<Pose<D>>, scale: &Scale) -> Tracked<D> {
-        let thinned = voxel_centroids(points.iter().copied(), if D == 2 { 0.6 } else { 1.5 } * scale.voxel);
+        let thinned = voxel_centroids(points.iter().copied(), 0.7 * scale.voxel);
         let stride = thinned.len().div_ceil(Self::MATCHED_POINTS).max(1);
         self.scan = thinned.iter().step_by(stride).map(|point| self.calibrated(point)).collect();
         let tracked = match self.recent.back() {

@@ -16,7 +16,7 @@ pub struct Surfel<const D: usize> {
 }
 
 impl<const D: usize> Surfel<D> {
-    const NEIGHBOURS: usize = if D == 2 { 6 } else { 10 };
+    const NEIGHBOURS: usize = 6;
 
     /// Fits the neighbours of `points[index]`; `tree` indexes `points`.
     pub fn fit(points: &[Vector<D>], tree: &KdTree<D>, index: usize) -> Self {
@@ -50,7 +50,7 @@ impl<const D: usize> Surfel<D> {
     /// Whether the neighbours lie flat enough for the normal to mean something.
     #[inline]
     pub fn is_flat(&self) -> bool {
-        self.wobble < 0.03
+        self.wobble < 0.04
     }
 
     /// Turns the normal to the side from which the point was seen.

@@ -74,13 +74,10 @@ impl<const D: usize> Features<D> {
                     .push(Sample { position: position.map(|value| value as f32).into(), view: index as u32 });
             }
         }
+        // In 3D there are planes to spare, and the thick ones are curved.
+        let thickness = scale.noise * if round == 0 { 2.5 } else { 1.8 } * if D == 2 { 1.0 } else { 0.45 };
         let features = Self { clusters: views.iter().map(|_| Vec::new()).collect(), count: 0 };
-        let mut splitter = Splitter {
-            lattice_from_sensors,
-            scale,
-            thickness: scale.noise * if round == 0 { 2.5 } else { 1.8 },
-            features,
-        };
+        let mut splitter = Splitter { lattice_from_sensors, scale, thickness, features };
         for (key, samples) in voxels {
             splitter.split(
                 &samples,
