@@ -6,6 +6,7 @@ use std::collections::VecDeque;
 
 use crate::geometry::{Dimension, Pose, Scan, Vector};
 use crate::loops::{DescriptorIndex, Outline, Place, align};
+use crate::refine::{RefineSettings, refine_submap};
 use crate::settings::Settings;
 use crate::submap::{Build, Builder, Candidate, RunId, Submap, SubmapId};
 pub use crate::submap::{Draft, ScanCounts};
@@ -127,22 +128,34 @@ pub struct Finisher {
     robot: String,
     run: RunId,
     dimension: Dimension,
+    refinement: RefineSettings,
     local_from_last: Pose<3>,
     memory: Box<dyn Recognise>,
 }
 
 impl Finisher {
     /// A finisher at the start of a run.
-    pub fn new(robot: &str, run: RunId, dimension: Dimension, _settings: &Settings) -> Self {
+    pub fn new(robot: &str, run: RunId, dimension: Dimension, settings: &Settings) -> Self {
         let memory: Box<dyn Recognise> = match dimension {
             Dimension::Two => Box::new(Memory::<2>(VecDeque::new())),
             Dimension::Three => Box::new(Memory::<3>(VecDeque::new())),
         };
-        Self { robot: robot.to_owned(), run, dimension, local_from_last: Pose::identity(), memory }
+        Self {
+            robot: robot.to_owned(),
+            run,
+            dimension,
+            refinement: settings.refine.clone(),
+            local_from_last: Pose::identity(),
+            memory,
+        }
     }
 
     /// Takes the run's next draft.
-    pub fn finish(&mut self, draft: Draft) -> Finished {
+    pub fn finish(&mut self, mut draft: Draft) -> Finished {
+        let refined = refine_submap(self.dimension, &draft.keyframes, &self.refinement);
+        for (keyframe, pose) in draft.keyframes.iter_mut().zip(refined.iter().flatten()) {
+            keyframe.submap_from_sensor = *pose;
+        }
         let local_from_submap = (self.local_from_last * draft.entry).renormalised();
         let submap_from_last =
             draft.keyframes.last().map_or(Pose::identity(), |last| last.submap_from_sensor);
@@ -157,6 +170,10 @@ impl Finisher {
             scans: draft.scans,
             grid: None,
         };
-        Finished { candidates: self.memory.revisit(&submap).into_iter().collect(), submap, note: None }
+        Finished {
+            candidates: self.memory.revisit(&submap).into_iter().collect(),
+            submap,
+            note: refined.err().map(|reason| reason.to_string()),
+        }
     }
 }

@@ -7,7 +7,7 @@ use std::thread;
 
 use anyhow::{Context, anyhow, ensure};
 use fleetmap::agent::mapping::{Finished, Finisher, Tracker};
-use fleetmap::formats::{self, Content, FormatError, Recording, ScanStream};
+use fleetmap::formats::{self, Content, Recording, ScanStream};
 use fleetmap::geometry::Dimension;
 use fleetmap::merge::{Engine, EngineError};
 use fleetmap::output::{self, Report, StageTimes};
@@ -41,8 +41,11 @@ struct Mapped {
 pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     let mut times = StageTimes::default();
     times.start("mapping");
-    let opened = args.inputs.iter().map(|path| formats::open_all(path, &settings.input));
-    let recordings = named_apart(opened.collect::<Result<Vec<_>, _>>()?.into_iter().flatten());
+    let mut opened = Vec::new();
+    for path in &args.inputs {
+        opened.extend(formats::open_all(path, &settings.input)?);
+    }
+    let recordings = named_apart(opened.into_iter());
     check_dimensions(&recordings)?;
     std::fs::create_dir_all(&args.out).with_context(|| format!("cannot make {}", args.out.display()))?;
     let mut robots = map_all(recordings, settings)?;
@@ -134,7 +137,7 @@ fn map_scans(name: &str, run: RunId, mut scans: ScanStream, settings: &Settings)
         let (drafts, waiting) = mpsc::sync_channel(4);
         let finishing =
             scope.spawn(move || waiting.into_iter().map(|draft| finisher.finish(draft)).collect::<Vec<_>>());
-        let mut track = || -> Result<(), FormatError> {
+        let mut track = || -> anyhow::Result<()> {
             // A send fails only if the other thread has died, which the join below reports.
             while let Some(scan) = scans.next() {
                 tracker.push(scan?).map(|draft| drafts.send(draft));
