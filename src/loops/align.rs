@@ -13,6 +13,9 @@ const HEADINGS: usize = 3;
 /// Cells along the side of the ballot.
 const SIDE: usize = 192;
 
+/// Cells between two peaks that count as different.
+const APART: usize = 4;
+
 /// Where an alignment may lie.
 #[derive(Clone, Copy, Debug)]
 pub struct Window<const D: usize> {
@@ -37,13 +40,14 @@ fn sectors<const D: usize>(view: &TopDown<D>, heading: f64) -> [Vec<[f32; 2]>; S
     sectors
 }
 
-/// The shift, in metres, with the most votes within `radius` of `centre`, and its votes.
+/// The shifts, in metres, with the most votes within `radius` of `centre`, each after its votes.
 fn vote<const D: usize>(
     target: &[Vec<[f32; 2]>; SECTORS + 1],
     source: &[Vec<[f32; 2]>; SECTORS + 1],
     (centre, radius): (Vector<2>, f64),
     ballot: &mut [f32],
-) -> (f32, Vector<2>) {
+    peaks: usize,
+) -> Vec<(f32, Vector<2>)> {
     let cell = TopDown::<D>::CELL;
     let corner = (centre / cell).map(|value| value as f32 - (SIDE / 2) as f32);
     ballot.fill(0.0);
@@ -70,6 +74,21 @@ fn vote<const D: usize>(
         }
     }
     let reach = ((radius / cell) as usize + 1).min(SIDE / 2 - 1);
+    let mut next_peak = || {
+        let (votes, [column, row]) = peak(ballot, reach);
+        for row in row.saturating_sub(APART)..(row + APART).min(SIDE) {
+            ballot[row * SIDE..][column.saturating_sub(APART)..(column + APART).min(SIDE)].fill(0.0);
+        }
+        (
+            votes,
+            Vector::<2>::new(column as f64 + f64::from(corner.x), row as f64 + f64::from(corner.y)) * cell,
+        )
+    };
+    (0..peaks).map(|_| next_peak()).collect()
+}
+
+/// The corner, within `reach` cells of the middle, whose four cells have the most votes.
+fn peak(ballot: &[f32], reach: usize) -> (f32, [usize; 2]) {
     let mut best = (0.0, [SIDE / 2; 2]);
     for row in SIDE / 2 - reach..=SIDE / 2 + reach {
         let (below, above) = ballot[(row - 1) * SIDE..(row + 1) * SIDE].split_at(SIDE);
@@ -80,7 +99,7 @@ fn vote<const D: usize>(
             }
         }
     }
-    (best.0, Vector::<2>::from_fn(|axis, _| (best.1[axis] as f64 + f64::from(corner[axis])) * cell))
+    best
 }
 
 /// The likeliest `target_from_source`, good to about a cell; `None` if nothing votes.
@@ -89,6 +108,16 @@ pub fn align<const D: usize>(
     source: &Outline<D>,
     window: Option<Window<D>>,
 ) -> Option<Pose<D>> {
+    alignments(target, source, window, 1).pop()
+}
+
+/// Up to `count` different alignments, the likeliest first.
+pub fn alignments<const D: usize>(
+    target: &Outline<D>,
+    source: &Outline<D>,
+    window: Option<Window<D>>,
+    count: usize,
+) -> Vec<Pose<D>> {
     let (to, from) = (&target.top_down, &source.top_down);
     let expected = window
         .map(|window| (to.level_from_place * window.centre * from.level_from_place.inverse()).convert::<2>());
@@ -108,9 +137,20 @@ pub fn align<const D: usize>(
         window.map_or(f64::from(u16::MAX), |window| window.radius),
     );
     let (fixed, mut ballot) = (sectors(to, 0.0), vec![0.0; SIDE * SIDE]);
-    let trials =
-        headings.map(|heading| (vote::<D>(&fixed, &sectors(from, heading), area, &mut ballot), heading));
-    let ((_, shift), heading) =
-        trials.filter(|trial| trial.0.0 > 0.0).max_by(|a, b| a.0.0.total_cmp(&b.0.0))?;
-    Some(to.level_from_place.inverse() * Pose::planar(shift.x, shift.y, heading) * from.level_from_place)
+    let mut trials = Vec::new();
+    for heading in headings {
+        let peaks = vote::<D>(&fixed, &sectors(from, heading), area, &mut ballot, count);
+        trials.extend(
+            peaks
+                .into_iter()
+                .filter(|peak| peak.0 > 0.0)
+                .map(|(votes, shift)| (votes, Pose::planar(shift.x, shift.y, heading))),
+        );
+    }
+    trials.sort_by(|a, b| b.0.total_cmp(&a.0));
+    trials
+        .iter()
+        .take(count)
+        .map(|(_, level)| to.level_from_place.inverse() * *level * from.level_from_place)
+        .collect()
 }

@@ -10,7 +10,7 @@ mod top_down;
 mod verify;
 mod visibility;
 
-pub use align::{Window, align};
+pub use align::{Window, align, alignments};
 pub use descriptor::Descriptor;
 pub use index::DescriptorIndex;
 pub use outcome::{LoopId, LoopOrigin, Outcome, Rejection, Scores};

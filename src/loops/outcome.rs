@@ -61,7 +61,8 @@ pub enum Rejection {
     FreeSpaceConflict,
     /// It contradicts the odometry and the other loops.
     Inconsistent,
-    /// Too few neighbouring loops agree with it to join maps or close a long cycle.
+    /// Too few neighbouring loops agree with it to join maps or close a long cycle, or as many agree with
+    /// another alignment.
     Unsupported,
     /// An operator rejected it.
     Operator,
@@ -75,7 +76,7 @@ impl fmt::Display for Rejection {
             Self::PoorFitness => "the surfaces fit poorly",
             Self::FreeSpaceConflict => "walls stand in the other's free space",
             Self::Inconsistent => "it contradicts the odometry and other loops",
-            Self::Unsupported => "too few other loops agree with it",
+            Self::Unsupported => "too few other loops single it out",
             Self::Operator => "an operator rejected it",
         })
     }

@@ -109,13 +109,19 @@ impl<const D: usize, const N: usize> Site<D, N> {
     pub fn try_seeds(&mut self) -> bool {
         while !self.seeds.is_empty() {
             let batch = self.seeds.split_off(self.seeds.len().saturating_sub(BATCH));
-            let trials: Vec<_> = batch.par_iter().rev().filter_map(|seed| self.try_seed(seed)).collect();
+            let mut trials: Vec<_> =
+                batch.par_iter().filter_map(|seed| Some((*seed, self.try_seed(seed)?))).collect();
             let mut changed = false;
-            for trial in trials {
-                changed |= match trial {
-                    Trial::Settled(found) => self.admit(vec![found]),
-                    Trial::Hypothesis(found) => self.weigh(found),
-                };
+            while let Some((_, trial)) = trials.pop() {
+                match trial {
+                    Trial::Settled(found) => changed |= self.admit(vec![found]),
+                    Trial::Hypothesis(found) if self.weigh(found.clone()) => {
+                        // The graph must be solved before it can judge another hypothesis.
+                        trials.drain(..).for_each(|(seed, _)| self.plant(seed));
+                        changed = true;
+                    }
+                    Trial::Hypothesis(_) => {}
+                }
             }
             if changed {
                 return true;

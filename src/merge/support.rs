@@ -7,9 +7,9 @@ use super::first_graph::GROSS_CONFLICT;
 use super::ledger::Loop;
 use super::nearby::CYCLE_GATE;
 use super::site::Site;
-use crate::geometry::{KdTree, Matrix};
+use crate::geometry::{KdTree, Matrix, Pose};
 use crate::graph::Estimate;
-use crate::loops::{LoopOrigin, Rejection};
+use crate::loops::{LoopOrigin, Rejection, alignments};
 
 /// The most meetings that are verified, half of them the nearest and half spread over the rest.
 const MEETINGS: usize = 12;
@@ -20,6 +20,15 @@ const CONVINCING_OVERLAP: f64 = 0.55;
 
 /// The share of the conflict allowed to one loop that the median meeting may have.
 const USUAL_SHARE: f64 = 0.3;
+
+/// The other alignments of a hypothesis's two places that are tried as its rivals.
+const RIVALS: usize = 4;
+
+struct Support<const D: usize, const N: usize> {
+    agreeing: Vec<Loop<D, N>>,
+    /// The median over the meetings.
+    usual_conflict: f64,
+}
 
 /// A node that is well known from one end of the hypothesis.
 struct Member<const D: usize, const N: usize> {
@@ -90,8 +99,38 @@ impl<const D: usize, const N: usize> Site<D, N> {
         meetings
     }
 
-    /// The other loops that bear the hypothesis out, or why it fails.
+    /// The other loops that bear the hypothesis out, or why it fails. Among repeating shelves or piers it
+    /// must also have no rival: another alignment of the same two places that is borne out as well.
     pub fn support_for(&self, hypothesis: &Loop<D, N>) -> Result<Vec<Loop<D, N>>, Rejection> {
+        let Support { mut agreeing, usual_conflict } = self.gather(hypothesis)?;
+        let (from, to) = (&self.nodes[hypothesis.from], &self.nodes[hypothesis.to]);
+        let differs = |pose: &Pose<D>| {
+            let difference = hypothesis.relative.pose.between(pose);
+            difference.translation.norm() + difference.angle() * to.lever() > 1.5 * to.capture()
+        };
+        let is_rival = |guess: Pose<D>| {
+            let other =
+                self.measure((hypothesis.from, hypothesis.to), guess, to.capture(), hypothesis.origin);
+            let plausible = other.outcome.in_use()
+                && differs(&other.relative.pose)
+                && self.cycle_cost(&other) < CYCLE_GATE;
+            plausible
+                && self.gather(&other).is_ok_and(|rival| {
+                    rival.usual_conflict < usual_conflict + 0.01 && 2 * rival.agreeing.len() >= agreeing.len()
+                })
+        };
+        let guesses = || alignments(&from.place.outline, &to.place.outline, None, RIVALS);
+        if hypothesis.origin != LoopOrigin::Operator
+            && guesses().into_par_iter().filter(differs).any(is_rival)
+        {
+            return Err(Rejection::Unsupported);
+        }
+        agreeing
+            .retain(|found| self.ledger.get(found.from, found.to).is_none_or(|old| !old.outcome.in_use()));
+        Ok(agreeing)
+    }
+
+    fn gather(&self, hypothesis: &Loop<D, N>) -> Result<Support<D, N>, Rejection> {
         let sides = [hypothesis.from, hypothesis.to].map(|end| self.side(end));
         let meetings = self.meetings(hypothesis, &sides);
         let verify = |meeting: &Meeting<D, N>| {
@@ -137,10 +176,7 @@ impl<const D: usize, const N: usize> Site<D, N> {
         if 3 * conflicts > agreeing.len() || usual_conflict > self.settings.loops.max_conflict * USUAL_SHARE {
             Err(Rejection::FreeSpaceConflict)
         } else if hypothesis.origin == LoopOrigin::Operator || (enough && pinned) {
-            agreeing.retain(|found| {
-                self.ledger.get(found.from, found.to).is_none_or(|old| !old.outcome.in_use())
-            });
-            Ok(agreeing)
+            Ok(Support { agreeing, usual_conflict })
         } else {
             Err(Rejection::Unsupported)
         }

@@ -1,0 +1,7 @@
+//! Scan matching and the engine, on simulated fleets.
+
+mod common;
+mod look_alikes;
+mod merging;
+mod operator;
+mod tracking;

@@ -1,0 +1,76 @@
+use fleetmap::sim::Fleet;
+use fleetmap::*;
+
+use crate::common::*;
+
+fn lone_robot(dimension: Dimension) -> Fleet {
+    Fleet::builder(dimension, hall()).route(&[[3.0, 0.0], [25.0, 0.5], [30.0, -0.5]]).build()
+}
+
+fn error_with(fleet: &Fleet, settings: &Settings, spoil: impl Fn(usize, &mut Scan)) -> f64 {
+    let mut scans = fleet.scans(0);
+    scans.iter_mut().enumerate().for_each(|(index, scan)| spoil(index, scan));
+    let snapshot = merged(&[submaps_of(0, fleet.dimension(), scans, settings)]);
+    assert_eq!(snapshot.maps[0].runs[0].trajectory().count(), fleet.scan_count(0));
+    error_of(&snapshot, fleet)
+}
+
+#[test]
+fn scan_matching_copes_with_bad_odometry_and_bad_scans() {
+    let spoilers: [(&str, fn(usize, &mut Scan)); 5] = [
+        ("no odometry", |_, scan| scan.odom_from_sensor = None),
+        ("a gap in it", |index, scan| {
+            scan.odom_from_sensor = scan.odom_from_sensor.filter(|_| !(20..25).contains(&index))
+        }),
+        ("a jump in it", |index, scan| {
+            scan.odom_from_sensor = scan
+                .odom_from_sensor
+                .map(|pose| if index > 30 { Pose::planar(40.0, -7.0, 2.0) * pose } else { pose })
+        }),
+        ("empty scans", |index, scan| scan.points.retain(|_| index % 9 != 0)),
+        ("wild points", |_, scan| {
+            scan.points.extend([[f32::NAN; 3], [1000.0, 0.0, 0.0], [f32::INFINITY, 0.0, 0.0], [0.0; 3]])
+        }),
+    ];
+    for fleet in [Dimension::Two, Dimension::Three].map(lone_robot) {
+        for (name, spoil) in spoilers {
+            let error = error_with(&fleet, &Settings::default(), spoil);
+            assert!(error < 0.03, "{name} in {}: {error}", fleet.dimension());
+        }
+    }
+}
+
+#[test]
+fn an_elevation_offset_is_learned_and_removed() {
+    let fleet = Fleet::builder(Dimension::Three, hall()).route(&[[3.0, 0.0], [47.0, 0.0]]).build();
+    let lowered = |_, scan: &mut Scan| {
+        scan.points.iter_mut().for_each(|point| point[2] -= 0.005 * point[0].hypot(point[1]))
+    };
+    let mut settings = Settings::default();
+    let calibrated = error_with(&fleet, &settings, lowered);
+    settings.mapping.calibrate = false;
+    let raw = error_with(&fleet, &settings, lowered);
+    assert!(calibrated < 0.6 * raw, "{calibrated} {raw}");
+}
+
+#[test]
+fn a_parked_robot_closes_submaps_of_one_keyframe() {
+    let mut scan = lone_robot(Dimension::Two).scan(0, 0);
+    scan.points = scan.points.into_iter().step_by(8).collect();
+    let run = submaps_of(0, Dimension::Two, vec![scan; 6001], &Settings::default());
+    let sizes: Vec<_> = run.iter().map(|submap| (submap.keyframes.len(), submap.scans.len())).collect();
+    assert_eq!(sizes, [(1, 3000), (1, 3000), (1, 1)]);
+}
+
+#[test]
+fn a_correction_is_carried_forward_by_scan_matching() {
+    let fleet = Fleet::builder(Dimension::Two, hall()).drift(4.0).route(&[[3.0, 0.0], [40.0, 0.0]]).build();
+    let (scans, truth) = (fleet.scans(0), fleet.truth(0));
+    let mut tracker = Tracker::new(Dimension::Two, &Settings::default());
+    let first = scans.iter().filter_map(|scan| tracker.push(scan.clone())).collect::<Vec<_>>().remove(0);
+    assert_eq!(tracker.map_from_sensor(), None);
+    let at = first.scans.iter().position(|scan| scan.keyframe as usize == first.keyframes.len() - 1).unwrap();
+    tracker.correct(0, truth[at] * scans[at].odom_from_sensor.unwrap().inverse());
+    let corrected = tracker.map_from_odom().unwrap() * scans.last().unwrap().odom_from_sensor.unwrap();
+    assert!((corrected.translation - truth.last().unwrap().translation).norm() < 0.05);
+}
