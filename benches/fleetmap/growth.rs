@@ -1,0 +1,118 @@
+//! What one new submap costs the engine, against the size of the site.
+
+use std::num::NonZero;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+use fleetmap::geometry::Dimension;
+use fleetmap::merge::{Engine, Stage};
+use fleetmap::output::StageTimes;
+use fleetmap::settings::Settings;
+use fleetmap::submap::Candidate;
+use fleetmap::wire::{self, End};
+
+use crate::measure::{self, Times, timed};
+use crate::plot::{self, Line};
+use crate::submaps::{self, Encoded, Robot};
+
+/// Time `update` and `optimise` for one new submap, at sites of several sizes
+#[derive(clap::Args)]
+pub struct Args {
+    /// 2 or 3
+    #[arg(long, default_value = "2", value_parser = measure::dimension)]
+    dimension: Dimension,
+    /// The sites' sizes; their area grows with them
+    #[arg(long, value_delimiter = ',', default_value = "10,20,50,100,200")]
+    robots: Vec<NonZero<usize>>,
+    /// New submaps to time at each site, each from another robot
+    #[arg(long, default_value = "9")]
+    samples: NonZero<usize>,
+    /// Where to write the plot
+    #[arg(long, value_name = "FILE.svg", default_value = concat!(env!("CARGO_TARGET_TMPDIR"), "/growth.svg"))]
+    plot: PathBuf,
+}
+
+/// One of the engine's calls, over the samples of one site.
+#[derive(Default)]
+struct Cost {
+    seconds: Vec<f64>,
+    stages: StageTimes,
+}
+
+impl Cost {
+    fn time(&mut self, call: impl FnOnce(&mut dyn FnMut(Stage))) {
+        let mut on_stage = |stage: Stage| match stage {
+            Stage::Idle => self.stages.stop(),
+            stage => self.stages.start(stage.name()),
+        };
+        self.seconds.push(timed(|| call(&mut on_stage)).1);
+    }
+
+    /// Prints the figures, and returns the median in milliseconds.
+    fn report(&self, name: &str) -> f64 {
+        let times = Times::from_iter(self.seconds.iter().copied());
+        println!("  {name}: {times}");
+        for total in self.stages.totals() {
+            println!("    {}: mean {:.2} ms", total.stage, 1e3 * total.seconds / self.seconds.len() as f64);
+        }
+        times.milliseconds(0.5)
+    }
+}
+
+fn add(engine: &mut Engine, robot: &Robot, encoded: &Encoded) -> Result<()> {
+    let upload = wire::decode(&encoded.bytes, &robot.name)?;
+    engine.add_submap(Arc::new(upload.submap))?;
+    for guess in upload.guesses {
+        if let [End::Submap(from), End::Submap(to)] = guess.ends {
+            engine.add_candidate(Candidate { from, to, relative: guess.relative });
+        }
+    }
+    Ok(())
+}
+
+/// The median milliseconds of `update`, with the snapshot that publishes it, and of `optimise` after that.
+fn measure_site(robots: &[Robot], samples: usize) -> Result<[f64; 2]> {
+    let (mut engine, mut held_back, mut count) = (Engine::new(&Settings::default()), Vec::new(), 0);
+    for (index, robot) in robots.iter().enumerate() {
+        // A route's last submap is cut short, so the one before it is the sample.
+        let [earlier @ .., sample, _] = &robot.submaps[..] else { continue };
+        earlier.iter().try_for_each(|encoded| add(&mut engine, robot, encoded))?;
+        count += earlier.len();
+        if index * samples % robots.len() < samples {
+            held_back.push((robot, sample));
+        } else {
+            add(&mut engine, robot, sample)?;
+            count += 1;
+        }
+    }
+    let ((), seconds) = timed(|| engine.optimise(&mut |_| {}));
+    let maps = engine.snapshot().maps.len();
+    println!("robots {}, submaps {count}, maps {maps}: merged in {seconds:.1} s", robots.len());
+
+    let (mut update, mut optimise) = (Cost::default(), Cost::default());
+    for (robot, sample) in held_back {
+        add(&mut engine, robot, sample)?;
+        let mut snapshot_seconds = 0.0;
+        update.time(|on_stage| {
+            engine.update(on_stage);
+            snapshot_seconds = timed(|| engine.snapshot()).1;
+        });
+        update.stages.add("snapshot", snapshot_seconds);
+        optimise.time(|on_stage| engine.optimise(on_stage));
+    }
+    Ok([update.report("update"), optimise.report("optimise")])
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let mut lines = ["update", "optimise"].map(|name| Line { name, points: Vec::new() });
+    for count in args.robots.iter().map(|count| count.get()) {
+        let medians = measure_site(&submaps::of_fleet(args.dimension, count)?, args.samples.get())?;
+        lines.iter_mut().zip(medians).for_each(|(line, median)| line.points.push([count as f64, median]));
+    }
+    let title = format!("Milliseconds for one new {} submap (median)", args.dimension);
+    let svg = plot::log_log(&title, "Robots at the site", &lines);
+    std::fs::write(&args.plot, svg).with_context(|| format!("cannot write {}", args.plot.display()))?;
+    println!("plot: {}", args.plot.display());
+    Ok(())
+}
