@@ -44,6 +44,7 @@ struct Cli {
         global = true,
         env = "FLEETMAP_LOG_FORMAT",
         default_value = "text",
+        value_name = "FORMAT",
         help_heading = "Settings"
     )]
     log_format: logging::Format,

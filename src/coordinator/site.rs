@@ -224,13 +224,8 @@ impl Site {
             let mut all = site.decisions();
             let decision = all
                 .swap_remove(if let Entry::Undo(number) = entry { number as usize } else { all.len() } - 1);
-            tracing::info!(
-                author,
-                undone = decision.undone,
-                "decision {}: {}",
-                decision.number,
-                decision.description()
-            );
+            let fate = if decision.undone { "undone" } else { "stored" };
+            tracing::info!(author, "decision {} is {fate}: {}", decision.number, decision.description());
             Ok(decision)
         })
         .await

@@ -96,6 +96,12 @@ impl Remote {
 
     /// One sentence on a failed call, with the server's address.
     pub fn explain(&self, status: &Status) -> String {
+        if status.code() == Code::Unimplemented {
+            return format!(
+                "{}: this port does not serve that call; is it the one given as --listen?",
+                self.url
+            );
+        }
         let Some(source) = status.source() else { return format!("{}: {}", self.url, status.message()) };
         let hint =
             if self.bearer.0.is_none() { " (if it uses TLS, give https:// and --credentials)" } else { "" };

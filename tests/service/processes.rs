@@ -123,3 +123,37 @@ async fn logs_can_be_json() {
         output.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     assert!(lines.iter().any(|line| line["message"] == "connected" && line["robot"] == "r0"), "{output}");
 }
+
+/// With submaps this small, either process spends most of its time in writing them.
+#[tokio::test(flavor = "multi_thread")]
+async fn kills_in_the_middle_of_writing_leave_the_spool_and_the_store_whole() {
+    let (folder, nobody) = (tempfile::tempdir().unwrap(), Relay::to("").await);
+    let (input, spool) =
+        (recording(folder.path(), "drive", &endless(false, 0..200)), folder.path().join("r0-spool"));
+    let tiny =
+        ["mapping.submap_keyframes=1", "mapping.keyframe_distance=0.01", "mapping.scan_matching=false"];
+    let flags: Vec<_> = tiny.into_iter().flat_map(|setting| ["--set", setting]).chain([&*input]).collect();
+    let until_more_than = |kind, count| {
+        let began = std::time::Instant::now();
+        while files(&spool, kind).len() <= count {
+            assert!(began.elapsed() < PATIENCE);
+        }
+    };
+    for round in 0..8 {
+        let _agent = Process::agent(folder.path(), "r0", &nobody.url, &flags);
+        until_more_than("submap", 20 * round);
+    }
+    let no_loops = ["--set", "loops.look_alikes=0", "--set", "loops.min_overlap=1"];
+    for round in 0..8 {
+        let (coordinator, url) = Process::coordinator(folder.path(), &no_loops).await;
+        let stored: u32 = status_at(&url, false).await.robots.iter().map(|robot| robot.submaps).sum();
+        assert!(stored as usize >= files(&spool, "sent").len());
+        let _agent = Process::agent(folder.path(), "r0", &url, &flags);
+        until_more_than("sent", 20 * round);
+        drop(coordinator);
+    }
+    let (_coordinator, url) = Process::coordinator(folder.path(), &no_loops).await;
+    Process::agent(folder.path(), "r0", &url, &flags).succeeded().await;
+    eventually("all was merged", async || scans_by_robot(&status_at(&url, false).await)["r0"] == [200]).await;
+    assert_eq!(status_at(&url, false).await.robots[0].submaps as usize, files(&spool, "sent").len());
+}

@@ -8,7 +8,7 @@ use fleetmap::formats::poses;
 use crate::support::*;
 
 #[tokio::test(flavor = "multi_thread")]
-#[ignore = "takes about a minute"]
+#[ignore = "takes half a minute"]
 async fn two_hundred_kills_and_cuts_lose_nothing() {
     let seed = std::env::var("SOAK_SEED").map_or(1, |seed| seed.parse().unwrap());
     survive(200, seed).await;
@@ -35,7 +35,7 @@ async fn drive(folder: &Path, inputs: &[String; 2], faults: usize, seed: u64) ->
     let start = |robot: usize| Process::agent(folder, &format!("r{robot}"), &relay.url, &[&inputs[robot]]);
     let mut agents = [start(0), start(1)];
     // Faults are spread over the upload, so that they fall while there is work under way.
-    let (total, mut acknowledged) = (SUBMAPS[0].len() + SUBMAPS[1].len(), 0);
+    let (total, mut acknowledged, mut midway) = (SUBMAPS[0].len() + SUBMAPS[1].len(), 0, 0);
     let sent = || {
         [0, 1].map(|robot| files(&folder.join(format!("r{robot}-spool")), "sent").len()).iter().sum::<usize>()
     };
@@ -46,6 +46,7 @@ async fn drive(folder: &Path, inputs: &[String; 2], faults: usize, seed: u64) ->
         relay.radio().slow = Some((if ahead { 4e3 } else { 1e5 }, Duration::ZERO));
         tokio::time::sleep(Duration::from_millis(random.u64(0..250))).await;
         acknowledged = sent().max(acknowledged);
+        midway += usize::from(acknowledged < total);
         match random.usize(0..4) {
             robot @ (0 | 1) => {
                 agents[robot].kill();
@@ -64,6 +65,8 @@ async fn drive(folder: &Path, inputs: &[String; 2], faults: usize, seed: u64) ->
             _ => relay.cut(),
         }
     }
+    assert!(3 * midway >= faults, "only {midway} faults fell during the upload");
+    println!("{midway} of {faults} faults fell during the upload");
     relay.radio().slow = None;
     for agent in agents {
         agent.succeeded().await;
