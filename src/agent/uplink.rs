@@ -1,6 +1,7 @@
 //! Sends the spool to the coordinator, over as many connections as that takes.
 
 use std::convert::Infallible;
+use std::error::Error;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -35,13 +36,15 @@ pub(super) async fn run(shared: &Arc<Shared>, remote: &Remote, persistent: bool)
         if refused && !persistent {
             return AgentError::Refused(complaint);
         }
-        if uplink.complaint.as_ref() != Some(&complaint) {
+        // A connection breaks in many words, which all mean the same.
+        let gist = if status.source().is_some() { String::new() } else { complaint.clone() };
+        if uplink.complaint.as_ref() != Some(&gist) {
             match refused {
                 true => tracing::error!("refused by {complaint}; mapping goes on into the spool"),
                 false => tracing::warn!("{complaint}; trying again until it answers"),
             }
         }
-        uplink.complaint = Some(complaint);
+        uplink.complaint = Some(gist);
         let pause = if refused { PAUSE_AFTER_REFUSAL } else { back_off(uplink.failures) };
         uplink.failures += 1;
         // A fleet that lost the base station together must not come back in step.

@@ -5,6 +5,9 @@ use std::io::{self, IsTerminal, Write};
 use anyhow::Context;
 use tracing_subscriber::EnvFilter;
 
+/// The DDS crates warn of every large datagram.
+const CHATTY: &str = "rustdds=error,ros2_client=error";
+
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Format {
     Text,
@@ -14,7 +17,7 @@ pub enum Format {
 /// `quiet` leaves out all but warnings and errors, unless FLEETMAP_LOG asks for more.
 pub fn start(format: Format, quiet: bool) -> anyhow::Result<()> {
     let usual = if quiet { "warn" } else { "warn,fleetmap=info" };
-    let directives = std::env::var("FLEETMAP_LOG").unwrap_or_else(|_| usual.to_owned());
+    let directives = std::env::var("FLEETMAP_LOG").unwrap_or_else(|_| format!("{usual},{CHATTY}"));
     let filter = EnvFilter::try_new(&directives).with_context(|| format!("FLEETMAP_LOG={directives}"))?;
     let builder = tracing_subscriber::fmt().with_env_filter(filter).with_writer(|| AboveBars);
     match format {
