@@ -61,8 +61,10 @@ enum Command {
     Watch(watch::Args),
     Admin(admin::Args),
     Secrets(secrets::Args),
+    #[command(after_help = "Example:\n  fleetmap refine drive.bag --method occupancy --out refined")]
     Refine(refine::Args),
     Graph(graph::Args),
+    #[command(after_help = "Example:\n  fleetmap inspect drive.bag")]
     Inspect(inspect::Args),
     Config(config::Args),
     Completions(completions::Args),

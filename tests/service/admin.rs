@@ -37,7 +37,6 @@ async fn rejecting_the_loops_between_two_robots_splits_their_map_until_it_is_und
         rejected.extend(in_use.into_iter().map(str::to_owned));
     }
     station.stop().await;
-    std::fs::remove_file(folder.path().join("site/checkpoint")).unwrap();
 
     let station = Station::start(folder.path()).await;
     let split = station.settled().await;
@@ -65,6 +64,7 @@ async fn runs_are_separated_and_removed_and_both_outlast_a_restart_and_are_undon
     {
         admin(&station, command).await;
         station.stop().await;
+        std::fs::remove_file(folder.path().join("site/checkpoint")).unwrap();
         station = Station::start(folder.path()).await;
         assert!(
             station.settled().await.maps.iter().map(|map| map.runs.len()).eq(runs_by_map.iter().copied())

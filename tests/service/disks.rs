@@ -172,3 +172,24 @@ async fn an_agent_that_boots_on_a_full_disk_still_sends_its_backlog() {
     assert_eq!(scans_by_robot(&status_at(&station.url, true).await)["r0"], [10, 20]);
     Process::start(&command).serving().await;
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_restored_store_ignores_a_later_checkpoint_and_is_filled_up_by_the_agents() {
+    let folder = tempfile::tempdir().unwrap();
+    let (store, backup) = (folder.path().join("site/site.redb"), folder.path().join("backup"));
+    for (robot, restore) in [(0, false), (1, false), (1, true)] {
+        if restore {
+            fs::copy(&backup, &store).unwrap();
+        }
+        let (station, name) = (Station::start(folder.path()).await, format!("r{robot}"));
+        assert_eq!(station.settled().await.maps.iter().map(|map| map.runs.len()).sum::<usize>(), robot);
+        finished(replay(&name, &folder.path().join(&name), &station.url, SCANS[robot].clone(), &settings()))
+            .await;
+        let snapshot = station.settled().await;
+        station.stop().await;
+        match robot {
+            0 => drop(fs::copy(&store, &backup).unwrap()),
+            _ => assert!(error_of(&snapshot) < 0.05),
+        }
+    }
+}
