@@ -1,39 +1,71 @@
-//! Learns an error common to the elevation of all of a 3D sensor's beams.
+//! Learns two errors that bend every scan of a spinning 3D sensor in the same way. Both show in the
+//! residuals between scans taken from different places, and both come out as zero where they are absent.
 //!
-//! A few tenths of a degree turn flat ground into a cone that travels with the sensor, and scan matching
-//! then climbs or dives steadily. The cone shows in the residuals between scans taken from different places.
+//! - An error of a few tenths of a degree in the elevation of all beams turns flat ground into a cone that
+//!   travels with the sensor. Scan matching then climbs or dives steadily.
+//! - Scans that were not de-skewed are sheared by the motion during their sweep, and lose heading in turns.
+//!   Their points carry no times, so a point's time is taken to follow its bearing, with the seam behind.
 
-use crate::geometry::{Matrix, Vector};
+use std::f32::consts::TAU;
 
-/// No sensor is sold with a larger error, in radians.
-const LARGEST: f64 = 0.01;
-/// The standard deviation, in radians, of the offset before anything is seen.
-const PRIOR: f64 = 2e-3;
+use nalgebra::SMatrix;
+
+use crate::geometry::{Matrix, Pose, Vector};
+
+/// Bounds on the elevation offset, in radians, and on the signed duration of a sweep, in seconds.
+const LARGEST: [f64; 2] = [0.01, 0.2];
+/// Their standard deviations before anything is seen.
+const PRIOR: [f64; 2] = [2e-3, 2e-2];
 /// The share of its evidence that the estimate keeps from one keyframe to the next.
 const MEMORY: f64 = 0.98;
+/// The poses of the map's keyframes have absorbed most of a bend, so a scan shows only a part of it.
+const GAIN: f64 = 5.0;
 
-/// The poses of the map's keyframes have absorbed most of the cone, so a scan shows only a part of it.
-const GAIN: f64 = 3.0;
+/// How a point moves per unit of each of the two errors.
+pub(super) type Bend<const D: usize> = SMatrix<f64, D, 2>;
 
-/// How a point in the sensor's frame moves per radian of elevation. A planar scan has none.
-#[inline]
-pub(super) fn lift<const D: usize>(point: &Vector<D>) -> Vector<D> {
-    if D == 2 {
-        return Vector::zeros();
-    }
-    let level = (point[0] * point[0] + point[1] * point[1]).sqrt().max(1e-3);
-    let mut lift = point * (-point[D - 1] / level);
-    lift[D - 1] = level;
-    lift
+/// The sensor's motion per second, in its own frame.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Velocity<const D: usize> {
+    spin: Matrix<D>,
+    shift: Vector<D>,
 }
 
-/// The normal equations of one scan's matches in the offset, and their coupling to its pose.
+impl<const D: usize> Velocity<D> {
+    pub fn of(step: &Pose<D>, seconds: f64) -> Self {
+        let (spin, shift) = (
+            step.rotation - step.rotation.transpose(),
+            step.translation + step.rotation.tr_mul(&step.translation),
+        );
+        Self { spin: spin / (2.0 * seconds), shift: shift / (2.0 * seconds) }
+    }
+
+    /// The velocity at the end of a step, given this mean over it and the mean over the step before.
+    pub fn at_end(&self, before: &Self) -> Self {
+        Self { spin: self.spin + (self.spin - before.spin) * 0.5, shift: self.shift }
+    }
+
+    /// For a point in the sensor's frame. Planar scans are taken as they are.
+    #[inline]
+    pub fn bend(&self, point: &Vector<D>) -> Bend<D> {
+        if D == 2 {
+            return Bend::zeros();
+        }
+        let level = (point[0] * point[0] + point[1] * point[1]).sqrt().max(1e-3);
+        let mut lift = point * (-point[D - 1] / level);
+        lift[D - 1] = level;
+        let phase = f64::from((point[1] as f32).atan2(point[0] as f32) / TAU);
+        Bend::from_columns(&[lift, (self.spin * point + self.shift) * phase])
+    }
+}
+
+/// The normal equations of one scan's matches in the two errors, and their coupling to its pose.
 pub(super) struct Evidence<const N: usize> {
     pose_hessian: Matrix<N>,
     pose_gradient: Vector<N>,
-    coupling: Vector<N>,
-    hessian: f64,
-    gradient: f64,
+    coupling: SMatrix<f64, N, 2>,
+    hessian: Matrix<2>,
+    gradient: Vector<2>,
 }
 
 impl<const N: usize> Evidence<N> {
@@ -41,36 +73,39 @@ impl<const N: usize> Evidence<N> {
         Self {
             pose_hessian: Matrix::identity(),
             pose_gradient: Vector::zeros(),
-            coupling: Vector::zeros(),
-            hessian: 0.0,
-            gradient: 0.0,
+            coupling: SMatrix::zeros(),
+            hessian: Matrix::zeros(),
+            gradient: Vector::zeros(),
         }
     }
 
-    /// A residual, with its derivatives by the pose and by the offset.
-    pub fn add(&mut self, residual: f64, by_pose: &Vector<N>, by_offset: f64, weight: f64) {
+    /// A residual, with its derivatives by the pose and by the errors.
+    pub fn add(&mut self, residual: f64, by_pose: &Vector<N>, by_errors: &Vector<2>, weight: f64) {
         self.pose_hessian += by_pose * by_pose.transpose() * weight;
         self.pose_gradient += by_pose * (weight * residual);
-        self.coupling += by_pose * (weight * by_offset);
-        self.hessian += weight * by_offset * by_offset;
-        self.gradient += weight * by_offset * residual;
+        self.coupling += by_pose * by_errors.transpose() * weight;
+        self.hessian += by_errors * by_errors.transpose() * weight;
+        self.gradient += by_errors * (weight * residual);
     }
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Elevation {
-    /// Radians that are added to every beam.
-    pub offset: f64,
-    information: f64,
+pub(super) struct Calibration {
+    /// A point is corrected by its [`Bend`] times this.
+    pub amounts: Vector<2>,
+    information: Matrix<2>,
 }
 
-impl Elevation {
+impl Calibration {
     pub fn learn<const N: usize>(&mut self, evidence: &Evidence<N>) {
         let Some(factor) = evidence.pose_hessian.cholesky() else { return };
         let absorbed = factor.solve(&evidence.coupling);
-        self.information = MEMORY * self.information + evidence.hessian - absorbed.dot(&evidence.coupling);
-        let gradient = evidence.gradient - absorbed.dot(&evidence.pose_gradient);
-        self.offset =
-            (self.offset - GAIN * gradient / (self.information + PRIOR.powi(-2))).clamp(-LARGEST, LARGEST);
+        self.information = self.information * MEMORY + evidence.hessian - absorbed.tr_mul(&evidence.coupling);
+        let gradient = evidence.gradient - absorbed.tr_mul(&evidence.pose_gradient);
+        let prior = Matrix::from_diagonal(&Vector::from(PRIOR.map(|deviation| deviation.powi(-2))));
+        let Some(factor) = (self.information + prior).cholesky() else { return };
+        let amounts = self.amounts - factor.solve(&gradient) * GAIN;
+        self.amounts =
+            amounts.zip_map(&Vector::from(LARGEST), |amount, largest| amount.clamp(-largest, largest));
     }
 }

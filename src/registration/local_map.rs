@@ -4,7 +4,7 @@
 
 use std::collections::VecDeque;
 
-use super::calibration::{Evidence, lift};
+use super::calibration::{Bend, Evidence, Velocity};
 use super::{PlaneInformation, Surfel};
 use crate::geometry::{KdTree, Matrix, Pose, Vector, plane_row, tagged_voxel_centroids};
 use crate::solver::cauchy;
@@ -30,9 +30,15 @@ pub(super) struct Prior<const D: usize, const N: usize> {
     pub information: Matrix<N>,
 }
 
+struct Kept<const D: usize> {
+    pose: Pose<D>,
+    velocity: Velocity<D>,
+    /// In the map's frame, before calibration.
+    points: Vec<(Vector<D>, Bend<D>)>,
+}
+
 pub(super) struct LocalMap<const D: usize> {
-    /// Each with its pose, and its points in the sensor's frame before calibration.
-    keyframes: VecDeque<(Pose<D>, Vec<Vector<D>>)>,
+    keyframes: VecDeque<Kept<D>>,
     /// The map is kept about this point, because the tree is single precision.
     origin: Vector<D>,
     points: Vec<Vector<D>>,
@@ -62,16 +68,26 @@ impl<const D: usize> LocalMap<D> {
         self.points.is_empty()
     }
 
-    pub fn insert(&mut self, pose: &Pose<D>, points: Vec<Vector<D>>, elevation: f64, voxel: f64) {
+    /// `points` are as the sensor gave them. The whole map is redrawn with the calibration's `amounts`.
+    pub fn insert(
+        &mut self,
+        pose: &Pose<D>,
+        velocity: Velocity<D>,
+        points: &[Vector<D>],
+        amounts: &Vector<2>,
+        voxel: f64,
+    ) {
         if self.keyframes.len() == Self::KEYFRAMES {
             self.keyframes.pop_front();
         }
-        self.keyframes.push_back((*pose, points));
-        self.origin = pose.translation;
-        let placed = self.keyframes.iter().enumerate().flat_map(|(index, (pose, points))| {
-            let pose = Pose { translation: pose.translation - self.origin, ..*pose };
-            points.iter().map(move |point| (pose.apply(&(point + lift(point) * elevation)), index as u8))
+        let points =
+            points.iter().map(|point| (pose.apply(point), pose.rotation * velocity.bend(point))).collect();
+        self.keyframes.push_back(Kept { pose: *pose, velocity, points });
+        let origin = pose.translation;
+        let placed = self.keyframes.iter().enumerate().flat_map(|(index, kept)| {
+            kept.points.iter().map(move |(point, bend)| (point - origin + bend * amounts, index as u8))
         });
+        self.origin = origin;
         (self.points, self.seen_from) = tagged_voxel_centroids(placed, voxel);
         self.tree = KdTree::new(&self.points);
         self.surfels = vec![None; self.points.len()];
@@ -82,11 +98,12 @@ impl<const D: usize> LocalMap<D> {
         Some(*self.surfels[index].get_or_insert_with(|| Surfel::fit(&self.points, &self.tree, index)))
     }
 
-    /// What a scan, once fitted, says about the sensor's elevation offset.
+    /// What a scan, once fitted, says about the sensor's calibration.
     pub fn evidence<const N: usize>(
         &self,
         points: &[Vector<D>],
         pose: &Pose<D>,
+        velocity: &Velocity<D>,
         scale: &Scale,
     ) -> Evidence<N> {
         let mut evidence = Evidence::new();
@@ -101,10 +118,10 @@ impl<const D: usize> LocalMap<D> {
             else {
                 continue;
             };
-            let (viewer, normal) = (&self.keyframes[usize::from(self.seen_from[index])].0, surfel.normal());
-            let by_offset = normal.dot(
-                &(pose.rotation * lift(point) - viewer.rotation * lift(&viewer.inverse().apply(&placed))),
-            );
+            let (viewer, normal) = (&self.keyframes[usize::from(self.seen_from[index])], surfel.normal());
+            let as_first_seen =
+                viewer.pose.rotation * viewer.velocity.bend(&viewer.pose.inverse().apply(&placed));
+            let by_errors = (pose.rotation * velocity.bend(point) - as_first_seen).tr_mul(&normal);
             let residual = normal.dot(&(placed - self.origin - surfel.point()));
             let variance = (2.0 * scale.noise).powi(2) + f64::from(surfel.thickness);
             let weight = INDEPENDENT_POINTS / points.len() as f64 * variance
@@ -112,7 +129,7 @@ impl<const D: usize> LocalMap<D> {
             evidence.add(
                 residual,
                 &plane_row::<D, N>(point, &pose.rotation.tr_mul(&normal)),
-                by_offset,
+                &by_errors,
                 weight,
             );
         }

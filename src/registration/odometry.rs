@@ -3,10 +3,10 @@
 
 use std::collections::VecDeque;
 
-use super::calibration::{Elevation, lift};
+use super::calibration::{Calibration, Velocity};
 use super::local_map::{Fit, LocalMap, Prior};
 use super::motion::MotionNoise;
-use crate::geometry::{Matrix, Pose, Vector, voxel_centroids};
+use crate::geometry::{Matrix, Pose, Stamp, Vector, voxel_centroids};
 use crate::graph::Estimate;
 use crate::submap::Scale;
 
@@ -33,7 +33,10 @@ pub struct Odometry<const D: usize, const N: usize> {
     noises: [MotionNoise<D, N>; 2],
     usual_agreement: f64,
     /// `None` if the sensor is taken as it is.
-    elevation: Option<Elevation>,
+    calibration: Option<Calibration>,
+    /// The last scan's stamp, and the seconds that led up to it.
+    clock: Option<(Stamp, f64)>,
+    velocity: Velocity<D>,
 }
 
 impl<const D: usize, const N: usize> Odometry<D, N> {
@@ -41,7 +44,7 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
     const FEWEST_POINTS: usize = 4 * N;
     const RECENT: usize = 4;
 
-    /// With `calibrate`, a 3D sensor's elevation offset is learned on the way.
+    /// With `calibrate`, what bends a 3D sensor's scans is learned on the way.
     pub fn new(calibrate: bool) -> Self {
         Self {
             map: LocalMap::new(),
@@ -51,33 +54,56 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
             last_step: Pose::identity(),
             noises: [MotionNoise::new(), MotionNoise::new()],
             usual_agreement: 0.5,
-            elevation: (calibrate && D == 3).then(Elevation::default),
+            calibration: (calibrate && D == 3).then(Calibration::default),
+            clock: None,
+            velocity: Velocity::of(&Pose::identity(), 1.0),
         }
     }
 
-    fn offset(&self) -> f64 {
-        self.elevation.map_or(0.0, |elevation| elevation.offset)
+    fn amounts(&self) -> Vector<2> {
+        self.calibration.unwrap_or_default().amounts
     }
 
-    /// A point of the sensor's, corrected by what has been learned about it.
+    /// The seconds since the last scan. Where the clock has stepped, they are taken to be as before.
+    fn tick(&mut self, stamp: Stamp) -> f64 {
+        let seconds = self.clock.map_or(f64::INFINITY, |(last, before)| {
+            let now = stamp.0.saturating_sub(last.0) as f64 / 1e9;
+            if (0.005..10.0).contains(&now) { now } else { before }
+        });
+        self.clock = Some((stamp, seconds));
+        seconds
+    }
+
+    /// A point of the last scan, corrected by what has been learned about the sensor.
     pub fn calibrated(&self, point: &Vector<D>) -> Vector<D> {
-        point + lift(point) * self.offset()
+        point + self.velocity.bend(point) * self.amounts()
     }
 
     /// Takes the next scan. With too few points it follows the prediction.
-    pub fn track(&mut self, points: &[Vector<D>], odometry: Option<Pose<D>>, scale: &Scale) -> Tracked<D> {
+    pub fn track(
+        &mut self,
+        stamp: Stamp,
+        points: &[Vector<D>],
+        odometry: Option<Pose<D>>,
+        scale: &Scale,
+    ) -> Tracked<D> {
+        let reported = self.recent.back().and_then(|&(_, before)| Some(before?.between(&odometry?)));
+        let before = Velocity::of(&self.last_step, self.clock.map_or(f64::INFINITY, |clock| clock.1));
+        let seconds = self.tick(stamp);
+        self.velocity = Velocity::of(&reported.unwrap_or(self.last_step), seconds).at_end(&before);
         let thinned = voxel_centroids(points.iter().copied(), 0.7 * scale.voxel);
         let stride = thinned.len().div_ceil(Self::MATCHED_POINTS).max(1);
         self.scan = thinned.iter().step_by(stride).map(|point| self.calibrated(point)).collect();
         let tracked = match self.recent.back() {
-            Some(&(_, before)) => {
-                self.advance(before.zip(odometry).map(|(before, now)| before.between(&now)), odometry, scale)
-            }
+            Some(_) => self.advance(reported, odometry, scale),
             None => {
                 self.state.pose = odometry.unwrap_or_default();
                 Tracked { local_from_sensor: self.state.pose, familiarity: 0.0, jumped: false }
             }
         };
+        if tracked.jumped {
+            self.velocity = Velocity::of(&self.last_step, seconds);
+        }
         if self.recent.len() == Self::RECENT {
             self.recent.pop_front();
         }
@@ -161,11 +187,11 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
 
     /// Adds the scan that was just tracked to the map. Returns the information of the step from the
     /// keyframe before.
-    pub fn keep(&mut self, points: Vec<Vector<D>>, scale: &Scale) -> Matrix<N> {
-        if let Some(elevation) = &mut self.elevation {
-            elevation.learn::<N>(&self.map.evidence(&self.scan, &self.state.pose, scale));
+    pub fn keep(&mut self, points: &[Vector<D>], scale: &Scale) -> Matrix<N> {
+        if let Some(calibration) = &mut self.calibration {
+            calibration.learn::<N>(&self.map.evidence(&self.scan, &self.state.pose, &self.velocity, scale));
         }
-        self.map.insert(&self.state.pose, points, self.offset(), scale.voxel);
+        self.map.insert(&self.state.pose, self.velocity, points, &self.amounts(), scale.voxel);
         let information = self.state.information();
         self.state.covariance = Matrix::zeros();
         information

@@ -116,7 +116,7 @@ impl<const D: usize, const N: usize> Builder<D, N> {
             |point: Vector<D>| point_of(&point.map(|value| (value / quantum).round() * quantum + 0.0));
         let kept: Vec<_> = points.iter().map(|point| on_lattice(self.odometry.calibrated(point))).collect();
         self.keyframe_points = kept.len();
-        let information = self.odometry.keep(points, scale);
+        let information = self.odometry.keep(&points, scale);
         let step = self.tracked_from_keyframe.between(&pose).convert();
         let draft = self.open.get_or_insert_with(|| Draft {
             sequence: self.next_sequence,
@@ -149,7 +149,7 @@ impl<const D: usize, const N: usize> Build for Builder<D, N> {
         let scale = Scale::new::<D>(self.reach.or_else(reach).unwrap_or(0.0));
 
         let matched = if self.settings.scan_matching { &points[..] } else { &[] };
-        let tracked = self.odometry.track(matched, odometry, &scale);
+        let tracked = self.odometry.track(scan.stamp, matched, odometry, &scale);
         let pose = tracked.local_from_sensor;
         // A scan that lacks odometry is placed in the odometry's frame by the last one.
         let carried =

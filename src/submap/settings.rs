@@ -9,7 +9,7 @@ crate::settings::section! {
         max_range: f64 = 150.0 => 1.0..=250.0,
         /// Correct the odometry by matching each scan to the recent map.
         scan_matching: bool = true,
-        /// Learn and remove an error common to the elevation of all of a 3D sensor's beams.
+        /// Learn and remove a 3D sensor's elevation offset, and the skew from its motion during a sweep.
 calibrate: bool = true,
 /// Metres between keyframes; 0 derives it from the sensor's range.
         keyframe_distance: f64 = 0.0 => 0.0..=20.0,

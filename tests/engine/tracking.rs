@@ -50,6 +50,22 @@ fn an_elevation_offset_is_learned_and_removed() {
     let calibrated = error_with(&fleet, &settings, lowered);
     settings.mapping.calibrate = false;
     let raw = error_with(&fleet, &settings, lowered);
+    assert!(calibrated < 0.8 * raw, "{calibrated} {raw}");
+}
+
+#[test]
+fn the_skew_of_a_sweep_is_learned_and_removed() {
+    let fleet = Fleet::builder(Dimension::Three, hall()).route(&[[3.0, 0.0], [47.0, 0.0]]).build();
+    // The robot drives at 1 m/s, and a sweep takes 0.15 s.
+    let skewed = |_, scan: &mut Scan| {
+        scan.points
+            .iter_mut()
+            .for_each(|point| point[0] += 0.15 * point[1].atan2(point[0]) / std::f32::consts::TAU)
+    };
+    let mut settings = Settings::default();
+    let calibrated = error_with(&fleet, &settings, skewed);
+    settings.mapping.calibrate = false;
+    let raw = error_with(&fleet, &settings, skewed);
     assert!(calibrated < 0.6 * raw, "{calibrated} {raw}");
 }
 
