@@ -91,7 +91,7 @@ pub struct Scores {
     pub inliers: u32,
     /// The share of the walls that coincide.
     pub overlap: f64,
-    /// Root mean square distance between the matched surfaces, in metres.
+    /// Root mean square distance between the matched walls, in metres.
     pub fitness: f64,
     /// Of the wall points that the other submap could see, the share that it saw through.
     pub conflict: f64,

@@ -9,7 +9,7 @@ crate::settings::section! {
         min_inliers: u32 = 60 => 3..=1000,
         /// The share of a submap's walls that must coincide with the other's.
         min_overlap: f64 = 0.2 => 0.0..=1.0,
-        /// The largest root mean square distance between matched surfaces, in multiples of their noise.
+        /// The largest root mean square distance between matched walls, in multiples of their noise.
         max_fitness: f64 = 3.5 => 0.0..=100.0,
         /// Of the walls that the other submap could see, the largest share that it may have seen through.
         max_conflict: f64 = 0.15 => 0.0..=1.0,

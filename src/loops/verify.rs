@@ -4,7 +4,7 @@
 use super::{LoopSettings, Place, Rejection, Scores};
 use crate::geometry::{Matrix, Pose, Vector};
 use crate::graph::Estimate;
-use crate::registration::{Gicp, rigid_consensus};
+use crate::registration::{Gicp, Surfel, rigid_consensus};
 
 /// Matches share the errors of the submaps, so together they count as at most this many independent ones.
 const INDEPENDENT_MATCHES: f64 = 100.0;
@@ -18,25 +18,48 @@ pub struct Verdict<const D: usize, const N: usize> {
     pub rejection: Option<Rejection>,
 }
 
-/// Of `place`'s walls: the share that lies on the other's surfaces, how many do, and how many stand in its
-/// free space.
-fn compare_walls<const D: usize>(
-    place: &Place<D>,
-    other: &Place<D>,
-    other_from_place: &Pose<D>,
-    gicp: &Gicp,
-) -> (f64, usize, usize) {
-    let (mut on_surface, mut in_free_space) = (0, 0);
-    for wall in &place.walls {
-        let point = other_from_place.apply(&wall.point());
-        let found = other.surface.nearest(&point, gicp.last_reach);
-        if found.is_some_and(|found| found.normal().dot(&(point - found.point())).abs() < 4.0 * gicp.noise) {
-            on_surface += 1;
-        } else if other.visibility.sees_through(&point) {
-            in_free_space += 1;
+/// How one place's walls lie in another.
+#[derive(Default)]
+struct Walls {
+    on_surface: usize,
+    in_free_space: usize,
+    /// Flat walls that have a flat neighbour, and the sum of their squared distances from it.
+    matched: usize,
+    squares: f64,
+}
+
+impl Walls {
+    fn compare<const D: usize>(
+        place: &Place<D>,
+        other: &Place<D>,
+        other_from_place: &Pose<D>,
+        gicp: &Gicp,
+    ) -> Self {
+        let mut walls = Self::default();
+        for wall in &place.walls {
+            let point = other_from_place.apply(&wall.point());
+            let found = other
+                .surface
+                .nearest(&point, gicp.last_reach)
+                .map(|found| (found, found.normal().dot(&(point - found.point())).abs()));
+            if found.is_some_and(|(_, distance)| distance < 4.0 * gicp.noise) {
+                walls.on_surface += 1;
+            } else if other.visibility.sees_through(&point) {
+                walls.in_free_space += 1;
+            }
+            let same_face = |found: &Surfel<D>| {
+                wall.is_flat()
+                    && found.is_flat()
+                    && found.normal().dot(&(other_from_place.rotation * wall.normal())) > 0.0
+            };
+            if let Some((_, distance)) = found.filter(|(found, _)| same_face(found)) {
+                walls.matched += 1;
+                // A surface that is far off is another one, and no worse for being farther.
+                walls.squares += distance.min(6.0 * gicp.noise).powi(2);
+            }
         }
+        walls
     }
-    (on_surface as f64 / place.walls.len().max(1) as f64, on_surface, in_free_space)
 }
 
 /// Registers `to` onto `from`, starting at a `guess` that may be `doubt` metres off, and judges the result.
@@ -56,14 +79,17 @@ pub fn verify<const D: usize, const N: usize>(
     let matches = registration.matches.len().max(1) as f64;
 
     let (forwards, backwards) =
-        (compare_walls(to, from, &pose, &gicp), compare_walls(from, to, &pose.inverse(), &gicp));
-    let conflicts = forwards.2 + backwards.2;
+        (Walls::compare(to, from, &pose, &gicp), Walls::compare(from, to, &pose.inverse(), &gicp));
+    let conflicts = forwards.in_free_space + backwards.in_free_space;
+    let share = |walls: &Walls, place: &Place<D>| walls.on_surface as f64 / place.walls.len().max(1) as f64;
     let scores = Scores {
         similarity: from.outline.descriptor.similarity(&to.outline.descriptor),
         inliers: rigid_consensus(&registration.matches, 4.0 * noise).len() as u32,
-        overlap: (forwards.0 + backwards.0) / 2.0,
-        fitness: registration.fitness,
-        conflict: conflicts as f64 / (conflicts + forwards.1 + backwards.1 + 20) as f64,
+        overlap: (share(&forwards, to) + share(&backwards, from)) / 2.0,
+        fitness: ((forwards.squares + backwards.squares)
+            / (forwards.matched + backwards.matched).max(1) as f64)
+            .sqrt(),
+        conflict: conflicts as f64 / (conflicts + forwards.on_surface + backwards.on_surface + 20) as f64,
     };
     let checks = [
         (scores.conflict > settings.max_conflict, Rejection::FreeSpaceConflict),

@@ -13,7 +13,7 @@ use crate::solver::Edge;
 const DOUBT: f64 = 5.0;
 const WITHDRAW: f64 = 30.0;
 /// The share of seen-through walls that no passing crowd or opened door explains.
-pub(super) const GROSS_CONFLICT: f64 = 0.35;
+pub(super) const GROSS_CONFLICT: f64 = 0.3;
 
 impl<const D: usize, const N: usize> Site<D, N> {
     /// The steps, the operator's loops and the found ones, in that order; and where the found ones start.
@@ -111,7 +111,7 @@ impl<const D: usize, const N: usize> Site<D, N> {
         let poses: Vec<_> = self.nodes.iter().map(|node| node.pose).collect();
         let reason = |found: &Loop<D, N>| {
             let (runs, [agreements, conflicts]) = (runs_of(found), tallies[&runs_of(found)]);
-            if runs.0 != runs.1 && conflicts >= 2 && 2 * conflicts > agreements {
+            if runs.0 != runs.1 && conflicts >= 2 && 4 * conflicts > agreements {
                 return Some(Rejection::FreeSpaceConflict);
             }
             (found.edge().cost(&poses) > WITHDRAW * N as f64).then_some(Rejection::Inconsistent)

@@ -9,7 +9,7 @@ use super::nearby::CYCLE_GATE;
 use super::site::Site;
 use crate::geometry::{KdTree, Matrix, Pose};
 use crate::graph::Estimate;
-use crate::loops::{LoopOrigin, Rejection, alignments};
+use crate::loops::{LoopOrigin, Outcome, Rejection, alignments};
 
 /// The most meetings that are verified, half of them the nearest and half spread over the rest.
 const MEETINGS: usize = 12;
@@ -20,6 +20,8 @@ const CONVINCING_OVERLAP: f64 = 0.55;
 
 /// The share of the conflict allowed to one loop that the median meeting may have.
 const USUAL_SHARE: f64 = 0.3;
+/// The overlap of two passes along the same path.
+const FULL_OVERLAP: f64 = 0.75;
 
 /// The other alignments of a hypothesis's two places that are tried as its rivals.
 const RIVALS: usize = 4;
@@ -125,8 +127,9 @@ impl<const D: usize, const N: usize> Site<D, N> {
         {
             return Err(Rejection::Unsupported);
         }
-        agreeing
-            .retain(|found| self.ledger.get(found.from, found.to).is_none_or(|old| !old.outcome.in_use()));
+        // Loops that were rejected for another reason are left to recall.
+        let open = |old: &Loop<D, N>| old.outcome == Outcome::Rejected(Rejection::Unsupported);
+        agreeing.retain(|found| self.ledger.get(found.from, found.to).is_none_or(open));
         Ok(agreeing)
     }
 
@@ -172,8 +175,13 @@ impl<const D: usize, const N: usize> Site<D, N> {
         let tiny = sides[0].len() * sides[1].len() < wanted && agreeing.len() == meetings.len();
         let enough = agreeing.len() + 1 >= wanted || (tiny && hypothesis.scores.overlap > CONVINCING_OVERLAP);
         tracing::debug!(hypothesis.from, hypothesis.to, meetings = meetings.len(), agreeing = agreeing.len(), conflicts, pinned, scores = ?hypothesis.scores, "weighed");
+        // The less the places have in common at best, the cleaner their agreement must be.
+        let best_overlap =
+            agreeing.iter().chain([hypothesis]).map(|found| found.scores.overlap).fold(0.0, f64::max);
+        let allowed =
+            self.settings.loops.max_conflict * USUAL_SHARE * (best_overlap / FULL_OVERLAP).min(1.0).powi(3);
         // People and doors put a gross conflict in a few meetings. A look-alike puts a slight one in most.
-        if 3 * conflicts > agreeing.len() || usual_conflict > self.settings.loops.max_conflict * USUAL_SHARE {
+        if 3 * conflicts > agreeing.len() || usual_conflict > allowed {
             Err(Rejection::FreeSpaceConflict)
         } else if hypothesis.origin == LoopOrigin::Operator || (enough && pinned) {
             Ok(Support { agreeing, usual_conflict })

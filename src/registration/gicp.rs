@@ -26,8 +26,6 @@ pub struct Registration<const D: usize, const N: usize> {
     pub converged: bool,
     /// Point-to-plane, for a twist in the source's frame, as if the matches were independent.
     pub information: Matrix<N>,
-    /// Root mean square distance between the flat surfaces that matched, in metres.
-    pub fitness: f64,
     /// Each matched source point with its foot on the target's surface, in their own frames.
     pub matches: Vec<(Vector<D>, Vector<D>)>,
 }
@@ -127,7 +125,6 @@ impl Gicp {
         converged: bool,
     ) -> Registration<D, N> {
         let (mut planes, mut matches) = (PlaneInformation::<D, N>::default(), Vec::new());
-        let (mut squares, mut flats) = (0.0, 0.0);
         for surfel in source {
             let Some((found, offset, normal)) = Self::matched(surfel, target, &pose, self.last_reach) else {
                 continue;
@@ -135,20 +132,11 @@ impl Gicp {
             let residual = normal.dot(&offset);
             matches.push((surfel.point(), pose.apply(&(surfel.point() - normal * residual))));
             if surfel.is_flat() && found.is_flat() {
-                // A surface that is far off is another one, not a poor fit of this one.
-                (squares, flats) = (squares + residual.abs().min(6.0 * self.noise).powi(2), flats + 1.0);
                 let variance = self.noise * self.noise + f64::from(found.thickness) + residual * residual;
                 planes.add(&surfel.point(), &normal, f64::from(found.wobble), residual, 1.0 / variance);
             }
         }
-        let fitness = (squares / f64::max(flats, 1.0)).sqrt();
-        Registration {
-            target_from_source: pose,
-            converged,
-            fitness,
-            information: planes.believable().0,
-            matches,
-        }
+        Registration { target_from_source: pose, converged, information: planes.believable().0, matches }
     }
 }
 

@@ -39,6 +39,7 @@ pub fn minimise<P: Problem>(problem: &mut P, state: &mut P::State, stopping: Sto
     let mut progress = Progress::default();
     let mut damping = 0.0;
     for iteration in 0..stopping.iterations {
+        tracing::trace!(iteration, "iteration");
         let cost = problem.linearise(state);
         if iteration == 0 {
             (progress.initial_cost, progress.final_cost) = (cost, cost);

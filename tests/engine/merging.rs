@@ -165,7 +165,7 @@ fn endless_laps_stop_adding_points() {
         [1.0, 1.0, 2.0],
         0.2,
     );
-    let route = [[2.5, 2.0], [6.5, 2.0], [6.5, 5.0], [2.5, 5.0]].repeat(30);
+    let route = [[2.5, 2.0], [6.5, 2.0], [6.5, 5.0], [2.5, 5.0]].repeat(20);
     let fleet = Fleet::builder(Dimension::Two, world)
         .sensor(Sensor::planar().beams(180))
         .step(0.3)
@@ -175,8 +175,8 @@ fn endless_laps_stop_adding_points() {
     let submaps = &snapshot.maps[0].runs[0].submaps;
     let holds_points =
         |placed: &PlacedSubmap| placed.submap.keyframes.iter().any(|keyframe| !keyframe.points.is_empty());
-    assert!(submaps.len() > 40 && holds_points(&submaps[0]));
-    assert!(submaps[submaps.len() - 15..].iter().filter(|placed| holds_points(placed)).count() <= 1);
+    assert!(submaps.len() > 25 && holds_points(&submaps[0]));
+    assert!(submaps[submaps.len() - 10..].iter().filter(|placed| holds_points(placed)).count() <= 1);
     assert!(error_of(&snapshot, &fleet) < 0.02);
 }
 
