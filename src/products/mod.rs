@@ -14,6 +14,7 @@ mod raster;
 mod resample;
 mod settings;
 mod slice;
+mod surface;
 mod tile;
 mod volume;
 mod whole;

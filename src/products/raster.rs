@@ -6,16 +6,15 @@
 
 use super::atlas::Sheet;
 use super::resample::Resampled;
+use super::surface::{evidence_against, thin};
 use super::tile::Cells;
 use super::{Atlas, Tile};
 use crate::geometry::Vector;
 use crate::grid::{
-    Fusion, HIT, Index, MISS, Shape, Surfel, Surfels, Vertex, Walk, nearest_vertex, offset, position_of,
+    Fusion, HIT, Index, MISS, Surfel, Surfels, Vertex, Walk, nearest_vertex, offset, position_of,
+    vertices_between,
 };
 
-/// The log-odds of 0.25: the evidence of a beam that went right through a surface. It outweighs a hit, so
-/// that a robot which sees through a thing removes it, even if another saw it there as often.
-const PIERCED: f64 = -1.098_612_288_668_109_8;
 /// The number of keyframes that a finished grid counts as.
 const GRID_WEIGHT: u32 = 8;
 /// Marks a cell whose other bits are a surfel's place. Any other cell holds the number of the last sweep
@@ -67,7 +66,7 @@ impl<const D: usize> Raster<D> {
     pub const TSDF_REACH: i32 = if D == 2 { 5 } else { 3 };
     /// Evidence is gathered this far around the tile, and beam ends as much further as it takes for every
     /// surfel there to come out as it does in its own tile. That is why tiles meet without seams.
-    const BEAM_MARGIN: i32 = Self::TSDF_REACH + 1;
+    const BEAM_MARGIN: i32 = Self::TSDF_REACH + 2;
     pub const END_MARGIN: i32 = Self::BEAM_MARGIN + 3 + Surfels::<D>::REACH;
 
     /// `None` if no submap is near.
@@ -121,6 +120,7 @@ impl<const D: usize> Raster<D> {
             raster.close_submap(pieces, if grid.is_some() { GRID_WEIGHT as f32 } else { 1.0 });
         }
         drop(find);
+        raster.sweep_up(&surfels);
         raster.surfels = surfels;
         Some(raster)
     }
@@ -230,6 +230,27 @@ impl<const D: usize> Raster<D> {
         self.pieces.push(pieces);
     }
 
+    /// Beams are sparse, and miss a few cells of a thing that has gone. This removes the surfels that have
+    /// little evidence of their own and lie mostly among removed ones.
+    fn sweep_up(&mut self, surfels: &Surfels<D>) {
+        let mut find = surfels.finder();
+        let is_leftover = |&place: &usize| {
+            let (own, index) = (self.tallies[place].fusion.fused(), surfels.all[place].index);
+            let around = vertices_between([-1; D], [1; D]).filter(|&step| step != [0; D]);
+            let others = around
+                .filter_map(|step| find(offset(index, step)))
+                .map(|other| self.tallies[other].fusion.fused());
+            let vote = |other: Vertex| i32::from(other.value < 0.0) - i32::from(other.value > 0.0);
+            own.value > 0.0
+                && f64::from(own.value * own.weight) < 4.0 * HIT
+                && others.map(vote).sum::<i32>() > 0
+        };
+        for place in (0..self.tallies.len()).filter(is_leftover).collect::<Vec<_>>() {
+            self.tallies[place].fusion = Fusion::default();
+            self.tallies[place].fusion.add(MISS as f32, 1.0);
+        }
+    }
+
     /// Mean evidence and the number of observations, for a cell in the tile or next to it.
     #[inline]
     pub fn evidence(&self, index: Index<D>) -> Vertex {
@@ -249,54 +270,4 @@ impl<const D: usize> Raster<D> {
     pub fn standing(&self) -> impl Iterator<Item = &Surfel<D>> {
         self.surfels.all.iter().enumerate().filter(|&(place, _)| self.stands(place)).map(|(_, surfel)| surfel)
     }
-}
-
-/// Range noise spreads a surface over neighbouring cells. This hands the beam ends of each surfel to the
-/// fullest one along its normal, which leaves surfaces one cell thick. Returns each surfel's owner.
-fn thin<const D: usize>(surfels: &mut Surfels<D>) -> Vec<u32> {
-    let mut find = surfels.finder();
-    let fuller = |(place, surfel): (usize, &Surfel<D>)| {
-        let across = surfel.normal.iamax();
-        let steps = [-1, 1].map(|sign| std::array::from_fn(|axis| sign * i32::from(axis == across)));
-        let least = surfel.count * if surfel.shape == Shape::Flat { 1.0 } else { 2.0 };
-        let neighbours = steps.into_iter().filter_map(|step| find(offset(surfel.index, step)));
-        let alike = neighbours.filter(|&other| {
-            let other = &surfels.all[other];
-            other.count > least && other.normal.dot(&surfel.normal) > 0.7
-        });
-        alike.max_by_key(|&other| surfels.all[other].count as u64).unwrap_or(place)
-    };
-    let next: Vec<_> = surfels.all.iter().enumerate().map(fuller).collect();
-    drop(find);
-    // A slope of more than two cells is no noise; its foot stays.
-    let peak = |place: usize| Some(next[next[place]]).filter(|&top| next[top] == top).unwrap_or(place);
-    let owners: Vec<_> = (0..next.len()).map(|place| peak(place) as u32).collect();
-    for (place, &owner) in owners.iter().enumerate().filter(|&(place, &owner)| place != owner as usize) {
-        let Surfel { centre, count, .. } = surfels.all[place];
-        let owner = &mut surfels.all[owner as usize];
-        owner.count += count;
-        owner.centre += (centre - owner.centre) * (count / owner.count);
-    }
-    owners
-}
-
-/// What a beam that passes a surfel's cell says about it, if anything. Lengths are in cells.
-#[inline]
-fn evidence_against<const D: usize>(surfel: &Surfel<D>, sensor: &Vector<D>, end: &Vector<D>) -> Option<f64> {
-    /// A beam must end this far behind a surface to have gone through it.
-    const DEPTH: f64 = 1.5;
-    /// The cosine of the flattest incidence that counts.
-    const GRAZING: f64 = 0.15;
-    let (beam, beyond) = (end - sensor, end - surfel.centre);
-    if surfel.shape == Shape::Flat {
-        let (rise, depth) = (surfel.normal.dot(&beam), surfel.normal.dot(&beyond));
-        let through = depth * rise.signum() > DEPTH && rise * rise > GRAZING * GRAZING * beam.norm_squared();
-        return (through && (beyond - beam * (depth / rise)).amax() < 0.5).then_some(PIERCED);
-    }
-    // With no surface to go by, only a beam that all but touches the points counts. In 3D they may be a
-    // lone ring on the ground, which longer beams skim.
-    let radius: f64 = if D == 2 { 0.4 } else { 0.25 };
-    let along = beyond.dot(&beam).max(0.0).powi(2) / beam.norm_squared();
-    (along > 4.0 * DEPTH * DEPTH && beyond.norm_squared() - along < radius * radius)
-        .then_some(if surfel.shape == Shape::Rough { PIERCED } else { MISS })
 }

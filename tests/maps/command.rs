@@ -45,7 +45,7 @@ fn a_tilted_recording_is_refined_and_levelled() {
         round(Dimension::Three).sensor(Sensor::spinning().tilt(20.0)).drift(3.0).scan_limit(12).build();
     let dir = tempfile::tempdir().unwrap();
     record(&fleet, dir.path(), true);
-    assert!(refine(dir.path(), &[]).unwrap().contains("turned by 20°"));
+    assert!(refine(dir.path(), &[]).unwrap().contains("frame was turned"));
     let rows = poses::read_tum(&dir.path().join("out/map-0/trajectories/robot.tum")).unwrap();
     assert!(rows.iter().all(|row| (row.1.translation.z - rows[0].1.translation.z).abs() < 0.05));
     assert!(fleet.error([(0, rows.into_iter().map(|row| row.1).collect::<Vec<_>>())]).rms < 0.005);

@@ -180,3 +180,18 @@ fn fingerprints_change_only_near_a_submap_that_moved() {
     }
     assert!(tiles.len() > 3);
 }
+
+#[test]
+fn thin_poles_stay_in_the_map() {
+    let poles = [[4.03, 3.52], [6.1, 1.0], [7.48, 3.27], [10.66, 3.0], [13.05, 6.0]];
+    for dimension in BOTH {
+        let add =
+            |world: World| poles.iter().fold(world, |world, &pole| world.block(pole, [0.05, 0.05, 2.0], 0.3));
+        let grid = WholeMap::of(&atlas_of(&true_snapshot(&round(dimension).change_world(add).build()))).grid;
+        for [x, y] in poles {
+            let mut near =
+                centres(x - 0.1, x + 0.1).flat_map(|x| centres(y - 0.1, y + 0.1).map(move |y| (x, y)));
+            assert!(near.any(|(x, y)| cell_at(&grid, x, y) == 100), "{dimension}: the pole at {x}, {y}");
+        }
+    }
+}
