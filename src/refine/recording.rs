@@ -146,6 +146,7 @@ impl<'a, const D: usize, const N: usize> Recording<'a, D, N> {
                 iterations,
                 beams,
                 odometry_weight,
+                first_gain: 0.0,
             };
             run_stage((self.method, self.settings), &stage, &batch, &mut poses[part.clone()])?;
             on_progress(1.0 - f64::from(level) / f64::from(stages));

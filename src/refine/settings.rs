@@ -25,6 +25,8 @@ section! {
         submaps_2d: Method = Method::Sdf,
         /// How an agent refines each 3D submap: "occupancy", "sdf" or "none".
         submaps_3d: Method = Method::Sdf,
+        /// A submap keeps its poses unless refinement lowers its cost by this share at the first step.
+        submap_least_gain: f64 = 0.1 => 0.0..=1.0,
         /// Metres per cell in the finest stage. 0 derives it from the sensor's range.
         resolution: f64 = 0.0 => 0.0..=10.0,
         /// Stages of `fleetmap refine`. Each has cells half as large as the one before.

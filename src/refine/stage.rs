@@ -46,6 +46,8 @@ pub(super) struct Stage {
     pub beams: usize,
     /// The odometry's weight against samples that are each good to a cell.
     pub odometry_weight: f64,
+    /// The poses stay as they are unless the first step lowers the cost by this share.
+    pub first_gain: f64,
 }
 
 /// A stage's problem. Its lengths are in cells.
@@ -127,7 +129,8 @@ impl Stage {
             return Err(Unrefined::Unconstrained);
         }
         let (settled, mut damping) = (if self.detail == Detail::Coarse { 0.05 } else { 0.03 }, LEAST_DAMPING);
-        for _ in 0..self.iterations {
+        for iteration in 0..self.iterations {
+            let needed = if iteration == 0 { 1.0 - self.first_gain } else { 1.0 };
             let step =
                 system.solve(damping, SOLVER_ITERATIONS, SOLVER_TOLERANCE).ok_or(Unrefined::Diverged)?;
             drop(system);
@@ -136,12 +139,12 @@ impl Stage {
             for (share, next_damping) in [(1.0, damping / 10.0), (0.4, damping * 30.0)] {
                 let (trial, moved) = stepped(state, &step.poses, share * T::STEP_SHARE, lever);
                 let (trial_system, trial_cost) = problem.linearised(&trial);
-                if trial_cost < cost {
+                if trial_cost < needed * cost {
                     let promising = moved > settled && trial_cost < (1.0 - LEAST_GAIN) * cost;
                     (*state, cost, damping) = (trial, trial_cost, next_damping.max(LEAST_DAMPING));
                     kept = promising.then_some(trial_system);
                     break;
-                } else if moved <= settled {
+                } else if moved <= settled || trial_cost < cost {
                     break;
                 }
             }

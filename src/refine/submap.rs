@@ -50,6 +50,7 @@ fn refine<const D: usize, const N: usize>(
         detail: Detail::Quick,
         iterations: 2,
         beams: 1200,
+        first_gain: settings.submap_least_gain,
         odometry_weight: settings.odometry_weight * (SAMPLE_DEVIATION / cell).powi(2),
     };
     let mut poses = before.clone();
