@@ -111,8 +111,8 @@ fn seconds_of(wait: &Wait) -> f64 {
 /// The backlog is measured by how long submaps wait, not by how many do, so that it does not seem to
 /// shrink merely because robots reach the ends of their routes.
 fn report_backlog(waits: &[Wait], began: Instant, end: Instant) {
-    /// A rise of the mean wait that counts as growth.
-    const RISE_SECONDS: f64 = 1.0;
+    /// A rise of the mean wait that counts as growth: half of what any correction may take.
+    const RISE_SECONDS: f64 = 0.5;
     let mut waits = Vec::from_iter(waits);
     waits.sort_by_key(|wait| wait.due);
     let mean = |part: &[&Wait]| part.iter().copied().map(seconds_of).sum::<f64>() / part.len() as f64;
