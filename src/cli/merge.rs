@@ -6,7 +6,7 @@ use std::sync::{Arc, mpsc};
 use std::thread;
 
 use anyhow::{Context, anyhow, ensure};
-use fleetmap::agent::mapping::{Finished, Finisher, Tracker};
+use fleetmap::agent::mapping::{Draft, Finished, Finisher, Tracker};
 use fleetmap::formats::{self, Content, Recording, ScanStream};
 use fleetmap::geometry::Dimension;
 use fleetmap::merge::{Engine, EngineError};
@@ -139,11 +139,12 @@ fn map_scans(name: &str, run: RunId, mut scans: ScanStream, settings: &Settings)
             scope.spawn(move || waiting.into_iter().map(|draft| finisher.finish(draft)).collect::<Vec<_>>());
         let mut track = || -> anyhow::Result<()> {
             // A send fails only if the other thread has died, which the join below reports.
+            let send = |draft: Option<Draft>| draft.is_some_and(|draft| drafts.send(draft).is_ok());
             while let Some(scan) = scans.next() {
-                tracker.push(scan?).map(|draft| drafts.send(draft));
+                send(tracker.push(scan?));
                 progress.set(scans.progress().unwrap_or(0.0));
             }
-            tracker.finish().map(|draft| drafts.send(draft));
+            send(tracker.finish());
             Ok(())
         };
         let tracked = track();

@@ -130,13 +130,14 @@ impl<const D: usize, const N: usize> Site<D, N> {
         false
     }
 
+    /// A pair gets one try, and another at an operator's word.
+    fn is_settled(&self, (a, b): (usize, usize), origin: LoopOrigin) -> bool {
+        self.ledger.get(a, b).is_some_and(|old| old.outcome.in_use() || origin != LoopOrigin::Operator)
+    }
+
     fn try_seed(&self, seed: &Seed<D>) -> Option<Trial<D, N>> {
         let (a, b) = seed.pair;
-        let tried = self
-            .ledger
-            .get(a, b)
-            .is_some_and(|old| old.outcome.in_use() || seed.origin != LoopOrigin::Operator);
-        if tried || !self.may_loop(a, b) {
+        if self.is_settled(seed.pair, seed.origin) || !self.may_loop(a, b) {
             return None;
         }
         let (first, second) = (&self.nodes[a], &self.nodes[b]);
@@ -172,7 +173,7 @@ impl<const D: usize, const N: usize> Site<D, N> {
     /// Takes a verified loop as far as the graph and its neighbours bear it out. Says whether it is in use.
     fn weigh(&mut self, mut found: Loop<D, N>) -> bool {
         let node = &self.nodes[found.to];
-        if self.ledger.get(found.from, found.to).is_some_and(|old| old.outcome.in_use()) {
+        if self.is_settled((found.from, found.to), found.origin) {
             return false;
         }
         if !self.outcome_of(&found).in_use() {

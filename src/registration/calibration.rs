@@ -40,11 +40,6 @@ impl<const D: usize> Velocity<D> {
         Self { spin: spin / (2.0 * seconds), shift: shift / (2.0 * seconds) }
     }
 
-    /// The velocity at the end of a step, given this mean over it and the mean over the step before.
-    pub fn at_end(&self, before: &Self) -> Self {
-        Self { spin: self.spin + (self.spin - before.spin) * 0.5, shift: self.shift }
-    }
-
     /// For a point in the sensor's frame. Planar scans are taken as they are.
     #[inline]
     pub fn bend(&self, point: &Vector<D>) -> Bend<D> {

@@ -184,8 +184,7 @@ fn improve<const D: usize, const N: usize>(
     noise: f64,
 ) -> Fit<D, N> {
     let (mut planes, mut agreement) = (PlaneInformation::<D, N>::default(), 0.0);
-    let share =
-        f64::min(1.0, INDEPENDENT_POINTS / (matches.len() as f64).max(if D == 3 { 0.0 } else { 0.0 }));
+    let share = f64::min(1.0, INDEPENDENT_POINTS / matches.len() as f64);
     for (point, surfel) in matches {
         let offset = pose.apply(point) - surfel.point();
         let residual = surfel.normal().dot(&offset);

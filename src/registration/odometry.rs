@@ -88,9 +88,9 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
         scale: &Scale,
     ) -> Tracked<D> {
         let reported = self.recent.back().and_then(|&(_, before)| Some(before?.between(&odometry?)));
-        let before = Velocity::of(&self.last_step, self.clock.map_or(f64::INFINITY, |clock| clock.1));
+
         let seconds = self.tick(stamp);
-        self.velocity = Velocity::of(&reported.unwrap_or(self.last_step), seconds).at_end(&before);
+        self.velocity = Velocity::of(&reported.unwrap_or(self.last_step), seconds);
         let thinned = voxel_centroids(points.iter().copied(), 0.7 * scale.voxel);
         let stride = thinned.len().div_ceil(Self::MATCHED_POINTS).max(1);
         self.scan = thinned.iter().step_by(stride).map(|point| self.calibrated(point)).collect();
