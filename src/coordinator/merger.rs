@@ -16,9 +16,11 @@ use crate::wire::files::{self, FileError};
 /// Sees each submap as the engine gets it. Tests panic in it.
 pub type Hook = fn(&Submap);
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Depth {
     Update,
+    /// A slice of the heavy stages.
+    Slice,
     Optimise,
 }
 
@@ -39,6 +41,8 @@ struct Running {
     engine: Engine,
     resolver: Resolver,
     fed: usize,
+    /// Whether a round of slices has begun and not ended.
+    mid_round: bool,
 }
 
 pub struct Merger {
@@ -158,7 +162,23 @@ impl Merger {
         }
         let snapshot = guarded(|| Some(self.running.as_ref()?.engine.snapshot())).ok()??;
         self.revision = self.revision.max(snapshot.revision);
+        if depth != Depth::Update {
+            self.release_points(&snapshot);
+        }
         Some(snapshot)
+    }
+
+    /// Holds each submap as the engine does, so that the points which it has let go of are freed.
+    fn release_points(&mut self, snapshot: &Snapshot) {
+        for held in self.inputs.iter_mut().filter_map(|input| input.submap.as_mut()) {
+            if let Some((_, placed)) = snapshot.submap(held.id) {
+                held.clone_from(&placed.submap);
+            }
+        }
+    }
+
+    pub fn is_mid_round(&self) -> bool {
+        self.running.as_ref().is_some_and(|running| running.mid_round)
     }
 
     /// Merges the first `count` inputs, and leaves no engine behind if that panics.
@@ -169,7 +189,11 @@ impl Merger {
             self.feed(&mut running, count);
             match depth {
                 Depth::Update => running.engine.update(on_stage),
-                Depth::Optimise => running.engine.optimise(on_stage),
+                Depth::Slice => running.mid_round = running.engine.optimise_some(on_stage),
+                Depth::Optimise => {
+                    running.engine.optimise(on_stage);
+                    running.mid_round = false;
+                }
             }
             running
         });
@@ -178,8 +202,12 @@ impl Merger {
     }
 
     fn restart(&self) -> Running {
-        let mut running =
-            Running { engine: Engine::new(&self.settings), resolver: Resolver::default(), fed: 0 };
+        let mut running = Running {
+            engine: Engine::new(&self.settings),
+            resolver: Resolver::default(),
+            fed: 0,
+            mid_round: false,
+        };
         if let Some(saved) = self.base.as_ref().and_then(|base| parse(&base.1)) {
             self.feed(&mut running, saved.records);
             running.engine.restore(saved.engine);
@@ -188,7 +216,7 @@ impl Merger {
         running
     }
 
-    fn feed(&self, Running { engine, resolver, fed }: &mut Running, count: usize) {
+    fn feed(&self, Running { engine, resolver, fed, .. }: &mut Running, count: usize) {
         for index in
             (std::mem::replace(fed, count)..count).filter(|index| !self.set_aside.contains_key(index))
         {

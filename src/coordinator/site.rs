@@ -164,6 +164,7 @@ impl Site {
     /// Waits until all that is stored now is fully optimised.
     pub async fn optimised(&self) -> Result<Arc<View>, Status> {
         let records = lock(&self.0.ledger).records;
+        let _ = self.0.worker.send(Message::Optimise);
         self.view_when(|view| view.optimised_records >= records).await
     }
 

@@ -1,5 +1,5 @@
 //! The one thread that owns the engine. It publishes a quick update for every batch of input, and runs the
-//! heavy stages when input pauses or they have waited long enough.
+//! heavy stages in slices between the updates. A pass over the whole site waits for a pause, or for a client.
 
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
@@ -17,6 +17,8 @@ const CHECKPOINT_PERIOD: Duration = Duration::from_secs(1);
 pub enum Message {
     Input(Input),
     RaiseRevision(u64),
+    /// A client waits for a fully optimised site.
+    Optimise,
     Stop,
 }
 
@@ -24,30 +26,40 @@ pub enum Message {
 struct Schedule {
     pause: Duration,
     patience: Duration,
+    /// How long the last pass over the whole site took.
     last_took: Duration,
-    /// The first and the latest update that they have not followed.
-    updates: Option<(Instant, Instant)>,
+    /// The first update since the last round of slices.
+    first: Option<Instant>,
+    /// The latest update since the last pass over the whole site.
+    latest: Option<Instant>,
 }
 
 impl Schedule {
     fn new(settings: &CoordinatorSettings) -> Self {
         let [pause, patience] =
             [settings.optimise_after_seconds, settings.optimise_within_seconds].map(Duration::from_secs_f64);
-        Self { pause, patience, last_took: Duration::ZERO, updates: None }
+        Self { pause, patience, last_took: Duration::ZERO, first: None, latest: None }
     }
 
     fn updated(&mut self, now: Instant) {
-        self.updates = Some((self.updates.map_or(now, |(first, _)| first), now));
+        (self.first, self.latest) = (self.first.or(Some(now)), Some(now));
+    }
+
+    fn sliced(&mut self) {
+        self.first = None;
     }
 
     fn optimised(&mut self, took: Duration) {
-        (self.updates, self.last_took) = (None, took);
+        (self.first, self.latest, self.last_took) = (None, None, took);
     }
 
-    /// Under steady input, quick updates get at least as much time as the heavy stages.
-    fn due(&self) -> Option<Instant> {
-        self.updates
-            .map(|(first, latest)| (latest + self.pause).min(first + self.patience.max(self.last_took)))
+    /// What is next, and when. The longer a whole pass blocks updates, the longer the pause that it waits for.
+    fn due(&self) -> Option<(Instant, Depth)> {
+        let latest = self.latest?;
+        Some(match self.first {
+            Some(first) => ((latest + self.pause).min(first + self.patience), Depth::Slice),
+            None => (latest + self.pause.max(4 * self.last_took), Depth::Optimise),
+        })
     }
 }
 
@@ -66,28 +78,38 @@ pub fn run(site: Site, merger: Merger, messages: Receiver<Message>) {
     let mut worker = Worker { site, merger, merged: 0, checkpoint_due: Instant::now(), unsaved: false };
     let mut first = Err(RecvTimeoutError::Timeout);
     loop {
-        let mut raised = false;
+        let (mut raised, mut wanted) = (false, false);
         for message in first.into_iter().chain(messages.try_iter()) {
             match message {
                 Message::Input(input) => worker.merger.inputs.push(input),
                 Message::RaiseRevision(revision) => raised |= worker.merger.raise_revision(revision),
+                Message::Optimise => wanted = true,
                 Message::Stop => return worker.checkpoint(),
             }
         }
         if (raised || worker.merger.inputs.len() > worker.merged) && !worker.merge(Depth::Update) {
             schedule.updated(Instant::now());
         }
-        if schedule.due().is_some_and(|due| due <= Instant::now()) {
+        let due = schedule.due().filter(|due| due.0 <= Instant::now()).map(|due| due.1);
+        if (wanted && schedule.latest.is_some())
+            || (due == Some(Depth::Optimise) && !worker.merger.is_mid_round())
+        {
             let began = Instant::now();
             worker.merge(Depth::Optimise);
             worker.checkpoint();
             schedule.optimised(began.elapsed());
+        } else if due.is_some() || worker.merger.is_mid_round() {
+            worker.merge(Depth::Slice);
+            schedule.sliced();
         }
         if worker.checkpoint_due <= Instant::now() {
             worker.checkpoint();
         }
-        let wait =
-            schedule.due().map_or(CHECKPOINT_PERIOD, |due| due.saturating_duration_since(Instant::now()));
+        let wait = match schedule.due() {
+            _ if worker.merger.is_mid_round() => Duration::ZERO,
+            Some((due, _)) => due.saturating_duration_since(Instant::now()),
+            None => CHECKPOINT_PERIOD,
+        };
         first = messages.recv_timeout(wait.min(CHECKPOINT_PERIOD));
     }
 }
@@ -150,11 +172,15 @@ mod tests {
         let mut schedule = Schedule::new(&CoordinatorSettings::default());
         assert_eq!(schedule.due(), None);
         schedule.updated(at(0.0));
-        assert_eq!(schedule.due(), Some(at(1.0)));
+        assert_eq!(schedule.due(), Some((at(1.0), Depth::Slice)));
         steady(&mut schedule);
-        assert_eq!(schedule.due(), Some(at(20.0)));
-        schedule.optimised(Duration::from_secs(45));
-        steady(&mut schedule);
-        assert_eq!(schedule.due(), Some(at(45.0)));
+        assert_eq!(schedule.due(), Some((at(20.0), Depth::Slice)));
+        schedule.sliced();
+        assert_eq!(schedule.due(), Some((at(100.75), Depth::Optimise)));
+        schedule.optimised(Duration::from_secs(5));
+        assert_eq!(schedule.due(), None);
+        schedule.updated(at(200.0));
+        schedule.sliced();
+        assert_eq!(schedule.due(), Some((at(220.0), Depth::Optimise)));
     }
 }

@@ -101,15 +101,26 @@ impl<const D: usize> Place<D> {
         self.walls.len() < 10
     }
 
-    /// A quick guess at the share of this place's walls that lie within `slack` metres of the other's.
-    pub fn overlap_with(&self, other: &Self, other_from_self: &Pose<D>, slack: f64) -> f64 {
+    /// For every `stride`-th wall, whether it lies within `slack` metres of one of the other place's.
+    pub fn walls_met(
+        &self,
+        other: &Self,
+        other_from_self: Pose<D>,
+        slack: f64,
+        stride: usize,
+    ) -> impl Iterator<Item = bool> {
         let reach = slack + Self::spacing(&other.scale);
-        let meets = |wall: &&Surfel<D>| {
+        self.walls.iter().step_by(stride).map(move |wall| {
             let found = other.surface.nearest(&other_from_self.apply(&wall.point()), reach);
             found.is_some_and(|found| found.normal().dot(&(other_from_self.rotation * wall.normal())) > 0.0)
-        };
-        let sample = self.walls.iter().step_by(8);
-        sample.clone().filter(meets).count() as f64 / sample.len().max(1) as f64
+        })
+    }
+
+    /// A quick guess at the share of this place's walls that lie within `slack` metres of the other's.
+    pub fn overlap_with(&self, other: &Self, other_from_self: &Pose<D>, slack: f64) -> f64 {
+        const STRIDE: usize = 8;
+        let met = self.walls_met(other, *other_from_self, slack, STRIDE).filter(|&met| met).count();
+        met as f64 / self.walls.len().div_ceil(STRIDE).max(1) as f64
     }
 
     /// How close the two robots came to each other's path.

@@ -190,6 +190,16 @@ impl Engine {
         on_stage(Stage::Idle);
     }
 
+    /// [`Self::update`], then a short slice of the heavy stages whose cost does not grow with the site, for callers
+    /// that must stay quick to answer. Returns whether the round that it belongs to has more slices.
+    pub fn optimise_some(&mut self, on_stage: &mut dyn FnMut(Stage)) -> bool {
+        self.update(on_stage);
+        let Some((_, site)) = &mut self.site else { return false };
+        self.revision += u64::from(on_site!(site, site => site.optimise_some(on_stage)));
+        on_stage(Stage::Idle);
+        on_site!(site, site => !site.adjustments.is_finished())
+    }
+
     /// The maps as the last update or optimisation left them.
     pub fn snapshot(&self) -> Snapshot {
         let Some((dimension, site)) = &self.site else {

@@ -22,35 +22,53 @@ impl<const D: usize, const N: usize> Site<D, N> {
         })
     }
 
-    /// All edges between keyframes, and the index of the first that may be doubted.
-    pub fn last_edges(&self) -> (Vec<Edge<D, N>>, usize) {
-        let mut adjusted = vec![false; self.nodes.last().map_or(0, |node| node.keyframe_numbers().end)];
+    /// For each keyframe, whether its node is among the `free` ones.
+    fn free_keyframes(&self, free: &[bool]) -> Vec<bool> {
+        self.nodes
+            .iter()
+            .zip(free)
+            .flat_map(|(node, &free)| node.keyframe_numbers().map(move |_| free))
+            .collect()
+    }
+
+    /// The edges between keyframes that touch a `free` node, and the index of the first that may be doubted.
+    pub fn last_edges(&self, free: &[bool]) -> (Vec<Edge<D, N>>, usize) {
+        let moves = self.free_keyframes(free);
+        let mut adjusted = vec![false; moves.len()];
         self.adjustments
             .constraints()
             .for_each(|edge| (adjusted[edge.from], adjusted[edge.to]) = (true, true));
-        let mut edges: Vec<_> = (0..self.nodes.len()).flat_map(|node| self.steps_onto(node)).collect();
+        let follows_free = |&node: &usize| {
+            free[node] || self.nodes[node].previous.is_some_and(|(previous, _)| free[previous])
+        };
+        let mut edges: Vec<_> =
+            (0..self.nodes.len()).filter(follows_free).flat_map(|node| self.steps_onto(node)).collect();
         for edge in edges.iter_mut().filter(|edge| adjusted[edge.from] != adjusted[edge.to]) {
             edge.information *= SEAM_WEIGHT;
         }
         let trusted = edges.len();
         let middle = |node: usize| self.nodes[node].first_keyframe + self.nodes[node].middle();
-        edges.extend(self.loops_in_use().map(|found| Edge {
+        let loops = self.loops_in_use().filter(|found| free[found.from] || free[found.to]);
+        edges.extend(loops.map(|found| Edge {
             from: middle(found.from),
             to: middle(found.to),
             ..found.edge()
         }));
-        edges.extend(self.adjustments.constraints().cloned());
+        edges.extend(
+            self.adjustments.constraints().filter(|edge| moves[edge.from] || moves[edge.to]).cloned(),
+        );
         (edges, trusted)
     }
 
-    pub fn solve_last_graph(&mut self) {
-        let (edges, trusted) = self.last_edges();
-        let mut poses = self.keyframe_poses();
+    /// Moves the keyframes of the `free` nodes.
+    pub fn solve_last_graph(&mut self, free: &[bool]) {
+        let (edges, trusted) = self.last_edges(free);
+        let (mut poses, mut moves) = (self.keyframe_poses(), self.free_keyframes(free));
         // Each map's first keyframe is held where its run's own frame has it.
         for (_, node) in self.nodes.iter().enumerate().filter(|(index, _)| self.maps.root(*index) == *index) {
-            poses[node.first_keyframe] = node.pose * node.measured(0);
+            (poses[node.first_keyframe], moves[node.first_keyframe]) = (node.pose * node.measured(0), false);
         }
-        let unknowns = Unknowns::anchored(poses.len(), &edges);
+        let unknowns = Unknowns::of(poses.len(), |keyframe| moves[keyframe]);
         let progress =
             PoseGraph::new(&edges, unknowns).doubting(trusted, DOUBT * N as f64).solve(&mut poses, 1e-2);
         tracing::debug!(keyframes = poses.len(), edges = edges.len(), ?progress, "last pose graph");

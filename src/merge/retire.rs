@@ -9,9 +9,9 @@ use super::site::{Node, Site};
 use crate::geometry::KdTree;
 use crate::submap::{Keyframe, Submap};
 
-/// A submap retires once this many older ones each hold `SAME` of its walls.
-const WITNESSES: usize = 8;
-const SAME: f64 = 0.9;
+/// A submap retires once `COVERED` of its walls are each held by this many older ones.
+const WITNESSES: usize = 10;
+const COVERED: f64 = 0.97;
 
 /// The submap without its points.
 pub(super) fn stripped(submap: &Submap) -> Arc<Submap> {
@@ -32,24 +32,32 @@ impl<const D: usize, const N: usize> Site<D, N> {
         let tree = KdTree::new(&self.nodes.iter().map(|node| node.pose.translation).collect::<Vec<_>>());
         let repeats = |&index: &usize| {
             let node = &self.nodes[index];
-            let witnesses = |&other: &usize| {
+            let usable = |&other: &usize| {
                 let older = &self.nodes[other];
-                let usable =
-                    other < index && self.share_a_map(index, other) && !self.rulings.removes(older.run());
-                usable
-                    && node.place.overlap_with(
-                        &older.place,
-                        &self.relative(other, index),
-                        node.place.scale.voxel,
-                    ) >= SAME
+                other < index
+                    && !older.place.is_blank()
+                    && self.share_a_map(index, other)
+                    && !self.rulings.removes(older.run())
             };
-            !node.is_rigid()
-                && tree
-                    .within(&node.pose.translation, node.lever())
-                    .into_iter()
-                    .filter(witnesses)
-                    .nth(WITNESSES - 1)
-                    .is_some()
+            let mut near = tree.within(&node.pose.translation, 1.5 * node.lever());
+            near.retain(usable);
+            if node.is_rigid() || node.place.is_blank() || near.len() < WITNESSES {
+                return false;
+            }
+            let mut counts = Vec::new();
+            for other in near {
+                let met = node.place.walls_met(
+                    &self.nodes[other].place,
+                    self.relative(other, index),
+                    node.place.scale.voxel,
+                    2,
+                );
+                for (wall, met) in met.enumerate() {
+                    counts.resize(counts.len().max(wall + 1), 0);
+                    counts[wall] += usize::from(met);
+                }
+            }
+            counts.iter().filter(|&&count| count >= WITNESSES).count() as f64 >= COVERED * counts.len() as f64
         };
         let retiring: Vec<_> = (self.judged..self.nodes.len()).into_par_iter().filter(repeats).collect();
         for index in retiring {

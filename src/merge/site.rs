@@ -20,6 +20,9 @@ use crate::loops::Place;
 use crate::settings::Settings;
 use crate::submap::{Candidate, Keyframe, RunId, Submap, SubmapId};
 
+/// The points whose windows one slice of the heavy stages adjusts.
+const SLICE_POINTS: usize = 400_000;
+
 /// Names a node. A submap of keyframes has one part, and a finished grid many.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(super) struct NodeKey {
@@ -173,31 +176,59 @@ impl<const D: usize, const N: usize> Site<D, N> {
             self.solve_first_graph();
             self.withdraw_contradicted_loops();
         }
+        self.drop_broken_windows();
         self.optimised = false;
         true
     }
 
-    /// The heavy stages. Says whether anything changed.
+    /// The heavy stages, on the whole site. Says whether anything changed.
     pub fn optimise(&mut self, on_stage: &mut dyn FnMut(Stage)) -> bool {
         if self.optimised {
             return false;
         }
-        self.notes.clear();
-        if self.settings.merge.bundle_adjustment {
-            on_stage(Stage::BundleAdjustment);
-            self.adjust_windows();
-        }
-        if self.settings.merge.last_graph {
-            on_stage(Stage::LastGraph);
-            self.solve_last_graph();
-        }
-        if self.settings.merge.joining {
-            on_stage(Stage::Joining);
-            self.join_submaps();
-        }
+        self.begin_round(on_stage);
+        self.adjust_windows(usize::MAX);
+        self.settle(&vec![true; self.nodes.len()], on_stage);
         self.retire_repeats();
         self.optimised = true;
         true
+    }
+
+    /// A slice of the heavy stages: a few windows, and their nodes alone. Says whether anything changed.
+    pub fn optimise_some(&mut self, on_stage: &mut dyn FnMut(Stage)) -> bool {
+        if self.optimised {
+            return false;
+        }
+        if self.adjustments.is_finished() {
+            self.begin_round(on_stage);
+        }
+        on_stage(Stage::BundleAdjustment);
+        let mut free = vec![false; self.nodes.len()];
+        self.adjust_windows(SLICE_POINTS).into_iter().for_each(|node| free[node] = true);
+        self.settle(&free, on_stage);
+        if self.adjustments.is_finished() {
+            self.retire_repeats();
+        }
+        true
+    }
+
+    fn begin_round(&mut self, on_stage: &mut dyn FnMut(Stage)) {
+        self.notes.clear();
+        if self.settings.merge.bundle_adjustment {
+            on_stage(Stage::BundleAdjustment);
+            self.plan_windows();
+        }
+    }
+
+    fn settle(&mut self, free: &[bool], on_stage: &mut dyn FnMut(Stage)) {
+        if self.settings.merge.last_graph {
+            on_stage(Stage::LastGraph);
+            self.solve_last_graph(free);
+        }
+        if self.settings.merge.joining {
+            on_stage(Stage::Joining);
+            self.join_submaps(free);
+        }
     }
 
     /// The pose of node `to` in the frame of `from`, by the first graph.

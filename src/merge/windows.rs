@@ -24,13 +24,24 @@ struct Window {
     keyframes: Vec<(usize, usize)>,
 }
 
-/// The constraints that each current window gave, between keyframe numbers.
+/// What bundle adjustment has done, and has yet to do.
 #[derive(Default)]
-pub(super) struct Adjustments<const D: usize, const N: usize>(BTreeMap<Window, Vec<Edge<D, N>>>);
+pub(super) struct Adjustments<const D: usize, const N: usize> {
+    /// The constraints that each window gave, between keyframe numbers.
+    done: BTreeMap<Window, Vec<Edge<D, N>>>,
+    /// New windows, each with the number of the keyframe at its first loop.
+    waiting: VecDeque<(Window, usize)>,
+    /// Windows that the waiting ones replace. They hold until those are done.
+    outdated: Vec<Window>,
+}
 
 impl<const D: usize, const N: usize> Adjustments<D, N> {
     pub fn constraints(&self) -> impl Iterator<Item = &Edge<D, N>> {
-        self.0.values().flatten()
+        self.done.values().flatten()
+    }
+
+    pub fn is_finished(&self) -> bool {
+        self.waiting.is_empty()
     }
 }
 
@@ -66,8 +77,8 @@ impl<const D: usize, const N: usize> Site<D, N> {
         (scale.reach / 2.0).max(10.0 * scale.stride)
     }
 
-    /// Each window, with the middle of its first loop.
-    fn windows(&self, poses: &[Pose<D>]) -> Vec<(Window, Vector<D>)> {
+    /// Each window, with the number of the keyframe nearest to the middle of its first loop.
+    fn windows(&self, poses: &[Pose<D>]) -> Vec<(Window, usize)> {
         let flexible = |found: &&Loop<D, N>| {
             [found.from, found.to]
                 .iter()
@@ -96,15 +107,15 @@ impl<const D: usize, const N: usize> Site<D, N> {
             );
             numbers.sort_unstable();
             numbers.dedup();
+            let distance = |number: &usize| (poses[*number].translation - centres[cluster[0]]).norm();
+            let centre =
+                numbers.iter().copied().min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or(0);
             let keyframes = numbers
                 .into_iter()
                 .map(|number| self.locate(number))
                 .filter(|&(node, _)| tied(node))
                 .collect();
-            (
-                Window { loops: cluster.iter().map(|&index| loops[index].id).collect(), keyframes },
-                centres[cluster[0]],
-            )
+            (Window { loops: cluster.iter().map(|&index| loops[index].id).collect(), keyframes }, centre)
         };
         let same_map = |a: usize, b: usize| self.share_a_map(loops[a].to, loops[b].to);
         clusters(&centres, |index| self.window_radius(loops[index]), same_map)
@@ -119,17 +130,41 @@ impl<const D: usize, const N: usize> Site<D, N> {
         (node, number - self.nodes[node].first_keyframe)
     }
 
-    /// Adjusts the windows that are new, and forgets those that are gone.
-    pub fn adjust_windows(&mut self) {
-        let mut poses = self.keyframe_poses();
-        let (mut old, mut new) = (std::mem::take(&mut self.adjustments.0), self.windows(&poses));
-        new.retain(|(window, _)| {
-            old.remove_entry(window).map(|kept| self.adjustments.0.extend([kept])).is_none()
-        });
+    /// Works out which windows are new, and which are gone.
+    pub fn plan_windows(&mut self) {
+        let current: BTreeMap<_, _> = self.windows(&self.keyframe_poses()).into_iter().collect();
+        let Adjustments { done, waiting, outdated } = &mut self.adjustments;
+        *outdated = done.keys().filter(|old| !current.contains_key(old)).cloned().collect();
+        *waiting = current.into_iter().filter(|(window, _)| !done.contains_key(window)).collect();
+    }
+
+    /// Drops every window that rests on a loop which is no longer in use.
+    pub fn drop_broken_windows(&mut self) {
+        let in_use: BTreeSet<_> = self.loops_in_use().map(|found| found.id).collect();
+        let sound = |window: &Window| window.loops.iter().all(|id| in_use.contains(id));
+        self.adjustments.done.retain(|window, _| sound(window));
+        self.adjustments.waiting.retain(|(window, _)| sound(window));
+    }
+
+    /// Adjusts waiting windows until they add up to `budget` points. Returns the nodes that they hold.
+    pub fn adjust_windows(&mut self, budget: usize) -> Vec<usize> {
+        let (mut poses, mut new, mut points) = (self.keyframe_poses(), Vec::new(), 0);
+        while points < budget
+            && let Some(next) = self.adjustments.waiting.pop_front()
+        {
+            points += next
+                .0
+                .keyframes
+                .iter()
+                .map(|&(node, keyframe)| self.nodes[node].keyframes()[keyframe].points.len())
+                .sum::<usize>();
+            new.push(next);
+        }
+        let touched = new.iter().flat_map(|(window, _)| &window.keyframes).map(|&(node, _)| node).collect();
         let results: Vec<_> = new
             .par_iter()
             .with_max_len(1)
-            .map(|(window, centre)| self.adjust(window, centre, &poses))
+            .map(|(window, centre)| self.adjust(window, &poses[*centre].translation, &poses))
             .collect();
         let failed = results.iter().filter(|result| result.is_none()).count();
         tracing::debug!(
@@ -156,9 +191,15 @@ impl<const D: usize, const N: usize> Site<D, N> {
                 to: numbers[edge.to],
                 ..edge
             });
-            self.adjustments.0.insert(window, renumbered.collect());
+            self.adjustments.done.insert(window, renumbered.collect());
+        }
+        if self.adjustments.is_finished() {
+            for old in std::mem::take(&mut self.adjustments.outdated) {
+                self.adjustments.done.remove(&old);
+            }
         }
         self.set_keyframe_poses(&poses);
+        touched
     }
 
     fn adjust(&self, window: &Window, centre: &Vector<D>, poses: &[Pose<D>]) -> Option<Adjusted<D, N>> {

@@ -45,7 +45,8 @@ pub fn streamed(runs: &[Run], mut watch: impl FnMut(&Snapshot)) -> Snapshot {
             watch(&engine.snapshot());
         }
         if turn % 4 == 3 {
-            watch(&optimised(&mut engine));
+            while engine.optimise_some(&mut |_| {}) {}
+            watch(&engine.snapshot());
         }
     }
     optimised(&mut engine)

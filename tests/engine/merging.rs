@@ -165,7 +165,7 @@ fn endless_laps_stop_adding_points() {
         [1.0, 1.0, 2.0],
         0.2,
     );
-    let route = [[2.5, 2.0], [6.5, 2.0], [6.5, 5.0], [2.5, 5.0]].repeat(20);
+    let route = [[2.5, 2.0], [6.5, 2.0], [6.5, 5.0], [2.5, 5.0]].repeat(24);
     let fleet = Fleet::builder(Dimension::Two, world)
         .sensor(Sensor::planar().beams(180))
         .step(0.3)
@@ -176,7 +176,8 @@ fn endless_laps_stop_adding_points() {
     let holds_points =
         |placed: &PlacedSubmap| placed.submap.keyframes.iter().any(|keyframe| !keyframe.points.is_empty());
     assert!(submaps.len() > 25 && holds_points(&submaps[0]));
-    assert!(submaps[submaps.len() - 10..].iter().filter(|placed| holds_points(placed)).count() <= 1);
+    let held: Vec<_> = submaps.iter().map(holds_points).collect();
+    assert!(held[held.len() - 10..].iter().filter(|&&held| held).count() <= 1, "{held:?}");
     assert!(error_of(&snapshot, &fleet) < 0.02);
 }
 
@@ -186,7 +187,8 @@ fn bad_submaps_are_refused_and_change_nothing() {
     let runs = runs_of(&fleet);
     let mut engine = engine_with(&runs, &Settings::default());
     let before = optimised(&mut engine);
-    let spoilers: [(fn(&mut Submap), &str); 4] = [
+    type Spoiler = fn(&mut Submap);
+    let spoilers: [(Spoiler, &str); 4] = [
         (|submap| submap.dimension = Dimension::Three, "input.flatten"),
         (|submap| submap.keyframes[0].points[0][1] = f32::NAN, "not finite"),
         (|submap| submap.scans[0].keyframe = 99, "keyframe is missing"),

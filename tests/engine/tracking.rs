@@ -1,7 +1,10 @@
+use fleetmap::geometry::{point_of, vector_of};
 use fleetmap::sim::Fleet;
 use fleetmap::*;
 
 use crate::common::*;
+
+type Spoiler = fn(usize, &mut Scan);
 
 fn lone_robot(dimension: Dimension) -> Fleet {
     Fleet::builder(dimension, hall()).route(&[[3.0, 0.0], [25.0, 0.5], [30.0, -0.5]]).build()
@@ -17,7 +20,7 @@ fn error_with(fleet: &Fleet, settings: &Settings, spoil: impl Fn(usize, &mut Sca
 
 #[test]
 fn scan_matching_copes_with_bad_odometry_and_bad_scans() {
-    let spoilers: [(&str, fn(usize, &mut Scan)); 5] = [
+    let spoilers: [(&str, Spoiler); 5] = [
         ("no odometry", |_, scan| scan.odom_from_sensor = None),
         ("a gap in it", |index, scan| {
             scan.odom_from_sensor = scan.odom_from_sensor.filter(|_| !(20..25).contains(&index))
@@ -57,16 +60,25 @@ fn an_elevation_offset_is_learned_and_removed() {
 fn the_skew_of_a_sweep_is_learned_and_removed() {
     let fleet = Fleet::builder(Dimension::Three, hall()).route(&[[3.0, 0.0], [47.0, 0.0]]).build();
     // The robot drives at 1 m/s, and a sweep takes 0.15 s.
-    let skewed = |_, scan: &mut Scan| {
+    let skewed = |scan: &mut Scan| {
         scan.points
             .iter_mut()
             .for_each(|point| point[0] += 0.15 * point[1].atan2(point[0]) / std::f32::consts::TAU)
     };
-    let mut settings = Settings::default();
-    let calibrated = error_with(&fleet, &settings, skewed);
-    settings.mapping.calibrate = false;
-    let raw = error_with(&fleet, &settings, skewed);
-    assert!(calibrated < 0.6 * raw, "{calibrated} {raw}");
+    let mut scans = fleet.scans(0);
+    scans.iter_mut().for_each(skewed);
+    let [raw, calibrated] = [false, true].map(|calibrate| {
+        let mut settings = Settings::default();
+        settings.mapping.calibrate = calibrate;
+        let run = submaps_of(0, Dimension::Three, scans.clone(), &settings);
+        let (pose, points) =
+            (true_frame(&fleet, &run, run.len() - 1), &run[run.len() - 1].keyframes[0].points);
+        points
+            .iter()
+            .map(|point| fleet.distance_to_surface(&point_of(&pose.apply(&vector_of(point)))))
+            .sum::<f64>()
+    });
+    assert!(calibrated < 0.8 * raw, "{calibrated} {raw}");
 }
 
 #[test]

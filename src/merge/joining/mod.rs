@@ -116,9 +116,9 @@ fn tiles<const D: usize>(
 impl<const D: usize, const N: usize> Site<D, N> {
     /// The last graph's edges between submaps, summed for each pair and taken as met. They hold the poses
     /// where the grids say little.
-    fn joining_prior(&self, frames: &[Pose<D>]) -> Vec<Edge<D, N>> {
+    fn joining_prior(&self, frames: &[Pose<D>], free: &[bool]) -> Vec<Edge<D, N>> {
         let (keyframes, mut informations) = (self.keyframe_poses(), BTreeMap::new());
-        for edge in self.last_edges().0 {
+        for edge in self.last_edges(free).0 {
             let (a, b) = (self.locate(edge.from).0, self.locate(edge.to).0);
             let carry = adjoint::<D, N>(&keyframes[edge.to].between(&frames[a.max(b)]));
             let information = carry.transpose() * edge.information * carry;
@@ -138,16 +138,23 @@ impl<const D: usize, const N: usize> Site<D, N> {
             .collect()
     }
 
-    pub fn join_submaps(&mut self) {
-        let kind = self.settings.merge.joining_field;
-        self.nodes
-            .par_iter_mut()
-            .filter(|node| !node.place.is_blank())
-            .for_each(|node| node.refresh_grid(kind));
+    /// Moves the `free` nodes against each other, and against those that the prior ties them to.
+    pub fn join_submaps(&mut self, free: &[bool]) {
         let before: Vec<_> = self.nodes.iter().map(|node| node.map_from_keyframe(node.middle())).collect();
+        let (prior, mut involved) = (self.joining_prior(&before, free), free.to_vec());
+        prior.iter().for_each(|edge| (involved[edge.from], involved[edge.to]) = (true, true));
+        let kind = self.settings.merge.joining_field;
+        let wanted = self
+            .nodes
+            .par_iter_mut()
+            .zip(&involved)
+            .filter(|(node, involved)| **involved && !node.place.is_blank());
+        wanted.for_each(|(node, _)| node.refresh_grid(kind));
         let grids: Vec<_> = self.nodes.iter().map(|node| node.grid.as_ref()).collect();
         let mut maps = BTreeMap::<usize, Vec<usize>>::new();
-        (0..self.nodes.len()).for_each(|node| maps.entry(self.maps.root(node)).or_default().push(node));
+        (0..self.nodes.len())
+            .filter(|&node| involved[node])
+            .for_each(|node| maps.entry(self.maps.root(node)).or_default().push(node));
         let tiles = maps
             .iter()
             .flat_map(|(&root, members)| tiles(members, &grids, &before, self.nodes[root].grid_resolution()))
@@ -157,8 +164,8 @@ impl<const D: usize, const N: usize> Site<D, N> {
             .iter()
             .map(|grid| grid.map(|grid| Member { field: &grid.field, deviation: grid.deviation }))
             .collect();
-        let unknowns = Unknowns::of(before.len(), |node| self.maps.root(node) != node);
-        let mut problem = Joining::new(members, tiles, self.joining_prior(&before), unknowns);
+        let unknowns = Unknowns::of(before.len(), |node| free[node] && self.maps.root(node) != node);
+        let mut problem = Joining::new(members, tiles, prior, unknowns);
         let mut after = before.clone();
         let progress = minimise(&mut problem, &mut after, Stopping { iterations: 4, relative_gain: 5e-3 });
         tracing::debug!(?progress, "joining");
