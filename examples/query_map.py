@@ -35,9 +35,7 @@ def main(address: str, credentials: str | None = None) -> None:
             sys.exit("There is no map yet.")
 
         free = 0.0
-        request = maps.TilesRequest(
-            revision=status.revision, product=maps.PRODUCT_SLICE
-        )
+        request = maps.TilesRequest(revision=status.revision, product=maps.PRODUCT_SLICE)
         for tile in site.GetTiles(request):
             cells = array("b", tile.occupancy.cells)
             free += cells.count(0) * tile.occupancy.lattice.resolution**2
@@ -45,9 +43,7 @@ def main(address: str, credentials: str | None = None) -> None:
 
         for run in status.maps[0].runs:
             at = run.map_from_sensor
-            query = maps.GetValuesRequest(
-                revision=status.revision, points=[at.x, at.y, at.z]
-            )
+            query = maps.GetValuesRequest(revision=status.revision, points=[at.x, at.y, at.z])
             clearance = site.GetValues(query).values[0].distance
             print(f"{run.robot} is at least {clearance:.2f} m from a wall.")
 

@@ -149,11 +149,7 @@ class Robot:
             self.tf.write(m.TFMessage([self.transform(*link) for link in links]))
         else:
             fan = ANGLES[0], ANGLES[-1], ANGLES[1] - ANGLES[0]
-            self.scans.write(
-                m.LaserScan(
-                    self.header("laser"), *fan, 0.0, 0.1, 0.1, 30.0, self.ranges, []
-                )
-            )
+            self.scans.write(m.LaserScan(self.header("laser"), *fan, 0.0, 0.1, 0.1, 30.0, self.ranges, []))
             self.wheels.write(
                 m.Odometry(
                     self.header("odom"),
@@ -177,9 +173,7 @@ class Robot:
             ]
         ]
         data = list(b"".join(struct.pack("<3f28x", *point) for point in points))
-        fields = [
-            m.PointField(name, 4 * index, 7, 1) for index, name in enumerate("xyz")
-        ]
+        fields = [m.PointField(name, 4 * index, 7, 1) for index, name in enumerate("xyz")]
         return m.PointCloud2(
             self.header("laser"),
             1,
@@ -193,11 +187,7 @@ class Robot:
         )
 
     def corrections(self) -> list[m.TransformStamped]:
-        heard = [
-            message
-            for message in self.heard.take(100)
-            if isinstance(message, m.TFMessage)
-        ]
+        heard = [message for message in self.heard.take(100) if isinstance(message, m.TFMessage)]
         own = {("map", "odom"), ("odom", "base_link")} if self.case.has_slam else set()
         return [
             t
@@ -208,20 +198,12 @@ class Robot:
 
     def share_on_walls(self, map_from_root: Pose, grid: m.OccupancyGrid) -> float:
         """Of the latest scan, placed by tf alone."""
-        map_from_odom = (
-            compose(map_from_root, SLAM_FROM_ODOM)
-            if self.case.has_slam
-            else map_from_root
-        )
+        map_from_odom = compose(map_from_root, SLAM_FROM_ODOM) if self.case.has_slam else map_from_root
         sensor, (left, bottom, _) = (
             compose(compose(map_from_odom, self.odometry), MOUNT),
             from_message(grid.origin),
         )
-        walls = {
-            divmod(index, grid.width)
-            for index, cell in enumerate(grid.data)
-            if cell > 65
-        }
+        walls = {divmod(index, grid.width) for index, cell in enumerate(grid.data) if cell > 65}
         hits, near = 0, range(-2, 3)
         for r, angle in zip(self.ranges, ANGLES, strict=True):
             x, y, _ = compose(sensor, (r * math.cos(angle), r * math.sin(angle), 0.0))
@@ -233,9 +215,7 @@ class Robot:
 @contextlib.contextmanager
 def running(log: Path, *command: object) -> Iterator[subprocess.Popen[bytes]]:
     with log.open("wb") as output:
-        process = subprocess.Popen(
-            [str(word) for word in command], stdout=output, stderr=output
-        )
+        process = subprocess.Popen([str(word) for word in command], stdout=output, stderr=output)
         try:
             yield process
         finally:
@@ -245,9 +225,7 @@ def running(log: Path, *command: object) -> Iterator[subprocess.Popen[bytes]]:
 
 def check(program: str, case: Case, domain: int, folder: Path) -> None:
     address, robot = f"127.0.0.1:{7000 + domain}", Robot(case, domain)
-    settings = [
-        f"--set={setting}" for setting in [*case.settings, f"ros2.domain={domain}"]
-    ]
+    settings = [f"--set={setting}" for setting in [*case.settings, f"ros2.domain={domain}"]]
     agent_words = [
         "--ros2",
         "--name",
@@ -267,9 +245,7 @@ def check(program: str, case: Case, domain: int, folder: Path) -> None:
             "--data",
             folder / "site",
         ),
-        running(
-            folder / "agent.log", program, "agent", *agent_words, *settings
-        ) as agent,
+        running(folder / "agent.log", program, "agent", *agent_words, *settings) as agent,
     ):
         topic = robot.topic(f"{case.namespace}/merged_map", m.OccupancyGrid)
         maps, deadline = (
@@ -281,52 +257,31 @@ def check(program: str, case: Case, domain: int, folder: Path) -> None:
         # The odometry drifts 0.1 rad in 50 scans, so a correction that is stale or misplaced cannot keep agreeing.
         while agreements < 60:
             assert agent.poll() is None, "the agent ended"
-            assert time.monotonic() < deadline, (
-                f"{len(corrections)} corrections, map: {grid is not None}"
-            )
+            assert time.monotonic() < deadline, f"{len(corrections)} corrections, map: {grid is not None}"
             robot.step()
             time.sleep(0.06)
             corrections += robot.corrections()
             grid = next(
-                (
-                    sample
-                    for sample in maps.take(1)
-                    if isinstance(sample, m.OccupancyGrid)
-                ),
+                (sample for sample in maps.take(1) if isinstance(sample, m.OccupancyGrid)),
                 grid,
             )
             if corrections and grid:
-                share = robot.share_on_walls(
-                    from_message(corrections[-1].transform), grid
-                )
+                share = robot.share_on_walls(from_message(corrections[-1].transform), grid)
                 agreements = agreements + 1 if share > 0.9 else 0
 
-        assert {(t.header.frame_id, t.child_frame_id) for t in corrections} == {
-            case.frames
-        }
-        stamps = [
-            t.header.stamp.sec + t.header.stamp.nanosec / 1e9 for t in corrections
-        ]
-        assert (
-            stamps == sorted(set(stamps))
-            and abs(stamps[-1] - 1000 - robot.steps / 10) < 3
-        ), "not on the robot's clock"
-        assert (
-            grid
-            and grid.header.frame_id == case.frames[0]
-            and len(grid.data) == grid.width * grid.height
+        assert {(t.header.frame_id, t.child_frame_id) for t in corrections} == {case.frames}
+        stamps = [t.header.stamp.sec + t.header.stamp.nanosec / 1e9 for t in corrections]
+        assert stamps == sorted(set(stamps)) and abs(stamps[-1] - 1000 - robot.steps / 10) < 3, (
+            "not on the robot's clock"
         )
+        assert grid and grid.header.frame_id == case.frames[0] and len(grid.data) == grid.width * grid.height
         assert {-1, 0, 100} <= set(grid.data)
 
         # The robot has stopped, so only a latched map reaches a newcomer.
         time.sleep(3)
         newcomer = DomainParticipant(domain)
-        late = DataReader(
-            newcomer, Topic(newcomer, topic.name, m.OccupancyGrid), LATCHED
-        )
-        assert (
-            next(late.take_iter(timeout=20 * 10**9)).header.frame_id == case.frames[0]
-        )
+        late = DataReader(newcomer, Topic(newcomer, topic.name, m.OccupancyGrid), LATCHED)
+        assert next(late.take_iter(timeout=20 * 10**9)).header.frame_id == case.frames[0]
 
 
 def main() -> None:
@@ -335,9 +290,7 @@ def main() -> None:
             "this test multicasts, so it needs a network namespace with only loopback: use tests/ros2/run"
         )
     interface = '<NetworkInterface name="lo" multicast="true"/>'
-    os.environ["CYCLONEDDS_URI"] = (
-        f"<General><Interfaces>{interface}</Interfaces></General>"
-    )
+    os.environ["CYCLONEDDS_URI"] = f"<General><Interfaces>{interface}</Interfaces></General>"
     for domain, case in enumerate(CASES):
         with tempfile.TemporaryDirectory() as folder:
             try:

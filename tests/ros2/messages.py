@@ -39,9 +39,7 @@ class Transform(IdlStruct, typename="geometry_msgs::msg::dds_::Transform_"):
 
 
 @dataclass
-class TransformStamped(
-    IdlStruct, typename="geometry_msgs::msg::dds_::TransformStamped_"
-):
+class TransformStamped(IdlStruct, typename="geometry_msgs::msg::dds_::TransformStamped_"):
     header: Header
     child_frame_id: str
     transform: Transform
