@@ -26,12 +26,12 @@ pub(super) struct Sheet {
     bounds: Region,
     fingerprint: u64,
     /// Sorted when first needed: most queries touch few submaps.
-    fans: OnceLock<Vec<Fan>>,
+    fans: Arc<OnceLock<Vec<Fan>>>,
 }
 
 impl Sheet {
     fn new(placed: &PlacedSubmap, extent: Arc<Extent>, resolution: f64) -> Self {
-        let (placed, fans) = (placed.clone(), OnceLock::new());
+        let (placed, fans) = (placed.clone(), Arc::default());
         let mut sheet = Self { placed, extent, bounds: Region::EMPTY, fingerprint: 0, fans };
         let outline = sheet.grid().map(|(grid, map_from_grid)| {
             let max = Vector::<3>::new(f64::from(grid.width), f64::from(grid.height), 0.0) * grid.resolution;
@@ -98,7 +98,7 @@ impl Atlas {
         Self::build(map, settings, &[])
     }
 
-    /// The atlas of a later state of the map. It looks only at the points of submaps that are new.
+    /// The atlas of a later state of the map. It looks only at the points of submaps that are new or moved.
     pub fn following(&self, map: &Map) -> Self {
         Self::build(map, &self.settings, &self.sheets)
     }
@@ -119,6 +119,14 @@ impl Atlas {
         };
         let sheet_of = |(placed, extent): (&&PlacedSubmap, _)| Sheet::new(placed, extent, resolution);
         let mut sheets: Vec<_> = submaps.par_iter().zip(extents).map(sheet_of).collect();
+        for sheet in &mut sheets {
+            let unmoved = |old: &&&Sheet| {
+                old.fingerprint == sheet.fingerprint && Arc::ptr_eq(&old.extent, &sheet.extent)
+            };
+            if let Some(old) = earlier.get(&sheet.placed.submap.id).filter(unmoved) {
+                sheet.fans = old.fans.clone();
+            }
+        }
         let limit = f64::from(Lattice::LIMIT) * resolution;
         sheets.retain(|sheet| sheet.bounds.min.iter().chain(&sheet.bounds.max).all(|end| end.abs() < limit));
         let entries = sheets.iter().enumerate().map(|(place, Sheet { bounds, .. })| {

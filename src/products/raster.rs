@@ -59,6 +59,7 @@ pub(super) struct Raster<const D: usize> {
     tallies: Vec<Tally>,
     touched: Vec<u32>,
     sweep: u32,
+    clearing: f64,
 }
 
 impl<const D: usize> Raster<D> {
@@ -92,7 +93,7 @@ impl<const D: usize> Raster<D> {
         }
         surfels.fit();
 
-        let mut raster = Self::blank(core, surfels);
+        let mut raster = Self::blank(core, surfels, atlas.settings.clearing);
         let (surfels, mut beams) = (std::mem::take(&mut raster.surfels), Vec::new());
         let mut find = surfels.finder();
         for (sheet, grid) in sheets.iter().zip(&grids) {
@@ -125,7 +126,7 @@ impl<const D: usize> Raster<D> {
         Some(raster)
     }
 
-    fn blank(core: Cells<D>, mut surfels: Surfels<D>) -> Self {
+    fn blank(core: Cells<D>, mut surfels: Surfels<D>, clearing: f64) -> Self {
         let (drawn, owners) = (core.grown(Self::BEAM_MARGIN), thin(&mut surfels));
         let mut cells = vec![0; drawn.count()];
         for (place, surfel) in (0..).zip(&surfels.all) {
@@ -144,6 +145,7 @@ impl<const D: usize> Raster<D> {
             tallies,
             touched: Vec::new(),
             sweep: 0,
+            clearing,
         }
     }
 
@@ -203,7 +205,8 @@ impl<const D: usize> Raster<D> {
                 let fresh = u32::from((cell & !PASSES != stamp) & (cell & PASSES != PASSES));
                 self.cells[place] = if step < freeing { stamp | ((cell & PASSES) + fresh) } else { cell };
             } else if self.tallies[(cell ^ SURFACE) as usize].last_sweep != self.sweep
-                && let Some(evidence) = evidence_against(&surfels[(cell ^ SURFACE) as usize], sensor, end)
+                && let Some(evidence) =
+                    evidence_against(&surfels[(cell ^ SURFACE) as usize], sensor, end, self.clearing)
             {
                 self.observe(cell ^ SURFACE, evidence);
             }
@@ -242,7 +245,7 @@ impl<const D: usize> Raster<D> {
                 .map(|other| self.tallies[other].fusion.fused());
             let vote = |other: Vertex| i32::from(other.value < 0.0) - i32::from(other.value > 0.0);
             own.value > 0.0
-                && f64::from(own.value * own.weight) < 4.0 * HIT
+                && f64::from(own.value * own.weight) < 4.0 * self.clearing * HIT
                 && others.map(vote).sum::<i32>() > 0
         };
         for place in (0..self.tallies.len()).filter(is_leftover).collect::<Vec<_>>() {

@@ -3,10 +3,17 @@
 use std::collections::HashMap;
 
 use fleetmap::geometry::{Dimension, Point, Pose, Vector, vector_of};
-use fleetmap::products::{self, Region, WholeMap};
+use fleetmap::merge::Snapshot;
+use fleetmap::products::{self, Atlas, ProductSettings, Region, WholeMap};
 use fleetmap::sim::{Fleet, Sensor, World};
 
 use crate::common::*;
+
+fn thorough() -> ProductSettings {
+    let mut settings = ProductSettings::default();
+    settings.clearing = 1.0;
+    settings
+}
 
 #[test]
 fn the_mesh_lies_on_the_surfaces_faces_free_space_and_has_no_seams() {
@@ -91,8 +98,8 @@ fn what_one_robot_saw_is_removed_when_another_sees_through_it() {
         let early = Fleet::builder(dimension, parked).route(&ROUND[..3]).step(0.5).build();
         let late = round(dimension).seed(2).build();
         let run = |fleet: &Fleet| (fleet.scans(0), fleet.truth(0));
-        let traces = |snapshot| {
-            let whole = WholeMap::of(&atlas_of(&snapshot));
+        let traces = |snapshot: &Snapshot, settings: &ProductSettings| {
+            let whole = WholeMap::of(&Atlas::new(&snapshot.maps[0], settings));
             let cells = centres(5.3, 6.7).flat_map(|x| centres(3.0, 4.2).map(move |y| (x, y)));
             let walls = cells.filter(|&(x, y)| cell_at(&whole.grid, x, y) == 100).count();
             [
@@ -101,13 +108,12 @@ fn what_one_robot_saw_is_removed_when_another_sees_through_it() {
                 whole.mesh.vertices.iter().filter(near_the_cart).count(),
             ]
         };
-        let alone = traces(snapshot_of(dimension, [run(&early)]));
+        let alone = traces(&snapshot_of(dimension, [run(&early)]), &Default::default());
         assert!(alone[0] > 30 && (dimension == Dimension::Two || alone[1].min(alone[2]) > 150), "{alone:?}");
-        assert_eq!(
-            traces(snapshot_of(dimension, [run(&early), run(&late)])),
-            [0; 3],
-            "{dimension} {alone:?}"
-        );
+        let both = snapshot_of(dimension, [run(&early), run(&late)]);
+        let left = traces(&both, &Default::default());
+        assert!(left[1] * 8 <= alone[1] && left[0] * 3 <= alone[0] && left[2] * 3 <= alone[2]);
+        assert_eq!(traces(&both, &thorough()), [0; 3]);
     }
 }
 
@@ -116,7 +122,7 @@ fn a_passing_person_leaves_no_trail() {
     let fleet = round(Dimension::Three)
         .change_world(|world| world.person([13.0, 3.5], [1.0, 3.5], [0.0, 10.0]))
         .build();
-    let whole = WholeMap::of(&atlas_of(&true_snapshot(&fleet)));
+    let whole = WholeMap::of(&Atlas::new(&true_snapshot(&fleet).maps[0], &thorough()));
     let in_the_air =
         |points: &[Point]| points.iter().filter(|point| fleet.distance_to_surface(point) > 0.3).count();
     assert_eq!([in_the_air(&whole.cloud), in_the_air(&whole.mesh.vertices)], [0, 0]);
