@@ -19,9 +19,9 @@ const SIDE: usize = 300;
 const CONVINCING_OVERLAP: f64 = 0.55;
 
 /// The share of the conflict allowed to one loop that the median meeting may have.
-const USUAL_SHARE: f64 = 0.3;
-/// The overlap of two passes along the same path.
-const FULL_OVERLAP: f64 = 0.75;
+const USUAL_SHARE: f64 = 0.35;
+/// The fitness, in multiples of the noise, of walls that are plainly the same.
+const SHARP_FITNESS: f64 = 1.9;
 
 /// The other alignments of a hypothesis's two places that are tried as its rivals.
 const RIVALS: usize = 4;
@@ -144,13 +144,18 @@ impl<const D: usize, const N: usize> Site<D, N> {
         };
         let loops: Vec<_> = meetings.par_iter().map(verify).collect();
 
-        let meeting_somehow = loops
-            .iter()
-            .filter(|found| found.scores.overlap + found.scores.conflict > 0.1)
-            .chain([hypothesis]);
-        let mut shares: Vec<_> = meeting_somehow.map(|found| found.scores.conflict).collect();
-        shares.sort_unstable_by(f64::total_cmp);
-        let usual_conflict = shares[shares.len() / 2];
+        let median = |score: &dyn Fn(&Loop<D, N>) -> f64| {
+            let meeting_somehow =
+                loops.iter().filter(|found| found.scores.overlap + found.scores.conflict > 0.1);
+            let mut scores: Vec<_> = meeting_somehow.chain([hypothesis]).map(score).collect();
+            scores.sort_unstable_by(f64::total_cmp);
+            scores[scores.len() / 2]
+        };
+        let usual_conflict = median(&|found| found.scores.conflict);
+        let noise = |found: &Loop<D, N>| {
+            self.nodes[found.from].place.scale.noise.max(self.nodes[found.to].place.scale.noise)
+        };
+        let usual_fitness = median(&|found| found.scores.fitness / noise(found));
 
         let (mut agreeing, mut conflicts) = (Vec::new(), 0);
         let mut information: Matrix<N> = hypothesis.relative.information();
@@ -175,11 +180,9 @@ impl<const D: usize, const N: usize> Site<D, N> {
         let tiny = sides[0].len() * sides[1].len() < wanted && agreeing.len() == meetings.len();
         let enough = agreeing.len() + 1 >= wanted || (tiny && hypothesis.scores.overlap > CONVINCING_OVERLAP);
         tracing::debug!(hypothesis.from, hypothesis.to, meetings = meetings.len(), agreeing = agreeing.len(), conflicts, pinned, scores = ?hypothesis.scores, "weighed");
-        // The less the places have in common at best, the cleaner their agreement must be.
-        let best_overlap =
-            agreeing.iter().chain([hypothesis]).map(|found| found.scores.overlap).fold(0.0, f64::max);
+        // The more loosely the walls fit, the less of the conflict can be put down to things that moved.
         let allowed =
-            self.settings.loops.max_conflict * USUAL_SHARE * (best_overlap / FULL_OVERLAP).min(1.0).powi(3);
+            self.settings.loops.max_conflict * USUAL_SHARE * (SHARP_FITNESS / usual_fitness).min(1.0).powi(3);
         // People and doors put a gross conflict in a few meetings. A look-alike puts a slight one in most.
         if 3 * conflicts > agreeing.len() || usual_conflict > allowed {
             Err(Rejection::FreeSpaceConflict)
