@@ -9,6 +9,7 @@ mod load;
 mod measure;
 mod plot;
 mod replay;
+mod sdf;
 mod submaps;
 
 use clap::Parser;
@@ -20,6 +21,7 @@ enum Job {
     Load(load::Args),
     Growth(growth::Args),
     Joining(joining::Args),
+    Sdf(sdf::Args),
     Gicp(gicp::Args),
     Agent(agent::Args),
 }
@@ -37,6 +39,7 @@ fn main() -> anyhow::Result<()> {
         Job::Load(args) => load::run(&args),
         Job::Growth(args) => growth::run(&args),
         Job::Joining(args) => joining::run(&args),
+        Job::Sdf(args) => sdf::run(&args),
         Job::Gicp(args) => gicp::run(&args),
         Job::Agent(args) => agent::run(&args),
     }
