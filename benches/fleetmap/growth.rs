@@ -16,7 +16,11 @@ use crate::measure::{self, Times, timed};
 use crate::plot::{self, Line};
 use crate::submaps::{self, Encoded, Robot};
 
-/// Time `update` and `optimise` for one new submap, at sites of several sizes
+/// In the order in which they run: the quick stages, all slices of the heavy ones, and the pass over the whole
+/// site that follows a pause in the input.
+const CALLS: [&str; 3] = ["update", "optimise_some", "optimise"];
+
+/// Time the engine's calls for one new submap, at sites of several sizes
 #[derive(clap::Args)]
 pub struct Args {
     /// 2 or 3
@@ -71,8 +75,8 @@ fn add(engine: &mut Engine, robot: &Robot, encoded: &Encoded) -> Result<()> {
     Ok(())
 }
 
-/// The median milliseconds of `update`, with the snapshot that publishes it, and of `optimise` after that.
-fn measure_site(robots: &[Robot], samples: usize) -> Result<[f64; 2]> {
+/// The median milliseconds of each of [`CALLS`]. Those of `update` include the snapshot that publishes it.
+fn measure_site(robots: &[Robot], samples: usize) -> Result<Vec<f64>> {
     let (mut engine, mut held_back, mut count) = (Engine::new(&Settings::default()), Vec::new(), 0);
     for (index, robot) in robots.iter().enumerate() {
         // A route's last submap is cut short, so the one before it is the sample.
@@ -90,7 +94,7 @@ fn measure_site(robots: &[Robot], samples: usize) -> Result<[f64; 2]> {
     let maps = engine.snapshot().maps.len();
     println!("robots {}, submaps {count}, maps {maps}: merged in {seconds:.1} s", robots.len());
 
-    let (mut update, mut optimise) = (Cost::default(), Cost::default());
+    let [mut update, mut slices, mut whole] = CALLS.map(|_| Cost::default());
     for (robot, sample) in held_back {
         add(&mut engine, robot, sample)?;
         let mut snapshot_seconds = 0.0;
@@ -99,13 +103,14 @@ fn measure_site(robots: &[Robot], samples: usize) -> Result<[f64; 2]> {
             snapshot_seconds = timed(|| engine.snapshot()).1;
         });
         update.stages.add("snapshot", snapshot_seconds);
-        optimise.time(|on_stage| engine.optimise(on_stage));
+        slices.time(|on_stage| while engine.optimise_some(on_stage) {});
+        whole.time(|on_stage| engine.optimise(on_stage));
     }
-    Ok([update.report("update"), optimise.report("optimise")])
+    Ok([update, slices, whole].iter().zip(CALLS).map(|(cost, name)| cost.report(name)).collect())
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let mut lines = ["update", "optimise"].map(|name| Line { name, points: Vec::new() });
+    let mut lines = CALLS.map(|name| Line { name, points: Vec::new() });
     for count in args.robots.iter().map(|count| count.get()) {
         let medians = measure_site(&submaps::of_fleet(args.dimension, count)?, args.samples.get())?;
         lines.iter_mut().zip(medians).for_each(|(line, median)| line.points.push([count as f64, median]));

@@ -3,7 +3,7 @@
 /// The plotting area in pixels, from the lowest value to the highest.
 const ACROSS: [f64; 2] = [60.0, 440.0];
 const UP: [f64; 2] = [270.0, 45.0];
-const COLOURS: [&str; 2] = ["#0072b2", "#d55e00"];
+const COLOURS: [&str; 3] = ["#0072b2", "#d55e00", "#009e73"];
 
 pub struct Line {
     pub name: &'static str,
@@ -30,8 +30,8 @@ pub fn log_log(title: &str, x_label: &str, lines: &[Line]) -> String {
     let up = [low.floor(), high.ceil()];
     let ([left, right], [bottom, top]) = (ACROSS, UP);
     let mut parts = vec![
-        r#"<svg xmlns="http://www.w3.org/2000/svg" width="530" height="320" font-family="sans-serif" font-size="13">"#.to_owned(),
-        r#"<rect width="530" height="320" fill="white"/>"#.to_owned(),
+        r#"<svg xmlns="http://www.w3.org/2000/svg" width="560" height="320" font-family="sans-serif" font-size="13">"#.to_owned(),
+        r#"<rect width="560" height="320" fill="white"/>"#.to_owned(),
         text([left, 22.0], "start", "black", title),
         text([left.midpoint(right), bottom + 40.0], "middle", "black", x_label),
     ];
