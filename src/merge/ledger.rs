@@ -1,6 +1,6 @@
 //! Every loop that was tried, at most one for a pair of nodes.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::site::{NodeKey, Site};
 use crate::geometry::Pose;
@@ -57,6 +57,8 @@ pub(super) fn loop_id(a: NodeKey, b: NodeKey) -> LoopId {
 pub(super) struct Ledger<const D: usize, const N: usize> {
     pub loops: Vec<Loop<D, N>>,
     by_pair: FxHashMap<(usize, usize), usize>,
+    /// Pairs that an agent has proposed.
+    claimed: FxHashSet<(usize, usize)>,
 }
 
 impl<const D: usize, const N: usize> Ledger<D, N> {
@@ -64,8 +66,19 @@ impl<const D: usize, const N: usize> Ledger<D, N> {
         self.by_pair.get(&(a.min(b), a.max(b))).map(|&index| &self.loops[index])
     }
 
+    /// Credits a pair's loop to an agent, whichever search gets to it first. So a detector can find its own.
+    pub fn claim(&mut self, a: usize, b: usize) {
+        self.claimed.insert((a.min(b), a.max(b)));
+        if let Some(old) = self.get(a, b) {
+            self.record(old.clone());
+        }
+    }
+
     /// Replaces an earlier loop between the same nodes.
-    pub fn record(&mut self, new: Loop<D, N>) {
+    pub fn record(&mut self, mut new: Loop<D, N>) {
+        if new.origin != LoopOrigin::Operator && self.claimed.contains(&(new.from, new.to)) {
+            new.origin = LoopOrigin::Agent;
+        }
         match *self.by_pair.entry((new.from, new.to)).or_insert(self.loops.len()) {
             index if index < self.loops.len() => self.loops[index] = new,
             _ => self.loops.push(new),
@@ -73,7 +86,8 @@ impl<const D: usize, const N: usize> Ledger<D, N> {
     }
 
     pub fn forget(&mut self, unwanted: impl Fn(&Loop<D, N>) -> bool) {
-        let loops = std::mem::take(self).loops;
+        self.by_pair.clear();
+        let loops = std::mem::take(&mut self.loops);
         loops.into_iter().filter(|old| !unwanted(old)).for_each(|kept| self.record(kept));
     }
 }

@@ -66,7 +66,8 @@ impl<const D: usize, const N: usize> Site<D, N> {
         for candidate in ready {
             let closest =
                 self.closest_nodes(candidate.from, candidate.to, &candidate.relative.unwrap_or_default());
-            if let Some((pair, guess)) = closest.filter(|&((a, b), _)| self.ledger.get(a, b).is_none()) {
+            if let Some((pair, guess)) = closest {
+                self.ledger.claim(pair.0, pair.1);
                 self.plant(Seed {
                     pair,
                     guess: candidate.relative.map(|_| guess),
