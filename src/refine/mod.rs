@@ -1,6 +1,6 @@
 //! Joint optimisation of poses and a grid: Occupancy-SLAM, SDF SLAM and SDF-BA.
 //!
-//! Each method is a set of [`terms`]. They share the sampling of beams, the lattice of unknowns, and the
+//! Each method is a set of `terms`. They share the sampling of beams, the lattice of unknowns, and the
 //! solver, whose every step is over all poses and all grid values at once.
 
 mod checks;
