@@ -134,6 +134,10 @@ impl<const D: usize, const N: usize> Site<D, N> {
                         .any(|pair| pair.map(|node| nodes[node].run()) == runs)
                 };
                 self.ledger.forget(|old| between(old) && !self.rulings.rejects(old.id));
+                // What is left was rejected by an operator, who would not want the runs joined by other loops.
+                if self.ledger.loops.iter().any(between) {
+                    return;
+                }
                 runs.into()
             }
             _ => return,

@@ -27,6 +27,16 @@ fn rejecting_the_loops_between_two_robots_splits_their_map_until_it_is_undone() 
         assert!(split.maps[1].apart_because.as_ref().unwrap().contains("operator"));
         assert!(error_of(&ruled(&mut engine, &[]), &fleet) < 0.01);
     }
+    let LoopReport { id, from, to, relative, .. } =
+        *before.loops.iter().find(|found| Decision::Reject(found.id) == rejections[0]).unwrap();
+    assert_eq!(
+        ruled(&mut engine, &[&rejections[..], &[Decision::Accept { id, from, to, relative }]].concat())
+            .maps
+            .len(),
+        1
+    );
+    assert_eq!(ruled(&mut engine, &rejections).maps.len(), 2);
+
     let without = ruled(&mut engine, &[Decision::RemoveRun(RunId(0))]);
     assert_eq!((without.maps.len(), without.maps[0].id, without.maps[0].runs.len()), (1, RunId(1), 1));
     assert!(error_of(&ruled(&mut engine, &[]), &fleet) < 0.01);
