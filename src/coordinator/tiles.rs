@@ -1,4 +1,4 @@
-//! A map's products, drawn tile by tile at the pace of the reader.
+//! A map's products, drawn batch by batch at the pace of the reader.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
@@ -11,14 +11,14 @@ use super::Site;
 use super::maps::find_map;
 use crate::geometry::{Dimension, Vector};
 use crate::merge::Snapshot;
-use crate::products::{self, Atlas, Region, Tile};
+use crate::products::{self, Atlas, Batch, Region, Tile};
 use crate::wire::pb::tile::Content;
 use crate::wire::pb::tile_update::Update;
 use crate::wire::streams::Inlet;
 use crate::wire::{self, Invalid, pb};
 
-/// Tiles that are drawn ahead of the reader.
-const AHEAD: usize = 3;
+/// Batches that are drawn ahead of the reader.
+const AHEAD: usize = 2;
 
 /// A checked request for tiles.
 #[derive(Clone)]
@@ -131,40 +131,53 @@ impl Query {
         self.site.draw(plan).await?
     }
 
-    fn drawing<'a>(&'a self, plan: &'a Plan, tiles: VecDeque<Tile>) -> Drawing<'a> {
-        Drawing { query: self, plan, tiles, under_way: VecDeque::new() }
+    fn drawing<'a>(&'a self, plan: &'a Plan, tiles: Vec<Tile>) -> Drawing<'a> {
+        // Only whole tiles of the mesh agree on the vertices that they share.
+        let within = if self.product == pb::Product::Mesh { &Region::ALL } else { &self.region };
+        Drawing {
+            query: self,
+            plan,
+            batches: plan.atlas.batches(tiles, within).into(),
+            under_way: VecDeque::new(),
+        }
     }
 }
 
-type Task = JoinHandle<Result<Vec<Content>, Status>>;
+/// It gives the parts of each tile.
+type Task = JoinHandle<Result<Vec<Vec<Content>>, Status>>;
 
 struct Drawing<'a> {
     query: &'a Query,
     plan: &'a Plan,
-    tiles: VecDeque<Tile>,
-    under_way: VecDeque<(Tile, Task)>,
+    batches: VecDeque<Batch>,
+    under_way: VecDeque<(Vec<Tile>, Task)>,
 }
 
 impl Drawing<'_> {
-    /// The next tile's parts: one without content if it is empty.
+    /// The parts of the next batch's tiles. An empty tile has one, without content.
     async fn next(&mut self) -> Result<Option<Vec<pb::Tile>>, Status> {
         while self.under_way.len() < AHEAD
-            && let Some(tile) = self.tiles.pop_front()
+            && let Some(batch) = self.batches.pop_front()
         {
             let (Query { site, product, packed, .. }, atlas) = (self.query.clone(), self.plan.atlas.clone());
+            let tiles = batch.tiles.clone();
             let task =
-                tokio::spawn(async move { site.draw(move || draw(&atlas, tile, product, packed)).await });
-            self.under_way.push_back((tile, task));
+                tokio::spawn(async move { site.draw(move || draw(&atlas, &batch, product, packed)).await });
+            self.under_way.push_back((tiles, task));
         }
-        let Some((tile, task)) = self.under_way.pop_front() else { return Ok(None) };
-        let contents = task.await.map_err(|error| Status::internal(error.to_string()))??;
-        let empty = named(&self.plan.blank, tile);
-        let part = |(content, part)| pb::Tile { part, content: Some(content), ..empty.clone() };
-        Ok(Some(if contents.is_empty() {
-            vec![empty]
-        } else {
-            contents.into_iter().zip(0..).map(part).collect()
-        }))
+        let Some((tiles, task)) = self.under_way.pop_front() else { return Ok(None) };
+        let drawn = task.await.map_err(|error| Status::internal(error.to_string()))??;
+        let mut parts = Vec::new();
+        for (tile, contents) in tiles.into_iter().zip(drawn) {
+            let empty = named(&self.plan.blank, tile);
+            parts.extend(contents.is_empty().then(|| empty.clone()));
+            parts.extend(contents.into_iter().zip(0..).map(|(content, part)| pb::Tile {
+                part,
+                content: Some(content),
+                ..empty.clone()
+            }));
+        }
+        Ok(Some(parts))
     }
 }
 
@@ -178,20 +191,25 @@ fn named(blank: &pb::Tile, Tile([x, y, z]): Tile) -> pb::Tile {
     pb::Tile { x, y, z, ..blank.clone() }
 }
 
-fn draw(atlas: &Atlas, tile: Tile, product: pb::Product, packed: bool) -> Vec<Content> {
+fn draw(atlas: &Atlas, batch: &Batch, product: pb::Product, packed: bool) -> Vec<Vec<Content>> {
+    fn parts<T: IntoIterator>(tiles: Vec<T>, content: impl Fn(T::Item) -> Content) -> Vec<Vec<Content>> {
+        tiles.into_iter().map(|tile| tile.into_iter().map(&content).collect()).collect()
+    }
     let occupancy = |cells| Content::Occupancy(wire::occupancy_message(&cells, packed));
-    let content = match product {
-        pb::Product::Slice | pb::Product::Unspecified => products::slice(atlas, tile).map(occupancy),
-        pb::Product::Occupancy => products::occupancy(atlas, tile).map(occupancy),
-        pb::Product::Tsdf => products::tsdf(atlas, tile)
-            .map(|cells| Content::Tsdf(wire::tsdf_message(&cells, atlas.truncation()))),
+    match product {
+        pb::Product::Slice | pb::Product::Unspecified => parts(products::slice(atlas, batch), occupancy),
+        pb::Product::Occupancy => parts(products::occupancy(atlas, batch), occupancy),
+        pb::Product::Tsdf => parts(products::tsdf(atlas, batch), |cells| {
+            Content::Tsdf(wire::tsdf_message(&cells, atlas.truncation()))
+        }),
         pb::Product::Cloud => {
-            let points = products::cloud(atlas, tile).into_flattened();
-            (!points.is_empty()).then_some(Content::Cloud(pb::Cloud { points }))
+            let clouds = products::cloud(atlas, batch)
+                .into_iter()
+                .map(|points| (!points.is_empty()).then_some(points));
+            parts(clouds.collect(), |points| Content::Cloud(pb::Cloud { points: points.into_flattened() }))
         }
         pb::Product::Mesh => {
-            return wire::mesh_parts(&products::mesh(atlas, tile)).map(Content::Mesh).collect();
+            parts(products::mesh(atlas, batch).iter().map(wire::mesh_parts).collect(), Content::Mesh)
         }
-    };
-    content.into_iter().collect()
+    }
 }

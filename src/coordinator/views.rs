@@ -55,12 +55,16 @@ pub struct Atlases(Mutex<FxHashMap<RunId, (u64, Arc<Atlas>)>>);
 
 impl Atlases {
     pub fn of(&self, snapshot: &Snapshot, map: &Map, settings: &ProductSettings) -> Arc<Atlas> {
-        let earlier = lock(&self.0).get(&map.id).cloned();
-        let atlas = match earlier {
-            Some((revision, atlas)) if revision == snapshot.revision => return atlas,
-            Some((_, atlas)) => Arc::new(atlas.following(map)),
-            None => Arc::new(Atlas::new(map, settings)),
+        let earlier: Vec<_> = match &*lock(&self.0) {
+            atlases
+                if let Some((revision, atlas)) = atlases.get(&map.id)
+                    && *revision == snapshot.revision =>
+            {
+                return atlas.clone();
+            }
+            atlases => atlases.values().map(|(_, atlas)| atlas.clone()).collect(),
         };
+        let atlas = Arc::new(Atlas::following(&earlier, map, settings));
         let mut atlases = lock(&self.0);
         atlases.retain(|&id, _| snapshot.maps.iter().any(|map| map.id == id));
         atlases.insert(map.id, (snapshot.revision, atlas.clone()));

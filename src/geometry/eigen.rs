@@ -13,7 +13,30 @@ pub struct Eigen<const K: usize> {
 
 impl<const K: usize> Eigen<K> {
     /// Decomposes a 2×2, 3×3 or 6×6 matrix. One that is not finite counts as zero.
+    #[inline]
     pub fn of(matrix: &Matrix<K>) -> Self {
+        // Planes are fitted millions of times, so the small sizes have closed forms.
+        let found = match K {
+            _ if !matrix.sum().is_finite() => None,
+            2 => Some(of_two(matrix[(0, 0)], matrix[(1, 0)], matrix[(1, 1)]).resized()),
+            3 => of_three(&Matrix::from_column_slice(matrix.as_slice()))
+                .map(Eigen::resized)
+                .or_else(|| Self::by_iteration(matrix)),
+            _ => Self::by_iteration(matrix),
+        };
+        found.unwrap_or(Self { values: Vector::zeros(), vectors: Matrix::identity() })
+    }
+
+    /// Tells the compiler that `K` is `SAME`.
+    #[inline]
+    fn resized<const SAME: usize>(self) -> Eigen<SAME> {
+        Eigen {
+            values: Vector::from_column_slice(self.values.as_slice()),
+            vectors: Matrix::from_column_slice(self.vectors.as_slice()),
+        }
+    }
+
+    fn by_iteration(matrix: &Matrix<K>) -> Option<Self> {
         // nalgebra's bounds cannot be met for a generic size, so each size is named.
         macro_rules! sized {
             ($size:literal) => {
@@ -21,13 +44,7 @@ impl<const K: usize> Eigen<K> {
                     .map(|found| Self::sorted(found.eigenvalues.as_slice(), found.eigenvectors.as_slice()))
             };
         }
-        let found = match K {
-            _ if !matrix.sum().is_finite() => None,
-            2 => sized!(2),
-            3 => sized!(3),
-            _ => sized!(6),
-        };
-        found.unwrap_or(Self { values: Vector::zeros(), vectors: Matrix::identity() })
+        if K == 3 { sized!(3) } else { sized!(6) }
     }
 
     fn sorted(values: &[f64], vectors: &[f64]) -> Self {
@@ -50,6 +67,44 @@ impl<const K: usize> Eigen<K> {
     }
 }
 
+/// Of `[[a, b], [b, c]]`.
+#[inline]
+fn of_two(a: f64, b: f64, c: f64) -> Eigen<2> {
+    let (mean, half) = ((a + c) / 2.0, (a - c) / 2.0);
+    let radius = (half * half + b * b).sqrt();
+    let least = if half > 0.0 { [-b, half + radius] } else { [radius - half, -b] };
+    let least = Vector::from(least).try_normalize(0.0).unwrap_or_else(Vector::<2>::x);
+    Eigen {
+        values: [mean - radius, mean + radius].into(),
+        vectors: [[least.x, least.y], [-least.y, least.x]].into(),
+    }
+}
+
+/// The least eigenvalue is a root of a cubic, and the other two are those of the plane across its vector.
+/// `None` if the least two are too close for that.
+#[inline]
+fn of_three(matrix: &Matrix<3>) -> Option<Eigen<3>> {
+    let centred = matrix - Matrix::identity() * (matrix.trace() / 3.0);
+    let scaled = centred * (6.0 / centred.norm_squared()).sqrt();
+    let angle = (-scaled.determinant() / 2.0).clamp(-1.0, 1.0).acos() / 3.0;
+    let singular = scaled + Matrix::identity() * (2.0 * angle.cos());
+    let crosses = [(0, 1), (0, 2), (1, 2)].map(|(a, b)| singular.column(a).cross(&singular.column(b)));
+    let longer = |a: Vector<3>, b: Vector<3>| if a.norm_squared() > b.norm_squared() { a } else { b };
+    let longest = longer(longer(crosses[0], crosses[1]), crosses[2]);
+    let least = (longest.norm_squared() > 1e-7).then(|| longest * longest.norm().recip())?;
+    let across = if least.x.abs() < 0.7 { Vector::<3>::x() } else { Vector::<3>::y() }.cross(&least);
+    let first = across * across.norm().recip();
+    let second = least.cross(&first);
+    let rest =
+        of_two(first.dot(&(matrix * first)), first.dot(&(matrix * second)), second.dot(&(matrix * second)));
+    let [middle, most] =
+        [0, 1].map(|rank| first * rest.vectors[(0, rank)] + second * rest.vectors[(1, rank)]);
+    Some(Eigen {
+        values: [least.dot(&(matrix * least)), rest.values[0], rest.values[1]].into(),
+        vectors: Matrix::from_columns(&[least, middle, most]),
+    })
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -64,5 +119,20 @@ mod tests {
         assert!((eigen.rebuilt(|value| value) - matrix).norm() < 1e-9);
     }
 
-    in_both_dimensions!(decomposes_in_rising_order);
+    fn repeated_and_tiny_eigenvalues_are_found<const D: usize, const N: usize>() {
+        let mut random = fastrand::Rng::with_seed(5);
+        let sizes = [0.0, 1e-9, 1e-4, 1.0, 1.0 + 1e-9, 1.001, 30.0];
+        for _ in 0..2000 {
+            let mut values: [f64; D] = std::array::from_fn(|_| sizes[random.usize(..sizes.len())]);
+            values.sort_by(f64::total_cmp);
+            let turn = crate::geometry::Pose::<D>::exp(&random_vector::<N>(&mut random, 2.0)).rotation;
+            let matrix = turn * Matrix::from_diagonal(&values.into()) * turn.transpose();
+            let eigen = Eigen::of(&matrix);
+            assert!((eigen.values - Vector::from(values)).amax() < 1e-10, "{values:?} {eigen:?}");
+            assert!((eigen.rebuilt(|value| value) - matrix).amax() < 1e-9, "{values:?} {eigen:?}");
+            assert!((eigen.vectors.tr_mul(&eigen.vectors) - Matrix::identity()).amax() < 1e-12);
+        }
+    }
+
+    in_both_dimensions!(decomposes_in_rising_order, repeated_and_tiny_eigenvalues_are_found);
 }

@@ -1,6 +1,6 @@
 //! Occupancy evidence or signed distance in a band around the surfaces that scans saw.
 
-use super::{Cursor, Index, SparseGrid, Stencil, Surfels, nearest_vertex, position_of};
+use super::{Cursor, Index, Patches, SparseGrid, Stencil, nearest_vertex, position_of};
 use crate::geometry::{Point, Pose, Vector, vector_of};
 
 /// The log-odds of 0.7: the evidence of a beam's end.
@@ -142,20 +142,21 @@ impl<const D: usize> Field<D> {
         points: impl IntoIterator<Item = (Vector<D>, Vector<D>)>,
         spec: &FieldSpec,
     ) -> Self {
-        let mut surfels = Surfels::default();
+        let mut patches = Patches::default();
         for (point, to_sensor) in points {
-            surfels.push(&(point / spec.resolution), &to_sensor);
+            patches.push(&(point / spec.resolution), &to_sensor);
         }
-        surfels.fit();
+        patches.fit();
         let mut grid = SparseGrid::<Vertex, D>::default();
-        for surfel in &surfels.all {
+        for patch in &patches.all {
             let band = (spec.band / spec.resolution).max(2.0);
-            splat(&surfel.centre, &surfel.normal, band, |index, distance, share| {
+            splat(&patch.centre(), &patch.normal.cast(), band, |index, distance, share| {
                 let value = match spec.kind {
                     FieldKind::Tsdf => distance * spec.resolution,
                     FieldKind::Occupancy => evidence_at(distance),
                 };
-                let (vertex, weight) = (grid.entry(index), share * surfel.count * surfel.shape.trust());
+                let (vertex, weight) =
+                    (grid.entry(index), share * f64::from(patch.count) * patch.shape.trust());
                 vertex.value += (value * weight) as f32;
                 vertex.weight += weight as f32;
             });

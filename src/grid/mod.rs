@@ -3,21 +3,26 @@
 //! A lattice's vertices have integer coordinates. A position "in cells" is metres over the resolution.
 
 mod field;
+mod patches;
 mod ray;
 mod sparse;
 mod stencil;
-mod surfels;
+mod wide;
 
 pub use field::{Field, FieldKind, FieldSample, FieldSpec, Fusion, HIT, MISS, Sampler, Vertex, splat};
-pub use ray::Walk;
+pub use patches::{Patch, Patches, Shape};
+pub use ray::{Ray, Walk, nearest_whole};
 pub use sparse::{Cursor, SparseGrid};
 pub use stencil::Stencil;
-pub use surfels::{Shape, Surfel, Surfels};
+pub use wide::widest;
 
 use crate::geometry::{Vector, voxel_of};
 
 /// The coordinates of a vertex.
 pub type Index<const D: usize> = [i32; D];
+
+/// A direction, or a position in cells from a vertex nearby.
+pub type Short<const D: usize> = nalgebra::SVector<f32, D>;
 
 /// A vertex's position, in cells.
 #[inline]

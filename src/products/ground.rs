@@ -2,60 +2,67 @@
 
 use super::Atlas;
 use super::tile::Cells;
-use crate::geometry::{Vector, voxel_of};
+use crate::geometry::{Vector, vector_of, voxel_of};
 use crate::grid::{Index, Stencil, position_of, vertices_between};
 
-/// Cells along the edge of a patch, which has one height.
-const PATCH: i32 = 8;
-/// How many patches away the ground is looked for.
+/// Cells along the edge of a square, which has one height.
+const SQUARE: i32 = 8;
+/// How many squares away the ground is looked for.
 const REACH: i32 = 3;
 /// How many cells around a column its ground depends on.
-pub(super) const MARGIN: i32 = (2 * REACH + 1) * PATCH;
+pub(super) const MARGIN: i32 = (2 * REACH + 1) * SQUARE;
 /// Anything that rises more steeply from its surroundings stands on the ground.
 const STEEPEST: f64 = 0.35;
 
-/// Heights in cells, by patch.
+/// Heights in cells, by square.
 pub(super) struct Ground {
-    patches: Cells<2>,
+    squares: Cells<2>,
     heights: Vec<Option<f64>>,
 }
 
 impl Ground {
     pub fn under(atlas: &Atlas, column: &Cells<2>) -> Self {
         let lowest = Self::lowest_points(atlas, &column.grown(MARGIN));
-        let level = lowest.changed(|patch, own| {
+        let level = lowest.changed(|square, own| {
             let overlooks =
                 |(distance, other)| own.is_some_and(|own| own - other > STEEPEST * distance + 1.0);
-            // It takes several lower patches, so that a reflection under the floor digs no pit.
-            let (lower, all) = (lowest.around(patch).filter(|&near| overlooks(near)), lowest.around(patch));
+            // It takes several lower squares, so that a reflection under the floor digs no pit.
+            let (lower, all) = (lowest.around(square).filter(|&near| overlooks(near)), lowest.around(square));
             own.filter(|_| lower.count() < 3.min(all.count().div_ceil(4)).max(1))
         });
-        level.changed(|patch, own| {
-            let mut near: Vec<_> = level.around(patch).collect();
+        level.changed(|square, own| {
+            let mut near: Vec<_> = level.around(square).collect();
             near.sort_by(|a, b| a.0.total_cmp(&b.0));
             near.truncate(8);
             near.sort_by(|a, b| a.1.total_cmp(&b.1));
             let usual = near.get(near.len() / 2).map(|&(_, height)| height);
-            let sunken = |own: f64| near.len() == 8 && near[1].1 - own > STEEPEST * f64::from(PATCH);
-            own.filter(|&own| !sunken(own)).or(usual).or(lowest.get(patch))
+            let sunken = |own: f64| near.len() == 8 && near[1].1 - own > STEEPEST * f64::from(SQUARE);
+            own.filter(|&own| !sunken(own)).or(usual).or(lowest.get(square))
         })
     }
 
-    /// A low quantile of the beam ends in each patch, among those no higher than a slope from their sensor.
+    /// A low quantile of the beam ends in each square, among those no higher than a slope from their sensor.
     fn lowest_points(atlas: &Atlas, cells: &Cells<2>) -> Self {
-        let [low, high] = [cells.low, cells.high].map(|end| end.map(|cell| cell.div_euclid(PATCH)));
-        let (patches, region) = (Cells { low, high }, atlas.lattice.region(cells));
-        let mut found = vec![Vec::new(); patches.count()];
+        let [low, high] = [cells.low, cells.high].map(|end| end.map(|cell| cell.div_euclid(SQUARE)));
+        let whole = Cells {
+            low: low.map(|square| square * SQUARE),
+            high: high.map(|square| (square + 1) * SQUARE - 1),
+        };
+        let (squares, region) = (Cells { low, high }, atlas.lattice.region(&whole));
+        let mut found = vec![Vec::new(); squares.count()];
         for sheet in atlas.sheets_in(&region) {
             // Neighbouring keyframes see the same ground.
-            for (sensor, ends) in sheet.sweeps::<3>(&region, &atlas.lattice).step_by(3) {
-                ends.for_each(|end| {
-                    let (patch, beam) =
-                        (voxel_of(&end.xy().add_scalar(0.5), 1.0 / f64::from(PATCH)), end - sensor);
-                    if patches.contains(patch)
+            for (pose, points) in sheet.sweeps(&region).step_by(3) {
+                let (sensor, turn) =
+                    (atlas.lattice.position::<3>(&pose.translation), pose.rotation / atlas.resolution());
+                points.for_each(|point| {
+                    let beam = turn * vector_of::<3>(point);
+                    let end = sensor + beam;
+                    let square = voxel_of(&end.xy().add_scalar(0.5), 1.0 / f64::from(SQUARE));
+                    if squares.contains(square)
                         && beam.z * beam.z.abs() < STEEPEST.powi(2) * beam.xy().norm_squared()
                     {
-                        found[patches.place(patch)].push(end.z as f32);
+                        found[squares.place(square)].push(end.z as f32);
                     }
                 });
             }
@@ -64,29 +71,29 @@ impl Ground {
             let rank = heights.len().checked_sub(1)? / 20;
             Some(f64::from(*heights.select_nth_unstable_by(rank, f32::total_cmp).1))
         };
-        Self { patches, heights: found.into_iter().map(low_quantile).collect() }
+        Self { squares, heights: found.into_iter().map(low_quantile).collect() }
     }
 
-    fn get(&self, patch: Index<2>) -> Option<f64> {
-        self.patches.contains(patch).then(|| self.heights[self.patches.place(patch)]).flatten()
+    fn get(&self, square: Index<2>) -> Option<f64> {
+        self.squares.contains(square).then(|| self.heights[self.squares.place(square)]).flatten()
     }
 
-    /// The distance in cells and the height of each known patch near this one.
-    fn around(&self, patch: Index<2>) -> impl Iterator<Item = (f64, f64)> {
+    /// The distance in cells and the height of each known square near this one.
+    fn around(&self, square: Index<2>) -> impl Iterator<Item = (f64, f64)> {
         let others = vertices_between([-REACH; 2], [REACH; 2]).filter(|&step| step != [0, 0]);
         others.filter_map(move |step| {
-            Some((position_of(step).norm() * f64::from(PATCH), self.get(crate::grid::offset(patch, step))?))
+            Some((position_of(step).norm() * f64::from(SQUARE), self.get(crate::grid::offset(square, step))?))
         })
     }
 
     fn changed(&self, change: impl Fn(Index<2>, Option<f64>) -> Option<f64>) -> Self {
-        let heights = self.patches.iter().map(|patch| change(patch, self.get(patch))).collect();
-        Self { patches: self.patches, heights }
+        let heights = self.squares.iter().map(|square| change(square, self.get(square))).collect();
+        Self { squares: self.squares, heights }
     }
 
-    /// The height at a position in cells, interpolated between the known patches around it.
+    /// The height at a position in cells, interpolated between the known squares around it.
     pub fn height(&self, position: &Vector<2>) -> Option<f64> {
-        let stencil = Stencil::at(&(position.add_scalar(0.5) / f64::from(PATCH)).add_scalar(-0.5));
+        let stencil = Stencil::at(&(position.add_scalar(0.5) / f64::from(SQUARE)).add_scalar(-0.5));
         let known = (0..4).zip(stencil.weights()).filter_map(|(corner, weight)| {
             Some(Vector::<2>::new(self.get(stencil.corner(corner))? * weight, weight))
         });

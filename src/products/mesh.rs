@@ -2,11 +2,12 @@
 
 use fast_surface_nets::ndshape::RuntimeShape;
 use fast_surface_nets::{SurfaceNetsBuffer, surface_nets};
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::distance::Distances;
 use super::raster::Raster;
-use super::{Atlas, Tile};
+use super::{Atlas, Batch, Tile};
 use crate::geometry::{Dimension, Point, Vector, point_of};
 
 /// Vertices of the TSDF with less weight count as unknown, so that surfaces end about where their points do.
@@ -41,16 +42,19 @@ impl Mesh {
     }
 }
 
-/// The surface in one tile; empty in 2D. Each triangle belongs to one tile, and neighbouring tiles agree to
-/// the bit on the vertices that they share.
-pub fn mesh(atlas: &Atlas, tile: Tile) -> Mesh {
-    let raster = (atlas.dimension() == Dimension::Three).then(|| Raster::of(atlas, tile)).flatten();
-    raster.map(|raster| mesh_of(atlas, &raster)).unwrap_or_default()
+/// The surface in each tile; empty in 2D. Each triangle belongs to one tile, and neighbouring tiles agree to
+/// the bit on the vertices that they share. The batch must be of whole tiles.
+pub fn mesh(atlas: &Atlas, batch: &Batch) -> Vec<Mesh> {
+    let raster = (atlas.dimension() == Dimension::Three)
+        .then(|| Raster::of(atlas, batch, Distances::<3>::MARGIN))
+        .flatten();
+    let of_tile = |&tile| raster.as_ref().map(|raster| mesh_of(atlas, raster, tile)).unwrap_or_default();
+    batch.tiles.par_iter().map(of_tile).collect()
 }
 
-pub(super) fn mesh_of(atlas: &Atlas, raster: &Raster<3>) -> Mesh {
-    let cells = raster.core.grown(1);
-    let distances = Distances::of(raster);
+pub(super) fn mesh_of(atlas: &Atlas, raster: &Raster<3>, tile: Tile) -> Mesh {
+    let own = atlas.lattice.cells(tile);
+    let (cells, distances) = (own.grown(1), Distances::of(raster, &own));
     let known = distances.0.iter().map(|(index, fusion)| (index, fusion.fused()));
     let mut known = known.filter(|(_, vertex)| vertex.weight >= LEAST_WEIGHT).peekable();
     if known.peek().is_none() {

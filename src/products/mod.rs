@@ -1,25 +1,31 @@
 //! Occupancy, TSDF, cloud, mesh and the 2D slice of a map, by region and in tiles.
 //!
 //! An [`Atlas`] indexes one map. It lists the tiles of a region, and each product is a function of the atlas
-//! and one tile, so callers can spread tiles over threads and cache them by fingerprint. Every product comes
+//! and a batch of tiles, so callers can stream batches and cache tiles by fingerprint. Every product comes
 //! from the same raster, in which keyframes are drawn at their optimised poses straight onto the map's
 //! lattice, and submaps are fused by the closed form of submap joining.
 
 mod atlas;
+mod batch;
 mod beams;
+mod canvas;
 mod distance;
 mod ground;
 mod mesh;
+mod ranks;
 mod raster;
 mod resample;
 mod settings;
+mod sheet;
 mod slice;
+mod source;
 mod surface;
 mod tile;
 mod volume;
 mod whole;
 
 pub use atlas::Atlas;
+pub use batch::Batch;
 pub use mesh::{Mesh, mesh};
 pub use settings::ProductSettings;
 pub use slice::slice;

@@ -1,61 +1,70 @@
 //! The 2D map for navigation: occupied, free or unknown. In 3D it shows a band above the local ground.
 
+use rayon::prelude::*;
+
 use super::ground::Ground;
 use super::raster::Raster;
 use super::tile::Cells;
-use super::{Atlas, FREE, GridTile, OCCUPIED, Tile, UNKNOWN};
+use super::volume::each_tile;
+use super::{Atlas, Batch, FREE, GridTile, OCCUPIED, UNKNOWN};
 use crate::geometry::{Dimension, Vector, voxel_of};
-use crate::grid::{Index, Shape, Surfel, position_of};
+use crate::grid::{Index, Patch, Shape, position_of};
 
-/// One of [`Atlas::slice_tiles`], with cells of 100, 0 or -1. `None` if nothing is known.
-pub fn slice(atlas: &Atlas, tile: Tile) -> Option<GridTile<i8>> {
+/// Of a batch of [`Atlas::slice_tiles`], with cells of 100, 0 or -1. `None` if nothing is known.
+pub fn slice(atlas: &Atlas, batch: &Batch) -> Vec<Option<GridTile<i8>>> {
     if atlas.dimension() == Dimension::Three {
-        return slice_column(atlas, tile, |_| ());
+        return slice_columns(atlas, batch, 0, |_, _| ());
     }
-    let raster = Raster::<2>::of(atlas, tile)?;
-    let state = |index| {
-        let evidence = raster.evidence(index);
-        (evidence.weight > 0.0).then_some((index, if evidence.value > 0.0 { OCCUPIED } else { FREE }))
-    };
-    GridTile::around(&raster.core.iter().filter_map(state).collect::<Vec<_>>(), UNKNOWN, atlas.resolution())
+    each_tile::<2, _>(atlas, batch, 0, |raster, cells| {
+        GridTile::of(cells, UNKNOWN, atlas.resolution(), |index| match raster.evidence(index) {
+            evidence if evidence.weight <= 0.0 => UNKNOWN,
+            evidence if evidence.value > 0.0 => OCCUPIED,
+            _ => FREE,
+        })
+    })
 }
 
-/// Draws the 3D tiles above and below `tile`, shows each raster to `also`, and slices them.
-pub(super) fn slice_column(
+/// Draws the 3D tiles above and below a batch of the slice, shows each of their batches to `also`, and slices them.
+/// `margin` is what `also` needs.
+pub(super) fn slice_columns(
     atlas: &Atlas,
-    tile: Tile,
-    mut also: impl FnMut(&Raster<3>),
-) -> Option<GridTile<i8>> {
-    let mut stack = atlas.tiles(&atlas.tile_region(tile).grown(-atlas.resolution() / 2.0).column());
-    stack.retain(|other| other.0[..2] == tile.0[..2]);
-    stack.first()?;
-    let mut column = Column::new(atlas, tile);
-    for raster in stack.into_iter().filter_map(|tile| Raster::of(atlas, tile)) {
-        column.add(&raster);
-        also(&raster);
+    batch: &Batch,
+    margin: i32,
+    mut also: impl FnMut(&Batch, &Raster<3>),
+) -> Vec<Option<GridTile<i8>>> {
+    let Some(outline) = batch.cells::<2>(&atlas.lattice) else { return vec![None; batch.tiles.len()] };
+    let mut stack = atlas.tiles(&atlas.lattice.region(&outline));
+    stack.retain(|tile| batch.tiles.iter().any(|own| own.0[..2] == tile.0[..2]));
+    let ground = Ground::under(atlas, &outline);
+    let column = |&tile| Some(Column::new(atlas, batch.cells_of(tile, &atlas.lattice)?, &ground));
+    let mut columns: Vec<_> = batch.tiles.iter().map(column).collect();
+    for layer in atlas.batches(stack, &batch.within.column()) {
+        let Some(raster) = Raster::of(atlas, &layer, margin.max(1)) else { continue };
+        columns.par_iter_mut().flatten().for_each(|column| column.add(&raster));
+        also(&layer, &raster);
     }
-    column.drawn(atlas.resolution())
+    columns.into_par_iter().map(|column| column?.drawn(atlas.resolution())).collect()
 }
 
 /// What lies in the band, for each column of voxels.
-struct Column {
+struct Column<'a> {
     voxels: Cells<2>,
     /// Cells of the slice along a voxel's edge.
     split: i32,
-    ground: Ground,
+    ground: &'a Ground,
     /// The band's ends above the ground, in voxels.
     band: [f64; 2],
     free: Vec<bool>,
-    obstacles: Vec<Surfel<3>>,
+    obstacles: Vec<Patch<3>>,
 }
 
-impl Column {
-    fn new(atlas: &Atlas, tile: Tile) -> Self {
-        let (voxels, settings) = (atlas.lattice.cells::<2>(tile), &atlas.settings);
+impl<'a> Column<'a> {
+    fn new(atlas: &Atlas, voxels: Cells<2>, ground: &'a Ground) -> Self {
+        let settings = &atlas.settings;
         Self {
             voxels,
             split: ((atlas.resolution() / settings.resolution).round() as i32).clamp(1, 8),
-            ground: Ground::under(atlas, &voxels),
+            ground,
             band: [settings.slice_bottom, settings.slice_top].map(|height| height / atlas.resolution()),
             free: vec![false; voxels.count()],
             obstacles: Vec::new(),
@@ -64,26 +73,28 @@ impl Column {
 
     fn add(&mut self, raster: &Raster<3>) {
         let ([bottom, top], layers) = (self.band, raster.core.low[2]..=raster.core.high[2]);
-        for (place, [x, y]) in self.voxels.iter().enumerate() {
+        let [low, high] = [raster.core.low, raster.core.high].map(|[x, y, _]| [x, y]);
+        let Some(voxels) = self.voxels.shared(&Cells { low, high }) else { return };
+        for [x, y] in voxels.iter() {
             let Some(ground) = self.ground.height(&position_of([x, y])) else { continue };
             let mut band = layers.clone().filter(|&z| (ground..=ground + top).contains(&f64::from(z)));
-            self.free[place] |= band.any(|z| {
+            self.free[self.voxels.place([x, y])] |= band.any(|z| {
                 let evidence = raster.evidence([x, y, z]);
                 evidence.weight > 0.0 && evidence.value < 0.0
             });
         }
-        let near = self.voxels.grown(1);
-        for surfel in raster.standing() {
-            let [x, y, z] = surfel.index;
-            let Some(ground) = self.ground.height(&surfel.centre.xy()) else { continue };
+        let near = voxels.grown(1);
+        for patch in raster.standing() {
+            let [x, y, z] = patch.index;
             if !(near.contains([x, y]) && layers.contains(&z)) {
                 continue;
             }
+            let Some(ground) = self.ground.height(&patch.centre().xy()) else { continue };
             // The ground's height is least sure where it slopes, so what lies level gets more room.
-            let level = surfel.shape != Shape::Sparse && surfel.normal.z > 0.9;
-            let height = surfel.centre.z - ground;
+            let level = patch.shape != Shape::Sparse && patch.normal.z > 0.9;
+            let height = patch.centre().z - ground;
             if height >= bottom + if level { 1.5 } else { 0.5 } && height <= top {
-                self.obstacles.push(*surfel);
+                self.obstacles.push(*patch);
             } else if level && height.abs() < bottom + 1.5 && self.voxels.contains([x, y]) {
                 self.free[self.voxels.place([x, y])] = true;
             }
@@ -107,10 +118,11 @@ impl Column {
                 states[cells.place(cell)] = state.max(states[cells.place(cell)]);
             }
         };
-        for surfel in &self.obstacles {
-            let centre = surfel.centre.xy().add_scalar(0.5) * f64::from(split);
-            let facing = surfel.normal.xy().try_normalize(0.5).filter(|_| surfel.shape == Shape::Flat);
-            for cell in fine([surfel.index[0], surfel.index[1]]).iter() {
+        for patch in &self.obstacles {
+            let centre = patch.centre().xy().add_scalar(0.5) * f64::from(split);
+            let facing =
+                patch.normal.xy().cast::<f64>().try_normalize(0.5).filter(|_| patch.shape == Shape::Flat);
+            for cell in fine([patch.index[0], patch.index[1]]).iter() {
                 let from_centre = position_of(cell).add_scalar(0.5) - centre;
                 match facing {
                     Some(facing) if from_centre.dot(&facing).abs() <= 0.5 * facing.amax() => {
@@ -123,7 +135,7 @@ impl Column {
             }
             paint(voxel_of::<2>(&Vector::from(centre), 1.0), OCCUPIED);
         }
-        let known: Vec<_> = cells.iter().zip(states).filter(|&(_, state)| state != UNKNOWN).collect();
-        GridTile::around(&known, UNKNOWN, (voxel / f64::from(split) * 1e9).round() / 1e9)
+        let resolution = (voxel / f64::from(split) * 1e9).round() / 1e9;
+        GridTile::of(&cells, UNKNOWN, resolution, |cell| states[cells.place(cell)])
     }
 }

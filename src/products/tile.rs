@@ -27,6 +27,10 @@ impl Region {
         Self { min: Vector::<3>::new(-half, -half, -half), max: Vector::<3>::new(half, half, half) }
     }
 
+    pub(super) fn at(point: &Vector<3>) -> Self {
+        Self { min: *point, max: *point }
+    }
+
     #[inline]
     pub(super) fn include(&mut self, point: &Vector<3>) {
         for axis in 0..3 {
@@ -35,12 +39,25 @@ impl Region {
         }
     }
 
-    /// Grows to hold `other`, which is given in another frame.
-    pub(super) fn include_moved(&mut self, other: &Self, self_from_other: &Pose<3>) {
-        let centre = self_from_other.apply(&((other.min + other.max) / 2.0));
-        let half = self_from_other.rotation.abs() * (other.max - other.min) / 2.0;
-        self.include(&(centre - half));
-        self.include(&(centre + half));
+    /// The box round this one, which must be finite, in another frame.
+    #[inline]
+    pub(super) fn moved(&self, other_from_self: &Pose<3>) -> Self {
+        let centre = other_from_self.apply(&((self.min + self.max) / 2.0));
+        let half = other_from_self.rotation.abs() * (self.max - self.min) / 2.0;
+        Self { min: centre - half, max: centre + half }
+    }
+
+    pub(super) fn joined(&self, other: &Self) -> Self {
+        Self { min: self.min.inf(&other.min), max: self.max.sup(&other.max) }
+    }
+
+    /// What lies in both, if they meet.
+    pub(super) fn shared(&self, other: &Self) -> Self {
+        Self { min: self.min.sup(&other.min), max: self.max.inf(&other.max) }
+    }
+
+    pub(super) fn distance_to(&self, point: &Vector<3>) -> f64 {
+        (point.sup(&self.min).inf(&self.max) - point).norm()
     }
 
     #[inline]
@@ -76,27 +93,35 @@ pub struct GridTile<T> {
     pub cells: Vec<T>,
 }
 
-impl<T: Copy> GridTile<T> {
-    /// The smallest box around the `known` cells, with `unknown` elsewhere. `None` if there are none.
-    pub(super) fn around<const D: usize>(
-        known: &[(Index<D>, T)],
+impl<T: Copy + PartialEq> GridTile<T> {
+    /// The smallest box around those of `cells` whose value is not `unknown`. `None` if there are none.
+    pub(super) fn of<const D: usize>(
+        cells: &Cells<D>,
         unknown: T,
         resolution: f64,
+        mut value: impl FnMut(Index<D>) -> T,
     ) -> Option<Self> {
-        let (mut low, mut high) = (known.first()?.0, known.first()?.0);
-        for (index, _) in known {
-            for axis in 0..D {
-                (low[axis], high[axis]) = (low[axis].min(index[axis]), high[axis].max(index[axis]));
+        let (mut values, mut known) = (Vec::with_capacity(cells.count()), None::<Cells<D>>);
+        for start in cells.rows() {
+            let (first, step) = (values.len(), |x: usize| {
+                std::array::from_fn(|axis| start[axis] + if axis == 0 { x as i32 } else { 0 })
+            });
+            values.extend((0..cells.size()[0] as usize).map(|x| value(step(x))));
+            let (row, is_known) = (&values[first..], |value: &T| *value != unknown);
+            if let Some((left, right)) = row.iter().position(is_known).zip(row.iter().rposition(is_known)) {
+                let span = Cells { low: step(left), high: step(right) };
+                known = Some(known.map_or(span, |known| known.joined(&span)));
             }
         }
-        let cells = Cells { low, high };
-        let mut values = vec![unknown; cells.count()];
-        known.iter().for_each(|&(index, value)| values[cells.place(index)] = value);
+        let known = known?;
+        let rows = known.rows().map(|start| &values[cells.place(start)..][..known.size()[0] as usize]);
         Some(Self {
-            origin: std::array::from_fn(|axis| low.get(axis).map_or(0.0, |&low| f64::from(low) * resolution)),
+            origin: std::array::from_fn(|axis| {
+                known.low.get(axis).map_or(0.0, |&low| f64::from(low) * resolution)
+            }),
             resolution,
-            size: std::array::from_fn(|axis| cells.size().get(axis).map_or(1, |&size| size as u32)),
-            cells: values,
+            size: std::array::from_fn(|axis| known.size().get(axis).map_or(1, |&size| size as u32)),
+            cells: rows.collect::<Vec<_>>().concat(),
         })
     }
 }
@@ -113,12 +138,23 @@ impl<const D: usize> Cells<D> {
         Self { low: self.low.map(|low| low - margin), high: self.high.map(|high| high + margin) }
     }
 
-    /// Its cells within `reach` of `centre` on every axis.
-    pub fn near(&self, centre: Index<D>, reach: i32) -> Self {
+    pub fn at(index: Index<D>) -> Self {
+        Self { low: index, high: index }
+    }
+
+    pub fn joined(&self, other: &Self) -> Self {
         Self {
-            low: std::array::from_fn(|axis| self.low[axis].max(centre[axis] - reach)),
-            high: std::array::from_fn(|axis| self.high[axis].min(centre[axis] + reach)),
+            low: std::array::from_fn(|axis| self.low[axis].min(other.low[axis])),
+            high: std::array::from_fn(|axis| self.high[axis].max(other.high[axis])),
         }
+    }
+
+    /// The cells that lie in both, if any do.
+    #[inline]
+    pub fn shared(&self, other: &Self) -> Option<Self> {
+        let low: Index<D> = std::array::from_fn(|axis| self.low[axis].max(other.low[axis]));
+        let high: Index<D> = std::array::from_fn(|axis| self.high[axis].min(other.high[axis]));
+        (0..D).all(|axis| low[axis] <= high[axis]).then_some(Self { low, high })
     }
 
     #[inline]
@@ -142,8 +178,26 @@ impl<const D: usize> Cells<D> {
         (0..D).rev().fold(0, |place, axis| place * size[axis] + index[axis] - self.low[axis]) as usize
     }
 
+    /// Undoes [`Self::place`].
+    #[inline]
+    pub fn index(&self, place: usize) -> Index<D> {
+        let (size, mut rest) = (self.size(), place as i32);
+        std::array::from_fn(|axis| {
+            let along = rest % size[axis];
+            rest /= size[axis];
+            self.low[axis] + along
+        })
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = Index<D>> + use<D> {
         vertices_between(self.low, self.high)
+    }
+
+    /// The first cell of each row along x.
+    fn rows(&self) -> impl Iterator<Item = Index<D>> + use<D> {
+        let mut high = self.high;
+        high[0] = self.low[0];
+        vertices_between(self.low, high)
     }
 }
 
@@ -163,6 +217,11 @@ impl Lattice {
         if self.dimension == Dimension::Two { 256 } else { 64 }
     }
 
+    /// Metres that the TSDF reaches beyond the beams.
+    pub fn halo(&self) -> f64 {
+        self.resolution * if self.dimension == Dimension::Two { 6.0 } else { 4.0 }
+    }
+
     /// Sensors move near z = 0, so tiles are centred on that plane rather than split by it.
     fn shift(&self, axis: usize) -> i32 {
         if axis == 2 { self.side() / 2 } else { 0 }
@@ -179,9 +238,17 @@ impl Lattice {
         Vector::from_fn(|axis, _| if axis < D { (position[axis] + 0.5) * self.resolution } else { 0.0 })
     }
 
+    fn cell_at<const D: usize>(&self, point: &Vector<3>) -> Index<D> {
+        nearest_vertex(&self.position(point)).map(|cell| cell.clamp(-2 * Self::LIMIT, 2 * Self::LIMIT))
+    }
+
+    /// The cells that a region touches.
+    pub fn cells_in<const D: usize>(&self, region: &Region) -> Cells<D> {
+        Cells { low: self.cell_at(&region.min), high: self.cell_at(&region.max) }
+    }
+
     pub fn tile_at(&self, point: &Vector<3>) -> Tile {
-        let cell =
-            nearest_vertex(&self.position::<3>(point)).map(|cell| cell.clamp(-Self::LIMIT, Self::LIMIT));
+        let cell = self.cell_at::<3>(point);
         let mut key = std::array::from_fn(|axis| (cell[axis] + self.shift(axis)).div_euclid(self.side()));
         if self.dimension == Dimension::Two {
             key[2] = 0;

@@ -1,4 +1,4 @@
-//! Occupancy, TSDF and cloud of a tile, and values at points.
+//! Occupancy, TSDF and cloud of tiles, and values at points.
 
 use std::collections::BTreeMap;
 
@@ -6,9 +6,10 @@ use rayon::prelude::*;
 
 use super::distance::Distances;
 use super::raster::Raster;
-use super::{Atlas, GridTile, Tile, UNKNOWN};
+use super::tile::Cells;
+use super::{Atlas, Batch, GridTile, Region, Tile, UNKNOWN};
 use crate::geometry::{Dimension, Point, Vector, point_of};
-use crate::grid::{Stencil, Vertex, nearest_vertex};
+use crate::grid::{MISS, Stencil, Vertex, nearest_vertex};
 
 /// Calls a function that is generic over `D` with the atlas's dimension.
 macro_rules! by_dimension {
@@ -25,18 +26,36 @@ fn probability(evidence: Vertex) -> Option<f32> {
     (evidence.weight > 0.0).then(|| 1.0 / (1.0 + (-evidence.value * evidence.weight).exp()))
 }
 
+/// Draws a batch, and makes a product of each tile's cells. A tile that no submap reaches gets the default.
+pub(super) fn each_tile<const D: usize, T: Default + Send>(
+    atlas: &Atlas,
+    batch: &Batch,
+    margin: i32,
+    make: impl Fn(&Raster<D>, &Cells<D>) -> T + Sync,
+) -> Vec<T> {
+    let raster = Raster::<D>::of(atlas, batch, margin);
+    let made = |&tile: &Tile| {
+        let raster = raster.as_ref()?;
+        Some(make(raster, &batch.cells_of(tile, &atlas.lattice)?.shared(&raster.core)?))
+    };
+    batch.tiles.par_iter().map(made).map(Option::unwrap_or_default).collect()
+}
+
 /// The probability that each cell is occupied, in percent; -1 is unknown. `None` if nothing is known.
-pub fn occupancy(atlas: &Atlas, tile: Tile) -> Option<GridTile<i8>> {
-    fn of<const D: usize>(atlas: &Atlas, tile: Tile) -> Option<GridTile<i8>> {
-        let raster = Raster::<D>::of(atlas, tile)?;
-        let percent = |index| Some((index, (probability(raster.evidence(index))? * 100.0 + 0.5) as i8));
-        GridTile::around(
-            &raster.core.iter().filter_map(percent).collect::<Vec<_>>(),
-            UNKNOWN,
-            atlas.resolution(),
-        )
+pub fn occupancy(atlas: &Atlas, batch: &Batch) -> Vec<Option<GridTile<i8>>> {
+    fn of<const D: usize>(atlas: &Atlas, batch: &Batch) -> Vec<Option<GridTile<i8>>> {
+        let percent = |evidence| probability(evidence).map_or(UNKNOWN, |share| (share * 100.0 + 0.5) as i8);
+        // Most cells were only passed, a whole number of times.
+        let passed: [_; 64] =
+            std::array::from_fn(|count| percent(Vertex { value: MISS as f32, weight: count as f32 }));
+        each_tile::<D, _>(atlas, batch, 0, |raster, cells| {
+            GridTile::of(cells, UNKNOWN, atlas.resolution(), |index| match raster.evidence(index) {
+                Vertex { value, weight } if value == MISS as f32 => passed[(weight as u8).min(63) as usize],
+                evidence => percent(evidence),
+            })
+        })
     }
-    by_dimension!(of(atlas, tile))
+    by_dimension!(of(atlas, batch))
 }
 
 impl Atlas {
@@ -49,31 +68,34 @@ impl Atlas {
 
 /// Metres to the nearest surface, negative behind it and cut off at [`Atlas::truncation`], with fusion
 /// weights. `None` if nothing is known.
-pub fn tsdf(atlas: &Atlas, tile: Tile) -> Option<GridTile<Vertex>> {
-    fn of<const D: usize>(atlas: &Atlas, tile: Tile) -> Option<GridTile<Vertex>> {
-        let raster = Raster::<D>::of(atlas, tile)?;
-        let distances = Distances::of(&raster);
-        let in_metres = |index| {
-            let Vertex { value, weight } = distances.at(&raster, index);
-            (weight > 0.0).then(|| (index, Vertex { value: value * atlas.resolution() as f32, weight }))
-        };
-        let known: Vec<_> = raster.core.iter().filter_map(in_metres).collect();
-        GridTile::around(&known, Vertex::default(), atlas.resolution())
+pub fn tsdf(atlas: &Atlas, batch: &Batch) -> Vec<Option<GridTile<Vertex>>> {
+    fn of<const D: usize>(atlas: &Atlas, batch: &Batch) -> Vec<Option<GridTile<Vertex>>> {
+        each_tile::<D, _>(atlas, batch, Distances::<D>::MARGIN, |raster, cells| {
+            let distances = Distances::of(raster, cells);
+            GridTile::of(cells, Vertex::default(), atlas.resolution(), |index| {
+                match distances.at(raster, index) {
+                    Vertex { value, weight } if weight > 0.0 => {
+                        Vertex { value: value * atlas.resolution() as f32, weight }
+                    }
+                    _ => Vertex::default(),
+                }
+            })
+        })
     }
-    by_dimension!(of(atlas, tile))
+    by_dimension!(of(atlas, batch))
 }
 
 /// The centroid of the beam ends in each occupied cell, in the map's frame.
-pub fn cloud(atlas: &Atlas, tile: Tile) -> Vec<Point> {
-    fn of<const D: usize>(atlas: &Atlas, tile: Tile) -> Vec<Point> {
-        Raster::<D>::of(atlas, tile).map(|raster| cloud_of(atlas, &raster)).unwrap_or_default()
+pub fn cloud(atlas: &Atlas, batch: &Batch) -> Vec<Vec<Point>> {
+    fn of<const D: usize>(atlas: &Atlas, batch: &Batch) -> Vec<Vec<Point>> {
+        each_tile::<D, _>(atlas, batch, 0, |raster, cells| cloud_of(atlas, raster, cells))
     }
-    by_dimension!(of(atlas, tile))
+    by_dimension!(of(atlas, batch))
 }
 
-pub(super) fn cloud_of<const D: usize>(atlas: &Atlas, raster: &Raster<D>) -> Vec<Point> {
-    let own = raster.standing().filter(|surfel| raster.core.contains(surfel.index));
-    own.map(|surfel| point_of(&atlas.lattice.point(&surfel.centre))).collect()
+pub(super) fn cloud_of<const D: usize>(atlas: &Atlas, raster: &Raster<D>, cells: &Cells<D>) -> Vec<Point> {
+    let own = raster.standing().filter(|patch| cells.contains(patch.index));
+    own.map(|patch| point_of(&atlas.lattice.point(&patch.centre()))).collect()
 }
 
 /// What a map says about one point. `None` is unknown.
@@ -87,15 +109,20 @@ pub struct PointValues {
     pub gradient: Option<Vector<3>>,
 }
 
-/// The values at points in the map's frame, in their order. Each tile that holds a point is drawn once.
+/// The values at points in the map's frame, in their order. Of each tile, the box round its points is drawn.
 pub fn values_at(atlas: &Atlas, points: &[Vector<3>]) -> Vec<PointValues> {
     fn of<const D: usize>(
         atlas: &Atlas,
         tile: Tile,
         points: &[(usize, Vector<3>)],
     ) -> Vec<(usize, PointValues)> {
-        let Some(raster) = Raster::<D>::of(atlas, tile) else { return Vec::new() };
-        let distances = Distances::of(&raster);
+        let within = points.iter().fold(Region::EMPTY, |all, (_, point)| all.joined(&Region::at(point)));
+        let Some(raster) =
+            Raster::<D>::of(atlas, &Batch { tiles: vec![tile], within }, Distances::<D>::MARGIN)
+        else {
+            return Vec::new();
+        };
+        let distances = Distances::of(&raster, &raster.core);
         let values = |(place, point): &(usize, Vector<3>)| {
             let position = atlas.lattice.position::<D>(point);
             let cell = Some(nearest_vertex(&position)).filter(|&cell| raster.core.contains(cell))?;

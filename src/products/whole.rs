@@ -2,10 +2,11 @@
 
 use rayon::prelude::*;
 
+use super::distance::Distances;
 use super::mesh::mesh_of;
-use super::slice::slice_column;
+use super::slice::slice_columns;
 use super::volume::cloud_of;
-use super::{Atlas, GridTile, Mesh, Region, UNKNOWN, slice};
+use super::{Atlas, Batch, GridTile, Mesh, Region, UNKNOWN, slice};
 use crate::geometry::{Dimension, Point, Pose};
 use crate::submap::FinishedGrid;
 
@@ -26,24 +27,27 @@ pub struct WholeMap {
 impl WholeMap {
     /// Draws each tile once, on all cores.
     pub fn of(atlas: &Atlas) -> Self {
-        let column = |tile| {
+        let draw = |batch: &Batch| {
             let (mut points, mut meshes) = (Vec::new(), Vec::new());
-            let slice = match atlas.dimension() {
-                Dimension::Two => slice(atlas, tile),
-                Dimension::Three => slice_column(atlas, tile, |raster| {
-                    points.extend(cloud_of(atlas, raster));
-                    meshes.push(mesh_of(atlas, raster));
+            let slices = match atlas.dimension() {
+                Dimension::Two => slice(atlas, batch),
+                Dimension::Three => slice_columns(atlas, batch, Distances::<3>::MARGIN, |layer, raster| {
+                    points.extend(
+                        layer
+                            .tiles
+                            .iter()
+                            .flat_map(|&tile| cloud_of(atlas, raster, &atlas.lattice.cells(tile))),
+                    );
+                    meshes.par_extend(layer.tiles.par_iter().map(|&tile| mesh_of(atlas, raster, tile)));
                 }),
             };
-            (slice, points, meshes)
+            (slices, points, meshes)
         };
-        let (slices, clouds, meshes): (Vec<_>, Vec<_>, Vec<_>) = {
-            let columns: Vec<_> =
-                atlas.slice_tiles(&Region::ALL).into_par_iter().with_max_len(1).map(column).collect();
-            columns.into_iter().collect()
-        };
+        let batches = atlas.batches(atlas.slice_tiles(&Region::ALL), &Region::ALL);
+        let drawn: Vec<_> = batches.par_iter().with_max_len(1).map(draw).collect();
+        let (slices, clouds, meshes): (Vec<_>, Vec<_>, Vec<_>) = drawn.into_iter().collect();
         let (grid, mesh) = rayon::join(
-            || stitch(&slices.into_iter().flatten().collect::<Vec<_>>()),
+            || stitch(&slices.into_iter().flatten().flatten().collect::<Vec<_>>()),
             || Mesh::joined(meshes.into_iter().flatten()),
         );
         Self { grid, cloud: clouds.into_iter().flatten().collect(), mesh }

@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use crate::geometry::{Point, Pose, Vector, vector_of, voxel_of};
-use crate::grid::{Shape, Surfels};
+use crate::grid::{Patches, Shape};
 
 /// A place on a beam, in the sensor's frame and in cells.
 #[derive(Clone, Copy, Debug)]
@@ -76,7 +76,7 @@ pub(super) fn ends_of<const D: usize>(
     cell: f64,
     reach: f64,
 ) -> Vec<Vec<End<D>>> {
-    let mut surfels = Surfels::default();
+    let mut patches = Patches::default();
     let mut gather = |(points, pose): (&&[Point], &Pose<D>)| {
         let beams = points
             .iter()
@@ -85,16 +85,17 @@ pub(super) fn ends_of<const D: usize>(
         let pose = poses[0].between(pose);
         let place = |(point, count): (Vector<D>, f64)| {
             let turned = pose.rotation * point;
-            (point, count, surfels.push(&(turned + pose.translation / cell), &-turned.normalize()))
+            (point, count, patches.push(&(turned + pose.translation / cell), &-turned.normalize()))
         };
         gathered(beams.map(|beam| beam / cell), 1.0).into_iter().map(place).collect::<Vec<_>>()
     };
     let placed: Vec<_> = scans.iter().zip(poses).map(&mut gather).collect();
-    surfels.fit();
+    patches.fit();
     let finish = |(ends, pose): (Vec<(Vector<D>, f64, usize)>, &Pose<D>)| {
         let sensor_from_first = pose.between(&poses[0]).rotation;
-        let end = |(point, count, surfel): (Vector<D>, f64, usize)| {
-            let (normal, shape) = (sensor_from_first * surfels.all[surfel].normal, surfels.all[surfel].shape);
+        let end = |(point, count, patch): (Vector<D>, f64, usize)| {
+            let (normal, shape) =
+                (sensor_from_first * patches.all[patch].normal.cast(), patches.all[patch].shape);
             End { point, count, normal: normal * -normal.dot(&point).signum(), shape }
         };
         ends.into_iter().map(end).collect()

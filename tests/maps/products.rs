@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use fleetmap::geometry::{Dimension, Point, Pose, Vector, vector_of};
 use fleetmap::merge::Snapshot;
-use fleetmap::products::{self, Atlas, ProductSettings, Region, WholeMap};
+use fleetmap::products::{self, Atlas, GridTile, ProductSettings, Region, WholeMap};
 use fleetmap::sim::{Fleet, Sensor, World};
 
 use crate::common::*;
@@ -66,8 +66,10 @@ fn tiles_of_a_region_agree_with_values_at_points() {
         let corner = Vector::<3>::new(1.0, 0.1, 1.0);
         let tiles = atlas.tiles(&Region { min: corner, max: corner.add_scalar(0.5) });
         assert!(tiles.len() == 1 && atlas.tiles(&Region::ALL).len() > 1);
-        let (occupancy, tsdf) =
-            (products::occupancy(&atlas, tiles[0]).unwrap(), products::tsdf(&atlas, tiles[0]).unwrap());
+        let (occupancy, tsdf) = (
+            products::occupancy(&atlas, &tiles[0].into()).remove(0).unwrap(),
+            products::tsdf(&atlas, &tiles[0].into()).remove(0).unwrap(),
+        );
         let centre = |origin: [f64; 3], size: [u32; 3], cell: usize| {
             let steps =
                 [cell as u32 % size[0], cell as u32 / size[0] % size[1], cell as u32 / size[0] / size[1]];
@@ -86,6 +88,51 @@ fn tiles_of_a_region_agree_with_values_at_points() {
         assert!(
             atlas.tiles(&Region { min: corner.add_scalar(500.0), max: corner.add_scalar(600.0) }).is_empty()
         );
+    }
+}
+
+/// The known cells of some tiles, by their place on the lattice.
+fn known_cells(tiles: impl Iterator<Item = Option<GridTile<i8>>>) -> HashMap<[i64; 3], i8> {
+    let mut known = HashMap::new();
+    for GridTile { origin, resolution, size: [width, depth, _], cells } in tiles.flatten() {
+        for (cell, value) in (0..).zip(cells).filter(|&(_, value)| value >= 0) {
+            let steps = [cell % width, cell / width % depth, cell / width / depth];
+            known.insert(
+                std::array::from_fn(|axis| {
+                    (origin[axis] / resolution).round() as i64 + i64::from(steps[axis])
+                }),
+                value,
+            );
+        }
+    }
+    known
+}
+
+#[test]
+fn cells_are_the_same_however_tiles_are_batched_or_cut() {
+    for dimension in BOTH {
+        let atlas = atlas_of(&true_snapshot(&round(dimension).build()));
+        let region = Region { min: [4.02, -0.98, 0.52].into(), max: [13.98, 6.98, 1.98].into() };
+        for (flat, product) in [(false, products::occupancy as fn(&_, &_) -> _), (true, products::slice)] {
+            let tiles = |region| if flat { atlas.slice_tiles(region) } else { atlas.tiles(region) };
+            let batched = |region| {
+                known_cells(
+                    atlas.batches(tiles(region), region).iter().flat_map(|batch| product(&atlas, batch)),
+                )
+            };
+            let mut alone =
+                known_cells(tiles(&Region::ALL).into_iter().flat_map(|tile| product(&atlas, &tile.into())));
+            assert!(alone == batched(&Region::ALL));
+            let size = if flat { 0.05 } else { atlas.resolution() };
+            let axes = if flat || dimension == Dimension::Two { 2 } else { 3 };
+            alone.retain(|cell, _| {
+                (0..axes).all(|axis| {
+                    (region.min[axis] - 0.02..region.max[axis] + 0.02)
+                        .contains(&((cell[axis] as f64 + 0.5) * size))
+                })
+            });
+            assert!(alone.len() > 5000 && alone == batched(&region), "{dimension} {flat}");
+        }
     }
 }
 
@@ -144,8 +191,11 @@ fn grazing_beams_eat_neither_walls_nor_ground() {
             .step(0.5)
             .build();
         let atlas = atlas_of(&true_snapshot(&fleet));
-        let cloud: Vec<_> =
-            atlas.tiles(&Region::ALL).into_iter().flat_map(|tile| products::cloud(&atlas, tile)).collect();
+        let cloud: Vec<_> = atlas
+            .tiles(&Region::ALL)
+            .into_iter()
+            .flat_map(|tile| products::cloud(&atlas, &tile.into()).remove(0))
+            .collect();
         let tree = fleetmap::geometry::KdTree::new(&cloud.iter().map(vector_of::<3>).collect::<Vec<_>>());
         let (scans, truth) = (fleet.scans(0), fleet.truth(0));
         let ends = scans
@@ -175,11 +225,11 @@ fn fingerprints_change_only_near_a_submap_that_moved() {
     let fleet = round(Dimension::Two).scan_limit(10).build();
     let far = fleet.truth(0).iter().map(|pose| Pose::planar(100.0, 0.0, 0.0) * *pose).collect();
     let mut snapshot = snapshot_of(Dimension::Two, [(fleet.scans(0), fleet.truth(0)), (fleet.scans(0), far)]);
-    let before = atlas_of(&snapshot);
+    let before = std::sync::Arc::new(atlas_of(&snapshot));
     snapshot.maps[0].runs[1].submaps[0].map_from_keyframes[3].translation.x += 0.01;
-    let after = before.following(&snapshot.maps[0]);
+    let after = Atlas::following(std::slice::from_ref(&before), &snapshot.maps[0], &Default::default());
     let tiles = before.tiles(&Region::ALL);
-    for &tile in tiles.iter().filter(|&&tile| products::occupancy(&before, tile).is_some()) {
+    for &tile in tiles.iter().filter(|&&tile| products::occupancy(&before, &tile.into())[0].is_some()) {
         let near = before.tile_region(tile).min.x > 50.0;
         assert_eq!(before.fingerprint(tile) != after.fingerprint(tile), near);
         assert_eq!(before.slice_fingerprint(tile) != after.slice_fingerprint(tile), near);

@@ -32,8 +32,10 @@ fn noisy_walls_come_out_single_and_thin() {
         assert!(
             fleet.truth(0).iter().all(|pose| cell_at(&grid, pose.translation.x, pose.translation.y) == 0)
         );
-        let tiles =
-            atlas.slice_tiles(&Region::ALL).into_iter().filter_map(|tile| products::slice(&atlas, tile));
+        let tiles = atlas
+            .slice_tiles(&Region::ALL)
+            .into_iter()
+            .filter_map(|tile| products::slice(&atlas, &tile.into()).remove(0));
         assert_eq!(products::stitch(&tiles.collect::<Vec<_>>()), grid);
     }
 }

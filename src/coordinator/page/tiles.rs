@@ -85,7 +85,7 @@ pub async fn get(
 
 /// `null` where nothing is known.
 fn draw(atlas: &Atlas, tile: Tile) -> Answer<Packed> {
-    Packed::of(&products::slice(atlas, tile).map(|GridTile { origin, resolution, size, cells }| {
+    Packed::of(&products::slice(atlas, &tile.into()).pop().flatten().map(|GridTile { origin, resolution, size, cells }| {
         json!({ "origin": origin[..2], "resolution": resolution, "size": size[..2], "spans": spans(&cells) })
     }))
 }

@@ -1,0 +1,74 @@
+//! A placed submap, as the products draw it.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::{Arc, OnceLock};
+
+use super::Region;
+use super::beams::Extent;
+use super::tile::Lattice;
+use crate::geometry::{Point, Pose, Vector};
+use crate::merge::PlacedSubmap;
+use crate::submap::FinishedGrid;
+
+#[derive(Debug)]
+pub(super) struct Sheet {
+    pub placed: PlacedSubmap,
+    pub extent: Arc<Extent>,
+    pub bounds: Region,
+    fingerprint: OnceLock<u64>,
+}
+
+impl Sheet {
+    pub fn new(placed: &PlacedSubmap, extent: Arc<Extent>) -> Self {
+        let sheet =
+            Self { placed: placed.clone(), extent, bounds: Region::EMPTY, fingerprint: OnceLock::new() };
+        let bounds =
+            sheet.parts().fold(Region::EMPTY, |bounds, (part, pose)| bounds.joined(&part.moved(&pose)));
+        Self { bounds, ..sheet }
+    }
+
+    /// The box of each keyframe, or of the finished grid, in its own frame; and that frame in the map.
+    fn parts(&self) -> impl Iterator<Item = (Region, Pose<3>)> {
+        let outline = self.grid().map(|(grid, map_from_grid)| {
+            let max = Vector::<3>::new(f64::from(grid.width), f64::from(grid.height), 0.0) * grid.resolution;
+            (Region { min: Vector::zeros(), max }, map_from_grid)
+        });
+        self.extent.boxes.iter().copied().zip(self.placed.map_from_keyframes.iter().copied()).chain(outline)
+    }
+
+    /// Moves of less than a sixteenth of a cell mostly leave it alone.
+    pub fn fingerprint(&self, lattice: &Lattice) -> u64 {
+        *self.fingerprint.get_or_init(|| {
+            let mut hasher = DefaultHasher::new();
+            self.placed.submap.id.hash(&mut hasher);
+            for (part, pose) in self.parts() {
+                let lever = part.min.amax().max(part.max.amax());
+                for length in pose.translation.iter().chain(&(pose.rotation * lever)) {
+                    ((length * 16.0 / lattice.resolution).round() as i64).hash(&mut hasher);
+                }
+            }
+            hasher.finish()
+        })
+    }
+
+    /// A finished grid, with `map_from_grid`.
+    pub fn grid(&self) -> Option<(&FinishedGrid, Pose<3>)> {
+        let grid = self.placed.submap.grid.as_ref()?;
+        Some((grid, self.placed.map_from_submap * grid.submap_from_grid))
+    }
+
+    /// Boxes that hold between them all that it draws.
+    pub fn boxes(&self) -> impl Iterator<Item = Region> {
+        let fans = self.extent.fans(&self.placed.submap).iter().zip(&self.placed.map_from_keyframes);
+        let sectors = fans.flat_map(|(fan, pose)| fan.boxes(pose)).map(|sector| sector.shared(&self.bounds));
+        sectors.chain(self.grid().map(|_| self.bounds))
+    }
+
+    /// For each keyframe, `map_from_sensor` and the points whose beams may touch `region`.
+    pub fn sweeps(&self, region: &Region) -> impl Iterator<Item = (&Pose<3>, impl Iterator<Item = &Point>)> {
+        let region = region.shared(&self.bounds.grown(1e-3));
+        let keyframes = self.placed.submap.keyframes.iter().zip(&self.placed.map_from_keyframes);
+        let fans = keyframes.zip(self.extent.fans(&self.placed.submap));
+        fans.map(move |((keyframe, pose), fan)| (pose, fan.towards(region, pose, &keyframe.points)))
+    }
+}

@@ -1,0 +1,125 @@
+//! A submap's part in one raster: those of its beams that may touch it, on the map's lattice.
+//!
+//! Each keyframe's positions are measured from the vertex nearest to its sensor. So single precision is enough, and
+//! they round alike in every raster.
+
+use super::ranks::Ranks;
+use super::resample::Resampled;
+use super::sheet::Sheet;
+use super::tile::{Cells, Lattice};
+use crate::grid::{Index, Short, nearest_vertex, nearest_whole, position_of, widest};
+
+/// One keyframe.
+pub(super) struct Sweep<const D: usize> {
+    /// The vertex that its positions are measured from.
+    pub zero: Index<D>,
+    pub sensor: Short<D>,
+    /// The ends of its beams. Those within the raster come first.
+    pub ends: Vec<Short<D>>,
+    /// For each of those, the place of its cell; after [`Source::number`], that of its patch.
+    pub places: Vec<u32>,
+}
+
+/// The end of a beam within the raster.
+#[derive(Clone, Copy)]
+pub(super) struct Hit<const D: usize> {
+    pub place: usize,
+    /// From its cell's vertex.
+    pub offset: Short<D>,
+    /// Of any length.
+    pub to_sensor: Short<D>,
+}
+
+pub(super) struct Source<const D: usize> {
+    pub sweeps: Vec<Sweep<D>>,
+    /// Of a finished grid: the points on its walls, and the places of its free cells.
+    pub walls: Vec<Hit<D>>,
+    pub free: Vec<usize>,
+}
+
+impl<const D: usize> Sweep<D> {
+    #[inline(always)]
+    pub fn hit(&self, beam: usize) -> Hit<D> {
+        let (end, mut offset) = (self.ends[beam], self.ends[beam]);
+        (0..D).for_each(|axis| offset[axis] -= nearest_whole(end[axis]) as f32);
+        Hit { place: self.places[beam] as usize, offset, to_sensor: self.sensor - end }
+    }
+}
+
+impl<const D: usize> Source<D> {
+    /// Beams count if they touch `gathered`. Places are those in `all`, which holds it.
+    pub fn of(sheet: &Sheet, lattice: &Lattice, gathered: &Cells<D>, all: &Cells<D>) -> Self {
+        let (mut sweeps, mut chosen, mut places) = (Vec::new(), Vec::new(), Vec::new());
+        for (pose, points) in sheet.sweeps(&lattice.region(&gathered.grown(1))) {
+            chosen.clear();
+            points.for_each(|point| chosen.push(Short::<D>::from_fn(|axis, _| point[axis])));
+            if chosen.is_empty() {
+                continue;
+            }
+            let position = lattice.position::<D>(&pose.translation);
+            let zero = nearest_vertex(&position);
+            let sensor: Short<D> = (position - position_of(zero)).cast();
+            let turn = (pose.rotation.fixed_view::<D, D>(0, 0) / lattice.resolution).cast::<f32>();
+            places.resize(chosen.len(), 0);
+            widest(
+                #[inline(always)]
+                || {
+                    for (end, place) in chosen.iter_mut().zip(&mut places) {
+                        let (point, mut cell, mut inside) = (*end, zero, true);
+                        for axis in 0..D {
+                            end[axis] =
+                                (0..D).fold(sensor[axis], |sum, from| sum + turn[(axis, from)] * point[from]);
+                            cell[axis] += nearest_whole(end[axis]);
+                            inside &=
+                                (gathered.low[axis] <= cell[axis]) & (cell[axis] <= gathered.high[axis]);
+                        }
+                        *place = if inside { all.place(cell) as u32 } else { u32::MAX };
+                    }
+                },
+            );
+            // A partition without branches, which keeps the order of those inside.
+            let mut inside = 0;
+            for beam in 0..chosen.len() {
+                let counts = places[beam] != u32::MAX;
+                chosen.swap(inside, beam);
+                places[inside] = places[beam];
+                inside += usize::from(counts);
+            }
+            sweeps.push(Sweep { zero, sensor, ends: chosen.clone(), places: places[..inside].to_vec() });
+        }
+        let grid = sheet
+            .grid()
+            .map(|(grid, pose)| Resampled::of(grid, &pose, lattice, gathered))
+            .unwrap_or_default();
+        let walls = grid.walls.iter().map(|(wall, open)| {
+            let cell = nearest_vertex(wall);
+            Hit { place: all.place(cell), offset: (wall - position_of(cell)).cast(), to_sensor: open.cast() }
+        });
+        Self {
+            sweeps,
+            walls: walls.collect(),
+            free: grid.free.into_iter().map(|cell| all.place(cell)).collect(),
+        }
+    }
+
+    /// Turns the hits' places into those of their patches.
+    pub fn number(&mut self, ranks: &Ranks<D>) {
+        for sweep in &mut self.sweeps {
+            widest(
+                #[inline(always)]
+                || {
+                    for place in &mut sweep.places {
+                        *place = ranks.before(*place as usize) as u32;
+                    }
+                },
+            );
+        }
+        self.walls.iter_mut().for_each(|wall| wall.place = ranks.before(wall.place));
+    }
+
+    /// The place of each hit.
+    pub fn places(&self) -> impl Iterator<Item = usize> {
+        let scanned = self.sweeps.iter().flat_map(|sweep| &sweep.places).map(|&place| place as usize);
+        scanned.chain(self.walls.iter().map(|wall| wall.place))
+    }
+}
