@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use fleetmap::geometry::Dimension;
-use fleetmap::merge::{Engine, Stage};
+use fleetmap::merge::{Engine, Scope, Stage};
 use fleetmap::output::StageTimes;
 use fleetmap::settings::Settings;
 use fleetmap::submap::Candidate;
@@ -16,9 +16,9 @@ use crate::measure::{self, Times, timed};
 use crate::plot::{self, Line};
 use crate::submaps::{self, Encoded, Robot};
 
-/// In the order in which they run: the quick stages, all slices of the heavy ones, and the pass over the whole
+/// In the order in which they run: the quick stages, the heavy ones on what changed, and the pass over the whole
 /// site that follows a pause in the input.
-const CALLS: [&str; 3] = ["update", "optimise_some", "optimise"];
+const CALLS: [&str; 3] = ["correction", "heavy stages", "whole site"];
 
 /// Time the engine's calls for one new submap, at sites of several sizes
 #[derive(clap::Args)]
@@ -94,7 +94,7 @@ fn measure_site(robots: &[Robot], samples: usize) -> Result<Vec<f64>> {
     let maps = engine.snapshot().maps.len();
     println!("robots {}, submaps {count}, maps {maps}: merged in {seconds:.1} s", robots.len());
 
-    let [mut update, mut slices, mut whole] = CALLS.map(|_| Cost::default());
+    let [mut update, mut changes, mut whole] = CALLS.map(|_| Cost::default());
     for (robot, sample) in held_back {
         add(&mut engine, robot, sample)?;
         let mut snapshot_seconds = 0.0;
@@ -103,10 +103,15 @@ fn measure_site(robots: &[Robot], samples: usize) -> Result<Vec<f64>> {
             snapshot_seconds = timed(|| engine.snapshot()).1;
         });
         update.stages.add("snapshot", snapshot_seconds);
-        slices.time(|on_stage| while engine.optimise_some(on_stage) {});
+        changes.time(|on_stage| {
+            if let Some(mut pass) = engine.begin_pass(Scope::Changes) {
+                pass.run(on_stage);
+                engine.end_pass(pass);
+            }
+        });
         whole.time(|on_stage| engine.optimise(on_stage));
     }
-    Ok([update, slices, whole].iter().zip(CALLS).map(|(cost, name)| cost.report(name)).collect())
+    Ok([update, changes, whole].iter().zip(CALLS).map(|(cost, name)| cost.report(name)).collect())
 }
 
 pub fn run(args: &Args) -> Result<()> {

@@ -4,7 +4,7 @@
 
 use std::collections::VecDeque;
 
-use crate::geometry::{Dimension, Pose, Scan, Vector};
+use crate::geometry::{Dimension, Pose, Scan};
 use crate::loops::{DescriptorIndex, Outline, Place, align};
 use crate::refine::{RefineSettings, refine_submap};
 use crate::settings::Settings;
@@ -107,8 +107,7 @@ impl<const D: usize> Recognise for Memory<D> {
         /// The last few submaps look alike anyway.
         const RECENT: usize = 4;
         const ALIKE: f64 = 0.5;
-        let place =
-            Place::<D>::new(&submap.keyframes, &submap.local_from_submap.rotation.tr_mul(&Vector::<3>::z()));
+        let place = Place::<D>::new(&submap.keyframes, &submap.rough_up());
         let older = self.0.iter().take(self.0.len().saturating_sub(RECENT)).map(|entry| &entry.2.descriptor);
         let found =
             DescriptorIndex::new(older.enumerate()).look_alikes(&place.outline.descriptor, 20, |_| true);

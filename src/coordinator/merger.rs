@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::ledger::Input;
 use super::resolve::Resolver;
-use crate::merge::{Checkpoint, Engine, Snapshot, Stage};
+use crate::merge::{Checkpoint, Engine, Pass, Scope, Snapshot, Stage};
 use crate::settings::Settings;
 use crate::submap::Submap;
 use crate::wire::files::{self, FileError};
@@ -16,11 +16,10 @@ use crate::wire::files::{self, FileError};
 /// Sees each submap as the engine gets it. Tests panic in it.
 pub type Hook = fn(&Submap);
 
+/// How far a merge on the engine's own thread goes.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Depth {
     Update,
-    /// A slice of the heavy stages.
-    Slice,
     Optimise,
 }
 
@@ -41,8 +40,8 @@ struct Running {
     engine: Engine,
     resolver: Resolver,
     fed: usize,
-    /// Whether a round of slices has begun and not ended.
-    mid_round: bool,
+    /// Whether the pass that is under way is this engine's.
+    has_pass: bool,
 }
 
 pub struct Merger {
@@ -56,6 +55,8 @@ pub struct Merger {
     base: Option<(usize, Vec<u8>)>,
     /// `None` at first and after a panic.
     running: Option<Running>,
+    /// Whether a pass has ended since the last snapshot.
+    may_have_retired: bool,
     /// Later snapshots lie above this.
     revision: u64,
 }
@@ -71,6 +72,7 @@ impl Merger {
             set_aside: BTreeMap::new(),
             base: None,
             running: None,
+            may_have_retired: false,
             revision,
         };
         if let Some(Err(cause)) = merger.path.exists().then(|| merger.load()) {
@@ -162,7 +164,7 @@ impl Merger {
         }
         let snapshot = guarded(|| Some(self.running.as_ref()?.engine.snapshot())).ok()??;
         self.revision = self.revision.max(snapshot.revision);
-        if depth != Depth::Update {
+        if std::mem::take(&mut self.may_have_retired) || depth == Depth::Optimise {
             self.release_points(&snapshot);
         }
         Some(snapshot)
@@ -177,8 +179,20 @@ impl Merger {
         }
     }
 
-    pub fn is_mid_round(&self) -> bool {
-        self.running.as_ref().is_some_and(|running| running.mid_round)
+    /// `None` if there is nothing to optimise, or no engine.
+    pub fn begin_pass(&mut self, scope: Scope) -> Option<Pass> {
+        let running = self.running.as_mut()?;
+        let pass = running.engine.begin_pass(scope)?;
+        running.has_pass = true;
+        Some(pass)
+    }
+
+    /// Says whether the pass counts. It does not if it panicked, or if its engine has been replaced since.
+    pub fn end_pass(&mut self, pass: Option<Pass>) -> bool {
+        let Some(running) = &mut self.running else { return false };
+        let own = std::mem::take(&mut running.has_pass);
+        self.may_have_retired = pass.filter(|_| own).map(|pass| running.engine.end_pass(pass)).is_some();
+        self.may_have_retired
     }
 
     /// Merges the first `count` inputs, and leaves no engine behind if that panics.
@@ -189,11 +203,7 @@ impl Merger {
             self.feed(&mut running, count);
             match depth {
                 Depth::Update => running.engine.update(on_stage),
-                Depth::Slice => running.mid_round = running.engine.optimise_some(on_stage),
-                Depth::Optimise => {
-                    running.engine.optimise(on_stage);
-                    running.mid_round = false;
-                }
+                Depth::Optimise => running.engine.optimise(on_stage),
             }
             running
         });
@@ -206,7 +216,7 @@ impl Merger {
             engine: Engine::new(&self.settings),
             resolver: Resolver::default(),
             fed: 0,
-            mid_round: false,
+            has_pass: false,
         };
         if let Some(saved) = self.base.as_ref().and_then(|base| parse(&base.1)) {
             self.feed(&mut running, saved.records);
@@ -242,7 +252,7 @@ fn parse(bytes: &[u8]) -> Option<Saved> {
 }
 
 /// Gives a panic's message as an error.
-fn guarded<T>(work: impl FnOnce() -> T) -> Result<T, String> {
+pub fn guarded<T>(work: impl FnOnce() -> T) -> Result<T, String> {
     catch_unwind(AssertUnwindSafe(work)).map_err(|panic| {
         let text =
             panic.downcast_ref::<&str>().copied().or(panic.downcast_ref::<String>().map(String::as_str));

@@ -13,7 +13,7 @@ crate::settings::section! {
         link_timeout_seconds: f64 = 20.0 => 2.0..=3600.0,
         /// The heavy stages run when no input has come for this many seconds.
         optimise_after_seconds: f64 = 1.0 => 0.0..=3600.0,
-        /// Under steady input they still run after this many seconds, in slices between the updates.
+        /// Under steady input they still run after this many seconds, on the submaps near new loops.
         optimise_within_seconds: f64 = 20.0 => 0.0..=86_400.0,
     }
 }

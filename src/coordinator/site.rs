@@ -13,6 +13,7 @@ use super::links::Links;
 use super::merger::{Hook, Merger};
 use super::metrics::Metrics;
 use super::store::{Record, Store};
+use super::threads::Threads;
 use super::views::{Atlases, Held};
 use super::worker::{self, Message};
 use super::{DecisionRecord, RobotLink, View, admin};
@@ -102,13 +103,11 @@ impl Site {
             unpacking: Semaphore::new(2).into(),
             drawing: Semaphore::new(cores).into(),
         }));
-        // The engine has threads of its own, so that drawing a tile never queues behind it.
-        let pool =
-            rayon::ThreadPoolBuilder::new().thread_name(|_| "engine".to_owned()).stack_size(8 << 20).build();
-        let pool = pool.map_err(|error| FileError::unusable(folder, error))?;
+        let Threads { quick, heavy } =
+            Threads::start().map_err(|error| FileError::unusable(folder, error))?;
         let (merger, handle) = (Merger::new(folder, settings, inputs, ceiling, hook), site.clone());
         std::thread::spawn(move || {
-            pool.install(|| worker::run(handle.clone(), merger, messages));
+            quick.install(|| worker::run(handle.clone(), merger, messages, heavy));
             handle.0.worker_ended.stop();
         });
         Ok(site)
@@ -117,7 +116,7 @@ impl Site {
     /// Ends all streams, writes a checkpoint and lets go of the folder.
     pub async fn close(&self) {
         self.0.stop.stop();
-        let _ = self.0.worker.send(Message::Stop);
+        self.tell_worker(Message::Stop);
         if tokio::time::timeout(CLOSING, self.0.worker_ended.stopped()).await.is_err() {
             tracing::warn!("the engine is still busy; the next start resumes from the last checkpoint");
         }
@@ -164,7 +163,7 @@ impl Site {
     /// Waits until all that is stored now is fully optimised.
     pub async fn optimised(&self) -> Result<Arc<View>, Status> {
         let records = lock(&self.0.ledger).records;
-        let _ = self.0.worker.send(Message::Optimise);
+        self.tell_worker(Message::Optimise);
         self.view_when(|view| view.optimised_records >= records).await
     }
 
@@ -271,7 +270,7 @@ impl Site {
         }
         let mut input = lock(&shared.ledger).enter(parsed);
         input.stored_at = Some(Instant::now());
-        let _ = shared.worker.send(Message::Input(input));
+        self.tell_worker(Message::Input(input));
         Ok(())
     }
 
@@ -292,7 +291,12 @@ impl Site {
     }
 
     pub(super) fn raise_revision(&self, revision: u64) {
-        let _ = self.0.worker.send(Message::RaiseRevision(revision));
+        self.tell_worker(Message::RaiseRevision(revision));
+    }
+
+    /// Once the site is closed, nobody listens.
+    pub(super) fn tell_worker(&self, message: Message) {
+        let _ = self.0.worker.send(message);
     }
 
     pub(super) fn publish(&self, view: View) {

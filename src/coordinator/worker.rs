@@ -1,13 +1,16 @@
-//! The one thread that owns the engine. It publishes a quick update for every batch of input, and runs the
-//! heavy stages in slices between the updates. A pass over the whole site waits for a pause, or for a client.
+//! The one thread that owns the engine. It publishes a quick update for every batch of input. The heavy stages run
+//! beside it, one pass at a time, so no correction waits for them.
 
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
+use rayon::ThreadPool;
+
 use super::ledger::Input;
-use super::merger::{Depth, Merger};
-use super::{CoordinatorSettings, Site, View};
-use crate::merge::Stage;
+use super::merger::{Depth, Merger, guarded};
+use super::schedule::Schedule;
+use super::{Site, View};
+use crate::merge::{Pass, Scope, Stage};
 use crate::wire::lock;
 
 /// Checkpoints after quick updates take at most one part in this many of the time.
@@ -19,133 +22,142 @@ pub enum Message {
     RaiseRevision(u64),
     /// A client waits for a fully optimised site.
     Optimise,
+    /// `None` if it panicked.
+    PassEnded(Option<Pass>),
     Stop,
 }
 
-/// When the heavy stages are due.
-struct Schedule {
-    pause: Duration,
-    patience: Duration,
-    /// How long the last pass over the whole site took.
-    last_took: Duration,
-    /// The first update since the last round of slices.
-    first: Option<Instant>,
-    /// The latest update since the last pass over the whole site.
-    latest: Option<Instant>,
-}
-
-impl Schedule {
-    fn new(settings: &CoordinatorSettings) -> Self {
-        let [pause, patience] =
-            [settings.optimise_after_seconds, settings.optimise_within_seconds].map(Duration::from_secs_f64);
-        Self { pause, patience, last_took: Duration::ZERO, first: None, latest: None }
-    }
-
-    fn updated(&mut self, now: Instant) {
-        (self.first, self.latest) = (self.first.or(Some(now)), Some(now));
-    }
-
-    fn sliced(&mut self) {
-        self.first = None;
-    }
-
-    fn optimised(&mut self, took: Duration) {
-        (self.first, self.latest, self.last_took) = (None, None, took);
-    }
-
-    /// What is next, and when. The longer a whole pass blocks updates, the longer the pause that it waits for.
-    fn due(&self) -> Option<(Instant, Depth)> {
-        let latest = self.latest?;
-        Some(match self.first {
-            Some(first) => ((latest + self.pause).min(first + self.patience), Depth::Slice),
-            None => (latest + self.pause.max(4 * self.last_took), Depth::Optimise),
-        })
-    }
+/// A pass that is under way.
+struct UnderWay {
+    scope: Scope,
+    began: Instant,
+    /// How many inputs it covers.
+    records: usize,
 }
 
 struct Worker {
     site: Site,
     merger: Merger,
-    /// How many inputs the latest view has taken in.
+    schedule: Schedule,
+    under_way: Option<UnderWay>,
+    /// How many inputs the latest view has taken in, and how many of them are fully optimised.
     merged: usize,
+    optimised: usize,
     /// When the next checkpoint may be written, and whether there is anything new to write.
     checkpoint_due: Instant,
     unsaved: bool,
 }
 
-pub fn run(site: Site, merger: Merger, messages: Receiver<Message>) {
-    let mut schedule = Schedule::new(&site.settings().coordinator);
-    let mut worker = Worker { site, merger, merged: 0, checkpoint_due: Instant::now(), unsaved: false };
-    let mut first = Err(RecvTimeoutError::Timeout);
+pub fn run(site: Site, merger: Merger, messages: Receiver<Message>, heavy: ThreadPool) {
+    let mut worker = Worker {
+        schedule: Schedule::new(&site.settings().coordinator),
+        site,
+        merger,
+        under_way: None,
+        merged: 0,
+        optimised: 0,
+        checkpoint_due: Instant::now(),
+        unsaved: false,
+    };
+    let (mut first, mut wanted) = (Err(RecvTimeoutError::Timeout), false);
     loop {
-        let (mut raised, mut wanted) = (false, false);
+        let (mut raised, mut ended) = (false, None);
         for message in first.into_iter().chain(messages.try_iter()) {
             match message {
                 Message::Input(input) => worker.merger.inputs.push(input),
                 Message::RaiseRevision(revision) => raised |= worker.merger.raise_revision(revision),
                 Message::Optimise => wanted = true,
+                Message::PassEnded(pass) => ended = Some(pass),
                 Message::Stop => return worker.checkpoint(),
             }
         }
-        if (raised || worker.merger.inputs.len() > worker.merged) && !worker.merge(Depth::Update) {
-            schedule.updated(Instant::now());
+        if raised || worker.merger.inputs.len() > worker.merged {
+            worker.merge(Depth::Update);
+            if worker.optimised < worker.merged {
+                worker.schedule.updated(Instant::now());
+            }
         }
-        let due = schedule.due().filter(|due| due.0 <= Instant::now()).map(|due| due.1);
-        if (wanted && schedule.latest.is_some())
-            || (due == Some(Depth::Optimise) && !worker.merger.is_mid_round())
-        {
-            let began = Instant::now();
-            worker.merge(Depth::Optimise);
-            worker.checkpoint();
-            schedule.optimised(began.elapsed());
-        } else if due.is_some() || worker.merger.is_mid_round() {
-            worker.merge(Depth::Slice);
-            schedule.sliced();
+        if let Some(pass) = ended {
+            worker.end_pass(pass);
+        }
+        if worker.under_way.is_none() {
+            match (worker.schedule.due(), std::mem::take(&mut wanted)) {
+                (Some(_), true) => worker.begin_pass(Scope::Site, &heavy),
+                (Some((due, scope)), _) if due <= Instant::now() => worker.begin_pass(scope, &heavy),
+                _ => {}
+            }
         }
         if worker.checkpoint_due <= Instant::now() {
             worker.checkpoint();
         }
-        let wait = match schedule.due() {
-            _ if worker.merger.is_mid_round() => Duration::ZERO,
-            Some((due, _)) => due.saturating_duration_since(Instant::now()),
-            None => CHECKPOINT_PERIOD,
-        };
+        let due = worker.schedule.due().filter(|_| worker.under_way.is_none());
+        let wait = due.map_or(Duration::MAX, |due| due.0.saturating_duration_since(Instant::now()));
         first = messages.recv_timeout(wait.min(CHECKPOINT_PERIOD));
     }
 }
 
+/// Adds each stage's wall time to the site's totals.
+fn stopwatch(site: &Site) -> impl FnMut(Stage) {
+    let mut running = (Stage::Idle, Instant::now());
+    move |next| {
+        let (stage, since) = std::mem::replace(&mut running, (next, Instant::now()));
+        if stage != Stage::Idle {
+            lock(&site.0.times).add(stage.name(), since.elapsed().as_secs_f64());
+        }
+    }
+}
+
 impl Worker {
-    /// Merges and publishes. Returns whether the result is fully optimised.
-    fn merge(&mut self, depth: Depth) -> bool {
-        let shared = &self.site.0;
-        let mut time = |stage: Stage| match stage {
-            Stage::Idle => lock(&shared.times).stop(),
-            stage => lock(&shared.times).start(stage.name()),
-        };
-        let (snapshot, before) = (self.merger.merge(depth, &mut time), self.site.view());
+    fn begin_pass(&mut self, scope: Scope, heavy: &ThreadPool) {
+        let Some(mut pass) = self.merger.begin_pass(scope) else { return self.optimise_here() };
+        self.schedule.began(scope);
+        self.under_way = Some(UnderWay { scope, began: Instant::now(), records: self.merged });
+        let site = self.site.clone();
+        heavy.spawn(move || {
+            let ran = guarded(|| pass.run(&mut stopwatch(&site)));
+            site.tell_worker(Message::PassEnded(ran.ok().map(|()| pass)));
+        });
+    }
+
+    fn end_pass(&mut self, pass: Option<Pass>) {
+        let Some(UnderWay { scope, began, records }) = self.under_way.take() else { return };
+        if !self.merger.end_pass(pass) {
+            return self.optimise_here();
+        }
+        if scope == Scope::Site {
+            (self.optimised, self.schedule.site_took) = (records, began.elapsed());
+            self.checkpoint_due = Instant::now();
+        }
+        self.merge(Depth::Update);
+    }
+
+    /// On this thread, where an input that makes the engine panic can be found and set aside.
+    fn optimise_here(&mut self) {
+        self.schedule.began(Scope::Site);
+        self.merge(Depth::Optimise);
+    }
+
+    /// Merges and publishes.
+    fn merge(&mut self, depth: Depth) {
+        let snapshot = self.merger.merge(depth, &mut stopwatch(&self.site));
         let mut notes: Vec<_> = self.merger.notes().cloned().collect();
         if snapshot.is_none() {
             notes.push("the engine panics whatever is set aside, so the maps are out of date".to_owned());
             tracing::error!("{}", notes[notes.len() - 1]);
         }
-        let optimised =
-            depth == Depth::Optimise || snapshot.as_ref().is_some_and(|snapshot| snapshot.optimised);
         let records = self.merger.inputs.len();
-        let view = View {
-            snapshot: snapshot.map_or_else(|| before.snapshot.clone(), Into::into),
-            notes,
-            records,
-            optimised_records: if optimised { records } else { before.optimised_records },
-        };
-        self.site.publish(view);
+        if depth == Depth::Optimise || snapshot.as_ref().is_some_and(|snapshot| snapshot.optimised) {
+            self.optimised = records;
+        }
+        let snapshot = snapshot.map_or_else(|| self.site.snapshot(), Into::into);
+        self.site.publish(View { snapshot, notes, records, optimised_records: self.optimised });
         let fresh = &self.merger.inputs[std::mem::replace(&mut self.merged, records)..];
         for stored_at in
             fresh.iter().filter(|input| input.submap.is_some()).filter_map(|input| input.stored_at)
         {
-            shared.metrics.correction_latency.observe(stored_at.elapsed().as_secs_f64());
+            self.site.0.metrics.correction_latency.observe(stored_at.elapsed().as_secs_f64());
         }
         self.unsaved = true;
-        optimised
     }
 
     fn checkpoint(&mut self) {
@@ -156,31 +168,5 @@ impl Worker {
             }
             self.checkpoint_due = Instant::now() + CHECKPOINT_PERIOD.max(began.elapsed() * CHECKPOINT_SHARE);
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_heavy_stages_follow_a_pause_and_neither_side_starves() {
-        let start = Instant::now();
-        let at = |seconds: f64| start + Duration::from_secs_f64(seconds);
-        let steady =
-            |schedule: &mut Schedule| (0..400).for_each(|step| schedule.updated(at(f64::from(step) / 4.0)));
-        let mut schedule = Schedule::new(&CoordinatorSettings::default());
-        assert_eq!(schedule.due(), None);
-        schedule.updated(at(0.0));
-        assert_eq!(schedule.due(), Some((at(1.0), Depth::Slice)));
-        steady(&mut schedule);
-        assert_eq!(schedule.due(), Some((at(20.0), Depth::Slice)));
-        schedule.sliced();
-        assert_eq!(schedule.due(), Some((at(100.75), Depth::Optimise)));
-        schedule.optimised(Duration::from_secs(5));
-        assert_eq!(schedule.due(), None);
-        schedule.updated(at(200.0));
-        schedule.sliced();
-        assert_eq!(schedule.due(), Some((at(220.0), Depth::Optimise)));
     }
 }

@@ -18,7 +18,9 @@ pub use moments::Moments;
 pub use pose::Pose;
 pub use scan::{Dimension, Point, Scan, Stamp, point_of, vector_of};
 pub use search::KdTree;
-pub use tangent::{adjoint, embed_information, inverse_right_jacobian, plane_row, project_information};
+pub use tangent::{
+    adjoint, diagonal, embed_information, inverse_right_jacobian, plane_row, project_information,
+};
 
 /// A position, a direction, or a twist (translation first, then rotation).
 pub type Vector<const K: usize> = nalgebra::SVector<f64, K>;

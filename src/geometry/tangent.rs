@@ -76,6 +76,11 @@ pub fn project_information<const N: usize>(information: &Matrix<6>) -> Matrix<N>
     Matrix::from_fn(|row, column| information[(spatial_index::<N>(row), spatial_index::<N>(column))])
 }
 
+/// A covariance or an information matrix with one value for all translations and one for all rotations.
+pub fn diagonal<const D: usize, const N: usize>([translation, rotation]: [f64; 2]) -> Matrix<N> {
+    Matrix::from_diagonal(&Vector::from_fn(|axis, _| if axis < D { translation } else { rotation }))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

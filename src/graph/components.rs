@@ -23,6 +23,11 @@ impl Components {
         Self(parents)
     }
 
+    /// Adds a node, alone or connected to an earlier one.
+    pub fn push(&mut self, tied_to: Option<usize>) {
+        self.0.push(tied_to.map_or(self.0.len(), |node| self.0[node]));
+    }
+
     pub fn nodes(&self) -> usize {
         self.0.len()
     }

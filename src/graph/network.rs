@@ -98,6 +98,10 @@ impl<const D: usize, const N: usize> Network<D, N> {
         network
     }
 
+    pub fn push_node(&mut self) {
+        self.links.push(Vec::new());
+    }
+
     pub fn add(&mut self, edge: &Edge<D, N>) {
         let forwards = Estimate::measured(edge.measured, &edge.information);
         let variance = forwards.spread(self.lever).powi(2);
@@ -133,6 +137,15 @@ impl<const D: usize, const N: usize> Network<D, N> {
             }
         }
         paths
+    }
+
+    /// The paths to the `count` nodes that are best known from `start`.
+    pub fn around(&self, start: usize, count: usize) -> Paths<'_, D, N> {
+        let mut reached = 0;
+        self.search(start, |_| {
+            reached += 1;
+            reached >= count
+        })
     }
 
     /// `to` as seen from `from`, if they are connected.

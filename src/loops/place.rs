@@ -88,12 +88,20 @@ impl<const D: usize> Place<D> {
         1.5 * scale.voxel
     }
 
-    /// Frees all but the frame, the path and the scale. The place then matches nothing.
-    pub fn forget(&mut self) {
-        self.surface = Surface::new(&[], |_| Vector::zeros());
-        (self.probes, self.walls, self.visibility) = (Vec::new(), Vec::new(), Visibility::default());
-        self.outline.top_down.cells = Vec::new();
-        self.outline.descriptor = Descriptor::default();
+    /// Only the frame, the path and the scale. Such a place matches nothing.
+    pub fn emptied(&self) -> Self {
+        let mut outline =
+            Outline { descriptor: Descriptor::default(), top_down: self.outline.top_down.clone() };
+        outline.top_down.cells = Vec::new();
+        Self {
+            path: self.path.clone(),
+            outline,
+            surface: Surface::new(&[], |_| Vector::zeros()),
+            probes: Vec::new(),
+            walls: Vec::new(),
+            visibility: Visibility::default(),
+            ..*self
+        }
     }
 
     /// Whether there is too little in it to match.

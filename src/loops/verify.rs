@@ -2,7 +2,7 @@
 //! outlier removal has already run, once, when each place was made.
 
 use super::{LoopSettings, Place, Rejection, Scores};
-use crate::geometry::{Matrix, Pose, Vector};
+use crate::geometry::{Matrix, Pose, diagonal};
 use crate::graph::Estimate;
 use crate::registration::{Gicp, Surfel, rigid_consensus};
 
@@ -106,10 +106,6 @@ pub fn verify<const D: usize, const N: usize>(
     let overlapping = Matrix::<N>::identity() * to.scale.reach.powi(-2) * 9.0;
     let mut relative = Estimate::measured(pose, &(information + overlapping));
     // Submaps bend a little, which no number of matches averages away.
-    let lever = to.scale.reach;
-    relative.covariance += Matrix::from_diagonal(
-        &Vector::<N>::from_fn(|axis, _| if axis < D { noise } else { noise / lever })
-            .map(|sigma| sigma * sigma),
-    );
+    relative.covariance += diagonal::<D, N>([noise, noise / to.scale.reach].map(|sigma| sigma * sigma));
     Verdict { relative, scores, rejection: checks.into_iter().find(|check| check.0).map(|check| check.1) }
 }

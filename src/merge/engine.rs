@@ -85,6 +85,27 @@ macro_rules! on_site {
     };
 }
 
+/// What a pass of the heavy stages may move.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scope {
+    /// The submaps in windows that have changed. The cost follows their number, not the size of the site.
+    Changes,
+    Site,
+}
+
+/// One run of the heavy stages, apart from its engine.
+pub struct Pass {
+    site: AnySite,
+    scope: Scope,
+}
+
+impl Pass {
+    pub fn run(&mut self, on_stage: &mut dyn FnMut(Stage)) {
+        on_site!(&mut self.site, site => site.optimise(self.scope, on_stage));
+        on_stage(Stage::Idle);
+    }
+}
+
 /// Merges submaps into maps.
 pub struct Engine {
     settings: Settings,
@@ -181,23 +202,35 @@ impl Engine {
         on_stage(Stage::Idle);
     }
 
-    /// [`Self::update`], then the heavy stages on what has changed.
+    /// [`Self::update`], then the heavy stages on the whole site.
     pub fn optimise(&mut self, on_stage: &mut dyn FnMut(Stage)) {
         self.update(on_stage);
-        if let Some((_, site)) = &mut self.site {
-            self.revision += u64::from(on_site!(site, site => site.optimise(on_stage)));
+        if let Some(mut pass) = self.begin_pass(Scope::Site) {
+            pass.run(on_stage);
+            self.end_pass(pass);
         }
-        on_stage(Stage::Idle);
     }
 
-    /// [`Self::update`], then a short slice of the heavy stages whose cost does not grow with the site, for callers
-    /// that must stay quick to answer. Returns whether the round that it belongs to has more slices.
-    pub fn optimise_some(&mut self, on_stage: &mut dyn FnMut(Stage)) -> bool {
-        self.update(on_stage);
-        let Some((_, site)) = &mut self.site else { return false };
-        self.revision += u64::from(on_site!(site, site => site.optimise_some(on_stage)));
-        on_stage(Stage::Idle);
-        on_site!(site, site => !site.adjustments.is_finished())
+    /// Sets the heavy stages' work apart, to be run on any thread while updates go on. `None` if there is none.
+    #[doc(hidden)]
+    pub fn begin_pass(&mut self, scope: Scope) -> Option<Pass> {
+        let site = match &mut self.site.as_mut()?.1 {
+            AnySite::Two(site) if !site.optimised => AnySite::Two(Box::new(site.lend())),
+            AnySite::Three(site) if !site.optimised => AnySite::Three(Box::new(site.lend())),
+            _ => return None,
+        };
+        Some(Pass { site, scope })
+    }
+
+    /// Takes in the result of this engine's latest pass.
+    #[doc(hidden)]
+    pub fn end_pass(&mut self, pass: Pass) {
+        match (&mut self.site, pass.site) {
+            (Some((_, AnySite::Two(site))), AnySite::Two(lent)) => site.take_back(*lent),
+            (Some((_, AnySite::Three(site))), AnySite::Three(lent)) => site.take_back(*lent),
+            _ => return,
+        }
+        self.revision += 1;
     }
 
     /// The maps as the last update or optimisation left them.

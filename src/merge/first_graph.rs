@@ -1,6 +1,6 @@
 //! The first pose graph (LEMON-Mapping, section VI-A): one node per place, tied by steps and loops.
 
-use std::collections::BTreeMap;
+use rustc_hash::FxHashMap;
 
 use super::ledger::Loop;
 use super::site::Site;
@@ -8,34 +8,55 @@ use crate::geometry::Pose;
 use crate::graph::{Components, Network, PoseGraph, Unknowns, initialise};
 use crate::loops::{LoopOrigin, Outcome, Rejection};
 use crate::solver::Edge;
+use crate::submap::RunId;
 
-/// The cost per degree of freedom at which a loop starts to lose its pull, and at which it is withdrawn.
-const DOUBT: f64 = 5.0;
+/// The cost per degree of freedom at which a loop or a constraint starts to lose its pull.
+pub(super) const DOUBT: f64 = 5.0;
+/// The cost per degree of freedom at which a loop is withdrawn.
 const WITHDRAW: f64 = 30.0;
+/// The nodes round each end of a new loop that are solved at first.
+const NEIGHBOURHOOD: usize = 32;
+/// How far a solved neighbourhood may bend the edges at its rim, as a cost per degree of freedom.
+const STRAIN: f64 = 0.1;
 /// The share of seen-through walls that no passing crowd or opened door explains.
 pub(super) const GROSS_CONFLICT: f64 = 0.3;
 
 impl<const D: usize, const N: usize> Site<D, N> {
-    /// The steps, the operator's loops and the found ones, in that order; and where the found ones start.
-    fn first_edges(&self) -> (Vec<Edge<D, N>>, usize) {
-        let steps = self.nodes.iter().enumerate().filter_map(|(to, node)| {
-            node.previous.map(|(from, step)| Edge {
-                from,
-                to,
-                measured: step.pose,
-                information: step.information(),
-            })
-        });
-        let mut edges: Vec<_> = steps.collect();
-        let trusted = edges.len()
-            + self.rulings.imposed.iter().filter(|imposed| self.outcome_of(imposed).in_use()).count();
-        edges.extend(self.loops_in_use().map(Loop::edge));
+    fn step_edge(&self, to: usize) -> Option<Edge<D, N>> {
+        let (from, step) = self.nodes[to].previous.as_ref()?;
+        Some(Edge { from: *from, to, measured: step.pose, information: step.information() })
+    }
+
+    /// The steps, the operator's loops and the found ones that touch a `wanted` node, in that order; and where the
+    /// found ones start.
+    fn first_edges(&self, wanted: impl Fn(usize) -> bool) -> (Vec<Edge<D, N>>, usize) {
+        let stepped =
+            |&to: &usize| wanted(to) || self.nodes[to].previous.as_ref().is_some_and(|step| wanted(step.0));
+        let mut edges: Vec<_> =
+            (0..self.nodes.len()).filter(stepped).filter_map(|to| self.step_edge(to)).collect();
+        let counts =
+            |found: &&Loop<D, N>| (wanted(found.from) || wanted(found.to)) && self.outcome_of(found).in_use();
+        let trusted = edges.len() + self.rulings.imposed.iter().filter(counts).count();
+        edges.extend(self.all_loops().filter(counts).map(Loop::edge));
         (edges, trusted)
+    }
+
+    /// Adds the nodes that have just come to their maps and to the network.
+    pub fn connect_new_nodes(&mut self) {
+        if self.maps.nodes() == 0 {
+            return self.reconnect();
+        }
+        for node in self.maps.nodes()..self.nodes.len() {
+            let step = self.step_edge(node);
+            self.maps.push(step.as_ref().map(|step| step.from));
+            self.network.push_node();
+            step.inspect(|step| self.network.add(step));
+        }
     }
 
     /// Works out the maps and the network afresh. A map that has split off returns to its own frame.
     pub fn reconnect(&mut self) {
-        let (edges, _) = self.first_edges();
+        let (edges, _) = self.first_edges(|_| true);
         self.maps = Components::of(self.nodes.len(), edges.iter().map(|edge| (edge.from, edge.to)));
         self.network =
             Network::new(self.nodes.len(), self.nodes.first().map_or(1.0, |node| node.lever()), &edges);
@@ -74,8 +95,50 @@ impl<const D: usize, const N: usize> Site<D, N> {
         self.maps = Components::of(self.nodes.len(), known.chain([(from, to)]));
     }
 
+    /// Makes room for the loops that have been recorded since the last call, among as few nodes as can take the
+    /// strain. Says which nodes it may have moved.
+    pub fn relax_first_graph(&mut self) -> Vec<bool> {
+        let (disturbed, mut size) = (std::mem::take(&mut self.disturbed), NEIGHBOURHOOD);
+        while disturbed.len() < size {
+            let mut free = vec![false; self.nodes.len()];
+            for node in disturbed.iter().flat_map(|&end| self.network.around(end, size).reached) {
+                free[node] = true;
+            }
+            if 2 * free.iter().filter(|&&free| free).count() > free.len() {
+                break;
+            }
+            if self.solve_among(&free) {
+                return free;
+            }
+            size *= 4;
+        }
+        self.solve_first_graph();
+        vec![true; self.nodes.len()]
+    }
+
+    /// Moves the `free` nodes, unless that would strain their ties to the others. Says whether it did.
+    fn solve_among(&mut self, free: &[bool]) -> bool {
+        let (edges, trusted) = self.first_edges(|node| free[node]);
+        let before: Vec<_> = self.nodes.iter().map(|node| node.pose).collect();
+        if edges.iter().any(|edge| edge.cost(&before) > WITHDRAW * N as f64) {
+            return false;
+        }
+        let unknowns = Unknowns::of(free.len(), |node| free[node] && self.maps.root(node) != node);
+        let mut after = before.clone();
+        PoseGraph::new(&edges, unknowns).doubting(trusted, DOUBT * N as f64).solve(&mut after, 1e-2);
+        let bend = |edge: &Edge<D, N>| {
+            Edge { measured: before[edge.from].between(&before[edge.to]), ..edge.clone() }.cost(&after)
+        };
+        let holds = edges.iter().filter(|edge| free[edge.from] != free[edge.to]).map(bend).sum::<f64>()
+            < STRAIN * N as f64;
+        if holds {
+            self.nodes.iter_mut().zip(after).for_each(|(node, pose)| node.pose = pose);
+        }
+        holds
+    }
+
     pub fn solve_first_graph(&mut self) {
-        let (edges, trusted) = self.first_edges();
+        let (edges, trusted) = self.first_edges(|_| true);
         let unknowns = Unknowns::anchored(self.nodes.len(), &edges);
         let mut poses: Vec<_> = self.nodes.iter().map(|node| node.pose).collect();
         // A robust loss would ignore a new loop that closes a long cycle, so such a graph starts afresh.
@@ -87,34 +150,52 @@ impl<const D: usize, const N: usize> Site<D, N> {
         self.nodes.iter_mut().zip(poses).for_each(|(node, pose)| node.pose = pose);
     }
 
-    /// Withdraws loops that the solved graph cannot meet, and all loops between two runs that turn out to
-    /// contradict each other more often than they agree.
-    pub fn withdraw_contradicted_loops(&mut self) {
-        let runs_of = |found: &Loop<D, N>| {
-            let (a, b) = (self.nodes[found.from].run(), self.nodes[found.to].run());
-            (a.min(b), a.max(b))
-        };
-        let mut tallies = BTreeMap::<_, [usize; 2]>::new();
-        for found in &self.ledger.loops {
-            let from_the_map = found.tried_at.is_some() && found.origin == LoopOrigin::Nearness;
-            let tally = tallies.entry(runs_of(found)).or_default();
-            tally[0] += usize::from(found.outcome.in_use());
-            // Two finished grids cannot bend to meet each other, so for them any misfit counts.
-            let rigid = self.nodes[found.from].is_rigid() && self.nodes[found.to].is_rigid();
+    /// The pairs of runs that contradict each other too often for their agreements to be believed.
+    fn runs_in_conflict(&self) -> Vec<(RunId, RunId)> {
+        let contradicts = |found: &&Loop<D, N>| {
             let misfit = matches!(
                 found.outcome,
                 Outcome::Rejected(Rejection::Inconsistent | Rejection::FreeSpaceConflict)
             );
-            tally[1] +=
-                usize::from(from_the_map && (found.scores.conflict > GROSS_CONFLICT || (rigid && misfit)));
+            // Two finished grids cannot bend to meet each other, so for them any misfit counts.
+            let rigid = || self.nodes[found.from].is_rigid() && self.nodes[found.to].is_rigid();
+            let from_the_map = found.tried_at.is_some() && found.origin == LoopOrigin::Nearness;
+            from_the_map && (found.scores.conflict > GROSS_CONFLICT || (misfit && rigid()))
+        };
+        let mut tallies = FxHashMap::<_, [usize; 2]>::default();
+        self.ledger
+            .loops
+            .iter()
+            .filter(contradicts)
+            .for_each(|found| tallies.entry(self.runs_of(found)).or_default()[0] += 1);
+        tallies.retain(|runs, [conflicts, _]| runs.0 != runs.1 && *conflicts >= 2);
+        if !tallies.is_empty() {
+            for found in self.ledger.loops.iter().filter(|found| found.outcome.in_use()) {
+                tallies.entry(self.runs_of(found)).and_modify(|[_, agreements]| *agreements += 1);
+            }
         }
-        let poses: Vec<_> = self.nodes.iter().map(|node| node.pose).collect();
+        tallies
+            .into_iter()
+            .filter(|(_, [conflicts, agreements])| 4 * conflicts > *agreements)
+            .map(|(runs, _)| runs)
+            .collect()
+    }
+
+    fn runs_of(&self, found: &Loop<D, N>) -> (RunId, RunId) {
+        let (a, b) = (self.nodes[found.from].run(), self.nodes[found.to].run());
+        (a.min(b), a.max(b))
+    }
+
+    /// Withdraws the loops at `moved` nodes that the solved graph cannot meet, and all loops between runs in conflict.
+    pub fn withdraw_contradicted_loops(&mut self, moved: &[bool]) {
+        let (in_conflict, poses) =
+            (self.runs_in_conflict(), self.nodes.iter().map(|node| node.pose).collect::<Vec<_>>());
         let reason = |found: &Loop<D, N>| {
-            let (runs, [agreements, conflicts]) = (runs_of(found), tallies[&runs_of(found)]);
-            if runs.0 != runs.1 && conflicts >= 2 && 4 * conflicts > agreements {
+            if in_conflict.iter().any(|&runs| runs == self.runs_of(found)) {
                 return Some(Rejection::FreeSpaceConflict);
             }
-            (found.edge().cost(&poses) > WITHDRAW * N as f64).then_some(Rejection::Inconsistent)
+            ((moved[found.from] || moved[found.to]) && found.edge().cost(&poses) > WITHDRAW * N as f64)
+                .then_some(Rejection::Inconsistent)
         };
         let in_use =
             self.ledger.loops.iter().enumerate().filter(|(_, found)| self.outcome_of(found).in_use());

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::site::{Node, NodeKey, Site};
-use crate::geometry::{Eigen, Matrix, Pose, Vector, project_information};
+use crate::geometry::{Eigen, Pose, diagonal, project_information};
 use crate::graph::Estimate;
 use crate::loops::Place;
 use crate::submap::{Keyframe, Submap, virtual_scans};
@@ -15,10 +15,6 @@ use crate::submap::{Keyframe, Submap, virtual_scans};
 const DRIFT: [f64; 2] = [5e-5, 1e-5];
 /// A first submap that leans more than this many radians gives a levelled map frame.
 const LEVEL: f64 = 0.12;
-
-fn diagonal<const D: usize, const N: usize>([translation, rotation]: [f64; 2]) -> Matrix<N> {
-    Matrix::from_diagonal(&Vector::from_fn(|axis, _| if axis < D { translation } else { rotation }))
-}
 
 impl<const D: usize, const N: usize> Node<D, N> {
     fn local_from_keyframe(&self, keyframe: usize) -> Pose<D> {
@@ -58,7 +54,7 @@ impl<const D: usize, const N: usize> Node<D, N> {
 
 /// A submap's places, each with the virtual scans that it was made of, if it is a finished grid.
 fn places_of<const D: usize>(submap: &Submap) -> Vec<(Place<D>, Option<Vec<Keyframe>>)> {
-    let up = submap.local_from_submap.rotation.tr_mul(&Vector::<3>::z());
+    let up = submap.rough_up();
     let Some(grid) = &submap.grid else { return vec![(Place::new(&submap.keyframes, &up), None)] };
     let mut groups = virtual_scans(grid);
     if groups.is_empty() {
@@ -93,8 +89,8 @@ impl<const D: usize, const N: usize> Site<D, N> {
                 let node = Node {
                     key: NodeKey { submap: submap.id, part: part as u32 },
                     submap: Arc::clone(&submap),
-                    virtual_keyframes,
-                    place,
+                    virtual_keyframes: virtual_keyframes.map(Into::into),
+                    place: Arc::new(place),
                     previous: None,
                     rank: 0,
                     first_keyframe: self.nodes.last().map_or(0, |last| last.keyframe_numbers().end),
@@ -125,12 +121,20 @@ impl<const D: usize, const N: usize> Site<D, N> {
                 .fold(Estimate::certain(Pose::identity()), |sum, step| sum.then(&step));
             (node.previous, node.rank) = (Some((index, step)), before.rank + 1);
             node.pose = (before.pose * step.pose).renormalised();
-            // Carry on from where the heavy stages put the run, so that its correction does not jump back.
-            let last = before.refined.len() - 1;
-            let shift =
-                step.pose.inverse() * before.refined[last] * before.measured(last).inverse() * step.pose;
-            node.refined.iter_mut().for_each(|pose| *pose = (shift * *pose).renormalised());
         }
         self.nodes.push(node);
+        self.carry_on(self.nodes.len() - 1);
+    }
+
+    /// Hangs a node's keyframes on where the heavy stages put its run, so that the correction does not jump back.
+    pub fn carry_on(&mut self, index: usize) {
+        let node = &self.nodes[index];
+        let Some((previous, step)) = node.previous else { return };
+        let before = &self.nodes[previous];
+        let last = before.refined.len() - 1;
+        let shift = step.pose.inverse() * before.refined[last] * before.measured(last).inverse() * step.pose;
+        self.nodes[index].refined = (0..node.refined.len())
+            .map(|keyframe| (shift * node.measured(keyframe)).renormalised())
+            .collect();
     }
 }

@@ -1,14 +1,22 @@
 //! The last pose graph (LEMON-Mapping, section VI-B): one node per keyframe, tied by the constraints that
 //! bundle adjustment left, by odometry, and weakly by the loops, which hold where no window does.
 
+use super::first_graph::DOUBT;
 use super::site::Site;
 use crate::graph::{PoseGraph, Unknowns};
 use crate::solver::Edge;
 
 /// Odometry's weight where it leads into or out of an adjusted window, so that no seam opens there.
 const SEAM_WEIGHT: f64 = 2.0;
-/// The cost per degree of freedom at which a constraint starts to lose its pull.
-const DOUBT: f64 = 5.0;
+
+pub(super) struct LastGraph<const D: usize, const N: usize> {
+    /// Between keyframe numbers.
+    pub edges: Vec<Edge<D, N>>,
+    /// How many of the edges are beyond doubt. They come first.
+    trusted: usize,
+    /// For each keyframe, whether it is free.
+    moves: Vec<bool>,
+}
 
 impl<const D: usize, const N: usize> Site<D, N> {
     /// The agent's steps onto the keyframes of one node, between keyframe numbers.
@@ -22,18 +30,14 @@ impl<const D: usize, const N: usize> Site<D, N> {
         })
     }
 
-    /// For each keyframe, whether its node is among the `free` ones.
-    fn free_keyframes(&self, free: &[bool]) -> Vec<bool> {
-        self.nodes
+    /// The part of the graph that touches a `free` node.
+    pub fn last_graph(&self, free: &[bool]) -> LastGraph<D, N> {
+        let moves: Vec<_> = self
+            .nodes
             .iter()
             .zip(free)
-            .flat_map(|(node, &free)| node.keyframe_numbers().map(move |_| free))
-            .collect()
-    }
-
-    /// The edges between keyframes that touch a `free` node, and the index of the first that may be doubted.
-    pub fn last_edges(&self, free: &[bool]) -> (Vec<Edge<D, N>>, usize) {
-        let moves = self.free_keyframes(free);
+            .flat_map(|(node, &free)| node.refined.iter().map(move |_| free))
+            .collect();
         let mut adjusted = vec![false; moves.len()];
         self.adjustments
             .constraints()
@@ -57,20 +61,18 @@ impl<const D: usize, const N: usize> Site<D, N> {
         edges.extend(
             self.adjustments.constraints().filter(|edge| moves[edge.from] || moves[edge.to]).cloned(),
         );
-        (edges, trusted)
+        LastGraph { edges, trusted, moves }
     }
 
-    /// Moves the keyframes of the `free` nodes.
-    pub fn solve_last_graph(&mut self, free: &[bool]) {
-        let (edges, trusted) = self.last_edges(free);
-        let (mut poses, mut moves) = (self.keyframe_poses(), self.free_keyframes(free));
+    pub fn solve_last_graph(&mut self, LastGraph { edges, trusted, moves }: &LastGraph<D, N>) {
+        let (mut poses, mut moves) = (self.keyframe_poses(), moves.clone());
         // Each map's first keyframe is held where its run's own frame has it.
         for (_, node) in self.nodes.iter().enumerate().filter(|(index, _)| self.maps.root(*index) == *index) {
             (poses[node.first_keyframe], moves[node.first_keyframe]) = (node.pose * node.measured(0), false);
         }
         let unknowns = Unknowns::of(poses.len(), |keyframe| moves[keyframe]);
         let progress =
-            PoseGraph::new(&edges, unknowns).doubting(trusted, DOUBT * N as f64).solve(&mut poses, 1e-2);
+            PoseGraph::new(edges, unknowns).doubting(*trusted, DOUBT * N as f64).solve(&mut poses, 1e-2);
         tracing::debug!(keyframes = poses.len(), edges = edges.len(), ?progress, "last pose graph");
         if progress.steps > 0 || progress.converged {
             self.set_keyframe_poses(&poses);

@@ -85,6 +85,13 @@ impl<const D: usize, const N: usize> Ledger<D, N> {
         }
     }
 
+    /// A ledger of only the loops that the checks accepted.
+    pub fn in_use(&self) -> Self {
+        let mut copy = Self::default();
+        self.loops.iter().filter(|found| found.outcome.in_use()).for_each(|found| copy.record(found.clone()));
+        copy
+    }
+
     pub fn forget(&mut self, unwanted: impl Fn(&Loop<D, N>) -> bool) {
         self.by_pair.clear();
         let loops = std::mem::take(&mut self.loops);
@@ -121,6 +128,7 @@ impl<const D: usize, const N: usize> Site<D, N> {
         let in_use = self.outcome_of(&new).in_use();
         if in_use {
             self.network.add(&new.edge());
+            self.disturbed.extend([new.from, new.to]);
         }
         self.ledger.record(new);
         in_use

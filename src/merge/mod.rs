@@ -10,6 +10,7 @@ mod intake;
 mod joining;
 mod last_graph;
 mod ledger;
+mod lend;
 mod nearby;
 mod overrule;
 mod publish;
@@ -23,6 +24,6 @@ mod windows;
 
 pub use checkpoint::Checkpoint;
 pub use decision::Decision;
-pub use engine::{Engine, EngineError, Stage};
+pub use engine::{Engine, EngineError, Pass, Scope, Stage};
 pub use settings::{JoiningField, MergeSettings};
 pub use snapshot::{LoopReport, Map, PlacedRun, PlacedSubmap, Snapshot};

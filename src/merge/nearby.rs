@@ -121,7 +121,7 @@ impl<const D: usize, const N: usize> Site<D, N> {
 
     /// Verifies a pair from the poses that the first graph gives them, if it knows them well enough.
     pub fn measure_in_map(&self, (from, to): (usize, usize), origin: LoopOrigin) -> Option<Loop<D, N>> {
-        let spread = self.network.between(from, to)?.spread(self.nodes[to].lever());
+        let spread = self.path_between(from, to)?.spread(self.nodes[to].lever());
         let expected = self.relative(from, to);
         let sure = spread <= 1.5 * self.nodes[from].capture().max(self.nodes[to].capture());
         sure.then(|| Loop {
@@ -132,11 +132,15 @@ impl<const D: usize, const N: usize> Site<D, N> {
 
     /// How badly a loop closes its cycle, per degree of freedom. Zero if it closes none.
     pub fn cycle_cost(&self, found: &Loop<D, N>) -> f64 {
+        self.cycle_cost_along(self.path_between(found.from, found.to), found)
+    }
+
+    pub fn cycle_cost_along(&self, path: Option<Estimate<D, N>>, found: &Loop<D, N>) -> f64 {
         let cost = |path: Estimate<D, N>| {
             let solved = Estimate { pose: self.relative(found.from, found.to), ..path };
             f64::min(path.disagreement(&found.relative).0, solved.disagreement(&found.relative).0) / N as f64
         };
-        self.network.between(found.from, found.to).map_or(0.0, cost)
+        path.map_or(0.0, cost)
     }
 
     /// Records loops, the best first, each in use only if it agrees with those before. Says whether any is.

@@ -15,7 +15,7 @@ use crate::submap::{RunId, SubmapId};
 const UNVERIFIED: f64 = 0.01;
 
 /// The decisions in force, in the form that the stages ask about.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Rulings<const D: usize, const N: usize> {
     pub decisions: Vec<Decision>,
     pub imposed: Vec<Loop<D, N>>,

@@ -63,7 +63,7 @@ impl<const D: usize, const N: usize> Site<D, N> {
         for index in retiring {
             let node = &mut self.nodes[index];
             (node.submap, node.grid) = (stripped(&node.submap), None);
-            node.place.forget();
+            node.place = Arc::new(node.place.emptied());
         }
         self.judged = self.nodes.len();
     }

@@ -80,6 +80,9 @@ impl<const D: usize, const N: usize> Site<D, N> {
 
     pub fn propose_look_alikes(&mut self) {
         let new: Vec<_> = (0..self.nodes.len()).filter(|&node| !self.nodes[node].recognised).collect();
+        if new.is_empty() {
+            return;
+        }
         let known = self.nodes.iter().enumerate().filter(|(_, node)| !node.place.is_blank());
         let index =
             DescriptorIndex::new(known.map(|(number, node)| (number, &node.place.outline.descriptor)));
@@ -142,7 +145,7 @@ impl<const D: usize, const N: usize> Site<D, N> {
             return None;
         }
         let (first, second) = (&self.nodes[a], &self.nodes[b]);
-        let path = self.share_a_map(a, b).then(|| self.network.between(a, b)).flatten();
+        let path = self.path_between(a, b);
         let window = path.map(|path| Window {
             centre: self.relative(a, b),
             radius: 8.0 * path.spread(0.0) + first.capture(),
@@ -180,14 +183,11 @@ impl<const D: usize, const N: usize> Site<D, N> {
         if !self.outcome_of(&found).in_use() {
             return self.record(found);
         }
-        let path = self
-            .share_a_map(found.from, found.to)
-            .then(|| self.network.between(found.from, found.to))
-            .flatten();
+        let path = self.path_between(found.from, found.to);
         if path.is_some_and(|path| path.spread(node.lever()) <= node.capture()) {
             return self.admit(vec![found]);
         }
-        found.require(self.cycle_cost(&found) < LENIENCE * CYCLE_GATE, Rejection::Inconsistent);
+        found.require(self.cycle_cost_along(path, &found) < LENIENCE * CYCLE_GATE, Rejection::Inconsistent);
         let support =
             if found.outcome.in_use() { self.support_for(&found) } else { Err(Rejection::Inconsistent) };
         match support {

@@ -1,6 +1,6 @@
 //! A site's state, and the order of the stages that work on it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -13,15 +13,12 @@ use super::nearby::Recalls;
 use super::overrule::Rulings;
 use super::seeds::Seed;
 use super::windows::Adjustments;
-use super::{Decision, Stage};
+use super::{Decision, Scope, Stage};
 use crate::geometry::Pose;
 use crate::graph::{Components, Estimate, Network};
 use crate::loops::Place;
 use crate::settings::Settings;
 use crate::submap::{Candidate, Keyframe, RunId, Submap, SubmapId};
-
-/// The points whose windows one slice of the heavy stages adjusts.
-const SLICE_POINTS: usize = 400_000;
 
 /// Names a node. A submap of keyframes has one part, and a finished grid many.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -35,8 +32,8 @@ pub(super) struct Node<const D: usize, const N: usize> {
     pub key: NodeKey,
     pub submap: Arc<Submap>,
     /// For a part of a finished grid, the scans that stand for it.
-    pub virtual_keyframes: Option<Vec<Keyframe>>,
-    pub place: Place<D>,
+    pub virtual_keyframes: Option<Arc<[Keyframe]>>,
+    pub place: Arc<Place<D>>,
     /// The run's node before this one, and this one as seen from there.
     pub previous: Option<(usize, Estimate<D, N>)>,
     /// Counts the nodes of the run.
@@ -111,11 +108,15 @@ pub(super) struct Site<const D: usize, const N: usize> {
     pub seeds: Vec<Seed<D>>,
     /// Steps and loops in use, searchable by uncertainty.
     pub network: Network<D, N>,
+    /// The ends of the loops that the first graph has not been solved with.
+    pub disturbed: BTreeSet<usize>,
     /// Each map is named by its oldest node.
     pub maps: Components,
     pub adjustments: Adjustments<D, N>,
     /// The number of nodes that have been considered for retirement.
     pub judged: usize,
+    /// Counts the updates that changed something.
+    pub updates: u64,
     pub optimised: bool,
     pub notes: Vec<String>,
 }
@@ -132,9 +133,11 @@ impl<const D: usize, const N: usize> Site<D, N> {
             rulings: Rulings::default(),
             seeds: Vec::new(),
             network: Network::new(0, 1.0, []),
+            disturbed: BTreeSet::new(),
             maps: Components::default(),
             adjustments: Adjustments::default(),
             judged: 0,
+            updates: 0,
             optimised: true,
             notes: Vec::new(),
         }
@@ -155,9 +158,11 @@ impl<const D: usize, const N: usize> Site<D, N> {
             return false;
         }
         on_stage(Stage::FirstGraph);
-        self.reconnect();
         if ruled {
+            self.reconnect();
             self.solve_first_graph();
+        } else {
+            self.connect_new_nodes();
         }
         on_stage(Stage::Loops);
         self.propose_look_alikes();
@@ -173,62 +178,32 @@ impl<const D: usize, const N: usize> Site<D, N> {
                 break;
             }
             on_stage(Stage::FirstGraph);
-            self.solve_first_graph();
-            self.withdraw_contradicted_loops();
+            let moved = self.relax_first_graph();
+            self.withdraw_contradicted_loops(&moved);
         }
-        self.drop_broken_windows();
-        self.optimised = false;
+
+        (self.updates, self.optimised) = (self.updates + 1, false);
         true
     }
 
-    /// The heavy stages, on the whole site. Says whether anything changed.
-    pub fn optimise(&mut self, on_stage: &mut dyn FnMut(Stage)) -> bool {
-        if self.optimised {
-            return false;
-        }
-        self.begin_round(on_stage);
-        self.adjust_windows(usize::MAX);
-        self.settle(&vec![true; self.nodes.len()], on_stage);
-        self.retire_repeats();
-        self.optimised = true;
-        true
-    }
-
-    /// A slice of the heavy stages: a few windows, and their nodes alone. Says whether anything changed.
-    pub fn optimise_some(&mut self, on_stage: &mut dyn FnMut(Stage)) -> bool {
-        if self.optimised {
-            return false;
-        }
-        if self.adjustments.is_finished() {
-            self.begin_round(on_stage);
-        }
-        on_stage(Stage::BundleAdjustment);
-        let mut free = vec![false; self.nodes.len()];
-        self.adjust_windows(SLICE_POINTS).into_iter().for_each(|node| free[node] = true);
-        self.settle(&free, on_stage);
-        if self.adjustments.is_finished() {
-            self.retire_repeats();
-        }
-        true
-    }
-
-    fn begin_round(&mut self, on_stage: &mut dyn FnMut(Stage)) {
-        self.notes.clear();
+    /// The heavy stages. They run on a copy of the site, which [`Self::lend`] makes.
+    pub fn optimise(&mut self, scope: Scope, on_stage: &mut dyn FnMut(Stage)) {
+        let mut free = vec![scope == Scope::Site; self.nodes.len()];
         if self.settings.merge.bundle_adjustment {
             on_stage(Stage::BundleAdjustment);
-            self.plan_windows();
+            self.adjust_windows().into_iter().for_each(|node| free[node] = true);
         }
-    }
-
-    fn settle(&mut self, free: &[bool], on_stage: &mut dyn FnMut(Stage)) {
+        on_stage(Stage::LastGraph);
+        let graph = self.last_graph(&free);
         if self.settings.merge.last_graph {
-            on_stage(Stage::LastGraph);
-            self.solve_last_graph(free);
+            self.solve_last_graph(&graph);
         }
         if self.settings.merge.joining {
             on_stage(Stage::Joining);
-            self.join_submaps(free);
+            self.join_submaps(&free, &graph);
         }
+        self.retire_repeats();
+        self.optimised = scope == Scope::Site;
     }
 
     /// The pose of node `to` in the frame of `from`, by the first graph.
@@ -238,6 +213,11 @@ impl<const D: usize, const N: usize> Site<D, N> {
 
     pub fn share_a_map(&self, a: usize, b: usize) -> bool {
         self.maps.root(a) == self.maps.root(b)
+    }
+
+    /// Node `to` as seen from `from` along the most certain path, if they share a map.
+    pub fn path_between(&self, from: usize, to: usize) -> Option<Estimate<D, N>> {
+        self.share_a_map(from, to).then(|| self.network.between(from, to)).flatten()
     }
 
     /// Whether a loop between two nodes could add anything, and is allowed.

@@ -46,11 +46,7 @@ struct Meeting<'a, const D: usize, const N: usize> {
 
 impl<const D: usize, const N: usize> Site<D, N> {
     fn side(&self, end: usize) -> Vec<Member<D, N>> {
-        let mut count = 0;
-        let paths = self.network.search(end, |_| {
-            count += 1;
-            count >= SIDE
-        });
+        let paths = self.network.around(end, SIDE);
         let (estimates, node) = (paths.all(), &self.nodes[end]);
         let known =
             paths.reached.iter().filter(|other| estimates[other].spread(node.lever()) < 1.5 * node.capture());

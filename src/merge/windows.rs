@@ -24,24 +24,13 @@ struct Window {
     keyframes: Vec<(usize, usize)>,
 }
 
-/// What bundle adjustment has done, and has yet to do.
+/// The constraints that each window gave, between keyframe numbers.
 #[derive(Default)]
-pub(super) struct Adjustments<const D: usize, const N: usize> {
-    /// The constraints that each window gave, between keyframe numbers.
-    done: BTreeMap<Window, Vec<Edge<D, N>>>,
-    /// New windows, each with the number of the keyframe at its first loop.
-    waiting: VecDeque<(Window, usize)>,
-    /// Windows that the waiting ones replace. They hold until those are done.
-    outdated: Vec<Window>,
-}
+pub(super) struct Adjustments<const D: usize, const N: usize>(BTreeMap<Window, Vec<Edge<D, N>>>);
 
 impl<const D: usize, const N: usize> Adjustments<D, N> {
     pub fn constraints(&self) -> impl Iterator<Item = &Edge<D, N>> {
-        self.done.values().flatten()
-    }
-
-    pub fn is_finished(&self) -> bool {
-        self.waiting.is_empty()
+        self.0.values().flatten()
     }
 }
 
@@ -130,36 +119,13 @@ impl<const D: usize, const N: usize> Site<D, N> {
         (node, number - self.nodes[node].first_keyframe)
     }
 
-    /// Works out which windows are new, and which are gone.
-    pub fn plan_windows(&mut self) {
-        let current: BTreeMap<_, _> = self.windows(&self.keyframe_poses()).into_iter().collect();
-        let Adjustments { done, waiting, outdated } = &mut self.adjustments;
-        *outdated = done.keys().filter(|old| !current.contains_key(old)).cloned().collect();
-        *waiting = current.into_iter().filter(|(window, _)| !done.contains_key(window)).collect();
-    }
-
-    /// Drops every window that rests on a loop which is no longer in use.
-    pub fn drop_broken_windows(&mut self) {
-        let in_use: BTreeSet<_> = self.loops_in_use().map(|found| found.id).collect();
-        let sound = |window: &Window| window.loops.iter().all(|id| in_use.contains(id));
-        self.adjustments.done.retain(|window, _| sound(window));
-        self.adjustments.waiting.retain(|(window, _)| sound(window));
-    }
-
-    /// Adjusts waiting windows until they add up to `budget` points. Returns the nodes that they hold.
-    pub fn adjust_windows(&mut self, budget: usize) -> Vec<usize> {
-        let (mut poses, mut new, mut points) = (self.keyframe_poses(), Vec::new(), 0);
-        while points < budget
-            && let Some(next) = self.adjustments.waiting.pop_front()
-        {
-            points += next
-                .0
-                .keyframes
-                .iter()
-                .map(|&(node, keyframe)| self.nodes[node].keyframes()[keyframe].points.len())
-                .sum::<usize>();
-            new.push(next);
-        }
+    /// Adjusts the windows that are new, and forgets those that are gone. Returns the nodes of the new ones.
+    pub fn adjust_windows(&mut self) -> Vec<usize> {
+        let mut poses = self.keyframe_poses();
+        let current: BTreeMap<_, _> = self.windows(&poses).into_iter().collect();
+        self.adjustments.0.retain(|window, _| current.contains_key(window));
+        let new: Vec<_> =
+            current.into_iter().filter(|(window, _)| !self.adjustments.0.contains_key(window)).collect();
         let touched = new.iter().flat_map(|(window, _)| &window.keyframes).map(|&(node, _)| node).collect();
         let results: Vec<_> = new
             .par_iter()
@@ -191,12 +157,7 @@ impl<const D: usize, const N: usize> Site<D, N> {
                 to: numbers[edge.to],
                 ..edge
             });
-            self.adjustments.done.insert(window, renumbered.collect());
-        }
-        if self.adjustments.is_finished() {
-            for old in std::mem::take(&mut self.adjustments.outdated) {
-                self.adjustments.done.remove(&old);
-            }
+            self.adjustments.0.insert(window, renumbered.collect());
         }
         self.set_keyframe_poses(&poses);
         touched

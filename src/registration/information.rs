@@ -3,7 +3,7 @@
 //! Noisy normals make a corridor look as if it fixed the position along it. That false information is the
 //! sum of the normals' variances, in every direction, so it is taken off each eigenvalue.
 
-use crate::geometry::{Eigen, Matrix, Vector, plane_row};
+use crate::geometry::{Eigen, Matrix, Vector, diagonal, plane_row};
 
 /// Of the normals' variance, the share that points in any one direction along the surface.
 const FALSE_SHARE: f64 = 0.5;
@@ -45,9 +45,7 @@ impl<const D: usize, const N: usize> PlaneInformation<D, N> {
             return (Matrix::zeros(), Vector::zeros());
         }
         let lever = (self.extent / self.weight).sqrt().max(0.1);
-        let scale =
-            Matrix::<N>::from_diagonal(&Vector::from_fn(|axis, _| if axis < D { 1.0 } else { lever }));
-        let unscale = scale.map(|value| if value > 0.0 { 1.0 / value } else { 0.0 });
+        let [scale, unscale] = [lever, 1.0 / lever].map(|rotation| diagonal::<D, N>([1.0, rotation]));
         let eigen = Eigen::of(&(unscale * self.hessian * unscale));
         let share = |value: f64| (1.0 - FALSE_SHARE * self.wobble / value.max(1e-12)).max(0.0);
         let hessian = scale * eigen.rebuilt(|value| value * share(value)) * scale;

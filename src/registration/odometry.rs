@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 use super::calibration::{Calibration, Velocity};
 use super::local_map::{Fit, LocalMap, Prior};
 use super::motion::MotionNoise;
-use crate::geometry::{Matrix, Pose, Stamp, Vector, voxel_centroids};
+use crate::geometry::{Matrix, Pose, Stamp, Vector, diagonal, voxel_centroids};
 use crate::graph::Estimate;
 use crate::submap::Scale;
 
@@ -135,8 +135,7 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
         self.last_step = last.between(&fit.pose);
         if sudden && familiarity < 0.5 && self.recent.len() > 1 {
             // Nothing bears the step out, so loops must be free to mend it.
-            let doubt = |axis| if axis < D { step.translation.norm_squared() + 0.25 } else { 0.25 };
-            self.state.covariance += Matrix::from_diagonal(&Vector::<N>::from_fn(|axis, _| doubt(axis)));
+            self.state.covariance += diagonal::<D, N>([step.translation.norm_squared() + 0.25, 0.25]);
         }
         if fit.agreement > 0.0 {
             self.usual_agreement += 0.1 * (fit.agreement - self.usual_agreement);

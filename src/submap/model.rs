@@ -95,6 +95,11 @@ pub struct Candidate {
 }
 
 impl Submap {
+    /// The direction against gravity in the submap's frame, as far as the robot's odometry knows it.
+    pub(crate) fn rough_up(&self) -> crate::geometry::Vector<3> {
+        self.local_from_submap.rotation.row(2).transpose()
+    }
+
     /// A finished map, as a run of one submap whose frame is that map's own.
     pub fn of_grid(robot: &str, run: RunId, grid: FinishedGrid) -> Self {
         Self {

@@ -1,5 +1,6 @@
 use std::sync::Arc;
 
+use fleetmap::merge::Scope;
 use fleetmap::sim::{Fleet, World};
 use fleetmap::{Dimension, Engine, Finisher, Pose, RunId, Scan, Settings, Snapshot, Submap, Tracker};
 use rayon::prelude::*;
@@ -37,16 +38,21 @@ pub fn merged(runs: &[Run]) -> Snapshot {
 
 /// Feeds the runs in turns, as live robots would, and shows each snapshot to `watch`.
 pub fn streamed(runs: &[Run], mut watch: impl FnMut(&Snapshot)) -> Snapshot {
-    let mut engine = Engine::new(&Settings::default());
+    let (mut engine, mut pass) = (Engine::new(&Settings::default()), None);
     for turn in 0..runs.iter().map(Vec::len).max().unwrap() {
         for submap in runs.iter().filter_map(|run| run.get(turn)) {
             engine.add_submap(submap.clone()).unwrap();
             engine.update(&mut |_| {});
             watch(&engine.snapshot());
         }
-        if turn % 4 == 3 {
-            while engine.optimise_some(&mut |_| {}) {}
-            watch(&engine.snapshot());
+        match pass.take() {
+            None if turn % 4 == 2 => pass = engine.begin_pass(Scope::Changes),
+            None => {}
+            Some(mut pass) => {
+                pass.run(&mut |_| {});
+                engine.end_pass(pass);
+                watch(&engine.snapshot());
+            }
         }
     }
     optimised(&mut engine)

@@ -9,6 +9,7 @@ use rstar::primitives::{GeomWithData, Rectangle};
 use rstar::{AABB, RTree};
 
 use super::JoiningField;
+use super::last_graph::LastGraph;
 use super::site::{Node, Site};
 use crate::geometry::{Pose, Vector, adjoint, point_of};
 use crate::graph::Unknowns;
@@ -116,9 +117,9 @@ fn tiles<const D: usize>(
 impl<const D: usize, const N: usize> Site<D, N> {
     /// The last graph's edges between submaps, summed for each pair and taken as met. They hold the poses
     /// where the grids say little.
-    fn joining_prior(&self, frames: &[Pose<D>], free: &[bool]) -> Vec<Edge<D, N>> {
+    fn joining_prior(&self, frames: &[Pose<D>], graph: &LastGraph<D, N>) -> Vec<Edge<D, N>> {
         let (keyframes, mut informations) = (self.keyframe_poses(), BTreeMap::new());
-        for edge in self.last_edges(free).0 {
+        for edge in &graph.edges {
             let (a, b) = (self.locate(edge.from).0, self.locate(edge.to).0);
             let carry = adjoint::<D, N>(&keyframes[edge.to].between(&frames[a.max(b)]));
             let information = carry.transpose() * edge.information * carry;
@@ -139,9 +140,9 @@ impl<const D: usize, const N: usize> Site<D, N> {
     }
 
     /// Moves the `free` nodes against each other, and against those that the prior ties them to.
-    pub fn join_submaps(&mut self, free: &[bool]) {
+    pub fn join_submaps(&mut self, free: &[bool], graph: &LastGraph<D, N>) {
         let before: Vec<_> = self.nodes.iter().map(|node| node.map_from_keyframe(node.middle())).collect();
-        let (prior, mut involved) = (self.joining_prior(&before, free), free.to_vec());
+        let (prior, mut involved) = (self.joining_prior(&before, graph), free.to_vec());
         prior.iter().for_each(|edge| (involved[edge.from], involved[edge.to]) = (true, true));
         let kind = self.settings.merge.joining_field;
         let wanted = self
