@@ -2,7 +2,6 @@
 
 use std::collections::VecDeque;
 use std::ops::RangeInclusive;
-use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
@@ -12,23 +11,46 @@ use crate::wire::{End, Guess, limits};
 
 const TOLERANCE_NS: i64 = 1_000_000;
 
-/// A submap, after the span of its stamps.
-type Spanned = (RangeInclusive<i64>, Arc<Submap>);
+/// Where a submap's scans were taken. To hold the submap itself would keep its points in memory after the
+/// engine has let go of them.
+struct Track {
+    submap: SubmapId,
+    stamps: RangeInclusive<i64>,
+    rows: Vec<Row>,
+}
+
+/// A scan's stamp and its `submap_from_sensor`, which is exact enough for a guess.
+struct Row {
+    stamp: i64,
+    translation: [f32; 3],
+    quaternion: [f32; 4],
+}
 
 #[derive(Default)]
 pub struct Resolver {
     /// By robot, oldest first.
-    submaps: FxHashMap<String, Vec<Spanned>>,
+    tracks: FxHashMap<String, Vec<Track>>,
     waiting: VecDeque<Guess>,
 }
 
 impl Resolver {
-    pub fn add_submap(&mut self, submap: &Arc<Submap>) {
+    pub fn add_submap(&mut self, submap: &Submap) {
         let stamps = || submap.scans.iter().map(|scan| scan.stamp.0);
-        if let Some((first, last)) = stamps().min().zip(stamps().max()) {
-            let span = first.saturating_sub(TOLERANCE_NS)..=last.saturating_add(TOLERANCE_NS);
-            self.submaps.entry(submap.robot.clone()).or_default().push((span, submap.clone()));
-        }
+        let Some((first, last)) = stamps().min().zip(stamps().max()) else { return };
+        let rows = submap.scans.iter().map(|scan| {
+            let pose =
+                submap.keyframes[scan.keyframe as usize].submap_from_sensor * scan.keyframe_from_sensor;
+            Row {
+                stamp: scan.stamp.0,
+                translation: pose.translation.cast::<f32>().into(),
+                quaternion: pose.quaternion().map(|part| part as f32),
+            }
+        });
+        self.tracks.entry(submap.robot.clone()).or_default().push(Track {
+            submap: submap.id,
+            stamps: first.saturating_sub(TOLERANCE_NS)..=last.saturating_add(TOLERANCE_NS),
+            rows: rows.collect(),
+        });
     }
 
     pub fn add_guess(&mut self, guess: Guess) {
@@ -58,20 +80,19 @@ impl Resolver {
             End::Submap(id) => return Some((*id, Pose::identity())),
             End::Scan { robot, stamp } => (robot, *stamp),
         };
-        let mut spanning = self.submaps.get(robot)?.iter().rev().filter(|(span, _)| span.contains(&stamp));
-        spanning.find_map(|(_, submap)| {
-            let scan =
-                submap.scans.iter().find(|scan| scan.stamp.0.abs_diff(stamp) <= TOLERANCE_NS as u64)?;
-            Some((
-                submap.id,
-                submap.keyframes[scan.keyframe as usize].submap_from_sensor * scan.keyframe_from_sensor,
-            ))
+        let mut spanning = self.tracks.get(robot)?.iter().rev().filter(|track| track.stamps.contains(&stamp));
+        spanning.find_map(|track| {
+            let row = track.rows.iter().find(|row| row.stamp.abs_diff(stamp) <= TOLERANCE_NS as u64)?;
+            let pose = Pose::from_quaternion(row.translation.map(f64::from), row.quaternion.map(f64::from))?;
+            Some((track.submap, pose))
         })
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use std::sync::Arc;
+
     use super::*;
     use crate::geometry::Dimension;
     use crate::submap::{Keyframe, RunId, ScanPose};
@@ -102,6 +123,14 @@ mod tests {
         resolver.add_submap(&submap("b", 2, second, b));
         let found = resolver.take_candidates();
         assert_eq!((found.len(), found[0].from.run, found[0].to.run), (1, RunId(1), RunId(2)));
-        assert!(found[0].relative.unwrap().between(&first.between(&second)).log::<6>().norm() < 1e-9);
+        assert!(found[0].relative.unwrap().between(&first.between(&second)).log::<6>().norm() < 1e-4);
+    }
+
+    #[test]
+    fn a_submap_is_not_kept_alive() {
+        let (mut resolver, submap) =
+            (Resolver::default(), submap("a", 1, Pose::identity(), Pose::identity()));
+        resolver.add_submap(&submap);
+        assert_eq!(Arc::strong_count(&submap), 1);
     }
 }
