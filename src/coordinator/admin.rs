@@ -92,7 +92,7 @@ fn read_hint(hint: pb::Hint, snapshot: &Snapshot) -> Result<Decision, Status> {
     Ok(Decision::Hint { from: nearest.submap.id, to: own.submap.id, relative })
 }
 
-fn find_loop(snapshot: &Snapshot, id: LoopId) -> Result<&LoopReport, Status> {
+pub(super) fn find_loop(snapshot: &Snapshot, id: LoopId) -> Result<&LoopReport, Status> {
     snapshot
         .loops
         .iter()

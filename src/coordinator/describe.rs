@@ -51,10 +51,16 @@ pub fn runs(snapshot: &Snapshot) -> impl Iterator<Item = (&Map, &PlacedRun)> {
     snapshot.maps.iter().flat_map(|map| map.runs.iter().map(move |run| (map, run)))
 }
 
-fn latest_pose(run: &PlacedRun) -> Option<Pose<3>> {
+/// `map_from_sensor` at the latest scan. A finished grid has none.
+pub fn latest_scan_pose(run: &PlacedRun) -> Option<Pose<3>> {
     let placed = run.submaps.last()?;
-    let Some(scan) = placed.submap.scans.last() else { return Some(placed.map_from_submap) };
+    let scan = placed.submap.scans.last()?;
     Some(placed.map_from_keyframes[scan.keyframe as usize] * scan.keyframe_from_sensor)
+}
+
+/// A finished grid stands at its own frame.
+fn latest_pose(run: &PlacedRun) -> Option<Pose<3>> {
+    latest_scan_pose(run).or(run.submaps.last().map(|placed| placed.map_from_submap))
 }
 
 impl Site {

@@ -9,6 +9,7 @@ use super::Shared;
 use super::answer::{Answer, Fault, Packed, id_of, numbers_of};
 use super::scene::level_from_map;
 use crate::coordinator::DecisionRecord;
+use crate::coordinator::admin::find_loop;
 use crate::geometry::Pose;
 use crate::loops::{LoopId, Outcome};
 use crate::merge::{Decision, LoopReport, Snapshot};
@@ -33,8 +34,7 @@ impl From<Outcome> for Verdict {
 }
 
 fn find<'a>(snapshot: &'a Snapshot, id: &str) -> Answer<&'a LoopReport> {
-    let id = LoopId(id_of(id)?);
-    snapshot.loops.iter().find(|report| report.id == id).ok_or_else(|| Fault::not_found(format!("loop {id}")))
+    Ok(find_loop(snapshot, LoopId(id_of(id)?))?)
 }
 
 /// The two submaps come in one level frame, turned as the first one's map is, and placed by the loop alone.
@@ -56,7 +56,10 @@ pub async fn get(
     });
     // As over gRPC, only operators see who decided what.
     let decisions = if caller.role == Role::Operator { page.site.decisions() } else { Vec::new() };
-    let concerns = |record: &&DecisionRecord| matches!(record.decision, Decision::Reject(id) | Decision::Accept { id, .. } if id == report.id);
+    let concerns = |record: &&DecisionRecord| match record.decision {
+        Decision::Reject(id) | Decision::Accept { id, .. } => id == report.id,
+        _ => false,
+    };
     Packed::of(&json!({
         "origin": report.origin,
         "scores": report.scores,

@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::Shared;
 use super::answer::{Answer, Packed, numbers_of, place_of};
 use super::loops::Verdict;
-use crate::coordinator::describe::runs;
+use crate::coordinator::describe::{latest_scan_pose, runs};
 use crate::geometry::{Dimension, Pose, Vector};
 use crate::merge::{LoopReport, Map, PlacedRun, Snapshot};
 use crate::submap::SubmapId;
@@ -95,10 +95,7 @@ pub fn level_from_map(map: &Map) -> Pose<3> {
 }
 
 fn run_of(run: &PlacedRun) -> SceneRun<'_> {
-    let latest = run.submaps.last().and_then(|placed| {
-        let scan = placed.submap.scans.last()?;
-        Some(placed.map_from_keyframes[scan.keyframe as usize] * scan.keyframe_from_sensor)
-    });
+    let latest = latest_scan_pose(run);
     let keyframes = run.submaps.iter().flat_map(|placed| &placed.map_from_keyframes);
     let mut path: Vec<_> = keyframes.map(|pose| pose.translation).collect();
     path.dedup_by(|next, kept| (*next - *kept).norm() < PATH_STEP);
