@@ -4,6 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::stage::Batch;
 use crate::geometry::{Point, Pose, vector_of, voxel_of};
+use crate::submap::Scale;
 
 /// Why poses were left as they were.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -17,10 +18,8 @@ pub enum Unrefined {
 /// The length in metres that nine beams in ten stay under.
 pub(super) fn usual_range(scans: &[&[Point]]) -> Result<f64, Unrefined> {
     let points = scans.iter().flat_map(|points| points.iter().step_by(7));
-    let mut ranges: Vec<_> =
-        points.map(|point| vector_of::<3>(point).norm()).filter(|range| range.is_normal()).collect();
-    let rank = ranges.len().checked_sub(1).ok_or(Unrefined::Unconstrained)? * 9 / 10;
-    Ok(ranges.select_nth_unstable_by(rank, f64::total_cmp).1.clamp(1.0, 100.0))
+    let beams = points.map(vector_of::<3>).filter(|beam| beam.norm_squared().is_normal());
+    Ok(Scale::reach_of(beams).ok_or(Unrefined::Unconstrained)?.clamp(1.0, 100.0))
 }
 
 /// How the beam ends of a batch fill cells.
@@ -46,14 +45,27 @@ impl Footprint {
         Self { cells: seen_by.len(), shared: seen_by.values().filter(|only| only.is_none()).count() }
     }
 
-    /// Accepts a result whose scans overlap, and whose map is no more blurred than it was.
-    pub fn judged_against(&self, before: &Self) -> Result<(), Unrefined> {
+    /// Accepts a result whose scans overlap, and whose map is no more blurred than it was, if there was one.
+    pub fn judged_against(&self, before: Option<&Self>) -> Result<(), Unrefined> {
         if self.shared * 50 <= self.cells {
             Err(Unrefined::Unconstrained)
-        } else if self.cells as f64 > 1.05 * before.cells as f64 {
+        } else if before.is_some_and(|before| self.cells as f64 > 1.05 * before.cells as f64) {
             Err(Unrefined::Diverged)
         } else {
             Ok(())
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn without_a_first_map_only_the_overlap_is_judged() {
+        let filling = |cells| Footprint { cells, shared: 100 };
+        assert_eq!(filling(1000).judged_against(Some(&filling(500))), Err(Unrefined::Diverged));
+        assert_eq!(filling(1000).judged_against(None), Ok(()));
+        assert_eq!(filling(10_000).judged_against(None), Err(Unrefined::Unconstrained));
     }
 }

@@ -44,18 +44,21 @@ fn refine<const D: usize, const N: usize>(
     // The motion between neighbouring scans is best known from the odometry.
     let odometry: Option<Vec<_>> = scans.iter().map(|scan| Some(scan.odom_from_sensor?.convert())).collect();
     let motion = odometry.as_ref().unwrap_or(&initial);
-    let keyframes = keyframes_of(motion, settings.keyframe_spacing);
+    // An incremental run may start with every scan in one place. That tells neither how far apart they are,
+    // nor how many cells their map should fill.
+    let unplaced = |poses: &[Pose<D>]| settings.increment > 0 && poses.iter().all(|pose| *pose == poses[0]);
+    let keyframes = keyframes_of(motion, if unplaced(motion) { 0.0 } else { settings.keyframe_spacing });
     let recording = Recording::<D, N>::new(method, scans, &keyframes, settings)?;
 
     let mut poses: Vec<_> = keyframes.iter().map(|&scan| initial[scan]).collect();
-    let before = recording.footprint(&poses);
+    let before = (!unplaced(&poses)).then(|| recording.footprint(&poses));
     if settings.increment == 0 {
         recording.optimise(0..poses.len(), &mut poses, on_progress)?;
     } else {
         let steps: Vec<_> = keyframes.iter().map(|&scan| motion[scan]).collect();
         recording.optimise_incrementally(&steps, &mut poses, on_progress)?;
     }
-    recording.footprint(&poses).judged_against(&before)?;
+    recording.footprint(&poses).judged_against(before.as_ref())?;
     Ok(all_poses(&keyframes, &poses, motion).iter().map(Pose::convert).collect())
 }
 

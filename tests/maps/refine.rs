@@ -76,7 +76,8 @@ fn incremental_sdf_slam_needs_no_first_poses() {
     let fleet = round(Dimension::Two).step(0.3).sensor(Sensor::planar().beams(180)).scan_limit(45).build();
     let (mut scans, mut settings) = (fleet.scans(0), RefineSettings::default());
     scans.iter_mut().for_each(|scan| scan.odom_from_sensor = None);
-    settings.increment = 1;
+    // With no motion to go by, the spacing must not reduce the recording to its two ends.
+    (settings.increment, settings.keyframe_spacing) = (1, 0.5);
     let poses =
         refined((Dimension::Two, Method::Sdf), &scans, &vec![Pose::identity(); scans.len()], &settings);
     assert!(fleet.error([(0, poses.unwrap())]).rms < 0.01);
