@@ -9,18 +9,18 @@ use crate::geometry::{Matrix, Pose, Stamp, Vector};
 
 /// Rows of numbers, all of one length, with their line numbers.
 struct Table {
-    /// The heading or comment just above the first row, in lower case.
-    heading: String,
+    /// The last heading and the last comment above the first row, in lower case. Either may name the columns.
+    headings: [String; 2],
     rows: Vec<(usize, Vec<f64>)>,
 }
 
 impl Table {
     fn read(path: &Path, widths: &[usize], expected: &str) -> Result<Self, FormatError> {
         let mut reader = TextReader::open(path)?;
-        let mut table = Self { heading: String::new(), rows: Vec::new() };
+        let mut table = Self { headings: Default::default(), rows: Vec::new() };
         while let Some(line) = reader.next_line()? {
             if table.rows.is_empty() && line.is_heading() {
-                table.heading = line.fields().collect::<Vec<_>>().join(" ").to_lowercase();
+                table.headings[0] = line.fields().collect::<Vec<_>>().join(" ").to_lowercase();
                 continue;
             }
             let mut row = Vec::new();
@@ -32,8 +32,8 @@ impl Table {
                 return Err(line.error(format_args!("{found} numbers, but the rows above have {first}")));
             }
             table.rows.push((line.number, row));
-            if table.rows.len() == 1 && table.heading.is_empty() {
-                table.heading = reader.comment().to_lowercase();
+            if table.rows.len() == 1 {
+                table.headings[1] = reader.comment().to_lowercase();
             }
         }
         reader.expect_whole()?;
@@ -45,32 +45,33 @@ impl Table {
 
     /// Where the stamp, x, y, z, qx, qy, qz and qw are. A heading may put them in another order than TUM's.
     fn tum_columns(&self) -> [usize; 8] {
-        let words = self.heading.split([' ', '\t', ',', ';']).filter(|word| !word.starts_with(['[', '(']));
-        let names: Vec<String> = words
-            .map(|word| {
-                word.chars().take_while(|c| !"[(".contains(*c)).filter(char::is_ascii_alphabetic).collect()
-            })
-            .filter(|name: &String| !name.is_empty())
-            .collect();
-        let role = |name: &String| {
-            let rotation = ["q", "rot", "ori"].iter().any(|start| name.starts_with(start));
-            match name.chars().last().and_then(|axis| "xyzw".find(axis)) {
-                Some(axis) if rotation => 4 + axis,
-                Some(axis @ ..3) => 1 + axis,
-                _ => 0,
-            }
-        };
-        let found: Option<Vec<usize>> =
-            (0..8).map(|i| names.iter().position(|name| role(name) == i)).collect();
-        found
-            .filter(|_| names.len() == 8)
-            .and_then(|found| found.try_into().ok())
-            .unwrap_or([0, 1, 2, 3, 4, 5, 6, 7])
+        self.headings.iter().find_map(|heading| named_columns(heading)).unwrap_or([0, 1, 2, 3, 4, 5, 6, 7])
     }
 
     fn stamps(&self, column: usize) -> Vec<Stamp> {
         stamps_of(&self.rows.iter().map(|(_, row)| row[column]).collect::<Vec<_>>())
     }
+}
+
+/// `None` unless the heading names each of TUM's eight columns once.
+fn named_columns(heading: &str) -> Option<[usize; 8]> {
+    let words = heading.split([' ', '\t', ',', ';']).filter(|word| !word.starts_with(['[', '(']));
+    let names: Vec<String> = words
+        .map(|word| {
+            word.chars().take_while(|c| !"[(".contains(*c)).filter(char::is_ascii_alphabetic).collect()
+        })
+        .filter(|name: &String| !name.is_empty())
+        .collect();
+    let role = |name: &String| {
+        let rotation = ["q", "rot", "ori"].iter().any(|start| name.starts_with(start));
+        match name.chars().last().and_then(|axis| "xyzw".find(axis)) {
+            Some(axis) if rotation => 4 + axis,
+            Some(axis @ ..3) => 1 + axis,
+            _ => 0,
+        }
+    };
+    let found: Option<Vec<usize>> = (0..8).map(|i| names.iter().position(|name| role(name) == i)).collect();
+    found.filter(|_| names.len() == 8)?.try_into().ok()
 }
 
 /// The stamps of one recording, from numbers in a unit that is not stated.

@@ -22,6 +22,16 @@ fn poses_read_alike_however_they_are_saved() {
 }
 
 #[test]
+fn a_title_does_not_hide_the_names_of_the_columns() {
+    let (scratch, names) = (Scratch::new(), "time x y z qw qx qy qz");
+    for above in [format!("Run of 3 May\n# {names}"), format!("# Run of 3 May\n{names}")] {
+        let rows =
+            poses::read_tum(&scratch.write("poses.tum", format!("{above}\n0 2 0 0 1 0 0 0\n"))).unwrap();
+        assert_pose(Some(rows[0].1), Pose::planar(2.0, 0.0, 0.0));
+    }
+}
+
+#[test]
 fn the_unit_of_stamps_is_detected() {
     let scratch = Scratch::new();
     let cases = [
