@@ -93,7 +93,8 @@ impl Intake {
             return Ok(None);
         }
         let rig = found.map_err(Ros2Error::Setting)?;
-        let end = Stamp(sweep.stamp.0 + (sweep.offsets.iter().copied().fold(0.0, f32::max) * 1e9) as i64);
+        let last_point = f64::from(sweep.offsets.iter().copied().fold(0.0, f32::max)) - rig.timing.delay;
+        let end = Stamp(sweep.stamp.0 + (last_point * 1e9) as i64);
         let is_behind = rig.latest(&self.transforms).is_some_and(|latest| latest < end);
         let Some((arrival, sweep)) =
             (!is_behind || now >= arrival + PATIENCE).then(|| self.waiting.pop_front()).flatten()
@@ -131,5 +132,35 @@ impl Intake {
     /// The present on the robot's clock, which may be a simulator's.
     pub fn present(&self) -> Stamp {
         self.rig.as_ref().and_then(|rig| rig.latest(&self.transforms)).unwrap_or(self.stamp)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_scan_that_is_stamped_early_waits_for_the_odometry_of_its_true_time() {
+        let mut intake = Intake::new(InputSettings { scan_delay: -0.25, ..Default::default() });
+        let drive_to = |intake: &mut Intake, seconds: f64| {
+            let transform = Transform {
+                stamp: Stamp::from_seconds(seconds),
+                parent: "odom".to_owned(),
+                child: "laser".to_owned(),
+                parent_from_child: Pose::planar(seconds, 0.0, 0.0),
+            };
+            intake.transforms.add("/tf", Kind::Tf, 0, transform);
+        };
+        drive_to(&mut intake, 0.5);
+        drive_to(&mut intake, 1.0);
+        let mut sweep = Sweep::default();
+        (sweep.stamp, sweep.frame, sweep.points) = (Stamp(SECOND), "laser".to_owned(), vec![[1.0, 0.0, 0.0]]);
+        "/scan".clone_into(&mut intake.topic);
+        intake.waiting.push_back((0, sweep));
+
+        assert!(intake.next_scan(0).unwrap().is_none());
+        drive_to(&mut intake, 1.5);
+        let pose = intake.next_scan(0).unwrap().unwrap().odom_from_sensor.unwrap();
+        assert!((pose.translation.x - 1.25).abs() < 1e-9);
     }
 }
