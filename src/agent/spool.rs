@@ -63,11 +63,13 @@ struct Index {
     full: bool,
 }
 
-/// Why a submap is not in the spool yet.
+/// Why a submap or a candidate is not in the spool yet.
 #[derive(Debug, thiserror::Error)]
 pub enum NoRoom {
     #[error("{} is full of submaps that the coordinator has not acknowledged (agent.spool_megabytes)", .0.display())]
     Limit(PathBuf),
+    #[error("{} loop candidates wait for the coordinator already", limits::WAITING_CANDIDATES)]
+    Candidates,
     #[error(transparent)]
     Disk(#[from] FileError),
 }
@@ -236,7 +238,7 @@ impl Spool {
 
     pub fn push_candidate(&self, bytes: &[u8]) -> Result<(), NoRoom> {
         if lock(&self.index).candidates.len() >= limits::WAITING_CANDIDATES {
-            return Err(NoRoom::Limit(self.folder.clone()));
+            return Err(NoRoom::Candidates);
         }
         let number = files::checksum(bytes);
         files::replace_checked(&self.candidate_path(number), bytes)?;
@@ -318,5 +320,18 @@ impl Spool {
 
     fn candidate_path(&self, number: u64) -> PathBuf {
         self.folder.join(Item::Candidate(number).name())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn too_many_candidates_are_not_blamed_on_submaps() {
+        let folder = tempfile::tempdir().unwrap();
+        let spool = Spool::open(folder.path(), "r", None, &AgentSettings::default()).unwrap();
+        lock(&spool.index).candidates.extend((0..).zip([false; limits::WAITING_CANDIDATES]));
+        assert!(matches!(spool.push_candidate(b"one more"), Err(NoRoom::Candidates)));
     }
 }
