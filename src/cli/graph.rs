@@ -1,6 +1,7 @@
 //! `fleetmap graph`: optimises a g2o pose graph.
 
 use std::collections::BTreeSet;
+use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::ensure;
@@ -57,6 +58,6 @@ pub fn run(args: Args, _: &Settings) -> anyhow::Result<()> {
     } else {
         String::new()
     };
-    println!("{} poses, {} edges{dropped}, cost {:.6}", file.vertices.len(), file.edges.len(), solved.cost);
-    Ok(())
+    let (poses, edges) = (file.vertices.len(), file.edges.len());
+    Ok(writeln!(std::io::stdout(), "{poses} poses, {edges} edges{dropped}, cost {:.6}", solved.cost)?)
 }

@@ -9,6 +9,8 @@ use fleetmap::geometry::{Pose, Stamp, vector_of};
 use fleetmap::settings::Settings;
 use fleetmap::submap::FinishedGrid;
 
+use super::table::harmless;
+
 /// Show what an input holds, and what of it would be used
 #[derive(clap::Args)]
 pub struct Args {
@@ -21,7 +23,7 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     let out = &mut io::stdout();
     for input in &args.inputs {
         for recording in formats::open_all(input, &settings.input)? {
-            writeln!(out, "{}", recording.name)?;
+            writeln!(out, "{}", harmless(&recording.name))?;
             match recording.content {
                 Content::Scans(stream) => describe_scans(out, stream)?,
                 Content::Grid(grid) => describe_grid(out, &grid)?,
@@ -32,7 +34,7 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
 }
 
 fn row(out: &mut impl Write, subject: &str, text: impl Display) -> io::Result<()> {
-    writeln!(out, "  {subject:<10} {text}")
+    writeln!(out, "  {subject:<10} {}", harmless(&text.to_string()))
 }
 
 /// Reads the recording to its end, so that any fault in it shows.

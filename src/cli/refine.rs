@@ -1,6 +1,7 @@
 //! `fleetmap refine`.
 
 use std::collections::{HashMap, VecDeque};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
@@ -45,9 +46,6 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
         bail!("{input} is a finished map, and `refine` needs scans");
     };
     let scans: Vec<Scan> = stream.by_ref().collect::<Result<_, _>>()?;
-    if scans.is_empty() {
-        bail!("{input} has no usable scans");
-    }
     let initial = match &args.initial {
         Some(path) => poses_of(&scans, path)?,
         None => odometry_of(&scans, settings).with_context(|| {
@@ -76,8 +74,7 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     report.drop_input(&recording.name, "unreadable scans", stream.skipped());
     output::write_snapshot(&args.out, &snapshot, settings, &mut report, times)?;
     drop(progress);
-    print!("{}", output::summary(&report));
-    Ok(())
+    Ok(std::io::stdout().write_all(output::summary(&report).as_bytes())?)
 }
 
 /// A scan without odometry starts where the one before it does.

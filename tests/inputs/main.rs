@@ -3,6 +3,7 @@
 mod bags;
 mod carmen;
 mod clouds;
+mod commands;
 mod common;
 mod flatten;
 mod folders;
