@@ -83,8 +83,7 @@ impl Manifest {
     pub fn save(&self) -> Result<(), FileError> {
         let mut unsaved = lock(&self.unsaved);
         if let Some(path) = &*unsaved {
-            let text = serde_json::to_vec_pretty(self).map_err(|error| FileError::unusable(path, error))?;
-            files::replace(path, &[&text, b"\n"])?;
+            files::replace_json(path, self)?;
         }
         *unsaved = None;
         Ok(())

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use super::AgentError;
 use super::mapping::{Draft, Finisher, Tracker};
 use super::robot::Shared;
-use crate::formats::{Flattener, FormatError, Shaper};
+use crate::formats::{FormatError, Shaper};
 use crate::geometry::{Dimension, Scan, Stamp};
 use crate::submap::{Candidate, FinishedGrid, Submap};
 use crate::wire::listen::Stop;
@@ -56,11 +56,7 @@ impl Pipeline<'_> {
             Source::Live => {
                 let (input, mut shaper) = (&self.shared.settings.input, None);
                 let mut shape = |(dimension, scan)| {
-                    let shaper = shaper.get_or_insert_with(|| match dimension {
-                        Dimension::Two => Shaper::Planar,
-                        Dimension::Three if input.flatten => Shaper::Flattened(Flattener::new(input).into()),
-                        Dimension::Three => Shaper::Spatial,
-                    });
+                    let shaper = shaper.get_or_insert_with(|| Shaper::new(dimension, input));
                     (shaper.dimension(), shaper.shape(scan))
                 };
                 self.map(pushed.map(|event| Ok(event.map(&mut shape))), None)

@@ -26,13 +26,19 @@ pub enum Shaper {
 }
 
 impl Shaper {
+    /// For scans that come in with this dimension.
+    pub fn new(dimension: Dimension, settings: &InputSettings) -> Self {
+        match dimension {
+            Dimension::Two => Self::Planar,
+            Dimension::Three if settings.flatten => Self::Flattened(Box::new(Flattener::new(settings))),
+            Dimension::Three => Self::Spatial,
+        }
+    }
+
     /// `None` for a scan with no points.
     pub fn for_scans_like(scan: &Scan, settings: &InputSettings) -> Option<Self> {
-        (!scan.points.is_empty()).then(|| match (is_planar(&scan.points), settings.flatten) {
-            (true, _) => Self::Planar,
-            (false, false) => Self::Spatial,
-            (false, true) => Self::Flattened(Box::new(Flattener::new(settings))),
-        })
+        let dimension = if is_planar(&scan.points) { Dimension::Two } else { Dimension::Three };
+        (!scan.points.is_empty()).then(|| Self::new(dimension, settings))
     }
 
     /// Of the scans that come out.
@@ -128,13 +134,13 @@ pub struct Flattener {
 }
 
 impl Flattener {
-    pub fn new(settings: &InputSettings) -> Self {
+    fn new(settings: &InputSettings) -> Self {
         let band = settings.flatten_from..settings.flatten_from + settings.flatten_band;
         Self { band, floor: None, upright_from_odom: None, random: Rng::with_seed(0) }
     }
 
     /// Until the floor has been seen, the sensor is taken to be level.
-    pub fn flatten(&mut self, scan: Scan) -> Scan {
+    fn flatten(&mut self, scan: Scan) -> Scan {
         let hangs = scan.odom_from_sensor.is_some_and(|pose| pose.rotation[(2, 2)] < -STEEPEST_TILT);
         let rough_up = Vector::<3>::z() * if hangs { -1.0 } else { 1.0 };
         self.floor = self.find_floor(&scan.points, &rough_up).or(self.floor);

@@ -18,7 +18,7 @@ mod stream;
 pub mod text;
 
 pub use error::FormatError;
-pub use flatten::{Flattener, Shaper};
+pub use flatten::Shaper;
 pub use recording::{Content, Recording, open, open_all};
 pub use settings::InputSettings;
 pub use stream::ScanStream;

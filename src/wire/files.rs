@@ -79,6 +79,12 @@ pub fn replace(path: &Path, parts: &[&[u8]]) -> Result<(), FileError> {
     write().map_err(FileError::io(path))
 }
 
+/// Like [`replace`], with the value as indented JSON.
+pub fn replace_json(path: &Path, value: &impl serde::Serialize) -> Result<(), FileError> {
+    let text = serde_json::to_vec_pretty(value).map_err(|error| FileError::unusable(path, error))?;
+    replace(path, &[&text, b"\n"])
+}
+
 /// Like [`replace`], with a checksum in front for [`read_checked`].
 pub fn replace_checked(path: &Path, bytes: &[u8]) -> Result<(), FileError> {
     replace(path, &[&checksum(bytes).to_le_bytes(), bytes])

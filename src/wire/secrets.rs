@@ -67,21 +67,22 @@ pub fn issue(folder: &Path, hosts: &[String], holders: &[(String, Role)]) -> Res
     let ca = fs::read_to_string(&authority).map_err(FileError::io(&authority))?;
     make_private_folder(&folder.join("credentials"))?;
     for (path, token) in &tokens {
-        write_json(path, &Credentials { token: token.clone(), ca: ca.clone() })?;
+        files::replace_json(path, &Credentials { token: token.clone(), ca: ca.clone() })?;
     }
-    write_json(&folder.join(TOKENS), &list)?;
+    files::replace_json(&folder.join(TOKENS), &list)?;
     Ok(tokens.into_iter().map(|(path, _)| path).collect())
 }
 
 /// Withdraws a token. A running server notices within two seconds.
 pub fn revoke(folder: &Path, name: &str) -> Result<(), FileError> {
+    // Holding a mistyped folder would make it.
     grants(folder)?;
     let _held = files::hold_folder(folder)?;
     let (gone, kept): (Vec<_>, Vec<_>) = grants(folder)?.into_iter().partition(|grant| grant.name == name);
     if gone.is_empty() || super::check_name(name).is_err() {
         return Err(FileError::unusable(folder, format!("no token is named {name}")));
     }
-    write_json(&folder.join(TOKENS), &kept)?;
+    files::replace_json(&folder.join(TOKENS), &kept)?;
     let _ = fs::remove_file(credentials_path(folder, name));
     Ok(())
 }
@@ -152,11 +153,6 @@ fn make_private_folder(folder: &Path) -> Result<(), FileError> {
     #[cfg(unix)]
     std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
     builder.recursive(true).create(folder).map_err(FileError::io(folder))
-}
-
-fn write_json(path: &Path, value: &impl Serialize) -> Result<(), FileError> {
-    let text = serde_json::to_vec_pretty(value).map_err(|error| FileError::unusable(path, error))?;
-    files::replace(path, &[&text, b"\n"])
 }
 
 fn hex(bytes: &[u8]) -> String {

@@ -15,6 +15,7 @@ use crate::formats::ros::{Encoding, Kind, Wire, absolute};
 /// No chunk or message unpacks to more than this.
 const MOST_UNPACKED: u64 = 1 << 30;
 const ZSTD_MAGIC: &[u8] = &[0x28, 0xb5, 0x2f, 0xfd];
+pub const CUT_OFF: &str = "the file is cut off";
 
 #[derive(Debug)]
 pub struct Topic {

@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::{BufReader, Cursor, Read};
 use std::sync::Arc;
 
-use super::container::{Container, Message, Topic, read_up_to, unpack};
+use super::container::{CUT_OFF, Container, Message, Topic, read_up_to, unpack};
 use crate::formats::ros::Wire;
 
 pub const MAGIC: &[u8] = b"\x89MCAP0\r\n";
@@ -15,7 +15,6 @@ const CHANNEL: u8 = 4;
 const MESSAGE: u8 = 5;
 const CHUNK: u8 = 6;
 const DATA_END: u8 = 15;
-const CUT_OFF: &str = "the file is cut off";
 
 pub struct Reader {
     file: BufReader<File>,

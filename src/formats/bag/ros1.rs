@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::{BufReader, Cursor, Read};
 use std::sync::Arc;
 
-use super::container::{Container, Message, Topic, read_up_to, unpack};
+use super::container::{CUT_OFF, Container, Message, Topic, read_up_to, unpack};
 use crate::formats::ros::Wire;
 
 const MAGIC: &[u8] = b"#ROSBAG V2.0\n";
@@ -13,7 +13,6 @@ const MESSAGE: u8 = 2;
 const BAG_HEADER: u8 = 3;
 const CHUNK: u8 = 5;
 const CONNECTION: u8 = 7;
-const CUT_OFF: &str = "the file is cut off";
 
 pub struct Reader {
     file: BufReader<File>,
