@@ -4,7 +4,6 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use anyhow::ensure;
 use fleetmap::agent::{self, Agent, Robot, Source, Summary};
 use fleetmap::formats::{self, Content, ScanStream};
 use fleetmap::settings::Settings;
@@ -123,8 +122,7 @@ fn open(
     };
     let (dimension, mut scans) = (stream.dimension(), reported(stream, progress));
     let first = scans.by_ref().take(SCANS_THAT_TELL).collect::<Result<Vec<_>, _>>()?;
-    ensure!(!first.is_empty(), "{}: holds no scans", path.display());
-    let mut marks = size_of(path, 2).to_le_bytes().to_vec();
+    let mut marks = bytes_in(path, 2).to_le_bytes().to_vec();
     for scan in &first {
         marks.extend(format!("{:?} {:?}", scan.stamp, scan.odom_from_sensor).bytes());
         marks.extend(scan.points.as_flattened().iter().flat_map(|value| value.to_le_bytes()));
@@ -149,10 +147,10 @@ fn reported(
 }
 
 /// Of a file, or of a folder's files down to `depth`. A spool that lies in the folder does not count.
-fn size_of(path: &Path, depth: usize) -> u64 {
+fn bytes_in(path: &Path, depth: usize) -> u64 {
     match std::fs::read_dir(path) {
         Ok(_) if depth == 0 || path.join("lock").exists() => 0,
-        Ok(entries) => entries.flatten().map(|entry| size_of(&entry.path(), depth - 1)).sum(),
+        Ok(entries) => entries.flatten().map(|entry| bytes_in(&entry.path(), depth - 1)).sum(),
         Err(_) => path.metadata().map_or(0, |file| file.len()),
     }
 }

@@ -88,8 +88,8 @@ impl Report {
         }
     }
 
-    /// The sections that shape a map. The others name hosts and keys, and reports get passed around.
-    pub fn settings_of(settings: &Settings) -> serde_json::Value {
+    /// The sections that shape a map.
+    fn settings_of(settings: &Settings) -> serde_json::Value {
         let Settings { input, mapping, refine, loops, merge, products, .. } = settings;
         serde_json::json!({
             "input": input, "mapping": mapping, "refine": refine, "loops": loops, "merge": merge, "products": products,

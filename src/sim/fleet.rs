@@ -137,8 +137,6 @@ pub struct Fleet {
 /// How estimated poses compare with the truth after one rigid alignment.
 #[derive(Clone, Copy, Debug)]
 pub struct Alignment {
-    /// The alignment.
-    pub world_from_map: Pose<3>,
     /// The root mean square of the position errors, in metres.
     pub rms: f64,
     /// The largest position error, in metres.
@@ -232,6 +230,6 @@ impl Fleet {
             .iter()
             .map(|(found, truth)| (world_from_map.apply(&found.translation) - truth.translation).norm());
         let rms = (errors.clone().map(|error| error * error).sum::<f64>() / pairs.len() as f64).sqrt();
-        Alignment { world_from_map, rms, worst: errors.fold(f64::NAN, f64::max) }
+        Alignment { rms, worst: errors.fold(f64::NAN, f64::max) }
     }
 }

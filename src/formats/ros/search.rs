@@ -58,8 +58,8 @@ impl Search<'_> {
         self.track(index).moves || (self.is_live && !self.track(index).is_static)
     }
 
-    /// In order: a frame named like `odom` above the sensor; an odometry topic; such a frame in another tree;
-    /// the lowest frame above the sensor that travels.
+    /// In order: a frame named like `odom` above the sensor; an odometry topic; the lowest frame above the
+    /// sensor that travels; a frame named like `odom` in another tree.
     fn detect(&self) -> Result<Option<Rig>, String> {
         if let Some(rig) = self.below(|track| is_odometry_frame(&track.parent)) {
             return Ok(Some(rig));

@@ -84,12 +84,7 @@ impl TextReader {
         &self.comment
     }
 
-    /// Whether the file was packed and ended before its packing did.
-    pub fn is_cut_short(&self) -> bool {
-        self.cut_short
-    }
-
-    /// For files of which a part is of no use.
+    /// Fails if the file was packed and ended before its packing did.
     pub fn expect_whole(&self) -> Result<(), FormatError> {
         if self.cut_short { Err(FormatError::new(&self.path, "the packed file is cut off")) } else { Ok(()) }
     }
