@@ -46,11 +46,7 @@ struct Cost {
 
 impl Cost {
     fn time(&mut self, call: impl FnOnce(&mut dyn FnMut(Stage))) {
-        let mut on_stage = |stage: Stage| match stage {
-            Stage::Idle => self.stages.stop(),
-            stage => self.stages.start(stage.name()),
-        };
-        self.seconds.push(timed(|| call(&mut on_stage)).1);
+        self.seconds.push(timed(|| call(&mut |stage| self.stages.follow(stage))).1);
     }
 
     /// Prints the figures, and returns the median in milliseconds.

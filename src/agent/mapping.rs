@@ -110,7 +110,7 @@ impl<const D: usize> Recognise for Memory<D> {
         let place = Place::<D>::new(&submap.keyframes, &submap.rough_up());
         let older = self.0.iter().take(self.0.len().saturating_sub(RECENT)).map(|entry| &entry.2.descriptor);
         let found =
-            DescriptorIndex::new(older.enumerate()).look_alikes(&place.outline.descriptor, 20, |_| true);
+            DescriptorIndex::new(older.enumerate()).look_alikes::<20>(&place.outline.descriptor, |_| true);
         let candidate = found.first().filter(|found| found.1 > ALIKE).and_then(|&(index, _)| {
             let (from, older_from_place, outline) = &self.0[index];
             let relative =

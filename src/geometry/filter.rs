@@ -28,13 +28,20 @@ pub fn tagged_voxel_centroids<const D: usize, T>(
     points: impl Iterator<Item = (Vector<D>, T)>,
     size: f64,
 ) -> (Vec<Vector<D>>, Vec<T>) {
-    let mut slots = FxHashMap::with_capacity_and_hasher(points.size_hint().0.max(1024), Default::default());
-    let mut sums: Vec<(Vector<D>, f64, T)> = Vec::new();
+    let mut slots =
+        FxHashMap::with_capacity_and_hasher((points.size_hint().0 / 4).max(1024), Default::default());
+    let (mut sums, mut last): (Vec<(Vector<D>, f64, T)>, _) = (Vec::new(), None);
     points.for_each(|(point, tag)| {
-        let slot = *slots.entry(voxel_of(&point, 1.0 / size)).or_insert_with(|| {
-            sums.push((Vector::zeros(), 0.0, tag));
-            sums.len() as u32 - 1
-        });
+        let voxel = voxel_of(&point, 1.0 / size);
+        // A scan's next point is often in the same voxel.
+        let slot = match last {
+            Some((before, slot)) if before == voxel => slot,
+            _ => *slots.entry(voxel).or_insert_with(|| {
+                sums.push((Vector::zeros(), 0.0, tag));
+                sums.len() as u32 - 1
+            }),
+        };
+        last = Some((voxel, slot));
         sums[slot as usize].0 += point;
         sums[slot as usize].1 += 1.0;
     });

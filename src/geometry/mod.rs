@@ -11,6 +11,7 @@ mod pose;
 mod scan;
 mod search;
 mod tangent;
+mod wide;
 
 pub use eigen::Eigen;
 pub use filter::{statistical_inliers, tagged_voxel_centroids, voxel_centroids, voxel_of};
@@ -21,6 +22,7 @@ pub use search::KdTree;
 pub use tangent::{
     adjoint, diagonal, embed_information, inverse_right_jacobian, plane_row, project_information,
 };
+pub use wide::widest;
 
 /// A position, a direction, or a twist (translation first, then rotation).
 pub type Vector<const K: usize> = nalgebra::SVector<f64, K>;

@@ -36,12 +36,21 @@ impl<const D: usize> Moments<D> {
     }
 
     /// The moments that the points would have after `pose` moved them.
-    #[inline]
+    #[inline(always)]
     pub fn moved(&self, pose: &Pose<D>) -> Self {
         let (turned, shift) = (pose.rotation * self.sum, pose.translation);
-        let sum = turned + shift * self.count;
-        let outer = pose.rotation * self.outer * pose.rotation.transpose();
-        Self { count: self.count, sum, outer: outer + turned * shift.transpose() + shift * sum.transpose() }
+        let (sum, half) = (turned + shift * self.count, pose.rotation * self.outer);
+        // The result is symmetric, so one triangle is enough.
+        let mut outer = Matrix::zeros();
+        for column in 0..D {
+            for row in 0..=column {
+                let shifted = turned[row] * shift[column] + shift[row] * sum[column];
+                let value =
+                    (0..D).fold(shifted, |value, at| value + half[(row, at)] * pose.rotation[(column, at)]);
+                (outer[(row, column)], outer[(column, row)]) = (value, value);
+            }
+        }
+        Self { count: self.count, sum, outer }
     }
 
     /// The same points, each counted `weight` times.

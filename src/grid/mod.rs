@@ -7,14 +7,12 @@ mod patches;
 mod ray;
 mod sparse;
 mod stencil;
-mod wide;
 
 pub use field::{Field, FieldKind, FieldSample, FieldSpec, Fusion, HIT, MISS, Sampler, Vertex, splat};
 pub use patches::{Patch, Patches, Shape};
 pub use ray::{Ray, Walk, nearest_whole};
 pub use sparse::{Cursor, SparseGrid};
 pub use stencil::Stencil;
-pub use wide::widest;
 
 use crate::geometry::{Vector, voxel_of};
 

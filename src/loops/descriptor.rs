@@ -5,7 +5,7 @@ use std::f32::consts::{PI, TAU};
 use std::sync::LazyLock;
 
 use super::top_down::TopDown;
-use crate::geometry::Vector;
+use crate::geometry::{Vector, widest};
 
 /// Projections over half a turn.
 const ANGLES: usize = 60;
@@ -84,13 +84,22 @@ impl Descriptor {
 
     /// The correlation for each turn of `other`, in steps of one angle.
     fn correlations(&self, other: &Self) -> [f32; ANGLES] {
-        std::array::from_fn(|turn| {
-            let mut sums = [0f32; FREQUENCIES];
-            for (own, others) in self.rows.iter().cycle().skip(turn).zip(&other.rows) {
-                (0..FREQUENCIES).for_each(|slot| sums[slot] += own[slot] * others[slot]);
-            }
-            sums.iter().sum()
-        })
+        let mut scores = [0.0; ANGLES];
+        widest(
+            #[inline(always)]
+            || {
+                for (turn, score) in scores.iter_mut().enumerate().take(self.rows.len()) {
+                    let (mut sums, (before, after)) = ([0f32; FREQUENCIES], self.rows.split_at(turn));
+                    for (rows, skipped) in [(after, 0), (before, after.len())] {
+                        for (own, others) in rows.iter().zip(other.rows.iter().skip(skipped)) {
+                            (0..FREQUENCIES).for_each(|slot| sums[slot] += own[slot] * others[slot]);
+                        }
+                    }
+                    *score = sums.iter().sum();
+                }
+            },
+        );
+        scores
     }
 
     /// Up to 1, at the best heading.

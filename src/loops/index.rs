@@ -18,14 +18,13 @@ impl<'a> DescriptorIndex<'a> {
         Self { entries, tree }
     }
 
-    /// Of the `shortlist` nearest keys, those that are `wanted`, with their similarity, best first.
-    pub fn look_alikes(
+    /// Of the `SHORTLIST` nearest keys, those that are `wanted`, with their similarity, best first.
+    pub fn look_alikes<const SHORTLIST: usize>(
         &self,
         query: &Descriptor,
-        shortlist: usize,
         wanted: impl Fn(usize) -> bool,
     ) -> Vec<(usize, f64)> {
-        let near = self.tree.nearest_n(&query.key, shortlist).map(|(index, _)| self.entries[index]);
+        let near = self.tree.nearest_n::<SHORTLIST>(&query.key).map(|(index, _)| self.entries[index]);
         let mut found: Vec<_> = near
             .filter(|entry| wanted(entry.0))
             .map(|(number, other)| (number, query.similarity(other)))

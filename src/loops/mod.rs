@@ -14,6 +14,6 @@ pub use align::{Window, align, alignments};
 pub use descriptor::Descriptor;
 pub use index::DescriptorIndex;
 pub use outcome::{LoopId, LoopOrigin, Outcome, Rejection, Scores};
-pub use place::{Outline, Place};
+pub use place::{LEANING, Outline, Place};
 pub use settings::LoopSettings;
 pub use verify::{Verdict, verify};

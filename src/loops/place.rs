@@ -7,6 +7,9 @@ use crate::geometry::{Pose, Vector, tagged_voxel_centroids, vector_of};
 use crate::registration::{Surface, Surfel};
 use crate::submap::{Keyframe, Scale};
 
+/// A frame whose z is more than this many radians from up gets levelled. Ground commonly slopes less.
+pub const LEANING: f64 = 0.12;
+
 /// The part of a place that recognition needs. It is small, so an agent can keep thousands.
 #[derive(Clone)]
 pub struct Outline<const D: usize> {

@@ -87,7 +87,7 @@ impl<const D: usize, const N: usize> Site<D, N> {
         let index =
             DescriptorIndex::new(known.map(|(number, node)| (number, &node.place.outline.descriptor)));
         let seeds_of = |&node: &usize| {
-            let found = index.look_alikes(&self.nodes[node].place.outline.descriptor, SHORTLIST, |other| {
+            let found = index.look_alikes::<SHORTLIST>(&self.nodes[node].place.outline.descriptor, |other| {
                 self.may_loop(node, other)
             });
             let (own, foreign): (Vec<_>, Vec<_>) =

@@ -71,9 +71,9 @@ impl<const D: usize, const N: usize> Site<D, N> {
             .collect();
         let (here_tree, there_tree) = (KdTree::new(&here), KdTree::new(&there));
         let forwards =
-            (0..here.len()).flat_map(|a| there_tree.nearest_n(&here[a], 2).map(move |(b, _)| (a, b)));
+            (0..here.len()).flat_map(|a| there_tree.nearest_n::<2>(&here[a]).map(move |(b, _)| (a, b)));
         let backwards =
-            (0..there.len()).flat_map(|b| here_tree.nearest_n(&there[b], 2).map(move |(a, _)| (a, b)));
+            (0..there.len()).flat_map(|b| here_tree.nearest_n::<2>(&there[b]).map(move |(a, _)| (a, b)));
         let mut pairs: Vec<_> = forwards.chain(backwards).filter(|&pair| pair != (0, 0)).collect();
         pairs.sort_unstable_by_key(|&(a, b)| (a + b, a));
         pairs.dedup();

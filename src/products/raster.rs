@@ -13,7 +13,8 @@ use super::source::{Hit, Source};
 use super::surface::thin;
 use super::tile::Cells;
 use super::{Atlas, Batch, Region};
-use crate::grid::{Fusion, HIT, Index, MISS, Patch, Vertex, widest};
+use crate::geometry::widest;
+use crate::grid::{Fusion, HIT, Index, MISS, Patch, Vertex};
 
 /// The fused evidence in and around one batch.
 pub(super) struct Raster<const D: usize> {

@@ -7,7 +7,8 @@ use super::ranks::Ranks;
 use super::resample::Resampled;
 use super::sheet::Sheet;
 use super::tile::{Cells, Lattice};
-use crate::grid::{Index, Short, nearest_vertex, nearest_whole, position_of, widest};
+use crate::geometry::widest;
+use crate::grid::{Index, Short, nearest_vertex, nearest_whole, position_of};
 
 /// One keyframe.
 pub(super) struct Sweep<const D: usize> {

@@ -103,22 +103,22 @@ pub(super) fn ends_of<const D: usize>(
     placed.into_iter().zip(poses).map(finish).collect()
 }
 
-/// Thins the ends to about `beams` a scan. It keeps whole patches of space, the same ones in every scan, so
+/// Thins the ends to about `beams` a scan. It keeps whole blocks of space, the same ones in every scan, so
 /// that what is left still overlaps.
-pub(super) fn keep_patches<const D: usize>(
+pub(super) fn keep_blocks<const D: usize>(
     ends: &mut [Vec<End<D>>],
     poses: &[Pose<D>],
     cell: f64,
     beams: usize,
 ) {
-    /// Cells along a patch's edge.
-    const PATCH: f64 = 3.0;
+    /// Cells along a block's edge.
+    const BLOCK: f64 = 3.0;
     let share = (beams * ends.len()) as f64 / ends.iter().map(Vec::len).sum::<usize>() as f64;
     if share < 1.0 {
         for (ends, pose) in ends.iter_mut().zip(poses) {
             ends.retain(|end| {
-                let patch = voxel_of(&pose.apply(&(end.point * cell)), 1.0 / (PATCH * cell));
-                fastrand::Rng::with_seed(FxBuildHasher.hash_one(patch)).f64() < share
+                let block = voxel_of(&pose.apply(&(end.point * cell)), 1.0 / (BLOCK * cell));
+                fastrand::Rng::with_seed(FxBuildHasher.hash_one(block)).f64() < share
             });
         }
     }

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::Unrefined;
 use super::lattice::Lattice;
-use super::samples::{Sample, ends_of, keep_patches};
+use super::samples::{Sample, ends_of, keep_blocks};
 use super::terms::{Collector, Detail, Grid, Terms};
 use crate::geometry::{Eigen, Matrix, Point, Pose, Vector};
 use crate::solver::{Edge, JointSystem, Rows, cauchy};
@@ -162,7 +162,7 @@ impl Stage {
     ) -> Scaled<'a, T, D, N> {
         let sample = |(scans, poses)| {
             let mut ends = ends_of(scans, poses, self.cell, batch.reach());
-            keep_patches(&mut ends, poses, self.cell, self.beams);
+            keep_blocks(&mut ends, poses, self.cell, self.beams);
             ends.iter().map(|ends| terms.samples(ends, self.detail)).collect::<Vec<_>>()
         };
         // One 3D scan is too sparse for normals, but its neighbours are close to right relative to it.

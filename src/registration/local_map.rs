@@ -94,7 +94,7 @@ impl<const D: usize> LocalMap<D> {
     }
 
     fn nearest(&mut self, point: &Vector<D>, reach: f64) -> Option<Surfel<D>> {
-        let (index, _) = self.tree.nearest(point).filter(|found| found.1 <= reach * reach)?;
+        let index = self.tree.nearest(point, reach)?;
         Some(*self.surfels[index].get_or_insert_with(|| Surfel::fit(&self.points, &self.tree, index)))
     }
 
@@ -109,12 +109,9 @@ impl<const D: usize> LocalMap<D> {
         let mut evidence = Evidence::new();
         for point in points {
             let placed = pose.apply(point);
-            let found = self
-                .tree
-                .nearest(&(placed - self.origin))
-                .filter(|found| found.1 < (3.0 * scale.voxel).powi(2));
+            let found = self.tree.nearest(&(placed - self.origin), 3.0 * scale.voxel);
             let Some((index, surfel)) =
-                found.and_then(|(index, _)| Some((index, self.surfels[index].filter(Surfel::is_flat)?)))
+                found.and_then(|index| Some((index, self.surfels[index].filter(Surfel::is_flat)?)))
             else {
                 continue;
             };

@@ -2,6 +2,9 @@
 
 use crate::geometry::{Eigen, KdTree, Moments, Vector, statistical_inliers};
 
+/// The points that a normal is fitted to.
+const NEIGHBOURS: usize = 6;
+
 /// A point, and the plane (in 2D, the line) through its neighbours. Single precision halves a site's memory.
 #[derive(Clone, Copy, Debug)]
 pub struct Surfel<const D: usize> {
@@ -16,12 +19,10 @@ pub struct Surfel<const D: usize> {
 }
 
 impl<const D: usize> Surfel<D> {
-    const NEIGHBOURS: usize = 6;
-
     /// Fits the neighbours of `points[index]`; `tree` indexes `points`.
     pub fn fit(points: &[Vector<D>], tree: &KdTree<D>, index: usize) -> Self {
         let (point, mut moments, mut distance) = (points[index], Moments::<D>::default(), 0.0);
-        for (neighbour, square) in tree.nearest_n(&point, Self::NEIGHBOURS) {
+        for (neighbour, square) in tree.nearest_n::<NEIGHBOURS>(&point) {
             moments.push(&(points[neighbour] - point));
             distance += square.sqrt();
         }
@@ -74,20 +75,22 @@ impl<const D: usize> Surface<D> {
 
     /// Fits normals and removes statistical outliers. `viewpoint` says from where each point was seen.
     pub fn new(points: &[Vector<D>], viewpoint: impl Fn(usize) -> Vector<D>) -> Self {
-        let tree = KdTree::new(points);
+        let mut tree = KdTree::new(points);
         let fit = |index| Surfel::fit(points, &tree, index).facing(&viewpoint(index));
         let mut surfels: Vec<_> = (0..points.len()).map(fit).collect();
         let spacings: Vec<_> = surfels.iter().map(|surfel| f64::from(surfel.spacing)).collect();
-        let mut kept = statistical_inliers(&spacings, Self::OUTLIER_DEVIATIONS).into_iter();
+        let (kept, mut numbers) = (statistical_inliers(&spacings, Self::OUTLIER_DEVIATIONS), 0..);
+        tree.renumber(&kept.iter().map(|&kept| kept.then(|| numbers.next())?).collect::<Vec<_>>());
+        let mut kept = kept.into_iter();
         surfels.retain(|_| kept.next() == Some(true));
         surfels.shrink_to_fit();
-        Self { tree: KdTree::new(&surfels.iter().map(Surfel::point).collect::<Vec<_>>()), surfels }
+        Self { tree, surfels }
     }
 
     /// The nearest surfel within `reach` metres.
     #[inline]
     pub fn nearest(&self, point: &Vector<D>, reach: f64) -> Option<&Surfel<D>> {
-        self.tree.nearest(point).filter(|found| found.1 <= reach * reach).map(|found| &self.surfels[found.0])
+        self.tree.nearest(point, reach).map(|found| &self.surfels[found])
     }
 
     /// About `count` surfels, evenly through the list.

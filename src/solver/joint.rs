@@ -7,7 +7,7 @@
 use rayon::prelude::*;
 
 use super::{BlockSystem, Edge};
-use crate::geometry::{Matrix, Pose, Vector};
+use crate::geometry::{Matrix, Pose, Vector, widest};
 
 /// The weighted rows of one pose.
 struct Run<const N: usize> {
@@ -84,6 +84,14 @@ impl<const D: usize, const N: usize> Rows<D, N> {
 
     /// Sets `out` to `JᵀJ x` for these rows.
     fn multiply(&self, x: &Unknowns<N>, out: &mut Unknowns<N>) {
+        widest(
+            #[inline(always)]
+            || self.multiply_inlined(x, out),
+        );
+    }
+
+    #[inline(always)]
+    fn multiply_inlined(&self, x: &Unknowns<N>, out: &mut Unknowns<N>) {
         out.poses.fill(Vector::zeros());
         out.grid.fill(0.0);
         let (grid, out_grid) = (&x.grid[..], &mut out.grid[..x.grid.len()]);
@@ -92,9 +100,12 @@ impl<const D: usize, const N: usize> Rows<D, N> {
             let (step, mut pull) = (x.poses[run.pose].data.0[0].map(|value| value as f32), [0f32; N]);
             for (slopes, corners) in rows.by_ref().take(run.rows) {
                 let (by_pose, by_corner) = (&slopes[..N], &slopes[N..N + (1 << D)]);
-                let moved: f32 = (0..N).map(|axis| by_pose[axis] * step[axis]).sum();
-                let change =
-                    moved + (0..1 << D).map(|at| by_corner[at] * grid[corners[at] as usize]).sum::<f32>();
+                // Summed in lanes and then in pairs, which keeps the chain of additions short.
+                let mut terms = [0f32; 8];
+                (0..1 << D).for_each(|at| terms[at] = by_corner[at] * grid[corners[at] as usize]);
+                (0..N).for_each(|axis| terms[axis] += by_pose[axis] * step[axis]);
+                let [a, b, c, d]: [f32; 4] = std::array::from_fn(|at| terms[at] + terms[at + 4]);
+                let change = (a + c) + (b + d);
                 (0..N).for_each(|axis| pull[axis] += by_pose[axis] * change);
                 (0..1 << D).for_each(|at| out_grid[corners[at] as usize] += by_corner[at] * change);
             }

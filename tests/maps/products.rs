@@ -202,8 +202,10 @@ fn grazing_beams_eat_neither_walls_nor_ground() {
             .iter()
             .zip(&truth)
             .flat_map(|(scan, pose)| scan.points.iter().map(|point| pose.apply(&vector_of(point))));
-        let gaps: Vec<_> =
-            ends.step_by(5).map(|end| tree.nearest(&end).unwrap().1.sqrt() / atlas.resolution()).collect();
+        let gaps: Vec<_> = ends
+            .step_by(5)
+            .map(|end| tree.nearest_n::<1>(&end).next().unwrap().1.sqrt() / atlas.resolution())
+            .collect();
         let lost = gaps.iter().filter(|&&gap| gap > 1.5).count();
         assert!(lost * 200 < gaps.len(), "{dimension}: {lost} of {}", gaps.len());
     }

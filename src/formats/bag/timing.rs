@@ -63,7 +63,7 @@ impl Pair {
         let moved =
             second.points.iter().map(|point| first_from_second.apply(&vector_of(point))).filter(is_finite);
         let distances = moved
-            .filter_map(|point| tree.nearest(&point))
+            .filter_map(|point| tree.nearest_n::<1>(&point).next())
             .map(|found| found.1.sqrt().min(FARTHEST_NEIGHBOUR));
         distances.sum::<f64>() / second.points.len().max(1) as f64
     }

@@ -7,7 +7,7 @@
 use rustc_hash::FxHashMap;
 
 use super::features::Features;
-use crate::geometry::{Eigen, Matrix, Moments, Pose, Vector, adjoint, plane_row};
+use crate::geometry::{Eigen, Matrix, Moments, Pose, Vector, adjoint, plane_row, widest};
 use crate::solver::{BlockSystem, Edge, Problem, Stopping, minimise};
 
 /// A feature as the moving bodies see it, in the window's frame.
@@ -80,13 +80,27 @@ impl<const D: usize, const N: usize> Problem for Bodies<D, N> {
                 cross.set_column(0, &(row / total.count.sqrt()));
                 (1..D)
                     .for_each(|tilt| cross.column_mut(tilt).unscale_mut(eigen.values[tilt].max(1e-9).sqrt()));
-                crosses.push((*body, cross, cross.transpose()));
+                crosses.push((*body, cross));
             }
-            for (index, (a, cross, _)) in crosses.iter().enumerate() {
-                for (b, _, other) in &crosses[index..] {
-                    self.couplings[a * moves.len() + b] -= cross * other;
-                }
-            }
+            let couplings = &mut self.couplings;
+            widest(
+                #[inline(always)]
+                || {
+                    for (index, (a, cross)) in crosses.iter().enumerate() {
+                        for (b, other) in &crosses[index..] {
+                            let block = &mut couplings[a * moves.len() + b].data.0;
+                            for (column, values) in block.iter_mut().enumerate() {
+                                for (row, value) in values.iter_mut().enumerate() {
+                                    *value -= (1..D)
+                                        .fold(cross.data.0[0][row] * other.data.0[0][column], |sum, at| {
+                                            sum + cross.data.0[at][row] * other.data.0[at][column]
+                                        });
+                                }
+                            }
+                        }
+                    }
+                },
+            );
         }
         for (slot, block) in
             self.couplings.iter().enumerate().filter(|(_, block)| **block != Matrix::<N>::zeros())
