@@ -1,12 +1,13 @@
 //! `fleetmap merge`: recordings in, merged map out. It runs the agents' mapping and the engine in one process.
 
 use std::collections::HashSet;
+use std::io::Write;
 use std::path::PathBuf;
 use std::sync::{Arc, mpsc};
 use std::thread;
 
 use anyhow::{Context, anyhow, ensure};
-use fleetmap::agent::mapping::{Draft, Finished, Finisher, Tracker};
+use fleetmap::agent::mapping::{Draft, Finished, Finisher, ScanCounts, Tracker};
 use fleetmap::formats::{self, Content, Recording, ScanStream};
 use fleetmap::geometry::Dimension;
 use fleetmap::merge::{Engine, EngineError};
@@ -35,7 +36,7 @@ struct Mapped {
     name: String,
     submaps: Vec<Finished>,
     notes: Vec<String>,
-    empty_scans: usize,
+    counts: ScanCounts,
 }
 
 pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
@@ -58,7 +59,7 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     let progress = Progress::spinner("merging");
     engine.optimise(&mut |stage| {
         progress.message(stage.name().replace('_', " "));
-        times.start(stage.name());
+        times.follow(stage);
     });
     let snapshot = engine.snapshot();
     drop(engine);
@@ -66,13 +67,13 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     progress.message("writing");
     let mut report = Report::of(&snapshot, settings);
     for robot in robots {
-        report.drop_input(&robot.name, "empty or unreadable scans", robot.empty_scans);
+        report.drop_input(&robot.name, "empty or unreadable scans", robot.counts.empty as usize);
+        report.note_jumps(&robot.name, robot.counts.odometry_jumps);
         report.notes.extend(robot.notes);
     }
     output::write_snapshot(&args.out, &snapshot, settings, &mut report, times)?;
     drop(progress);
-    print!("{}", output::summary(&report));
-    Ok(())
+    Ok(std::io::stdout().write_all(output::summary(&report).as_bytes())?)
 }
 
 /// Inputs that share a file stem are different robots all the same: later ones get `-2`, `-3` and so on.
@@ -154,9 +155,6 @@ fn map_scans(name: &str, run: RunId, mut scans: ScanStream, settings: &Settings)
     })?;
 
     let (counts, mut notes) = (tracker.counts(), scans.warnings().to_vec());
-    if counts.odometry_jumps > 0 {
-        notes.push(format!("{name}: scan matching bridged {} jumps in the odometry.", counts.odometry_jumps));
-    }
     let mut unrefined = submaps.iter().filter_map(|finished| finished.note.as_ref());
     if let Some(first) = unrefined.next() {
         notes.push(format!(
@@ -165,5 +163,5 @@ fn map_scans(name: &str, run: RunId, mut scans: ScanStream, settings: &Settings)
             submaps.len()
         ));
     }
-    Ok(Mapped { submaps, notes, empty_scans: counts.empty as usize, ..Mapped::default() })
+    Ok(Mapped { submaps, notes, counts, ..Mapped::default() })
 }

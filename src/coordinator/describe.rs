@@ -112,7 +112,7 @@ impl Site {
                 skipped_scans as usize,
             );
             report.drop_input(&stored.robot, "empty or unreadable scans", empty_scans as usize);
-            report.drop_input(&stored.robot, "odometry jumps", odometry_jumps as usize);
+            report.note_jumps(&stored.robot, odometry_jumps);
             report.drop_input(
                 &stored.robot,
                 "submaps that never arrived",

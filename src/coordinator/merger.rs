@@ -55,7 +55,7 @@ pub struct Merger {
     base: Option<(usize, Vec<u8>)>,
     /// `None` at first and after a panic.
     running: Option<Running>,
-    /// Whether a pass has ended since the last snapshot.
+    /// Whether a pass has ended, or a checkpoint was loaded, since the last snapshot.
     may_have_retired: bool,
     /// Later snapshots lie above this.
     revision: u64,
@@ -72,7 +72,7 @@ impl Merger {
             set_aside: BTreeMap::new(),
             base: None,
             running: None,
-            may_have_retired: false,
+            may_have_retired: true,
             revision,
         };
         if let Some(Err(cause)) = merger.path.exists().then(|| merger.load()) {
@@ -93,8 +93,8 @@ impl Merger {
     }
 
     fn method(&self) -> String {
-        let Settings { loops, merge, refine, .. } = &self.settings;
-        format!("{} {loops:?} {merge:?} {refine:?}", env!("CARGO_PKG_VERSION"))
+        let Settings { loops, merge, .. } = &self.settings;
+        format!("{} {loops:?} {merge:?}", env!("CARGO_PKG_VERSION"))
     }
 
     fn chain_after(&self, records: usize) -> Option<u64> {

@@ -10,7 +10,7 @@ use tonic::Status;
 use super::decisions::Entry;
 use super::ledger::{self, Ledger, Parsed};
 use super::links::Links;
-use super::merger::{Hook, Merger};
+use super::merger::{Hook, Merger, guarded};
 use super::metrics::Metrics;
 use super::store::{Record, Store};
 use super::threads::Threads;
@@ -107,7 +107,13 @@ impl Site {
             Threads::start().map_err(|error| FileError::unusable(folder, error))?;
         let (merger, handle) = (Merger::new(folder, settings, inputs, ceiling, hook), site.clone());
         std::thread::spawn(move || {
-            quick.install(|| worker::run(handle.clone(), merger, messages, heavy));
+            if let Err(panic) =
+                guarded(|| quick.install(|| worker::run(handle.clone(), merger, messages, heavy)))
+            {
+                // Serving on would keep every client waiting for a map that never changes.
+                tracing::error!("the engine's thread has ended, so the coordinator stops: {panic}");
+                handle.stop().stop();
+            }
             handle.0.worker_ended.stop();
         });
         Ok(site)
@@ -268,7 +274,9 @@ impl Site {
             lock(&shared.links).stored(record.author, record.bytes.len());
             shared.metrics.submaps.inc();
         }
-        let mut input = lock(&shared.ledger).enter(parsed);
+        // Sent under the lock, so that whoever counts this record in the ledger tells the worker after it.
+        let mut ledger = lock(&shared.ledger);
+        let mut input = ledger.enter(parsed);
         input.stored_at = Some(Instant::now());
         self.tell_worker(Message::Input(input));
         Ok(())
@@ -312,9 +320,9 @@ impl Site {
             lock(&self.0.links).corrected(robot, &step);
         }
         if before.maps.len() > view.snapshot.maps.len() {
-            tracing::info!("maps have joined; the site has {} now", view.snapshot.maps.len());
+            tracing::info!("the site has fewer maps now: {}", view.snapshot.maps.len());
         }
-        lock(&self.0.held).expire();
+
         self.0.view.send_replace(view.into());
     }
 }

@@ -15,7 +15,7 @@ impl Threads {
             let builder = ThreadPoolBuilder::new().thread_name(move |_| name.to_owned()).stack_size(8 << 20);
             builder.start_handler(move |_| give_way(niceness)).build()
         };
-        Ok(Self { quick: pool("quick", 7)?, heavy: pool("heavy", 14)? })
+        Ok(Self { quick: pool("quick", 6)?, heavy: pool("heavy", 11)? })
     }
 }
 

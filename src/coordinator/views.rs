@@ -49,7 +49,7 @@ impl Held {
     }
 }
 
-/// The atlas that was last asked for of each map, with its revision.
+/// The latest atlas that was asked for of each map, with its revision.
 #[derive(Default)]
 pub struct Atlases(Mutex<FxHashMap<RunId, (u64, Arc<Atlas>)>>);
 
@@ -66,6 +66,11 @@ impl Atlases {
         };
         let atlas = Arc::new(Atlas::following(&earlier, map, settings));
         let mut atlases = lock(&self.0);
+        if atlases.values().any(|(revision, _)| *revision > snapshot.revision)
+            && atlases.contains_key(&map.id)
+        {
+            return atlas;
+        }
         atlases.retain(|&id, _| snapshot.maps.iter().any(|map| map.id == id));
         atlases.insert(map.id, (snapshot.revision, atlas.clone()));
         atlas

@@ -90,6 +90,7 @@ pub fn run(site: Site, merger: Merger, messages: Receiver<Message>, heavy: Threa
         if worker.checkpoint_due <= Instant::now() {
             worker.checkpoint();
         }
+        lock(&worker.site.0.held).expire();
         let due = worker.schedule.due().filter(|_| worker.under_way.is_none());
         let wait = due.map_or(Duration::MAX, |due| due.0.saturating_duration_since(Instant::now()));
         first = messages.recv_timeout(wait.min(CHECKPOINT_PERIOD));

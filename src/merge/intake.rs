@@ -7,14 +7,12 @@ use rayon::prelude::*;
 use super::site::{Node, NodeKey, Site};
 use crate::geometry::{Eigen, Pose, diagonal, project_information};
 use crate::graph::Estimate;
-use crate::loops::Place;
+use crate::loops::{LEANING, Place};
 use crate::submap::{Keyframe, Submap, virtual_scans};
 
 /// Scan matching drifts more than its own matches show, because each takes the recent map for true.
 /// These are added per metre or radian moved: m² and rad².
 const DRIFT: [f64; 2] = [5e-5, 1e-5];
-/// A first submap that leans more than this many radians gives a levelled map frame.
-const LEVEL: f64 = 0.12;
 
 impl<const D: usize, const N: usize> Node<D, N> {
     fn local_from_keyframe(&self, keyframe: usize) -> Pose<D> {
@@ -48,7 +46,7 @@ impl<const D: usize, const N: usize> Node<D, N> {
     pub fn home(&self) -> Pose<D> {
         let local_from_place = self.submap.local_from_submap * self.place.submap_from_place.convert();
         let levelling = Pose::levelling(&(local_from_place.rotation * self.place.up));
-        if levelling.angle() > LEVEL { levelling * local_from_place } else { local_from_place }.convert()
+        if levelling.angle() > LEANING { levelling * local_from_place } else { local_from_place }.convert()
     }
 }
 

@@ -54,7 +54,7 @@ pub struct PlacedRun {
 /// A submap in its map.
 #[derive(Clone, Debug)]
 pub struct PlacedSubmap {
-    /// As it was received.
+    /// As it was received, but without points if the site held enough submaps of the same place already.
     pub submap: Arc<Submap>,
     /// The submap as a whole. Its keyframes may have moved a little within it.
     pub map_from_submap: Pose<3>,

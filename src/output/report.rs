@@ -96,6 +96,13 @@ impl Report {
         })
     }
 
+    /// Notes the jumps in a robot's odometry, if it made any.
+    pub fn note_jumps(&mut self, robot: &str, jumps: u64) {
+        self.notes.extend(
+            (jumps > 0).then(|| format!("{robot}: scan matching bridged {jumps} jumps in the odometry.")),
+        );
+    }
+
     /// Records dropped input, unless `count` is zero.
     pub fn drop_input(&mut self, robot: &str, what: &str, count: usize) {
         if count > 0 {

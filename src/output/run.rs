@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::geometry::{Dimension, Pose, Scan, Vector};
-use crate::loops::Place;
+use crate::loops::{LEANING, Place};
 use crate::merge::{Map, PlacedRun, PlacedSubmap, Snapshot};
 use crate::submap::{Keyframe, RunId, ScanPose, Submap, SubmapId};
 
@@ -71,5 +71,6 @@ fn levelling(submaps: &[PlacedSubmap]) -> Option<Pose<3>> {
         let place = Place::<3>::new(&placed.submap.keyframes, &placed.up);
         (placed.map_from_submap * place.submap_from_place).rotation * place.up
     });
-    Some(Pose::levelling(&ups.sum::<Vector<3>>().try_normalize(1e-6)?)).filter(|level| level.angle() > 0.1)
+    Some(Pose::levelling(&ups.sum::<Vector<3>>().try_normalize(1e-6)?))
+        .filter(|level| level.angle() > LEANING)
 }

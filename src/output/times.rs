@@ -4,6 +4,8 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
+use crate::merge::Stage;
+
 /// All the time that went to one stage.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct StageTime {
@@ -23,6 +25,11 @@ impl StageTimes {
     pub fn start(&mut self, stage: &str) {
         self.stop();
         self.running = Some((stage.to_owned(), Instant::now()));
+    }
+
+    /// The same for a stage of the engine, which is no stage when it is idle.
+    pub fn follow(&mut self, stage: Stage) {
+        if stage == Stage::Idle { self.stop() } else { self.start(stage.name()) }
     }
 
     /// Ends the stage that is running.

@@ -1,4 +1,4 @@
-//! A submap's points in its own frame. They never change, so a page fetches them once and then only moves them.
+//! A submap's points in its own frame. They change only by being retired, so a page fetches them once and then only moves them.
 
 use axum::extract::{Path, Query, State};
 use serde::Deserialize;
