@@ -103,12 +103,11 @@ impl Site {
             unpacking: Semaphore::new(2).into(),
             drawing: Semaphore::new(cores).into(),
         }));
-        let Threads { quick, heavy } =
-            Threads::start().map_err(|error| FileError::unusable(folder, error))?;
+        let threads = Threads::start().map_err(|error| FileError::unusable(folder, error))?;
         let (merger, handle) = (Merger::new(folder, settings, inputs, ceiling, hook), site.clone());
         std::thread::spawn(move || {
             if let Err(panic) =
-                guarded(|| quick.install(|| worker::run(handle.clone(), merger, messages, heavy)))
+                guarded(|| threads.quick.install(|| worker::run(handle.clone(), merger, messages, &threads)))
             {
                 // Serving on would keep every client waiting for a map that never changes.
                 tracing::error!("the engine's thread has ended, so the coordinator stops: {panic}");

@@ -4,13 +4,13 @@
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use rayon::ThreadPool;
-
 use super::ledger::Input;
 use super::merger::{Depth, Merger, guarded};
 use super::schedule::Schedule;
+use super::threads::Threads;
 use super::{Site, View};
-use crate::merge::{Pass, Scope, Stage};
+use crate::merge::{Pass, Scope};
+use crate::output::StageTimes;
 use crate::wire::lock;
 
 /// Checkpoints after quick updates take at most one part in this many of the time.
@@ -22,12 +22,19 @@ pub enum Message {
     RaiseRevision(u64),
     /// A client waits for a fully optimised site.
     Optimise,
-    /// `None` if it panicked.
-    PassEnded(Option<Pass>),
+    PassEnded(Ended),
     Stop,
 }
 
-/// A pass that is under way.
+pub struct Ended {
+    /// Names the pass.
+    began: Instant,
+    /// `None` if it panicked.
+    pass: Option<Pass>,
+    times: StageTimes,
+}
+
+/// The pass whose result is awaited.
 struct UnderWay {
     scope: Scope,
     began: Instant,
@@ -48,7 +55,7 @@ struct Worker {
     unsaved: bool,
 }
 
-pub fn run(site: Site, merger: Merger, messages: Receiver<Message>, heavy: ThreadPool) {
+pub fn run(site: Site, merger: Merger, messages: Receiver<Message>, threads: &Threads) {
     let mut worker = Worker {
         schedule: Schedule::new(&site.settings().coordinator),
         site,
@@ -61,13 +68,13 @@ pub fn run(site: Site, merger: Merger, messages: Receiver<Message>, heavy: Threa
     };
     let (mut first, mut wanted) = (Err(RecvTimeoutError::Timeout), false);
     loop {
-        let (mut raised, mut ended) = (false, None);
+        let (mut raised, mut ended) = (false, Vec::new());
         for message in first.into_iter().chain(messages.try_iter()) {
             match message {
                 Message::Input(input) => worker.merger.inputs.push(input),
                 Message::RaiseRevision(revision) => raised |= worker.merger.raise_revision(revision),
                 Message::Optimise => wanted = true,
-                Message::PassEnded(pass) => ended = Some(pass),
+                Message::PassEnded(pass) => ended.push(pass),
                 Message::Stop => return worker.checkpoint(),
             }
         }
@@ -77,13 +84,16 @@ pub fn run(site: Site, merger: Merger, messages: Receiver<Message>, heavy: Threa
                 worker.schedule.updated(Instant::now());
             }
         }
-        if let Some(pass) = ended {
-            worker.end_pass(pass);
+        ended.into_iter().for_each(|pass| worker.end_pass(pass));
+        // On a busy machine a pass on the idle threads may never end.
+        wanted |= worker.schedule.is_overdue(Instant::now());
+        if wanted {
+            worker.under_way.take_if(|under_way| under_way.scope == Scope::Changes);
         }
         if worker.under_way.is_none() {
             match (worker.schedule.due(), std::mem::take(&mut wanted)) {
-                (Some(_), true) => worker.begin_pass(Scope::Site, &heavy),
-                (Some((due, scope)), _) if due <= Instant::now() => worker.begin_pass(scope, &heavy),
+                (Some(_), true) => worker.begin_pass(Scope::Site, threads),
+                (Some((due, scope)), _) if due <= Instant::now() => worker.begin_pass(scope, threads),
                 _ => {}
             }
         }
@@ -97,37 +107,31 @@ pub fn run(site: Site, merger: Merger, messages: Receiver<Message>, heavy: Threa
     }
 }
 
-/// Adds each stage's wall time to the site's totals.
-fn stopwatch(site: &Site) -> impl FnMut(Stage) {
-    let mut running = (Stage::Idle, Instant::now());
-    move |next| {
-        let (stage, since) = std::mem::replace(&mut running, (next, Instant::now()));
-        if stage != Stage::Idle {
-            lock(&site.0.times).add(stage.name(), since.elapsed().as_secs_f64());
-        }
-    }
-}
-
 impl Worker {
-    fn begin_pass(&mut self, scope: Scope, heavy: &ThreadPool) {
+    fn begin_pass(&mut self, scope: Scope, threads: &Threads) {
         let Some(mut pass) = self.merger.begin_pass(scope) else { return self.optimise_here() };
+        let (site, began) = (self.site.clone(), Instant::now());
         self.schedule.began(scope);
-        self.under_way = Some(UnderWay { scope, began: Instant::now(), records: self.merged });
-        let site = self.site.clone();
-        heavy.spawn(move || {
-            let ran = guarded(|| pass.run(&mut stopwatch(&site)));
-            site.tell_worker(Message::PassEnded(ran.ok().map(|()| pass)));
+        self.under_way = Some(UnderWay { scope, began, records: self.merged });
+        if scope == Scope::Site { &threads.heavy } else { &threads.idle }.spawn(move || {
+            let mut times = StageTimes::default();
+            let ran = guarded(|| pass.run(&mut |stage| times.follow(stage)));
+            site.tell_worker(Message::PassEnded(Ended { began, pass: ran.ok().map(|()| pass), times }));
         });
     }
 
-    fn end_pass(&mut self, pass: Option<Pass>) {
-        let Some(UnderWay { scope, began, records }) = self.under_way.take() else { return };
+    fn end_pass(&mut self, Ended { began, pass, times }: Ended) {
+        lock(&self.site.0.times).absorb(&times);
+        let Some(UnderWay { scope, records, .. }) = self.under_way.take_if(|awaited| awaited.began == began)
+        else {
+            return;
+        };
         if !self.merger.end_pass(pass) {
             return self.optimise_here();
         }
+        self.schedule.ended(scope, began, Instant::now());
         if scope == Scope::Site {
-            (self.optimised, self.schedule.site_took) = (records, began.elapsed());
-            self.checkpoint_due = Instant::now();
+            (self.optimised, self.checkpoint_due) = (records, Instant::now());
         }
         self.merge(Depth::Update);
     }
@@ -140,7 +144,9 @@ impl Worker {
 
     /// Merges and publishes.
     fn merge(&mut self, depth: Depth) {
-        let snapshot = self.merger.merge(depth, &mut stopwatch(&self.site));
+        let mut times = StageTimes::default();
+        let snapshot = self.merger.merge(depth, &mut |stage| times.follow(stage));
+        lock(&self.site.0.times).absorb(&times);
         let mut notes: Vec<_> = self.merger.notes().cloned().collect();
         if snapshot.is_none() {
             notes.push("the engine panics whatever is set aside, so the maps are out of date".to_owned());

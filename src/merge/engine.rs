@@ -222,7 +222,7 @@ impl Engine {
         Some(Pass { site, scope })
     }
 
-    /// Takes in the result of this engine's latest pass.
+    /// Takes in the result of this engine's latest pass. A pass that is dropped instead costs only time.
     #[doc(hidden)]
     pub fn end_pass(&mut self, pass: Pass) {
         match (&mut self.site, pass.site) {

@@ -1,11 +1,9 @@
 //! Lends a copy of a site to the heavy stages, so that updates can go on while they run.
 
-use std::mem::take;
-
 use super::site::{Node, Site};
 
 impl<const D: usize, const N: usize> Site<D, N> {
-    /// The copy shares the points and places. What only the heavy stages use moves into it.
+    /// The copy shares the points and places. The grids, which are large and can be built again, move into it.
     pub fn lend(&mut self) -> Self {
         let lend = |node: &mut Node<D, N>| Node {
             submap: node.submap.clone(),
@@ -20,7 +18,7 @@ impl<const D: usize, const N: usize> Site<D, N> {
             ledger: self.ledger.in_use(),
             rulings: self.rulings.clone(),
             maps: self.maps.clone(),
-            adjustments: take(&mut self.adjustments),
+            adjustments: self.adjustments.clone(),
             judged: self.judged,
             updates: self.updates,
             ..Self::new(&self.settings)

@@ -1,6 +1,7 @@
 //! Loop classification and spatial windows (LEMON-Mapping, sections IV-B and V).
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::sync::Arc;
 
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
@@ -25,12 +26,12 @@ struct Window {
 }
 
 /// The constraints that each window gave, between keyframe numbers.
-#[derive(Default)]
-pub(super) struct Adjustments<const D: usize, const N: usize>(BTreeMap<Window, Vec<Edge<D, N>>>);
+#[derive(Clone, Default)]
+pub(super) struct Adjustments<const D: usize, const N: usize>(BTreeMap<Window, Arc<[Edge<D, N>]>>);
 
 impl<const D: usize, const N: usize> Adjustments<D, N> {
     pub fn constraints(&self) -> impl Iterator<Item = &Edge<D, N>> {
-        self.0.values().flatten()
+        self.0.values().flat_map(|edges| edges.iter())
     }
 }
 

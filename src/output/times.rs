@@ -47,6 +47,11 @@ impl StageTimes {
         }
     }
 
+    /// Counts all that another stopwatch has.
+    pub fn absorb(&mut self, other: &Self) {
+        other.totals.iter().for_each(|total| self.add(&total.stage, total.seconds));
+    }
+
     /// The stages that have ended, in the order in which they first ran.
     pub fn totals(&self) -> &[StageTime] {
         &self.totals
