@@ -9,7 +9,7 @@ use super::Unrefined;
 use super::lattice::Lattice;
 use super::samples::{Sample, ends_of, keep_blocks};
 use super::terms::{Collector, Detail, Grid, Terms};
-use crate::geometry::{Eigen, Matrix, Point, Pose, Vector};
+use crate::geometry::{Eigen, Matrix, Point, Pose, Vector, diagonal};
 use crate::solver::{Edge, JointSystem, Rows, cauchy};
 
 const LEAST_DAMPING: f64 = 1e-5;
@@ -176,8 +176,7 @@ impl Stage {
                 .flat_map_iter(sample)
                 .collect(),
         };
-        let units =
-            Matrix::from_diagonal(&Vector::<N>::from_fn(|row, _| if row < D { self.cell } else { 1.0 }));
+        let units = diagonal::<D, N>([self.cell, 1.0]);
         let in_cells = |edge: &Edge<D, N>| Edge {
             measured: scaled(&edge.measured, 1.0 / self.cell),
             information: units * edge.information * units,

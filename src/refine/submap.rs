@@ -4,7 +4,7 @@ use super::checks::usual_range;
 use super::stage::{Batch, Stage};
 use super::terms::Detail;
 use super::{Method, RefineSettings, Unrefined, run_stage};
-use crate::geometry::{Dimension, Matrix, Pose, Vector, project_information};
+use crate::geometry::{Dimension, Pose, diagonal, project_information};
 use crate::solver::Edge;
 use crate::submap::Keyframe;
 
@@ -36,7 +36,7 @@ fn refine<const D: usize, const N: usize>(
     let before: Vec<Pose<D>> =
         keyframes.iter().map(|keyframe| keyframe.submap_from_sensor.convert()).collect();
     // Ordinary scan matching: 1 cm and 2 mrad.
-    let ordinary = Matrix::from_diagonal(&Vector::<N>::from_fn(|row, _| if row < D { 1e4 } else { 2.5e5 }));
+    let ordinary = diagonal::<D, N>([1e4, 2.5e5]);
     let step = |to: usize| Edge {
         from: to - 1,
         to,
@@ -53,8 +53,27 @@ fn refine<const D: usize, const N: usize>(
         first_gain: settings.submap_least_gain,
         odometry_weight: settings.odometry_weight * (SAMPLE_DEVIATION / cell).powi(2),
     };
-    let mut poses = before.clone();
-    run_stage((method, settings), &stage, &Batch { scans: &scans, odometry: &odometry, range }, &mut poses)?;
+    let run = |stage: &Stage| {
+        let mut poses = before.clone();
+        run_stage((method, settings), stage, &Batch { scans: &scans, odometry: &odometry, range }, &mut poses)
+            .map(|()| poses)
+    };
+    // Most submaps cannot gain enough. In 3D, where scans are large, a quarter of the beams shows that sooner.
+    let trial = Stage {
+        iterations: 1,
+        beams: stage.beams / 4,
+        first_gain: stage.first_gain * 0.7,
+        odometry_weight: stage.odometry_weight / 4.0,
+        ..stage
+    };
+    let is_moved = |(before, after): (&Pose<D>, &Pose<D>)| before.between(after).translation.norm() > 1e-9;
+    if D == 3
+        && stage.first_gain > 0.0
+        && run(&trial).is_ok_and(|poses| !before.iter().zip(&poses).any(is_moved))
+    {
+        return Ok(before.iter().map(Pose::convert).collect());
+    }
+    let poses = run(&stage)?;
     let strayed = |(before, after): (&Pose<D>, &Pose<D>)| {
         let change = before.between(after);
         !change.is_finite() || change.translation.norm() + range * change.angle() > 3.0 * cell
