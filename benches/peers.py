@@ -165,12 +165,17 @@ def compare_false_loops(job: Job) -> None:
         report(f"{name}, {share:.0%} of loops false", "GNC", our_seconds, their_seconds, quality)
 
 
-def compare_gicp(job: Job) -> None:
+def write_ply(path: Path, points: Array) -> None:
+    fields = "".join(f"property float {axis}\n" for axis in "xyz")
+    header = f"ply\nformat binary_little_endian 1.0\nelement vertex {len(points)}\n{fields}end_header\n"
+    path.write_bytes(header.encode() + points[:, :3].astype("<f4").tobytes())
+
+
+def register_pair(job: Job, work: str, paths: list[Path], truth: Path) -> None:
     import small_gicp
 
-    folder, repeats = job.data / "formats", 10 * job.repeats
-    paths = [folder / "source.ply", folder / "target.ply"]
-    output = run(program("bench"), "gicp", *paths, "--voxel=0.25", f"--repeats={repeats}", "--bench")
+    repeats = 10 * job.repeats
+    output = run(program("bench"), "gicp", *paths, f"--truth={truth}", f"--repeats={repeats}", "--bench")
     ((milliseconds, our_error),) = re.findall(
         r"^time: p50 (\S+) ms.*^error: ([^\n]+)", output, re.DOTALL | re.MULTILINE
     )
@@ -179,10 +184,27 @@ def compare_gicp(job: Job) -> None:
     threads = len(os.sched_getaffinity(0))
     align = partial(small_gicp.align, target, source, downsampling_resolution=0.25, num_threads=threads)
     result, their_seconds = timed(align, repeats)
-    error = np.linalg.solve(np.loadtxt(folder / "T_target_source.txt"), result.T_target_source)
-    degrees = np.degrees(Rotation.from_matrix(error[:3, :3]).magnitude())
-    quality = f"error {our_error} against {np.linalg.norm(error[:3, 3]):.4f} m, {degrees:.3f} degrees"
-    report("GICP", "small_gicp", float(milliseconds) / 1e3, their_seconds, quality)
+    error = np.linalg.solve(np.loadtxt(truth), result.T_target_source)
+    at_points = np.sqrt(np.mean(np.sum((source @ error.T - source) ** 2, axis=1)))
+    metres, degrees = np.linalg.norm(error[:3, 3]), np.degrees(Rotation.from_matrix(error[:3, :3]).magnitude())
+    quality = f"error {our_error} against {at_points:.4f} m ({metres:.4f} m, {degrees:.3f} degrees)"
+    report(work, "small_gicp", float(milliseconds) / 1e3, their_seconds, quality)
+
+
+def compare_gicp(job: Job) -> None:
+    """The sample pair's reference is small_gicp's own result at 0.1 m, so a second pair has an exact one."""
+    import small_gicp
+
+    folder = job.data / "formats"
+    truth = folder / "T_target_source.txt"
+    register_pair(job, "GICP, sample pair", [folder / "source.ply", folder / "target.ply"], truth)
+
+    points = small_gicp.read_ply(str(folder / "target.ply")).points()
+    in_source = np.random.default_rng(1).random(len(points)) < 0.5
+    paths = [job.scratch / "source.ply", job.scratch / "target.ply"]
+    write_ply(paths[0], np.linalg.solve(np.loadtxt(truth), points[in_source].T).T)
+    write_ply(paths[1], points[~in_source])
+    register_pair(job, "GICP, two halves of one scan", paths, truth)
 
 
 def matrices(positions: Array, rotations: Any) -> Array:

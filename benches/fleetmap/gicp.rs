@@ -66,6 +66,12 @@ pub fn run(args: &Args) -> Result<()> {
     }
     println!("CPU: mean {:.1} ms", 1e3 * cpu);
     let error = truth.between(&found);
-    println!("error: {:.4} m, {:.3} degrees", error.translation.norm(), error.angle().to_degrees());
+    let squares = source.iter().map(vector_of::<3>).map(|point| (error.apply(&point) - point).norm_squared());
+    println!(
+        "error: {:.4} m at the points ({:.4} m, {:.3} degrees)",
+        (squares.sum::<f64>() / source.len() as f64).sqrt(),
+        error.translation.norm(),
+        error.angle().to_degrees()
+    );
     Ok(())
 }
