@@ -77,7 +77,8 @@ impl<'a> Column<'a> {
         let Some(voxels) = self.voxels.shared(&Cells { low, high }) else { return };
         for [x, y] in voxels.iter() {
             let Some(ground) = self.ground.height(&position_of([x, y])) else { continue };
-            let mut band = layers.clone().filter(|&z| (ground..=ground + top).contains(&f64::from(z)));
+            let [below, highest] = voxel_of(&Vector::from([ground, ground + top]), 1.0);
+            let mut band = (below + 1).max(*layers.start())..=highest.min(*layers.end());
             self.free[self.voxels.place([x, y])] |= band.any(|z| {
                 let evidence = raster.evidence([x, y, z]);
                 evidence.weight > 0.0 && evidence.value < 0.0

@@ -1,6 +1,7 @@
 //! Scan matching and the engine, on simulated fleets.
 
 mod common;
+mod live;
 mod look_alikes;
 mod merging;
 mod operator;
