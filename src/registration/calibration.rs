@@ -17,9 +17,10 @@ const LARGEST: [f64; 2] = [0.01, 0.2];
 /// Their standard deviations before anything is seen.
 const PRIOR: [f64; 2] = [2e-3, 2e-2];
 /// The share of its evidence that the estimate keeps from one keyframe to the next.
-const MEMORY: f64 = 0.98;
-/// The poses of the map's keyframes have absorbed most of a bend, so a scan shows only a part of it.
-const GAIN: f64 = 5.0;
+const MEMORY: f64 = 0.95;
+/// The poses of the map's keyframes have absorbed most of a bend, so a scan shows only a part of it. The
+/// estimate must be near the truth by a robot's first turn, or its heading is lost there.
+const GAIN: f64 = 15.0;
 
 /// How a point moves per unit of each of the two errors.
 pub(super) type Bend<const D: usize> = SMatrix<f64, D, 2>;

@@ -11,8 +11,10 @@ use crate::solver::cauchy;
 use crate::submap::Scale;
 
 /// A scan's points share their errors (timing, calibration, the map's own), so together they count as at
-/// most this many independent ones.
-const INDEPENDENT_POINTS: f64 = 150.0;
+/// most this many independent ones: in 2D, and in 3D. With fewer, a steady error of the odometry leaks through.
+const INDEPENDENT_POINTS: [f64; 2] = [150.0, 600.0];
+/// The same for what they say about the calibration.
+const INDEPENDENT_EVIDENCE: f64 = 150.0;
 
 /// Where a scan fits best.
 #[derive(Clone, Copy, Debug)]
@@ -121,7 +123,7 @@ impl<const D: usize> LocalMap<D> {
             let by_errors = (pose.rotation * velocity.bend(point) - as_first_seen).tr_mul(&normal);
             let residual = normal.dot(&(placed - self.origin - surfel.point()));
             let variance = (2.0 * scale.noise).powi(2) + f64::from(surfel.thickness);
-            let weight = INDEPENDENT_POINTS / points.len() as f64 * variance
+            let weight = INDEPENDENT_EVIDENCE / points.len() as f64 * variance
                 / (variance + residual * residual).powi(2);
             evidence.add(
                 residual,
@@ -181,7 +183,7 @@ fn improve<const D: usize, const N: usize>(
     noise: f64,
 ) -> Fit<D, N> {
     let (mut planes, mut agreement) = (PlaneInformation::<D, N>::default(), 0.0);
-    let share = f64::min(1.0, INDEPENDENT_POINTS / matches.len() as f64);
+    let share = f64::min(1.0, INDEPENDENT_POINTS[D - 2] / matches.len() as f64);
     for (point, surfel) in matches {
         let offset = pose.apply(point) - surfel.point();
         let residual = surfel.normal().dot(&offset);
