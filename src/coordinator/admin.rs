@@ -96,6 +96,7 @@ pub(super) fn find_loop(snapshot: &Snapshot, id: LoopId) -> Result<&LoopReport, 
     snapshot
         .loops
         .iter()
+        .map(|report| &**report)
         .find(|report| report.id == id)
         .ok_or_else(|| Status::not_found(format!("there is no loop {id}")))
 }

@@ -123,6 +123,7 @@ impl<const D: usize, const N: usize> Site<D, N> {
                 outcome: old.outcome,
                 scores: old.scores,
                 tried_at: old.tried_at.as_ref().map(load),
+                report: Default::default(),
             });
         }
         self.rule(checkpoint.decisions);

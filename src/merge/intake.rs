@@ -94,6 +94,7 @@ impl<const D: usize, const N: usize> Site<D, N> {
                     first_keyframe: self.nodes.last().map_or(0, |last| last.keyframe_numbers().end),
                     pose: Pose::identity(),
                     refined: Vec::new(),
+                    published: None,
                     searched_at: None,
                     recognised: false,
                     grid: None,

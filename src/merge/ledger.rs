@@ -1,7 +1,10 @@
 //! Every loop that was tried, at most one for a pair of nodes.
 
+use std::sync::{Arc, OnceLock};
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::LoopReport;
 use super::site::{NodeKey, Site};
 use crate::geometry::Pose;
 use crate::graph::Estimate;
@@ -21,6 +24,8 @@ pub(super) struct Loop<const D: usize, const N: usize> {
     pub scores: Scores,
     /// The first graph's `from_from_to` when the loop was last verified from it.
     pub tried_at: Option<Pose<D>>,
+    /// As the first snapshot showed it. Only its outcome and its origin can change after that.
+    pub report: OnceLock<Arc<LoopReport>>,
 }
 
 impl<const D: usize, const N: usize> Loop<D, N> {
@@ -120,6 +125,7 @@ impl<const D: usize, const N: usize> Site<D, N> {
             outcome: verdict.rejection.map_or(Outcome::Accepted, Outcome::Rejected),
             scores: verdict.scores,
             tried_at: None,
+            report: OnceLock::new(),
         }
     }
 

@@ -11,6 +11,7 @@ impl<const D: usize, const N: usize> Site<D, N> {
             place: node.place.clone(),
             refined: node.refined.clone(),
             grid: node.grid.take(),
+            published: None,
             ..*node
         };
         Self {
@@ -33,6 +34,8 @@ impl<const D: usize, const N: usize> Site<D, N> {
             (node.submap, node.place, node.refined, node.grid) = (submap, place, refined, grid);
         }
         (covered..self.nodes.len()).for_each(|node| self.carry_on(node));
+        self.nodes.iter_mut().for_each(|node| node.published = None);
+        self.publish_poses();
         (self.adjustments, self.judged, self.notes) = (lent.adjustments, lent.judged, lent.notes);
         self.optimised = lent.optimised && lent.updates == self.updates;
     }

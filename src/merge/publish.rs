@@ -8,13 +8,30 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::ledger::Loop;
-use super::site::Site;
+use super::site::{Node, Site};
 use super::{LoopReport, Map, PlacedRun, PlacedSubmap, Snapshot};
 use crate::geometry::{Pose, embed_information};
 use crate::graph::Estimate;
 use crate::loops::Outcome;
 
+impl<const D: usize, const N: usize> Node<D, N> {
+    fn published(&self) -> Option<&Arc<[Pose<3>]>> {
+        self.published.as_ref().filter(|(pose, _)| *pose == self.pose).map(|(_, poses)| poses)
+    }
+
+    fn map_from_keyframes(&self) -> Arc<[Pose<3>]> {
+        (0..self.submap.keyframes.len()).map(|keyframe| self.map_from_keyframe(keyframe).convert()).collect()
+    }
+}
+
 impl<const D: usize, const N: usize> Site<D, N> {
+    /// Works out the keyframes' poses of the nodes that have moved, for the snapshots to come.
+    pub fn publish_poses(&mut self) {
+        for node in self.nodes.iter_mut().filter(|node| node.published().is_none()) {
+            node.published = Some((node.pose, node.map_from_keyframes()));
+        }
+    }
+
     pub fn snapshot(&self) -> Snapshot {
         let mut maps = BTreeMap::<usize, Vec<PlacedRun>>::new();
         let mut ordinals = FxHashMap::<&str, u32>::default();
@@ -60,14 +77,21 @@ impl<const D: usize, const N: usize> Site<D, N> {
         PlacedSubmap {
             submap: Arc::clone(&node.submap),
             map_from_submap: node.map_from_keyframe(node.middle()).convert() * submap_from_place.inverse(),
-            map_from_keyframes: (0..node.submap.keyframes.len())
-                .map(|keyframe| node.map_from_keyframe(keyframe).convert())
-                .collect(),
+            map_from_keyframes: node.published().cloned().unwrap_or_else(|| node.map_from_keyframes()),
             up: submap_from_place.rotation * node.place.up,
         }
     }
 
-    fn report(&self, found: &Loop<D, N>) -> LoopReport {
+    fn report(&self, found: &Loop<D, N>) -> Arc<LoopReport> {
+        let (first, outcome) =
+            (found.report.get_or_init(|| Arc::new(self.first_report(found))), self.outcome_of(found));
+        if (first.outcome, first.origin) == (outcome, found.origin) {
+            return first.clone();
+        }
+        Arc::new(LoopReport { outcome, origin: found.origin, ..**first })
+    }
+
+    fn first_report(&self, found: &Loop<D, N>) -> LoopReport {
         let [from, to] = [found.from, found.to].map(|node| &self.nodes[node]);
         let [first, second] = [from, to].map(|node| Estimate::certain(node.place.submap_from_place));
         let relative = first.then(&found.relative).then(&second.inverse());

@@ -44,6 +44,8 @@ pub(super) struct Node<const D: usize, const N: usize> {
     pub pose: Pose<D>,
     /// Each keyframe relative to `pose`, as the heavy stages left it. So their work follows the first graph.
     pub refined: Vec<Pose<D>>,
+    /// What snapshots show of its keyframes, and the `pose` that this holds for. `None` after `refined` changes.
+    pub published: Option<(Pose<D>, Arc<[Pose<3>]>)>,
     /// `pose` when its surroundings were last searched for loops.
     pub searched_at: Option<Pose<D>>,
     /// Whether its look-alikes have been proposed.
@@ -182,6 +184,7 @@ impl<const D: usize, const N: usize> Site<D, N> {
             self.withdraw_contradicted_loops(&moved);
         }
 
+        self.publish_poses();
         (self.updates, self.optimised) = (self.updates + 1, false);
         true
     }

@@ -1,4 +1,5 @@
 //! What the engine knows at one moment. Snapshots never change, so any thread may read them.
+//! They share what has not changed from one to the next.
 
 use std::sync::Arc;
 
@@ -18,7 +19,7 @@ pub struct Snapshot {
     /// Largest first.
     pub maps: Vec<Map>,
     /// Every loop that was tried, in the order of trying.
-    pub loops: Vec<LoopReport>,
+    pub loops: Vec<Arc<LoopReport>>,
     /// Whether the heavy stages have run on all input.
     pub optimised: bool,
     /// Sentences on stages that failed their own check and changed nothing.
@@ -59,7 +60,7 @@ pub struct PlacedSubmap {
     /// The submap as a whole. Its keyframes may have moved a little within it.
     pub map_from_submap: Pose<3>,
     /// The optimised sensor pose of each keyframe.
-    pub map_from_keyframes: Vec<Pose<3>>,
+    pub map_from_keyframes: Arc<[Pose<3>]>,
     /// The direction against gravity, in the submap's frame, as found from its surfaces.
     pub up: Vector<3>,
 }

@@ -41,7 +41,7 @@ pub fn snapshot_of_run(robot: &str, dimension: Dimension, scans: Vec<Scan>, pose
         PlacedSubmap {
             submap: Arc::new(submap),
             map_from_submap: poses[0],
-            map_from_keyframes: poses.to_vec(),
+            map_from_keyframes: poses.into(),
             up,
         }
     };
@@ -51,7 +51,7 @@ pub fn snapshot_of_run(robot: &str, dimension: Dimension, scans: Vec<Scan>, pose
         && let Some(level) = levelling(&submaps)
     {
         for placed in &mut submaps {
-            placed.map_from_keyframes.iter_mut().for_each(|pose| *pose = level * *pose);
+            placed.map_from_keyframes = placed.map_from_keyframes.iter().map(|pose| level * *pose).collect();
             placed.map_from_submap = level * placed.map_from_submap;
         }
         map_from_odom = level * map_from_odom;

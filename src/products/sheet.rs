@@ -59,7 +59,7 @@ impl Sheet {
 
     /// Boxes that hold between them all that it draws.
     pub fn boxes(&self) -> impl Iterator<Item = Region> {
-        let fans = self.extent.fans(&self.placed.submap).iter().zip(&self.placed.map_from_keyframes);
+        let fans = self.extent.fans(&self.placed.submap).iter().zip(self.placed.map_from_keyframes.iter());
         let sectors = fans.flat_map(|(fan, pose)| fan.boxes(pose)).map(|sector| sector.shared(&self.bounds));
         sectors.chain(self.grid().map(|_| self.bounds))
     }
@@ -67,7 +67,7 @@ impl Sheet {
     /// For each keyframe, `map_from_sensor` and the points whose beams may touch `region`.
     pub fn sweeps(&self, region: &Region) -> impl Iterator<Item = (&Pose<3>, impl Iterator<Item = &Point>)> {
         let region = region.shared(&self.bounds.grown(1e-3));
-        let keyframes = self.placed.submap.keyframes.iter().zip(&self.placed.map_from_keyframes);
+        let keyframes = self.placed.submap.keyframes.iter().zip(self.placed.map_from_keyframes.iter());
         let fans = keyframes.zip(self.extent.fans(&self.placed.submap));
         fans.map(move |((keyframe, pose), fan)| (pose, fan.towards(region, pose, &keyframe.points)))
     }

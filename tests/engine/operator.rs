@@ -28,7 +28,7 @@ fn rejecting_the_loops_between_two_robots_splits_their_map_until_it_is_undone() 
         assert!(error_of(&ruled(&mut engine, &[]), &fleet) < 0.01);
     }
     let LoopReport { id, from, to, relative, .. } =
-        *before.loops.iter().find(|found| Decision::Reject(found.id) == rejections[0]).unwrap();
+        **before.loops.iter().find(|found| Decision::Reject(found.id) == rejections[0]).unwrap();
     assert_eq!(
         ruled(&mut engine, &[&rejections[..], &[Decision::Accept { id, from, to, relative }]].concat())
             .maps
@@ -54,7 +54,7 @@ fn an_operator_can_join_what_the_checks_leave_apart_and_take_it_back() {
             found.from.run != found.to.run && found.outcome == Outcome::Rejected(Rejection::Unsupported)
         })
         .unwrap();
-    let LoopReport { id, from, to, relative, .. } = *doubted;
+    let LoopReport { id, from, to, relative, .. } = **doubted;
     for decision in [
         Decision::Accept { id, from, to, relative },
         Decision::Add { from, to, relative },

@@ -228,7 +228,8 @@ fn fingerprints_change_only_near_a_submap_that_moved() {
     let far = fleet.truth(0).iter().map(|pose| Pose::planar(100.0, 0.0, 0.0) * *pose).collect();
     let mut snapshot = snapshot_of(Dimension::Two, [(fleet.scans(0), fleet.truth(0)), (fleet.scans(0), far)]);
     let before = std::sync::Arc::new(atlas_of(&snapshot));
-    snapshot.maps[0].runs[1].submaps[0].map_from_keyframes[3].translation.x += 0.01;
+    std::sync::Arc::make_mut(&mut snapshot.maps[0].runs[1].submaps[0].map_from_keyframes)[3].translation.x +=
+        0.01;
     let after = Atlas::following(std::slice::from_ref(&before), &snapshot.maps[0], &Default::default());
     let tiles = before.tiles(&Region::ALL);
     for &tile in tiles.iter().filter(|&&tile| products::occupancy(&before, &tile.into())[0].is_some()) {

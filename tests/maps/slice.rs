@@ -55,7 +55,7 @@ fn the_slice_follows_sloping_ground_and_leaves_out_the_ceiling() {
     }
     let mut snapshot = snapshot_of(Dimension::Three, [(scans, poses.clone())]);
     for (placed, poses) in snapshot.maps[0].runs[0].submaps.iter_mut().zip(poses.chunks(20)) {
-        placed.map_from_keyframes = poses.to_vec();
+        placed.map_from_keyframes = poses[..].into();
     }
     let grid = WholeMap::of(&atlas_of(&snapshot)).grid;
     assert_thin_wall(&grid);
@@ -68,7 +68,7 @@ fn a_finished_grid_is_resampled_without_holes() {
     let mut snapshot = true_snapshot(&round(Dimension::Two).scan_limit(1).build());
     let placed = &mut snapshot.maps[0].runs[0].submaps[0];
     let (submap, map_from_submap) = (Arc::make_mut(&mut placed.submap), Pose::planar(3.0, -2.0, 0.5));
-    (placed.map_from_submap, placed.map_from_keyframes) = (map_from_submap, Vec::new());
+    (placed.map_from_submap, placed.map_from_keyframes) = (map_from_submap, [].into());
     (submap.keyframes, submap.scans) = (Vec::new(), Vec::new());
     for resolution in [0.02, 0.05, 0.1] {
         let side = (4.0 / resolution) as u32;

@@ -103,16 +103,20 @@ async fn a_3d_site_serves_every_product_by_region_and_they_agree() {
         if let Some(Content::Cloud(cloud)) = &tile.content { cloud.points.clone() } else { panic!() }
     };
     let fullest = clouds.iter().max_by_key(|tile| points_of(tile).len()).unwrap();
-    let points: Vec<f64> = points_of(fullest).chunks(3).step_by(7).take(1000).flatten().copied().map(f64::from).collect();
-let request = pb::GetValuesRequest { points: [&points[..], &[1e4; 3]].concat(), ..Default::default() };
-let mut values = station.maps().await.get_values(request).await.unwrap().into_inner().values;
-assert_eq!(values.pop(), Some(Default::default()));
-let on_surface: Vec<_> = points.chunks(3).zip(&values)
-    .filter(|(_, at)| at.occupancy > Some(0.5) && at.distance.is_some_and(|metres| metres.abs() < 0.1)).collect();
-assert!(on_surface.len() * 10 > values.len() * 8);
+    let points: Vec<f64> =
+        points_of(fullest).chunks(3).step_by(7).take(1000).flatten().copied().map(f64::from).collect();
+    let request = pb::GetValuesRequest { points: [&points[..], &[1e4; 3]].concat(), ..Default::default() };
+    let mut values = station.maps().await.get_values(request).await.unwrap().into_inner().values;
+    assert_eq!(values.pop(), Some(Default::default()));
+    let on_surface: Vec<_> = points
+        .chunks(3)
+        .zip(&values)
+        .filter(|(_, at)| at.occupancy > Some(0.5) && at.distance.is_some_and(|metres| metres.abs() < 0.1))
+        .collect();
+    assert!(on_surface.len() * 10 > values.len() * 8);
 
-let place = Vector::<3>::from_column_slice(on_surface[on_surface.len() / 2].0);
-let region = Some(pb::Region { min: Some(place.into()), max: Some(place.into()) });
+    let place = Vector::<3>::from_column_slice(on_surface[on_surface.len() / 2].0);
+    let region = Some(pb::Region { min: Some(place.into()), max: Some(place.into()) });
     for product in [pb::Product::Occupancy, pb::Product::Tsdf, pb::Product::Mesh] {
         let mut found = tiles(&station, pb::TilesRequest { region, ..whole(product) }).await.unwrap();
         assert!(
@@ -121,11 +125,15 @@ let region = Some(pb::Region { min: Some(place.into()), max: Some(place.into()) 
                 && (found[0].x, found[0].y, found[0].z) == (fullest.x, fullest.y, fullest.z)
         );
         match found.remove(0).content.unwrap() {
-            Content::Occupancy(grid) => assert!(matches!(wire::read_occupancy(grid).unwrap().cells[..], [51..])),
-Content::Tsdf(grid) => assert!(grid.weights.len() == 1 && f64::from(grid.distances[0].abs()) < grid.truncation),
-other => assert!(matches!(other, Content::Mesh(mesh) if mesh.triangles.len() > 100)),
-}
-}
+            Content::Occupancy(grid) => {
+                assert!(matches!(wire::read_occupancy(grid).unwrap().cells[..], [51..]))
+            }
+            Content::Tsdf(grid) => {
+                assert!(grid.weights.len() == 1 && f64::from(grid.distances[0].abs()) < grid.truncation)
+            }
+            other => assert!(matches!(other, Content::Mesh(mesh) if mesh.triangles.len() > 100)),
+        }
+    }
 }
 
 /// Applies updates until `revision` is complete, and returns the tiles that came.

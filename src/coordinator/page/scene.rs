@@ -76,7 +76,7 @@ fn scene_of(snapshot: &Snapshot) -> Scene<'_> {
         revision: snapshot.revision,
         dimension: if snapshot.dimension == Some(Dimension::Three) { 3 } else { 2 },
         maps: snapshot.maps.iter().map(map_of).collect(),
-        loops: snapshot.loops.iter().filter_map(loop_of).collect(),
+        loops: snapshot.loops.iter().map(|report| &**report).filter_map(loop_of).collect(),
     }
 }
 
@@ -96,7 +96,7 @@ pub fn level_from_map(map: &Map) -> Pose<3> {
 
 fn run_of(run: &PlacedRun) -> SceneRun<'_> {
     let latest = latest_scan_pose(run);
-    let keyframes = run.submaps.iter().flat_map(|placed| &placed.map_from_keyframes);
+    let keyframes = run.submaps.iter().flat_map(|placed| placed.map_from_keyframes.iter());
     let mut path: Vec<_> = keyframes.map(|pose| pose.translation).collect();
     path.dedup_by(|next, kept| (*next - *kept).norm() < PATH_STEP);
     path.extend(latest.map(|pose| pose.translation));
