@@ -27,7 +27,7 @@ pub struct Args {
     #[arg(long, default_value = "2", value_parser = measure::dimension)]
     dimension: Dimension,
     /// The sites' sizes; their area grows with them
-    #[arg(long, value_delimiter = ',', default_value = "10,20,50,100,200")]
+    #[arg(long, value_delimiter = ',', default_value = "10,30,100,400")]
     robots: Vec<NonZero<usize>>,
     /// New submaps to time at each site, each from another robot
     #[arg(long, default_value = "9")]

@@ -61,9 +61,14 @@ pub fn run(args: &Args) -> Result<()> {
     tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
         let coordinator = Coordinator::start(data.path(), &args.set)?;
         stream(&coordinator, robots, args).await?;
-        let status =
-            MapsClient::new(coordinator.connect().await?).get_status(pb::GetStatusRequest::default()).await?;
-        println!("before kill -9: {}", describe(status.get_ref()));
+        let (mut maps, began) = (MapsClient::new(coordinator.connect().await?), Instant::now());
+        let status = maps.get_status(pb::GetStatusRequest { hold: false, wait_optimised: true }).await?;
+        println!(
+            "fully optimised {:.1} s later: {}",
+            began.elapsed().as_secs_f64(),
+            describe(status.get_ref())
+        );
+        println!("coordinator's peak memory: {:.0} MB", peak_megabytes(coordinator.process())?);
         drop(coordinator);
         timeout(PATIENCE, restart(data.path(), &args.set, total)).await.context("the restart did not end")?
     })
@@ -96,7 +101,7 @@ async fn stream(coordinator: &Coordinator, robots: Vec<Robot>, args: &Args) -> R
     report_backlog(&waits, began, end);
     let empty = answers.iter().filter(|answer| answer.1 == 0).count();
     println!("region query: {} ({empty} empty)", Times::from_iter(answers.iter().map(|answer| answer.0)));
-    println!("coordinator's peak memory: {:.0} MB", peak_megabytes(coordinator.process())?);
+
     println!("coordinator's CPU: {cpu:.1} s in {seconds:.1} s, or {:.2} cores", cpu / seconds);
     for (stage, seconds) in coordinator.stage_seconds()? {
         println!("  {stage}: {seconds:.1} s of wall time");
