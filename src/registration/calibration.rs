@@ -20,7 +20,9 @@ const PRIOR: [f64; 2] = [2e-3, 2e-2];
 const MEMORY: f64 = 0.95;
 /// The poses of the map's keyframes have absorbed most of a bend, so a scan shows only a part of it. The
 /// estimate must be near the truth by a robot's first turn, or its heading is lost there.
-const GAIN: f64 = 15.0;
+const GAINS: [f64; 2] = [10.0, 17.0];
+/// An elevation offset well under this many radians is likelier the estimate's error than the sensor's.
+const SLIGHT: f64 = 1e-3;
 
 /// How a point moves per unit of each of the two errors.
 pub(super) type Bend<const D: usize> = SMatrix<f64, D, 2>;
@@ -87,12 +89,17 @@ impl<const N: usize> Evidence<N> {
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Calibration {
-    /// A point is corrected by its [`Bend`] times this.
-    pub amounts: Vector<2>,
+    estimate: Vector<2>,
     information: Matrix<2>,
 }
 
 impl Calibration {
+    /// A point is corrected by its [`Bend`] times this.
+    pub fn amounts(&self) -> Vector<2> {
+        let [elevation, sweep] = self.estimate.into();
+        Vector::<2>::new(elevation.powi(3) / (elevation * elevation + SLIGHT * SLIGHT), sweep)
+    }
+
     pub fn learn<const N: usize>(&mut self, evidence: &Evidence<N>) {
         let Some(factor) = evidence.pose_hessian.cholesky() else { return };
         let absorbed = factor.solve(&evidence.coupling);
@@ -100,8 +107,8 @@ impl Calibration {
         let gradient = evidence.gradient - absorbed.tr_mul(&evidence.pose_gradient);
         let prior = Matrix::from_diagonal(&Vector::from(PRIOR.map(|deviation| deviation.powi(-2))));
         let Some(factor) = (self.information + prior).cholesky() else { return };
-        let amounts = self.amounts - factor.solve(&gradient) * GAIN;
-        self.amounts =
-            amounts.zip_map(&Vector::from(LARGEST), |amount, largest| amount.clamp(-largest, largest));
+        let estimate = self.estimate - factor.solve(&gradient).component_mul(&Vector::from(GAINS));
+        self.estimate =
+            estimate.zip_map(&Vector::from(LARGEST), |amount, largest| amount.clamp(-largest, largest));
     }
 }

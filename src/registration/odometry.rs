@@ -61,7 +61,7 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
     }
 
     fn amounts(&self) -> Vector<2> {
-        self.calibration.unwrap_or_default().amounts
+        self.calibration.unwrap_or_default().amounts()
     }
 
     /// The seconds since the last scan. Where the clock has stepped, they are taken to be as before.
