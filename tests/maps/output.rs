@@ -34,17 +34,21 @@ fn the_folder_holds_every_file_and_they_read_back() {
         let mut snapshot = true_snapshot(&fleet);
         let [from, to] = [0, 1].map(|run| SubmapId { run: RunId(run), sequence: 0 });
         let outcomes = [Outcome::Accepted, Outcome::Recalled, Outcome::Rejected(Rejection::FewInliers)];
-        snapshot.loops.extend(outcomes.map(|outcome| LoopReport {
-            id: LoopId(1),
-            from,
-            to,
-            ends: [Vector::zeros(); 2],
-            relative: Pose::identity(),
-            information: Matrix::identity(),
-            origin: LoopOrigin::Descriptor,
-            outcome,
-            scores: Default::default(),
-        }));
+        snapshot.loops.extend(
+            outcomes
+                .map(|outcome| LoopReport {
+                    id: LoopId(1),
+                    from,
+                    to,
+                    ends: [Vector::zeros(); 2],
+                    relative: Pose::identity(),
+                    information: Matrix::identity(),
+                    origin: LoopOrigin::Descriptor,
+                    outcome,
+                    scores: Default::default(),
+                })
+                .map(std::sync::Arc::new),
+        );
         let dir = tempfile::tempdir().unwrap();
         let (report, map) = (write(dir.path(), &snapshot), dir.path().join("map-0"));
 

@@ -13,7 +13,7 @@ async fn admin(station: &Station, words: &[&str]) -> String {
 }
 
 fn between_robots(snapshot: &Snapshot) -> impl Iterator<Item = &LoopReport> {
-    snapshot.loops.iter().filter(|report| report.from.run != report.to.run)
+    snapshot.loops.iter().map(|found| &**found).filter(|report| report.from.run != report.to.run)
 }
 
 fn pose_text(pose: Pose<3>) -> String {

@@ -126,7 +126,7 @@ async fn a_3d_site_serves_every_product_by_region_and_they_agree() {
         );
         match found.remove(0).content.unwrap() {
             Content::Occupancy(grid) => {
-                assert!(matches!(wire::read_occupancy(grid).unwrap().cells[..], [51..]))
+                assert!(matches!(wire::read_occupancy(grid).unwrap().cells[..], [51..=100]))
             }
             Content::Tsdf(grid) => {
                 assert!(grid.weights.len() == 1 && f64::from(grid.distances[0].abs()) < grid.truncation)
