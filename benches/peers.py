@@ -186,7 +186,10 @@ def register_pair(job: Job, work: str, paths: list[Path], truth: Path) -> None:
     result, their_seconds = timed(align, repeats)
     error = np.linalg.solve(np.loadtxt(truth), result.T_target_source)
     at_points = np.sqrt(np.mean(np.sum((source @ error.T - source) ** 2, axis=1)))
-    metres, degrees = np.linalg.norm(error[:3, 3]), np.degrees(Rotation.from_matrix(error[:3, :3]).magnitude())
+    metres, degrees = (
+        np.linalg.norm(error[:3, 3]),
+        np.degrees(Rotation.from_matrix(error[:3, :3]).magnitude()),
+    )
     quality = f"error {our_error} against {at_points:.4f} m ({metres:.4f} m, {degrees:.3f} degrees)"
     report(work, "small_gicp", float(milliseconds) / 1e3, their_seconds, quality)
 
