@@ -44,15 +44,18 @@ impl Schedule {
     /// not keep the cores busy.
     pub fn due(&self) -> Option<(Instant, Scope)> {
         let latest = self.latest?;
-        let whole = (latest + self.pause.max(4 * self.site_took), Scope::Site);
-        let Some(first) = self.first else { return Some(whole) };
+        let Some(first) = self.first else { return Some((latest + self.site_pause(), Scope::Site)) };
         let due = (latest + self.pause).min(first + self.patience);
         Some((self.rested.map_or(due, |rested| due.max(rested)), Scope::Changes))
     }
 
     /// Whether input has paused so long that a pass over the whole site should wait for no other.
     pub fn is_overdue(&self, now: Instant) -> bool {
-        self.latest.is_some_and(|latest| now > latest + self.pause.max(4 * self.site_took) + self.patience)
+        self.latest.is_some_and(|latest| now > latest + self.site_pause() + self.patience)
+    }
+
+    fn site_pause(&self) -> Duration {
+        self.pause.max(4 * self.site_took)
     }
 }
 

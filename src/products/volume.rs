@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 
+use super::canvas::MOST_PASSES;
 use super::distance::Distances;
 use super::raster::Raster;
 use super::tile::Cells;
@@ -46,11 +47,13 @@ pub fn occupancy(atlas: &Atlas, batch: &Batch) -> Vec<Option<GridTile<i8>>> {
     fn of<const D: usize>(atlas: &Atlas, batch: &Batch) -> Vec<Option<GridTile<i8>>> {
         let percent = |evidence| probability(evidence).map_or(UNKNOWN, |share| (share * 100.0 + 0.5) as i8);
         // Most cells were only passed, a whole number of times.
-        let passed: [_; 64] =
+        let passed: [_; MOST_PASSES as usize + 1] =
             std::array::from_fn(|count| percent(Vertex { value: MISS as f32, weight: count as f32 }));
         each_tile::<D, _>(atlas, batch, 0, |raster, cells| {
             GridTile::of(cells, UNKNOWN, atlas.resolution(), |index| match raster.evidence(index) {
-                Vertex { value, weight } if value == MISS as f32 => passed[(weight as u8).min(63) as usize],
+                Vertex { value, weight } if value == MISS as f32 => {
+                    passed[(weight as u8).min(MOST_PASSES) as usize]
+                }
                 evidence => percent(evidence),
             })
         })
