@@ -98,6 +98,10 @@ impl<const D: usize, const N: usize> Network<D, N> {
         network
     }
 
+    pub fn nodes(&self) -> usize {
+        self.links.len()
+    }
+
     pub fn push_node(&mut self) {
         self.links.push(Vec::new());
     }

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::ledger::Loop;
 use super::site::Site;
 use crate::geometry::Pose;
-use crate::graph::{Components, Network, PoseGraph, Unknowns, initialise};
+use crate::graph::{Components, Network, PoseGraph, Unknowns, Widening, initialise};
 use crate::loops::{LoopOrigin, Outcome, Rejection};
 use crate::solver::Edge;
 use crate::submap::RunId;
@@ -98,19 +98,14 @@ impl<const D: usize, const N: usize> Site<D, N> {
     /// Makes room for the loops that have been recorded since the last call, among as few nodes as can take the
     /// strain. Says which nodes it may have moved.
     pub fn relax_first_graph(&mut self) -> Vec<bool> {
-        let (disturbed, mut size) = (std::mem::take(&mut self.disturbed), NEIGHBOURHOOD);
-        while disturbed.len() < size {
-            let mut free = vec![false; self.nodes.len()];
-            for node in disturbed.iter().flat_map(|&end| self.network.around(end, size).reached) {
-                free[node] = true;
+        let disturbed = Vec::from_iter(std::mem::take(&mut self.disturbed));
+        if disturbed.len() < NEIGHBOURHOOD {
+            let mut widening = Widening::new(disturbed, NEIGHBOURHOOD);
+            while let Some(free) = widening.next(&self.network) {
+                if self.solve_among(&free) {
+                    return free;
+                }
             }
-            if 2 * free.iter().filter(|&&free| free).count() > free.len() {
-                break;
-            }
-            if self.solve_among(&free) {
-                return free;
-            }
-            size *= 4;
         }
         self.solve_first_graph();
         vec![true; self.nodes.len()]
