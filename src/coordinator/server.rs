@@ -17,7 +17,7 @@ pub struct Listeners {
     pub health: Option<Listener>,
 }
 
-/// Serves until the site is stopped, and then closes it.
+/// Serves until the site is stopped or its engine's thread dies, and then closes it.
 pub async fn serve(site: Site, Listeners { grpc, http, health }: Listeners) -> Result<(), ListenError> {
     let routes =
         Routes::new(fleet_server::FleetServer::new(site.clone()).max_decoding_message_size(MESSAGE_BYTES))
@@ -38,5 +38,8 @@ pub async fn serve(site: Site, Listeners { grpc, http, health }: Listeners) -> R
     };
     let served = tokio::try_join!(grpc.serve_grpc(routes, &names, site.stop().clone()), http, health);
     site.close().await;
-    served.map(drop)
+    match site.0.worker_panic.get() {
+        Some(panic) => Err(ListenError::Serve(format!("the engine's thread panicked: {panic}"))),
+        None => served.map(drop),
+    }
 }

@@ -1,7 +1,7 @@
 //! One handle to all that a coordinator holds.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, mpsc};
+use std::sync::{Arc, Mutex, OnceLock, mpsc};
 use std::time::{Duration, Instant, SystemTime};
 
 use tokio::sync::{Semaphore, watch};
@@ -55,6 +55,8 @@ pub(super) struct Shared {
     atlases: Atlases,
     worker: mpsc::Sender<Message>,
     worker_ended: Stop,
+    /// The message of the panic that ended it, if one did.
+    pub worker_panic: OnceLock<String>,
     /// Bound the memory and the cores that unpacking and drawing take.
     unpacking: Arc<Semaphore>,
     drawing: Arc<Semaphore>,
@@ -100,6 +102,7 @@ impl Site {
             atlases: Default::default(),
             worker,
             worker_ended: Stop::default(),
+            worker_panic: OnceLock::new(),
             unpacking: Semaphore::new(2).into(),
             drawing: Semaphore::new(cores).into(),
         }));
@@ -110,7 +113,7 @@ impl Site {
                 guarded(|| threads.quick.install(|| worker::run(handle.clone(), merger, messages, &threads)))
             {
                 // Serving on would keep every client waiting for a map that never changes.
-                tracing::error!("the engine's thread has ended, so the coordinator stops: {panic}");
+                handle.0.worker_panic.get_or_init(|| panic);
                 handle.stop().stop();
             }
             handle.0.worker_ended.stop();

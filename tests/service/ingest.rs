@@ -131,6 +131,27 @@ async fn a_submap_that_makes_the_engine_panic_is_set_aside_and_reported() {
     expect(status_at(&station.url, true).await);
 }
 
+#[tokio::test(flavor = "multi_thread")]
+async fn a_panic_that_ends_the_engines_thread_ends_the_coordinator_with_an_error_and_loses_nothing() {
+    /// Panics again when the guard round the engine drops it.
+    struct Uncatchable;
+    impl Drop for Uncatchable {
+        fn drop(&mut self) {
+            panic!("past the guard");
+        }
+    }
+    let folder = tempfile::tempdir().unwrap();
+    let station = Station::start(folder.path()).await;
+    RawAgent::deliver(&station.url, &SUBMAPS[0][..1]).await;
+    station.stop().await;
+
+    let hook: fn(&Submap) = |_| std::panic::panic_any(Uncatchable);
+    let station = Station::start_with(folder.path(), &settings(), Protection::default(), hook).await;
+    let error = station.ended().await.unwrap_err().to_string();
+    assert!(error.contains("the engine's thread panicked: past the guard"), "{error}");
+    assert_eq!(Station::start(folder.path()).await.settled().await.maps[0].submaps().count(), 1);
+}
+
 /// Seeded mutations of one good message of each kind, through the real handlers and into the engine.
 #[tokio::test(flavor = "multi_thread")]
 async fn mutated_messages_get_an_answer_and_crash_nothing() {

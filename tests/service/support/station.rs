@@ -65,9 +65,13 @@ impl Station {
         self.site.robots().iter().map(|robot| robot.submaps).sum()
     }
 
-    pub async fn stop(mut self) {
+    pub async fn stop(self) {
         self.site.stop().stop();
-        soon(&mut self.serving).await.unwrap().unwrap();
+        self.ended().await.unwrap();
+    }
+
+    pub async fn ended(mut self) -> Result<(), ListenError> {
+        soon(&mut self.serving).await.unwrap()
     }
 }
 
