@@ -77,10 +77,19 @@ impl Query {
         let send = async |update| out.send(pb::TileUpdate { update: Some(update) }).await;
         let (mut sent, mut revision) = (BTreeMap::new(), 0);
         loop {
-            let fresh =
-                |snapshot: &Snapshot| snapshot.revision != revision && find_map(snapshot, self.map).is_ok();
+            let has_map = |snapshot: &Snapshot| find_map(snapshot, self.map).is_ok();
+            let fresh = |snapshot: &Snapshot| {
+                snapshot.revision != revision && (has_map(snapshot) || !sent.is_empty())
+            };
             let snapshot = self.site.view_when(|view| fresh(&view.snapshot)).await?.snapshot.clone();
             revision = snapshot.revision;
+            if !has_map(&snapshot) {
+                for gone in std::mem::take(&mut sent).into_keys() {
+                    send(Update::Tile(named(&pb::Tile { revision, ..Default::default() }, gone))).await?;
+                }
+                send(Update::Complete(revision)).await?;
+                continue;
+            }
             let plan = self.plan(snapshot, true).await?;
             for &gone in sent.keys().filter(|tile| !plan.tiles.contains_key(tile)) {
                 send(Update::Tile(named(&plan.blank, gone))).await?;

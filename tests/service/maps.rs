@@ -204,6 +204,26 @@ async fn watchers_get_only_changes_and_a_held_revision_stands_still() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn a_watchers_tiles_go_with_a_removed_run_and_return_with_it() {
+    let folder = tempfile::tempdir().unwrap();
+    let station = Station::start(folder.path()).await;
+    RawAgent::deliver(&station.url, &SUBMAPS[0][..2]).await;
+    let tiles = Some(pb::TilesRequest { map: 1, ..whole(pb::Product::Slice) });
+    let request = pb::WatchTilesRequest { tiles, period_seconds: 0.0 };
+    let mut updates = station.maps().await.watch_tiles(request).await.unwrap().into_inner();
+    let mut slice = Slice::default();
+    let mut walls = async || {
+        follow(&mut updates, &mut slice, station.settled().await.revision).await;
+        slice.grid().cells.iter().filter(|&&cell| cell == 100).count()
+    };
+    assert!(walls().await > 100);
+    succeeds(&["admin", "--coordinator", &station.url, "remove", "r0"]).await;
+    assert_eq!(walls().await, 0);
+    succeeds(&["admin", "--coordinator", &station.url, "undo"]).await;
+    assert!(walls().await > 100);
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn health_and_reflection_name_the_services() {
     use tonic_reflection::pb::v1::server_reflection_response::MessageResponse;
     use tonic_reflection::pb::v1::{
