@@ -57,7 +57,9 @@ impl Pipeline<'_> {
                 let (input, mut shaper) = (&self.shared.settings.input, None);
                 let mut shape = |(dimension, scan)| {
                     let shaper = shaper.get_or_insert_with(|| Shaper::new(dimension, input));
-                    (shaper.dimension(), shaper.shape(scan))
+                    let scan = shaper.shape(scan);
+                    *lock(&self.shared.upright_from_odom) = shaper.upright_from_odom();
+                    (shaper.dimension(), scan)
                 };
                 self.map(pushed.map(|event| Ok(event.map(&mut shape))), None)
             }

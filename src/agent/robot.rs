@@ -42,6 +42,8 @@ pub(super) struct Shared {
     pub skipped: AtomicU64,
     /// With the stamp of its latest scan.
     pub tracker: Mutex<Option<(Tracker, Stamp)>>,
+    /// From the robot's odometry frame to the tracker's. They differ if pushed scans are flattened.
+    pub upright_from_odom: Mutex<Pose<3>>,
     located: watch::Sender<Option<Located>>,
     scans: mpsc::Sender<(Dimension, Scan)>,
     dimension: OnceLock<Dimension>,
@@ -61,6 +63,7 @@ impl Robot {
             correction: Default::default(),
             skipped: Default::default(),
             tracker: Default::default(),
+            upright_from_odom: Default::default(),
             located: Default::default(),
             scans,
             dimension: Default::default(),
@@ -133,7 +136,8 @@ impl Shared {
             return;
         };
         tracker.correct(correction.sequence, pose);
-        if let Some((map_from_sensor, map_from_odom)) = tracker.map_from_sensor().zip(tracker.map_from_odom())
+        if let Some((map_from_sensor, map_from_upright)) =
+            tracker.map_from_sensor().zip(tracker.map_from_odom())
         {
             let (map, revision) = (RunId(correction.map), correction.revision);
             self.located.send_replace(Some(Located {
@@ -141,7 +145,7 @@ impl Shared {
                 map,
                 revision,
                 map_from_sensor,
-                map_from_odom,
+                map_from_odom: map_from_upright * *lock(&self.upright_from_odom),
             }));
         }
     }

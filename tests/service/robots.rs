@@ -131,6 +131,31 @@ async fn bad_scans_are_refused_and_3d_scans_are_flattened_on_request() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn a_flattened_robots_correction_is_for_its_own_tilted_odometry_frame() {
+    let folder = tempfile::tempdir().unwrap();
+    let station = Station::start(folder.path()).await;
+    let flags = [LIVE, ["--set", "input.flatten=true"], ["--set", "agent.flush_after_seconds=0.2"]].concat();
+    let (_agent, local) = Process::agent(folder.path(), "r", &station.url, &flags).serving().await;
+    let mut client = RobotClient::new(remote(&local).connect().await.unwrap());
+    let mut poses = client.watch_pose(pb::WatchPoseRequest {}).await.unwrap().into_inner();
+    let (mut scans, tilt) = (scans_in_3d(), Pose::<3>::exp(&[0.0, 0.0, 0.0, 0.3, -0.2, 0.0].into()));
+    scans.iter_mut().for_each(|scan| scan.odom_from_sensor = Some(tilt * scan.odom_from_sensor.unwrap()));
+    let messages: Vec<_> = scans.iter().map(|scan| scan_message(scan, Dimension::Three)).collect();
+    client.push_scans(tokio_stream::iter(messages)).await.unwrap();
+
+    let last = scans.last().unwrap();
+    let located = loop {
+        let pose = soon(poses.message()).await.unwrap().unwrap();
+        if pose.stamp_ns == last.stamp.0 {
+            break pose;
+        }
+    };
+    let corrected = wire::pose(located.map_from_odom, "").unwrap() * last.odom_from_sensor.unwrap();
+    let error = wire::pose(located.map_from_sensor, "").unwrap().between(&corrected);
+    assert!(error.angle() < 0.03 && error.translation.xy().norm() < 0.05, "{error:?}");
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn a_rebooted_robot_becomes_a_new_run_and_merges_again() {
     let folder = tempfile::tempdir().unwrap();
     let station = Station::start(folder.path()).await;
