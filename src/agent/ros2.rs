@@ -21,7 +21,9 @@ const MAP_PERIOD: Duration = Duration::from_secs(5);
 /// Joins the DDS domain and feeds a live agent until `stop`.
 pub async fn bridge_ros2(robot: Robot, coordinator: &Remote, stop: &Stop) -> Result<(), Ros2Error> {
     let settings = &robot.0.settings;
-    let (scans, link) = ros2::connect(&settings.ros2, &settings.input)?;
+    let counter = robot.clone();
+    let on_dropped = Box::new(move || count_dropped(&counter, "scans come faster than they are mapped"));
+    let (scans, link) = ros2::connect(&settings.ros2, &settings.input, on_dropped)?;
     let (runtime, feeder, (done, fed)) =
         (tokio::runtime::Handle::current(), robot.clone(), oneshot::channel());
     std::thread::spawn(move || done.send(feed(&feeder, scans, &runtime)));
@@ -59,13 +61,17 @@ fn feed(robot: &Robot, scans: Scans, runtime: &tokio::runtime::Handle) -> Result
             continue;
         };
         if let Err(refusal) = runtime.block_on(robot.push_scan(dimension, scan)) {
-            let skipped = robot.skip_scan();
-            if skipped.is_power_of_two() {
-                tracing::warn!("{}; {skipped} scans dropped so far", refusal.message());
-            }
+            count_dropped(robot, refusal.message());
         }
     }
     Ok(())
+}
+
+fn count_dropped(robot: &Robot, cause: &str) {
+    let skipped = robot.skip_scan();
+    if skipped.is_power_of_two() {
+        tracing::warn!("{cause}; {skipped} scans dropped so far");
+    }
 }
 
 async fn follow_map(robot: &Robot, coordinator: &Remote, link: &Link) -> Result<Infallible, Status> {

@@ -40,6 +40,9 @@ pub enum Ros2Error {
 /// [`Link`] is stopped.
 pub type Scans = Receiver<Result<Scan, Ros2Error>>;
 
+/// Is called for each scan that finds the queue full.
+pub type OnDropped = Box<dyn Fn() + Send>;
+
 /// What the node is asked to publish.
 #[derive(Clone, Default)]
 struct Wishes {
@@ -70,10 +73,14 @@ impl Link {
 }
 
 /// Joins the DDS domain on a thread of its own. The scan topic need not exist yet.
-pub fn connect(settings: &Ros2Settings, input: &InputSettings) -> Result<(Scans, Link), Ros2Error> {
+pub fn connect(
+    settings: &Ros2Settings,
+    input: &InputSettings,
+    on_dropped: OnDropped,
+) -> Result<(Scans, Link), Ros2Error> {
     let (sender, scans) = mpsc::sync_channel(QUEUED_SCANS);
     let (link, wishes) = watch::channel(Wishes::default());
-    node::start(settings, input, sender, wishes)?;
+    node::start(settings, input, sender, on_dropped, wishes)?;
     Ok((scans, Link(link)))
 }
 
@@ -85,6 +92,7 @@ mod node {
         _: &Ros2Settings,
         _: &InputSettings,
         _: mpsc::SyncSender<Result<Scan, Ros2Error>>,
+        _: OnDropped,
         _: watch::Receiver<Wishes>,
     ) -> Result<(), Ros2Error> {
         Err(Ros2Error::NotBuilt)

@@ -8,7 +8,7 @@ use tokio::sync::watch;
 use super::dds::{Participant, SENSOR, STATIC, Subscription, fault};
 use super::intake::{Intake, SECOND};
 use super::outgoing::Outgoing;
-use super::{Ros2Error, Ros2Settings, Wishes};
+use super::{OnDropped, Ros2Error, Ros2Settings, Wishes};
 use crate::formats::InputSettings;
 use crate::formats::ros::{Kind, last_name};
 use crate::geometry::Scan;
@@ -26,6 +26,7 @@ pub(super) fn start(
     settings: &Ros2Settings,
     input: &InputSettings,
     sender: Sender,
+    on_dropped: OnDropped,
     wishes: watch::Receiver<Wishes>,
 ) -> Result<(), Ros2Error> {
     let mut node = Node::new(settings, input)?;
@@ -37,7 +38,7 @@ pub(super) fn start(
                     runtime.block_on(async {
                         tokio::select! {
                             outcome = spinner.spin() => outcome.map_err(fault),
-                            outcome = node.run(&sender, wishes) => outcome,
+                            outcome = node.run(&sender, &on_dropped, wishes) => outcome,
                         }
                     })
                 },
@@ -59,7 +60,6 @@ struct Node {
     first_seen: Option<i64>,
     /// When a scan last came, or the user was last told that none does.
     last_heard: i64,
-    dropped: u64,
 }
 
 impl Node {
@@ -76,19 +76,15 @@ impl Node {
             }
         }
         let (intake, outgoing) = (Intake::new(input.clone()), Outgoing::new(&mut participant, settings)?);
-        Ok(Self {
-            participant,
-            input,
-            subscriptions,
-            intake,
-            outgoing,
-            first_seen: None,
-            last_heard: 0,
-            dropped: 0,
-        })
+        Ok(Self { participant, input, subscriptions, intake, outgoing, first_seen: None, last_heard: 0 })
     }
 
-    async fn run(&mut self, sender: &Sender, wishes: watch::Receiver<Wishes>) -> Result<(), Ros2Error> {
+    async fn run(
+        &mut self,
+        sender: &Sender,
+        on_dropped: &OnDropped,
+        wishes: watch::Receiver<Wishes>,
+    ) -> Result<(), Ros2Error> {
         let (started, mut next_search) = (Instant::now(), 0);
         while wishes.has_changed().is_ok() && !wishes.borrow().stop {
             let now = started.elapsed().as_nanos() as i64;
@@ -102,7 +98,7 @@ impl Node {
                 match sender.try_send(Ok(scan)) {
                     Ok(()) => {}
                     Err(TrySendError::Disconnected(_)) => return Ok(()),
-                    Err(TrySendError::Full(_)) => self.count_dropped(),
+                    Err(TrySendError::Full(_)) => on_dropped(),
                 }
             }
             let Wishes { map_from_odom: correction, grid, .. } = wishes.borrow().clone();
@@ -115,13 +111,6 @@ impl Node {
             tokio::time::sleep(POLL).await;
         }
         Ok(())
-    }
-
-    fn count_dropped(&mut self) {
-        self.dropped += 1;
-        if self.dropped.is_power_of_two() {
-            tracing::warn!("scans come faster than they are mapped; {} dropped so far", self.dropped);
-        }
     }
 
     fn receive(&mut self, now: i64) {
