@@ -31,10 +31,13 @@ impl<const D: usize, const N: usize> Site<D, N> {
     pub fn take_back(&mut self, lent: Self) {
         let covered = lent.nodes.len();
         for (node, Node { submap, place, refined, grid, .. }) in self.nodes.iter_mut().zip(lent.nodes) {
+            node.published.take_if(|_| node.refined != refined);
             (node.submap, node.place, node.refined, node.grid) = (submap, place, refined, grid);
         }
-        (covered..self.nodes.len()).for_each(|node| self.carry_on(node));
-        self.nodes.iter_mut().for_each(|node| node.published = None);
+        for node in covered..self.nodes.len() {
+            self.carry_on(node);
+            self.nodes[node].published = None;
+        }
         self.publish_poses();
         (self.adjustments, self.judged, self.notes) = (lent.adjustments, lent.judged, lent.notes);
         self.optimised = lent.optimised && lent.updates == self.updates;

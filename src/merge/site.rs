@@ -235,12 +235,13 @@ impl<const D: usize, const N: usize> Site<D, N> {
         self.nodes.iter().flat_map(|node| node.refined.iter().map(|refined| node.pose * *refined)).collect()
     }
 
+    /// A node whose poses are those of [`Self::keyframe_poses`] stays the same to the bit.
     pub fn set_keyframe_poses(&mut self, poses: &[Pose<D>]) {
         for node in &mut self.nodes {
-            node.refined = poses[node.keyframe_numbers()]
-                .iter()
-                .map(|pose| node.pose.between(pose).renormalised())
-                .collect();
+            let own = &poses[node.keyframe_numbers()];
+            if own.iter().enumerate().any(|(keyframe, pose)| *pose != node.map_from_keyframe(keyframe)) {
+                node.refined = own.iter().map(|pose| node.pose.between(pose).renormalised()).collect();
+            }
         }
     }
 }
