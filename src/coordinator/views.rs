@@ -55,24 +55,20 @@ pub struct Atlases(Mutex<FxHashMap<RunId, (u64, Arc<Atlas>)>>);
 
 impl Atlases {
     pub fn of(&self, snapshot: &Snapshot, map: &Map, settings: &ProductSettings) -> Arc<Atlas> {
-        let earlier: Vec<_> = match &*lock(&self.0) {
-            atlases
-                if let Some((revision, atlas)) = atlases.get(&map.id)
-                    && *revision == snapshot.revision =>
-            {
-                return atlas.clone();
-            }
-            atlases => atlases.values().map(|(_, atlas)| atlas.clone()).collect(),
-        };
+        let kept = lock(&self.0).clone();
+        if let Some((_, atlas)) = kept.get(&map.id).filter(|(revision, _)| *revision == snapshot.revision) {
+            return atlas.clone();
+        }
+        let earlier: Vec<_> = kept.into_values().map(|(_, atlas)| atlas).collect();
         let atlas = Arc::new(Atlas::following(&earlier, map, settings));
         let mut atlases = lock(&self.0);
-        if atlases.values().any(|(revision, _)| *revision > snapshot.revision)
-            && atlases.contains_key(&map.id)
-        {
-            return atlas;
+        // A reader of a held revision must not evict what readers of the latest one use.
+        if atlases.values().all(|(revision, _)| *revision <= snapshot.revision) {
+            atlases.retain(|&id, _| snapshot.maps.iter().any(|map| map.id == id));
         }
-        atlases.retain(|&id, _| snapshot.maps.iter().any(|map| map.id == id));
-        atlases.insert(map.id, (snapshot.revision, atlas.clone()));
+        if atlases.get(&map.id).is_none_or(|(revision, _)| *revision < snapshot.revision) {
+            atlases.insert(map.id, (snapshot.revision, atlas.clone()));
+        }
         atlas
     }
 }

@@ -4,6 +4,7 @@
 //!
 //! A body's step is a twist in the window's frame, applied on the left.
 
+use nalgebra::SMatrix;
 use rustc_hash::FxHashMap;
 
 use super::features::Features;
@@ -45,15 +46,31 @@ struct Bodies<const D: usize, const N: usize> {
 pub(super) fn cluster_rows<const D: usize, const N: usize>(
     moments: &Moments<D>,
     normal: &Vector<D>,
-) -> (Matrix<N>, Vector<N>, nalgebra::SMatrix<f64, N, D>) {
+) -> (Matrix<N>, Vector<N>, SMatrix<f64, N, D>) {
     let row = plane_row::<D, N>(&moments.mean(), normal);
-    let mut by_point = nalgebra::SMatrix::<f64, N, D>::zeros();
+    let mut by_point = SMatrix::<f64, N, D>::zeros();
     for axis in 0..D {
         let column = plane_row::<D, N>(&Vector::from_fn(|other, _| f64::from(other == axis)), normal);
         (D..N).for_each(|turn| by_point[(turn, axis)] = column[turn]);
     }
     let spread = by_point * moments.scatter();
     (row * row.transpose() * moments.count + spread * by_point.transpose(), row * moments.count, spread)
+}
+
+/// `block -= left · rightᵀ`, in plain loops that inline into [`widest`].
+#[inline(always)]
+fn subtract_product<const D: usize, const N: usize>(
+    block: &mut Matrix<N>,
+    left: &SMatrix<f64, N, D>,
+    right: &SMatrix<f64, N, D>,
+) {
+    let (left, right) = (&left.data.0, &right.data.0);
+    for (column, values) in block.data.0.iter_mut().enumerate() {
+        for (row, value) in values.iter_mut().enumerate() {
+            *value -= (1..D)
+                .fold(left[0][row] * right[0][column], |sum, at| sum + left[at][row] * right[at][column]);
+        }
+    }
 }
 
 impl<const D: usize, const N: usize> Problem for Bodies<D, N> {
@@ -88,15 +105,7 @@ impl<const D: usize, const N: usize> Problem for Bodies<D, N> {
                 || {
                     for (index, (a, cross)) in crosses.iter().enumerate() {
                         for (b, other) in &crosses[index..] {
-                            let block = &mut couplings[a * moves.len() + b].data.0;
-                            for (column, values) in block.iter_mut().enumerate() {
-                                for (row, value) in values.iter_mut().enumerate() {
-                                    *value -= (1..D)
-                                        .fold(cross.data.0[0][row] * other.data.0[0][column], |sum, at| {
-                                            sum + cross.data.0[at][row] * other.data.0[at][column]
-                                        });
-                                }
-                            }
+                            subtract_product(&mut couplings[a * moves.len() + b], cross, other);
                         }
                     }
                 },
