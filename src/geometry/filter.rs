@@ -28,9 +28,19 @@ pub fn tagged_voxel_centroids<const D: usize, T>(
     points: impl Iterator<Item = (Vector<D>, T)>,
     size: f64,
 ) -> (Vec<Vector<D>>, Vec<T>) {
-    let mut slots =
-        FxHashMap::with_capacity_and_hasher((points.size_hint().0 / 4).max(1024), Default::default());
-    let (mut sums, mut last): (Vec<(Vector<D>, f64, T)>, _) = (Vec::new(), None);
+    voxel_sums(points, size).into_iter().map(|(sum, count, tag)| (sum / count, tag)).unzip()
+}
+
+/// The sum and the number of each occupied voxel's points and the tag of its first, in the order of first meeting.
+/// It is quicker if `points` knows an upper bound of its length.
+pub fn voxel_sums<const D: usize, T>(
+    points: impl Iterator<Item = (Vector<D>, T)>,
+    size: f64,
+) -> Vec<(Vector<D>, f64, T)> {
+    const MOST_RESERVED: usize = 1 << 16;
+    let expected = points.size_hint().1.map_or(1024, |most| most.min(most / 2 + 1024).min(MOST_RESERVED));
+    let mut slots = FxHashMap::with_capacity_and_hasher(expected, Default::default());
+    let (mut sums, mut last): (Vec<(Vector<D>, f64, T)>, _) = (Vec::with_capacity(expected), None);
     points.for_each(|(point, tag)| {
         let voxel = voxel_of(&point, 1.0 / size);
         // A scan's next point is often in the same voxel.
@@ -45,7 +55,7 @@ pub fn tagged_voxel_centroids<const D: usize, T>(
         sums[slot as usize].0 += point;
         sums[slot as usize].1 += 1.0;
     });
-    sums.into_iter().map(|(sum, count, tag)| (sum / count, tag)).unzip()
+    sums
 }
 
 /// Statistical outlier removal: given each point's mean distance to its neighbours, says which points lie

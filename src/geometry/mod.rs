@@ -8,15 +8,17 @@ mod eigen;
 mod filter;
 mod moments;
 mod pose;
+mod prefetch;
 mod scan;
 mod search;
 mod tangent;
 mod wide;
 
 pub use eigen::Eigen;
-pub use filter::{statistical_inliers, tagged_voxel_centroids, voxel_centroids, voxel_of};
+pub use filter::{statistical_inliers, tagged_voxel_centroids, voxel_centroids, voxel_of, voxel_sums};
 pub use moments::Moments;
 pub use pose::Pose;
+pub use prefetch::{prefetch, prefetch_all, read_ahead};
 pub use scan::{Dimension, Point, Scan, Stamp, point_of, vector_of};
 pub use search::KdTree;
 pub use tangent::{

@@ -55,7 +55,8 @@ impl<const D: usize> Place<D> {
                 keyframe.points.iter().map(vector_of::<D>).filter(|point| point.norm() < 3.0 * scale.reach);
             near.map(move |point| (pose.apply(&point), pose))
         });
-        let (points, seen_from) = tagged_voxel_centroids(seen, Self::spacing(&scale));
+        let most = keyframes.iter().map(|keyframe| keyframe.points.len()).sum();
+        let (points, seen_from) = tagged_voxel_centroids(seen.take(most), Self::spacing(&scale));
         let surface = Surface::new(&points, |index| seen_from[index].translation);
         let probes = surface.sample(Self::PROBES);
         let mut thicknesses: Vec<_> = probes.iter().map(|surfel| surfel.thickness).collect();

@@ -2,9 +2,9 @@
 
 use std::hash::BuildHasher;
 
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::FxBuildHasher;
 
-use crate::geometry::{Point, Pose, Vector, vector_of, voxel_of};
+use crate::geometry::{Point, Pose, Vector, vector_of, voxel_of, voxel_sums};
 use crate::grid::{Patches, Shape};
 
 /// A place on a beam, in the sensor's frame and in cells.
@@ -57,15 +57,8 @@ pub(super) fn gathered<const D: usize>(
     points: impl Iterator<Item = Vector<D>>,
     size: f64,
 ) -> Vec<(Vector<D>, f64)> {
-    let mut slots =
-        FxHashMap::with_capacity_and_hasher(points.size_hint().1.unwrap_or(0), Default::default());
-    let mut sums: Vec<(Vector<D>, f64)> = Vec::new();
-    for point in points {
-        let slot = *slots.entry(voxel_of(&point, 1.0 / size)).or_insert(sums.len());
-        sums.resize(slots.len(), (Vector::zeros(), 0.0));
-        sums[slot] = (sums[slot].0 + point, sums[slot].1 + 1.0);
-    }
-    sums.into_iter().map(|(sum, count)| (sum / count, count)).collect()
+    let sums = voxel_sums(points.map(|point| (point, ())), size);
+    sums.into_iter().map(|(sum, count, ())| (sum / count, count)).collect()
 }
 
 /// The beam ends of each scan, about one to a cell, with normals from the surfaces that all these scans see.

@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 
 use super::calibration::{Bend, Evidence, Velocity};
 use super::{PlaneInformation, Surfel};
-use crate::geometry::{KdTree, Matrix, Pose, Vector, plane_row, tagged_voxel_centroids};
+use crate::geometry::{KdTree, Matrix, Pose, Vector, plane_row, read_ahead, tagged_voxel_centroids};
 use crate::solver::cauchy;
 use crate::submap::Scale;
 
@@ -87,10 +87,14 @@ impl<const D: usize> LocalMap<D> {
         self.keyframes.push_back(Kept { pose: *pose, velocity, points });
         let origin = pose.translation;
         let placed = self.keyframes.iter().enumerate().flat_map(|(index, kept)| {
-            kept.points.iter().map(move |(point, bend)| (point - origin + bend * amounts, index as u8))
+            kept.points
+                .iter()
+                .inspect(|&point| read_ahead(point))
+                .map(move |(point, bend)| (point - origin + bend * amounts, index as u8))
         });
+        let count = self.keyframes.iter().map(|kept| kept.points.len()).sum();
         self.origin = origin;
-        (self.points, self.seen_from) = tagged_voxel_centroids(placed, voxel);
+        (self.points, self.seen_from) = tagged_voxel_centroids(placed.take(count), voxel);
         self.tree = KdTree::new(&self.points);
         self.surfels = vec![None; self.points.len()];
     }
