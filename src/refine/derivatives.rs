@@ -16,7 +16,7 @@ struct Row<const N: usize> {
 
 impl<const D: usize, const N: usize> Sink<D, N> for Vec<Row<N>> {
     fn observe(&mut self, by_pose: &Vector<N>, spot: &Spot<D>, residual: f64, weight: f64) {
-        let by_node = spot.corners.iter().copied().zip(spot.shares).take(1 << D).collect();
+        let by_node = spot.corners.iter().copied().zip(spot.shares).collect();
         self.extend((weight > 0.0).then_some(Row { by_pose: *by_pose, by_node, residual }));
     }
 
@@ -52,7 +52,7 @@ fn check<const D: usize, const N: usize>(terms: &impl Terms<D, N>, case: Case) {
         weight: 1.0,
     };
     let filled: Vec<_> = vertices_between([-5; D], [4; D]).map(in_cell).collect();
-    let mut lattice = Lattice::<D>::mapped(&[filled], &[Pose::identity()], true);
+    let mut lattice = Lattice::<D>::mapped(&[filled], &[Pose::identity()], true, 1);
     let mut changes = Vec::<f64>::new();
     for node in 0..lattice.nodes.len() {
         let (distance, roughness) = (normal.dot(&lattice.position(node)), f64::from(case == Case::RoughMap));

@@ -1,7 +1,9 @@
 //! The grid unknowns of one iteration: the corners of every cell that a sample falls in. Lengths are in cells.
 
+use std::ops::Range;
+
 use super::samples::Sample;
-use crate::geometry::{Pose, Vector};
+use crate::geometry::{Pose, Vector, read_ahead};
 use crate::grid::{Cursor, Index, SparseGrid, Stencil, position_of};
 
 const NONE: u32 = u32::MAX;
@@ -19,7 +21,8 @@ pub(super) struct Node<const D: usize> {
 /// A place in the lattice.
 pub(super) struct Spot<'a, const D: usize> {
     pub stencil: Stencil<D>,
-    pub corners: &'a [u32; 8],
+    /// There are `2^D`, with as many shares.
+    pub corners: &'a [u32],
     pub shares: [f64; 8],
 }
 
@@ -34,18 +37,46 @@ pub(super) struct Lattice<const D: usize> {
     /// One more than the number of each node, and of each cell by its lowest corner.
     node_numbers: SparseGrid<u32, D>,
     cell_numbers: SparseGrid<u32, D>,
-    cells: Vec<[u32; 8]>,
+    /// The `2^D` corners of each cell.
+    corners: Vec<u32>,
 }
 
 impl<const D: usize> Lattice<D> {
     /// Maps the samples from `poses`, which are in cells: each node gets their weighted mean. If `sloped`,
     /// the values are distances, which a sample carries to a node along its normal.
-    pub fn mapped(samples: &[Vec<Sample<D>>], poses: &[Pose<D>], sloped: bool) -> Self {
+    /// The scans are summed in `parts`, side by side.
+    pub fn mapped(samples: &[Vec<Sample<D>>], poses: &[Pose<D>], sloped: bool, parts: usize) -> Self {
+        let mut lattice = Self::summed(samples, poses, sloped, parts);
+        lattice.nodes.iter_mut().for_each(|node| node.value /= node.hits);
+        lattice.normals = lattice.nodes.iter().map(|node| node.gradient / node.hits).collect();
+        lattice.neighbours = vec![[[NONE; 2]; D]; lattice.nodes.len()];
+        for corners in lattice.corners.chunks_exact(1 << D) {
+            for (corner, axis) in (0..1 << D).flat_map(|corner| (0..D).map(move |axis| (corner, axis))) {
+                lattice.neighbours[corners[corner] as usize][axis][!corner >> axis & 1] =
+                    corners[corner ^ 1 << axis];
+            }
+        }
+        lattice.differentiate();
+        lattice
+    }
+
+    /// Its nodes hold weighted sums, with those of the normals in place of the gradients.
+    fn summed(samples: &[Vec<Sample<D>>], poses: &[Pose<D>], sloped: bool, parts: usize) -> Self {
+        if parts > 1 {
+            let half =
+                |scans: Range<usize>| Self::summed(&samples[scans.clone()], &poses[scans], sloped, parts / 2);
+            let middle = poses.len() / 2;
+            let (mut early, late) = rayon::join(|| half(0..middle), || half(middle..poses.len()));
+            early.absorb(&late);
+            return early;
+        }
         let mut lattice = Self::default();
         for (samples, pose) in samples.iter().zip(poses) {
             for sample in samples {
+                read_ahead(sample);
                 let stencil = Stencil::at(&pose.apply(&sample.point));
-                let corners = lattice.cell(&stencil);
+                let cell = lattice.cell(&stencil);
+                let corners = &lattice.corners[cell << D..][..1 << D];
                 let normal = if sloped { pose.rotation * sample.normal } else { Vector::zeros() };
                 let at_base = sample.target - normal.dot(&stencil.fraction);
                 for (corner, share) in stencil.weights().into_iter().enumerate().take(1 << D) {
@@ -59,38 +90,55 @@ impl<const D: usize> Lattice<D> {
                 }
             }
         }
-        lattice.nodes.iter_mut().for_each(|node| node.value /= node.hits);
-        lattice.normals = lattice.nodes.iter().map(|node| node.gradient / node.hits).collect();
-        lattice.neighbours = vec![[[NONE; 2]; D]; lattice.nodes.len()];
-        for corners in &lattice.cells {
-            for (corner, axis) in (0..1 << D).flat_map(|corner| (0..D).map(move |axis| (corner, axis))) {
-                lattice.neighbours[corners[corner] as usize][axis][!corner >> axis & 1] =
-                    corners[corner ^ 1 << axis];
-            }
-        }
-        lattice.differentiate();
         lattice
     }
 
-    /// The corners of a cell, which are made if need be.
-    #[inline]
-    fn cell(&mut self, stencil: &Stencil<D>) -> [u32; 8] {
-        let slot = self.cell_numbers.entry(stencil.base);
-        if *slot == 0 {
-            let mut corners = [0; 8];
-            for (corner, number) in corners.iter_mut().enumerate().take(1 << D) {
-                let slot = self.node_numbers.entry(stencil.corner(corner));
-                if *slot == 0 {
-                    self.nodes.push(Node { value: 0.0, hits: 0.0, gradient: Vector::zeros() });
-                    self.indices.push(stencil.corner(corner));
-                    *slot = self.nodes.len() as u32;
-                }
-                *number = *slot - 1;
+    /// Adds the sums of later scans. Nodes get the numbers that one pass over all scans would give them.
+    fn absorb(&mut self, later: &Self) {
+        let mut add = |(&index, more): (&Index<D>, &Node<D>)| {
+            let number = self.node(index);
+            let node = &mut self.nodes[number as usize];
+            *node = Node {
+                value: node.value + more.value,
+                hits: node.hits + more.hits,
+                gradient: node.gradient + more.gradient,
+            };
+            number
+        };
+        let numbers: Vec<_> = later.indices.iter().zip(&later.nodes).map(&mut add).collect();
+        for corners in later.corners.chunks_exact(1 << D) {
+            let slot = self.cell_numbers.entry(later.indices[corners[0] as usize]);
+            if *slot == 0 {
+                self.corners.extend(corners.iter().map(|&corner| numbers[corner as usize]));
+                *slot = (self.corners.len() >> D) as u32;
             }
-            self.cells.push(corners);
-            *slot = self.cells.len() as u32;
         }
-        self.cells[*slot as usize - 1]
+    }
+
+    /// The number of a cell, which is made if need be.
+    #[inline(always)]
+    fn cell(&mut self, stencil: &Stencil<D>) -> usize {
+        if let Some(known) = (*self.cell_numbers.entry(stencil.base) as usize).checked_sub(1) {
+            return known;
+        }
+        let cell = self.corners.len() >> D;
+        for corner in 0..1 << D {
+            let node = self.node(stencil.corner(corner));
+            self.corners.push(node);
+        }
+        *self.cell_numbers.entry(stencil.base) = cell as u32 + 1;
+        cell
+    }
+
+    /// The number of a node, which is made if need be.
+    fn node(&mut self, index: Index<D>) -> u32 {
+        let slot = self.node_numbers.entry(index);
+        if *slot == 0 {
+            self.nodes.push(Node { value: 0.0, hits: 0.0, gradient: Vector::zeros() });
+            self.indices.push(index);
+            *slot = self.nodes.len() as u32;
+        }
+        *slot - 1
     }
 
     /// Brings the nodes' gradients up to date with their values.
@@ -125,33 +173,37 @@ impl<const D: usize> Lattice<D> {
     }
 
     pub fn finder(&self) -> Finder<'_, D> {
-        Finder { cursor: self.cell_numbers.cursor(), cells: &self.cells }
+        Finder { cursor: self.cell_numbers.cursor(), corners: &self.corners }
     }
 
     /// The value at a spot, and the interpolated gradient of its corners.
     ///
     /// Unlike the interpolation's own derivative, this gradient is a field that the lattice can hold. So a
     /// step can move poses and map together at no cost, which is what takes drift out.
-    #[inline]
+    #[inline(always)]
     pub fn read(&self, spot: &Spot<D>) -> (f64, Vector<D>) {
-        (0..1 << D).fold((0.0, Vector::zeros()), |(value, gradient), corner| {
-            let node = &self.nodes[spot.corners[corner] as usize];
-            (value + node.value * spot.shares[corner], gradient + node.gradient * spot.shares[corner])
-        })
+        let (mut value, mut gradient) = (0.0, Vector::zeros());
+        for (&corner, share) in spot.corners[..1 << D].iter().zip(spot.shares) {
+            let node = &self.nodes[corner as usize];
+            value += node.value * share;
+            gradient += node.gradient * share;
+        }
+        (value, gradient)
     }
 }
 
 /// Finds the cells around positions.
 pub(super) struct Finder<'a, const D: usize> {
     cursor: Cursor<'a, u32, D>,
-    cells: &'a [[u32; 8]],
+    corners: &'a [u32],
 }
 
 impl<'a, const D: usize> Finder<'a, D> {
-    #[inline]
+    #[inline(always)]
     pub fn spot(&mut self, position: &Vector<D>) -> Option<Spot<'a, D>> {
         let stencil = Stencil::at(position);
-        let corners = &self.cells[(self.cursor.get(stencil.base) as usize).checked_sub(1)?];
+        let cell = (self.cursor.get(stencil.base) as usize).checked_sub(1)?;
+        let corners = &self.corners[cell << D..][..1 << D];
         Some(Spot { stencil, corners, shares: stencil.weights() })
     }
 }

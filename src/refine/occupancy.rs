@@ -8,7 +8,7 @@
 use super::OccupancySettings;
 use super::samples::{End, Sample, gathered};
 use super::terms::{Detail, Grid, Sink, Terms};
-use crate::geometry::{Pose, Vector, plane_row};
+use crate::geometry::{Pose, Vector, plane_row, read_ahead};
 use crate::grid::{HIT, MISS, Shape};
 
 /// The cosine of the flattest incidence that samples are spread out for.
@@ -60,6 +60,7 @@ impl<const D: usize, const N: usize> Terms<D, N> for OccupancySettings {
 
     fn of_scan(&self, grid: &mut Grid<D>, pose: &Pose<D>, samples: &[Sample<D>], sink: &mut impl Sink<D, N>) {
         for sample in samples {
+            read_ahead(sample);
             let Some(mut spot) = grid.finder.spot(&pose.apply(&sample.point)) else { continue };
             let shares = &mut spot.shares[..1 << D];
             for (share, &corner) in shares.iter_mut().zip(spot.corners) {

@@ -9,7 +9,7 @@ use super::SdfBaSettings;
 use super::samples::{End, Sample};
 use super::sdf_slam::{around_ends, observe_distance};
 use super::terms::{Detail, Grid, Sink, Terms};
-use crate::geometry::{Pose, Vector, plane_row};
+use crate::geometry::{Pose, Vector, plane_row, read_ahead};
 
 /// The most that the unit normals at a beam's end and at a sample's surface point may differ.
 const NORMAL_TOLERANCE: f64 = 0.5;
@@ -80,7 +80,8 @@ impl SdfBaSettings {
         let Some(spot) = grid.finder.spot(&(lattice.position(node) - own.gradient * own.value)) else {
             return;
         };
-        let (value, slope) = spot.stencil.interpolate(spot.corners.map(|corner| lattice.value(corner)));
+        let (value, slope) =
+            spot.stencil.interpolate(std::array::from_fn(|at| lattice.value(spot.corners[at % (1 << D)])));
         let mut entries = [(node as u32, -slope.dot(&own.gradient)); 15];
         for axis in 0..D {
             let through_gradient = |(other, share)| (other, -own.value * slope[axis] * share);
@@ -124,6 +125,7 @@ impl<const D: usize, const N: usize> Terms<D, N> for SdfBaSettings {
     fn of_scan(&self, grid: &mut Grid<D>, pose: &Pose<D>, samples: &[Sample<D>], sink: &mut impl Sink<D, N>) {
         let mut end = None;
         for sample in samples {
+            read_ahead(sample);
             if sample.before == 0.0 {
                 observe_distance(grid, (pose, sample), self.surface_weight, sink);
                 end = Contact::at(grid, pose.apply(&sample.point)).map(|contact| (sample.point, contact));

@@ -8,7 +8,7 @@
 use super::SdfSlamSettings;
 use super::samples::{End, Sample};
 use super::terms::{Detail, Grid, Sink, Terms};
-use crate::geometry::{Pose, plane_row};
+use crate::geometry::{Pose, plane_row, read_ahead};
 
 /// Each end, followed by `pairs` samples before and behind it, out to about `reach` cells from the surface.
 pub(super) fn around_ends<const D: usize>(ends: &[End<D>], pairs: u32, reach: f64) -> Vec<Sample<D>> {
@@ -56,6 +56,7 @@ impl<const D: usize, const N: usize> Terms<D, N> for SdfSlamSettings {
 
     fn of_scan(&self, grid: &mut Grid<D>, pose: &Pose<D>, samples: &[Sample<D>], sink: &mut impl Sink<D, N>) {
         for sample in samples {
+            read_ahead(sample);
             let weight = if sample.before == 0.0 { self.scan_weight } else { self.beam_weight };
             observe_distance(grid, (pose, sample), weight, sink);
         }

@@ -203,10 +203,10 @@ impl<T: Terms<D, N>, const D: usize, const N: usize> Scaled<'_, T, D, N> {
 
     /// Maps the samples from `poses`, and gives the system and the cost there.
     fn linearised(&self, poses: &[Pose<D>]) -> (JointSystem<D, N>, f64) {
-        let lattice = Lattice::mapped(&self.samples, poses, T::SLOPED);
         let total: usize = self.samples.iter().map(Vec::len).sum();
         // The split does not depend on the machine, so neither does the rounding.
         let count = if self.detail == Detail::Quick { 1 } else { 1 << (total / 30_000).clamp(1, 4).ilog2() };
+        let lattice = Lattice::mapped(&self.samples, poses, T::SLOPED, count);
         let part = |part: usize| {
             let share = |length: usize| part * length / count..(part + 1) * length / count;
             let rows =

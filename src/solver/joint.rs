@@ -1,125 +1,14 @@
 //! Linear least squares over pose steps and grid values together, by preconditioned conjugate gradients.
 //!
 //! Every pose meets thousands of vertices and every vertex dozens of poses, so eliminating either kind fills
-//! the other's matrix. The rows are kept instead. The preconditioner is the exact pose block, factorised,
+//! the other's matrix. Neither is eliminated. The preconditioner is the exact pose block, factorised,
 //! and the row sums of the grid block.
 
 use rayon::prelude::*;
 
-use super::{BlockSystem, Edge};
-use crate::geometry::{Matrix, Pose, Vector, widest};
-
-/// The weighted rows of one pose.
-struct Run<const N: usize> {
-    pose: usize,
-    rows: usize,
-    hessian: Matrix<N>,
-    gradient: Vector<N>,
-}
-
-/// Some of a system's rows. Each part is filled and multiplied by one thread.
-pub struct Rows<const D: usize, const N: usize> {
-    runs: Vec<Run<N>>,
-    /// For each row of a run: `N` derivatives by the pose, then `2^D` by the corners of a cell.
-    slopes: Vec<f32>,
-    corners: Vec<u32>,
-    /// Rows over grid values alone: their lengths, and their (vertex, derivative) entries.
-    lengths: Vec<u8>,
-    entries: Vec<(u32, f32)>,
-    /// For each vertex, the gradient and the absolute row sum of the normal equations.
-    sums: Vec<[f64; 2]>,
-}
-
-impl<const D: usize, const N: usize> Rows<D, N> {
-    /// `expected` is about how many rows will depend on a pose.
-    pub fn new(vertices: usize, expected: usize) -> Self {
-        Self {
-            runs: Vec::new(),
-            slopes: Vec::with_capacity(expected * (N + (1 << D))),
-            corners: Vec::with_capacity(expected << D),
-            lengths: Vec::new(),
-            entries: Vec::new(),
-            sums: vec![[0.0; 2]; vertices],
-        }
-    }
-
-    /// Adds a residual that depends on one pose and on the corners of one cell.
-    #[inline]
-    pub fn observe(
-        &mut self,
-        (pose, by_pose): (usize, &Vector<N>),
-        (corners, by_corner): (&[u32; 8], &[f64; 8]),
-        residual: f64,
-        weight: f64,
-    ) {
-        if self.runs.last().is_none_or(|run| run.pose != pose) {
-            self.runs.push(Run { pose, rows: 0, hessian: Matrix::zeros(), gradient: Vector::zeros() });
-        }
-        let (last, root) = (self.runs.len() - 1, weight.sqrt());
-        let (run, by_pose) = (&mut self.runs[last], by_pose * root);
-        run.rows += 1;
-        run.hessian += by_pose * by_pose.transpose();
-        run.gradient += by_pose * (residual * root);
-        self.slopes.extend_from_slice(&by_pose.data.0[0].map(|slope| slope as f32));
-        self.slopes.extend_from_slice(&by_corner.map(|slope| (slope * root) as f32)[..1 << D]);
-        self.corners.extend_from_slice(&corners[..1 << D]);
-        for (&vertex, slope) in corners.iter().zip(by_corner).take(1 << D) {
-            // The shares of an interpolation are positive and sum to one.
-            let sums = &mut self.sums[vertex as usize];
-            *sums = [sums[0] + slope * weight * residual, sums[1] + slope * weight];
-        }
-    }
-
-    /// Adds a residual that depends on a few grid values, with its derivative by each.
-    #[inline]
-    pub fn regularise(&mut self, entries: &[(u32, f64)], residual: f64, weight: f64) {
-        let (root, total) = (weight.sqrt(), entries.iter().map(|(_, slope)| slope.abs()).sum::<f64>());
-        self.lengths.push(entries.len() as u8);
-        for &(vertex, slope) in entries {
-            self.entries.push((vertex, (slope * root) as f32));
-            let sums = &mut self.sums[vertex as usize];
-            *sums = [sums[0] + slope * weight * residual, sums[1] + slope.abs() * weight * total];
-        }
-    }
-
-    /// Sets `out` to `JᵀJ x` for these rows.
-    fn multiply(&self, x: &Unknowns<N>, out: &mut Unknowns<N>) {
-        widest(
-            #[inline(always)]
-            || self.multiply_inlined(x, out),
-        );
-    }
-
-    #[inline(always)]
-    fn multiply_inlined(&self, x: &Unknowns<N>, out: &mut Unknowns<N>) {
-        out.poses.fill(Vector::zeros());
-        out.grid.fill(0.0);
-        let (grid, out_grid) = (&x.grid[..], &mut out.grid[..x.grid.len()]);
-        let mut rows = self.slopes.chunks_exact(N + (1 << D)).zip(self.corners.chunks_exact(1 << D));
-        for run in &self.runs {
-            let (step, mut pull) = (x.poses[run.pose].data.0[0].map(|value| value as f32), [0f32; N]);
-            for (slopes, corners) in rows.by_ref().take(run.rows) {
-                let (by_pose, by_corner) = (&slopes[..N], &slopes[N..N + (1 << D)]);
-                // Summed in lanes and then in pairs, which keeps the chain of additions short.
-                let mut terms = [0f32; 8];
-                (0..1 << D).for_each(|at| terms[at] = by_corner[at] * grid[corners[at] as usize]);
-                (0..N).for_each(|axis| terms[axis] += by_pose[axis] * step[axis]);
-                let [a, b, c, d]: [f32; 4] = std::array::from_fn(|at| terms[at] + terms[at + 4]);
-                let change = (a + c) + (b + d);
-                (0..N).for_each(|axis| pull[axis] += by_pose[axis] * change);
-                (0..1 << D).for_each(|at| out_grid[corners[at] as usize] += by_corner[at] * change);
-            }
-            out.poses[run.pose] += Vector::from(pull.map(f64::from));
-        }
-        let mut rest = &self.entries[..];
-        for &length in &self.lengths {
-            let (row, later) = rest.split_at(length.into());
-            let change: f32 = row.iter().map(|&(vertex, slope)| slope * grid[vertex as usize]).sum();
-            row.iter().for_each(|&(vertex, slope)| out_grid[vertex as usize] += slope * change);
-            rest = later;
-        }
-    }
-}
+use super::cells::CellBlocks;
+use super::{BlockSystem, Edge, Rows};
+use crate::geometry::{Matrix, Pose, Vector};
 
 /// A number for each unknown.
 #[derive(Clone, Debug)]
@@ -165,14 +54,22 @@ impl<const D: usize, const N: usize> JointSystem<D, N> {
             pose_block.diagonal[run.pose] += run.hessian;
             pose_block.gradient[run.pose] += run.gradient;
         }
-        let add = |mut all: Vec<[f64; 2]>, more: Vec<[f64; 2]>| {
-            all.iter_mut().zip(more).for_each(|(all, more)| *all = [all[0] + more[0], all[1] + more[1]]);
-            all
-        };
-        let sums =
-            parts.iter_mut().map(|part| std::mem::take(&mut part.sums)).reduce(add).unwrap_or_default();
-        let (grid_gradient, inverse_row_sums) =
-            sums.iter().map(|[gradient, sum]| (*gradient as f32, 1.0 / (*sum as f32 + 1e-6))).unzip();
+        let vertices = parts.first().map_or(0, |part| part.tallies.len());
+        let (mut grid_gradient, mut row_sums) = (vec![0.0; vertices], vec![1e-6; vertices]);
+        for tallies in parts.iter_mut().map(|part| std::mem::take(&mut part.tallies)) {
+            for ((gradient, row_sum), tally) in grid_gradient.iter_mut().zip(&mut row_sums).zip(tallies) {
+                (*gradient, *row_sum) = (*gradient + tally.gradient, *row_sum + tally.row_sum);
+            }
+        }
+        // Parts share most of their cells, so each takes over a range of the cells from all.
+        if let count @ 2.. = parts.len() {
+            let cells: Vec<_> = parts.iter_mut().map(|part| std::mem::take(&mut part.cells)).collect();
+            parts.par_iter_mut().enumerate().for_each(|(index, part)| {
+                part.cells =
+                    CellBlocks::summed(&cells, index * vertices / count..(index + 1) * vertices / count);
+            });
+        }
+        let inverse_row_sums = row_sums.into_iter().map(f32::recip).collect();
         Self { parts, links: Vec::new(), pose_block, grid_gradient, inverse_row_sums }
     }
 
@@ -262,8 +159,8 @@ mod tests {
             let mut rows = Rows::<D, N>::new(30, 0);
             for pose in poses.flat_map(|pose| [pose; 100]) {
                 let by_pose = random_vector::<N>(&mut random, 1.0);
-                let (corners, shares) =
-                    ([(); 8].map(|()| random.u32(..30)), [(); 8].map(|()| random.f64() / 4.0));
+                let (cell, shares) = (random.u32(..30), [(); 8].map(|()| random.f64() / 4.0));
+                let corners = [0, 1, 5, 6, 12, 13, 17, 18].map(|step| (cell + step) % 30);
                 let of_grid: f64 = (0..1 << D).map(|at| shares[at] * values[corners[at] as usize]).sum();
                 rows.observe(
                     (pose, &by_pose),

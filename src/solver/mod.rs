@@ -1,14 +1,17 @@
 //! Block-sparse least squares: normal equations, their factorisation, damping and robust weights.
 
 mod blocks;
+mod cells;
 mod cholesky;
 mod joint;
 mod levenberg;
 mod relative;
 mod robust;
+mod rows;
 
 pub use blocks::BlockSystem;
-pub use joint::{JointSystem, Rows, Unknowns};
+pub use joint::{JointSystem, Unknowns};
 pub use levenberg::{Problem, Progress, Stopping, minimise};
 pub use relative::Edge;
 pub use robust::{cauchy, geman_mcclure};
+pub use rows::Rows;
