@@ -74,6 +74,13 @@ impl<T: Copy + Default, const D: usize> SparseGrid<T, D> {
     /// The value at a vertex, whose block is made if need be.
     #[inline]
     pub fn entry(&mut self, index: Index<D>) -> &mut T {
+        let place = self.place(index);
+        &mut self.values[place]
+    }
+
+    /// Where a vertex is in [`Self::values_mut`], for good. Its block is made if need be.
+    #[inline]
+    pub fn place(&mut self, index: Index<D>) -> usize {
         let (key, place) = split(index);
         let block = self.written.block(key, || {
             *self.blocks.entry(key).or_insert_with(|| {
@@ -82,7 +89,7 @@ impl<T: Copy + Default, const D: usize> SparseGrid<T, D> {
                 self.keys.len() as u32 - 1
             })
         });
-        &mut self.values[block as usize * Self::VOLUME + place]
+        block as usize * Self::VOLUME + place
     }
 
     pub fn cursor(&self) -> Cursor<'_, T, D> {
@@ -145,7 +152,7 @@ impl<'a, T: Copy + Default, const D: usize> Cursor<'a, T, D> {
     }
 
     /// The value at a vertex; the default where nothing was written.
-    #[inline]
+    #[inline(always)]
     pub fn get(&mut self, index: Index<D>) -> T {
         let (key, place) = split(index);
         self.block(key).map_or_else(T::default, |block| block[place])

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use super::Region;
-use crate::geometry::{Matrix, Point, Pose, Vector, vector_of};
+use crate::geometry::{Matrix, Point, Pose, Vector, prefetch_all, vector_of};
 use crate::submap::Submap;
 
 /// No beam longer than this many metres is drawn.
@@ -143,6 +143,7 @@ impl Fan {
     ) -> impl Iterator<Item = &'a Point> {
         let shortest = (region.distance_to(&map_from_sensor.translation) - 1.01 * self.slack).max(0.0);
         let too_short = (shortest * shortest) as f32;
+        prefetch_all(&self.sectors);
         let near =
             self.sectors.iter().filter(move |sector| sector.longest >= shortest).filter(move |sector| {
                 let map_from_box = sector.map_from_box(map_from_sensor);

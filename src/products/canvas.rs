@@ -7,12 +7,15 @@ use super::ranks::Ranks;
 use super::source::{Hit, Source, Sweep};
 use super::surface::evidence_against;
 use super::tile::Cells;
+use crate::geometry::prefetch;
 use crate::grid::{HIT, Index, MISS, Patch, Ray, Short, Walk, nearest_whole};
 
 /// Steps whose places are worked out side by side.
 const LANES: usize = 8;
 /// Steps that are worked out before they are taken. They stay in the nearest cache.
 const QUEUED: usize = 2048;
+/// How many steps before it is taken a cell is fetched.
+const AHEAD: usize = 64;
 /// Marks a step that frees nothing.
 const SPARED: u32 = 1 << 31;
 /// The number of keyframes that a finished grid counts as.
@@ -27,11 +30,27 @@ pub(super) struct Backdrop<const D: usize> {
     /// Numbers the patches. Its box is the canvas.
     pub ranks: Ranks<D>,
     pub patches: Vec<Patch<D>>,
-    /// For each patch, the one that its beam ends count towards.
-    pub owners: Vec<u32>,
+    /// For each patch.
+    pub owners: Vec<Owner<D>>,
     /// Where beams are followed.
     pub drawn: Cells<D>,
     pub clearing: f32,
+}
+
+/// The patch that another's beam ends count towards. It has all that a hit needs, in half a patch's memory.
+#[derive(Clone, Copy)]
+pub(super) struct Owner<const D: usize> {
+    number: u32,
+    normal: Short<D>,
+    /// From its vertex to the other's.
+    shift: [i8; D],
+}
+
+impl<const D: usize> Owner<D> {
+    pub fn of(patch: &Patch<D>, number: u32, patches: &[Patch<D>]) -> Self {
+        let Patch { index, normal, .. } = patches[number as usize];
+        Self { number, normal, shift: std::array::from_fn(|axis| (patch.index[axis] - index[axis]) as i8) }
+    }
 }
 
 /// What one submap saw of one patch.
@@ -76,11 +95,11 @@ impl<'a, const D: usize> Canvas<'a, D> {
         let Backdrop { ranks, patches, owners, .. } = backdrop;
         let mut cells = vec![0; ranks.cells.count()];
         for (_, (patch, _)) in
-            (0..).zip(patches.iter().zip(owners)).filter(|(place, (_, owner))| place == *owner)
+            (0..).zip(patches.iter().zip(owners)).filter(|(place, (_, owner))| *place == owner.number)
         {
             cells[ranks.cells.place(patch.index)] = SURFACE;
         }
-        let room = QUEUED + ranks.cells.size().into_iter().fold(0, i32::max) as usize + LANES;
+        let room = QUEUED + ranks.cells.size().into_iter().fold(0, i32::max) as usize + LANES + AHEAD;
         Self {
             backdrop,
             cells,
@@ -98,7 +117,7 @@ impl<'a, const D: usize> Canvas<'a, D> {
     /// Draws one submap, and returns what it saw of the patches.
     #[inline(always)]
     pub fn draw(&mut self, source: &Source<D>) -> Vec<Piece<D>> {
-        for sweep in &source.sweeps {
+        for sweep in source.sweeps() {
             self.sweep(sweep);
         }
         if source.sweeps.is_empty() {
@@ -118,6 +137,7 @@ impl<'a, const D: usize> Canvas<'a, D> {
             |corner: Index<D>| Short::<D>::from_fn(|axis, _| (corner[axis] - sweep.zero[axis]) as f32);
         let bounds = [from_zero(drawn.low), from_zero(drawn.high)];
         let zero = std::array::from_fn(|axis| sweep.zero[axis] - ranks.cells.low[axis]);
+        sweep.places.iter().for_each(|&place| prefetch(&self.backdrop.owners, place as usize));
         self.walks.resize(sweep.ends.len(), Walk::NONE);
         for (walk, &to) in self.walks.iter_mut().zip(&sweep.ends) {
             *walk = Ray { from: sweep.sensor, to }.within(&bounds, zero);
@@ -127,6 +147,7 @@ impl<'a, const D: usize> Canvas<'a, D> {
         for (beam, (owned, walk)) in self.owned.iter_mut().zip(&mut self.walks).enumerate() {
             let hit = sweep.hit(beam);
             *owned = self.backdrop.owned(&hit);
+            prefetch(&self.slots, owned.0);
             // Where the beam runs within the cells of the surface that it ends on, it frees nothing: those
             // cells may merely lie between two hits.
             let longest = (0..D).fold(0.0, |most, axis| {
@@ -162,7 +183,8 @@ impl<'a, const D: usize> Canvas<'a, D> {
     #[inline(always)]
     fn take_steps(&mut self, sweep: &Sweep<D>, queued: usize) {
         let (cells, mut met) = (&mut self.cells[..], std::mem::take(&mut self.met));
-        for (step, &place) in self.steps[..queued].iter().enumerate() {
+        for (step, (&place, &later)) in self.steps[..queued].iter().zip(&self.steps[AHEAD..]).enumerate() {
+            prefetch(cells, (later & !SPARED) as usize);
             let cell = &mut cells[(place & !SPARED) as usize];
             let before = *cell;
             *cell = before + u8::from(place & SPARED | u32::from(before) < u32::from(MOST_PASSES));
@@ -241,11 +263,8 @@ impl<'a, const D: usize> Canvas<'a, D> {
 impl<const D: usize> Backdrop<D> {
     #[inline(always)]
     fn owned(&self, hit: &Hit<D>) -> (usize, f32, Short<D>) {
-        let (own, owner) = (&self.patches[hit.place], self.owners[hit.place] as usize);
-        let mut offset = hit.offset;
-        for axis in 0..D {
-            offset[axis] += (own.index[axis] - self.patches[owner].index[axis]) as f32;
-        }
-        (owner, self.patches[owner].normal.dot(&hit.to_sensor), offset)
+        let (owner, mut offset) = (&self.owners[hit.place], hit.offset);
+        (0..D).for_each(|axis| offset[axis] += f32::from(owner.shift[axis]));
+        (owner.number as usize, owner.normal.dot(&hit.to_sensor), offset)
     }
 }

@@ -55,8 +55,7 @@ pub fn mesh(atlas: &Atlas, batch: &Batch) -> Vec<Mesh> {
 pub(super) fn mesh_of(atlas: &Atlas, raster: &Raster<3>, tile: Tile) -> Mesh {
     let own = atlas.lattice.cells(tile);
     let (cells, distances) = (own.grown(1), Distances::of(raster, &own));
-    let known = distances.0.iter().map(|(index, fusion)| (index, fusion.fused()));
-    let mut known = known.filter(|(_, vertex)| vertex.weight >= LEAST_WEIGHT).peekable();
+    let mut known = distances.known(LEAST_WEIGHT).peekable();
     if known.peek().is_none() {
         return Mesh::default();
     }

@@ -7,13 +7,13 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::prelude::*;
 
-use super::canvas::{Backdrop, Canvas, MOST_PASSES, Piece, SURFACE};
+use super::canvas::{Backdrop, Canvas, MOST_PASSES, Owner, Piece, SURFACE};
 use super::ranks::Ranks;
 use super::source::{Hit, Source};
 use super::surface::thin;
 use super::tile::Cells;
 use super::{Atlas, Batch, Region};
-use crate::geometry::widest;
+use crate::geometry::{prefetch, widest};
 use crate::grid::{Fusion, HIT, Index, MISS, Patch, Vertex};
 
 /// The fused evidence in and around one batch.
@@ -59,6 +59,8 @@ impl<const D: usize> Raster<D> {
             }
         });
         let (owners, clearing) = (thin(&mut patches, &ranks), atlas.settings.clearing as f32);
+        let owners =
+            patches.iter().zip(owners).map(|(patch, owner)| Owner::of(patch, owner, &patches)).collect();
         let backdrop = Backdrop { ranks, patches, owners, drawn: known.grown(1), clearing };
         let (cells, pieces) = draw(&sources, &backdrop);
         let Backdrop { ranks, patches, .. } = backdrop;
@@ -104,9 +106,31 @@ impl<const D: usize> Raster<D> {
         let place = self.ranks.cells.place(index);
         match self.cells[place] {
             SURFACE => self.evidence[self.ranks.before(place)],
-            // Every submap has the same mean here, so the closed form has it too.
-            passes => Vertex { value: MISS as f32, weight: f32::from(passes) },
+            passes => Self::passed(passes),
         }
+    }
+
+    /// The evidence of a cell without a surface. Every submap has the same mean there, so the closed form has it too.
+    pub fn passed(passes: u8) -> Vertex {
+        Vertex { value: MISS as f32, weight: f32::from(passes) }
+    }
+
+    /// Appends a value for each cell of a row along x: by its passes, or for a surface by its evidence.
+    #[inline]
+    pub fn append_row<T: Copy>(
+        &self,
+        start: Index<D>,
+        length: usize,
+        by_passes: &[T; 256],
+        by_evidence: impl Fn(Vertex) -> T,
+        values: &mut Vec<T>,
+    ) {
+        let first = self.ranks.cells.place(start);
+        let row = &self.cells[first..][..length];
+        values.extend(row.iter().zip(first..).map(|(&cell, place)| match cell {
+            SURFACE => by_evidence(self.evidence[self.ranks.before(place)]),
+            passes => by_passes[usize::from(passes)],
+        }));
     }
 
     /// Whether a patch is known to be part of the map: it has not been seen through.
@@ -123,21 +147,22 @@ impl<const D: usize> Raster<D> {
 /// The surfaces on which the beams end, in the order of `ranks`.
 fn gather<const D: usize>(sources: &[Source<D>], ranks: &Ranks<D>) -> Vec<Patch<D>> {
     let mut patches: Vec<_> = ranks.marked().map(Patch::empty).collect();
-    let mut add = |hit: Hit<D>| {
+    let add = |patches: &mut [Patch<D>], hit: Hit<D>| {
         patches[hit.place].add(&hit.offset, &(hit.to_sensor * (hit.to_sensor.norm() + 1e-9).recip()));
     };
     for source in sources {
-        for sweep in &source.sweeps {
+        for sweep in source.sweeps() {
+            sweep.places.iter().for_each(|&place| prefetch(&patches, place as usize));
             widest(
                 #[inline(always)]
                 || {
                     for beam in 0..sweep.places.len() {
-                        add(sweep.hit(beam))
+                        add(&mut patches, sweep.hit(beam))
                     }
                 },
             );
         }
-        source.walls.iter().copied().for_each(&mut add);
+        source.walls.iter().for_each(|&wall| add(&mut patches, wall));
     }
     patches
 }

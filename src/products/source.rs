@@ -7,7 +7,7 @@ use super::ranks::Ranks;
 use super::resample::Resampled;
 use super::sheet::Sheet;
 use super::tile::{Cells, Lattice};
-use crate::geometry::widest;
+use crate::geometry::{prefetch_all, widest};
 use crate::grid::{Index, Short, nearest_vertex, nearest_whole, position_of};
 
 /// One keyframe.
@@ -101,6 +101,18 @@ impl<const D: usize> Source<D> {
             walls: walls.collect(),
             free: grid.free.into_iter().map(|cell| all.place(cell)).collect(),
         }
+    }
+
+    /// Each sweep, while the next one is fetched.
+    #[inline(always)]
+    pub fn sweeps(&self) -> impl Iterator<Item = &Sweep<D>> {
+        let mut later = self.sweeps.iter().skip(1);
+        self.sweeps.iter().inspect(move |_| {
+            if let Some(next) = later.next() {
+                prefetch_all(&next.ends);
+                prefetch_all(&next.places);
+            }
+        })
     }
 
     /// Turns the hits' places into those of their patches.

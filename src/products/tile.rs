@@ -101,15 +101,25 @@ impl<T: Copy + PartialEq> GridTile<T> {
         resolution: f64,
         mut value: impl FnMut(Index<D>) -> T,
     ) -> Option<Self> {
+        Self::of_rows(cells, unknown, resolution, |start, values| {
+            values.extend((0..cells.size()[0] as usize).map(|x| value(along_row(start, x))));
+        })
+    }
+
+    /// The same from a function that appends the values of the row along x that starts at a cell.
+    pub(super) fn of_rows<const D: usize>(
+        cells: &Cells<D>,
+        unknown: T,
+        resolution: f64,
+        mut append: impl FnMut(Index<D>, &mut Vec<T>),
+    ) -> Option<Self> {
         let (mut values, mut known) = (Vec::with_capacity(cells.count()), None::<Cells<D>>);
         for start in cells.rows() {
-            let (first, step) = (values.len(), |x: usize| {
-                std::array::from_fn(|axis| start[axis] + if axis == 0 { x as i32 } else { 0 })
-            });
-            values.extend((0..cells.size()[0] as usize).map(|x| value(step(x))));
+            let first = values.len();
+            append(start, &mut values);
             let (row, is_known) = (&values[first..], |value: &T| *value != unknown);
             if let Some((left, right)) = row.iter().position(is_known).zip(row.iter().rposition(is_known)) {
-                let span = Cells { low: step(left), high: step(right) };
+                let span = Cells { low: along_row(start, left), high: along_row(start, right) };
                 known = Some(known.map_or(span, |known| known.joined(&span)));
             }
         }
@@ -124,6 +134,11 @@ impl<T: Copy + PartialEq> GridTile<T> {
             cells: rows.collect::<Vec<_>>().concat(),
         })
     }
+}
+
+#[inline]
+fn along_row<const D: usize>(start: Index<D>, steps: usize) -> Index<D> {
+    std::array::from_fn(|axis| start[axis] + if axis == 0 { steps as i32 } else { 0 })
 }
 
 /// A box of cells, with both ends included.
@@ -168,7 +183,9 @@ impl<const D: usize> Cells<D> {
 
     #[inline]
     pub fn contains(&self, index: Index<D>) -> bool {
-        (0..D).all(|axis| (self.low[axis]..=self.high[axis]).contains(&index[axis]))
+        (0..D).fold(true, |inside, axis| {
+            inside & (self.low[axis] <= index[axis]) & (index[axis] <= self.high[axis])
+        })
     }
 
     /// A cell's place in the order of [`Self::iter`].

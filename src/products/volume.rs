@@ -4,13 +4,12 @@ use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 
-use super::canvas::MOST_PASSES;
 use super::distance::Distances;
 use super::raster::Raster;
 use super::tile::Cells;
 use super::{Atlas, Batch, GridTile, Region, Tile, UNKNOWN};
 use crate::geometry::{Dimension, Point, Vector, point_of};
-use crate::grid::{MISS, Stencil, Vertex, nearest_vertex};
+use crate::grid::{Stencil, Vertex, nearest_vertex};
 
 /// Calls a function that is generic over `D` with the atlas's dimension.
 macro_rules! by_dimension {
@@ -47,14 +46,10 @@ pub fn occupancy(atlas: &Atlas, batch: &Batch) -> Vec<Option<GridTile<i8>>> {
     fn of<const D: usize>(atlas: &Atlas, batch: &Batch) -> Vec<Option<GridTile<i8>>> {
         let percent = |evidence| probability(evidence).map_or(UNKNOWN, |share| (share * 100.0 + 0.5) as i8);
         // Most cells were only passed, a whole number of times.
-        let passed: [_; MOST_PASSES as usize + 1] =
-            std::array::from_fn(|count| percent(Vertex { value: MISS as f32, weight: count as f32 }));
+        let passed = std::array::from_fn(|count| percent(Raster::<D>::passed(count as u8)));
         each_tile::<D, _>(atlas, batch, 0, |raster, cells| {
-            GridTile::of(cells, UNKNOWN, atlas.resolution(), |index| match raster.evidence(index) {
-                Vertex { value, weight } if value == MISS as f32 => {
-                    passed[(weight as u8).min(MOST_PASSES) as usize]
-                }
-                evidence => percent(evidence),
+            GridTile::of_rows(cells, UNKNOWN, atlas.resolution(), |start, values| {
+                raster.append_row(start, cells.size()[0] as usize, &passed, percent, values);
             })
         })
     }
