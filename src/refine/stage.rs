@@ -122,7 +122,8 @@ impl Stage {
         state: &mut Vec<Pose<D>>,
         lever: f64,
     ) -> Result<(), Unrefined> {
-        let (mut system, mut cost) = problem.linearised(state);
+        let (rows, mut cost) = problem.assess(state, true);
+        let mut system = problem.system(state, rows);
         let adrift = problem.odometry.is_empty() || self.odometry_weight == 0.0;
         if adrift && self.detail != Detail::Coarse && mostly_free_to_slide::<D, N>(system.pose_information())
         {
@@ -135,21 +136,21 @@ impl Stage {
                 system.solve(damping, SOLVER_ITERATIONS, SOLVER_TOLERANCE).ok_or(Unrefined::Diverged)?;
             drop(system);
             // A shorter step is tried before more damping, which would take another solve.
-            let mut kept = None;
+            let (mut kept, goes_on) = (None, iteration + 1 < self.iterations);
             for (share, next_damping) in [(1.0, damping / 10.0), (0.4, damping * 30.0)] {
                 let (trial, moved) = stepped(state, &step.poses, share * T::STEP_SHARE, lever);
-                let (trial_system, trial_cost) = problem.linearised(&trial);
+                let (rows, trial_cost) = problem.assess(&trial, goes_on && moved > settled);
                 if trial_cost < needed * cost {
-                    let promising = moved > settled && trial_cost < (1.0 - LEAST_GAIN) * cost;
+                    let promising = !rows.is_empty() && trial_cost < (1.0 - LEAST_GAIN) * cost;
                     (*state, cost, damping) = (trial, trial_cost, next_damping.max(LEAST_DAMPING));
-                    kept = promising.then_some(trial_system);
+                    kept = promising.then_some(rows);
                     break;
                 } else if moved <= settled || trial_cost < cost {
                     break;
                 }
             }
-            let Some(next) = kept else { break };
-            system = next;
+            let Some(rows) = kept else { break };
+            system = problem.system(state, rows);
         }
         Ok(())
     }
@@ -201,16 +202,16 @@ impl<T: Terms<D, N>, const D: usize, const N: usize> Scaled<'_, T, D, N> {
         16.0 * errors.get(errors.len() / 2).map_or(1.0, |median| median.max(1.0))
     }
 
-    /// Maps the samples from `poses`, and gives the system and the cost there.
-    fn linearised(&self, poses: &[Pose<D>]) -> (JointSystem<D, N>, f64) {
+    /// Maps the samples from `poses`, and gives the cost there. With `linearise` it gives their rows too.
+    fn assess(&self, poses: &[Pose<D>], linearise: bool) -> (Vec<Rows<D, N>>, f64) {
         let total: usize = self.samples.iter().map(Vec::len).sum();
         // The split does not depend on the machine, so neither does the rounding.
         let count = if self.detail == Detail::Quick { 1 } else { 1 << (total / 30_000).clamp(1, 4).ilog2() };
         let lattice = Lattice::mapped(&self.samples, poses, T::SLOPED, count);
         let part = |part: usize| {
             let share = |length: usize| part * length / count..(part + 1) * length / count;
-            let rows =
-                Rows::new(lattice.nodes.len(), self.samples[share(poses.len())].iter().map(Vec::len).sum());
+            let samples = self.samples[share(poses.len())].iter().map(Vec::len).sum();
+            let rows = linearise.then(|| Rows::new(lattice.nodes.len(), samples));
             let mut sink = Collector { rows, cost: 0.0, pose: 0, outlier: self.terms.outlier(self.detail) };
             let mut grid = Grid::of(&lattice);
             for scan in share(poses.len()) {
@@ -225,12 +226,17 @@ impl<T: Terms<D, N>, const D: usize, const N: usize> Scaled<'_, T, D, N> {
         } else {
             (0..count).into_par_iter().map(part).unzip()
         };
-        let (mut system, mut cost) = (JointSystem::new(poses.len(), parts), costs.iter().sum());
+        let losses =
+            self.odometry.iter().map(|edge| cauchy(edge.cost(poses), self.slip).0 * self.odometry_weight);
+        (parts.into_iter().flatten().collect(), costs.into_iter().chain(losses).sum())
+    }
+
+    /// The samples' `rows` at `poses`, with the odometry.
+    fn system(&self, poses: &[Pose<D>], rows: Vec<Rows<D, N>>) -> JointSystem<D, N> {
+        let mut system = JointSystem::new(poses.len(), rows);
         for edge in &self.odometry {
-            let (loss, weight) = cauchy(edge.cost(poses), self.slip);
-            system.link(edge, poses, weight * self.odometry_weight);
-            cost += loss * self.odometry_weight;
+            system.link(edge, poses, cauchy(edge.cost(poses), self.slip).1 * self.odometry_weight);
         }
-        (system, cost)
+        system
     }
 }

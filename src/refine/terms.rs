@@ -60,9 +60,9 @@ impl<'a, const D: usize> Grid<'a, D> {
     }
 }
 
-/// Collects residuals as rows of a joint system, under a robust loss.
+/// Sums the cost of residuals under a robust loss, and collects them as rows of a joint system if it has `rows`.
 pub(super) struct Collector<const D: usize, const N: usize> {
-    pub rows: Rows<D, N>,
+    pub rows: Option<Rows<D, N>>,
     pub cost: f64,
     pub pose: usize,
     pub outlier: f64,
@@ -73,7 +73,9 @@ impl<const D: usize, const N: usize> Sink<D, N> for Collector<D, N> {
     fn observe(&mut self, by_pose: &Vector<N>, spot: &Spot<D>, residual: f64, weight: f64) {
         let (cost, trust) = geman_mcclure(residual * residual, self.outlier * self.outlier);
         self.cost += weight * cost;
-        self.rows.observe((self.pose, by_pose), (spot.corners, &spot.shares), residual, weight * trust);
+        if let Some(rows) = &mut self.rows {
+            rows.observe((self.pose, by_pose), (spot.corners, &spot.shares), residual, weight * trust);
+        }
     }
 
     /// It costs as much as a large residual, so that a step gains little by losing samples.
@@ -86,7 +88,9 @@ impl<const D: usize, const N: usize> Sink<D, N> for Collector<D, N> {
     fn regularise(&mut self, by_node: &[(u32, f64)], residual: f64, weight: f64) {
         if weight > 0.0 {
             self.cost += weight * residual * residual;
-            self.rows.regularise(by_node, residual, weight);
+            if let Some(rows) = &mut self.rows {
+                rows.regularise(by_node, residual, weight);
+            }
         }
     }
 }
