@@ -1,17 +1,18 @@
 //! Thinning and cleaning of clouds.
 
-use rustc_hash::FxHashMap;
-
-use super::Vector;
+use super::numbering::Numbering;
+use super::{Vector, widest};
 
 /// The index of the voxel that holds `point`, for voxels of `1 / per_metre` metres.
-#[inline]
+#[inline(always)]
 pub fn voxel_of<const D: usize>(point: &Vector<D>, per_metre: f64) -> [i32; D] {
-    // `floor` is a library call on baseline x86-64, and this is the hottest line of several loops.
+    // `floor` is a library call on baseline x86-64, and casts do not vectorise. Adding this leaves the nearest whole
+    // number in the low bits.
+    const SHIFT: f64 = 1.5 * (1u64 << 52) as f64;
     std::array::from_fn(|axis| {
-        let scaled = point[axis] * per_metre;
-        let whole = scaled as i32;
-        whole.saturating_sub(i32::from(scaled < f64::from(whole)))
+        let scaled = (point[axis] * per_metre).clamp(i32::MIN.into(), i32::MAX.into());
+        let nearest = scaled + SHIFT;
+        (if nearest - SHIFT > scaled { nearest - 1.0 } else { nearest }).to_bits() as i32
     })
 }
 
@@ -24,7 +25,7 @@ pub fn voxel_centroids<const D: usize>(
 }
 
 /// As [`voxel_centroids`], with the tag of each voxel's first point.
-pub fn tagged_voxel_centroids<const D: usize, T>(
+pub fn tagged_voxel_centroids<const D: usize, T: Copy + Default>(
     points: impl Iterator<Item = (Vector<D>, T)>,
     size: f64,
 ) -> (Vec<Vector<D>>, Vec<T>) {
@@ -33,29 +34,60 @@ pub fn tagged_voxel_centroids<const D: usize, T>(
 
 /// The sum and the number of each occupied voxel's points and the tag of its first, in the order of first meeting.
 /// It is quicker if `points` knows an upper bound of its length.
-pub fn voxel_sums<const D: usize, T>(
+pub fn voxel_sums<const D: usize, T: Copy + Default>(
     points: impl Iterator<Item = (Vector<D>, T)>,
     size: f64,
 ) -> Vec<(Vector<D>, f64, T)> {
     const MOST_RESERVED: usize = 1 << 16;
     let expected = points.size_hint().1.map_or(1024, |most| most.min(most / 2 + 1024).min(MOST_RESERVED));
-    let mut slots = FxHashMap::with_capacity_and_hasher(expected, Default::default());
-    let (mut sums, mut last): (Vec<(Vector<D>, f64, T)>, _) = (Vec::with_capacity(expected), None);
+    let mut sums = Sums {
+        per_metre: 1.0 / size,
+        numbering: Numbering::with_capacity(expected),
+        sums: Vec::with_capacity(expected),
+    };
+    let (mut batch, mut tags, mut count) = ([Vector::zeros(); BATCH], [T::default(); BATCH], 0);
     points.for_each(|(point, tag)| {
-        let voxel = voxel_of(&point, 1.0 / size);
-        // A scan's next point is often in the same voxel.
-        let slot = match last {
-            Some((before, slot)) if before == voxel => slot,
-            _ => *slots.entry(voxel).or_insert_with(|| {
-                sums.push((Vector::zeros(), 0.0, tag));
-                sums.len() as u32 - 1
-            }),
-        };
-        last = Some((voxel, slot));
-        sums[slot as usize].0 += point;
-        sums[slot as usize].1 += 1.0;
+        (batch[count], tags[count]) = (point, tag);
+        count += 1;
+        if count == BATCH {
+            sums.add(&batch, &tags);
+            count = 0;
+        }
     });
-    sums
+    sums.add(&batch[..count], &tags);
+    sums.sums
+}
+
+/// Points go through each step in batches of this many, so that no step waits for the one before.
+const BATCH: usize = 256;
+
+struct Sums<const D: usize, T> {
+    per_metre: f64,
+    numbering: Numbering<D>,
+    sums: Vec<(Vector<D>, f64, T)>,
+}
+
+impl<const D: usize, T: Copy + Default> Sums<D, T> {
+    #[inline(never)]
+    fn add(&mut self, points: &[Vector<D>], tags: &[T]) {
+        let (mut voxels, mut numbers) = ([[0; D]; BATCH], [0; BATCH]);
+        widest(
+            #[inline(always)]
+            || {
+                for (voxel, point) in voxels.iter_mut().zip(points) {
+                    *voxel = voxel_of(point, self.per_metre);
+                }
+            },
+        );
+        self.numbering.number(&voxels[..points.len()], &mut numbers);
+        self.sums.resize(self.numbering.len(), (Vector::zeros(), 0.0, T::default()));
+        for ((point, &tag), &number) in points.iter().zip(tags).zip(&numbers) {
+            let (sum, count, first) = &mut self.sums[number as usize];
+            *first = std::hint::select_unpredictable(count.to_bits() == 0, tag, *first);
+            *sum += point;
+            *count += 1.0;
+        }
+    }
 }
 
 /// Statistical outlier removal: given each point's mean distance to its neighbours, says which points lie
@@ -69,7 +101,10 @@ pub fn statistical_inliers(spacings: &[f64], deviations: f64) -> Vec<bool> {
 
 #[cfg(test)]
 mod tests {
+    use std::collections::HashMap;
+
     use super::*;
+    use crate::geometry::{in_both_dimensions, random_vector};
 
     #[test]
     fn voxels_either_side_of_zero_stay_apart() {
@@ -77,6 +112,50 @@ mod tests {
         let expected = [[-0.55, 0.0], [0.2, 0.1]].map(Vector::<2>::from);
         assert_eq!(voxel_centroids(points, 1.0), expected);
     }
+
+    #[test]
+    fn a_voxel_is_the_floor_and_saturates() {
+        for value in [
+            0.0,
+            -0.0,
+            0.5,
+            1.5,
+            -0.5,
+            -1.0,
+            -1e-300,
+            3f64.next_down(),
+            3.0,
+            -2e9,
+            1e10,
+            -1e300,
+            f64::INFINITY,
+        ] {
+            assert_eq!(voxel_of(&Vector::<1>::new(value), 1.0), [value.floor() as i32], "{value}");
+        }
+    }
+
+    fn sums_agree_with_a_hash_map<const D: usize, const N: usize>() {
+        let mut random = fastrand::Rng::with_seed(N as u64);
+        for count in [0, 1, BATCH, 20_000] {
+            let points: Vec<_> =
+                (0..count).map(|_| random_vector::<D>(&mut random, [25.0, 5.0][D - 2])).collect();
+            let (mut places, mut expected) = (HashMap::new(), Vec::new());
+            for (tag, point) in points.iter().enumerate() {
+                let place = *places.entry(voxel_of(point, 2.0)).or_insert_with(|| {
+                    expected.push((Vector::zeros(), 0.0, tag));
+                    expected.len() - 1
+                });
+                expected[place].0 += point;
+                expected[place].1 += 1.0;
+            }
+            let mut tagged = points.iter().copied().zip(0..);
+            assert_eq!(voxel_sums(tagged.clone(), 0.5), expected);
+            // With no bound on the length, the table has to grow.
+            assert_eq!(voxel_sums(std::iter::from_fn(|| tagged.next()), 0.5), expected);
+        }
+    }
+
+    in_both_dimensions!(sums_agree_with_a_hash_map);
 
     #[test]
     fn a_stray_point_is_an_outlier() {

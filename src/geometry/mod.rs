@@ -7,6 +7,7 @@
 mod eigen;
 mod filter;
 mod moments;
+mod numbering;
 mod pose;
 mod prefetch;
 mod scan;

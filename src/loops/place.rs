@@ -50,14 +50,14 @@ impl<const D: usize> Place<D> {
             keyframes.iter().flat_map(|keyframe| keyframe.points.iter().step_by(7).map(vector_of::<D>));
         let mut scale = Scale::new::<D>(Scale::reach_of(ranges).unwrap_or(0.0));
 
-        let seen = keyframes.iter().zip(&poses).flat_map(|(keyframe, pose)| {
+        let seen = keyframes.iter().zip(&poses).enumerate().flat_map(|(number, (keyframe, pose))| {
             let near =
                 keyframe.points.iter().map(vector_of::<D>).filter(|point| point.norm() < 3.0 * scale.reach);
-            near.map(move |point| (pose.apply(&point), pose))
+            near.map(move |point| (pose.apply(&point), number))
         });
         let most = keyframes.iter().map(|keyframe| keyframe.points.len()).sum();
         let (points, seen_from) = tagged_voxel_centroids(seen.take(most), Self::spacing(&scale));
-        let surface = Surface::new(&points, |index| seen_from[index].translation);
+        let surface = Surface::new(&points, |index| poses[seen_from[index]].translation);
         let probes = surface.sample(Self::PROBES);
         let mut thicknesses: Vec<_> = probes.iter().map(|surfel| surfel.thickness).collect();
         thicknesses.sort_unstable_by(f32::total_cmp);
