@@ -10,6 +10,9 @@ use crate::submap::Keyframe;
 
 /// How far a sample lies from its surface, in metres. It weighs the samples against the steps.
 const SAMPLE_DEVIATION: f64 = 0.03;
+/// Most submaps cannot gain enough. In 3D, where scans are large, trials show that sooner: each takes one beam in so
+/// many, and asks for this share of the gain.
+const TRIALS: [(usize, f64); 2] = [(16, 0.5), (4, 0.7)];
 
 /// The `submap_from_sensor` of each keyframe after one fine stage, on the calling thread. The first is held.
 /// The keyframes' own steps, with their information, are the odometry term.
@@ -58,19 +61,18 @@ fn refine<const D: usize, const N: usize>(
         run_stage((method, settings), stage, &Batch { scans: &scans, odometry: &odometry, range }, &mut poses)
             .map(|()| poses)
     };
-    // Most submaps cannot gain enough. In 3D, where scans are large, a quarter of the beams shows that sooner.
-    let trial = Stage {
-        iterations: 1,
-        beams: stage.beams / 4,
-        first_gain: stage.first_gain * 0.7,
-        odometry_weight: stage.odometry_weight / 4.0,
-        ..stage
-    };
     let is_moved = |(before, after): (&Pose<D>, &Pose<D>)| before.between(after).translation.norm() > 1e-9;
-    if D == 3
-        && stage.first_gain > 0.0
-        && run(&trial).is_ok_and(|poses| !before.iter().zip(&poses).any(is_moved))
-    {
+    let fails = |(thinning, leniency): (usize, f64)| {
+        let trial = Stage {
+            iterations: 1,
+            beams: stage.beams / thinning,
+            first_gain: stage.first_gain * leniency,
+            odometry_weight: stage.odometry_weight / thinning as f64,
+            ..stage
+        };
+        run(&trial).is_ok_and(|poses| !before.iter().zip(&poses).any(is_moved))
+    };
+    if D == 3 && stage.first_gain > 0.0 && TRIALS.into_iter().any(fails) {
         return Ok(before.iter().map(Pose::convert).collect());
     }
     let poses = run(&stage)?;
