@@ -123,7 +123,9 @@ fn report_backlog(waits: &[Wait], began: Instant, end: Instant) {
     let mean = |part: &[&Wait]| part.iter().copied().map(seconds_of).sum::<f64>() / part.len() as f64;
     let quarters =
         [0, 1, 2, 3].map(|part| mean(&waits[part * waits.len() / 4..(part + 1) * waits.len() / 4]));
-    let verdict = if quarters[3] > quarters[0] + RISE_SECONDS { "grows" } else { "steady" };
+    // The last quarter alone would hide a backlog, which drains once the input thins out.
+    let grows = quarters.iter().any(|&wait| wait > quarters[0] + RISE_SECONDS);
+    let verdict = if grows { "grows" } else { "steady" };
     println!("backlog: {verdict}; mean wait in each quarter of the submaps {quarters:.2?} s");
     let cleared = waits.iter().map(|wait| wait.corrected).max().unwrap_or(end);
     println!(
