@@ -8,7 +8,8 @@ use std::path::PathBuf;
 use anyhow::{Result, bail, ensure};
 use fleetmap::formats::{self, Content, poses};
 use fleetmap::geometry::{Dimension, Stamp};
-use fleetmap::refine::{Method, RefineSettings, refine_recording};
+use fleetmap::refine::refine_recording;
+use fleetmap::settings::{Method, RefineSettings};
 
 use crate::measure::{self, Times, timed};
 

@@ -6,8 +6,8 @@ use std::collections::VecDeque;
 
 use crate::geometry::{Dimension, Pose, Scan};
 use crate::loops::{DescriptorIndex, Outline, Place, align};
-use crate::refine::{RefineSettings, refine_submap};
-use crate::settings::Settings;
+use crate::refine::refine_submap;
+use crate::settings::{RefineSettings, Settings};
 use crate::submap::{Build, Builder, Candidate, RunId, Submap, SubmapId};
 pub use crate::submap::{Draft, ScanCounts};
 

@@ -1,20 +1,20 @@
 //! The robot's side: sources, spool, uplink and local service.
 
+mod error;
 mod manifest;
+mod mapper;
 pub mod mapping;
-mod pipeline;
 mod robot;
 mod ros2;
 mod run;
 mod service;
-mod settings;
 mod spool;
 mod uplink;
 
-pub use pipeline::Source;
+pub use error::AgentError;
+pub use mapper::Source;
 pub use robot::{Located, Robot};
 pub use ros2::bridge_ros2;
-pub use run::{Agent, AgentError, Summary};
+pub use run::{Agent, Summary};
 pub use service::serve;
-pub use settings::AgentSettings;
 pub use spool::Backlog;

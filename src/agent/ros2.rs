@@ -7,8 +7,9 @@ use tokio::sync::oneshot;
 use tonic::Status;
 
 use super::Robot;
-use crate::formats::{InputSettings, Shaper};
+use crate::formats::Shaper;
 use crate::ros2::{self, Link, Ros2Error, Scans};
+use crate::settings::InputSettings;
 use crate::wire::client::Remote;
 use crate::wire::listen::Stop;
 use crate::wire::pb::maps_client::MapsClient;

@@ -5,38 +5,15 @@ use std::time::Duration;
 
 use tokio::sync::{mpsc, oneshot};
 
-use super::pipeline::{Pipeline, Source};
+use super::mapper::{Mapper, Source};
 use super::spool::Spool;
-use super::{Backlog, Robot, uplink};
-use crate::formats::FormatError;
+use super::{AgentError, Backlog, Robot, uplink};
 use crate::geometry::{Dimension, Scan};
 use crate::settings::Settings;
-use crate::submap::{RunId, SubmapId};
+use crate::submap::RunId;
+use crate::wire;
 use crate::wire::client::Remote;
-use crate::wire::files::FileError;
 use crate::wire::listen::Stop;
-use crate::wire::{self, Invalid};
-
-/// Why an agent did not deliver all of its input.
-#[derive(Debug, thiserror::Error)]
-pub enum AgentError {
-    #[error(transparent)]
-    Name(#[from] Invalid),
-    #[error(transparent)]
-    Spool(#[from] FileError),
-    #[error(transparent)]
-    Input(#[from] FormatError),
-    #[error("refused by {0}")]
-    Refused(String),
-    #[error("submap {id} cannot be sent: {fault}")]
-    Unsound { id: SubmapId, fault: Invalid },
-    #[error("submap {id} and the scans after it were never spooled: {cause}")]
-    NotSpooled { id: SubmapId, cause: String },
-    #[error("stopped before the whole recording was acknowledged; the same command continues it")]
-    Interrupted,
-    #[error("mapping crashed; what was spooled is kept")]
-    Crashed,
-}
 
 /// How a run ended.
 #[derive(Clone, Copy, Debug)]
@@ -141,7 +118,7 @@ fn start_mapping(
             pushed.recv().await.map(Some)
         };
         let scans = std::iter::from_fn(|| runtime.block_on(next()));
-        let mapped = Pipeline { shared: &shared, stop: &stop, give_up: &give_up }.run(source, scans);
+        let mapped = Mapper { shared: &shared, stop: &stop, give_up: &give_up }.run(source, scans);
         drop(shared);
         let _ = done.send(mapped);
     });

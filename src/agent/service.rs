@@ -5,10 +5,11 @@ use tonic::{Request, Response, Status, Streaming};
 
 use super::{Located, Robot};
 use crate::geometry::{Dimension, Scan, Stamp};
-use crate::wire::access::{Action, Gate, Token};
+use crate::wire::access::{Action, Gate};
 use crate::wire::listen::{ListenError, Listener, Stop};
 use crate::wire::pb::robot_server::{self, RobotServer};
 use crate::wire::streams::{Outlet, Streams};
+use crate::wire::token::Token;
 use crate::wire::{self, Invalid, limits, pb};
 
 /// Serves until `stop`.

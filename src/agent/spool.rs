@@ -9,8 +9,8 @@ use std::sync::Mutex;
 
 use tokio::sync::watch;
 
-use super::AgentSettings;
 use super::manifest::{Item, Manifest};
+use crate::settings::AgentSettings;
 use crate::submap::{RunId, SubmapId};
 use crate::wire::files::{self, FileError};
 use crate::wire::{limits, lock};

@@ -8,8 +8,8 @@ use anyhow::{Context, bail};
 use fleetmap::formats::{self, Content, poses};
 use fleetmap::geometry::{Pose, Scan, Stamp};
 use fleetmap::output::{self, Report, StageTimes};
-use fleetmap::refine::{Method, refine_recording};
-use fleetmap::settings::Settings;
+use fleetmap::refine::refine_recording;
+use fleetmap::settings::{Method, Settings};
 
 use super::progress::Progress;
 

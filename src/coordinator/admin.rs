@@ -2,16 +2,15 @@
 
 use tonic::{Request, Response, Status};
 
-use super::ledger::Ledger;
-use super::maps::{find_map, no_run};
+use super::lookup::{find_loop, find_map, no_run};
 use super::{DecisionRecord, Site};
-use crate::geometry::{Dimension, Pose};
+use crate::geometry::Pose;
 use crate::loops::LoopId;
 use crate::merge::{Decision, LoopReport, Map, PlacedSubmap, Snapshot};
-use crate::submap::{RunId, SubmapId};
+use crate::submap::RunId;
 use crate::wire::access::Action;
 use crate::wire::pb::decide_request::Decision as Asked;
-use crate::wire::{self, Invalid, limits, pb};
+use crate::wire::{self, pb};
 
 #[tonic::async_trait]
 impl pb::admin_server::Admin for Site {
@@ -90,47 +89,4 @@ fn read_hint(hint: pb::Hint, snapshot: &Snapshot) -> Result<Decision, Status> {
     let submap_from_sensor = keyframe.map_or(Pose::identity(), |keyframe| keyframe.submap_from_sensor);
     let relative = nearest.map_from_submap.between(&(map_from_sensor * submap_from_sensor.inverse()));
     Ok(Decision::Hint { from: nearest.submap.id, to: own.submap.id, relative })
-}
-
-pub(super) fn find_loop(snapshot: &Snapshot, id: LoopId) -> Result<&LoopReport, Status> {
-    snapshot
-        .loops
-        .iter()
-        .map(|report| &**report)
-        .find(|report| report.id == id)
-        .ok_or_else(|| Status::not_found(format!("there is no loop {id}")))
-}
-
-/// A decision is stored for good, so all that it names must exist.
-pub(super) fn check(decision: &Decision, snapshot: &Snapshot, ledger: &Ledger) -> Result<(), Status> {
-    let run =
-        |id: RunId| ledger.runs.get(&id).ok_or_else(|| Status::not_found(format!("there is no run {id}")));
-    let submap = |id: SubmapId| match run(id.run)?.submaps.contains_key(&id.sequence) {
-        true => Ok(()),
-        false => Err(Status::not_found(format!("there is no submap {id}"))),
-    };
-    let require =
-        |holds: bool, fault: &str| if holds { Ok(()) } else { Err(Status::from(Invalid(fault.to_owned()))) };
-    match *decision {
-        Decision::Reject(id) => find_loop(snapshot, id).map(drop),
-        Decision::Accept { from, to, relative, .. }
-        | Decision::Add { from, to, relative }
-        | Decision::Hint { from, to, relative } => {
-            submap(from).and(submap(to))?;
-            require(from != to, "a loop needs two different submaps")?;
-            require(
-                relative.is_finite() && relative.translation.amax() <= limits::EXTENT,
-                "the pose is absurdly far away",
-            )?;
-            let planar = relative.translation.z.abs() < 1e-3 && relative.rotation[(2, 2)] > 1.0 - 1e-6;
-            require(
-                planar || ledger.dimension != Some(Dimension::Two),
-                "the pose leaves the plane, but the site is 2D",
-            )
-        }
-        Decision::Separate(a, b) => {
-            run(a).and(run(b)).and(require(a != b, "a run cannot be separated from itself"))
-        }
-        Decision::RemoveRun(id) => run(id).map(drop),
-    }
 }

@@ -11,10 +11,11 @@ use tonic::{Request, Response, Status, Streaming};
 use super::site::stopping;
 use super::{Site, describe};
 use crate::submap::{RunId, SubmapId};
-use crate::wire::access::{Action, Token};
+use crate::wire::access::Action;
 use crate::wire::listen::Stop;
 use crate::wire::pb::agent_message::Message as Up;
 use crate::wire::pb::coordinator_message::Message as Down;
+use crate::wire::token::Token;
 use crate::wire::{self, Invalid, limits, lock, pb};
 
 /// An agent may raise the revision to this at most, which JSON readers still hold exactly.

@@ -13,8 +13,10 @@ use tokio_rustls::TlsAcceptor;
 use tokio_rustls::server::TlsStream;
 
 use super::Site;
-use crate::wire::access::{Action, Denied, Token};
+use super::scrape::scrape;
+use crate::wire::access::{Action, Denied};
 use crate::wire::listen::{HANDSHAKE, ListenError, Listener, until_drained};
+use crate::wire::token::Token;
 
 fn router(site: &Site) -> Router {
     Router::new()
@@ -42,7 +44,7 @@ async fn metrics(State(site): State<Site>, headers: HeaderMap) -> Result<impl In
     site.gate().admit(token.as_ref(), Action::Read)?;
     Ok((
         [(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")],
-        site.metrics(),
+        scrape(&site),
     ))
 }
 

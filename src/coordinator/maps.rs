@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use tonic::{Request, Response, Status};
 
+use super::lookup::{find_map, no_run};
 use super::tiles::Query;
 use super::{Site, View, describe};
 use crate::geometry::Vector;
@@ -40,18 +41,6 @@ impl Maps {
             Status::not_found(format!("revision {revision} is not held; ask GetStatus for one"))
         })
     }
-}
-
-/// The map that holds a run; for 0, the largest.
-pub fn find_map(snapshot: &Snapshot, run: u64) -> Result<&Map, Status> {
-    match run {
-        0 => snapshot.maps.first().ok_or_else(|| Status::not_found("there is no map yet")),
-        _ => Ok(snapshot.run(RunId(run)).ok_or_else(|| no_run(run))?.0),
-    }
-}
-
-pub fn no_run(run: u64) -> Status {
-    Status::not_found(format!("no map holds run {}", RunId(run)))
 }
 
 type Streamed<T> = Result<Response<Outlet<T>>, Status>;

@@ -2,8 +2,8 @@
 
 use std::time::{Duration, Instant};
 
-use super::CoordinatorSettings;
 use crate::merge::Scope;
+use crate::settings::CoordinatorSettings;
 
 pub struct Schedule {
     pause: Duration,

@@ -8,15 +8,13 @@ use tokio::sync::{Semaphore, watch};
 use tonic::Status;
 
 use super::decisions::Entry;
-use super::ledger::{self, Ledger, Parsed};
+use super::ledger::{self, Input, Ledger, Parsed};
 use super::links::Links;
-use super::merger::{Hook, Merger, guarded};
+use super::message::Message;
 use super::metrics::Metrics;
 use super::store::{Record, Store};
-use super::threads::Threads;
 use super::views::{Atlases, Held};
-use super::worker::{self, Message};
-use super::{DecisionRecord, RobotLink, View, admin};
+use super::{DecisionRecord, RobotLink, View, vetting};
 use crate::merge::{Decision, Map, Snapshot};
 use crate::output::StageTimes;
 use crate::products::Atlas;
@@ -54,7 +52,7 @@ pub(super) struct Shared {
     view: watch::Sender<Arc<View>>,
     atlases: Atlases,
     worker: mpsc::Sender<Message>,
-    worker_ended: Stop,
+    pub worker_ended: Stop,
     /// The message of the panic that ended it, if one did.
     pub worker_panic: OnceLock<String>,
     /// Bound the memory and the cores that unpacking and drawing take.
@@ -62,19 +60,20 @@ pub(super) struct Shared {
     drawing: Arc<Semaphore>,
 }
 
-impl Site {
-    /// Reads the store in `folder`, or makes one, and starts the engine. [`Self::close`] ends it.
-    pub fn open(folder: &Path, settings: &Settings, gate: Gate) -> Result<Self, FileError> {
-        Self::open_with_hook(folder, settings, gate, |_| ())
-    }
+/// What a site's worker starts from.
+pub(super) struct Handover {
+    pub inputs: Vec<Input>,
+    pub revision_ceiling: u64,
+    pub messages: mpsc::Receiver<Message>,
+}
 
-    /// `hook` sees each submap on the engine's thread, so that a test can make the engine panic.
-    pub fn open_with_hook(
+impl Site {
+    /// Reads the store in `folder`, or makes one. Nothing is merged until a worker takes the handover.
+    pub(super) fn load(
         folder: &Path,
         settings: &Settings,
         gate: Gate,
-        hook: Hook,
-    ) -> Result<Self, FileError> {
+    ) -> Result<(Self, Handover), FileError> {
         let (mut ledger, mut links, mut inputs) = (Ledger::default(), Links::default(), Vec::new());
         let store = Store::open(folder, |record| {
             let parsed = Parsed::of(record).map_err(|fault| fault.0)?;
@@ -106,19 +105,7 @@ impl Site {
             unpacking: Semaphore::new(2).into(),
             drawing: Semaphore::new(cores).into(),
         }));
-        let threads = Threads::start().map_err(|error| FileError::unusable(folder, error))?;
-        let (merger, handle) = (Merger::new(folder, settings, inputs, ceiling, hook), site.clone());
-        std::thread::spawn(move || {
-            if let Err(panic) =
-                guarded(|| threads.quick.install(|| worker::run(handle.clone(), merger, messages, &threads)))
-            {
-                // Serving on would keep every client waiting for a map that never changes.
-                handle.0.worker_panic.get_or_init(|| panic);
-                handle.stop().stop();
-            }
-            handle.0.worker_ended.stop();
-        });
-        Ok(site)
+        Ok((site, Handover { inputs, revision_ceiling: ceiling, messages }))
     }
 
     /// Ends all streams, writes a checkpoint and lets go of the folder.
@@ -210,7 +197,7 @@ impl Site {
 
     /// Checks and stores a decision. The map follows with its next revision. The caller checks the role.
     pub async fn decide(&self, decision: Decision, author: &str) -> Result<DecisionRecord, Status> {
-        admin::check(&decision, &self.snapshot(), &lock(&self.0.ledger))?;
+        vetting::check(&decision, &self.snapshot(), &lock(&self.0.ledger))?;
         let unix_seconds = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_secs());
         self.enter_decision(Entry::Decide { decision, unix_seconds }, author).await
     }

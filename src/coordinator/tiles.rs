@@ -8,7 +8,7 @@ use tokio::task::JoinHandle;
 use tonic::Status;
 
 use super::Site;
-use super::maps::find_map;
+use super::lookup::find_map;
 use crate::geometry::{Dimension, Vector};
 use crate::merge::Snapshot;
 use crate::products::{self, Atlas, Batch, Region, Tile};

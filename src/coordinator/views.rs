@@ -7,7 +7,8 @@ use std::time::{Duration, Instant};
 use rustc_hash::FxHashMap;
 
 use crate::merge::{Map, Snapshot};
-use crate::products::{Atlas, ProductSettings};
+use crate::products::Atlas;
+use crate::settings::ProductSettings;
 use crate::submap::RunId;
 use crate::wire::lock;
 

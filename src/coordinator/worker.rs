@@ -1,38 +1,26 @@
 //! The one thread that owns the engine. It publishes a quick update for every batch of input. The heavy stages run
 //! beside it, one pass at a time, so no correction waits for them.
 
+use std::path::Path;
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use super::ledger::Input;
-use super::merger::{Depth, Merger, guarded};
+use super::merger::{Depth, Hook, Merger, guarded};
+use super::message::{Ended, Message};
 use super::schedule::Schedule;
+use super::site::Handover;
 use super::threads::Threads;
 use super::{Site, View};
-use crate::merge::{Pass, Scope};
+use crate::merge::Scope;
 use crate::output::StageTimes;
+use crate::settings::Settings;
+use crate::wire::access::Gate;
+use crate::wire::files::FileError;
 use crate::wire::lock;
 
 /// Checkpoints after quick updates take at most one part in this many of the time.
 const CHECKPOINT_SHARE: u32 = 20;
 const CHECKPOINT_PERIOD: Duration = Duration::from_secs(1);
-
-pub enum Message {
-    Input(Input),
-    RaiseRevision(u64),
-    /// A client waits for a fully optimised site.
-    Optimise,
-    PassEnded(Ended),
-    Stop,
-}
-
-pub struct Ended {
-    /// Names the pass.
-    began: Instant,
-    /// `None` if it panicked.
-    pass: Option<Pass>,
-    times: StageTimes,
-}
 
 /// The pass whose result is awaited.
 struct UnderWay {
@@ -55,7 +43,37 @@ struct Worker {
     unsaved: bool,
 }
 
-pub fn run(site: Site, merger: Merger, messages: Receiver<Message>, threads: &Threads) {
+impl Site {
+    /// Reads the store in `folder`, or makes one, and starts the engine. [`Self::close`] ends it.
+    pub fn open(folder: &Path, settings: &Settings, gate: Gate) -> Result<Self, FileError> {
+        Self::open_with_hook(folder, settings, gate, |_| ())
+    }
+
+    /// `hook` sees each submap on the engine's thread, so that a test can make the engine panic.
+    pub fn open_with_hook(
+        folder: &Path,
+        settings: &Settings,
+        gate: Gate,
+        hook: Hook,
+    ) -> Result<Self, FileError> {
+        let (site, Handover { inputs, revision_ceiling, messages }) = Self::load(folder, settings, gate)?;
+        let threads = Threads::start().map_err(|error| FileError::unusable(folder, error))?;
+        let (merger, handle) = (Merger::new(folder, settings, inputs, revision_ceiling, hook), site.clone());
+        std::thread::spawn(move || {
+            if let Err(panic) =
+                guarded(|| threads.quick.install(|| run(handle.clone(), merger, messages, &threads)))
+            {
+                // Serving on would keep every client waiting for a map that never changes.
+                handle.0.worker_panic.get_or_init(|| panic);
+                handle.stop().stop();
+            }
+            handle.0.worker_ended.stop();
+        });
+        Ok(site)
+    }
+}
+
+fn run(site: Site, merger: Merger, messages: Receiver<Message>, threads: &Threads) {
     let mut worker = Worker {
         schedule: Schedule::new(&site.settings().coordinator),
         site,

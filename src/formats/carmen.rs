@@ -5,10 +5,11 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 use std::str::SplitAsciiWhitespace;
 
+use super::FormatError;
 use super::stream::{Notes, ScanSource, ScanStream};
 use super::text::{Line, TextReader};
-use super::{FormatError, InputSettings};
 use crate::geometry::{Pose, Scan, Stamp};
+use crate::settings::InputSettings;
 
 /// Metres. Drivers write 0 or a few millimetres for a failed beam.
 const NEAREST: f64 = 0.02;

@@ -4,8 +4,8 @@ use std::f64::consts::{PI, TAU};
 
 use fastrand::Rng;
 
-use super::InputSettings;
 use crate::geometry::{Dimension, Eigen, Moments, Point, Pose, Scan, Vector, point_of, vector_of};
+use crate::settings::InputSettings;
 
 /// Bearings in a flattened scan.
 const BEARINGS: usize = 720;

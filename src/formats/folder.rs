@@ -2,13 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
+use super::cloud;
 use super::error::FormatError;
 use super::file::{entries, extension};
 use super::poses::{self, NOT_A_ROTATION, Trajectory};
 use super::stream::{Notes, ScanSource, ScanStream};
 use super::text::{TextReader, number};
-use super::{InputSettings, cloud};
 use crate::geometry::{Pose, Scan, Stamp};
+use crate::settings::InputSettings;
 
 /// In order of preference, as are the lists below. Case does not matter.
 const SCAN_FOLDERS: [&str; 7] = ["scans", "velodyne", "pcd", "ply", "clouds", "lidar", "points"];

@@ -13,12 +13,10 @@ pub mod ply;
 pub mod poses;
 mod recording;
 pub(crate) mod ros;
-mod settings;
 mod stream;
 pub mod text;
 
 pub use error::FormatError;
 pub use flatten::Shaper;
 pub use recording::{Content, Recording, open, open_all};
-pub use settings::InputSettings;
 pub use stream::ScanStream;

@@ -3,7 +3,8 @@
 use std::path::Path;
 
 use super::error::{FormatError, InFile};
-use super::{InputSettings, ScanStream, bag, carmen, cloud, file, folder, nav2};
+use super::{ScanStream, bag, carmen, cloud, file, folder, nav2};
+use crate::settings::InputSettings;
 use crate::submap::FinishedGrid;
 
 /// What one robot recorded.

@@ -4,9 +4,10 @@ use std::collections::VecDeque;
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
+use super::FormatError;
 use super::flatten::Shaper;
-use super::{FormatError, InputSettings};
 use crate::geometry::{Dimension, Scan};
+use crate::settings::InputSettings;
 
 /// A recording with many bad scans gets this many warnings about them; the rest are only counted.
 const MOST_SKIP_WARNINGS: usize = 5;

@@ -10,6 +10,7 @@ mod moments;
 mod numbering;
 mod pose;
 mod prefetch;
+mod scale;
 mod scan;
 mod search;
 mod tangent;
@@ -20,6 +21,7 @@ pub use filter::{statistical_inliers, tagged_voxel_centroids, voxel_centroids, v
 pub use moments::Moments;
 pub use pose::Pose;
 pub use prefetch::{prefetch, prefetch_all, read_ahead};
+pub use scale::Scale;
 pub use scan::{Dimension, Point, Scan, Stamp, point_of, vector_of};
 pub use search::KdTree;
 pub use tangent::{

@@ -85,7 +85,7 @@ impl<const D: usize> Pose<D> {
     /// The exponential map.
     #[doc(hidden)]
     pub fn exp<const N: usize>(twist: &Vector<N>) -> Self {
-        let turn = super::tangent::hat::<D>(&twist.as_slice()[D..]);
+        let turn = hat::<D>(&twist.as_slice()[D..]);
         let square = turn * turn;
         let angle2 = -square.trace() / 2.0;
         let (a, b, c) = if angle2 < 1e-6 {
@@ -111,7 +111,7 @@ impl<const D: usize> Pose<D> {
             let axis = self.convert::<3>().unit_quaternion().scaled_axis();
             twist.as_mut_slice()[D..].copy_from_slice(axis.as_slice());
         }
-        let turn = super::tangent::hat::<D>(&twist.as_slice()[D..]);
+        let turn = hat::<D>(&twist.as_slice()[D..]);
         let square = turn * turn;
         let angle2 = -square.trace() / 2.0;
         let half = angle2.sqrt() / 2.0;
@@ -203,6 +203,15 @@ impl<const D: usize> Mul for Pose<D> {
     #[inline]
     fn mul(self, other: Self) -> Self {
         Self { rotation: self.rotation * other.rotation, translation: self.apply(&other.translation) }
+    }
+}
+
+/// The matrix `W` for which `W p` is the velocity of point `p` under the rotation rate `turn`.
+pub(super) fn hat<const D: usize>(turn: &[f64]) -> Matrix<D> {
+    match *turn {
+        [z] => Matrix::from_row_slice(&[0.0, -z, z, 0.0]),
+        [x, y, z] => Matrix::from_row_slice(&[0.0, -z, y, z, 0.0, -x, -y, x, 0.0]),
+        _ => unreachable!("poses are 2D or 3D"),
     }
 }
 

@@ -1,15 +1,7 @@
 //! Derivatives of poses. A twist is translation first, then rotation, in the pose's own frame.
 
+use super::pose::hat;
 use super::{Matrix, Pose, Vector};
-
-/// The matrix `W` for which `W p` is the velocity of point `p` under the rotation rate `turn`.
-pub(super) fn hat<const D: usize>(turn: &[f64]) -> Matrix<D> {
-    match *turn {
-        [z] => Matrix::from_row_slice(&[0.0, -z, z, 0.0]),
-        [x, y, z] => Matrix::from_row_slice(&[0.0, -z, y, z, 0.0, -x, -y, x, 0.0]),
-        _ => unreachable!("poses are 2D or 3D"),
-    }
-}
 
 /// The derivative of `normal · (pose · point)` by the pose's step, with both vectors in the pose's frame.
 #[inline]

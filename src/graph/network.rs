@@ -34,6 +34,11 @@ impl<const D: usize, const N: usize> Estimate<D, N> {
         factor.map_or(Matrix::identity() * 1e-6, |factor| factor.inverse())
     }
 
+    /// As the measurement of node `to` from node `from`.
+    pub fn edge(&self, from: usize, to: usize) -> Edge<D, N> {
+        Edge { from, to, measured: self.pose, information: self.information() }
+    }
+
     pub fn then(&self, next: &Self) -> Self {
         let carry = adjoint::<D, N>(&next.pose.inverse());
         Self {
@@ -75,6 +80,7 @@ struct Link {
 }
 
 /// A graph that can be searched by uncertainty.
+#[derive(Default)]
 pub struct Network<const D: usize, const N: usize> {
     links: Vec<Vec<Link>>,
     steps: Vec<Estimate<D, N>>,
@@ -100,6 +106,10 @@ impl<const D: usize, const N: usize> Network<D, N> {
 
     pub fn nodes(&self) -> usize {
         self.links.len()
+    }
+
+    pub fn lever(&self) -> f64 {
+        self.lever
     }
 
     pub fn push_node(&mut self) {

@@ -18,7 +18,7 @@ const APART: usize = 4;
 
 /// Where an alignment may lie.
 #[derive(Clone, Copy, Debug)]
-pub struct Window<const D: usize> {
+pub struct SearchArea<const D: usize> {
     pub centre: Pose<D>,
     /// Metres.
     pub radius: f64,
@@ -106,7 +106,7 @@ fn peak(ballot: &[f32], reach: usize) -> (f32, [usize; 2]) {
 pub fn align<const D: usize>(
     target: &Outline<D>,
     source: &Outline<D>,
-    window: Option<Window<D>>,
+    window: Option<SearchArea<D>>,
 ) -> Option<Pose<D>> {
     alignments(target, source, window, 1).pop()
 }
@@ -115,7 +115,7 @@ pub fn align<const D: usize>(
 pub fn alignments<const D: usize>(
     target: &Outline<D>,
     source: &Outline<D>,
-    window: Option<Window<D>>,
+    window: Option<SearchArea<D>>,
     count: usize,
 ) -> Vec<Pose<D>> {
     let (to, from) = (&target.top_down, &source.top_down);

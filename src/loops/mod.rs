@@ -5,15 +5,13 @@ mod descriptor;
 mod index;
 mod outcome;
 mod place;
-mod settings;
 mod top_down;
 mod verify;
 mod visibility;
 
-pub use align::{Window, align, alignments};
+pub use align::{SearchArea, align, alignments};
 pub use descriptor::Descriptor;
 pub use index::DescriptorIndex;
 pub use outcome::{LoopId, LoopOrigin, Outcome, Rejection, Scores};
 pub use place::{LEANING, Outline, Place};
-pub use settings::LoopSettings;
 pub use verify::{Verdict, verify};

@@ -3,9 +3,9 @@
 use super::Descriptor;
 use super::top_down::{TopDown, find_up};
 use super::visibility::Visibility;
-use crate::geometry::{Pose, Vector, tagged_voxel_centroids, vector_of};
+use crate::geometry::{Pose, Scale, Vector, tagged_voxel_centroids, vector_of};
 use crate::registration::{Surface, Surfel};
-use crate::submap::{Keyframe, Scale};
+use crate::submap::Keyframe;
 
 /// A frame whose z is more than this many radians from up gets levelled. Ground commonly slopes less.
 pub const LEANING: f64 = 0.12;

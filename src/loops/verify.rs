@@ -1,10 +1,11 @@
 //! Outlier rejection as in LEMON-Mapping (section IV-A), followed by a test of free space. Statistical
 //! outlier removal has already run, once, when each place was made.
 
-use super::{LoopSettings, Place, Rejection, Scores};
+use super::{Place, Rejection, Scores};
 use crate::geometry::{Matrix, Pose, diagonal};
 use crate::graph::Estimate;
 use crate::registration::{Gicp, Surfel, rigid_consensus};
+use crate::settings::LoopSettings;
 
 /// Matches share the errors of the submaps, so together they count as at most this many independent ones.
 const INDEPENDENT_MATCHES: f64 = 100.0;

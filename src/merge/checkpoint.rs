@@ -1,20 +1,20 @@
 //! The results that spare a restarted engine its search. Everything in it can be rebuilt from the inputs.
 
-use rustc_hash::FxHashMap;
+use std::sync::Arc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
-use super::Decision;
-use super::ledger::{Loop, loop_id};
-use super::retire::stripped;
-use super::site::{NodeKey, Site};
+use super::state::{Decision, KeyframePoses, Layout, Loop, NodeKey, Nodes, Points, loop_id, stripped};
 use crate::geometry::{Pose, embed_information, project_information};
 use crate::graph::Estimate;
 use crate::loops::{LoopOrigin, Outcome, Scores};
+use crate::submap::{Submap, SubmapId};
 
 /// An engine's poses and loops. Serialise it with serde.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Checkpoint {
-    pub(super) revision: u64,
+    revision: u64,
     nodes: Vec<SavedNode>,
     loops: Vec<SavedLoop>,
     decisions: Vec<Decision>,
@@ -53,17 +53,23 @@ fn load<const D: usize>(saved: &SavedPose) -> Pose<D> {
     Pose::<3>::exp::<6>(&(*saved).into()).convert()
 }
 
-impl<const D: usize, const N: usize> Site<D, N> {
-    pub fn checkpoint(&self) -> Checkpoint {
-        let nodes = self.nodes.iter().map(|node| SavedNode {
-            key: node.key,
-            pose: save(&node.pose),
-            keyframes: node.refined.iter().map(save).collect(),
-            retired: node.is_retired(),
-        });
-        let loops = self.ledger.loops.iter().map(|found| SavedLoop {
-            from: self.nodes[found.from].key,
-            to: self.nodes[found.to].key,
+impl Checkpoint {
+    pub(super) fn of<const D: usize, const N: usize>(
+        (nodes, points): (&Nodes<D>, &Points<D>),
+        (layout, keyframes): (&Layout<D>, &KeyframePoses<D>),
+        loops: &[Loop<D, N>],
+        decisions: &[Decision],
+        optimised: bool,
+    ) -> Self {
+        let node = |node: usize| SavedNode {
+            key: nodes[node].key(),
+            pose: save(&layout.poses()[node]),
+            keyframes: keyframes.of(node).iter().map(save).collect(),
+            retired: points.is_released(node),
+        };
+        let loops = loops.iter().map(|found| SavedLoop {
+            from: nodes[found.from].key(),
+            to: nodes[found.to].key(),
             relative: save(&found.relative.pose),
             covariance: embed_information(&found.relative.covariance),
             origin: found.origin,
@@ -71,66 +77,76 @@ impl<const D: usize, const N: usize> Site<D, N> {
             scores: found.scores,
             tried_at: found.tried_at.as_ref().map(save),
         });
-        Checkpoint {
-            revision: 0,
-            nodes: nodes.collect(),
-            loops: loops.collect(),
-            decisions: self.rulings.decisions.clone(),
-            optimised: self.optimised,
-        }
+        let nodes = (0..nodes.len()).map(node).collect();
+        Self { revision: 0, nodes, loops: loops.collect(), decisions: decisions.to_vec(), optimised }
     }
 
-    /// Takes in the queued submaps that the checkpoint knows, and leaves the rest queued.
-    pub fn restore(&mut self, checkpoint: Checkpoint) {
-        let saved: FxHashMap<_, _> = checkpoint.nodes.iter().map(|node| (node.key, node)).collect();
-        let newest: FxHashMap<_, _> =
-            checkpoint.nodes.iter().map(|node| (node.key.submap.run, node.key.submap.sequence)).collect();
-        let later = self
-            .queued
-            .extract_if(.., |submap| newest.get(&submap.id.run).is_none_or(|&last| submap.id.sequence > last))
-            .collect();
-        for submap in &mut self.queued {
-            if saved.get(&NodeKey { submap: submap.id, part: 0 }).is_some_and(|node| node.retired) {
-                *submap = stripped(submap);
-            }
-        }
-        self.take_in_queued();
-        self.queued = later;
+    pub(super) fn at_revision(self, revision: u64) -> Self {
+        Self { revision, ..self }
+    }
 
-        let mut whole = self.nodes.len() == saved.len();
-        for node in &mut self.nodes {
-            let Some(saved) =
-                saved.get(&node.key).filter(|saved| saved.keyframes.len() == node.refined.len())
-            else {
-                whole = false;
-                continue;
-            };
-            (node.pose, node.refined) = (load(&saved.pose), saved.keyframes.iter().map(load).collect());
-            (node.searched_at, node.recognised) = (Some(node.pose), true);
-        }
-        let numbers: FxHashMap<_, _> =
-            self.nodes.iter().enumerate().map(|(number, node)| (node.key, number)).collect();
-        for old in checkpoint.loops {
-            let (Some(&a), Some(&b)) = (numbers.get(&old.from), numbers.get(&old.to)) else { continue };
+    pub(super) fn revision(&self) -> u64 {
+        self.revision
+    }
+
+    pub(super) fn decisions(&self) -> &[Decision] {
+        &self.decisions
+    }
+
+    pub(super) fn was_optimised(&self) -> bool {
+        self.optimised
+    }
+
+    pub(super) fn node_count(&self) -> usize {
+        self.nodes.len()
+    }
+
+    /// Tells the submaps that came before the checkpoint from later ones.
+    pub(super) fn covers(&self) -> impl Fn(SubmapId) -> bool {
+        let newest: FxHashMap<_, _> =
+            self.nodes.iter().map(|node| (node.key.submap.run, node.key.submap.sequence)).collect();
+        move |id| newest.get(&id.run).is_some_and(|&last| id.sequence <= last)
+    }
+
+    /// The submaps, without the points of those that had retired.
+    pub(super) fn as_held(&self, submaps: Vec<Arc<Submap>>) -> Vec<Arc<Submap>> {
+        let retired: FxHashSet<_> =
+            self.nodes.iter().filter(|node| node.retired).map(|node| node.key.submap).collect();
+        submaps
+            .into_iter()
+            .map(|submap| if retired.contains(&submap.id) { stripped(&submap) } else { submap })
+            .collect()
+    }
+
+    /// Each saved node that `nodes` has too: its number, its pose, and those of its keyframes.
+    pub(super) fn poses<const D: usize>(&self, nodes: &Nodes<D>) -> Vec<(usize, Pose<D>, Vec<Pose<D>>)> {
+        let found = self.nodes.iter().filter_map(|saved| Some((nodes.find(saved.key)?, saved)));
+        found
+            .filter(|(node, saved)| nodes[*node].measured().len() == saved.keyframes.len())
+            .map(|(node, saved)| (node, load(&saved.pose), saved.keyframes.iter().map(load).collect()))
+            .collect()
+    }
+
+    /// The saved loops whose ends `nodes` has.
+    pub(super) fn loops<const D: usize, const N: usize>(
+        &self,
+        nodes: &Nodes<D>,
+    ) -> impl Iterator<Item = Loop<D, N>> {
+        self.loops.iter().filter_map(|old| {
+            let (a, b) = (nodes.find(old.from)?, nodes.find(old.to)?);
             let relative =
                 Estimate { pose: load(&old.relative), covariance: project_information(&old.covariance) };
-            self.ledger.record(Loop {
+            Some(Loop {
                 id: loop_id(old.from, old.to),
                 from: a.min(b),
                 to: a.max(b),
+                runs: nodes.runs_of(a, b),
                 relative: if a < b { relative } else { relative.inverse() },
                 origin: old.origin,
                 outcome: old.outcome,
                 scores: old.scores,
                 tried_at: old.tried_at.as_ref().map(load),
-                report: Default::default(),
-            });
-        }
-        self.rule(checkpoint.decisions);
-        self.reconnect();
-        if !whole {
-            self.solve_first_graph();
-        }
-        self.optimised = checkpoint.optimised && whole;
+            })
+        })
     }
 }

@@ -2,49 +2,12 @@
 
 use std::sync::Arc;
 
-use super::site::Site;
-use super::{Checkpoint, Decision, Snapshot};
+use super::pipeline::{HeavyPass, Pipeline};
+use super::state::Inbox;
+use super::{Checkpoint, Decision, Scope, Snapshot, Stage};
 use crate::geometry::Dimension;
 use crate::settings::Settings;
 use crate::submap::{Candidate, Submap, SubmapId};
-
-/// A part of the engine's work. Callers that want times or progress get each as it starts.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Stage {
-    /// Normals, free space and descriptors of new submaps.
-    Prepare,
-    /// Proposing and verifying loops.
-    Loops,
-    /// The pose graph of submaps.
-    FirstGraph,
-    /// Verifying rejected loops again.
-    Recall,
-    /// Bundle adjustment in windows around loops.
-    BundleAdjustment,
-    /// The pose graph of keyframes.
-    LastGraph,
-    /// Submap joining.
-    Joining,
-    /// The call is over.
-    Idle,
-}
-
-impl Stage {
-    /// As reports and metrics spell it.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Prepare => "prepare",
-            Self::Loops => "loops",
-            Self::FirstGraph => "first_graph",
-            Self::Recall => "recall",
-            Self::BundleAdjustment => "bundle_adjustment",
-            Self::LastGraph => "last_graph",
-            Self::Joining => "joining",
-            Self::Idle => "idle",
-        }
-    }
-}
 
 /// Why the engine refused a submap. It is then as it was before.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -70,38 +33,37 @@ pub enum EngineError {
     },
 }
 
-enum AnySite {
-    Two(Box<Site<2, 3>>),
-    Three(Box<Site<3, 6>>),
+/// One of two types that differ only in their dimension.
+enum InEither<Two, Three> {
+    Two(Box<Two>),
+    Three(Box<Three>),
 }
 
-/// Runs `$body` on the site, whichever its dimension.
-macro_rules! on_site {
-    ($any:expr, $site:ident => $body:expr) => {
-        match $any {
-            AnySite::Two($site) => $body,
-            AnySite::Three($site) => $body,
+/// Runs `$body` on what an [`InEither`] holds.
+macro_rules! in_either {
+    ($either:expr, $held:ident => $body:expr) => {
+        match $either {
+            InEither::Two($held) => $body,
+            InEither::Three($held) => $body,
         }
     };
 }
 
-/// What a pass of the heavy stages may move.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Scope {
-    /// The submaps in windows that have changed. The cost follows their number, not the size of the site.
-    Changes,
-    Site,
+impl<Two, Three> InEither<Two, Three> {
+    fn dimension(&self) -> Dimension {
+        match self {
+            Self::Two(_) => Dimension::Two,
+            Self::Three(_) => Dimension::Three,
+        }
+    }
 }
 
 /// One run of the heavy stages, apart from its engine.
-pub struct Pass {
-    site: AnySite,
-    scope: Scope,
-}
+pub struct Pass(InEither<HeavyPass<2, 3>, HeavyPass<3, 6>>);
 
 impl Pass {
     pub fn run(&mut self, on_stage: &mut dyn FnMut(Stage)) {
-        on_site!(&mut self.site, site => site.optimise(self.scope, on_stage));
+        in_either!(&mut self.0, pass => pass.run(on_stage));
         on_stage(Stage::Idle);
     }
 }
@@ -109,9 +71,9 @@ impl Pass {
 /// Merges submaps into maps.
 pub struct Engine {
     settings: Settings,
-    site: Option<(Dimension, AnySite)>,
-    candidates: Vec<Candidate>,
-    decisions: Vec<Decision>,
+    inbox: Inbox,
+    /// `None` until the first submap.
+    pipeline: Option<InEither<Pipeline<2, 3>, Pipeline<3, 6>>>,
     revision: u64,
 }
 
@@ -151,13 +113,7 @@ fn fault_of(submap: &Submap) -> Option<&'static str> {
 impl Engine {
     /// An engine with no submaps.
     pub fn new(settings: &Settings) -> Self {
-        Self {
-            settings: settings.clone(),
-            site: None,
-            candidates: Vec::new(),
-            decisions: Vec::new(),
-            revision: 0,
-        }
+        Self { settings: settings.clone(), inbox: Inbox::default(), pipeline: None, revision: 0 }
     }
 
     /// Queues a submap for the next [`Self::update`]. A run's submaps come in order; a repeat changes nothing.
@@ -165,39 +121,36 @@ impl Engine {
         if let Some(fault) = fault_of(&submap) {
             return Err(EngineError::Invalid { id: submap.id, fault });
         }
-        let (dimension, site) = self.site.get_or_insert_with(|| match submap.dimension {
-            Dimension::Two => (Dimension::Two, AnySite::Two(Box::new(Site::new(&self.settings)))),
-            Dimension::Three => (Dimension::Three, AnySite::Three(Box::new(Site::new(&self.settings)))),
+        let pipeline = self.pipeline.get_or_insert_with(|| match submap.dimension {
+            Dimension::Two => InEither::Two(Box::new(Pipeline::new(&self.settings))),
+            Dimension::Three => InEither::Three(Box::new(Pipeline::new(&self.settings))),
         });
-        if submap.dimension != *dimension {
+        if submap.dimension != pipeline.dimension() {
             return Err(EngineError::WrongDimension {
                 robot: submap.robot.clone(),
                 found: submap.dimension,
-                site: *dimension,
+                site: pipeline.dimension(),
             });
         }
-        on_site!(site, site => site.queue(submap));
+        self.inbox.add_submap(submap);
         Ok(())
     }
 
     /// Queues a loop candidate. It waits until both its submaps have come.
     pub fn add_candidate(&mut self, candidate: Candidate) {
-        if candidate.relative.is_none_or(|pose| pose.is_finite()) {
-            self.candidates.push(candidate);
-        }
+        self.inbox.add_candidate(candidate);
     }
 
     /// Replaces the operator's decisions, oldest first. Leaving one out undoes it.
     pub fn set_decisions(&mut self, decisions: Vec<Decision>) {
-        self.decisions = decisions;
+        self.inbox.set_decisions(decisions);
     }
 
     /// The quick stages: places new submaps, finds their loops and solves the first pose graph.
     pub fn update(&mut self, on_stage: &mut dyn FnMut(Stage)) {
-        if let Some((_, site)) = &mut self.site {
-            self.revision += u64::from(
-                on_site!(site, site => site.update(&mut self.candidates, &self.decisions, on_stage)),
-            );
+        if let Some(pipeline) = &mut self.pipeline {
+            self.revision +=
+                u64::from(in_either!(pipeline, pipeline => pipeline.update(&mut self.inbox, on_stage)));
         }
         on_stage(Stage::Idle);
     }
@@ -214,20 +167,18 @@ impl Engine {
     /// Sets the heavy stages' work apart, to be run on any thread while updates go on. `None` if there is none.
     #[doc(hidden)]
     pub fn begin_pass(&mut self, scope: Scope) -> Option<Pass> {
-        let site = match &mut self.site.as_mut()?.1 {
-            AnySite::Two(site) if !site.optimised => AnySite::Two(Box::new(site.lend())),
-            AnySite::Three(site) if !site.optimised => AnySite::Three(Box::new(site.lend())),
-            _ => return None,
-        };
-        Some(Pass { site, scope })
+        Some(Pass(match self.pipeline.as_mut()? {
+            InEither::Two(pipeline) => InEither::Two(Box::new(pipeline.begin_pass(scope)?)),
+            InEither::Three(pipeline) => InEither::Three(Box::new(pipeline.begin_pass(scope)?)),
+        }))
     }
 
     /// Takes in the result of this engine's latest pass. A pass that is dropped instead costs only time.
     #[doc(hidden)]
     pub fn end_pass(&mut self, pass: Pass) {
-        match (&mut self.site, pass.site) {
-            (Some((_, AnySite::Two(site))), AnySite::Two(lent)) => site.take_back(*lent),
-            (Some((_, AnySite::Three(site))), AnySite::Three(lent)) => site.take_back(*lent),
+        match (&mut self.pipeline, pass.0) {
+            (Some(InEither::Two(pipeline)), InEither::Two(pass)) => pipeline.end_pass(*pass),
+            (Some(InEither::Three(pipeline)), InEither::Three(pass)) => pipeline.end_pass(*pass),
             _ => return,
         }
         self.revision += 1;
@@ -235,30 +186,31 @@ impl Engine {
 
     /// The maps as the last update or optimisation left them.
     pub fn snapshot(&self) -> Snapshot {
-        let Some((dimension, site)) = &self.site else {
+        let Some(pipeline) = &self.pipeline else {
             return Snapshot { revision: self.revision, optimised: true, ..Snapshot::default() };
         };
+        let snapshot = in_either!(pipeline, pipeline => pipeline.snapshot());
         Snapshot {
             revision: self.revision,
-            dimension: Some(*dimension),
-            ..on_site!(site, site => site.snapshot())
+            dimension: Some(pipeline.dimension()),
+            optimised: snapshot.optimised && !self.inbox.has_submaps(),
+            ..snapshot
         }
     }
 
     /// What a new engine needs, besides the inputs, to carry on in the same frames without searching again.
     pub fn checkpoint(&self) -> Checkpoint {
-        let state = self.site.as_ref().map(|(_, site)| on_site!(site, site => site.checkpoint()));
-        let mut checkpoint = state.unwrap_or_default();
-        checkpoint.revision = self.revision;
-        checkpoint
+        let saved =
+            self.pipeline.as_ref().map(|pipeline| in_either!(pipeline, pipeline => pipeline.checkpoint()));
+        saved.unwrap_or_default().at_revision(self.revision)
     }
 
     /// Resumes from a checkpoint. Call it on a new engine, after adding the submaps in their first order.
     /// Submaps that came after the checkpoint are treated as new.
     pub fn restore(&mut self, checkpoint: Checkpoint) {
-        self.raise_revision(checkpoint.revision);
-        if let Some((_, site)) = &mut self.site {
-            on_site!(site, site => site.restore(checkpoint));
+        self.raise_revision(checkpoint.revision());
+        if let Some(pipeline) = &mut self.pipeline {
+            in_either!(pipeline, pipeline => pipeline.restore(&checkpoint, &mut self.inbox));
         }
     }
 

@@ -1,29 +1,24 @@
 //! The engine: submaps in, snapshots out. It knows no network, disk or clock, and the same inputs in the
 //! same order give the same result.
+//!
+//! `state` holds the types that pass between the stages. The stages are `intake`, `find`, `believe`, `sharpen`
+//! and `publish`, and only `pipeline` knows them all.
 
-mod bundle;
+mod believe;
 mod checkpoint;
-mod decision;
 mod engine;
-mod first_graph;
+mod find;
+#[cfg(test)]
+mod fixtures;
 mod intake;
-mod joining;
-mod last_graph;
-mod ledger;
-mod lend;
-mod nearby;
-mod overrule;
+mod pipeline;
 mod publish;
-mod retire;
-mod seeds;
-mod settings;
-mod site;
-mod snapshot;
-mod support;
-mod windows;
+mod sharpen;
+mod stage;
+mod state;
 
 pub use checkpoint::Checkpoint;
-pub use decision::Decision;
-pub use engine::{Engine, EngineError, Pass, Scope, Stage};
-pub use settings::{JoiningField, MergeSettings};
-pub use snapshot::{LoopReport, Map, PlacedRun, PlacedSubmap, Snapshot};
+pub use engine::{Engine, EngineError, Pass};
+pub use publish::{LoopReport, Map, PlacedRun, PlacedSubmap, Snapshot};
+pub use stage::{Scope, Stage};
+pub use state::Decision;

@@ -1,7 +1,6 @@
 //! The index of one map, from which its products are made.
 
 use std::collections::BTreeSet;
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 
 use rayon::iter::Either;
@@ -11,14 +10,13 @@ use rstar::{AABB, RTree};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::beams::Extent;
-use super::distance::Distances;
-use super::raster::Raster;
 use super::sheet::Sheet;
-use super::tile::Lattice;
-use super::{ProductSettings, Region, Tile, ground};
+use super::tile::{Cells, Lattice};
+use super::{Batch, Region, Tile};
 use crate::geometry::{Dimension, Vector};
 use crate::grid::vertices_between;
 use crate::merge::{Map, PlacedSubmap};
+use crate::settings::ProductSettings;
 
 /// One map, indexed by place. It shares the map's submaps, and any thread may read it.
 #[derive(Debug)]
@@ -123,34 +121,32 @@ impl Atlas {
         tiles.collect::<BTreeSet<_>>().into_iter().collect()
     }
 
+    /// Groups tiles, by halving their longest side until each group is small enough to be held at once.
+    pub fn batches(&self, tiles: Vec<Tile>, within: &Region) -> Vec<Batch> {
+        let batch = Batch { tiles, within: *within };
+        let too_large = match self.dimension() {
+            Dimension::Two => batch.is_too_large::<2>(&self.lattice),
+            Dimension::Three => batch.is_too_large::<3>(&self.lattice),
+        };
+        let span = batch.tiles.iter().map(|tile| Cells::at(tile.0)).reduce(|span, tile| span.joined(&tile));
+        let Some(span) = span else { return Vec::new() };
+        if !too_large {
+            return vec![batch];
+        }
+        let axis = (0..3).rev().max_by_key(|&axis| span.size()[axis]).unwrap_or(0);
+        // An even cut leaves pairs of tiles together.
+        let middle =
+            span.low[axis] + if span.size()[axis] > 2 { ((span.size()[axis] + 1) / 2) & !1 } else { 1 };
+        let (below, above) = batch.tiles.into_iter().partition(|tile| tile.0[axis] < middle);
+        [below, above].into_iter().flat_map(|half| self.batches(half, within)).collect()
+    }
+
     /// The tiles of the 2D slice that meet `region` and may hold something, in order.
     pub fn slice_tiles(&self, region: &Region) -> Vec<Tile> {
         let mut tiles = self.tiles(&region.column());
         tiles.iter_mut().for_each(|tile| tile.0[2] = 0);
         tiles.dedup();
         tiles
-    }
-
-    /// Changes when the tile's occupancy, TSDF, cloud or mesh may have: when a submap near it comes, goes,
-    /// or moves by more than a sixteenth of a cell. It looks at no points.
-    pub fn fingerprint(&self, tile: Tile) -> u64 {
-        // No margin is wider in 3D.
-        let margin = Distances::<2>::MARGIN + Raster::<2>::END_MARGIN;
-        self.fingerprint_of(&self.tile_region(tile).grown(f64::from(margin) * self.resolution()))
-    }
-
-    /// The same for a tile of the 2D slice.
-    pub fn slice_fingerprint(&self, tile: Tile) -> u64 {
-        self.fingerprint_of(
-            &self.tile_region(tile).grown(f64::from(ground::MARGIN) * self.resolution()).column(),
-        )
-    }
-
-    fn fingerprint_of(&self, region: &Region) -> u64 {
-        let mut hasher = DefaultHasher::new();
-        self.resolution().to_bits().hash(&mut hasher);
-        self.sheets_in(region).iter().for_each(|sheet| sheet.fingerprint(&self.lattice).hash(&mut hasher));
-        hasher.finish()
     }
 }
 

@@ -2,11 +2,11 @@
 
 use fast_surface_nets::ndshape::RuntimeShape;
 use fast_surface_nets::{SurfaceNetsBuffer, surface_nets};
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::distance::Distances;
 use super::raster::Raster;
+use super::volume::each_tile;
 use super::{Atlas, Batch, Tile};
 use crate::geometry::{Dimension, Point, Vector, point_of};
 
@@ -45,11 +45,10 @@ impl Mesh {
 /// The surface in each tile; empty in 2D. Each triangle belongs to one tile, and neighbouring tiles agree to
 /// the bit on the vertices that they share. The batch must be of whole tiles.
 pub fn mesh(atlas: &Atlas, batch: &Batch) -> Vec<Mesh> {
-    let raster = (atlas.dimension() == Dimension::Three)
-        .then(|| Raster::of(atlas, batch, Distances::<3>::MARGIN))
-        .flatten();
-    let of_tile = |&tile| raster.as_ref().map(|raster| mesh_of(atlas, raster, tile)).unwrap_or_default();
-    batch.tiles.par_iter().map(of_tile).collect()
+    if atlas.dimension() == Dimension::Two {
+        return vec![Mesh::default(); batch.tiles.len()];
+    }
+    each_tile::<3, _>(atlas, batch, Distances::<3>::MARGIN, |raster, tile, _| mesh_of(atlas, raster, tile))
 }
 
 pub(super) fn mesh_of(atlas: &Atlas, raster: &Raster<3>, tile: Tile) -> Mesh {

@@ -15,7 +15,7 @@ pub fn slice(atlas: &Atlas, batch: &Batch) -> Vec<Option<GridTile<i8>>> {
     if atlas.dimension() == Dimension::Three {
         return slice_columns(atlas, batch, 0, |_, _| ());
     }
-    each_tile::<2, _>(atlas, batch, 0, |raster, cells| {
+    each_tile::<2, _>(atlas, batch, 0, |raster, _, cells| {
         GridTile::of(cells, UNKNOWN, atlas.resolution(), |index| match raster.evidence(index) {
             evidence if evidence.weight <= 0.0 => UNKNOWN,
             evidence if evidence.value > 0.0 => OCCUPIED,

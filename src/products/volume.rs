@@ -31,12 +31,12 @@ pub(super) fn each_tile<const D: usize, T: Default + Send>(
     atlas: &Atlas,
     batch: &Batch,
     margin: i32,
-    make: impl Fn(&Raster<D>, &Cells<D>) -> T + Sync,
+    make: impl Fn(&Raster<D>, Tile, &Cells<D>) -> T + Sync,
 ) -> Vec<T> {
     let raster = Raster::<D>::of(atlas, batch, margin);
     let made = |&tile: &Tile| {
         let raster = raster.as_ref()?;
-        Some(make(raster, &batch.cells_of(tile, &atlas.lattice)?.shared(&raster.core)?))
+        Some(make(raster, tile, &batch.cells_of(tile, &atlas.lattice)?.shared(&raster.core)?))
     };
     batch.tiles.par_iter().map(made).map(Option::unwrap_or_default).collect()
 }
@@ -47,7 +47,7 @@ pub fn occupancy(atlas: &Atlas, batch: &Batch) -> Vec<Option<GridTile<i8>>> {
         let percent = |evidence| probability(evidence).map_or(UNKNOWN, |share| (share * 100.0 + 0.5) as i8);
         // Most cells were only passed, a whole number of times.
         let passed = std::array::from_fn(|count| percent(Raster::<D>::passed(count as u8)));
-        each_tile::<D, _>(atlas, batch, 0, |raster, cells| {
+        each_tile::<D, _>(atlas, batch, 0, |raster, _, cells| {
             GridTile::of_rows(cells, UNKNOWN, atlas.resolution(), |start, values| {
                 raster.append_row(start, cells.size()[0] as usize, &passed, percent, values);
             })
@@ -68,7 +68,7 @@ impl Atlas {
 /// weights. `None` if nothing is known.
 pub fn tsdf(atlas: &Atlas, batch: &Batch) -> Vec<Option<GridTile<Vertex>>> {
     fn of<const D: usize>(atlas: &Atlas, batch: &Batch) -> Vec<Option<GridTile<Vertex>>> {
-        each_tile::<D, _>(atlas, batch, Distances::<D>::MARGIN, |raster, cells| {
+        each_tile::<D, _>(atlas, batch, Distances::<D>::MARGIN, |raster, _, cells| {
             let distances = Distances::of(raster, cells);
             GridTile::of(cells, Vertex::default(), atlas.resolution(), |index| {
                 match distances.at(raster, index) {
@@ -86,7 +86,7 @@ pub fn tsdf(atlas: &Atlas, batch: &Batch) -> Vec<Option<GridTile<Vertex>>> {
 /// The centroid of the beam ends in each occupied cell, in the map's frame.
 pub fn cloud(atlas: &Atlas, batch: &Batch) -> Vec<Vec<Point>> {
     fn of<const D: usize>(atlas: &Atlas, batch: &Batch) -> Vec<Vec<Point>> {
-        each_tile::<D, _>(atlas, batch, 0, |raster, cells| cloud_of(atlas, raster, cells))
+        each_tile::<D, _>(atlas, batch, 0, |raster, _, cells| cloud_of(atlas, raster, cells))
     }
     by_dimension!(of(atlas, batch))
 }

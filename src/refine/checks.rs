@@ -2,9 +2,8 @@
 
 use rustc_hash::FxHashMap;
 
-use super::stage::Batch;
-use crate::geometry::{Point, Pose, vector_of, voxel_of};
-use crate::submap::Scale;
+use super::batch::Batch;
+use crate::geometry::{Point, Pose, Scale, vector_of, voxel_of};
 
 /// Why poses were left as they were.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]

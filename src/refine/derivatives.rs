@@ -4,9 +4,9 @@ use super::lattice::{Lattice, Spot};
 use super::samples::{End, Sample};
 use super::sdf_ba::Contact;
 use super::terms::{Detail, Grid, Sink, Terms};
-use super::{OccupancySettings, SdfBaSettings, SdfSlamSettings};
 use crate::geometry::{Pose, Vector, in_both_dimensions, random_vector};
 use crate::grid::{Shape, position_of, vertices_between};
+use crate::settings::{OccupancySettings, SdfBaSettings, SdfSlamSettings};
 
 struct Row<const N: usize> {
     by_pose: Vector<N>,

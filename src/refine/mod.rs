@@ -3,6 +3,7 @@
 //! Each method is a set of `terms`. They share the sampling of beams, the lattice of unknowns, and the
 //! solver, whose every step is over all poses and all grid values at once.
 
+mod batch;
 mod checks;
 #[cfg(test)]
 mod derivatives;
@@ -12,18 +13,18 @@ mod recording;
 mod samples;
 mod sdf_ba;
 mod sdf_slam;
-mod settings;
 mod stage;
 mod submap;
 mod terms;
 
 pub use checks::Unrefined;
 pub use recording::refine_recording;
-pub use settings::{Method, OccupancySettings, RefineSettings, SdfBaSettings, SdfSlamSettings};
 pub use submap::refine_submap;
 
 use crate::geometry::Pose;
-use stage::{Batch, Stage};
+use crate::settings::{Method, RefineSettings};
+use batch::Batch;
+use stage::Stage;
 
 /// Runs one stage of a method.
 fn run_stage<const D: usize, const N: usize>(

@@ -5,11 +5,11 @@
 //! over the poses and the map, where `z` is the evidence of a sample at `p`, `N` is the hit map, which is held
 //! within a step, and `a` and `b` are neighbouring vertices. The unknown of a vertex is `m = M / N`.
 
-use super::OccupancySettings;
 use super::samples::{End, Sample, gathered};
 use super::terms::{Detail, Grid, Sink, Terms};
 use crate::geometry::{Pose, Vector, plane_row, read_ahead};
 use crate::grid::{HIT, MISS, Shape};
+use crate::settings::OccupancySettings;
 
 /// The cosine of the flattest incidence that samples are spread out for.
 const GRAZING: f64 = 0.1;

@@ -2,11 +2,13 @@
 
 use std::ops::Range;
 
+use super::batch::Batch;
 use super::checks::{Footprint, usual_range};
-use super::stage::{Batch, Stage};
+use super::stage::Stage;
 use super::terms::Detail;
-use super::{Method, RefineSettings, Unrefined, run_stage};
+use super::{Unrefined, run_stage};
 use crate::geometry::{Dimension, Matrix, Point, Pose, Scan, Vector};
+use crate::settings::{Method, RefineSettings};
 use crate::solver::Edge;
 
 /// The deviation of one odometry step, in metres and in radians. It is loose: the scans know better.

@@ -5,11 +5,11 @@
 //! over the poses and the TSDF `D`, where `p` is a beam's end, `q` lies `d` before it along the direction `r`,
 //! `m` is a vertex, and `n` is the normal at the surface point nearest to `q`, which is held within a step.
 
-use super::SdfBaSettings;
 use super::samples::{End, Sample};
 use super::sdf_slam::{around_ends, observe_distance};
 use super::terms::{Detail, Grid, Sink, Terms};
 use crate::geometry::{Pose, Vector, plane_row, read_ahead};
+use crate::settings::SdfBaSettings;
 
 /// The most that the unit normals at a beam's end and at a sample's surface point may differ.
 const NORMAL_TOLERANCE: f64 = 0.5;

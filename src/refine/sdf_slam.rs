@@ -5,10 +5,10 @@
 //! over the poses and the distance field `D`, where `p` is a beam's end, `q` lies `x` before it, `θ` is the
 //! beam's angle of incidence, and `n` is the surface normal nearest to a vertex.
 
-use super::SdfSlamSettings;
 use super::samples::{End, Sample};
 use super::terms::{Detail, Grid, Sink, Terms};
 use crate::geometry::{Pose, plane_row, read_ahead};
+use crate::settings::SdfSlamSettings;
 
 /// Each end, followed by `pairs` samples before and behind it, out to about `reach` cells from the surface.
 pub(super) fn around_ends<const D: usize>(ends: &[End<D>], pairs: u32, reach: f64) -> Vec<Sample<D>> {

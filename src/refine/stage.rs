@@ -6,10 +6,11 @@
 use rayon::prelude::*;
 
 use super::Unrefined;
+use super::batch::Batch;
 use super::lattice::Lattice;
 use super::samples::{Sample, ends_of, keep_blocks};
 use super::terms::{Collector, Detail, Grid, Terms};
-use crate::geometry::{Eigen, Matrix, Point, Pose, Vector, diagonal};
+use crate::geometry::{Eigen, Matrix, Pose, Vector, diagonal};
 use crate::solver::{Edge, JointSystem, Rows, cauchy};
 
 const LEAST_DAMPING: f64 = 1e-5;
@@ -18,22 +19,6 @@ const LEAST_GAIN: f64 = 1e-3;
 /// A step need not be exact, since the next one corrects it.
 const SOLVER_ITERATIONS: usize = 40;
 const SOLVER_TOLERANCE: f64 = 0.1;
-
-/// Scans that are optimised together, and the odometry between them.
-#[derive(Clone, Copy)]
-pub(super) struct Batch<'a, const D: usize, const N: usize> {
-    pub scans: &'a [&'a [Point]],
-    pub odometry: &'a [Edge<D, N>],
-    /// The sensor's usual range, in metres.
-    pub range: f64,
-}
-
-impl<const D: usize, const N: usize> Batch<'_, D, N> {
-    /// Longer beams are left out. Metres.
-    pub fn reach(&self) -> f64 {
-        4.0 * self.range
-    }
-}
 
 /// One resolution, and the effort to spend on it.
 #[derive(Clone, Copy, Debug)]

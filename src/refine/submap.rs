@@ -1,10 +1,12 @@
 //! The short refinement that an agent gives each submap.
 
+use super::batch::Batch;
 use super::checks::usual_range;
-use super::stage::{Batch, Stage};
+use super::stage::Stage;
 use super::terms::Detail;
-use super::{Method, RefineSettings, Unrefined, run_stage};
+use super::{Unrefined, run_stage};
 use crate::geometry::{Dimension, Pose, diagonal, project_information};
+use crate::settings::{Method, RefineSettings};
 use crate::solver::Edge;
 use crate::submap::Keyframe;
 

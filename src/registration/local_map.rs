@@ -6,9 +6,8 @@ use std::collections::VecDeque;
 
 use super::calibration::{Bend, Evidence, Velocity};
 use super::{PlaneInformation, Surfel};
-use crate::geometry::{KdTree, Matrix, Pose, Vector, plane_row, read_ahead, tagged_voxel_centroids};
+use crate::geometry::{KdTree, Matrix, Pose, Scale, Vector, plane_row, read_ahead, tagged_voxel_centroids};
 use crate::solver::cauchy;
-use crate::submap::Scale;
 
 /// A scan's points share their errors (timing, calibration, the map's own), so together they count as at
 /// most this many independent ones: in 2D, and in 3D. With fewer, a steady error of the odometry leaks through.

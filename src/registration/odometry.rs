@@ -6,9 +6,8 @@ use std::collections::VecDeque;
 use super::calibration::{Calibration, Velocity};
 use super::local_map::{Fit, LocalMap, Prior};
 use super::motion::MotionNoise;
-use crate::geometry::{Matrix, Pose, Stamp, Vector, diagonal, voxel_centroids};
+use crate::geometry::{Matrix, Pose, Scale, Stamp, Vector, diagonal, voxel_centroids};
 use crate::graph::Estimate;
-use crate::submap::Scale;
 
 /// The pose of one scan.
 #[derive(Clone, Copy, Debug)]

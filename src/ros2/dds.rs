@@ -11,8 +11,9 @@ use ros2_client::{
     Context, ContextOptions, MessageTypeName, Name, Node, NodeName, NodeOptions, Publisher, QosProfile,
 };
 
-use super::{Ros2Error, Ros2Settings};
+use super::Ros2Error;
 use crate::formats::ros::Kind;
+use crate::settings::Ros2Settings;
 
 /// The highest domain whose ports fit in 16 bits.
 const LAST_DOMAIN: u16 = 232;

@@ -3,9 +3,10 @@
 use std::collections::VecDeque;
 
 use super::Ros2Error;
+use crate::formats::Shaper;
 use crate::formats::ros::{Encoding, Kind, Rig, Sweep, Transform, Transforms, Wire};
-use crate::formats::{InputSettings, Shaper};
 use crate::geometry::{Pose, Scan, Stamp};
+use crate::settings::InputSettings;
 
 /// Times are nanoseconds since the node started.
 pub const SECOND: i64 = 1_000_000_000;

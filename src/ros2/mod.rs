@@ -10,15 +10,13 @@ mod intake;
 mod node;
 #[cfg(feature = "ros2")]
 mod outgoing;
-mod settings;
 
 use std::sync::mpsc::{self, Receiver};
 
-pub use settings::Ros2Settings;
 use tokio::sync::watch;
 
-use crate::formats::InputSettings;
 use crate::geometry::{Pose, Scan};
+use crate::settings::{InputSettings, Ros2Settings};
 use crate::submap::FinishedGrid;
 
 /// So many scans wait for a busy agent before further ones are dropped.

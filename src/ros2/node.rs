@@ -8,10 +8,10 @@ use tokio::sync::watch;
 use super::dds::{Participant, SENSOR, STATIC, Subscription, fault};
 use super::intake::{Intake, SECOND};
 use super::outgoing::Outgoing;
-use super::{OnDropped, Ros2Error, Ros2Settings, Wishes};
-use crate::formats::InputSettings;
+use super::{OnDropped, Ros2Error, Wishes};
 use crate::formats::ros::{Kind, last_name};
 use crate::geometry::Scan;
+use crate::settings::{InputSettings, Ros2Settings};
 
 const POLL: Duration = Duration::from_millis(5);
 /// How often the graph is searched for topics.

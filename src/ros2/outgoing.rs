@@ -6,11 +6,12 @@ use ros2_client::Publisher;
 use ros2_client::dds::rustdds::GUID;
 use serde::Serialize;
 
+use super::Ros2Error;
 use super::dds::{LATCHED, Participant, RELIABLE};
 use super::intake::{Intake, SECOND};
-use super::{Ros2Error, Ros2Settings};
 use crate::formats::ros::Kind;
 use crate::geometry::{Pose, Stamp};
+use crate::settings::Ros2Settings;
 use crate::submap::FinishedGrid;
 
 const CORRECTION_PERIOD: i64 = SECOND / 20;

@@ -1,30 +1,48 @@
-//! Every setting, gathered from the sections that live beside the code that reads them.
+//! Every setting, one file for each section. They depend on no code that reads them.
 
+mod agent;
+mod coordinator;
+mod input;
+mod loops;
+mod mapping;
+mod merge;
+mod products;
+mod refine;
+mod ros2;
 mod schema;
 
+pub use agent::AgentSettings;
+pub use coordinator::CoordinatorSettings;
+pub use input::InputSettings;
+pub use loops::LoopSettings;
+pub use mapping::MappingSettings;
+pub use merge::{JoiningField, MergeSettings};
+pub use products::ProductSettings;
+pub use refine::{Method, OccupancySettings, RefineSettings, SdfBaSettings, SdfSlamSettings};
+pub use ros2::Ros2Settings;
 pub use schema::Setting;
-pub(crate) use schema::section;
+use schema::section;
 
 section! {
     /// All settings. The defaults serve every recording.
     pub struct Settings {
         /// How recordings are read.
-        input: crate::formats::InputSettings = Default::default(),
+        input: InputSettings = Default::default(),
         /// Scan matching, keyframes and submaps on the robot.
-        mapping: crate::submap::MappingSettings = Default::default(),
+        mapping: MappingSettings = Default::default(),
         /// Joint optimisation of poses and a grid.
-        refine: crate::refine::RefineSettings = Default::default(),
+        refine: RefineSettings = Default::default(),
         /// Finding and verifying loops.
-        loops: crate::loops::LoopSettings = Default::default(),
+        loops: LoopSettings = Default::default(),
         /// The stages of the engine.
-        merge: crate::merge::MergeSettings = Default::default(),
+        merge: MergeSettings = Default::default(),
         /// The maps that are served and written.
-        products: crate::products::ProductSettings = Default::default(),
+        products: ProductSettings = Default::default(),
         /// The agent's spool, uplink and local service.
-        agent: crate::agent::AgentSettings = Default::default(),
+        agent: AgentSettings = Default::default(),
         /// The live ROS 2 link.
-        ros2: crate::ros2::Ros2Settings = Default::default(),
+        ros2: Ros2Settings = Default::default(),
         /// The coordinator's store and services.
-        coordinator: crate::coordinator::CoordinatorSettings = Default::default(),
+        coordinator: CoordinatorSettings = Default::default(),
     }
 }

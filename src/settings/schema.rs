@@ -44,19 +44,19 @@ macro_rules! section {
             }
         }
 
-        impl $crate::settings::Setting for $name {
+        impl $crate::settings::schema::Setting for $name {
             fn describe(key: &str, meanings: &mut Vec<(String, String)>) {
                 $(
                     let child = Self::child(key, stringify!($field));
                     meanings.push((child.clone(), concat!($($doc),+).trim().to_owned()));
-                    <$kind as $crate::settings::Setting>::describe(&child, meanings);
+                    <$kind as $crate::settings::schema::Setting>::describe(&child, meanings);
                 )*
             }
 
             fn check(&self, key: &str, faults: &mut Vec<String>) {
                 $(
                     let child = Self::child(key, stringify!($field));
-                    $crate::settings::Setting::check(&self.$field, &child, faults);
+                    $crate::settings::schema::Setting::check(&self.$field, &child, faults);
                     $(if !($range).contains(&self.$field) {
                         faults.push(format!("{child} is {}, outside {:?}", self.$field, $range));
                     })?
@@ -65,4 +65,4 @@ macro_rules! section {
         }
     };
 }
-pub(crate) use section;
+pub(super) use section;

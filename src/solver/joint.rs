@@ -7,35 +7,8 @@
 use rayon::prelude::*;
 
 use super::cells::CellBlocks;
-use super::{BlockSystem, Edge, Rows};
+use super::{BlockSystem, Edge, JointValues, Rows};
 use crate::geometry::{Matrix, Pose, Vector};
-
-/// A number for each unknown.
-#[derive(Clone, Debug)]
-pub struct Unknowns<const N: usize> {
-    pub poses: Vec<Vector<N>>,
-    pub grid: Vec<f32>,
-}
-
-impl<const N: usize> Unknowns<N> {
-    fn dot(&self, other: &Self) -> f64 {
-        let ((lanes, rest), (other_lanes, other_rest)) =
-            (self.grid.as_chunks::<4>(), other.grid.as_chunks::<4>());
-        let mut sums = [0.0; 4];
-        for (a, b) in lanes.iter().zip(other_lanes) {
-            (0..4).for_each(|lane| sums[lane] += f64::from(a[lane] * b[lane]));
-        }
-        let rest = rest.iter().zip(other_rest).map(|(a, b)| f64::from(a * b));
-        self.poses.iter().zip(&other.poses).map(|(a, b)| a.dot(b)).chain(sums).chain(rest).sum()
-    }
-
-    /// `self = keep · self + scale · other`.
-    fn mix(&mut self, keep: f64, scale: f64, other: &Self) {
-        self.poses.iter_mut().zip(&other.poses).for_each(|(own, other)| *own = *own * keep + other * scale);
-        let (keep, scale) = (keep as f32, scale as f32);
-        self.grid.iter_mut().zip(&other.grid).for_each(|(own, other)| *own = *own * keep + other * scale);
-    }
-}
 
 /// A linearised problem. No pose is held: damping settles the gauge.
 pub struct JointSystem<const D: usize, const N: usize> {
@@ -87,12 +60,12 @@ impl<const D: usize, const N: usize> JointSystem<D, N> {
 
     /// The step that minimises the model, with the poses' diagonal scaled by `1 + damping`. It stops after
     /// `iterations`, or once the poses have settled to a `tolerance` share of their step.
-    pub fn solve(&mut self, damping: f64, iterations: usize, tolerance: f64) -> Option<Unknowns<N>> {
+    pub fn solve(&mut self, damping: f64, iterations: usize, tolerance: f64) -> Option<JointValues<N>> {
         const CHECK_EVERY: usize = 5;
         self.pose_block.factorise(damping.max(1e-9))?;
         let mut residual =
-            Unknowns { poses: self.pose_block.gradient.clone(), grid: self.grid_gradient.clone() };
-        let zeros = Unknowns {
+            JointValues { poses: self.pose_block.gradient.clone(), grid: self.grid_gradient.clone() };
+        let zeros = JointValues {
             poses: vec![Vector::zeros(); residual.poses.len()],
             grid: vec![0.0; residual.grid.len()],
         };
@@ -128,7 +101,7 @@ impl<const D: usize, const N: usize> JointSystem<D, N> {
     }
 
     /// Leaves the damped normal matrix times `x` in `products[0]`.
-    fn multiply(&self, x: &Unknowns<N>, damping: f64, products: &mut [Unknowns<N>]) {
+    fn multiply(&self, x: &JointValues<N>, damping: f64, products: &mut [JointValues<N>]) {
         match &self.parts[..] {
             [only] => only.multiply(x, &mut products[0]),
             parts => parts.par_iter().zip(&mut *products).for_each(|(part, out)| part.multiply(x, out)),

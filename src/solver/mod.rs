@@ -8,10 +8,12 @@ mod levenberg;
 mod relative;
 mod robust;
 mod rows;
+mod values;
 
 pub use blocks::BlockSystem;
-pub use joint::{JointSystem, Unknowns};
+pub use joint::JointSystem;
 pub use levenberg::{Problem, Progress, Stopping, minimise};
 pub use relative::Edge;
 pub use robust::{cauchy, geman_mcclure};
 pub use rows::Rows;
+pub use values::JointValues;

@@ -3,7 +3,7 @@
 //! Many samples fall in one cell, so their rows are summed as they come: into one block for each cell, and one
 //! coupling for each pose and vertex. A product then costs a fraction of a pass over the rows.
 
-use super::Unknowns;
+use super::JointValues;
 use super::cells::CellBlocks;
 use crate::geometry::{Matrix, Vector, read_ahead, widest};
 
@@ -99,7 +99,7 @@ impl<const D: usize, const N: usize> Rows<D, N> {
     }
 
     /// Sets `out` to `JᵀJ x` for these rows.
-    pub(super) fn multiply(&self, x: &Unknowns<N>, out: &mut Unknowns<N>) {
+    pub(super) fn multiply(&self, x: &JointValues<N>, out: &mut JointValues<N>) {
         out.poses.fill(Vector::zeros());
         out.grid.fill(0.0);
         widest(
@@ -112,7 +112,7 @@ impl<const D: usize, const N: usize> Rows<D, N> {
     }
 
     #[inline(always)]
-    fn add_pose_terms(&self, x: &Unknowns<N>, out: &mut Unknowns<N>) {
+    fn add_pose_terms(&self, x: &JointValues<N>, out: &mut JointValues<N>) {
         let (grid, out_grid) = (&x.grid[..], &mut out.grid[..x.grid.len()]);
         let ends = self.runs.iter().skip(1).map(|run| run.first_coupling).chain([self.couplings.len()]);
         for (run, end) in self.runs.iter().zip(ends) {

@@ -1,8 +1,9 @@
 //! Turns one run's scans into keyframes, and keyframes into drafts of submaps.
 
-use super::{Keyframe, MappingSettings, POINT_QUANTUM, Scale, ScanPose};
-use crate::geometry::{Pose, Scan, Vector, embed_information, point_of, vector_of, voxel_centroids};
+use super::{Keyframe, POINT_QUANTUM, ScanPose};
+use crate::geometry::{Pose, Scale, Scan, Vector, embed_information, point_of, vector_of, voxel_centroids};
 use crate::registration::Odometry;
+use crate::settings::MappingSettings;
 
 /// Radians of turning that are worth a keyframe.
 const KEYFRAME_TURN: f64 = 0.4;

@@ -2,12 +2,8 @@
 
 mod builder;
 mod model;
-mod scale;
-mod settings;
 mod virtual_scans;
 
 pub use builder::{Build, Builder, Draft, ScanCounts};
 pub use model::{Candidate, FinishedGrid, Keyframe, POINT_QUANTUM, RunId, ScanPose, Submap, SubmapId};
-pub use scale::Scale;
-pub use settings::MappingSettings;
 pub use virtual_scans::virtual_scans;

@@ -1,39 +1,16 @@
 //! Who may do what.
 
-use std::fmt;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use serde::{Deserialize, Serialize};
 use tonic::Status;
 
 use super::secrets::{self, Grant};
+use super::token::{Role, Token};
 
 /// How long a revoked token may still work.
 const REREAD_AFTER: Duration = Duration::from_millis(500);
-
-/// What a token is for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Role {
-    /// Reads, and writes as the robot that the token is named after.
-    Robot,
-    /// Only reads.
-    Reader,
-    /// Reads, and overrules the merge.
-    Operator,
-}
-
-impl fmt::Display for Role {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Robot => "robot",
-            Self::Reader => "reader",
-            Self::Operator => "operator",
-        })
-    }
-}
 
 /// What a call wants to do.
 #[derive(Clone, Copy, Debug)]
@@ -63,37 +40,6 @@ impl From<Denied> for Status {
             Denied::NotAllowed { .. } => Self::permission_denied(denied.to_string()),
             Denied::NoList => Self::unavailable(denied.to_string()),
         }
-    }
-}
-
-/// A secret, which no formatting shows.
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
-#[serde(transparent)]
-pub struct Token(String);
-
-impl Token {
-    pub fn new(text: impl Into<String>) -> Self {
-        Self(text.into())
-    }
-
-    /// From the value of an `authorization` header.
-    pub fn of_header(value: &str) -> Option<Self> {
-        let (scheme, token) = value.split_once(' ')?;
-        scheme.eq_ignore_ascii_case("bearer").then(|| Self::new(token.trim()))
-    }
-
-    pub fn of_request<T>(request: &tonic::Request<T>) -> Option<Self> {
-        Self::of_header(request.metadata().get("authorization")?.to_str().ok()?)
-    }
-
-    pub fn reveal(&self) -> &str {
-        &self.0
-    }
-}
-
-impl fmt::Debug for Token {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Token(..)")
     }
 }
 

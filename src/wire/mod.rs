@@ -11,6 +11,7 @@ pub mod secrets;
 pub mod streams;
 mod submap;
 mod tiles;
+pub mod token;
 
 pub use convert::{End, Guess, Invalid, check_name, dimension, points, pose, required};
 pub use submap::{Upload, decode, encode};

@@ -9,8 +9,8 @@ use rcgen::{
 };
 use serde::{Deserialize, Serialize};
 
-use super::access::{Role, Token};
 use super::files::{self, FileError};
+use super::token::{Role, Token};
 
 pub(super) const SERVER_CERTIFICATE: &str = "server.pem";
 pub(super) const SERVER_KEY: &str = "server.key";

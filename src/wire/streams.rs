@@ -7,9 +7,10 @@ use tokio_stream::StreamExt;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status};
 
-use super::access::{Action, Gate, Token};
+use super::access::{Action, Gate};
 use super::limits;
 use super::listen::Stop;
+use super::token::Token;
 
 /// What a streaming call returns.
 pub type Outlet<T> = tonic::codegen::BoxStream<T>;

@@ -91,8 +91,8 @@ fn each_heavy_stage_sharpens_a_rough_map() {
         let fleet = builder.route(&[[47.0, -0.5], [3.0, -0.5]]).build();
         let mut settings = Settings::default();
         settings.mapping.scan_matching = false;
-        settings.refine.submaps_2d = fleetmap::refine::Method::None;
-        settings.refine.submaps_3d = fleetmap::refine::Method::None;
+        settings.refine.submaps_2d = fleetmap::settings::Method::None;
+        settings.refine.submaps_3d = fleetmap::settings::Method::None;
         let runs: Vec<_> =
             (0..2).map(|robot| submaps_of(robot, dimension, fleet.scans(robot), &settings)).collect();
         let mut error = |adjust, join| {

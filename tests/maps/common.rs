@@ -5,7 +5,8 @@ use std::sync::Arc;
 use fleetmap::geometry::{Dimension, Pose, Scan, Vector};
 use fleetmap::merge::{Map, Snapshot};
 use fleetmap::output::snapshot_of_run;
-use fleetmap::products::{Atlas, ProductSettings};
+use fleetmap::products::Atlas;
+use fleetmap::settings::ProductSettings;
 use fleetmap::sim::{Fleet, FleetBuilder, World};
 use fleetmap::submap::{FinishedGrid, RunId};
 

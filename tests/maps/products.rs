@@ -4,7 +4,8 @@ use std::collections::HashMap;
 
 use fleetmap::geometry::{Dimension, Point, Pose, Vector, vector_of};
 use fleetmap::merge::Snapshot;
-use fleetmap::products::{self, Atlas, GridTile, ProductSettings, Region, WholeMap};
+use fleetmap::products::{self, Atlas, GridTile, Region, WholeMap};
+use fleetmap::settings::ProductSettings;
 use fleetmap::sim::{Fleet, Sensor, World};
 
 use crate::common::*;

@@ -1,7 +1,8 @@
 //! The joint optimisers.
 
 use fleetmap::geometry::{Dimension, Pose, Scan};
-use fleetmap::refine::{Method, RefineSettings, Unrefined, refine_recording, refine_submap};
+use fleetmap::refine::{Unrefined, refine_recording, refine_submap};
+use fleetmap::settings::{Method, RefineSettings};
 use fleetmap::sim::{Fleet, Sensor, World};
 use fleetmap::submap::Keyframe;
 

@@ -3,7 +3,6 @@
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
-use fleetmap::wire::access::Token;
 use fleetmap::wire::client::Remote;
 use fleetmap::wire::listen::Protection;
 use fleetmap::wire::pb;
@@ -11,6 +10,7 @@ use fleetmap::wire::pb::admin_client::AdminClient;
 use fleetmap::wire::pb::maps_client::MapsClient;
 use fleetmap::wire::pb::robot_client::RobotClient;
 use fleetmap::wire::secrets::Credentials;
+use fleetmap::wire::token::Token;
 use tokio_rustls::rustls::pki_types::{CertificateDer, pem::PemObject};
 use tokio_rustls::rustls::{ClientConfig, RootCertStore};
 use tonic::Code;

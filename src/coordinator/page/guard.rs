@@ -13,7 +13,8 @@ use axum::response::{IntoResponse, Response};
 
 use super::Shared;
 use super::answer::Fault;
-use crate::wire::access::{Action, Token};
+use crate::wire::access::Action;
+use crate::wire::token::Token;
 
 /// Nothing from outside, no frames around the page, and no way to turn text into markup.
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; \

@@ -2,36 +2,18 @@
 
 use axum::Extension;
 use axum::extract::{Path, State};
-use serde::Serialize;
 use serde_json::json;
 
 use super::Shared;
 use super::answer::{Answer, Fault, Packed, id_of, numbers_of};
 use super::scene::level_from_map;
 use crate::coordinator::DecisionRecord;
-use crate::coordinator::admin::find_loop;
+use crate::coordinator::lookup::find_loop;
 use crate::geometry::Pose;
-use crate::loops::{LoopId, Outcome};
+use crate::loops::LoopId;
 use crate::merge::{Decision, LoopReport, Snapshot};
-use crate::wire::access::{Caller, Role};
-
-/// What became of a loop, and why if it is not in use.
-#[derive(Serialize)]
-pub struct Verdict {
-    outcome: &'static str,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    reason: Option<String>,
-}
-
-impl From<Outcome> for Verdict {
-    fn from(outcome: Outcome) -> Self {
-        match outcome {
-            Outcome::Accepted => Self { outcome: "accepted", reason: None },
-            Outcome::Recalled => Self { outcome: "recalled", reason: None },
-            Outcome::Rejected(reason) => Self { outcome: "rejected", reason: Some(reason.to_string()) },
-        }
-    }
-}
+use crate::wire::access::Caller;
+use crate::wire::token::Role;
 
 fn find<'a>(snapshot: &'a Snapshot, id: &str) -> Answer<&'a LoopReport> {
     Ok(find_loop(snapshot, LoopId(id_of(id)?))?)

@@ -13,6 +13,7 @@ mod scene;
 mod shown;
 mod status;
 mod tiles;
+mod verdict;
 mod zip;
 
 use std::sync::{Arc, Mutex};

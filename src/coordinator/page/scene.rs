@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::Shared;
 use super::answer::{Answer, Packed, numbers_of, place_of};
-use super::loops::Verdict;
+use super::verdict::Verdict;
 use crate::coordinator::describe::{latest_scan_pose, runs};
 use crate::geometry::{Dimension, Pose, Vector};
 use crate::merge::{LoopReport, Map, PlacedRun, Snapshot};

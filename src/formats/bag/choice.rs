@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::survey::{ScanTopic, Survey};
-use crate::formats::InputSettings;
 use crate::formats::ros::{Kind, Rig, absolute, last_name};
+use crate::settings::InputSettings;
 
 /// A sensor's field of view must be this share of the widest to be in the running.
 const NEARLY_AS_WIDE: f64 = 0.8;

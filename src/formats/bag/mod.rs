@@ -7,6 +7,7 @@ mod choice;
 mod container;
 mod db3;
 mod mcap;
+mod part;
 mod ros1;
 mod survey;
 mod sweeps;
@@ -17,15 +18,15 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use choice::{Choice, choose, describe};
-pub(super) use container::Part;
+pub(super) use part::Part;
 use survey::Survey;
 use sweeps::Sweeps;
 
-use super::InputSettings;
 use super::error::{FormatError, InFile};
 use super::ros::{Rig, Timing, Transforms};
 use super::stream::{Notes, ScanSource, ScanStream};
 use crate::geometry::Scan;
+use crate::settings::InputSettings;
 
 /// The scan topic and the scans of each robot in the bag.
 pub(super) fn open(

@@ -2,7 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::container::{Message, Part};
+use super::container::Message;
+use super::part::Part;
 use super::timing::FIRST_SCANS;
 use crate::formats::FormatError;
 use crate::formats::flatten::is_planar;

@@ -1,7 +1,8 @@
 //! The messages of one scan topic, through all the files of a bag.
 
 use super::choice::Choice;
-use super::container::{Container, Message, Part, Topic};
+use super::container::{Container, Message, Topic};
+use super::part::Part;
 use crate::formats::ros::{Kind, Sweep};
 use crate::geometry::Stamp;
 

@@ -2,7 +2,7 @@
 
 use super::tf::{Track, Transforms, is_odometry_frame};
 use super::{Rig, Timing, absolute, last_name, namespace};
-use crate::formats::InputSettings;
+use crate::settings::InputSettings;
 
 /// Metres. A frame that strays this far within its parent is a vehicle, not a joint.
 const VEHICLE_REACH: f64 = 1.0;

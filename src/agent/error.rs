@@ -1,0 +1,27 @@
+//! How an agent can fail.
+
+use crate::formats::FormatError;
+use crate::submap::SubmapId;
+use crate::wire::Invalid;
+use crate::wire::files::FileError;
+
+/// Why an agent did not deliver all of its input.
+#[derive(Debug, thiserror::Error)]
+pub enum AgentError {
+    #[error(transparent)]
+    Name(#[from] Invalid),
+    #[error(transparent)]
+    Spool(#[from] FileError),
+    #[error(transparent)]
+    Input(#[from] FormatError),
+    #[error("refused by {0}")]
+    Refused(String),
+    #[error("submap {id} cannot be sent: {fault}")]
+    Unsound { id: SubmapId, fault: Invalid },
+    #[error("submap {id} and the scans after it were never spooled: {cause}")]
+    NotSpooled { id: SubmapId, cause: String },
+    #[error("stopped before the whole recording was acknowledged; the same command continues it")]
+    Interrupted,
+    #[error("mapping crashed; what was spooled is kept")]
+    Crashed,
+}

@@ -1,0 +1,210 @@
+//! Scans to spooled submaps: one thread tracks, and another finishes, packs and spools.
+
+use std::sync::atomic::Ordering;
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+use std::time::{Duration, Instant};
+
+use super::AgentError;
+use super::mapping::{Draft, Finisher, Tracker};
+use super::robot::Shared;
+use crate::formats::{FormatError, Shaper};
+use crate::geometry::{Dimension, Scan, Stamp};
+use crate::submap::{Candidate, FinishedGrid, Submap};
+use crate::wire::listen::Stop;
+use crate::wire::{self, lock, pb};
+
+/// Drafts that may wait for the finisher.
+const DRAFT_QUEUE: usize = 4;
+const RETRY: Duration = Duration::from_millis(200);
+/// A longer step of a recording's clock is taken for a jump, and not waited out.
+const LONGEST_PAUSE_SECONDS: f64 = 5.0;
+
+/// Where an agent's scans come from.
+pub enum Source {
+    /// A recording, as fast as it goes or at `rate` times real time.
+    Replay {
+        dimension: Dimension,
+        scans: Box<dyn Iterator<Item = Result<Scan, FormatError>> + Send>,
+        rate: Option<f64>,
+    },
+    /// A finished map.
+    Grid(FinishedGrid),
+    /// Whatever is pushed to the [`Robot`](super::Robot), until the agent is stopped.
+    Live,
+}
+
+/// A scan, or `None` for a pause in a live source.
+pub(super) type Event = Option<(Dimension, Scan)>;
+type Work = (Dimension, Draft, pb::InputCounts);
+
+pub(super) struct Mapper<'a> {
+    pub shared: &'a Shared,
+    /// Ends a replay early.
+    pub stop: &'a Stop,
+    /// Ends the wait for room in the spool.
+    pub give_up: &'a Stop,
+}
+
+impl Mapper<'_> {
+    /// Returns the number of submaps. `pushed` gives the scans of a live source.
+    pub fn run(&self, source: Source, pushed: impl Iterator<Item = Event>) -> Result<u32, AgentError> {
+        match source {
+            Source::Grid(grid) => {
+                let submap = Submap::of_grid(&self.shared.name, self.shared.spool.run(), grid);
+                self.spool(&submap, &[], Default::default()).map(|()| 1)
+            }
+            Source::Live => {
+                let (input, mut shaper) = (&self.shared.settings.input, None);
+                let mut shape = |(dimension, scan)| {
+                    let shaper = shaper.get_or_insert_with(|| Shaper::new(dimension, input));
+                    let scan = shaper.shape(scan);
+                    *lock(&self.shared.upright_from_odom) = shaper.upright_from_odom();
+                    (shaper.dimension(), scan)
+                };
+                self.map(pushed.map(|event| Ok(event.map(&mut shape))), None)
+            }
+            Source::Replay { dimension, scans, rate } => {
+                // The open submap is dropped at a stop, so that the next replay can make it whole.
+                let scans = scans.map(|scan| match self.stop.is_stopped() || self.give_up.is_stopped() {
+                    true => Err(AgentError::Interrupted),
+                    false => Ok(Some((dimension, scan?))),
+                });
+                self.map(scans, rate)
+            }
+        }
+    }
+
+    fn map(
+        &self,
+        scans: impl Iterator<Item = Result<Event, AgentError>>,
+        rate: Option<f64>,
+    ) -> Result<u32, AgentError> {
+        let (drafts, queue) = sync_channel(DRAFT_QUEUE);
+        std::thread::scope(|scope| {
+            let finishing = scope.spawn(|| self.finish(queue));
+            let tracked = self.track(scans, rate.map(Pace::new), drafts);
+            let finished = finishing.join().map_err(|_| AgentError::Crashed)?;
+            tracked.and(finished)
+        })
+    }
+
+    fn track(
+        &self,
+        scans: impl Iterator<Item = Result<Event, AgentError>>,
+        mut pace: Option<Pace>,
+        drafts: SyncSender<Work>,
+    ) -> Result<(), AgentError> {
+        let shared = self.shared;
+        let counts = |tracker: &Tracker| {
+            let (counts, skipped_scans) = (tracker.counts(), shared.skipped.load(Ordering::Relaxed));
+            pb::InputCounts {
+                skipped_scans,
+                empty_scans: counts.empty,
+                odometry_jumps: counts.odometry_jumps,
+            }
+        };
+        let (mut closed, mut run_dimension) = (0, None);
+        // The end closes the open submap as a pause does.
+        for event in scans.chain([Ok(None)]) {
+            let event = event?;
+            if let Some((pace, (_, scan))) = pace.as_mut().zip(event.as_ref())
+                && closed >= shared.spool.resumed_at()
+            {
+                pace.wait_for(scan.stamp);
+            }
+            let mut tracking = lock(&shared.tracker);
+            let draft = match event {
+                Some((dimension, scan)) => {
+                    let (tracker, stamp) = tracking
+                        .get_or_insert_with(|| (Tracker::new(dimension, &shared.settings), scan.stamp));
+                    (*stamp, run_dimension) = (scan.stamp, Some(dimension));
+                    tracker.push(scan)
+                }
+                None => tracking.as_mut().and_then(|(tracker, _)| tracker.finish()),
+            };
+            let work = draft.and_then(|draft| Some((run_dimension?, draft, counts(&tracking.as_ref()?.0))));
+            drop(tracking);
+            shared.locate();
+            closed += u32::from(work.is_some());
+            if work.is_some_and(|work| drafts.send(work).is_err()) {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn finish(&self, drafts: Receiver<Work>) -> Result<u32, AgentError> {
+        let Shared { name, settings, spool, .. } = self.shared;
+        let (mut finisher, mut submaps, mut unsound) = (None, 0, None);
+        for (dimension, draft, counts) in drafts {
+            let finished = finisher
+                .get_or_insert_with(|| Finisher::new(name, spool.run(), dimension, settings))
+                .finish(draft);
+            if let Some(note) = &finished.note {
+                tracing::debug!("submap {}: {note}", finished.submap.id);
+            }
+            submaps += 1;
+            match self.spool(&finished.submap, &finished.candidates, counts) {
+                Err(error @ AgentError::Unsound { .. }) => {
+                    tracing::error!("{error}; the run goes on without it");
+                    unsound.get_or_insert(error);
+                }
+                result => result?,
+            }
+        }
+        unsound.map_or(Ok(submaps), Err)
+    }
+
+    fn spool(
+        &self,
+        submap: &Submap,
+        candidates: &[Candidate],
+        counts: pb::InputCounts,
+    ) -> Result<(), AgentError> {
+        let (id, spool) = (submap.id, &self.shared.spool);
+        if id.sequence < spool.resumed_at() {
+            return Ok(());
+        }
+        let bytes =
+            wire::encode(submap, candidates, counts).map_err(|fault| AgentError::Unsound { id, fault })?;
+        let mut paused = false;
+        while let Err(no_room) = spool.push(id.sequence, &bytes) {
+            if self.give_up.is_stopped() {
+                return Err(AgentError::NotSpooled { id, cause: no_room.to_string() });
+            }
+            if !std::mem::replace(&mut paused, true) {
+                tracing::error!("mapping pauses until there is room: {no_room}");
+            }
+            std::thread::sleep(RETRY);
+        }
+        if paused {
+            tracing::info!("the spool has room again");
+        }
+        Ok(())
+    }
+}
+
+/// Follows the steps between stamps, so that a clock which jumps or runs backwards does no harm.
+struct Pace {
+    rate: f64,
+    last: Option<(Stamp, Instant)>,
+}
+
+impl Pace {
+    fn new(rate: f64) -> Self {
+        Self { rate, last: None }
+    }
+
+    fn wait_for(&mut self, stamp: Stamp) {
+        let (before, then) = self.last.unwrap_or((stamp, Instant::now()));
+        let step = stamp.seconds() - before.seconds();
+        if (-LONGEST_PAUSE_SECONDS..0.0).contains(&step) {
+            // Real logs have stamps a little out of order, and that time must not be waited twice.
+            return;
+        }
+        let step = if step.abs() > LONGEST_PAUSE_SECONDS { 0.0 } else { step };
+        let due = then + Duration::try_from_secs_f64(step / self.rate).unwrap_or_default();
+        std::thread::sleep(due.saturating_duration_since(Instant::now()));
+        self.last = Some((stamp, due));
+    }
+}

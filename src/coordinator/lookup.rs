@@ -1,0 +1,28 @@
+//! Finds what a request names, or says that it is not there.
+
+use tonic::Status;
+
+use crate::loops::LoopId;
+use crate::merge::{LoopReport, Map, Snapshot};
+use crate::submap::RunId;
+
+/// The map that holds a run; for 0, the largest.
+pub fn find_map(snapshot: &Snapshot, run: u64) -> Result<&Map, Status> {
+    match run {
+        0 => snapshot.maps.first().ok_or_else(|| Status::not_found("there is no map yet")),
+        _ => Ok(snapshot.run(RunId(run)).ok_or_else(|| no_run(run))?.0),
+    }
+}
+
+pub fn no_run(run: u64) -> Status {
+    Status::not_found(format!("no map holds run {}", RunId(run)))
+}
+
+pub fn find_loop(snapshot: &Snapshot, id: LoopId) -> Result<&LoopReport, Status> {
+    snapshot
+        .loops
+        .iter()
+        .map(|report| &**report)
+        .find(|report| report.id == id)
+        .ok_or_else(|| Status::not_found(format!("there is no loop {id}")))
+}

@@ -1,0 +1,67 @@
+//! A site's status and report.
+
+use super::describe::{latest_pose, runs};
+use super::{Site, View};
+use crate::merge::{Map, PlacedRun};
+use crate::output::{LoopCounts, Report};
+use crate::wire::{lock, pb};
+
+impl Site {
+    /// What `Maps.GetStatus` answers.
+    pub fn status(&self, view: &View) -> pb::SiteStatus {
+        let (snapshot, robots) = (&view.snapshot, self.robots().into_iter().map(Into::into).collect());
+        let loops: LoopCounts = snapshot.loops.iter().map(|report| report.outcome).collect();
+        let (notes, store_bytes, ledger) = (self.notes(view), self.store_bytes(), lock(&self.0.ledger));
+        let run = |run: &PlacedRun| pb::RunStatus {
+            id: run.id.0,
+            robot: run.robot.clone(),
+            ordinal: run.ordinal,
+            submaps: run.submaps.len() as u32,
+            scans: run.submaps.iter().map(|placed| placed.submap.scans.len() as u64).sum(),
+            map_from_odom: Some(run.map_from_odom.into()),
+            map_from_sensor: latest_pose(run).map(Into::into),
+            counts: ledger.runs.get(&run.id).map(|stored| stored.counts),
+        };
+        let map = |map: &Map| pb::MapStatus {
+            id: map.id.0,
+            runs: map.runs.iter().map(run).collect(),
+            apart_because: map.apart_because.clone().unwrap_or_default(),
+        };
+        pb::SiteStatus {
+            revision: snapshot.revision,
+            dimension: ledger.dimension.map_or(pb::Dimension::Unspecified, Into::into).into(),
+            optimised: view.optimised_records >= ledger.records,
+            loading: view.records < self.0.loaded,
+            maps: snapshot.maps.iter().map(map).collect(),
+            robots,
+            accepted_loops: loops.accepted as u32,
+            recalled_loops: loops.recalled as u32,
+            rejected_loops: loops.rejected.values().sum::<usize>() as u32,
+            store_bytes,
+            notes,
+        }
+    }
+
+    /// What an export writes as report.json.
+    pub fn report(&self, view: &View) -> Report {
+        let mut report = Report::of(&view.snapshot, self.settings());
+        (report.notes, report.stages) = (self.notes(view), lock(&self.0.times).totals().to_vec());
+        let ledger = lock(&self.0.ledger);
+        for stored in runs(&view.snapshot).filter_map(|(_, run)| ledger.runs.get(&run.id)) {
+            let pb::InputCounts { skipped_scans, empty_scans, odometry_jumps } = stored.counts;
+            report.drop_input(
+                &stored.robot,
+                "live scans that the agent could not take",
+                skipped_scans as usize,
+            );
+            report.drop_input(&stored.robot, "empty or unreadable scans", empty_scans as usize);
+            report.note_jumps(&stored.robot, odometry_jumps);
+            report.drop_input(
+                &stored.robot,
+                "submaps that never arrived",
+                stored.next() as usize - stored.submaps.len(),
+            );
+        }
+        report
+    }
+}

@@ -1,0 +1,44 @@
+//! Checks an operator's decision before it is stored.
+
+use tonic::Status;
+
+use super::ledger::Ledger;
+use super::lookup::find_loop;
+use crate::geometry::Dimension;
+use crate::merge::{Decision, Snapshot};
+use crate::submap::{RunId, SubmapId};
+use crate::wire::{Invalid, limits};
+
+/// A decision is stored for good, so all that it names must exist.
+pub fn check(decision: &Decision, snapshot: &Snapshot, ledger: &Ledger) -> Result<(), Status> {
+    let run =
+        |id: RunId| ledger.runs.get(&id).ok_or_else(|| Status::not_found(format!("there is no run {id}")));
+    let submap = |id: SubmapId| match run(id.run)?.submaps.contains_key(&id.sequence) {
+        true => Ok(()),
+        false => Err(Status::not_found(format!("there is no submap {id}"))),
+    };
+    let require =
+        |holds: bool, fault: &str| if holds { Ok(()) } else { Err(Status::from(Invalid(fault.to_owned()))) };
+    match *decision {
+        Decision::Reject(id) => find_loop(snapshot, id).map(drop),
+        Decision::Accept { from, to, relative, .. }
+        | Decision::Add { from, to, relative }
+        | Decision::Hint { from, to, relative } => {
+            submap(from).and(submap(to))?;
+            require(from != to, "a loop needs two different submaps")?;
+            require(
+                relative.is_finite() && relative.translation.amax() <= limits::EXTENT,
+                "the pose is absurdly far away",
+            )?;
+            let planar = relative.translation.z.abs() < 1e-3 && relative.rotation[(2, 2)] > 1.0 - 1e-6;
+            require(
+                planar || ledger.dimension != Some(Dimension::Two),
+                "the pose leaves the plane, but the site is 2D",
+            )
+        }
+        Decision::Separate(a, b) => {
+            run(a).and(run(b)).and(require(a != b, "a run cannot be separated from itself"))
+        }
+        Decision::RemoveRun(id) => run(id).map(drop),
+    }
+}

@@ -1,0 +1,41 @@
+use super::*;
+use crate::geometry::Pose;
+use crate::loops::{LoopOrigin, Outcome, Rejection};
+use crate::merge::fixtures::{Room, is_ahead};
+
+#[test]
+fn only_a_loop_that_closes_its_cycle_is_admitted() {
+    let mut room = Room::of(&[&[0.0, 1.0, 2.0, 3.0]]);
+    let loops = vec![room.claim(0, 2, 2.01), room.claim(1, 3, 3.0)];
+    assert!(admit(loops, &room.rulings, &room.layout, &mut room.evidence));
+    let outcomes: Vec<_> = room.evidence.tried().iter().map(|found| found.outcome).collect();
+    assert_eq!(outcomes, [Outcome::Accepted, Outcome::Rejected(Rejection::Inconsistent)]);
+}
+
+#[test]
+fn the_first_graph_spreads_a_loops_error_over_the_steps() {
+    let mut room = Room::of(&[&[0.0, 1.0, 2.0]]);
+    room.tie(0, 2, 2.06);
+    let poses = first_graph::solve(&room.evidence, &room.rulings, &room.layout);
+    assert_eq!(poses[0], room.layout.poses()[0]);
+    assert!(is_ahead(&poses[0].between(&poses[1]), 1.025) && is_ahead(&poses[0].between(&poses[2]), 2.05));
+}
+
+#[test]
+fn a_loop_that_the_graph_cannot_meet_is_withdrawn_once_its_nodes_have_moved() {
+    let mut room = Room::of(&[&[0.0, 1.0, 2.0, 3.0]]);
+    room.tie(0, 2, 2.0);
+    room.tie(1, 3, 2.5);
+    let judge = |moved| contradicted(&[moved; 4], &room.nodes, &room.evidence, &room.rulings, &room.layout);
+    assert_eq!(judge(true), [Withdrawal { pair: (1, 3), reason: Rejection::Inconsistent }]);
+    assert_eq!(judge(false), []);
+}
+
+#[test]
+fn a_hypothesis_needs_its_neighbours_to_agree() {
+    let room = Room::of(&[&[-1.0, 0.0, 1.0], &[-0.8, 0.2, 1.2]]);
+    let weighed = |found| weigh(found, room.verifier(), &room.evidence, &room.layout);
+    let right = room.verifier().measure((1, 4), Pose::planar(0.2, 0.0, 0.0), 0.1, LoopOrigin::Descriptor);
+    assert!(matches!(weighed(right), Weighed::Supported { agreeing, .. } if agreeing.len() >= 2));
+    assert!(matches!(weighed(room.claim(1, 4, 2.5)), Weighed::Refused(found) if !found.outcome.in_use()));
+}

@@ -1,0 +1,61 @@
+//! Tries proposals whose transform the graph does not know. One that verifies is a hypothesis, which still needs
+//! support.
+
+use rayon::prelude::*;
+
+use super::Verifier;
+use crate::loops::{LoopOrigin, SearchArea, align};
+use crate::merge::state::{Evidence, Layout, Loop, Seed};
+
+pub enum Trial<const D: usize, const N: usize> {
+    /// The graph knew the transform after all.
+    Expected(Loop<D, N>),
+    Hypothesis(Loop<D, N>),
+}
+
+/// Tries seeds side by side. Those that are not worth a try, or cannot be aligned, are left out.
+pub fn try_seeds<const D: usize, const N: usize>(
+    seeds: &[Seed<D>],
+    verifier: Verifier<D, N>,
+    evidence: &Evidence<D, N>,
+    layout: &Layout<D>,
+) -> Vec<(Seed<D>, Trial<D, N>)> {
+    seeds.par_iter().filter_map(|seed| Some((*seed, try_seed(seed, verifier, evidence, layout)?))).collect()
+}
+
+fn try_seed<const D: usize, const N: usize>(
+    seed: &Seed<D>,
+    verifier: Verifier<D, N>,
+    evidence: &Evidence<D, N>,
+    layout: &Layout<D>,
+) -> Option<Trial<D, N>> {
+    let (a, b) = seed.pair;
+    if evidence.is_settled(seed.pair, seed.origin) || !verifier.may_loop(a, b) {
+        return None;
+    }
+    let (first, path) = (&verifier.nodes[a], evidence.path_between(layout, a, b));
+    let area = path.map(|path| SearchArea {
+        centre: layout.relative(a, b),
+        radius: 8.0 * path.spread(0.0) + first.capture(),
+        turn: 0.1 + 8.0 * (D..N).map(|axis| path.covariance[(axis, axis)]).sum::<f64>().sqrt(),
+    });
+    let sure = path.is_some_and(|path| path.spread(first.lever()) <= first.capture());
+    let out_of_sight =
+        |area: SearchArea<D>| area.centre.translation.norm() > area.radius + 2.0 * first.scale().reach;
+    let align = |area| align(verifier.points.outline(a), verifier.points.outline(b), area);
+    let guess = match (seed.guess, seed.origin) {
+        (Some(centre), LoopOrigin::Operator) => {
+            align(Some(SearchArea { centre, radius: first.lever().max(5.0), turn: 0.6 }))?
+        }
+        (Some(guess), _) => guess,
+        (None, LoopOrigin::Descriptor) if sure => return None,
+        (None, _) if sure => {
+            return verifier
+                .measure_in_map((a.min(b), a.max(b)), seed.origin, evidence, layout)
+                .map(Trial::Expected);
+        }
+        (None, _) if area.is_some_and(out_of_sight) => return None,
+        (None, _) => align(area)?,
+    };
+    Some(Trial::Hypothesis(verifier.measure(seed.pair, guess, first.capture(), seed.origin)))
+}

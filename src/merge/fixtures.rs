@@ -1,0 +1,124 @@
+//! A small 2D site with known poses, on which a stage can be tested alone.
+
+use std::sync::Arc;
+
+use super::find::Verifier;
+use super::intake;
+use super::sharpen::Basis;
+use super::state::{Evidence, KeyframePoses, Layout, Loop, Nodes, Points, Rulings, loop_id};
+use crate::geometry::{Dimension, Matrix, Pose, Vector, point_of};
+use crate::graph::Estimate;
+use crate::loops::{LoopOrigin, Outcome, Scores};
+use crate::settings::LoopSettings;
+use crate::submap::{Keyframe, RunId, Submap, SubmapId};
+
+/// A convex room with no symmetry: the bearing of each wall's outward normal, and its distance from the origin.
+const WALLS: [(f64, f64); 5] = [(0.0, 7.0), (1.2, 4.0), (2.6, 5.0), (3.9, 4.5), (5.0, 3.5)];
+
+fn scan_from(room_from_sensor: &Pose<2>) -> Vec<[f32; 3]> {
+    let unit = |angle: f64| Vector::<2>::new(angle.cos(), angle.sin());
+    let end = |degrees: u32| {
+        let beam = unit(f64::from(degrees).to_radians());
+        let ranges = WALLS.map(|(bearing, distance)| {
+            let normal = unit(bearing);
+            (distance - normal.dot(&room_from_sensor.translation))
+                / normal.dot(&(room_from_sensor.rotation * beam))
+        });
+        point_of(&(beam * ranges.into_iter().filter(|&range| range > 0.0).fold(f64::MAX, f64::min)))
+    };
+    (0..360).map(end).collect()
+}
+
+/// Three keyframes along x, the middle one truly at `x`, which the agent takes to be `local_from_room · x`.
+pub fn submap(run: u64, sequence: u32, x: f64, local_from_room: Pose<3>) -> Arc<Submap> {
+    let keyframe = |along: f64| Keyframe {
+        submap_from_sensor: Pose::planar(along, 0.0, 0.0),
+        points: scan_from(&Pose::planar(x - 0.3 + along, 0.0, 0.0)),
+        step_information: None,
+    };
+    let local_from_submap = local_from_room * Pose::planar(x - 0.3, 0.0, 0.0);
+    Arc::new(Submap {
+        id: SubmapId { run: RunId(run), sequence },
+        robot: format!("robot {run}"),
+        dimension: Dimension::Two,
+        local_from_submap,
+        odom_from_submap: local_from_submap,
+        keyframes: [0.0, 0.3, 0.6].map(keyframe).into(),
+        scans: Vec::new(),
+        grid: None,
+    })
+}
+
+#[derive(Default)]
+pub struct Room {
+    pub settings: LoopSettings,
+    pub nodes: Nodes<2>,
+    pub points: Points<2>,
+    pub rulings: Arc<Rulings<2, 3>>,
+    pub evidence: Evidence<2, 3>,
+    pub layout: Layout<2>,
+}
+
+impl Room {
+    /// One run for each list of positions. Run `r` has id `r + 1`, and a frame that is `10 r` metres off.
+    pub fn of(runs: &[&[f64]]) -> Self {
+        let mut room = Self::default();
+        for (run, positions) in (0..).zip(runs) {
+            let frame = Pose::planar(0.0, 10.0 * run as f64, run as f64);
+            (0..).zip(*positions).for_each(|(sequence, &x)| room.add(submap(run + 1, sequence, x, frame)));
+        }
+        room
+    }
+
+    pub fn add(&mut self, submap: Arc<Submap>) {
+        for part in intake::prepare(vec![submap]) {
+            intake::add(part, &mut self.nodes, &mut self.points, &mut self.evidence, &mut self.layout);
+        }
+    }
+
+    pub fn verifier(&self) -> Verifier<'_, 2, 3> {
+        Verifier {
+            nodes: &self.nodes,
+            points: &self.points,
+            rulings: &self.rulings,
+            settings: &self.settings,
+        }
+    }
+
+    pub fn basis(&self) -> Basis<2, 3> {
+        Basis::of(&self.nodes, &self.points, &self.evidence, &self.rulings, &self.layout)
+    }
+
+    pub fn keyframes(&self) -> KeyframePoses<2> {
+        let mut keyframes = KeyframePoses::default();
+        keyframes.carry_on(&self.nodes, self.evidence.steps());
+        keyframes
+    }
+
+    /// A loop that claims, to a centimetre, that node `to` lies `ahead` metres from `from`.
+    pub fn claim(&self, from: usize, to: usize, ahead: f64) -> Loop<2, 3> {
+        Loop {
+            id: loop_id(self.nodes[from].key(), self.nodes[to].key()),
+            from,
+            to,
+            runs: self.nodes.runs_of(from, to),
+            relative: Estimate { pose: Pose::planar(ahead, 0.0, 0.0), covariance: Matrix::identity() * 1e-4 },
+            origin: LoopOrigin::Nearness,
+            outcome: Outcome::Accepted,
+            scores: Scores::default(),
+            tried_at: None,
+        }
+    }
+
+    /// Puts such a loop into use, unchecked.
+    pub fn tie(&mut self, from: usize, to: usize, ahead: f64) {
+        let found = self.claim(from, to, ahead);
+        self.layout.join(&found);
+        self.evidence.record(found, &self.rulings);
+    }
+}
+
+/// Whether `pose` is `ahead` metres along x, to a centimetre.
+pub fn is_ahead(pose: &Pose<2>, ahead: f64) -> bool {
+    Pose::planar(ahead, 0.0, 0.0).between(pose).log::<3>().norm() < 0.01
+}

@@ -1,0 +1,33 @@
+//! Why a map has not joined the largest one.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
+use crate::loops::Outcome;
+use crate::merge::state::{Evidence, Layout, Loop, Rulings};
+
+/// The maps are named by their roots.
+pub fn why_apart<const D: usize, const N: usize>(
+    [root, largest]: [usize; 2],
+    evidence: &Evidence<D, N>,
+    rulings: &Rulings<D, N>,
+    layout: &Layout<D>,
+) -> String {
+    let crosses = |found: &&Loop<D, N>| {
+        let roots = [found.from, found.to].map(|node| layout.root(node));
+        roots == [root, largest] || roots == [largest, root]
+    };
+    let mut counts = BTreeMap::<_, usize>::new();
+    for found in evidence.all_loops(rulings).filter(crosses) {
+        if let Outcome::Rejected(reason) = rulings.outcome_of(found) {
+            *counts.entry(reason).or_default() += 1;
+        }
+    }
+    if counts.is_empty() {
+        return "none of its places looks like one in the largest map".to_owned();
+    }
+    let mut counts: Vec<_> = counts.into_iter().collect();
+    counts.sort_by_key(|&(_, count)| Reverse(count));
+    let reasons: Vec<_> = counts.iter().map(|(reason, count)| format!("{count}: {reason}")).collect();
+    format!("every loop to the largest map was rejected ({})", reasons.join("; "))
+}

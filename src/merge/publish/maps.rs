@@ -1,0 +1,96 @@
+//! Submaps in their runs, and runs in their maps.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::apart::why_apart;
+use super::{Map, PlacedRun, PlacedSubmap};
+use crate::geometry::Pose;
+use crate::merge::state::{Evidence, KeyframePoses, Layout, Nodes, Points, Rulings};
+
+/// One node's poses as snapshots show them, and what they were worked out from.
+struct Placement<const D: usize> {
+    map_from_place: Pose<D>,
+    in_place: Arc<[Pose<D>]>,
+    map_from_submap: Pose<3>,
+    map_from_keyframes: Arc<[Pose<3>]>,
+}
+
+/// By node. Snapshots share the poses of the nodes that have not moved.
+#[derive(Default)]
+pub struct Placements<const D: usize>(Vec<Placement<D>>);
+
+impl<const D: usize> Placements<D> {
+    pub fn refresh(&mut self, nodes: &Nodes<D>, layout: &Layout<D>, keyframes: &KeyframePoses<D>) {
+        let mut earlier = std::mem::take(&mut self.0).into_iter();
+        let placement = |index: usize| {
+            let (node, map_from_place, in_place) =
+                (&nodes[index], layout.poses()[index], keyframes.of(index));
+            let holds = |old: &Placement<D>| {
+                old.map_from_place == map_from_place && Arc::ptr_eq(&old.in_place, in_place)
+            };
+            // The scans of a finished grid are ours alone.
+            let shown = if node.is_rigid() { 0 } else { in_place.len() };
+            earlier.next().filter(holds).unwrap_or_else(|| Placement {
+                map_from_place,
+                in_place: Arc::clone(in_place),
+                map_from_submap: keyframes.middle_in_map(layout, index).convert()
+                    * node.submap_from_place().convert::<3>().inverse(),
+                map_from_keyframes: keyframes
+                    .in_map(layout, index)
+                    .take(shown)
+                    .map(|pose| pose.convert())
+                    .collect(),
+            })
+        };
+        self.0 = (0..nodes.len()).map(placement).collect();
+    }
+}
+
+/// Largest first.
+pub fn maps<const D: usize, const N: usize>(
+    (nodes, points): (&Nodes<D>, &Points<D>),
+    evidence: &Evidence<D, N>,
+    rulings: &Rulings<D, N>,
+    layout: &Layout<D>,
+    Placements(placements): &Placements<D>,
+) -> Vec<Map> {
+    let placed = |node: usize| PlacedSubmap {
+        submap: points.submap(node),
+        map_from_submap: placements[node].map_from_submap,
+        map_from_keyframes: Arc::clone(&placements[node].map_from_keyframes),
+        up: nodes[node].submap_from_place().convert::<3>().rotation * nodes[node].up(),
+    };
+    let mut maps = BTreeMap::<usize, Vec<PlacedRun>>::new();
+    let mut ordinals = FxHashMap::<&str, u32>::default();
+    for (index, first) in nodes.iter().enumerate().filter(|(_, node)| node.rank() == 0) {
+        let ordinal = ordinals.entry(first.robot()).or_default();
+        *ordinal += 1;
+        let submaps: Vec<_> = nodes.submaps_of(first.run()).map(placed).collect();
+        if let Some(last) = submaps.last().filter(|_| !rulings.removes(first.run())) {
+            let (id, robot, map_from_odom) = (first.run(), first.robot().to_owned(), correction(last));
+            let run = PlacedRun { id, robot, ordinal: *ordinal, map_from_odom, submaps };
+            maps.entry(layout.root(index)).or_default().push(run);
+        }
+    }
+    let mut maps: Vec<_> = maps.into_iter().collect();
+    maps.sort_by_cached_key(|(root, _)| Reverse(layout.members(*root).len()));
+    let largest = maps.first().map_or(0, |map| map.0);
+    let map = |(root, runs): (usize, Vec<PlacedRun>)| Map {
+        id: nodes[root].run(),
+        runs,
+        apart_because: (root != largest).then(|| why_apart([root, largest], evidence, rulings, layout)),
+    };
+    maps.into_iter().map(map).collect()
+}
+
+/// `map_from_odom` at a submap's last keyframe.
+fn correction(placed: &PlacedSubmap) -> Pose<3> {
+    let last = placed.map_from_keyframes.last().zip(placed.submap.keyframes.last());
+    let map_from_submap =
+        last.map_or(placed.map_from_submap, |(pose, keyframe)| *pose * keyframe.submap_from_sensor.inverse());
+    map_from_submap * placed.submap.odom_from_submap.inverse()
+}

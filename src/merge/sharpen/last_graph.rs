@@ -1,0 +1,78 @@
+//! The last pose graph (LEMON-Mapping, section VI-B): one node per keyframe, tied by the constraints that
+//! bundle adjustment left, by odometry, and weakly by the loops, which hold where no window does.
+
+use super::{Adjustments, Basis};
+use crate::geometry::Pose;
+use crate::graph::{PoseGraph, Unknowns};
+use crate::merge::state::DOUBT;
+use crate::solver::Edge;
+
+/// Odometry's weight where it leads into or out of an adjusted window, so that no seam opens there.
+const SEAM_WEIGHT: f64 = 2.0;
+
+pub struct LastGraph<const D: usize, const N: usize> {
+    edges: Vec<Edge<D, N>>,
+    /// How many of the edges are beyond doubt. They come first.
+    trusted: usize,
+    /// For each keyframe, whether it is free.
+    moves: Vec<bool>,
+}
+
+impl<const D: usize, const N: usize> LastGraph<D, N> {
+    /// The part of the graph that touches a `free` node.
+    pub fn new(
+        Basis { nodes, steps, loops, .. }: &Basis<D, N>,
+        adjustments: &Adjustments<D, N>,
+        free: &[bool],
+    ) -> Self {
+        let moves: Vec<_> = nodes
+            .iter()
+            .zip(free)
+            .flat_map(|(node, &free)| node.keyframe_numbers().map(move |_| free))
+            .collect();
+        let mut adjusted = vec![false; moves.len()];
+        adjustments.constraints().for_each(|edge| (adjusted[edge.from], adjusted[edge.to]) = (true, true));
+        let follows_free =
+            |&node: &usize| free[node] || nodes[node].previous().is_some_and(|previous| free[previous]);
+        let mut edges: Vec<_> = (0..nodes.len())
+            .filter(follows_free)
+            .flat_map(|node| steps.onto_keyframes(node))
+            .cloned()
+            .collect();
+        for edge in edges.iter_mut().filter(|edge| adjusted[edge.from] != adjusted[edge.to]) {
+            edge.information *= SEAM_WEIGHT;
+        }
+        let trusted = edges.len();
+        let loops = loops.iter().filter(|found| free[found.from] || free[found.to]);
+        edges.extend(loops.map(|found| {
+            found.relative.edge(nodes[found.from].middle_number(), nodes[found.to].middle_number())
+        }));
+        edges.extend(adjustments.constraints().filter(|edge| moves[edge.from] || moves[edge.to]).cloned());
+        Self { edges, trusted, moves }
+    }
+
+    /// Between keyframe numbers.
+    pub fn edges(&self) -> &[Edge<D, N>] {
+        &self.edges
+    }
+
+    /// Improves `map_from_keyframe` of all keyframes. `None` if no step lowers the cost.
+    pub fn solve(
+        &self,
+        Basis { nodes, layout, .. }: &Basis<D, N>,
+        mut poses: Vec<Pose<D>>,
+    ) -> Option<Vec<Pose<D>>> {
+        let mut moves = self.moves.clone();
+        // Each map's first keyframe is held where its run's own frame has it.
+        for root in (0..nodes.len()).filter(|&node| layout.is_root(node)) {
+            let first = nodes[root].keyframe_numbers().start;
+            (poses[first], moves[first]) = (layout.poses()[root] * nodes[root].measured()[0], false);
+        }
+        let unknowns = Unknowns::of(poses.len(), |keyframe| moves[keyframe]);
+        let progress = PoseGraph::new(&self.edges, unknowns)
+            .doubting(self.trusted, DOUBT * N as f64)
+            .solve(&mut poses, 1e-2);
+        tracing::debug!(keyframes = poses.len(), edges = self.edges.len(), ?progress, "last pose graph");
+        (progress.steps > 0 || progress.converged).then_some(poses)
+    }
+}

@@ -1,0 +1,16 @@
+//! The heavy stages. They move keyframes relative to the first pose graph, and never decide what is believed.
+
+mod basis;
+mod bundle;
+mod joining;
+mod last_graph;
+mod retire;
+#[cfg(test)]
+mod tests;
+mod windows;
+
+pub use basis::Basis;
+pub use joining::{Grids, join_submaps};
+pub use last_graph::LastGraph;
+pub use retire::repeats;
+pub use windows::{Adjustments, adjust_windows};

@@ -1,0 +1,56 @@
+use super::*;
+use crate::geometry::Pose;
+use crate::merge::fixtures::{Room, is_ahead, submap};
+use crate::settings::JoiningField;
+
+/// Two runs through the same spots, tied by a loop that is 3 cm too long. Their middle keyframes are 1 and 7.
+fn slightly_off() -> Room {
+    let mut room = Room::of(&[&[0.0, 1.0], &[0.1, 1.1]]);
+    let mut loose = room.claim(0, 2, 0.13);
+    loose.relative.covariance *= 100.0;
+    room.layout.join(&loose);
+    room.evidence.record(loose, &room.rulings);
+    room
+}
+
+#[test]
+fn a_window_corrects_its_loop_and_is_adjusted_only_once() {
+    let room = slightly_off();
+    let (basis, poses) = (room.basis(), room.keyframes().all_in_map(&room.layout));
+    let first = adjust_windows(&basis, &Adjustments::default(), poses.clone());
+    let solved = LastGraph::new(&basis, &first.adjustments, &[true; 4]).solve(&basis, poses.clone()).unwrap();
+    assert!(!is_ahead(&poses[1].between(&poses[7]), 0.1) && is_ahead(&solved[1].between(&solved[7]), 0.1));
+    assert!(
+        !first.touched.is_empty() && adjust_windows(&basis, &first.adjustments, poses).touched.is_empty()
+    );
+}
+
+#[test]
+fn the_last_graph_moves_only_free_nodes() {
+    let room = Room::of(&[&[0.0, 1.0, 2.0]]);
+    let (basis, mut poses) = (room.basis(), room.keyframes().all_in_map(&room.layout));
+    poses[6..].iter_mut().for_each(|pose| pose.translation.x += 0.08);
+    let graph = LastGraph::new(&basis, &Adjustments::default(), &[false, true, false]);
+    let solved = graph.solve(&basis, poses.clone()).unwrap();
+    assert!(solved[..3] == poses[..3] && solved[6..] == poses[6..]);
+    assert!(is_ahead(&poses[4].between(&solved[4]), 0.04));
+}
+
+#[test]
+fn joining_alone_corrects_the_loop_too() {
+    let room = slightly_off();
+    let (basis, free) = (room.basis(), [true; 4]);
+    let graph = LastGraph::new(&basis, &Adjustments::default(), &free);
+    let joined =
+        join_submaps(&basis, &room.keyframes(), (&graph, &free), JoiningField::Tsdf, &mut Grids::default());
+    let poses = joined.all_in_map(&room.layout);
+    assert!(is_ahead(&poses[1].between(&poses[7]), 0.1));
+}
+
+#[test]
+fn a_place_retires_once_ten_older_ones_hold_its_walls() {
+    let mut room = Room::default();
+    (0..12).for_each(|sequence| room.add(submap(1, sequence, 0.0, Pose::identity())));
+    assert_eq!(repeats(&room.basis(), 0), [10, 11]);
+    assert_eq!(repeats(&room.basis(), 11), [11]);
+}

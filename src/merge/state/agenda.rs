@@ -1,0 +1,103 @@
+//! What the search for loops has yet to do.
+
+use std::cmp::Ordering;
+
+use super::{Layout, Nodes, Shift};
+use crate::geometry::Pose;
+use crate::loops::LoopOrigin;
+
+/// A proposal whose transform the graph does not know.
+#[derive(Clone, Copy, Debug)]
+pub struct Seed<const D: usize> {
+    pub pair: (usize, usize),
+    /// The second node in the frame of the first.
+    pub guess: Option<Pose<D>>,
+    pub origin: LoopOrigin,
+    /// Higher is tried sooner.
+    pub promise: f64,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Searched<const D: usize> {
+    /// The node's pose when its surroundings were last searched.
+    nearby_at: Option<Pose<D>>,
+    look_alikes: bool,
+}
+
+#[derive(Default)]
+pub struct Agenda<const D: usize> {
+    /// The most promising last.
+    seeds: Vec<Seed<D>>,
+    /// By node.
+    searched: Vec<Searched<D>>,
+}
+
+impl<const D: usize> Agenda<D> {
+    pub fn push_node(&mut self) {
+        self.searched.push(Searched::default());
+    }
+
+    pub fn plant(&mut self, seed: Seed<D>) {
+        let slot =
+            self.seeds.partition_point(|other| other.promise.total_cmp(&seed.promise) == Ordering::Less);
+        self.seeds.insert(slot, seed);
+    }
+
+    /// Plants many, and a pair that both its nodes proposed only once.
+    pub fn sow(&mut self, seeds: Vec<Seed<D>>) {
+        self.seeds.extend(seeds);
+        self.seeds.sort_by(|a, b| a.promise.total_cmp(&b.promise).then(a.pair.cmp(&b.pair)));
+        self.seeds.dedup_by_key(|seed| (seed.pair, seed.origin));
+    }
+
+    pub fn has_seeds(&self) -> bool {
+        !self.seeds.is_empty()
+    }
+
+    /// Up to `count` seeds, the most promising last.
+    pub fn take_seeds(&mut self, count: usize) -> Vec<Seed<D>> {
+        self.seeds.split_off(self.seeds.len().saturating_sub(count))
+    }
+
+    /// The nodes whose look-alikes have not been proposed.
+    pub fn take_unrecognised(&mut self) -> Vec<usize> {
+        (0..self.searched.len())
+            .filter(|&node| !std::mem::replace(&mut self.searched[node].look_alikes, true))
+            .collect()
+    }
+
+    /// The nodes that are new, or have moved far enough to have other neighbours.
+    pub fn take_unsearched(&mut self, nodes: &Nodes<D>, layout: &Layout<D>) -> Vec<usize> {
+        let mut due = Vec::new();
+        for (node, (searched, now)) in self.searched.iter_mut().zip(layout.poses()).enumerate() {
+            if searched
+                .nearby_at
+                .is_none_or(|then| (then.translation - now.translation).norm() > nodes[node].lever())
+            {
+                searched.nearby_at = Some(*now);
+                due.push(node);
+            }
+        }
+        due
+    }
+
+    /// Takes a node for searched in every way.
+    pub fn close(&mut self, node: usize, pose: Pose<D>) {
+        self.searched[node] = Searched { nearby_at: Some(pose), look_alikes: true };
+    }
+
+    /// Takes a node for new.
+    pub fn reopen(&mut self, node: usize) {
+        self.searched[node] = Searched::default();
+    }
+
+    /// A map that moves as a whole need not be searched again, but where it meets another.
+    pub fn follow(&mut self, shifts: impl IntoIterator<Item = Shift<D>>) {
+        for Shift { moved, new_from_old, newcomers } in shifts {
+            for node in moved {
+                self.searched[node].nearby_at = self.searched[node].nearby_at.map(|pose| new_from_old * pose);
+            }
+            newcomers.into_iter().for_each(|node| self.searched[node].nearby_at = None);
+        }
+    }
+}

@@ -1,0 +1,58 @@
+//! Input that the stages have not taken in yet.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::Decision;
+use crate::submap::{Candidate, RunId, Submap, SubmapId};
+
+/// Holds each submap once, in its run's order, and candidates until their submaps have come.
+#[derive(Default)]
+pub struct Inbox {
+    submaps: Vec<Arc<Submap>>,
+    /// The highest sequence number that each run has sent.
+    newest: FxHashMap<RunId, u32>,
+    candidates: Vec<Candidate>,
+    decisions: Vec<Decision>,
+}
+
+impl Inbox {
+    pub fn add_submap(&mut self, submap: Arc<Submap>) {
+        if self.newest.get(&submap.id.run).is_none_or(|&newest| submap.id.sequence > newest) {
+            self.newest.insert(submap.id.run, submap.id.sequence);
+            self.submaps.push(submap);
+        }
+    }
+
+    pub fn add_candidate(&mut self, candidate: Candidate) {
+        if candidate.relative.is_none_or(|pose| pose.is_finite()) {
+            self.candidates.push(candidate);
+        }
+    }
+
+    pub fn set_decisions(&mut self, decisions: Vec<Decision>) {
+        self.decisions = decisions;
+    }
+
+    /// Oldest first.
+    pub fn decisions(&self) -> &[Decision] {
+        &self.decisions
+    }
+
+    pub fn has_submaps(&self) -> bool {
+        !self.submaps.is_empty()
+    }
+
+    pub fn take_submaps(&mut self, wanted: impl Fn(SubmapId) -> bool) -> Vec<Arc<Submap>> {
+        self.submaps.extract_if(.., |submap| wanted(submap.id)).collect()
+    }
+
+    /// Those whose submaps have both come.
+    pub fn take_candidates(&mut self) -> Vec<Candidate> {
+        let has_come = |id: SubmapId| self.newest.get(&id.run).is_some_and(|&newest| newest >= id.sequence);
+        self.candidates
+            .extract_if(.., |candidate| has_come(candidate.from) && has_come(candidate.to))
+            .collect()
+    }
+}

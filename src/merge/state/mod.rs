@@ -1,0 +1,28 @@
+//! What the engine holds between calls, as small types that each keep their own invariants.
+//! All of them number nodes alike, in the order of arrival.
+
+mod agenda;
+mod decision;
+mod evidence;
+mod inbox;
+mod keyframe_poses;
+mod layout;
+mod loops;
+mod nodes;
+mod points;
+mod rulings;
+mod steps;
+#[cfg(test)]
+mod tests;
+
+pub use agenda::{Agenda, Seed};
+pub use decision::Decision;
+pub use evidence::{DOUBT, Evidence};
+pub use inbox::Inbox;
+pub use keyframe_poses::KeyframePoses;
+pub use layout::{Layout, Shift};
+pub use loops::{Loop, loop_id};
+pub use nodes::{Node, NodeKey, Nodes};
+pub use points::{Part, Points, stripped};
+pub use rulings::Rulings;
+pub use steps::Steps;

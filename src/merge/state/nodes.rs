@@ -1,0 +1,216 @@
+//! What was received, less its points. A node never changes.
+
+use std::collections::BTreeMap;
+use std::ops::{Index, Range};
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::Part;
+use crate::geometry::{Pose, Scale, Vector};
+use crate::loops::LEANING;
+use crate::submap::{RunId, SubmapId};
+
+/// Names a node. A submap of keyframes has one part, and a finished grid many.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct NodeKey {
+    pub submap: SubmapId,
+    pub part: u32,
+}
+
+/// A place in the first pose graph. Its frame is that of its middle keyframe.
+pub struct Node<const D: usize> {
+    key: NodeKey,
+    robot: String,
+    rigid: bool,
+    scale: Scale,
+    submap_from_place: Pose<D>,
+    up: Vector<3>,
+    home: Pose<D>,
+    measured: Vec<Pose<D>>,
+    local_from_last: Pose<D>,
+    previous: Option<usize>,
+    rank: usize,
+    first_keyframe: usize,
+}
+
+impl<const D: usize> Node<D> {
+    pub fn key(&self) -> NodeKey {
+        self.key
+    }
+
+    pub fn run(&self) -> RunId {
+        self.key.submap.run
+    }
+
+    pub fn robot(&self) -> &str {
+        &self.robot
+    }
+
+    /// A finished grid cannot bend.
+    pub fn is_rigid(&self) -> bool {
+        self.rigid
+    }
+
+    pub fn scale(&self) -> &Scale {
+        &self.scale
+    }
+
+    pub fn submap_from_place(&self) -> Pose<D> {
+        self.submap_from_place
+    }
+
+    /// Against gravity, in the place's frame.
+    pub fn up(&self) -> Vector<3> {
+        self.up
+    }
+
+    /// The pose that it has as a map's oldest node: its run's own frame, levelled if that leans.
+    pub fn home(&self) -> Pose<D> {
+        self.home
+    }
+
+    /// Each keyframe's pose in the place, as the agent measured it.
+    pub fn measured(&self) -> &[Pose<D>] {
+        &self.measured
+    }
+
+    /// Its last keyframe by the agent's scan matching.
+    pub fn local_from_last(&self) -> Pose<D> {
+        self.local_from_last
+    }
+
+    /// The run's node before this one.
+    pub fn previous(&self) -> Option<usize> {
+        self.previous
+    }
+
+    /// Counts the nodes of the run.
+    pub fn rank(&self) -> usize {
+        self.rank
+    }
+
+    /// The numbers of its keyframes among all of the site's.
+    pub fn keyframe_numbers(&self) -> Range<usize> {
+        self.first_keyframe..self.first_keyframe + self.measured.len()
+    }
+
+    /// The index of the keyframe whose frame the place has.
+    pub fn middle(&self) -> usize {
+        self.measured.len() / 2
+    }
+
+    /// That keyframe's number.
+    pub fn middle_number(&self) -> usize {
+        self.first_keyframe + self.middle()
+    }
+
+    /// Metres that weigh an error of heading against one of position.
+    pub fn lever(&self) -> f64 {
+        self.scale.reach / 2.0
+    }
+
+    /// The uncertainty, in metres, up to which registration can be trusted to find this place's true match.
+    pub fn capture(&self) -> f64 {
+        (self.scale.reach / 16.0).max(0.5)
+    }
+}
+
+fn home_of<const D: usize>(part: &Part<D>) -> Pose<D> {
+    let local_from_place = part.submap().local_from_submap * part.place().submap_from_place.convert();
+    let levelling = Pose::levelling(&(local_from_place.rotation * part.place().up));
+    if levelling.angle() > LEANING { levelling * local_from_place } else { local_from_place }.convert()
+}
+
+/// All nodes, in the order of arrival. Their keyframes are numbered through without gaps.
+#[derive(Clone, Default)]
+pub struct Nodes<const D: usize> {
+    nodes: Vec<Arc<Node<D>>>,
+    of_submap: BTreeMap<SubmapId, Range<usize>>,
+}
+
+impl<const D: usize> Index<usize> for Nodes<D> {
+    type Output = Node<D>;
+
+    fn index(&self, node: usize) -> &Node<D> {
+        &self.nodes[node]
+    }
+}
+
+impl<const D: usize> Nodes<D> {
+    /// A run's submaps must come in order, and a submap's parts together. Returns the node's number.
+    pub fn push(&mut self, part: &Part<D>) -> usize {
+        let (submap, place, keyframes, number) = (part.submap(), part.place(), part.keyframes(), self.len());
+        let earlier =
+            self.of_submap.range(..=submap.id).next_back().filter(|(id, _)| id.run == submap.id.run);
+        let previous = earlier.map(|(_, nodes)| nodes.end - 1);
+        let parts = self.of_submap.entry(submap.id).or_insert(number..number);
+        parts.end += 1;
+        let in_submap = keyframes.iter().map(|keyframe| keyframe.submap_from_sensor);
+        self.nodes.push(Arc::new(Node {
+            key: NodeKey { submap: submap.id, part: (number - parts.start) as u32 },
+            robot: submap.robot.clone(),
+            rigid: submap.grid.is_some(),
+            scale: place.scale,
+            submap_from_place: place.submap_from_place,
+            up: place.up,
+            home: home_of(part),
+            measured: in_submap.map(|pose| place.submap_from_place.between(&pose.convert())).collect(),
+            local_from_last: (submap.local_from_submap * keyframes[keyframes.len() - 1].submap_from_sensor)
+                .convert(),
+            previous,
+            rank: previous.map_or(0, |previous| self.nodes[previous].rank + 1),
+            first_keyframe: self.nodes.last().map_or(0, |last| last.keyframe_numbers().end),
+        }));
+        number
+    }
+
+    pub fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Node<D>> {
+        self.nodes.iter().map(Arc::as_ref)
+    }
+
+    /// The first node of each of a run's submaps, in order.
+    pub fn submaps_of(&self, run: RunId) -> impl Iterator<Item = usize> {
+        let ids = SubmapId { run, sequence: 0 }..=SubmapId { run, sequence: u32::MAX };
+        self.of_submap.range(ids).map(|(_, nodes)| nodes.start)
+    }
+
+    pub fn find(&self, key: NodeKey) -> Option<usize> {
+        self.of_submap.get(&key.submap)?.clone().nth(key.part as usize)
+    }
+
+    /// The runs of two nodes, the lower id first.
+    pub fn runs_of(&self, a: usize, b: usize) -> (RunId, RunId) {
+        let (a, b) = (self[a].run(), self[b].run());
+        (a.min(b), a.max(b))
+    }
+
+    /// Whether `later` comes right after `earlier` in their run.
+    pub fn follows(&self, earlier: usize, later: usize) -> bool {
+        self[later].previous == Some(earlier)
+    }
+
+    /// The node that holds a keyframe number, and the keyframe's index in it.
+    pub fn locate(&self, number: usize) -> (usize, usize) {
+        let node = self.nodes.partition_point(|node| node.first_keyframe <= number) - 1;
+        (node, number - self[node].first_keyframe)
+    }
+
+    /// The nodes of two submaps that `relative` puts closest, and the second in the frame of the first.
+    pub fn closest(
+        &self,
+        from: SubmapId,
+        to: SubmapId,
+        relative: &Pose<3>,
+    ) -> Option<((usize, usize), Pose<D>)> {
+        let (froms, tos) = (self.of_submap.get(&from)?, self.of_submap.get(&to)?);
+        let frame = |node: usize| self[node].submap_from_place;
+        let pairs = froms.clone().flat_map(|a| tos.clone().filter(move |&b| a != b).map(move |b| (a, b)));
+        let placed = pairs.map(|(a, b)| ((a, b), frame(a).inverse() * relative.convert() * frame(b)));
+        placed.min_by(|a, b| a.1.translation.norm().total_cmp(&b.1.translation.norm()))
+    }
+}

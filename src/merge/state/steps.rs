@@ -1,0 +1,62 @@
+//! What the agents measured of their own motion: from keyframe to keyframe, and summed from node to node.
+
+use std::sync::Arc;
+
+use super::Node;
+use crate::geometry::Pose;
+use crate::graph::Estimate;
+use crate::solver::Edge;
+
+/// The steps that end in one node.
+struct Onto<const D: usize, const N: usize> {
+    /// Between keyframe numbers.
+    keyframes: Vec<Edge<D, N>>,
+    /// From the node before.
+    node: Option<Edge<D, N>>,
+    /// The node's last keyframe as seen from its middle one.
+    leaving: Estimate<D, N>,
+}
+
+/// By node. A clone shares the steps.
+#[derive(Clone, Default)]
+pub struct Steps<const D: usize, const N: usize>(Vec<Arc<Onto<D, N>>>);
+
+impl<const D: usize, const N: usize> Steps<D, N> {
+    /// Adds the next node. `entry` leads from the node before onto its first keyframe, and `within` onto each other.
+    pub fn push(
+        &mut self,
+        node: &Node<D>,
+        entry: Option<(&Node<D>, Estimate<D, N>)>,
+        within: &[Estimate<D, N>],
+    ) {
+        let (first, (entering, leaving)) = (node.keyframe_numbers().start, within.split_at(node.middle()));
+        let sum = |start: Estimate<D, N>, steps: &[Estimate<D, N>]| {
+            steps.iter().fold(start, |sum, step| sum.then(step))
+        };
+        let onto_first = entry.map(|(before, step)| step.edge(before.keyframe_numbers().end - 1, first));
+        let onto_others = (first..).zip(within).map(|(from, step)| step.edge(from, from + 1));
+        let from_previous = node.previous().zip(entry).map(|(from, (_, step))| {
+            sum(self.0[from].leaving.then(&step), entering).edge(from, self.0.len())
+        });
+        self.0.push(Arc::new(Onto {
+            keyframes: onto_first.into_iter().chain(onto_others).collect(),
+            node: from_previous,
+            leaving: sum(Estimate::certain(Pose::identity()), leaving),
+        }));
+    }
+
+    /// The step from the node before.
+    pub fn onto(&self, node: usize) -> Option<&Edge<D, N>> {
+        self.0[node].node.as_ref()
+    }
+
+    /// All steps between nodes.
+    pub fn between_nodes(&self) -> impl Iterator<Item = &Edge<D, N>> {
+        self.0.iter().filter_map(|onto| onto.node.as_ref())
+    }
+
+    /// The steps onto the keyframes of one node, between keyframe numbers.
+    pub fn onto_keyframes(&self, node: usize) -> &[Edge<D, N>] {
+        &self.0[node].keyframes
+    }
+}

@@ -1,0 +1,31 @@
+//! How recordings are read.
+
+use super::schema::section;
+
+section! {
+    /// How recordings are read.
+    pub struct InputSettings {
+        /// Turn 3D scans into 2D ones, so that a 3D robot can join a 2D site.
+        flatten: bool = false,
+        /// Metres above the floor from which points count as obstacles in a flattened scan.
+        flatten_from: f64 = 0.25 => 0.0..=100.0,
+        /// Metres. The height of the band of points that a flattened scan is made of.
+        flatten_band: f64 = 1.25 => 0.01..=100.0,
+        /// The file of odometry poses within a folder of scans. Empty: detect it. "none": use no odometry.
+        poses: String = String::new(),
+        /// The ROS topic of the scans; for several robots in a bag, a list with commas. Empty: detect it.
+        scan_topic: String = String::new(),
+        /// The nav_msgs/Odometry topic, to be used in place of tf. Empty: detect it. "none": use no odometry.
+        odom_topic: String = String::new(),
+        /// The tf frame of the odometry. Empty: detect it.
+        odom_frame: String = String::new(),
+        /// Undo the robot's motion during a sweep, where ROS messages time their points.
+        deskew: bool = true,
+        /// Seconds by which the stamps of ROS scans are late against the odometry.
+        scan_delay: f64 = 0.0 => -10.0..=10.0,
+        /// A LaserScan's last beam was measured first, although its time_increment says otherwise.
+        reverse_sweep: bool = false,
+        /// Find scan_delay and reverse_sweep from the turns in a bag, unless either is set.
+        find_timing: bool = true,
+    }
+}
