@@ -53,7 +53,9 @@ pub use merge::{
 #[doc(inline)]
 pub use settings::Settings;
 #[doc(inline)]
-pub use submap::{Candidate, Draft, FinishedGrid, Keyframe, RunId, ScanCounts, ScanPose, Submap, SubmapId};
+pub use submap::{
+    Candidate, Draft, FinishedGrid, Keyframe, RunId, ScanCounts, ScanPose, Submap, SubmapId, TrackingCounts,
+};
 
 #[doc(hidden)]
 pub mod agent;

@@ -5,11 +5,12 @@ use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::time::{Duration, Instant};
 
 use super::AgentError;
-use super::mapping::{Draft, Finisher, Tracker};
+use super::mapping::{Finisher, Tracker};
 use super::robot::Shared;
 use crate::formats::{FormatError, Shaper};
-use crate::geometry::{Dimension, Scan, Stamp};
-use crate::submap::{Candidate, FinishedGrid, Submap};
+use crate::geometry::{Dimension, Reading, Stamp};
+use crate::registration::MIRRORED;
+use crate::submap::{Candidate, Closed, FinishedGrid, Opening, Submap};
 use crate::wire::listen::Stop;
 use crate::wire::{self, lock, pb};
 
@@ -24,7 +25,7 @@ pub enum Source {
     /// A recording, as fast as it goes or at `rate` times real time.
     Replay {
         dimension: Dimension,
-        scans: Box<dyn Iterator<Item = Result<Scan, FormatError>> + Send>,
+        scans: Box<dyn Iterator<Item = Result<Reading, FormatError>> + Send>,
         rate: Option<f64>,
     },
     /// A finished map.
@@ -34,8 +35,8 @@ pub enum Source {
 }
 
 /// A scan, or `None` for a pause in a live source.
-pub(super) type Event = Option<(Dimension, Scan)>;
-type Work = (Dimension, Draft, pb::InputCounts);
+pub(super) type Event = Option<(Dimension, Reading)>;
+type Work = (Dimension, Closed, pb::InputCounts);
 
 pub(super) struct Mapper<'a> {
     pub shared: &'a Shared,
@@ -51,7 +52,7 @@ impl Mapper<'_> {
         match source {
             Source::Grid(grid) => {
                 let submap = Submap::of_grid(&self.shared.name, self.shared.spool.run(), grid);
-                self.spool(&submap, &[], Default::default()).map(|()| 1)
+                self.spool(&submap, &[], &[], Default::default()).map(|()| 1)
             }
             Source::Live => {
                 let (input, mut shaper) = (&self.shared.settings.input, None);
@@ -95,32 +96,29 @@ impl Mapper<'_> {
         drafts: SyncSender<Work>,
     ) -> Result<(), AgentError> {
         let shared = self.shared;
-        let counts = |tracker: &Tracker| {
-            let (counts, skipped_scans) = (tracker.counts(), shared.skipped.load(Ordering::Relaxed));
-            pb::InputCounts {
-                skipped_scans,
-                empty_scans: counts.empty,
-                odometry_jumps: counts.odometry_jumps,
-            }
+        let counts = |tracker: &Tracker| pb::InputCounts {
+            skipped_scans: shared.skipped.load(Ordering::Relaxed),
+            ..tracker.tracking_counts().into()
         };
         let (mut closed, mut run_dimension) = (0, None);
         // The end closes the open submap as a pause does.
         for event in scans.chain([Ok(None)]) {
             let event = event?;
-            if let Some((pace, (_, scan))) = pace.as_mut().zip(event.as_ref())
+            if let Some((pace, (_, Reading { scan, .. }))) = pace.as_mut().zip(event.as_ref())
                 && closed >= shared.spool.resumed_at()
             {
                 pace.wait_for(scan.stamp);
             }
             let mut tracking = lock(&shared.tracker);
             let draft = match event {
-                Some((dimension, scan)) => {
+                Some((dimension, reading)) => {
+                    let scan = &reading.scan;
                     let (tracker, stamp) = tracking
                         .get_or_insert_with(|| (Tracker::new(dimension, &shared.settings), scan.stamp));
                     (*stamp, run_dimension) = (scan.stamp, Some(dimension));
-                    tracker.push(scan)
+                    tracker.push_reading(reading)
                 }
-                None => tracking.as_mut().and_then(|(tracker, _)| tracker.finish()),
+                None => tracking.as_mut().and_then(|(tracker, _)| tracker.close()),
             };
             let work = draft.and_then(|draft| Some((run_dimension?, draft, counts(&tracking.as_ref()?.0))));
             drop(tracking);
@@ -135,8 +133,8 @@ impl Mapper<'_> {
 
     fn finish(&self, drafts: Receiver<Work>) -> Result<u32, AgentError> {
         let Shared { name, settings, spool, .. } = self.shared;
-        let (mut finisher, mut submaps, mut unsound) = (None, 0, None);
-        for (dimension, draft, counts) in drafts {
+        let (mut finisher, mut submaps, mut unsound, mut warned) = (None, 0, None, false);
+        for (dimension, Closed { draft, openings }, counts) in drafts {
             let finished = finisher
                 .get_or_insert_with(|| Finisher::new(name, spool.run(), dimension, settings))
                 .finish(draft);
@@ -144,7 +142,10 @@ impl Mapper<'_> {
                 tracing::debug!("submap {}: {note}", finished.submap.id);
             }
             submaps += 1;
-            match self.spool(&finished.submap, &finished.candidates, counts) {
+            if counts.mirrored && !std::mem::replace(&mut warned, true) {
+                tracing::warn!("{MIRRORED}");
+            }
+            match self.spool(&finished.submap, &finished.candidates, &openings, counts) {
                 Err(error @ AgentError::Unsound { .. }) => {
                     tracing::error!("{error}; the run goes on without it");
                     unsound.get_or_insert(error);
@@ -159,14 +160,15 @@ impl Mapper<'_> {
         &self,
         submap: &Submap,
         candidates: &[Candidate],
+        openings: &[Opening],
         counts: pb::InputCounts,
     ) -> Result<(), AgentError> {
         let (id, spool) = (submap.id, &self.shared.spool);
         if id.sequence < spool.resumed_at() {
             return Ok(());
         }
-        let bytes =
-            wire::encode(submap, candidates, counts).map_err(|fault| AgentError::Unsound { id, fault })?;
+        let bytes = wire::encode(submap, candidates, openings, counts)
+            .map_err(|fault| AgentError::Unsound { id, fault })?;
         let mut paused = false;
         while let Err(no_room) = spool.push(id.sequence, &bytes) {
             if self.give_up.is_stopped() {

@@ -4,11 +4,11 @@
 
 use std::collections::VecDeque;
 
-use crate::geometry::{Dimension, Pose, Scan};
+use crate::geometry::{Dimension, Pose, Reading, Scan};
 use crate::loops::{DescriptorIndex, Outline, Place, align};
 use crate::refine::refine_submap;
 use crate::settings::{RefineSettings, Settings};
-use crate::submap::{Build, Builder, Candidate, RunId, Submap, SubmapId};
+use crate::submap::{Build, Builder, Candidate, Closed, RunId, Submap, SubmapId, TrackingCounts};
 pub use crate::submap::{Draft, ScanCounts};
 
 /// How many submaps back a robot remembers, to recognise them or to apply a correction for them.
@@ -26,7 +26,8 @@ pub struct Tracker {
     builder: Box<dyn Build>,
     /// `odom_from_tracked` at the end of each recent submap, by sequence number.
     drifts: VecDeque<(u32, Pose<3>)>,
-    map_from_tracked: Option<Pose<3>>,
+    /// `map_from_tracked`, and the submap that it holds for.
+    correction: Option<(u32, Pose<3>)>,
 }
 
 impl Tracker {
@@ -36,23 +37,35 @@ impl Tracker {
             Dimension::Two => Box::new(Builder::<2, 3>::new(&settings.mapping)),
             Dimension::Three => Box::new(Builder::<3, 6>::new(&settings.mapping)),
         };
-        Self { builder, drifts: VecDeque::new(), map_from_tracked: None }
+        Self { builder, drifts: VecDeque::new(), correction: None }
     }
 
     /// Takes the next scan, and returns the draft that it closed.
     pub fn push(&mut self, scan: Scan) -> Option<Draft> {
-        let draft = self.builder.push(&scan);
-        self.noted(draft)
+        Some(self.push_reading(scan.into())?.draft)
     }
 
     /// Closes the open draft. More scans may follow.
     pub fn finish(&mut self) -> Option<Draft> {
-        let draft = self.builder.finish();
-        self.noted(draft)
+        Some(self.close()?.draft)
     }
 
-    fn noted(&mut self, draft: Option<Draft>) -> Option<Draft> {
-        draft.inspect(|draft| {
+    /// [`Self::push`], with the beams that had no return.
+    #[doc(hidden)]
+    pub fn push_reading(&mut self, reading: Reading) -> Option<Closed> {
+        let closed = self.builder.push(reading);
+        self.noted(closed)
+    }
+
+    /// [`Self::finish`], likewise.
+    #[doc(hidden)]
+    pub fn close(&mut self) -> Option<Closed> {
+        let closed = self.builder.finish();
+        self.noted(closed)
+    }
+
+    fn noted(&mut self, closed: Option<Closed>) -> Option<Closed> {
+        closed.inspect(|Closed { draft, .. }| {
             remember(
                 &mut self.drifts,
                 (draft.sequence, draft.odom_from_last * draft.tracked_from_last.inverse()),
@@ -64,13 +77,15 @@ impl Tracker {
     /// has not made, or no longer remembers, is ignored.
     pub fn correct(&mut self, sequence: u32, map_from_odom: Pose<3>) {
         if let Some((_, odom_from_tracked)) = self.drifts.iter().rev().find(|drift| drift.0 == sequence) {
-            self.map_from_tracked = Some(map_from_odom * *odom_from_tracked);
+            self.correction = Some((sequence, map_from_odom * *odom_from_tracked));
         }
     }
 
-    /// The latest scan's pose in the map, once a correction has come.
+    /// The latest scan's pose in the map, once a correction has come. When tracking is lost there is none, until one
+    /// comes for a submap after the loss.
     pub fn map_from_sensor(&self) -> Option<Pose<3>> {
-        Some(self.map_from_tracked? * self.builder.latest()?[0])
+        let ((sequence, map_from_tracked), [tracked, _]) = (self.correction?, self.builder.latest()?);
+        (sequence >= self.builder.known_since()?).then(|| map_from_tracked * tracked)
     }
 
     /// The last correction, carried forward to the latest scan by scan matching.
@@ -80,6 +95,11 @@ impl Tracker {
 
     /// What became of the scans so far.
     pub fn counts(&self) -> ScanCounts {
+        self.builder.counts().scans
+    }
+
+    /// The same, with all else that went wrong in tracking.
+    pub fn tracking_counts(&self) -> TrackingCounts {
         self.builder.counts()
     }
 }

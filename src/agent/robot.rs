@@ -9,7 +9,7 @@ use tonic::Status;
 
 use super::mapping::Tracker;
 use super::spool::{Backlog, Spool};
-use crate::geometry::{Dimension, Pose, Scan, Stamp};
+use crate::geometry::{Dimension, Pose, Reading, Stamp};
 use crate::settings::Settings;
 use crate::submap::RunId;
 use crate::wire::{self, Guess, blocking, lock, pb};
@@ -45,7 +45,7 @@ pub(super) struct Shared {
     /// From the robot's odometry frame to the tracker's. They differ if pushed scans are flattened.
     pub upright_from_odom: Mutex<Pose<3>>,
     located: watch::Sender<Option<Located>>,
-    scans: mpsc::Sender<(Dimension, Scan)>,
+    scans: mpsc::Sender<(Dimension, Reading)>,
     dimension: OnceLock<Dimension>,
 }
 
@@ -54,7 +54,7 @@ impl Robot {
         name: &str,
         settings: &Settings,
         spool: Spool,
-    ) -> (Self, mpsc::Receiver<(Dimension, Scan)>) {
+    ) -> (Self, mpsc::Receiver<(Dimension, Reading)>) {
         let (scans, queue) = mpsc::channel(SCAN_QUEUE);
         let shared = Shared {
             name: name.to_owned(),
@@ -83,7 +83,7 @@ impl Robot {
         self.0.spool.backlog()
     }
 
-    /// `None` until the first correction.
+    /// `None` until the first correction, and while the robot has lost track.
     pub fn located(&self) -> watch::Receiver<Option<Located>> {
         self.0.located.subscribe()
     }
@@ -94,7 +94,7 @@ impl Robot {
     }
 
     /// Hands a scan to an agent with a live source, and waits while the tracker is busy.
-    pub async fn push_scan(&self, dimension: Dimension, scan: Scan) -> Result<(), Status> {
+    pub async fn push_scan(&self, dimension: Dimension, scan: impl Into<Reading>) -> Result<(), Status> {
         let first = *self.0.dimension.get_or_init(|| dimension);
         if first != dimension {
             return Err(Status::invalid_argument(format!(
@@ -104,7 +104,7 @@ impl Robot {
         let mut backlog = self.backlog();
         tokio::select! {
             biased;
-            sent = self.0.scans.send((dimension, scan)) => {
+            sent = self.0.scans.send((dimension, scan.into())) => {
                 sent.map_err(|_| Status::failed_precondition("the agent replays a recording, or is stopping"))
             }
             () = async { drop(backlog.wait_for(|backlog| backlog.full).await) } => {
@@ -136,17 +136,19 @@ impl Shared {
             return;
         };
         tracker.correct(correction.sequence, pose);
-        if let Some((map_from_sensor, map_from_upright)) =
+        let Some((map_from_sensor, map_from_upright)) =
             tracker.map_from_sensor().zip(tracker.map_from_odom())
-        {
-            let (map, revision) = (RunId(correction.map), correction.revision);
-            self.located.send_replace(Some(Located {
-                stamp: *stamp,
-                map,
-                revision,
-                map_from_sensor,
-                map_from_odom: map_from_upright * *lock(&self.upright_from_odom),
-            }));
-        }
+        else {
+            self.located.send_if_modified(|located| located.take().is_some());
+            return;
+        };
+        let (map, revision) = (RunId(correction.map), correction.revision);
+        self.located.send_replace(Some(Located {
+            stamp: *stamp,
+            map,
+            revision,
+            map_from_sensor,
+            map_from_odom: map_from_upright * *lock(&self.upright_from_odom),
+        }));
     }
 }

@@ -31,7 +31,7 @@ pub async fn bridge_ros2(robot: Robot, coordinator: &Remote, stop: &Stop) -> Res
     let corrections = async {
         let mut located = robot.located();
         while located.changed().await.is_ok() {
-            located.borrow().inspect(|located| link.correct(located.map_from_odom));
+            link.correct(located.borrow().map(|located| located.map_from_odom));
         }
     };
     let maps = async {
@@ -76,8 +76,12 @@ fn count_dropped(robot: &Robot, cause: &str) {
 }
 
 async fn follow_map(robot: &Robot, coordinator: &Remote, link: &Link) -> Result<Infallible, Status> {
+    // A robot that has lost track is in another map than the start of its run.
+    let located = robot.located();
+    let map_now = || located.borrow().map_or(robot.run(), |located| located.map);
+    let map = map_now();
     let tiles = pb::TilesRequest {
-        map: robot.run().0,
+        map: map.0,
         product: pb::Product::Slice.into(),
         packed: true,
         ..Default::default()
@@ -86,6 +90,9 @@ async fn follow_map(robot: &Robot, coordinator: &Remote, link: &Link) -> Result<
     let mut updates = MapsClient::new(coordinator.connect().await?).watch_tiles(request).await?.into_inner();
     let (mut slice, mut changed) = (Slice::default(), false);
     while let Some(message) = updates.message().await? {
+        if map_now() != map {
+            return Err(Status::aborted("the robot is in another map now"));
+        }
         match message.update {
             Some(Update::Tile(tile)) => {
                 slice.apply(tile)?;

@@ -8,7 +8,7 @@ use tokio::sync::{mpsc, oneshot};
 use super::mapper::{Mapper, Source};
 use super::spool::Spool;
 use super::{AgentError, Backlog, Robot, uplink};
-use crate::geometry::{Dimension, Scan};
+use crate::geometry::{Dimension, Reading};
 use crate::settings::Settings;
 use crate::submap::RunId;
 use crate::wire;
@@ -27,7 +27,7 @@ pub struct Summary {
 /// Turns one robot's scans into submaps and delivers them.
 pub struct Agent {
     robot: Robot,
-    pushed: mpsc::Receiver<(Dimension, Scan)>,
+    pushed: mpsc::Receiver<(Dimension, Reading)>,
 }
 
 impl Agent {
@@ -95,7 +95,7 @@ impl Agent {
 fn start_mapping(
     robot: &Robot,
     source: Source,
-    mut pushed: mpsc::Receiver<(Dimension, Scan)>,
+    mut pushed: mpsc::Receiver<(Dimension, Reading)>,
     stop: &Stop,
     give_up: &Stop,
 ) -> oneshot::Receiver<Result<u32, AgentError>> {

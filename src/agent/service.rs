@@ -4,7 +4,7 @@ use tonic::service::Routes;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::{Located, Robot};
-use crate::geometry::{Dimension, Scan, Stamp};
+use crate::geometry::{Dimension, Reading, Scan, Stamp};
 use crate::wire::access::{Action, Gate};
 use crate::wire::listen::{ListenError, Listener, Stop};
 use crate::wire::pb::robot_server::{self, RobotServer};
@@ -39,7 +39,11 @@ impl robot_server::Robot for Service {
         let (mut incoming, mut scans) = (request.into_inner(), 0);
         while let Some(message) = incoming.message().await? {
             self.gate.admit(token.as_ref(), action)?;
-            let (dimension, scan) = read_scan(&message).map_err(|fault| fault.at(format!("scan {scans}")))?;
+            let (dimension, mut scan) =
+                read_scan(&message).map_err(|fault| fault.at(format!("scan {scans}")))?;
+            if dimension == Dimension::Two && self.robot.0.settings.input.mirror {
+                scan.mirror();
+            }
             self.robot.push_scan(dimension, scan).await?;
             scans += 1;
         }
@@ -86,10 +90,13 @@ impl robot_server::Robot for Service {
     }
 }
 
-fn read_scan(message: &pb::Scan) -> Result<(Dimension, Scan), Invalid> {
+fn read_scan(message: &pb::Scan) -> Result<(Dimension, Reading), Invalid> {
     let dimension = wire::dimension(message.dimension)?;
     let mut points = wire::points(&message.points, dimension)?;
     points.retain(|point| point.iter().all(|value| value.is_finite()));
     let odometry = message.odom_from_sensor.map(|pose| wire::pose(Some(pose), "odom_from_sensor"));
-    Ok((dimension, Scan { stamp: Stamp(message.stamp_ns), points, odom_from_sensor: odometry.transpose()? }))
+    let scan = Scan { stamp: Stamp(message.stamp_ns), points, odom_from_sensor: odometry.transpose()? };
+    let no_returns =
+        if dimension == Dimension::Two { wire::points(&message.no_returns, dimension)? } else { Vec::new() };
+    Ok((dimension, Reading { scan, no_returns }))
 }

@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use fleetmap::agent::{self, Agent, Robot, Source, Summary};
-use fleetmap::formats::{self, Content, ScanStream};
+use fleetmap::formats::{self, Content, FormatError, ScanStream};
+use fleetmap::geometry::Reading;
 use fleetmap::settings::Settings;
 
 use super::network::{Coordinator, Serving, block_on, stop_on_signal};
@@ -123,7 +124,7 @@ fn open(
     let (dimension, mut scans) = (stream.dimension(), reported(stream, progress));
     let first = scans.by_ref().take(SCANS_THAT_TELL).collect::<Result<Vec<_>, _>>()?;
     let mut marks = bytes_in(path, 2).to_le_bytes().to_vec();
-    for scan in &first {
+    for Reading { scan, .. } in &first {
         marks.extend(format!("{:?} {:?}", scan.stamp, scan.odom_from_sensor).bytes());
         marks.extend(scan.points.as_flattened().iter().flat_map(|value| value.to_le_bytes()));
     }
@@ -134,10 +135,10 @@ fn open(
 fn reported(
     mut stream: ScanStream,
     progress: Arc<Progress>,
-) -> impl Iterator<Item = <ScanStream as Iterator>::Item> {
+) -> impl Iterator<Item = Result<Reading, FormatError>> {
     let mut logged = 0;
     let next = move || {
-        let scan = stream.next();
+        let scan = stream.next_reading();
         stream.warnings()[logged..].iter().for_each(|warning| tracing::warn!("{warning}"));
         logged = stream.warnings().len();
         progress.set(stream.progress().unwrap_or(0.0));

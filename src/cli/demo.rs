@@ -105,7 +105,7 @@ async fn show(
         let (fleet, progress, remote, stop) = (fleet.clone(), progress.clone(), remote.clone(), stop.clone());
         let scans = (0..fleet.scan_count(robot)).map(move |index| {
             progress.0.set(progress.1.fetch_add(1, Ordering::Relaxed) as f64 / total as f64);
-            Ok(fleet.scan(robot, index))
+            Ok(fleet.scan(robot, index).into())
         });
         agents.spawn(async move {
             agent.run(Source::Replay { dimension, scans: Box::new(scans), rate }, &remote, &stop).await

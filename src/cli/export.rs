@@ -1,5 +1,6 @@
 //! `fleetmap export`. It uses nothing but the public `Maps` service.
 
+use std::collections::BTreeSet;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -9,6 +10,7 @@ use fleetmap::formats::g2o::{G2oEdge, G2oGraph};
 use fleetmap::geometry::{Dimension, Matrix, Stamp, Vector};
 use fleetmap::output::{self, MapFiles, Report, Trajectory};
 use fleetmap::products::Mesh;
+use fleetmap::submap::SubmapId;
 use fleetmap::wire::client::{Connection, Remote, is_refusal};
 use fleetmap::wire::pb::maps_client::MapsClient;
 use fleetmap::wire::pb::tile::Content;
@@ -118,9 +120,10 @@ impl Fetch<'_> {
                 }
             }
         }
+        let (graph, submaps) = self.graph().await?;
         let ours = |found: &&pb::Loop| {
             found.outcome() != pb::r#loop::Outcome::Rejected
-                && self.map.runs.iter().any(|run| found.a.is_some_and(|a| a.run == run.id))
+                && found.a.is_some_and(|a| submaps.contains(&a.into()))
         };
         let loops = loops
             .iter()
@@ -131,18 +134,11 @@ impl Fetch<'_> {
         for run in &self.map.runs {
             trajectories.push(self.trajectory(run).await?);
         }
-        Ok(MapFiles {
-            grid: slice.grid(),
-            cloud,
-            mesh: Mesh::joined(meshes),
-            graph: self.graph().await?,
-            trajectories,
-            loops,
-        })
+        Ok(MapFiles { grid: slice.grid(), cloud, mesh: Mesh::joined(meshes), graph, trajectories, loops })
     }
 
     async fn trajectory(&mut self, run: &pb::RunStatus) -> Result<Trajectory, Status> {
-        let request = pb::GetTrajectoryRequest { revision: self.revision, run: run.id };
+        let request = pb::GetTrajectoryRequest { revision: self.revision, run: run.id, map: self.map.id };
         let parts = all(self.client.get_trajectory(request).await?).await?;
         let rows = parts.into_iter().flat_map(|part| part.stamps_ns.into_iter().zip(part.map_from_sensor));
         let rows = rows.map(|(stamp, pose)| Ok((Stamp(stamp), wire::pose(Some(pose), "map_from_sensor")?)));
@@ -153,11 +149,14 @@ impl Fetch<'_> {
         })
     }
 
-    async fn graph(&mut self) -> Result<G2oGraph, Status> {
+    /// With the submaps that are its vertices.
+    async fn graph(&mut self) -> Result<(G2oGraph, BTreeSet<SubmapId>), Status> {
+        let mut submaps = BTreeSet::new();
         let request = pb::GetGraphRequest { revision: self.revision, map: self.map.id };
         let mut graph = G2oGraph { dimension: self.dimension, vertices: Vec::new(), edges: Vec::new() };
         for part in all(self.client.get_graph(request).await?).await? {
             for vertex in part.vertices {
+                submaps.extend(vertex.submap.map(SubmapId::from));
                 graph.vertices.push((vertex.key, wire::pose(vertex.map_from_submap, "map_from_submap")?));
             }
             for edge in part.edges {
@@ -168,6 +167,6 @@ impl Fetch<'_> {
                 graph.edges.push(G2oEdge { from: edge.a, to: edge.b, measured, information });
             }
         }
-        Ok(graph)
+        Ok((graph, submaps))
     }
 }

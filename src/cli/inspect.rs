@@ -5,7 +5,8 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use fleetmap::formats::{self, Content, ScanStream};
-use fleetmap::geometry::{Pose, Stamp, vector_of};
+use fleetmap::geometry::{Dimension, Pose, Stamp, vector_of};
+use fleetmap::registration::{MIRRORED, MirrorCheck};
 use fleetmap::settings::Settings;
 use fleetmap::submap::FinishedGrid;
 
@@ -41,7 +42,15 @@ fn row(out: &mut impl Write, subject: &str, text: impl Display) -> io::Result<()
 fn describe_scans(out: &mut impl Write, mut stream: ScanStream) -> anyhow::Result<()> {
     stream.facts().iter().try_for_each(|(subject, text)| row(out, subject, text))?;
     let mut totals = Totals::default();
-    let outcome = stream.by_ref().try_for_each(|scan| scan.map(|scan| totals.add(&scan)));
+    let (mut mirror, is_planar) = (MirrorCheck::default(), stream.dimension() == Dimension::Two);
+    let outcome = stream.by_ref().try_for_each(|scan| {
+        let scan = scan?;
+        totals.add(&scan);
+        if is_planar {
+            mirror.add(&scan);
+        }
+        anyhow::Ok(())
+    });
     let Totals { scans, points, farthest, stamps, backwards, driven, latest } = totals;
     row(out, "scans", format_args!("{scans} in {}, {} skipped", stream.dimension(), stream.skipped()))?;
     let each = points / scans.saturating_sub(stream.skipped()).max(1);
@@ -55,7 +64,10 @@ fn describe_scans(out: &mut impl Write, mut stream: ScanStream) -> anyhow::Resul
         row(out, "driven", format_args!("{driven:.2} m by odometry, to {}", place(&pose)))?;
     }
     stream.warnings().iter().try_for_each(|warning| row(out, "warning", warning))?;
-    Ok(outcome?)
+    if mirror.is_mirrored() {
+        row(out, "warning", MIRRORED)?;
+    }
+    outcome
 }
 
 #[derive(Default)]

@@ -7,13 +7,13 @@ use std::sync::{Arc, mpsc};
 use std::thread;
 
 use anyhow::{Context, anyhow, ensure};
-use fleetmap::agent::mapping::{Draft, Finished, Finisher, ScanCounts, Tracker};
+use fleetmap::agent::mapping::{Finished, Finisher, Tracker};
 use fleetmap::formats::{self, Content, Recording, ScanStream};
 use fleetmap::geometry::Dimension;
 use fleetmap::merge::{Engine, EngineError};
 use fleetmap::output::{self, Report, StageTimes};
 use fleetmap::settings::Settings;
-use fleetmap::submap::{RunId, Submap};
+use fleetmap::submap::{Closed, Opening, Openings, RunId, Submap, TrackingCounts};
 use rayon::prelude::*;
 
 use super::progress::Progress;
@@ -34,9 +34,9 @@ pub struct Args {
 #[derive(Default)]
 struct Mapped {
     name: String,
-    submaps: Vec<Finished>,
+    submaps: Vec<(Finished, Vec<Opening>)>,
     notes: Vec<String>,
-    counts: ScanCounts,
+    counts: TrackingCounts,
 }
 
 pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
@@ -51,8 +51,9 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     std::fs::create_dir_all(&args.out).with_context(|| format!("cannot make {}", args.out.display()))?;
     let mut robots = map_all(recordings, settings)?;
 
-    let mut engine = Engine::new(settings);
-    for finished in robots.iter_mut().flat_map(|robot| robot.submaps.drain(..)) {
+    let (mut engine, mut openings) = (Engine::new(settings), Openings::default());
+    for (finished, own) in robots.iter_mut().flat_map(|robot| robot.submaps.drain(..)) {
+        openings.insert(finished.submap.id, own);
         engine.add_submap(Arc::new(finished.submap))?;
         finished.candidates.into_iter().for_each(|candidate| engine.add_candidate(candidate));
     }
@@ -67,11 +68,11 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     progress.message("writing");
     let mut report = Report::of(&snapshot, settings);
     for robot in robots {
-        report.drop_input(&robot.name, "empty or unreadable scans", robot.counts.empty as usize);
-        report.note_jumps(&robot.name, robot.counts.odometry_jumps);
+        report.count_tracking(&robot.name, &robot.counts);
+        report.notes.extend(output::tracking_notes(&robot.name, &robot.counts));
         report.notes.extend(robot.notes);
     }
-    output::write_snapshot(&args.out, &snapshot, settings, &mut report, times)?;
+    output::write_snapshot(&args.out, (&snapshot, &openings), settings, &mut report, times)?;
     drop(progress);
     Ok(std::io::stdout().write_all(output::summary(&report).as_bytes())?)
 }
@@ -121,7 +122,7 @@ fn map_all(recordings: Vec<Recording>, settings: &Settings) -> anyhow::Result<Ve
                     candidates: Vec::new(),
                     note: None,
                 };
-                Mapped { submaps: vec![finished], ..Mapped::default() }
+                Mapped { submaps: vec![(finished, Vec::new())], ..Mapped::default() }
             }
         };
         ensure!(!mapped.submaps.is_empty(), "{name} holds no scans");
@@ -136,16 +137,20 @@ fn map_scans(name: &str, run: RunId, mut scans: ScanStream, settings: &Settings)
     let mut finisher = Finisher::new(name, run, scans.dimension(), settings);
     let submaps = thread::scope(|scope| {
         let (drafts, waiting) = mpsc::sync_channel(4);
-        let finishing =
-            scope.spawn(move || waiting.into_iter().map(|draft| finisher.finish(draft)).collect::<Vec<_>>());
+        let finish = move |Closed { draft, openings }| {
+            let finished = finisher.finish(draft);
+            let openings = Opening::before_walls(&finished.submap, &openings);
+            (finished, openings)
+        };
+        let finishing = scope.spawn(move || waiting.into_iter().map(finish).collect::<Vec<_>>());
         let mut track = || -> anyhow::Result<()> {
             // A send fails only if the other thread has died, which the join below reports.
-            let send = |draft: Option<Draft>| draft.is_some_and(|draft| drafts.send(draft).is_ok());
-            while let Some(scan) = scans.next() {
-                send(tracker.push(scan?));
+            let send = |closed: Option<Closed>| closed.is_some_and(|closed| drafts.send(closed).is_ok());
+            while let Some(reading) = scans.next_reading() {
+                send(tracker.push_reading(reading?));
                 progress.set(scans.progress().unwrap_or(0.0));
             }
-            send(tracker.finish());
+            send(tracker.close());
             Ok(())
         };
         let tracked = track();
@@ -154,8 +159,8 @@ fn map_scans(name: &str, run: RunId, mut scans: ScanStream, settings: &Settings)
         finishing.join().map_err(|_| anyhow!("mapping {name} failed"))
     })?;
 
-    let (counts, mut notes) = (tracker.counts(), scans.warnings().to_vec());
-    let mut unrefined = submaps.iter().filter_map(|finished| finished.note.as_ref());
+    let (counts, mut notes) = (tracker.tracking_counts(), scans.warnings().to_vec());
+    let mut unrefined = submaps.iter().filter_map(|(finished, _)| finished.note.as_ref());
     if let Some(first) = unrefined.next() {
         notes.push(format!(
             "{name}: refinement left {} of {} submaps as they were, the first because {first}",

@@ -118,7 +118,9 @@ fn as_json(status: &pb::SiteStatus) -> Value {
             "submaps": run.submaps, "scans": run.scans,
             "map_from_odom": pose_json(run.map_from_odom), "map_from_sensor": pose_json(run.map_from_sensor),
             "skipped_scans": counts.skipped_scans, "empty_scans": counts.empty_scans,
-            "odometry_jumps": counts.odometry_jumps,
+            "odometry_jumps": counts.odometry_jumps, "odometry_slips": counts.odometry_slips,
+            "bridged_gaps": counts.bridged_gaps, "tracking_losses": counts.tracking_losses,
+            "mirrored": counts.mirrored,
         })
     };
     let map = |map: &pb::MapStatus| {

@@ -12,7 +12,7 @@ use super::decisions::{Decisions, Entry};
 use super::store::Record;
 use crate::geometry::Dimension;
 use crate::merge::Decision;
-use crate::submap::{RunId, Submap};
+use crate::submap::{Opening, Openings, RunId, Submap};
 use crate::wire::files::checksum;
 use crate::wire::{self, Guess, Invalid, Upload, pb};
 
@@ -38,7 +38,13 @@ impl Parsed {
     pub fn of(Record { kind, author, bytes }: Record<'_>) -> Result<Self, Invalid> {
         let unreadable = |error: &dyn std::error::Error| Invalid(error.to_string());
         let content = match kind {
-            SUBMAP => Content::Submap(Box::new(wire::decode(bytes, author)?)),
+            SUBMAP => {
+                let upload = wire::decode(bytes, author)?;
+                Content::Submap(Box::new(Upload {
+                    openings: Opening::before_walls(&upload.submap, &upload.openings),
+                    ..upload
+                }))
+            }
             CANDIDATE => {
                 let candidate = pb::LoopCandidate::decode(bytes).map_err(|error| unreadable(&error))?;
                 Content::Candidate(Guess::read(&candidate, author)?)
@@ -86,6 +92,7 @@ pub struct Ledger {
     pub dimension: Option<Dimension>,
     pub runs: BTreeMap<RunId, StoredRun>,
     pub decisions: Decisions,
+    pub openings: Openings,
     candidates: FxHashSet<(String, u64)>,
     chain: u64,
 }
@@ -152,7 +159,8 @@ impl Ledger {
             Input { submap: None, guesses: Vec::new(), decisions: None, chain: self.chain, stored_at: None };
         match content {
             Content::Submap(upload) => {
-                let Upload { submap, guesses, counts } = *upload;
+                let Upload { submap, guesses, counts, openings } = *upload;
+                self.openings.insert(submap.id, openings);
                 let new = || StoredRun { robot: author, counts, submaps: BTreeMap::new() };
                 let run = self.runs.entry(submap.id.run).or_insert_with(new);
                 run.submaps.insert(submap.id.sequence, sum);

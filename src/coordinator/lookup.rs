@@ -10,7 +10,10 @@ use crate::submap::RunId;
 pub fn find_map(snapshot: &Snapshot, run: u64) -> Result<&Map, Status> {
     match run {
         0 => snapshot.maps.first().ok_or_else(|| Status::not_found("there is no map yet")),
-        _ => Ok(snapshot.run(RunId(run)).ok_or_else(|| no_run(run))?.0),
+        _ => {
+            let named = snapshot.maps.iter().find(|map| map.id.0 == run);
+            named.or_else(|| Some(snapshot.run(RunId(run))?.0)).ok_or_else(|| no_run(run))
+        }
     }
 }
 

@@ -85,10 +85,15 @@ impl pb::maps_server::Maps for Maps {
         &self,
         request: Request<pb::GetTrajectoryRequest>,
     ) -> Streamed<pb::TrajectoryPart> {
-        let pb::GetTrajectoryRequest { revision, run } = *request.get_ref();
+        let pb::GetTrajectoryRequest { revision, run, map } = *request.get_ref();
         let snapshot = self.view(&request, revision)?.snapshot.clone();
         self.streams.open(&request, |out| async move {
-            let (map, run) = snapshot.run(RunId(run)).ok_or_else(|| no_run(run))?;
+            let part = if map == 0 {
+                snapshot.run(RunId(run))
+            } else {
+                snapshot.parts_of(RunId(run)).find(|part| part.0.id.0 == map)
+            };
+            let (map, run) = part.ok_or_else(|| no_run(run))?;
             let empty =
                 pb::TrajectoryPart { revision: snapshot.revision, map: map.id.0, ..Default::default() };
             let mut part = empty.clone();

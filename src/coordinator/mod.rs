@@ -29,6 +29,7 @@ mod worker;
 
 pub use decisions::DecisionRecord;
 pub use links::RobotLink;
+pub use scrape::scrape;
 pub use server::{Listeners, serve};
 pub use site::Site;
 pub use views::View;

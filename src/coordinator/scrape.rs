@@ -10,7 +10,7 @@ use prometheus_client::registry::Registry;
 use super::describe::key_of;
 use super::{RobotLink, Site};
 use crate::loops::Outcome;
-use crate::wire::lock;
+use crate::wire::{lock, pb};
 
 type Labelled<M> = Family<Vec<(&'static str, String)>, M>;
 type Number = Gauge<f64, AtomicU64>;
@@ -21,6 +21,7 @@ pub fn scrape(site: &Site) -> String {
     site.0.metrics.register(&mut registry);
     register_site(site, &mut registry);
     register_robots(&mut registry, &site.robots());
+    register_tracking(site, &mut registry);
     let mut text = String::new();
     prometheus_client::encoding::text::encode(&mut text, &registry).expect("a string takes any text");
     text
@@ -63,6 +64,29 @@ fn register_site(site: &Site, registry: &mut Registry) {
         stages.get_or_create(&vec![("stage", total.stage.clone())]).inc_by(total.seconds);
     }
     registry.register("stage_seconds", "Wall time in each stage of the engine", stages);
+}
+
+fn register_tracking(site: &Site, registry: &mut Registry) {
+    let faults = Labelled::<Counter>::default();
+    for run in lock(&site.0.ledger).runs.values() {
+        let pb::InputCounts { odometry_jumps, odometry_slips, bridged_gaps, tracking_losses, .. } =
+            run.counts;
+        for (kind, count) in [
+            ("jump", odometry_jumps),
+            ("slip", odometry_slips),
+            ("gap", bridged_gaps),
+            ("loss", tracking_losses),
+        ] {
+            faults
+                .get_or_create(&vec![("robot", run.robot.clone()), ("kind", kind.to_owned())])
+                .inc_by(count);
+        }
+    }
+    registry.register(
+        "robot_tracking_faults",
+        "Jumps and slips of its odometry, bridged gaps, and losses of track",
+        faults,
+    );
 }
 
 /// Names need no escaping as labels, since quotes and backslashes are refused in them.

@@ -16,10 +16,10 @@ use super::store::{Record, Store};
 use super::views::{Atlases, Held};
 use super::{DecisionRecord, RobotLink, View, vetting};
 use crate::merge::{Decision, Map, Snapshot};
-use crate::output::StageTimes;
+use crate::output::{StageTimes, tracking_notes};
 use crate::products::Atlas;
 use crate::settings::Settings;
-use crate::submap::SubmapId;
+use crate::submap::{Openings, SubmapId};
 use crate::wire::access::Gate;
 use crate::wire::files::FileError;
 use crate::wire::listen::Stop;
@@ -167,19 +167,29 @@ impl Site {
         lock(&self.0.links).all()
     }
 
-    /// Sentences for the operator: a disk that is full, input that is set aside, stages that changed nothing.
+    /// Sentences for the operator: a disk that is full, input that is set aside, stages that changed nothing,
+    /// robots that had trouble tracking.
     pub fn notes(&self, view: &View) -> Vec<String> {
         let fault = lock(&self.0.store_fault).clone();
-        fault.iter().chain(&view.notes).chain(&view.snapshot.notes).cloned().collect()
+        let mut notes: Vec<_> =
+            fault.iter().chain(&view.notes).chain(&view.snapshot.notes).cloned().collect();
+        let ledger = lock(&self.0.ledger);
+        let shown = ledger.runs.iter().filter(|(run, _)| view.snapshot.run(**run).is_some());
+        notes.extend(shown.flat_map(|(_, run)| tracking_notes(&run.robot, &run.counts.into())));
+        notes
     }
 
     pub fn store_bytes(&self) -> u64 {
         Store::path_in(&self.0.folder).metadata().map_or(0, |file| file.len())
     }
 
+    pub fn openings(&self) -> Openings {
+        lock(&self.0.ledger).openings.clone()
+    }
+
     /// The index of one of a snapshot's maps, shared between readers. Call it within [`Self::draw`].
     pub fn atlas(&self, snapshot: &Snapshot, map: &Map) -> Arc<Atlas> {
-        self.0.atlases.of(snapshot, map, &self.0.settings.products)
+        self.0.atlases.of(snapshot, map, || self.openings(), &self.0.settings.products)
     }
 
     /// Runs a reader's heavy work, on no more threads at once than there are cores.

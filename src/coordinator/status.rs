@@ -1,6 +1,6 @@
 //! A site's status and report.
 
-use super::describe::{latest_pose, runs};
+use super::describe::latest_pose;
 use super::{Site, View};
 use crate::merge::{Map, PlacedRun};
 use crate::output::{LoopCounts, Report};
@@ -47,15 +47,14 @@ impl Site {
         let mut report = Report::of(&view.snapshot, self.settings());
         (report.notes, report.stages) = (self.notes(view), lock(&self.0.times).totals().to_vec());
         let ledger = lock(&self.0.ledger);
-        for stored in runs(&view.snapshot).filter_map(|(_, run)| ledger.runs.get(&run.id)) {
-            let pb::InputCounts { skipped_scans, empty_scans, odometry_jumps } = stored.counts;
+        for (_, stored) in ledger.runs.iter().filter(|(run, _)| view.snapshot.run(**run).is_some()) {
+            let skipped_scans = stored.counts.skipped_scans;
+            report.count_tracking(&stored.robot, &stored.counts.into());
             report.drop_input(
                 &stored.robot,
                 "live scans that the agent could not take",
                 skipped_scans as usize,
             );
-            report.drop_input(&stored.robot, "empty or unreadable scans", empty_scans as usize);
-            report.note_jumps(&stored.robot, odometry_jumps);
             report.drop_input(
                 &stored.robot,
                 "submaps that never arrived",

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use crate::merge::{Map, Snapshot};
 use crate::products::Atlas;
 use crate::settings::ProductSettings;
-use crate::submap::RunId;
+use crate::submap::{Openings, RunId};
 use crate::wire::lock;
 
 const MOST_HELD: usize = 8;
@@ -55,13 +55,19 @@ impl Held {
 pub struct Atlases(Mutex<FxHashMap<RunId, (u64, Arc<Atlas>)>>);
 
 impl Atlases {
-    pub fn of(&self, snapshot: &Snapshot, map: &Map, settings: &ProductSettings) -> Arc<Atlas> {
+    pub fn of(
+        &self,
+        snapshot: &Snapshot,
+        map: &Map,
+        openings: impl FnOnce() -> Openings,
+        settings: &ProductSettings,
+    ) -> Arc<Atlas> {
         let kept = lock(&self.0).clone();
         if let Some((_, atlas)) = kept.get(&map.id).filter(|(revision, _)| *revision == snapshot.revision) {
             return atlas.clone();
         }
         let earlier: Vec<_> = kept.into_values().map(|(_, atlas)| atlas).collect();
-        let atlas = Arc::new(Atlas::following(&earlier, map, settings));
+        let atlas = Arc::new(Atlas::following(&earlier, map, &openings(), settings));
         let mut atlases = lock(&self.0);
         // A reader of a held revision must not evict what readers of the latest one use.
         if atlases.values().all(|(revision, _)| *revision <= snapshot.revision) {

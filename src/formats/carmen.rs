@@ -8,7 +8,7 @@ use std::str::SplitAsciiWhitespace;
 use super::FormatError;
 use super::stream::{Notes, ScanSource, ScanStream};
 use super::text::{Line, TextReader};
-use crate::geometry::{Pose, Scan, Stamp};
+use crate::geometry::{Pose, Reading, Scan, Stamp};
 use crate::settings::InputSettings;
 
 /// Metres. Drivers write 0 or a few millimetres for a failed beam.
@@ -22,7 +22,12 @@ const NEAR_MAXIMUM: f64 = 0.998;
 
 pub(super) fn open(path: &Path, settings: &InputSettings) -> Result<ScanStream, FormatError> {
     let mut notes = Notes::default();
-    let mut log = Log { reader: TextReader::open(path)?, parser: Parser::default(), ahead: Vec::new() };
+    let mut log = Log {
+        reader: TextReader::open(path)?,
+        parser: Parser::default(),
+        mirror: settings.mirror,
+        ahead: Vec::new(),
+    };
     // A log may hold each scan in both line types. ROBOTLASER1 states its geometry, so it is preferred.
     let first: Vec<_> =
         [log.next_line(&mut notes)?, log.next_line(&mut notes)?].into_iter().flatten().collect();
@@ -53,11 +58,12 @@ impl Kind {
 struct Log {
     reader: TextReader,
     parser: Parser,
-    ahead: Vec<Scan>,
+    mirror: bool,
+    ahead: Vec<Reading>,
 }
 
 impl Log {
-    fn next_line(&mut self, notes: &mut Notes) -> Result<Option<(Kind, Scan)>, FormatError> {
+    fn next_line(&mut self, notes: &mut Notes) -> Result<Option<(Kind, Reading)>, FormatError> {
         while let Some(line) = self.reader.next_line()? {
             let tag = line.fields().next().unwrap_or_default();
             let is_tagged = |kind: &Kind| tag.eq_ignore_ascii_case(kind.tag());
@@ -73,8 +79,11 @@ impl Log {
             }
             self.parser.passed_over = 0;
             match self.parser.scan(kind, &line) {
-                Ok(scan) => {
-                    if scan.points.is_empty() {
+                Ok(mut scan) => {
+                    if self.mirror {
+                        scan.mirror();
+                    }
+                    if scan.is_empty() {
                         notes.skip(line.error("no beam has a return"));
                     }
                     return Ok(Some((kind, scan)));
@@ -94,7 +103,7 @@ impl Log {
 }
 
 impl ScanSource for Log {
-    fn next_scan(&mut self, notes: &mut Notes) -> Result<Option<Scan>, FormatError> {
+    fn next_scan(&mut self, notes: &mut Notes) -> Result<Option<Reading>, FormatError> {
         match self.ahead.pop() {
             Some(scan) => Ok(Some(scan)),
             None => Ok(self.next_line(notes)?.map(|line| line.1)),
@@ -121,7 +130,7 @@ struct Parser {
 }
 
 impl Parser {
-    fn scan(&mut self, kind: Kind, line: &Line) -> Result<Scan, FormatError> {
+    fn scan(&mut self, kind: Kind, line: &Line) -> Result<Reading, FormatError> {
         let mut fields = Fields { line, rest: line.fields() };
         fields.word("the tag")?;
         let (fan, reach) = if kind == Kind::Flaser {
@@ -153,17 +162,23 @@ impl Parser {
                 (0..self.ranges.len()).map(|beam| (fan.0 + fan.1 * beam as f64).sin_cos()).collect();
         }
         let limit = NEAR_MAXIMUM * self.saturation().min(reach);
-        let mut points = Vec::with_capacity(self.ranges.len());
-        for (range, (sin, cos)) in self.ranges.iter().zip(&self.directions) {
-            if (NEAREST..limit).contains(range) && !OVERFLOW_CODES.contains(range) && sin.is_finite() {
-                points.push([(range * cos) as f32, (range * sin) as f32, 0.0]);
+        let (mut points, mut no_returns) = (Vec::with_capacity(self.ranges.len()), Vec::new());
+        for (&range, (sin, cos)) in
+            self.ranges.iter().zip(&self.directions).filter(|(_, (sin, _))| sin.is_finite())
+        {
+            let end = |range: f64| [(range * cos) as f32, (range * sin) as f32, 0.0];
+            if range >= limit {
+                no_returns.push(end(limit));
+            } else if range >= NEAREST && !OVERFLOW_CODES.contains(&range) {
+                points.push(end(range));
             }
         }
-        Ok(Scan {
+        let scan = Scan {
             stamp: Stamp::from_seconds(stamp),
             points,
             odom_from_sensor: Some(Pose::planar(x, y, yaw)),
-        })
+        };
+        Ok(Reading { scan, no_returns })
     }
 
     /// The reading that stands for no return, as far as the log has shown one.

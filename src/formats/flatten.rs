@@ -4,7 +4,7 @@ use std::f64::consts::{PI, TAU};
 
 use fastrand::Rng;
 
-use crate::geometry::{Dimension, Eigen, Moments, Point, Pose, Scan, Vector, point_of, vector_of};
+use crate::geometry::{Dimension, Eigen, Moments, Point, Pose, Reading, Scan, Vector, point_of, vector_of};
 use crate::settings::InputSettings;
 
 /// Bearings in a flattened scan.
@@ -35,10 +35,10 @@ impl Shaper {
         }
     }
 
-    /// `None` for a scan with no points.
-    pub fn for_scans_like(scan: &Scan, settings: &InputSettings) -> Option<Self> {
-        let dimension = if is_planar(&scan.points) { Dimension::Two } else { Dimension::Three };
-        (!scan.points.is_empty()).then(|| Self::new(dimension, settings))
+    /// `None` for a scan that says nothing.
+    pub fn for_scans_like(reading: &Reading, settings: &InputSettings) -> Option<Self> {
+        let dimension = if is_planar(&reading.scan.points) { Dimension::Two } else { Dimension::Three };
+        (!reading.is_empty()).then(|| Self::new(dimension, settings))
     }
 
     /// Of the scans that come out.
@@ -46,16 +46,19 @@ impl Shaper {
         if matches!(self, Self::Spatial) { Dimension::Three } else { Dimension::Two }
     }
 
-    pub fn shape(&mut self, mut scan: Scan) -> Scan {
+    pub fn shape(&mut self, mut reading: Reading) -> Reading {
         match self {
-            Self::Planar => project(&mut scan),
+            Self::Planar => project(&mut reading),
             Self::Spatial => {}
-            Self::Flattened(flattener) => scan = flattener.flatten(scan),
+            Self::Flattened(flattener) => reading = flattener.flatten(reading.scan).into(),
         }
         // Absurd numbers in a damaged file can overflow when they are transformed.
-        scan.points.retain(|point| point.iter().all(|value| value.is_finite()));
+        let Reading { scan, no_returns } = &mut reading;
+        for ends in [&mut scan.points, no_returns] {
+            ends.retain(|end| end.iter().all(|value| value.is_finite()));
+        }
         scan.odom_from_sensor = scan.odom_from_sensor.filter(Pose::is_finite);
-        scan
+        reading
     }
 
     /// Takes the robot's odometry frame to the one that shaped scans are posed in.
@@ -77,13 +80,13 @@ pub(super) fn is_planar(points: &[Point]) -> bool {
 }
 
 /// Projects a planar scan and its pose on the ground. This mirrors the scan of a laser that hangs upside down.
-pub(super) fn project(scan: &mut Scan) {
-    let Some(odom_from_sensor) = &mut scan.odom_from_sensor else { return };
+pub(super) fn project(reading: &mut Reading) {
+    let Some(odom_from_sensor) = reading.scan.odom_from_sensor else { return };
     if odom_from_sensor.rotation[(2, 2)] != 1.0 || odom_from_sensor.translation.z != 0.0 {
         let level = odom_from_sensor.convert::<2>().convert();
-        let turn = level.between(odom_from_sensor).rotation;
-        scan.points.iter_mut().for_each(|point| *point = point_of(&(turn * vector_of(point)).xy()));
-        *odom_from_sensor = level;
+        let turn = level.between(&odom_from_sensor).rotation;
+        reading.ends_mut().for_each(|point| *point = point_of(&(turn * vector_of(point)).xy()));
+        reading.scan.odom_from_sensor = Some(level);
     }
 }
 

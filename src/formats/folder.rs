@@ -2,13 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
-use super::cloud;
 use super::error::FormatError;
 use super::file::{entries, extension};
 use super::poses::{self, NOT_A_ROTATION, Trajectory};
 use super::stream::{Notes, ScanSource, ScanStream};
 use super::text::{TextReader, number};
-use crate::geometry::{Pose, Scan, Stamp};
+use super::{cloud, flatten};
+use crate::geometry::{Pose, Reading, Scan, Stamp};
 use crate::settings::InputSettings;
 
 /// In order of preference, as are the lists below. Case does not matter.
@@ -22,13 +22,20 @@ struct Folder {
     stamps: Vec<Stamp>,
     poses: Vec<Pose<3>>,
     next: usize,
+    mirror: bool,
 }
 
 /// A single cloud, as a recording of one scan.
 pub(super) fn open_file(path: &Path, settings: &InputSettings) -> Result<ScanStream, FormatError> {
     let mut notes = Notes::default();
     notes.fact("format", format_args!("one .{} cloud", extension(path)));
-    let folder = Folder { files: vec![path.to_owned()], stamps: vec![Stamp(0)], poses: Vec::new(), next: 0 };
+    let folder = Folder {
+        files: vec![path.to_owned()],
+        stamps: vec![Stamp(0)],
+        poses: Vec::new(),
+        next: 0,
+        mirror: settings.mirror,
+    };
     ScanStream::start(path, folder, settings, notes)
 }
 
@@ -82,11 +89,16 @@ pub(super) fn open(path: &Path, settings: &InputSettings) -> Result<ScanStream, 
         (None, None) => (stamps_of_names(&files), "the files' names or order".to_owned()),
     };
     notes.fact("stamps", format_args!("from {origin}"));
-    ScanStream::start(path, Folder { files, stamps, poses: trajectory.poses, next: 0 }, settings, notes)
+    ScanStream::start(
+        path,
+        Folder { files, stamps, poses: trajectory.poses, next: 0, mirror: settings.mirror },
+        settings,
+        notes,
+    )
 }
 
 impl ScanSource for Folder {
-    fn next_scan(&mut self, notes: &mut Notes) -> Result<Option<Scan>, FormatError> {
+    fn next_scan(&mut self, notes: &mut Notes) -> Result<Option<Reading>, FormatError> {
         let Some(file) = self.files.get(self.next) else { return Ok(None) };
         let points = cloud::read_with_viewpoint(file).and_then(|(mut points, has_viewpoint)| {
             // Some tools note a pose there and leave the points as they were; others move the points too.
@@ -105,7 +117,11 @@ impl ScanSource for Folder {
             odom_from_sensor: self.poses.get(self.next).copied(),
         };
         self.next += 1;
-        Ok(Some(scan))
+        let mut reading = Reading::from(scan);
+        if self.mirror && flatten::is_planar(&reading.scan.points) {
+            reading.mirror();
+        }
+        Ok(Some(reading))
     }
 
     fn progress(&self) -> Option<f64> {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::FormatError;
 use super::flatten::Shaper;
-use crate::geometry::{Dimension, Scan};
+use crate::geometry::{Dimension, Reading, Scan};
 use crate::settings::InputSettings;
 
 /// A recording with many bad scans gets this many warnings about them; the rest are only counted.
@@ -47,7 +47,7 @@ impl Notes {
 
 /// A reader of one kind of recording.
 pub(super) trait ScanSource: Send {
-    fn next_scan(&mut self, notes: &mut Notes) -> Result<Option<Scan>, FormatError>;
+    fn next_scan(&mut self, notes: &mut Notes) -> Result<Option<Reading>, FormatError>;
 
     fn progress(&self) -> Option<f64>;
 }
@@ -58,7 +58,7 @@ pub(super) trait ScanSource: Send {
 pub struct ScanStream {
     path: PathBuf,
     source: Option<Box<dyn ScanSource>>,
-    ahead: VecDeque<Scan>,
+    ahead: VecDeque<Reading>,
     shaper: Shaper,
     notes: Notes,
 }
@@ -116,12 +116,9 @@ impl ScanStream {
     pub fn skipped(&self) -> usize {
         self.notes.skipped
     }
-}
 
-impl Iterator for ScanStream {
-    type Item = Result<Scan, FormatError>;
-
-    fn next(&mut self) -> Option<Self::Item> {
+    /// The next scan, with its beams that had no return.
+    pub fn next_reading(&mut self) -> Option<Result<Reading, FormatError>> {
         let next = match self.ahead.pop_front() {
             Some(scan) => Some(Ok(scan)),
             None => self.source.as_mut()?.next_scan(&mut self.notes).transpose(),
@@ -134,5 +131,13 @@ impl Iterator for ScanStream {
             }
         }
         next.map(|scan| Ok(self.shaper.shape(scan?)))
+    }
+}
+
+impl Iterator for ScanStream {
+    type Item = Result<Scan, FormatError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.next_reading().map(|reading| Ok(reading?.scan))
     }
 }

@@ -22,7 +22,7 @@ pub use moments::Moments;
 pub use pose::Pose;
 pub use prefetch::{prefetch, prefetch_all, read_ahead};
 pub use scale::Scale;
-pub use scan::{Dimension, Point, Scan, Stamp, point_of, vector_of};
+pub use scan::{Dimension, Point, Reading, Scan, Stamp, point_of, vector_of};
 pub use search::KdTree;
 pub use tangent::{
     adjoint, diagonal, embed_information, inverse_right_jacobian, plane_row, project_information,

@@ -72,3 +72,34 @@ pub struct Scan {
     /// The sensor's pose by the robot's own odometry, if it has any.
     pub odom_from_sensor: Option<Pose<3>>,
 }
+
+/// A scan, with the beams that it leaves out.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Reading {
+    pub scan: Scan,
+    /// For each beam of a 2D laser that had no return, how far it would have seen. In the sensor's frame.
+    pub no_returns: Vec<Point>,
+}
+
+impl From<Scan> for Reading {
+    fn from(scan: Scan) -> Self {
+        Self { scan, no_returns: Vec::new() }
+    }
+}
+
+impl Reading {
+    /// Whether it says nothing at all.
+    pub fn is_empty(&self) -> bool {
+        self.scan.points.is_empty() && self.no_returns.is_empty()
+    }
+
+    /// The ends of all beams.
+    pub fn ends_mut(&mut self) -> impl Iterator<Item = &mut Point> {
+        self.scan.points.iter_mut().chain(&mut self.no_returns)
+    }
+
+    /// Swaps left and right.
+    pub fn mirror(&mut self) {
+        self.ends_mut().for_each(|end| end[1] = -end[1]);
+    }
+}

@@ -118,9 +118,28 @@ pub fn alignments<const D: usize>(
     window: Option<SearchArea<D>>,
     count: usize,
 ) -> Vec<Pose<D>> {
+    // Both from below is the same as both from above.
+    let pairs =
+        target.views().map(|view| (view, source)).chain(source.views().skip(1).map(|view| (target, view)));
+    let mut trials: Vec<_> =
+        pairs.flat_map(|(target, source)| level_alignments(target, source, window, count)).collect();
+    trials.sort_by(|a, b| b.0.total_cmp(&a.0));
+    trials.into_iter().take(count).map(|(_, pose)| pose).collect()
+}
+
+/// Those that keep the two views' floors together, each after its votes.
+fn level_alignments<const D: usize>(
+    target: &Outline<D>,
+    source: &Outline<D>,
+    window: Option<SearchArea<D>>,
+    count: usize,
+) -> Vec<(f32, Pose<D>)> {
     let (to, from) = (&target.top_down, &source.top_down);
-    let expected = window
-        .map(|window| (to.level_from_place * window.centre * from.level_from_place.inverse()).convert::<2>());
+    let expected = window.map(|window| to.level_from_place * window.centre * from.level_from_place.inverse());
+    if expected.is_some_and(|expected| D == 3 && expected.rotation[(D - 1, D - 1)] < 0.0) {
+        return Vec::new();
+    }
+    let expected = expected.map(|expected| expected.convert::<2>());
     let allowed = |heading: &f64| {
         window.zip(expected).is_none_or(|(window, expected)| {
             ((heading - expected.yaw() + PI).rem_euclid(TAU) - PI).abs() <= window.turn
@@ -147,10 +166,8 @@ pub fn alignments<const D: usize>(
                 .map(|(votes, shift)| (votes, Pose::planar(shift.x, shift.y, heading))),
         );
     }
-    trials.sort_by(|a, b| b.0.total_cmp(&a.0));
     trials
-        .iter()
-        .take(count)
-        .map(|(_, level)| to.level_from_place.inverse() * *level * from.level_from_place)
+        .into_iter()
+        .map(|(votes, level)| (votes, to.level_from_place.inverse() * level * from.level_from_place))
         .collect()
 }

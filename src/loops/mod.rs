@@ -6,8 +6,8 @@ mod index;
 mod outcome;
 mod place;
 mod top_down;
+mod up;
 mod verify;
-mod visibility;
 
 pub use align::{SearchArea, align, alignments};
 pub use descriptor::Descriptor;

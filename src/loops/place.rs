@@ -1,10 +1,10 @@
 //! A submap prepared for recognition and registration.
 
 use super::Descriptor;
-use super::top_down::{TopDown, find_up};
-use super::visibility::Visibility;
+use super::top_down::TopDown;
+use super::up::{Stance, find_up};
 use crate::geometry::{Pose, Scale, Vector, tagged_voxel_centroids, vector_of};
-use crate::registration::{Surface, Surfel};
+use crate::registration::{Surface, Surfel, Visibility};
 use crate::submap::Keyframe;
 
 /// A frame whose z is more than this many radians from up gets levelled. Ground commonly slopes less.
@@ -15,6 +15,20 @@ pub const LEANING: f64 = 0.12;
 pub struct Outline<const D: usize> {
     pub(super) top_down: TopDown<D>,
     pub descriptor: Descriptor,
+    /// The same from below, where the scans leave a doubt about which way is up.
+    upturned: Option<Box<Self>>,
+}
+
+impl<const D: usize> Outline<D> {
+    fn new(surfels: &[Surfel<D>], up: &Vector<3>) -> Self {
+        let top_down = TopDown::new(surfels, up);
+        Self { descriptor: Descriptor::new(&top_down), top_down, upturned: None }
+    }
+
+    /// Itself, and its view from below if it has one.
+    pub fn views(&self) -> impl Iterator<Item = &Self> + Clone {
+        std::iter::once(self).chain(self.upturned.as_deref())
+    }
 }
 
 /// Keyframes merged in the frame of the middle one.
@@ -38,6 +52,8 @@ pub struct Place<const D: usize> {
 impl<const D: usize> Place<D> {
     const PROBES: usize = if D == 2 { 900 } else { 2400 };
     const WALLS: usize = 500;
+    /// The keyframes that stand for its free space.
+    const IMAGES: usize = if D == 2 { 10 } else { 4 };
 
     /// `rough_up` is in the submap's frame, and may be 45° off. `keyframes` must not be empty.
     pub fn new(keyframes: &[Keyframe], rough_up: &Vector<3>) -> Self {
@@ -66,9 +82,16 @@ impl<const D: usize> Place<D> {
         scale.noise = roughness.clamp(scale.noise, 3.0 * scale.noise);
 
         let up = find_up(&probes, &submap_from_place.convert::<3>().rotation.tr_mul(rough_up));
-        let top_down = TopDown::new(&surface.surfels, &up);
-        let visibility = Visibility::new(keyframes, &poses, 3.0 * scale.voxel);
-        let upright: Vec<_> = surface.surfels.iter().filter(|surfel| top_down.is_wall(surfel)).collect();
+        let stance = Stance::of(&probes, &up, rough_up);
+        let up = if stance == Stance::Inverted { -up } else { up };
+        let mut outline = Outline::new(&surface.surfels, &up);
+        outline.upturned =
+            (stance != Stance::Upright).then(|| Box::new(Outline::new(&surface.surfels, &-up)));
+        let viewpoints = poses.iter().zip(keyframes).step_by(keyframes.len().div_ceil(Self::IMAGES));
+        let scans = viewpoints.map(|(pose, keyframe)| (*pose, keyframe.points.iter().map(vector_of)));
+        let visibility = Visibility::new(scans, 3.0 * scale.voxel);
+        let upright: Vec<_> =
+            surface.surfels.iter().filter(|surfel| outline.top_down.is_wall(surfel)).collect();
         let sample = upright.iter().step_by(upright.len().div_ceil(Self::WALLS).max(1));
         let walls = sample
             .filter(|surfel| !visibility.sees_through(&surfel.point()))
@@ -79,7 +102,7 @@ impl<const D: usize> Place<D> {
             path: poses.iter().map(|pose| pose.translation).collect(),
             scale,
             up,
-            outline: Outline { descriptor: Descriptor::new(&top_down), top_down },
+            outline,
             surface,
             probes,
             walls,
@@ -94,8 +117,11 @@ impl<const D: usize> Place<D> {
 
     /// Only the frame, the path and the scale. Such a place matches nothing.
     pub fn emptied(&self) -> Self {
-        let mut outline =
-            Outline { descriptor: Descriptor::default(), top_down: self.outline.top_down.clone() };
+        let mut outline = Outline {
+            descriptor: Descriptor::default(),
+            top_down: self.outline.top_down.clone(),
+            upturned: None,
+        };
         outline.top_down.cells = Vec::new();
         Self {
             path: self.path.clone(),

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use crate::geometry::{Eigen, Matrix, Pose, Vector, point_of, vector_of, voxel_of};
+use super::up::lifted;
+use crate::geometry::{Pose, Vector, voxel_of};
 use crate::registration::Surfel;
 
 /// A column of wall.
@@ -18,38 +19,6 @@ pub(super) struct TopDown<const D: usize> {
     /// To a frame with z up, and z = 0 on the floor.
     pub level_from_place: Pose<D>,
     pub cells: Vec<Cell>,
-}
-
-fn lifted<const D: usize>(vector: &Vector<D>) -> Vector<3> {
-    vector_of(&point_of(vector))
-}
-
-/// The direction that floors and ceilings face and walls avoid, starting from `rough`.
-pub(super) fn find_up<const D: usize>(surfels: &[Surfel<D>], rough: &Vector<3>) -> Vector<3> {
-    if D == 2 {
-        return Vector::<3>::z();
-    }
-    let normals: Vec<_> =
-        surfels.iter().filter(|surfel| surfel.is_flat()).map(|surfel| lifted(&surfel.normal())).collect();
-    let support = |up: &Vector<3>| -> usize {
-        normals
-            .iter()
-            .map(|normal| normal.dot(up).abs())
-            .map(|cosine| 2 * usize::from(cosine > 0.985) + usize::from(cosine < 0.12))
-            .sum()
-    };
-    let trials =
-        normals.iter().filter(|normal| normal.dot(rough).abs() > 0.7).step_by(normals.len() / 100 + 1);
-    let mut up = trials.chain([rough]).copied().max_by_key(support).unwrap_or(*rough);
-    for _ in 0..3 {
-        let vote = |normal: &Vector<3>| match normal.dot(&up).abs() {
-            0.97.. => -normal * normal.transpose(),
-            ..0.2 => normal * normal.transpose(),
-            _ => Matrix::zeros(),
-        };
-        up = Eigen::of(&(normals.iter().map(vote).sum::<Matrix<3>>() - up * up.transpose() * 3.0)).vector(0);
-    }
-    up * 1f64.copysign(up.dot(rough))
 }
 
 impl<const D: usize> TopDown<D> {

@@ -9,7 +9,7 @@ use crate::geometry::{
 use crate::merge::{Map, Snapshot};
 use crate::products::{Atlas, Mesh, WholeMap};
 use crate::settings::Settings;
-use crate::submap::FinishedGrid;
+use crate::submap::{FinishedGrid, Openings};
 
 /// Everything is in the map's frame.
 #[derive(Clone, Debug)]
@@ -36,8 +36,9 @@ pub struct Trajectory {
 
 impl MapFiles {
     /// Draws one of the snapshot's maps, on all cores.
-    pub fn of(snapshot: &Snapshot, map: &Map, settings: &Settings) -> Self {
-        let WholeMap { grid, cloud, mesh } = WholeMap::of(&Atlas::new(map, &settings.products));
+    pub fn of(snapshot: &Snapshot, map: &Map, openings: &Openings, settings: &Settings) -> Self {
+        let WholeMap { grid, cloud, mesh } =
+            WholeMap::of(&Atlas::following(&[], map, openings, &settings.products));
         let trajectories = map.runs.iter().map(|run| Trajectory {
             robot: run.robot.clone(),
             ordinal: run.ordinal,
@@ -61,11 +62,21 @@ pub fn pose_graph(snapshot: &Snapshot, map: &Map) -> G2oGraph {
     let dimension = snapshot.dimension.unwrap_or(Dimension::Two);
     let keys: FxHashMap<_, _> = map.submaps().map(|placed| placed.submap.id).zip(0..).collect();
     let vertices = (0..).zip(map.submaps().map(|placed| placed.map_from_submap)).collect();
-    let steps = map.runs.iter().flat_map(|run| run.submaps.windows(2)).map(|pair| {
-        let (from, to) = (&pair[0].submap, &pair[1].submap);
-        let measured = from.local_from_submap.between(&to.local_from_submap);
-        G2oEdge { from: keys[&from.id], to: keys[&to.id], measured, information: step_information(dimension) }
-    });
+    let steps = map
+        .runs
+        .iter()
+        .flat_map(|run| run.submaps.windows(2))
+        .filter(|pair| !pair[1].submap.follows_a_cut())
+        .map(|pair| {
+            let (from, to) = (&pair[0].submap, &pair[1].submap);
+            let measured = from.local_from_submap.between(&to.local_from_submap);
+            G2oEdge {
+                from: keys[&from.id],
+                to: keys[&to.id],
+                measured,
+                information: step_information(dimension),
+            }
+        });
     let loops = snapshot.loops.iter().filter(|report| report.outcome.in_use()).filter_map(|report| {
         let (from, to) = (*keys.get(&report.from)?, *keys.get(&report.to)?);
         Some(G2oEdge { from, to, measured: report.relative, information: report.information })

@@ -9,6 +9,7 @@ use crate::formats::{FormatError, g2o, nav2, ply, poses};
 use crate::geometry::Dimension;
 use crate::merge::Snapshot;
 use crate::settings::Settings;
+use crate::submap::Openings;
 
 const REPORT: &str = "report.json";
 const TRAJECTORIES: &str = "trajectories";
@@ -28,13 +29,13 @@ pub fn write(
 /// Draws and writes a snapshot's maps one at a time, and puts `times` in the report with that of the drawing.
 pub fn write_snapshot(
     dir: &Path,
-    snapshot: &Snapshot,
+    (snapshot, openings): (&Snapshot, &Openings),
     settings: &Settings,
     report: &mut Report,
     mut times: StageTimes,
 ) -> Result<(), FormatError> {
     times.start("output");
-    write_maps(dir, report, snapshot.maps.iter().map(|map| MapFiles::of(snapshot, map, settings)))?;
+    write_maps(dir, report, snapshot.maps.iter().map(|map| MapFiles::of(snapshot, map, openings, settings)))?;
     times.stop();
     report.stages = times.totals().to_vec();
     write_report(dir, report)

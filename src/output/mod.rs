@@ -8,6 +8,7 @@ mod report;
 mod run;
 mod summary;
 mod times;
+mod tracking;
 
 pub use files::{MapFiles, Trajectory, pose_graph};
 pub use folder::{write, write_snapshot};
@@ -15,3 +16,4 @@ pub use report::{Dropped, LoopCounts, MapReport, Report, RunReport, Transform};
 pub use run::snapshot_of_run;
 pub use summary::summary;
 pub use times::{StageTime, StageTimes};
+pub use tracking::{TrackingReport, tracking_notes};

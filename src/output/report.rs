@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::StageTime;
+use super::{StageTime, TrackingReport};
 use crate::geometry::{Dimension, Pose};
 use crate::loops::{Outcome, Rejection};
 use crate::merge::{Map, PlacedRun, Snapshot};
 use crate::settings::Settings;
+use crate::submap::TrackingCounts;
 
 /// What was merged, what was left out, and how.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -20,6 +21,9 @@ pub struct Report {
     pub maps: Vec<MapReport>,
     pub loops: LoopCounts,
     pub dropped: Vec<Dropped>,
+    /// By robot, over all its runs. One that had no faults is left out.
+    #[serde(default)]
+    pub tracking: BTreeMap<String, TrackingReport>,
     /// Warnings, and stages that failed their own check and changed nothing.
     pub notes: Vec<String>,
     pub stages: Vec<StageTime>,
@@ -96,11 +100,12 @@ impl Report {
         })
     }
 
-    /// Notes the jumps in a robot's odometry, if it made any.
-    pub fn note_jumps(&mut self, robot: &str, jumps: u64) {
-        self.notes.extend(
-            (jumps > 0).then(|| format!("{robot}: scan matching bridged {jumps} jumps in the odometry.")),
-        );
+    /// Records what became of one run's scans.
+    pub fn count_tracking(&mut self, robot: &str, counts: &TrackingCounts) {
+        self.drop_input(robot, "empty or unreadable scans", counts.scans.empty as usize);
+        let mut sum = self.tracking.get(robot).copied().unwrap_or_default();
+        sum.add(counts);
+        self.tracking.extend((sum != TrackingReport::default()).then(|| (robot.to_owned(), sum)));
     }
 
     /// Records dropped input, unless `count` is zero.

@@ -17,6 +17,7 @@ use crate::geometry::{Dimension, Vector};
 use crate::grid::vertices_between;
 use crate::merge::{Map, PlacedSubmap};
 use crate::settings::ProductSettings;
+use crate::submap::Openings;
 
 /// One map, indexed by place. It shares the map's submaps, and any thread may read it.
 #[derive(Debug)]
@@ -30,18 +31,26 @@ pub struct Atlas {
 impl Atlas {
     /// Looks at every point once.
     pub fn new(map: &Map, settings: &ProductSettings) -> Self {
-        Self::following(&[], map, settings)
+        Self::following(&[], map, &Openings::default(), settings)
     }
 
     /// Looks only at the points of submaps that none of the `earlier` atlases holds.
-    pub fn following(earlier: &[Arc<Self>], map: &Map, settings: &ProductSettings) -> Self {
+    pub fn following(
+        earlier: &[Arc<Self>],
+        map: &Map,
+        openings: &Openings,
+        settings: &ProductSettings,
+    ) -> Self {
         let earlier = earlier.iter().flat_map(|atlas| &atlas.sheets);
         let earlier: FxHashMap<_, _> =
             earlier.map(|sheet| (Arc::as_ptr(&sheet.placed.submap).addr(), &sheet.extent)).collect();
         let submaps: Vec<_> = map.submaps().collect();
         let sheet_of = |placed: &&PlacedSubmap| {
             let known = earlier.get(&Arc::as_ptr(&placed.submap).addr()).map(|&extent| extent.clone());
-            Sheet::new(placed, known.unwrap_or_else(|| Arc::new(Extent::of(&placed.submap))))
+            Sheet::new(
+                placed,
+                known.unwrap_or_else(|| Arc::new(Extent::of(&placed.submap, openings.of(placed.submap.id)))),
+            )
         };
         let mut sheets: Vec<_> = submaps.par_iter().map(sheet_of).collect();
         let dimension = submaps.first().map_or(Dimension::Two, |placed| placed.submap.dimension);

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 
 use super::Region;
 use crate::geometry::{Matrix, Point, Pose, Vector, prefetch_all, vector_of};
-use crate::submap::Submap;
+use crate::submap::{Opening, Submap};
 
 /// No beam longer than this many metres is drawn.
 const LONGEST_BEAM: f64 = 300.0;
@@ -21,12 +21,14 @@ pub(super) struct Extent {
     reach: f64,
     /// Around each keyframe's sensor and beams, in the sensor's frame.
     pub boxes: Vec<Region>,
+    /// For each keyframe, the ends of its beams with no return, and a box round those and the sensor.
+    pub open: Vec<(Vec<Point>, Region)>,
     /// Sorted when first needed: most queries touch few submaps.
     fans: OnceLock<Vec<Fan>>,
 }
 
 impl Extent {
-    pub fn of(submap: &Submap) -> Self {
+    pub fn of(submap: &Submap, openings: &[Opening]) -> Self {
         let points = submap.keyframes.iter().flat_map(|keyframe| keyframe.points.iter().step_by(7));
         let mut ranges: Vec<_> = points.map(|point| vector_of::<3>(point).norm()).collect();
         ranges.retain(|range| range.is_finite());
@@ -35,9 +37,19 @@ impl Extent {
             Some(*ranges.select_nth_unstable_by(rank, f64::total_cmp).1)
         };
         let reach = (2.0 * quantile(0.99).unwrap_or(0.0)).clamp(PLAUSIBLE_BEAM, LONGEST_BEAM);
-        let mut extent = Self { usual_range: quantile(0.9), reach, boxes: Vec::new(), fans: OnceLock::new() };
-        for keyframe in &submap.keyframes {
+        let mut extent = Self {
+            usual_range: quantile(0.9),
+            reach,
+            boxes: Vec::new(),
+            open: Vec::new(),
+            fans: OnceLock::new(),
+        };
+        for (index, keyframe) in (0..).zip(&submap.keyframes) {
+            let own = openings.iter().filter(|opening| opening.keyframe == index);
+            let open: Vec<_> = own.flat_map(Opening::ends).collect();
             let mut bounds = Region::at(&Vector::zeros());
+            open.iter().for_each(|end| bounds.include(&vector_of(end)));
+            extent.open.push((open, bounds));
             extent.beams(&keyframe.points).for_each(|(_, beam)| bounds.include(&beam));
             extent.boxes.push(bounds);
         }

@@ -161,6 +161,13 @@ impl<'a, const D: usize> Canvas<'a, D> {
             self.hit(self.owned[beam]);
         }
         let (size, mut queued) = (ranks.cells.size(), 0);
+        for &to in &sweep.open {
+            let walk = Ray { from: sweep.sensor, to }.within(&bounds, zero);
+            for step in 0..walk.count {
+                let cell = &mut self.cells[walk.place(step, size) as usize];
+                *cell += u8::from(*cell < MOST_PASSES);
+            }
+        }
         for beam in 0..self.walks.len() {
             let walk = self.walks[beam];
             let count = walk.count.max(0) as usize;

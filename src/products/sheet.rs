@@ -61,7 +61,14 @@ impl Sheet {
     pub fn boxes(&self) -> impl Iterator<Item = Region> {
         let fans = self.extent.fans(&self.placed.submap).iter().zip(self.placed.map_from_keyframes.iter());
         let sectors = fans.flat_map(|(fan, pose)| fan.boxes(pose)).map(|sector| sector.shared(&self.bounds));
-        sectors.chain(self.grid().map(|_| self.bounds))
+        let open = self.open_beams().filter(|(ends, _)| !ends.is_empty()).map(|(_, bounds)| bounds);
+        sectors.chain(open).chain(self.grid().map(|_| self.bounds))
+    }
+
+    /// For each keyframe, the ends of its beams with no return, and their box in the map.
+    pub fn open_beams(&self) -> impl Iterator<Item = (&[Point], Region)> {
+        let keyframes = self.extent.open.iter().zip(self.placed.map_from_keyframes.iter());
+        keyframes.map(|((ends, bounds), pose)| (&ends[..], bounds.moved(pose)))
     }
 
     /// For each keyframe, `map_from_sensor` and the points whose beams may touch `region`.

@@ -19,6 +19,8 @@ pub(super) struct Sweep<const D: usize> {
     pub ends: Vec<Short<D>>,
     /// For each of those, the place of its cell; after [`Source::number`], that of its patch.
     pub places: Vec<u32>,
+    /// The ends of its beams with no return.
+    pub open: Vec<Short<D>>,
 }
 
 /// The end of a beam within the raster.
@@ -51,10 +53,12 @@ impl<const D: usize> Source<D> {
     /// Beams count if they touch `gathered`. Places are those in `all`, which holds it.
     pub fn of(sheet: &Sheet, lattice: &Lattice, gathered: &Cells<D>, all: &Cells<D>) -> Self {
         let (mut sweeps, mut chosen, mut places) = (Vec::new(), Vec::new(), Vec::new());
-        for (pose, points) in sheet.sweeps(&lattice.region(&gathered.grown(1))) {
+        let region = lattice.region(&gathered.grown(1));
+        for ((pose, points), (open, open_bounds)) in sheet.sweeps(&region).zip(sheet.open_beams()) {
+            let open = if open_bounds.meets(&region) { open } else { &[] };
             chosen.clear();
             points.for_each(|point| chosen.push(Short::<D>::from_fn(|axis, _| point[axis])));
-            if chosen.is_empty() {
+            if chosen.is_empty() && open.is_empty() {
                 continue;
             }
             let position = lattice.position::<D>(&pose.translation);
@@ -86,7 +90,15 @@ impl<const D: usize> Source<D> {
                 places[inside] = places[beam];
                 inside += usize::from(counts);
             }
-            sweeps.push(Sweep { zero, sensor, ends: chosen.clone(), places: places[..inside].to_vec() });
+            let open =
+                open.iter().map(|end| sensor + turn * Short::<D>::from_fn(|axis, _| end[axis])).collect();
+            sweeps.push(Sweep {
+                zero,
+                sensor,
+                ends: chosen.clone(),
+                places: places[..inside].to_vec(),
+                open,
+            });
         }
         let grid = sheet
             .grid()

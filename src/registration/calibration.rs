@@ -15,14 +15,13 @@ use crate::geometry::{Matrix, Pose, Vector};
 /// Bounds on the elevation offset, in radians, and on the signed duration of a sweep, in seconds.
 const LARGEST: [f64; 2] = [0.01, 0.2];
 /// Their standard deviations before anything is seen.
-const PRIOR: [f64; 2] = [2e-3, 2e-2];
-/// The share of its evidence that the estimate keeps from one keyframe to the next.
-const MEMORY: f64 = 0.95;
-/// The poses of the map's keyframes have absorbed most of a bend, so a scan shows only a part of it. The
-/// estimate must be near the truth by a robot's first turn, or its heading is lost there.
-const GAINS: [f64; 2] = [10.0, 17.0];
-/// An elevation offset well under this many radians is likelier the estimate's error than the sensor's.
-const SLIGHT: f64 = 1e-3;
+const PRIOR: [f64; 2] = [2e-3, 0.1];
+/// Amounts well under these are likelier the estimate's error than the sensor's. No sensor spins that fast.
+const SLIGHT: [f64; 2] = [1e-3, 0.015];
+/// A finding is only a step from the estimate of its time, so the mean is over this share of the latest ones, and over
+/// no more than this many.
+const LATEST_SHARE: f64 = 1.0 / 8.0;
+const MEMORY: f64 = 50.0;
 
 /// How a point moves per unit of each of the two errors.
 pub(super) type Bend<const D: usize> = SMatrix<f64, D, 2>;
@@ -57,16 +56,19 @@ impl<const D: usize> Velocity<D> {
     }
 }
 
-/// The normal equations of one scan's matches in the two errors, and their coupling to its pose.
-pub(super) struct Evidence<const N: usize> {
+/// The normal equations of two keyframes' matches in the two errors, and their coupling to its pose.
+pub(super) struct BendEvidence<const N: usize> {
     pose_hessian: Matrix<N>,
     pose_gradient: Vector<N>,
     coupling: SMatrix<f64, N, 2>,
     hessian: Matrix<2>,
     gradient: Vector<2>,
+    /// The sums of the weights, and of the loss's curvatures.
+    weight: f64,
+    curvature: f64,
 }
 
-impl<const N: usize> Evidence<N> {
+impl<const N: usize> BendEvidence<N> {
     pub fn new() -> Self {
         Self {
             pose_hessian: Matrix::identity(),
@@ -74,41 +76,81 @@ impl<const N: usize> Evidence<N> {
             coupling: SMatrix::zeros(),
             hessian: Matrix::zeros(),
             gradient: Vector::zeros(),
+            weight: 0.0,
+            curvature: 0.0,
         }
     }
 
-    /// A residual, with its derivatives by the pose and by the errors.
-    pub fn add(&mut self, residual: f64, by_pose: &Vector<N>, by_errors: &Vector<2>, weight: f64) {
+    /// A residual with its derivatives by the pose and by the errors, under Geman and McClure's loss. It counts as
+    /// a `share` of an independent one.
+    pub fn add(
+        &mut self,
+        residual: f64,
+        (by_pose, by_errors): (&Vector<N>, &Vector<2>),
+        variance: f64,
+        share: f64,
+    ) {
+        let near = variance / (variance + residual * residual);
+        let weight = share * near * near / variance;
+        (self.weight, self.curvature) = (self.weight + weight, self.curvature + weight * (4.0 * near - 3.0));
         self.pose_hessian += by_pose * by_pose.transpose() * weight;
         self.pose_gradient += by_pose * (weight * residual);
         self.coupling += by_pose * by_errors.transpose() * weight;
         self.hessian += by_errors * by_errors.transpose() * weight;
         self.gradient += by_errors * (weight * residual);
     }
+
+    /// The Gauss-Newton step of the pose alone.
+    pub fn pose_step(&self) -> Vector<N> {
+        self.pose_hessian.cholesky().map_or(Vector::zeros(), |factor| -factor.solve(&self.pose_gradient))
+    }
 }
 
+/// A weighted mean of what audits found.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Calibration {
     estimate: Vector<2>,
+    /// The sums of the findings' information, and of each finding times that.
     information: Matrix<2>,
+    findings: Vector<2>,
+    keyframes: f64,
 }
 
 impl Calibration {
     /// A point is corrected by its [`Bend`] times this.
     pub fn amounts(&self) -> Vector<2> {
-        let [elevation, sweep] = self.estimate.into();
-        Vector::<2>::new(elevation.powi(3) / (elevation * elevation + SLIGHT * SLIGHT), sweep)
+        self.estimate.zip_map(&Vector::from(SLIGHT), |amount, slight| {
+            amount.powi(5) / (amount.powi(4) + slight.powi(4))
+        })
     }
 
-    pub fn learn<const N: usize>(&mut self, evidence: &Evidence<N>) {
-        let Some(factor) = evidence.pose_hessian.cholesky() else { return };
+    /// Says how many audits the next keyframe is worth. The estimate must be near the truth by a robot's first turn,
+    /// or its heading is lost there, so the first keyframes get several.
+    pub fn begin_keyframe(&mut self) -> usize {
+        self.keyframes += 1.0;
+        if self.keyframes < 25.0 { 3 } else { 1 }
+    }
+
+    /// The rest of the estimate.
+    pub fn withheld(&self) -> Vector<2> {
+        self.estimate - self.amounts()
+    }
+
+    /// Takes evidence that was gathered at the whole estimate, and eliminates its pose.
+    pub fn learn<const N: usize>(&mut self, evidence: &BendEvidence<N>) {
+        let Some(factor) = evidence.pose_hessian.cholesky().filter(|_| evidence.weight > 0.0) else { return };
         let absorbed = factor.solve(&evidence.coupling);
-        self.information = self.information * MEMORY + evidence.hessian - absorbed.tr_mul(&evidence.coupling);
+        // A robust loss is flatter than its weights make it seem.
+        let flattening = (evidence.curvature / evidence.weight).max(0.1);
+        let information = (evidence.hessian - absorbed.tr_mul(&evidence.coupling)) * flattening;
         let gradient = evidence.gradient - absorbed.tr_mul(&evidence.pose_gradient);
+        let kept = 1.0 - 1.0 / (1.0 + LATEST_SHARE * self.keyframes).min(MEMORY);
+        self.findings = self.findings * kept + information * self.estimate - gradient;
+        self.information = self.information * kept + information;
         let prior = Matrix::from_diagonal(&Vector::from(PRIOR.map(|deviation| deviation.powi(-2))));
         let Some(factor) = (self.information + prior).cholesky() else { return };
-        let estimate = self.estimate - factor.solve(&gradient).component_mul(&Vector::from(GAINS));
-        self.estimate =
-            estimate.zip_map(&Vector::from(LARGEST), |amount, largest| amount.clamp(-largest, largest));
+        self.estimate = factor
+            .solve(&self.findings)
+            .zip_map(&Vector::from(LARGEST), |amount, largest| amount.clamp(-largest, largest));
     }
 }

@@ -4,16 +4,16 @@
 
 use std::collections::VecDeque;
 
-use super::calibration::{Bend, Evidence, Velocity};
-use super::{PlaneInformation, Surfel};
-use crate::geometry::{KdTree, Matrix, Pose, Scale, Vector, plane_row, read_ahead, tagged_voxel_centroids};
+use super::audit::{Audit, Finding, Probe};
+use super::calibration::{Bend, Calibration, Velocity};
+use super::closeness::{Closeness, closeness};
+use super::{PlaneInformation, Surfel, Visibility};
+use crate::geometry::{KdTree, Matrix, Pose, Scale, Vector, read_ahead, voxel_centroids};
 use crate::solver::cauchy;
 
 /// A scan's points share their errors (timing, calibration, the map's own), so together they count as at
 /// most this many independent ones: in 2D, and in 3D. With fewer, a steady error of the odometry leaks through.
-const INDEPENDENT_POINTS: [f64; 2] = [150.0, 600.0];
-/// The same for what they say about the calibration.
-const INDEPENDENT_EVIDENCE: f64 = 150.0;
+const INDEPENDENT_POINTS: [f64; 2] = [150.0, 1500.0];
 
 /// Where a scan fits best.
 #[derive(Clone, Copy, Debug)]
@@ -25,6 +25,32 @@ pub(super) struct Fit<const D: usize, const N: usize> {
     pub agreement: f64,
 }
 
+impl<const D: usize, const N: usize> Fit<D, N> {
+    /// A pose that the scan has no part in.
+    pub fn none(pose: Pose<D>) -> Self {
+        Self { pose, information: Matrix::zeros(), agreement: 0.0 }
+    }
+}
+
+/// Shares of the surfaces that both a scan and the map could see.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Conflict {
+    /// The scan's stand where the map was free.
+    pub appeared: f64,
+    /// The map's are seen through.
+    pub vanished: f64,
+}
+
+impl Conflict {
+    pub fn least(&self) -> f64 {
+        self.appeared.min(self.vanished)
+    }
+
+    pub fn most(&self) -> f64 {
+        self.appeared.max(self.vanished)
+    }
+}
+
 /// A belief about the pose before the scan is seen.
 pub(super) struct Prior<const D: usize, const N: usize> {
     pub pose: Pose<D>,
@@ -33,7 +59,8 @@ pub(super) struct Prior<const D: usize, const N: usize> {
 
 struct Kept<const D: usize> {
     pose: Pose<D>,
-    velocity: Velocity<D>,
+    /// By the robot's odometry, less its jumps.
+    odometry: Option<Pose<D>>,
     /// In the map's frame, before calibration.
     points: Vec<(Vector<D>, Bend<D>)>,
 }
@@ -43,8 +70,6 @@ pub(super) struct LocalMap<const D: usize> {
     /// The map is kept about this point, because the tree is single precision.
     origin: Vector<D>,
     points: Vec<Vector<D>>,
-    /// For each point, the oldest keyframe that saw it.
-    seen_from: Vec<u8>,
     tree: KdTree<D>,
     /// Fitted when first matched: most points never are.
     surfels: Vec<Option<Surfel<D>>>,
@@ -52,17 +77,11 @@ pub(super) struct LocalMap<const D: usize> {
 
 impl<const D: usize> LocalMap<D> {
     const KEYFRAMES: usize = 16;
+    const PROBES: usize = 750;
 
     pub fn new() -> Self {
         let (keyframes, tree) = (VecDeque::new(), KdTree::new(&[]));
-        Self {
-            keyframes,
-            origin: Vector::zeros(),
-            points: Vec::new(),
-            seen_from: Vec::new(),
-            tree,
-            surfels: Vec::new(),
-        }
+        Self { keyframes, origin: Vector::zeros(), points: Vec::new(), tree, surfels: Vec::new() }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -72,8 +91,8 @@ impl<const D: usize> LocalMap<D> {
     /// `points` are as the sensor gave them. The whole map is redrawn with the calibration's `amounts`.
     pub fn insert(
         &mut self,
-        pose: &Pose<D>,
-        velocity: Velocity<D>,
+        (pose, odometry): (Pose<D>, Option<Pose<D>>),
+        velocity: &Velocity<D>,
         points: &[Vector<D>],
         amounts: &Vector<2>,
         voxel: f64,
@@ -83,17 +102,17 @@ impl<const D: usize> LocalMap<D> {
         }
         let points =
             points.iter().map(|point| (pose.apply(point), pose.rotation * velocity.bend(point))).collect();
-        self.keyframes.push_back(Kept { pose: *pose, velocity, points });
+        self.keyframes.push_back(Kept { pose, odometry, points });
         let origin = pose.translation;
-        let placed = self.keyframes.iter().enumerate().flat_map(|(index, kept)| {
+        let placed = self.keyframes.iter().flat_map(|kept| {
             kept.points
                 .iter()
                 .inspect(|&point| read_ahead(point))
-                .map(move |(point, bend)| (point - origin + bend * amounts, index as u8))
+                .map(move |(point, bend)| point - origin + bend * amounts)
         });
         let count = self.keyframes.iter().map(|kept| kept.points.len()).sum();
         self.origin = origin;
-        (self.points, self.seen_from) = tagged_voxel_centroids(placed.take(count), voxel);
+        self.points = voxel_centroids(placed.take(count), voxel);
         self.tree = KdTree::new(&self.points);
         self.surfels = vec![None; self.points.len()];
     }
@@ -103,39 +122,76 @@ impl<const D: usize> LocalMap<D> {
         Some(*self.surfels[index].get_or_insert_with(|| Surfel::fit(&self.points, &self.tree, index)))
     }
 
-    /// What a scan, once fitted, says about the sensor's calibration.
-    pub fn evidence<const N: usize>(
-        &self,
-        points: &[Vector<D>],
-        pose: &Pose<D>,
-        velocity: &Velocity<D>,
+    /// Compares a scan, at its tracked pose and its odometry's, with the keyframe half the map's length back.
+    pub fn audit<const N: usize>(
+        &mut self,
+        scan: &[Vector<D>],
+        (pose, odometry): (Pose<D>, Option<Pose<D>>),
+        (velocity, calibration): (&Velocity<D>, &Calibration),
         scale: &Scale,
-    ) -> Evidence<N> {
-        let mut evidence = Evidence::new();
-        for point in points {
-            let placed = pose.apply(point);
-            let found = self.tree.nearest(&(placed - self.origin), 3.0 * scale.voxel);
-            let Some((index, surfel)) =
-                found.and_then(|index| Some((index, self.surfels[index].filter(Surfel::is_flat)?)))
-            else {
-                continue;
-            };
-            let (viewer, normal) = (&self.keyframes[usize::from(self.seen_from[index])], surfel.normal());
-            let as_first_seen =
-                viewer.pose.rotation * viewer.velocity.bend(&viewer.pose.inverse().apply(&placed));
-            let by_errors = (pose.rotation * velocity.bend(point) - as_first_seen).tr_mul(&normal);
-            let residual = normal.dot(&(placed - self.origin - surfel.point()));
-            let variance = (2.0 * scale.noise).powi(2) + f64::from(surfel.thickness);
-            let weight = INDEPENDENT_EVIDENCE / points.len() as f64 * variance
-                / (variance + residual * residual).powi(2);
-            evidence.add(
-                residual,
-                &plane_row::<D, N>(point, &pose.rotation.tr_mul(&normal)),
-                &by_errors,
-                weight,
-            );
+    ) -> Option<Finding<N>> {
+        let (pose, amounts) = (self.centred(pose), calibration.amounts());
+        let probe = |point: &Vector<D>| {
+            let surface = self.nearest(&pose.apply(point), 3.0 * scale.voxel).filter(Surfel::is_flat)?;
+            Some(Probe { point: *point, bend: velocity.bend(point), surface })
+        };
+        let probes: Vec<_> =
+            scan.iter().step_by(scan.len().div_ceil(Self::PROBES).max(1)).filter_map(probe).collect();
+        let earlier = self.keyframes.get(self.keyframes.len().saturating_sub(Self::KEYFRAMES / 2));
+        let earlier = earlier.filter(|_| !probes.is_empty())?;
+        let points = earlier.points.iter().map(|(point, bend)| (point - self.origin + bend * amounts, *bend));
+        let by_odometry =
+            earlier.odometry.zip(odometry).map(|(then, now)| self.centred(earlier.pose * then.between(&now)));
+        Some(Audit::new(probes, points.collect(), calibration.withheld(), *scale).run(pose, by_odometry))
+    }
+
+    /// How a scan lies on the map's surfaces from `pose`.
+    pub fn closeness(&mut self, scan: &[Vector<D>], pose: &Pose<D>, scale: &Scale) -> Closeness {
+        let (pose, reach) = (self.centred(*pose), 3.0 * (Self::finest(scale) + scale.voxel));
+        let on_surface = |point: Vector<D>| {
+            let surfel = self.nearest(&point, reach)?;
+            Some(closeness(surfel.normal().dot(&(point - surfel.point())), scale.noise))
+        };
+        scan.iter().map(|point| pose.apply(point)).map(on_surface).collect()
+    }
+
+    /// How a scan from `pose` clashes with the last few keyframes.
+    pub fn conflict(&self, scan: &[Vector<D>], pose: &Pose<D>, scale: &Scale) -> Conflict {
+        let margin = 3.0 * scale.voxel;
+        let recent = || self.keyframes.iter().rev().step_by(2).take(2);
+        let before = Visibility::new(
+            recent().map(|kept| {
+                let sensor_from_map = kept.pose.inverse();
+                (kept.pose, kept.points.iter().map(move |(point, _)| sensor_from_map.apply(point)))
+            }),
+            margin,
+        );
+        let now = Visibility::new([(*pose, scan.iter().copied())].into_iter(), margin);
+        let placed: Vec<_> = scan.iter().map(|point| pose.apply(point)).collect();
+        let share = |points: &mut dyn Iterator<Item = &Vector<D>>, free: &Visibility<D>| {
+            let (mut through, mut seen) = (0.0, 20.0);
+            for point in points {
+                through += f64::from(free.sees_through(point));
+                seen += f64::from(free.reaches(point));
+            }
+            through / seen
+        };
+        Conflict {
+            appeared: share(&mut placed.iter(), &before),
+            vanished: share(
+                &mut recent().take(1).flat_map(|kept| &kept.points).map(|(point, _)| point),
+                &now,
+            ),
         }
-        evidence
+    }
+
+    fn centred(&self, pose: Pose<D>) -> Pose<D> {
+        Pose { translation: pose.translation - self.origin, ..pose }
+    }
+
+    /// The width, in metres, of the robust loss once a match has settled.
+    fn finest(scale: &Scale) -> f64 {
+        scale.noise * if D == 2 { 2.5 } else { 1.5 }
     }
 
     /// Matches from `start`, which may be `doubt` metres off at the scan's points.
@@ -147,11 +203,9 @@ impl<const D: usize> LocalMap<D> {
         prior: &Prior<D, N>,
         scale: &Scale,
     ) -> Fit<D, N> {
-        let origin = self.origin;
-        let centred = |pose: Pose<D>| Pose { translation: pose.translation - origin, ..pose };
-        let prior = Prior { pose: centred(prior.pose), information: prior.information };
-        let mut fit = Fit { pose: centred(start), information: Matrix::zeros(), agreement: 0.0 };
-        let finest = if D == 2 { 2.5 } else { 1.5 } * scale.noise;
+        let prior = Prior { pose: self.centred(prior.pose), information: prior.information };
+        let mut fit = Fit::none(self.centred(start));
+        let finest = Self::finest(scale);
         let mut softness = doubt.max(finest);
         let mut matches = Vec::with_capacity(scan.len());
         for _ in 0..16 {
@@ -172,7 +226,7 @@ impl<const D: usize> LocalMap<D> {
             }
             softness = moved.clamp(softness / 3.0, softness).max(finest);
         }
-        fit.pose.translation += origin;
+        fit.pose.translation += self.origin;
         fit
     }
 }
@@ -190,13 +244,12 @@ fn improve<const D: usize, const N: usize>(
     for (point, surfel) in matches {
         let offset = pose.apply(point) - surfel.point();
         let residual = surfel.normal().dot(&offset);
-        agreement += 1.0 / (1.0 + (residual / (2.0 * noise)).powi(2));
+        agreement += closeness(residual, noise);
         // Foliage and other round things seem to shift as the sensor passes them. A volume has planes enough without them.
         if D == 3 && !surfel.is_flat() {
             continue;
         }
-        let wobble = f64::from(surfel.wobble);
-        let blur = 3.0 * f64::from(surfel.thickness) + wobble * offset.norm_squared();
+        let (wobble, blur) = (f64::from(surfel.wobble), surfel.blur(&offset));
         let robust = 1.0 / (1.0 + residual * residual / (softness * softness + blur));
         let weight = share * robust * robust / (noise * noise + blur);
         planes.add(point, &pose.rotation.tr_mul(&surfel.normal()), wobble, residual, weight);

@@ -4,19 +4,67 @@
 use std::collections::VecDeque;
 
 use super::calibration::{Calibration, Velocity};
+use super::clock::Clock;
+use super::closeness::Contrast;
 use super::local_map::{Fit, LocalMap, Prior};
 use super::motion::MotionNoise;
+use super::trust::Trust;
 use crate::geometry::{Matrix, Pose, Scale, Stamp, Vector, diagonal, voxel_centroids};
 use crate::graph::Estimate;
 
+/// The gain of a match over the prediction that neither chance nor a wrong normal explains.
+const CLEAR_GAIN: f64 = 0.2;
+/// The share of seen-through surfaces that no passer-by explains; and the same after a pause or a leap, when
+/// nothing vouches for the prediction.
+const CLASH: [f64; 2] = [0.3, 0.12];
+/// Ordinary scans are more familiar than this.
+const FAMILIAR: f64 = 0.8;
+/// Metres that no robot moves from one scan to the next.
+const ABSURD_STEP: f64 = 1000.0;
+
+/// How a scan contradicts the local map.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Clash {
+    /// Surfaces have appeared or vanished, but not both: the ground, a crowd, a cover or a door.
+    Blocked,
+    /// Both, or the scan follows a pause in which the robot may have been moved.
+    Elsewhere,
+}
+
+/// How the robot's odometry failed at a scan.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fault {
+    /// It leapt, and the robot did not.
+    Jump,
+    /// The scan puts the robot far from where it does.
+    Slip,
+}
+
 /// The pose of one scan.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Tracked<const D: usize> {
     pub local_from_sensor: Pose<D>,
     /// The share of the scan that the map explains, over what is usual for this robot.
     pub familiarity: f64,
-    /// Whether the robot's odometry made a jump that the scans deny.
-    pub jumped: bool,
+    pub fault: Option<Fault>,
+    /// If there is one, the pose is only the prediction.
+    pub clash: Option<Clash>,
+}
+
+/// Where a prediction comes from.
+#[derive(Clone, Copy, PartialEq)]
+enum Source {
+    Odometry,
+    /// Constant velocity.
+    Steady,
+}
+
+/// A step that was predicted, and the match from there.
+struct Attempt<const D: usize, const N: usize> {
+    source: Source,
+    step: Pose<D>,
+    prior: Prior<D, N>,
+    fit: Fit<D, N>,
 }
 
 pub struct Odometry<const D: usize, const N: usize> {
@@ -27,14 +75,20 @@ pub struct Odometry<const D: usize, const N: usize> {
     scan: Vec<Vector<D>>,
     /// The tracked pose and the odometry of the last few scans, oldest first.
     recent: VecDeque<(Pose<D>, Option<Pose<D>>)>,
+    /// The last scan by the odometry's steps, with the tracked ones where it jumped or had none.
+    mended: Pose<D>,
     last_step: Pose<D>,
-    /// Of the odometry, and of constant velocity.
+    /// By [`Source`].
     noises: [MotionNoise<D, N>; 2],
+    trust: Trust,
     usual_agreement: f64,
+    /// Whether there was a pause or a leap that no scan has borne out since.
+    unconfirmed: bool,
+    /// That of the last scan.
+    clash: Option<Clash>,
     /// `None` if the sensor is taken as it is.
     calibration: Option<Calibration>,
-    /// The last scan's stamp, and the seconds that led up to it.
-    clock: Option<(Stamp, f64)>,
+    clock: Clock,
     velocity: Velocity<D>,
 }
 
@@ -50,27 +104,33 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
             state: Estimate::certain(Pose::identity()),
             scan: Vec::new(),
             recent: VecDeque::new(),
+            mended: Pose::identity(),
             last_step: Pose::identity(),
             noises: [MotionNoise::new(), MotionNoise::new()],
+            trust: Trust::new(),
             usual_agreement: 0.5,
+            unconfirmed: false,
+            clash: None,
             calibration: (calibrate && D == 3).then(Calibration::default),
-            clock: None,
+            clock: Clock::default(),
             velocity: Velocity::of(&Pose::identity(), 1.0),
         }
     }
 
-    fn amounts(&self) -> Vector<2> {
-        self.calibration.unwrap_or_default().amounts()
+    /// Forgets the local map, but not what was learned about the robot. The next scan will lie at `pose`.
+    pub fn start_again(&mut self, pose: Pose<D>) {
+        self.forget_map();
+        (self.state.pose, self.last_step) = (pose, Pose::identity());
+        self.recent = VecDeque::from([(pose, None)]);
     }
 
-    /// The seconds since the last scan. Where the clock has stepped, they are taken to be as before.
-    fn tick(&mut self, stamp: Stamp) -> f64 {
-        let seconds = self.clock.map_or(f64::INFINITY, |(last, before)| {
-            let now = stamp.0.saturating_sub(last.0) as f64 / 1e9;
-            if (0.005..10.0).contains(&now) { now } else { before }
-        });
-        self.clock = Some((stamp, seconds));
-        seconds
+    /// Goes on from the present pose with an empty map.
+    pub fn forget_map(&mut self) {
+        (self.map, self.unconfirmed, self.clash) = (LocalMap::new(), false, None);
+    }
+
+    fn amounts(&self) -> Vector<2> {
+        self.calibration.unwrap_or_default().amounts()
     }
 
     /// A point of the last scan, corrected by what has been learned about the sensor.
@@ -87,22 +147,22 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
         scale: &Scale,
     ) -> Tracked<D> {
         let reported = self.recent.back().and_then(|&(_, before)| Some(before?.between(&odometry?)));
-
-        let seconds = self.tick(stamp);
-        self.velocity = Velocity::of(&reported.unwrap_or(self.last_step), seconds);
+        self.clock.tick(stamp);
+        self.velocity = Velocity::of(&reported.unwrap_or(self.last_step), self.clock.interval());
         let thinned = voxel_centroids(points.iter().copied(), 0.7 * scale.voxel);
         let stride = thinned.len().div_ceil(Self::MATCHED_POINTS).max(1);
         self.scan = thinned.iter().step_by(stride).map(|point| self.calibrated(point)).collect();
-        let tracked = match self.recent.back() {
-            Some(_) => self.advance(reported, odometry, scale),
-            None => {
-                self.state.pose = odometry.unwrap_or_default();
-                Tracked { local_from_sensor: self.state.pose, familiarity: 0.0, jumped: false }
-            }
+        let tracked = if self.recent.is_empty() {
+            self.state.pose = odometry.unwrap_or_default();
+            Tracked { local_from_sensor: self.state.pose, ..Tracked::default() }
+        } else {
+            self.advance(reported, odometry, scale)
         };
-        if tracked.jumped {
-            self.velocity = Velocity::of(&self.last_step, seconds);
+        let jumped = tracked.fault == Some(Fault::Jump);
+        if jumped {
+            self.velocity = Velocity::of(&self.last_step, self.clock.interval());
         }
+        self.mended = (self.mended * reported.filter(|_| !jumped).unwrap_or(self.last_step)).renormalised();
         if self.recent.len() == Self::RECENT {
             self.recent.pop_front();
         }
@@ -111,56 +171,101 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
     }
 
     fn advance(&mut self, reported: Option<Pose<D>>, odometry: Option<Pose<D>>, scale: &Scale) -> Tracked<D> {
-        let (last, mut source, mut jumped) = (self.state.pose, usize::from(reported.is_none()), false);
-        let mut step = reported.unwrap_or(self.last_step);
-        let (mut prior, mut fit) = self.follow(&step, source, odometry, scale);
-        let leap = self.last_step.between(&step);
-        let sudden = leap.translation.norm() > 1.0 + self.last_step.translation.norm() || leap.angle() > 0.7;
-        if sudden && self.recent.len() > 1 {
-            // Either scans were lost while the robot drove on, or the odometry jumped. The scan decides.
-            let (steady_prior, steady) = self.follow(&self.last_step.clone(), 1, None, scale);
-            let elsewhere = (fit.pose.translation - prior.pose.translation).norm() > 0.5
-                || prior.pose.between(&fit.pose).angle() > 0.35;
-            if steady.agreement
-                > (if elsewhere { 0.9 } else { 1.4 } * fit.agreement).max(0.5 * self.usual_agreement)
-            {
-                (prior, fit, step, source, jumped) = (steady_prior, steady, self.last_step, 1, true);
+        let (last, mut fault) = (self.state.pose, None);
+        let mut attempt = match reported {
+            Some(step) => self.follow(Source::Odometry, step, odometry, scale),
+            None => self.follow(Source::Steady, self.last_step, odometry, scale),
+        };
+        let sudden = self.is_sudden(&attempt.step);
+        if sudden {
+            let steady = self.follow(Source::Steady, self.last_step, None, scale);
+            if self.has_jumped(&attempt, &steady, scale) {
+                (attempt, fault) = (steady, Some(Fault::Jump));
             }
         }
-
+        self.unconfirmed |= sudden || self.clock.pause().is_some();
+        let Attempt { source, step, prior, mut fit } = attempt;
+        let is_slip = self.vet(source, &prior, &mut fit, scale);
         let familiarity = fit.agreement / self.usual_agreement;
-        self.noises[source].learn(&step, &prior.pose.between(&fit.pose).log(), &fit.information);
+        let clash = self.clash(&fit.pose, familiarity, is_slip, scale);
+        self.clash = clash;
+        if clash.is_some() {
+            fit = Fit::none(prior.pose);
+        }
+
+        self.noises[source as usize].learn(&step, &prior.pose.between(&fit.pose).log(), &fit.information);
+        if source == Source::Odometry && is_slip && clash.is_none() {
+            fault = Some(Fault::Slip);
+        } else if source == Source::Odometry {
+            fit.pose = prior.pose.interpolate(&fit.pose, self.trust.share());
+        }
         self.state = Estimate::measured(fit.pose, &(prior.information + fit.information));
         self.last_step = last.between(&fit.pose);
-        if sudden && familiarity < 0.5 && self.recent.len() > 1 {
+        if (sudden && familiarity < 0.5)
+            || (self.clock.pause().is_some() && familiarity < FAMILIAR && !self.map.is_empty())
+        {
             // Nothing bears the step out, so loops must be free to mend it.
             self.state.covariance += diagonal::<D, N>([step.translation.norm_squared() + 0.25, 0.25]);
         }
         if fit.agreement > 0.0 {
             self.usual_agreement += 0.1 * (fit.agreement - self.usual_agreement);
+            self.unconfirmed = false;
         }
-        Tracked { local_from_sensor: fit.pose, familiarity, jumped }
+        Tracked { local_from_sensor: fit.pose, familiarity, fault, clash }
+    }
+
+    fn is_sudden(&self, step: &Pose<D>) -> bool {
+        let leap = self.last_step.between(step);
+        let abrupt = leap.translation.norm() > 1.0 + self.last_step.translation.norm() || leap.angle() > 0.7;
+        (abrupt && self.recent.len() > 1) || step.translation.norm() > ABSURD_STEP
+    }
+
+    /// After a sudden step, either scans were lost while the robot drove on, or the odometry jumped. The scan decides,
+    /// and where it cannot, the clock.
+    fn has_jumped(&self, reported: &Attempt<D, N>, steady: &Attempt<D, N>, scale: &Scale) -> bool {
+        let correction = reported.prior.pose.between(&reported.fit.pose);
+        let elsewhere = correction.translation.norm() > 0.5 || correction.angle() > 0.35;
+        let fair = 0.5 * self.usual_agreement;
+        if steady.fit.agreement > (if elsewhere { 0.9 } else { 1.4 } * reported.fit.agreement).max(fair) {
+            return true;
+        }
+        let (metres, before) = (reported.step.translation.norm(), self.last_step.translation.norm());
+        let had_time =
+            self.clock.pause().is_some_and(|scans| metres < scans * (2.0 * before).max(scale.stride));
+        let is_blank = self.scan.len() < Self::FEWEST_POINTS && !self.map.is_empty();
+        let is_huge = metres > (2.0 * scale.reach).max(10.0 * before);
+        metres > ABSURD_STEP || (reported.fit.agreement < fair && !had_time && (is_blank || is_huge))
     }
 
     fn follow(
         &mut self,
-        step: &Pose<D>,
-        source: usize,
+        source: Source,
+        step: Pose<D>,
         odometry: Option<Pose<D>>,
         scale: &Scale,
-    ) -> (Prior<D, N>, Fit<D, N>) {
-        let predicted =
-            self.state.then(&Estimate { pose: *step, covariance: self.noises[source].covariance(step) });
+    ) -> Attempt<D, N> {
+        let covariance = self.noises[source as usize].covariance(&step);
+        let predicted = self.state.then(&Estimate { pose: step, covariance });
         let prior = Prior { pose: predicted.pose.renormalised(), information: predicted.information() };
         if self.scan.len() < Self::FEWEST_POINTS || self.map.is_empty() {
-            let fit = Fit { pose: prior.pose, information: Matrix::zeros(), agreement: 0.0 };
-            return (prior, fit);
+            return Attempt { source, step, fit: Fit::none(prior.pose), prior };
         }
         let doubt = (1.5 * predicted.spread(scale.reach / 2.0)).min(scale.reach / 10.0);
-        let mut best = self.map.fit(&self.scan, prior.pose, doubt, &prior, scale);
-        if best.agreement >= 0.8 * self.usual_agreement {
-            return (prior, best);
+        let mut fit = self.map.fit(&self.scan, prior.pose, doubt, &prior, scale);
+        if fit.agreement < 0.8 * self.usual_agreement {
+            fit = self.search(fit, &prior, odometry, scale);
         }
+        Attempt { source, step, prior, fit }
+    }
+
+    /// Tries other starts for a scan that fits worse than usual.
+    fn search(
+        &mut self,
+        mut best: Fit<D, N>,
+        prior: &Prior<D, N>,
+        odometry: Option<Pose<D>>,
+        scale: &Scale,
+    ) -> Fit<D, N> {
         // Odometry that runs ahead of the scans or behind them is right again over a few of them.
         let caught_up = self.recent.front().and_then(|&(pose, then)| Some(pose * then?.between(&odometry?)));
         // Headings are what predictions get badly wrong, and what matching cannot pull in from afar.
@@ -172,7 +277,7 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
             .chain(others)
             .chain(turned.map(|yaw| prior.pose * Pose::planar(0.0, 0.0, yaw)))
         {
-            let other = self.map.fit(&self.scan, start, scale.reach / 25.0, &prior, scale);
+            let other = self.map.fit(&self.scan, start, scale.reach / 25.0, prior, scale);
             if other.agreement > 1.1 * best.agreement + 0.02 {
                 best = other;
             }
@@ -180,16 +285,75 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
                 break;
             }
         }
-        (prior, best)
+        best
+    }
+
+    /// A match that leaves the prediction by more than its noise must explain the scan clearly better, or the prediction
+    /// stands. Says whether it leaves it and does so.
+    fn vet(&mut self, source: Source, prior: &Prior<D, N>, fit: &mut Fit<D, N>, scale: &Scale) -> bool {
+        let correction = prior.pose.between(&fit.pose);
+        let (twist, moved) =
+            (correction.log::<N>(), correction.translation.norm() + correction.angle() * scale.reach / 2.0);
+        let is_far = moved > 3.0 * scale.voxel && twist.dot(&(prior.information * twist)) > 16.0 * N as f64;
+        let is_trusted = source == Source::Odometry && self.trust.share() < 1.0;
+        if !(is_far || (is_trusted && moved > 2.0 * scale.noise)) {
+            return false;
+        }
+        let [fitted, predicted] =
+            [&fit.pose, &prior.pose].map(|pose| self.map.closeness(&self.scan, pose, scale));
+        let mends_a_clash = || {
+            let [fitted, predicted] =
+                [&fit.pose, &prior.pose].map(|pose| self.map.conflict(&self.scan, pose, scale).most());
+            predicted > CLASH[1] && fitted < 0.5 * predicted
+        };
+        let contrast = Contrast::of(&fitted, &predicted);
+        let is_better = contrast.gain(N) > CLEAR_GAIN + 2.0 / contrast.points().sqrt();
+        let holds = fit.agreement > 0.5 * self.usual_agreement && (is_better || (is_far && mends_a_clash()));
+        if is_far && !holds {
+            *fit = Fit {
+                agreement: predicted.iter().flatten().sum::<f64>() / predicted.len() as f64,
+                ..Fit::none(prior.pose)
+            };
+        }
+        holds
+    }
+
+    /// A scan may fit badly because it shows something new. It clashes only if it also contradicts the map's free space.
+    /// After a clash, the map must be recognised beyond doubt.
+    fn clash(&self, pose: &Pose<D>, familiarity: f64, is_slip: bool, scale: &Scale) -> Option<Clash> {
+        if self.scan.len() < Self::FEWEST_POINTS || self.map.is_empty() {
+            return self.clash;
+        }
+        // A robot that is elsewhere can always slide into some corridor of the map.
+        let is_familiar = familiarity > if self.unconfirmed || self.clash.is_some() { FAMILIAR } else { 0.6 };
+        if is_familiar {
+            return self.clash.filter(|&clash| clash == Clash::Elsewhere && is_slip);
+        }
+        let (conflict, limit) =
+            (self.map.conflict(&self.scan, pose, scale), CLASH[usize::from(self.unconfirmed)]);
+        let kind =
+            if self.unconfirmed || conflict.least() > limit { Clash::Elsewhere } else { Clash::Blocked };
+        let is_mild = conflict.most() < CLASH[1] && familiarity > 0.5 && self.clash == Some(Clash::Blocked);
+        if conflict.most() > limit { Some(kind) } else { self.clash.filter(|_| !is_mild) }
     }
 
     /// Adds the scan that was just tracked to the map. Returns the information of the step from the
     /// keyframe before.
     pub fn keep(&mut self, points: &[Vector<D>], scale: &Scale) -> Matrix<N> {
-        if let Some(calibration) = &mut self.calibration {
-            calibration.learn::<N>(&self.map.evidence(&self.scan, &self.state.pose, &self.velocity, scale));
+        let has_odometry = self.recent.back().is_some_and(|(_, odometry)| odometry.is_some());
+        let poses = (self.state.pose, has_odometry.then_some(self.mended));
+        for round in 0..self.calibration.as_mut().map_or(1, Calibration::begin_keyframe) {
+            let before = self.calibration.unwrap_or_default();
+            let Some(finding) = self.map.audit::<N>(&self.scan, poses, (&self.velocity, &before), scale)
+            else {
+                break;
+            };
+            finding.odometry.filter(|_| round == 0).inspect(|contrast| self.trust.learn(contrast, N));
+            self.calibration.iter_mut().for_each(|calibration| calibration.learn(&finding.bends));
+            let change = self.amounts() - before.amounts();
+            self.scan.iter_mut().for_each(|point| *point += self.velocity.bend(point) * change);
         }
-        self.map.insert(&self.state.pose, self.velocity, points, &self.amounts(), scale.voxel);
+        self.map.insert(poses, &self.velocity, points, &self.amounts(), scale.voxel);
         let information = self.state.information();
         self.state.covariance = Matrix::zeros();
         information

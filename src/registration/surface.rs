@@ -54,6 +54,12 @@ impl<const D: usize> Surfel<D> {
         self.wobble < 0.04
     }
 
+    /// The variance, in m², that the surface's own shape adds to the distance of a point at `offset` from it.
+    #[inline]
+    pub fn blur(&self, offset: &Vector<D>) -> f64 {
+        3.0 * f64::from(self.thickness) + f64::from(self.wobble) * offset.norm_squared()
+    }
+
     /// Turns the normal to the side from which the point was seen.
     pub fn facing(mut self, viewpoint: &Vector<D>) -> Self {
         if self.normal().dot(&(viewpoint - self.point())) < 0.0 {

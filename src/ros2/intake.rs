@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::Ros2Error;
 use crate::formats::Shaper;
 use crate::formats::ros::{Encoding, Kind, Rig, Sweep, Transform, Transforms, Wire};
-use crate::geometry::{Pose, Scan, Stamp};
+use crate::geometry::{Pose, Reading, Stamp};
 use crate::settings::InputSettings;
 
 /// Times are nanoseconds since the node started.
@@ -85,7 +85,7 @@ impl Intake {
     }
 
     /// The next scan that need wait no longer.
-    pub fn next_scan(&mut self, now: i64) -> Result<Option<Scan>, Ros2Error> {
+    pub fn next_scan(&mut self, now: i64) -> Result<Option<Reading>, Ros2Error> {
         self.transforms.forget_before(now - MEMORY);
         let Some((arrival, sweep)) = self.waiting.front() else { return Ok(None) };
         let found = self.find_rig(sweep);
@@ -161,7 +161,7 @@ mod tests {
 
         assert!(intake.next_scan(0).unwrap().is_none());
         drive_to(&mut intake, 1.5);
-        let pose = intake.next_scan(0).unwrap().unwrap().odom_from_sensor.unwrap();
+        let pose = intake.next_scan(0).unwrap().unwrap().scan.odom_from_sensor.unwrap();
         assert!((pose.translation.x - 1.25).abs() < 1e-9);
     }
 }

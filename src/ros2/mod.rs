@@ -15,7 +15,7 @@ use std::sync::mpsc::{self, Receiver};
 
 use tokio::sync::watch;
 
-use crate::geometry::{Pose, Scan};
+use crate::geometry::{Pose, Reading};
 use crate::settings::{InputSettings, Ros2Settings};
 use crate::submap::FinishedGrid;
 
@@ -36,7 +36,7 @@ pub enum Ros2Error {
 
 /// The robot's scans as they arrive, flattened if the settings ask for it. Ends after an error, or once the
 /// [`Link`] is stopped.
-pub type Scans = Receiver<Result<Scan, Ros2Error>>;
+pub type Scans = Receiver<Result<Reading, Ros2Error>>;
 
 /// Is called for each scan that finds the queue full.
 pub type OnDropped = Box<dyn Fn() + Send>;
@@ -54,9 +54,9 @@ struct Wishes {
 pub struct Link(watch::Sender<Wishes>);
 
 impl Link {
-    /// Has this correction published on tf, over and over, until the next one.
-    pub fn correct(&self, map_from_odom: Pose<3>) {
-        self.0.send_modify(|wishes| wishes.map_from_odom = Some(map_from_odom));
+    /// Has this correction published on tf, over and over, until the next one. `None` stops that.
+    pub fn correct(&self, map_from_odom: Option<Pose<3>>) {
+        self.0.send_modify(|wishes| wishes.map_from_odom = map_from_odom);
     }
 
     /// Has this grid latched as the merged map. Its `submap_from_grid` is its place in the map.
@@ -89,7 +89,7 @@ mod node {
     pub(super) fn start(
         _: &Ros2Settings,
         _: &InputSettings,
-        _: mpsc::SyncSender<Result<Scan, Ros2Error>>,
+        _: mpsc::SyncSender<Result<Reading, Ros2Error>>,
         _: OnDropped,
         _: watch::Receiver<Wishes>,
     ) -> Result<(), Ros2Error> {

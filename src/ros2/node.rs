@@ -10,7 +10,7 @@ use super::intake::{Intake, SECOND};
 use super::outgoing::Outgoing;
 use super::{OnDropped, Ros2Error, Wishes};
 use crate::formats::ros::{Kind, last_name};
-use crate::geometry::Scan;
+use crate::geometry::Reading;
 use crate::settings::{InputSettings, Ros2Settings};
 
 const POLL: Duration = Duration::from_millis(5);
@@ -20,7 +20,7 @@ const SEARCH_PERIOD: i64 = SECOND / 4;
 const SETTLING: i64 = 2 * SECOND;
 const REMINDER_PERIOD: i64 = 10 * SECOND;
 
-type Sender = SyncSender<Result<Scan, Ros2Error>>;
+type Sender = SyncSender<Result<Reading, Ros2Error>>;
 
 pub(super) fn start(
     settings: &Ros2Settings,

@@ -25,6 +25,8 @@ section! {
         scan_delay: f64 = 0.0 => -10.0..=10.0,
         /// A LaserScan's last beam was measured first, although its time_increment says otherwise.
         reverse_sweep: bool = false,
+        /// Swap left and right in 2D scans, for a laser whose angles run the wrong way round.
+        mirror: bool = false,
         /// Find scan_delay and reverse_sweep from the turns in a bag, unless either is set.
         find_timing: bool = true,
     }

@@ -9,6 +9,8 @@ section! {
         min_range: f64 = 0.1 => 0.0..=100.0,
         /// Points farther than this many metres are dropped.
         max_range: f64 = 150.0 => 1.0..=250.0,
+        /// Metres that count as free along a 2D beam with no return, up to the first wall that other beams hit. 0: none.
+        no_return_range: f64 = 5.0 => 0.0..=100.0,
         /// Correct the odometry by matching each scan to the recent map.
         scan_matching: bool = true,
         /// Learn and remove a 3D sensor's elevation offset, and the skew from its motion during a sweep.

@@ -1,8 +1,13 @@
 //! Turns one run's scans into keyframes, and keyframes into drafts of submaps.
 
-use super::{Keyframe, POINT_QUANTUM, ScanPose};
-use crate::geometry::{Pose, Scale, Scan, Vector, embed_information, point_of, vector_of, voxel_centroids};
-use crate::registration::Odometry;
+use super::counts::Tally;
+use super::suspense::Suspense;
+use super::{Keyframe, Opening, POINT_QUANTUM, ScanPose, TrackingCounts};
+use crate::geometry::{
+    Matrix, Pose, Reading, Scale, Scan, Stamp, Vector, embed_information, point_of, vector_of,
+    voxel_centroids,
+};
+use crate::registration::{MirrorCheck, Odometry, Tracked};
 use crate::settings::MappingSettings;
 
 /// Radians of turning that are worth a keyframe.
@@ -24,25 +29,24 @@ pub struct Draft {
     pub tracked_from_last: Pose<3>,
 }
 
-/// What became of a run's scans.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct ScanCounts {
-    pub scans: u64,
-    /// Scans with no usable point. They keep their trajectory row.
-    pub empty: u64,
-    /// Jumps in the odometry that scan matching bridged.
-    pub odometry_jumps: u64,
+/// A draft, and what the released types have no room for.
+#[derive(Clone, Debug)]
+pub struct Closed {
+    pub draft: Draft,
+    pub openings: Vec<Opening>,
 }
 
 /// Scans in, drafts out, in either dimension.
 pub trait Build: Send {
     /// Takes the next scan, and returns the draft that it closed.
-    fn push(&mut self, scan: &Scan) -> Option<Draft>;
+    fn push(&mut self, reading: Reading) -> Option<Closed>;
     /// Closes the open draft.
-    fn finish(&mut self) -> Option<Draft>;
+    fn finish(&mut self) -> Option<Closed>;
     /// The last scan's pose by scan matching, and by the robot's own odometry.
     fn latest(&self) -> Option<[Pose<3>; 2]>;
-    fn counts(&self) -> ScanCounts;
+    /// The first submap that known steps tie the last scan to. `None` while the robot seems lost.
+    fn known_since(&self) -> Option<u32>;
+    fn counts(&self) -> TrackingCounts;
 }
 
 pub struct Builder<const D: usize, const N: usize> {
@@ -50,12 +54,17 @@ pub struct Builder<const D: usize, const N: usize> {
     odometry: Odometry<D, N>,
     /// A running mean over keyframes.
     reach: Option<f64>,
-    open: Option<Draft>,
+    suspense: Suspense<D>,
+    /// While the scans after a cut are mapped, no draft is closed: the one before the cut is being returned.
+    replaying: bool,
+    known_since: u32,
+    open: Option<Closed>,
     next_sequence: u32,
     tracked_from_keyframe: Pose<D>,
     keyframe_points: usize,
     latest: Option<[Pose<3>; 2]>,
-    counts: ScanCounts,
+    mirror: MirrorCheck,
+    tally: Tally,
 }
 
 impl<const D: usize, const N: usize> Builder<D, N> {
@@ -66,12 +75,16 @@ impl<const D: usize, const N: usize> Builder<D, N> {
             settings: settings.clone(),
             odometry: Odometry::new(settings.calibrate),
             reach: None,
+            suspense: Suspense::default(),
+            replaying: false,
+            known_since: 0,
             open: None,
             next_sequence: 0,
             tracked_from_keyframe: Pose::identity(),
             keyframe_points: 0,
             latest: None,
-            counts: ScanCounts::default(),
+            mirror: MirrorCheck::default(),
+            tally: Tally::default(),
         }
     }
 
@@ -86,15 +99,108 @@ impl<const D: usize, const N: usize> Builder<D, N> {
         kept
     }
 
-    fn wants_keyframe(&self, step: &Pose<D>, familiarity: f64, points: usize, scale: &Scale) -> bool {
-        let stride = if self.settings.keyframe_distance > 0.0 {
-            self.settings.keyframe_distance
-        } else {
-            scale.stride
+    /// The scan's usable points, the lengths that hold for it, and its pose.
+    fn track(&mut self, scan: &Scan) -> (Vec<Vector<D>>, Scale, Tracked<D>) {
+        let ranges = self.settings.min_range.max(1e-3)..=self.settings.max_range;
+        let points: Vec<_> =
+            scan.points.iter().map(vector_of::<D>).filter(|point| ranges.contains(&point.norm())).collect();
+        let odometry = scan.odom_from_sensor.filter(Pose::is_finite).map(|pose| pose.convert::<D>());
+        let scale =
+            Scale::new::<D>(self.reach.or_else(|| Scale::reach_of(points.iter().copied())).unwrap_or(0.0));
+        let matched = if self.settings.scan_matching { &points[..] } else { &[] };
+        let tracked = self.odometry.track(scan.stamp, matched, odometry, &scale);
+        let pose = tracked.local_from_sensor.convert();
+        // A scan that lacks odometry is placed in the odometry's frame by the last one.
+        let carried = || self.latest.map_or(pose, |[tracked, odom]| odom * tracked.between(&pose));
+        self.latest = Some([pose, odometry.map_or_else(carried, |pose| pose.convert())]);
+        (points, scale, tracked)
+    }
+
+    /// Gives the scan that was just tracked its row, and keeps it if it is worth that.
+    fn record(
+        &mut self,
+        reading: &Reading,
+        points: &[Vector<D>],
+        tracked: &Tracked<D>,
+        scale: &Scale,
+    ) -> Option<Closed> {
+        let pose = tracked.local_from_sensor;
+        let progress = self.progress(&pose, scale);
+        let new_view = self.settings.scan_matching && tracked.familiarity < 0.75 && progress > 0.3;
+        let is_wanted = match points {
+            [] => progress >= 1.0 && !reading.no_returns.is_empty() && self.settings.no_return_range > 0.0,
+            _ => progress >= 1.0 || new_view || self.keyframe_points == 0,
         };
-        let progress = f64::hypot(step.translation.norm() / stride, step.angle() / KEYFRAME_TURN);
-        let new_view = self.settings.scan_matching && familiarity < 0.75 && progress > 0.3;
-        points > 0 && (progress >= 1.0 || new_view || self.keyframe_points == 0)
+        let mut closed = None;
+        if is_wanted || self.open.as_ref().is_none_or(|open| open.draft.scans.len() >= MOST_SCANS) {
+            if self.open.as_ref().is_some_and(|open| self.is_full(&open.draft)) && !self.replaying {
+                closed = self.close();
+            }
+            self.add_keyframe(reading, points, pose, scale);
+            if let Some(now) = Scale::reach_of(points.iter().copied()) {
+                self.reach = Some(self.reach.map_or(now, |usual| usual + 0.05 * (now - usual)));
+            }
+        }
+        self.add_row(reading.scan.stamp, &pose);
+        closed
+    }
+
+    fn add_row(&mut self, stamp: Stamp, pose: &Pose<D>) {
+        let keyframe_from_sensor = self.tracked_from_keyframe.between(pose).convert();
+        if let Some(Closed { draft, .. }) = &mut self.open {
+            draft.scans.push(ScanPose {
+                stamp,
+                keyframe: draft.keyframes.len() as u32 - 1,
+                keyframe_from_sensor,
+            });
+        }
+    }
+
+    /// Gives the scans in suspense their rows, where they were predicted. Their points are not used.
+    fn bridge(&mut self) {
+        let held = self.suspense.release();
+        if held.is_empty() {
+            return;
+        }
+        self.tally.count_gap();
+        if self.open.is_none() {
+            self.add_keyframe(
+                &Reading::default(),
+                &[],
+                held[0].1,
+                &Scale::new::<D>(self.reach.unwrap_or(0.0)),
+            );
+        }
+        held.iter().for_each(|(reading, pose)| self.add_row(reading.scan.stamp, pose));
+    }
+
+    /// Closes the draft, and maps the scans in suspense as the start of a stretch that nothing ties to it.
+    fn cut(&mut self) -> Option<Closed> {
+        let (held, closed) = (self.suspense.release(), self.close());
+        self.tally.count_loss();
+        self.known_since = self.next_sequence;
+        self.odometry.start_again(held.first()?.1);
+        self.replaying = true;
+        for (reading, _) in &held {
+            let (points, scale, tracked) = self.track(&reading.scan);
+            self.record(reading, &points, &tracked, &scale);
+        }
+        self.replaying = false;
+        if let Some(open) = &mut self.open {
+            open.draft.keyframes[0].step_information = Some(Matrix::zeros());
+        }
+        closed
+    }
+
+    fn close(&mut self) -> Option<Closed> {
+        self.open.take().inspect(|_| self.next_sequence += 1)
+    }
+
+    /// The way from the last keyframe, as a share of what is worth another.
+    fn progress(&self, pose: &Pose<D>, scale: &Scale) -> f64 {
+        let (step, given) = (self.tracked_from_keyframe.between(pose), self.settings.keyframe_distance);
+        let stride = if given > 0.0 { given } else { scale.stride };
+        f64::hypot(step.translation.norm() / stride, step.angle() / KEYFRAME_TURN)
     }
 
     fn is_full(&self, draft: &Draft) -> bool {
@@ -103,13 +209,8 @@ impl<const D: usize, const N: usize> Builder<D, N> {
         draft.keyframes.len() >= most || draft.scans.len() >= MOST_SCANS
     }
 
-    fn add_keyframe(
-        &mut self,
-        points: &[Vector<D>],
-        pose: Pose<D>,
-        odom_from_sensor: Pose<3>,
-        scale: &Scale,
-    ) {
+    fn add_keyframe(&mut self, reading: &Reading, points: &[Vector<D>], pose: Pose<D>, scale: &Scale) {
+        let odom_from_sensor = self.latest.map_or(pose.convert(), |[_, odometry]| odometry);
         let points = Self::thinned(points, scale);
         let quantum = f64::from(POINT_QUANTUM);
         // Adding zero turns -0 into 0, which is what the wire gives back.
@@ -119,14 +220,18 @@ impl<const D: usize, const N: usize> Builder<D, N> {
         self.keyframe_points = kept.len();
         let information = self.odometry.keep(&points, scale);
         let step = self.tracked_from_keyframe.between(&pose).convert();
-        let draft = self.open.get_or_insert_with(|| Draft {
+        let new = || Draft {
             sequence: self.next_sequence,
             entry: step,
             keyframes: Vec::new(),
             scans: Vec::new(),
             odom_from_last: odom_from_sensor,
             tracked_from_last: pose.convert(),
-        });
+        };
+        let Closed { draft, openings } =
+            self.open.get_or_insert_with(|| Closed { draft: new(), openings: Vec::new() });
+        let (index, most) = (draft.keyframes.len() as u32, self.settings.no_return_range);
+        openings.extend(Opening::all(index, &reading.scan.points, &reading.no_returns, most));
         draft.keyframes.push(Keyframe {
             submap_from_sensor: draft
                 .keyframes
@@ -141,57 +246,43 @@ impl<const D: usize, const N: usize> Builder<D, N> {
 }
 
 impl<const D: usize, const N: usize> Build for Builder<D, N> {
-    fn push(&mut self, scan: &Scan) -> Option<Draft> {
-        let ranges = self.settings.min_range.max(1e-3)..=self.settings.max_range;
-        let points: Vec<_> =
-            scan.points.iter().map(vector_of::<D>).filter(|point| ranges.contains(&point.norm())).collect();
-        let odometry = scan.odom_from_sensor.filter(Pose::is_finite).map(|pose| pose.convert::<D>());
-        let reach = || Scale::reach_of(points.iter().copied());
-        let scale = Scale::new::<D>(self.reach.or_else(reach).unwrap_or(0.0));
-
-        let matched = if self.settings.scan_matching { &points[..] } else { &[] };
-        let tracked = self.odometry.track(scan.stamp, matched, odometry, &scale);
-        let pose = tracked.local_from_sensor;
-        // A scan that lacks odometry is placed in the odometry's frame by the last one.
-        let carried =
-            || self.latest.map_or(pose.convert(), |[tracked, odom]| odom * tracked.between(&pose.convert()));
-        let odom_from_sensor = odometry.map_or_else(carried, |pose| pose.convert());
-        self.latest = Some([pose.convert(), odom_from_sensor]);
-        self.counts.scans += 1;
-        self.counts.empty += u64::from(points.is_empty());
-        self.counts.odometry_jumps += u64::from(tracked.jumped);
-
-        let step = self.tracked_from_keyframe.between(&pose);
-        let must_open = self.open.as_ref().is_none_or(|draft| draft.scans.len() >= MOST_SCANS);
-        let mut closed = None;
-        if must_open || self.wants_keyframe(&step, tracked.familiarity, points.len(), &scale) {
-            if self.open.as_ref().is_some_and(|draft| self.is_full(draft)) {
-                closed = self.finish();
-            }
-            self.add_keyframe(&points, pose, odom_from_sensor, &scale);
-            if let Some(now) = reach() {
-                self.reach = Some(self.reach.map_or(now, |usual| usual + 0.05 * (now - usual)));
-            }
+    fn push(&mut self, reading: Reading) -> Option<Closed> {
+        if D == 2 {
+            self.mirror.add(&reading.scan);
         }
-        let draft = self.open.as_mut()?;
-        let keyframe_from_sensor = self.tracked_from_keyframe.between(&pose).convert();
-        draft.scans.push(ScanPose {
-            stamp: scan.stamp,
-            keyframe: draft.keyframes.len() as u32 - 1,
-            keyframe_from_sensor,
-        });
-        closed
+        let (points, scale, tracked) = self.track(&reading.scan);
+        self.tally.count(&tracked, points.is_empty() && reading.no_returns.is_empty());
+        if tracked.clash.is_none() {
+            self.bridge();
+            return self.record(&reading, &points, &tracked, &scale);
+        }
+        self.suspense.hold(reading, &tracked);
+        if !self.suspense.is_over(&scale) {
+            return None;
+        }
+        if self.suspense.looks_lost() {
+            return self.cut();
+        }
+        self.bridge();
+        self.odometry.forget_map();
+        self.keyframe_points = 0;
+        None
     }
 
-    fn finish(&mut self) -> Option<Draft> {
-        self.open.take().inspect(|_| self.next_sequence += 1)
+    fn finish(&mut self) -> Option<Closed> {
+        self.bridge();
+        self.close()
     }
 
     fn latest(&self) -> Option<[Pose<3>; 2]> {
         self.latest
     }
 
-    fn counts(&self) -> ScanCounts {
-        self.counts
+    fn known_since(&self) -> Option<u32> {
+        (!self.suspense.looks_lost()).then_some(self.known_since)
+    }
+
+    fn counts(&self) -> TrackingCounts {
+        TrackingCounts { mirrored: self.mirror.is_mirrored(), ..self.tally.counts() }
     }
 }

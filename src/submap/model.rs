@@ -41,7 +41,7 @@ pub struct Keyframe {
     /// In the sensor's frame.
     pub points: Vec<Point>,
     /// How well the step from the run's previous keyframe is known, for a twist in this sensor's frame.
-    /// `None` stands for ordinary scan matching.
+    /// `None` stands for ordinary scan matching. On a submap's first keyframe, zero says that the step is unknown.
     pub step_information: Option<Matrix<6>>,
 }
 
@@ -98,6 +98,14 @@ impl Submap {
     /// The direction against gravity in the submap's frame, as far as the robot's odometry knows it.
     pub(crate) fn rough_up(&self) -> crate::geometry::Vector<3> {
         self.local_from_submap.rotation.row(2).transpose()
+    }
+
+    /// Whether the step onto it is unknown. The wire leaves a trace of information in a matrix of zeros.
+    pub(crate) fn follows_a_cut(&self) -> bool {
+        self.keyframes
+            .first()
+            .and_then(|first| first.step_information)
+            .is_some_and(|matrix| matrix.amax() < 1e-12)
     }
 
     /// A finished map, as a run of one submap whose frame is that map's own.

@@ -22,6 +22,11 @@ pub const KEYFRAMES: usize = 10_000;
 pub const SCANS: usize = 200_000;
 /// Loop candidates that come with one submap.
 pub const CANDIDATES: usize = 1000;
+/// Openings in a submap, and their range in metres.
+pub const OPENINGS: usize = 10_000;
+pub const OPENING_RANGE: f32 = 100.0;
+/// Metres of arc at their far ends, all together: a hundred keyframes that are open all round at that range.
+pub const OPENING_ARCS: f32 = 63_000.0;
 /// Runs in a hello.
 pub const RUNS: usize = 10_000;
 /// Metres from a sensor to its points, along each axis.

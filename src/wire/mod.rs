@@ -3,6 +3,7 @@
 pub mod access;
 pub mod client;
 mod convert;
+mod counts;
 pub mod files;
 pub mod limits;
 pub mod listen;

@@ -6,7 +6,7 @@ use prost::encoding::{DecodeContext, decode_key, skip_field};
 use super::convert::ensure;
 use super::{Guess, Invalid, limits, packing, pb, pose, required};
 use crate::geometry::{Dimension, Matrix, Pose, Stamp};
-use crate::submap::{Candidate, FinishedGrid, Keyframe, POINT_QUANTUM, ScanPose, Submap, SubmapId};
+use crate::submap::{Candidate, FinishedGrid, Keyframe, Opening, POINT_QUANTUM, ScanPose, Submap, SubmapId};
 
 /// A submap and what travels with it.
 #[derive(Clone, Debug)]
@@ -14,15 +14,21 @@ pub struct Upload {
     pub submap: Submap,
     pub guesses: Vec<Guess>,
     pub counts: pb::InputCounts,
+    pub openings: Vec<Opening>,
 }
 
 /// Packs a submap. It is refused here if a coordinator would refuse it.
 pub fn encode(
     submap: &Submap,
     candidates: &[Candidate],
+    openings: &[Opening],
     counts: pb::InputCounts,
 ) -> Result<Vec<u8>, Invalid> {
     validate(submap)?;
+    let openings = &openings[..openings.len().min(limits::OPENINGS)];
+    validate_openings(openings, submap)?;
+    let opening =
+        |&Opening { keyframe, bearing, width, range }| pb::Opening { keyframe, bearing, width, range };
     let grid = submap.grid.as_ref().map(|grid| {
         let cells: Vec<u8> = grid.cells.iter().map(|&cell| cell as u8).collect();
         pb::FinishedGrid {
@@ -45,6 +51,7 @@ pub fn encode(
         grid,
         candidates: usable.take(limits::CANDIDATES).collect(),
         counts: Some(counts),
+        openings: openings.iter().map(opening).collect(),
         ..Default::default()
     };
     ensure!(message.encoded_len() <= limits::SUBMAP_BYTES, "more than {} bytes", limits::SUBMAP_BYTES);
@@ -77,7 +84,11 @@ pub fn decode(bytes: &[u8], robot: &str) -> Result<Upload, Invalid> {
     validate(&submap)?;
     let guesses =
         each("candidate", message.candidates.iter().map(|candidate| Guess::read(candidate, robot)))?;
-    Ok(Upload { submap, guesses, counts: message.counts.unwrap_or_default() })
+    let opening =
+        |pb::Opening { keyframe, bearing, width, range }| Opening { keyframe, bearing, width, range };
+    let openings: Vec<_> = message.openings.into_iter().map(opening).collect();
+    validate_openings(&openings, &submap)?;
+    Ok(Upload { submap, guesses, openings, counts: message.counts.unwrap_or_default() })
 }
 
 fn each<T>(what: &str, items: impl Iterator<Item = Result<T, Invalid>>) -> Result<Vec<T>, Invalid> {
@@ -90,6 +101,7 @@ fn count_fields(mut bytes: &[u8]) -> Result<(), Invalid> {
         (5, limits::KEYFRAMES, "keyframes", 0),
         (6, limits::SCANS, "scans", 0),
         (9, limits::CANDIDATES, "candidates", 0),
+        (11, limits::OPENINGS, "openings", 0),
     ];
     while !bytes.is_empty() {
         let tag = decode_key(&mut bytes)
@@ -188,6 +200,28 @@ fn validate(submap: &Submap) -> Result<(), Invalid> {
     };
     each("keyframe", keyframes.iter().map(sound_keyframe))?;
     each("scan", scans.iter().map(sound_row)).map(drop)
+}
+
+fn validate_openings(openings: &[Opening], submap: &Submap) -> Result<(), Invalid> {
+    let mut spans = vec![0.0; submap.keyframes.len()];
+    let sound = |&Opening { keyframe, bearing, width, range }: &Opening| {
+        ensure!(submap.dimension == Dimension::Two, "only a 2D submap has openings");
+        let span = spans
+            .get_mut(keyframe as usize)
+            .ok_or_else(|| Invalid(format!("there is no keyframe {keyframe}")))?;
+        *span += width;
+        ensure!(bearing.abs() < 10.0 && width >= 0.0 && *span < 6.3, "the angles are not those of one turn");
+        ensure!(
+            (0.0..=limits::OPENING_RANGE).contains(&range),
+            "the range must be 0 to {} m",
+            limits::OPENING_RANGE
+        );
+        Ok(())
+    };
+    each("opening", openings.iter().map(sound))?;
+    let arcs: f32 = openings.iter().map(|opening| opening.width * opening.range).sum();
+    ensure!(arcs <= limits::OPENING_ARCS, "the openings span more than {} m", limits::OPENING_ARCS);
+    Ok(())
 }
 
 fn validate_grid(grid: &FinishedGrid) -> Result<(), Invalid> {

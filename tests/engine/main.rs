@@ -3,6 +3,8 @@
 mod common;
 mod live;
 mod look_alikes;
+mod lost;
 mod merging;
+mod mounts;
 mod operator;
 mod tracking;

@@ -1,5 +1,5 @@
 use fleetmap::geometry::{point_of, vector_of};
-use fleetmap::sim::Fleet;
+use fleetmap::sim::{Fleet, Sensor};
 use fleetmap::*;
 
 use crate::common::*;
@@ -40,6 +40,26 @@ fn scan_matching_copes_with_bad_odometry_and_bad_scans() {
             let error = error_with(&fleet, &Settings::default(), spoil);
             assert!(error < 0.03, "{name} in {}: {error}", fleet.dimension());
         }
+    }
+}
+
+#[test]
+fn exact_odometry_is_not_spoiled_by_a_sensor_that_sees_little() {
+    let squinting = Sensor::spinning().beams(60).field_of_view(60.0);
+    let sparse = Sensor::spinning().rings(4, -20.0, 10.0).beams(100);
+    for sensor in [squinting, sparse] {
+        let route = [[3.0, 0.0], [40.0, 0.5], [44.0, -1.0], [20.0, -1.0]];
+        let fleet = Fleet::builder(Dimension::Three, hall()).sensor(sensor).drift(0.0).route(&route).build();
+        let run = submaps_of(0, Dimension::Three, fleet.scans(0), &Settings::default());
+        let tracked = run.iter().flat_map(|submap| {
+            let keyframe = |scan: &ScanPose| submap.keyframes[scan.keyframe as usize].submap_from_sensor;
+            submap
+                .scans
+                .iter()
+                .map(move |scan| submap.local_from_submap * keyframe(scan) * scan.keyframe_from_sensor)
+        });
+        let error = fleet.error([(0, tracked.collect::<Vec<_>>())]).rms;
+        assert!(error < 0.02, "{error}");
     }
 }
 

@@ -7,6 +7,7 @@ mod commands;
 mod common;
 mod flatten;
 mod folders;
+mod lasers;
 mod maps;
 mod mutations;
 mod recorder;

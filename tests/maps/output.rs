@@ -16,7 +16,14 @@ use crate::common::*;
 fn write(dir: &Path, snapshot: &Snapshot) -> Report {
     let settings = Settings::default();
     let mut report = Report::of(snapshot, &settings);
-    output::write_snapshot(dir, snapshot, &settings, &mut report, StageTimes::default()).unwrap();
+    output::write_snapshot(
+        dir,
+        (snapshot, &Default::default()),
+        &settings,
+        &mut report,
+        StageTimes::default(),
+    )
+    .unwrap();
     report
 }
 

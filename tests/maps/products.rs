@@ -231,7 +231,12 @@ fn fingerprints_change_only_near_a_submap_that_moved() {
     let before = std::sync::Arc::new(atlas_of(&snapshot));
     std::sync::Arc::make_mut(&mut snapshot.maps[0].runs[1].submaps[0].map_from_keyframes)[3].translation.x +=
         0.01;
-    let after = Atlas::following(std::slice::from_ref(&before), &snapshot.maps[0], &Default::default());
+    let after = Atlas::following(
+        std::slice::from_ref(&before),
+        &snapshot.maps[0],
+        &Default::default(),
+        &Default::default(),
+    );
     let tiles = before.tiles(&Region::ALL);
     for &tile in tiles.iter().filter(|&&tile| products::occupancy(&before, &tile.into())[0].is_some()) {
         let near = before.tile_region(tile).min.x > 50.0;

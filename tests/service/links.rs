@@ -100,7 +100,7 @@ async fn a_submap_over_4_mib_arrives_whole() {
     assert!(bytes.len() > 4 << 20);
     RawAgent::connect(&station.url, "r0", 1).await.unwrap().upload(submap.id, &bytes).await.unwrap();
     station.settled().await;
-    let request = fleetmap::wire::pb::GetTrajectoryRequest { revision: 0, run: 1 };
+    let request = fleetmap::wire::pb::GetTrajectoryRequest { revision: 0, run: 1, map: 0 };
     let (mut parts, mut stamps) =
         (station.maps().await.get_trajectory(request).await.unwrap().into_inner(), Vec::new());
     while let Some(part) = parts.message().await.unwrap() {

@@ -27,7 +27,14 @@ async fn export_equals_direct_output(station: &Station, folder: &Path, exact: &[
         (folder.join("exported"), folder.join("direct"), station.settled().await);
     succeeds(&["export", "--coordinator", &station.url, "--wait", "--out", &text(&exported)]).await;
     let mut report = Report::of(&snapshot, &settings());
-    output::write_snapshot(&direct, &snapshot, &settings(), &mut report, Default::default()).unwrap();
+    output::write_snapshot(
+        &direct,
+        (&snapshot, &Default::default()),
+        &settings(),
+        &mut report,
+        Default::default(),
+    )
+    .unwrap();
     let read = |name: &str| {
         [&exported, &direct].map(|folder| std::fs::read(folder.join("map-0").join(name)).unwrap())
     };

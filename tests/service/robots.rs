@@ -226,6 +226,35 @@ async fn an_odometry_jump_is_bridged_and_reported() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn a_loss_of_track_is_reported_and_each_part_is_exported_with_its_own_map() {
+    let folder = tempfile::tempdir().unwrap();
+    let (station, mut scans) = (Station::start(folder.path()).await, SCANS[0][..100].to_vec());
+    let end = scans[99].clone();
+    let round_room =
+        (0..360).map(|beam| (beam as f32).to_radians().sin_cos()).map(|(y, x)| [1.2 * x, 0.8 * y, 0.0]);
+    let later = |index: i64| Stamp(end.stamp.0 + 60_000_000_000 + index * 200_000_000);
+    scans.extend((0..120).map(|index| Scan {
+        stamp: later(index),
+        points: round_room.clone().collect(),
+        ..end.clone()
+    }));
+    finished(replay("r0", &folder.path().join("spool"), &station.url, scans, &settings())).await;
+    let out = folder.path().join("out");
+    succeeds(&["export", "--coordinator", &station.url, "--wait", "--out", &text(&out)]).await;
+    let read = |file: &str| std::fs::read_to_string(out.join(file)).unwrap();
+    assert_eq!(
+        ["map-0", "map-1"].map(|map| read(&format!("{map}/trajectories/r0.tum")).lines().count()),
+        [100, 120]
+    );
+    let report: serde_json::Value = serde_json::from_str(&read("report.json")).unwrap();
+    assert_eq!(report["tracking"]["r0"]["tracking_losses"], 1);
+    let status = succeeds(&["status", "--coordinator", &station.url]).await;
+    assert!(status.contains("r0: tracking was lost once"), "{status}");
+    let metrics = fleetmap::coordinator::scrape(&station.site);
+    assert!(metrics.contains(r#"robot_tracking_faults_total{robot="r0",kind="loss"} 1"#), "{metrics}");
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn scans_before_a_pause_are_sent_without_waiting_for_more() {
     let folder = tempfile::tempdir().unwrap();
     let station = Station::start(folder.path()).await;

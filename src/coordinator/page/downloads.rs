@@ -14,7 +14,11 @@ use crate::submap::RunId;
 /// The whole output folder.
 pub async fn of_site(State(page): Shared) -> Answer<Vec<u8>> {
     download(&page, |site, view, folder| {
-        let maps = view.snapshot.maps.iter().map(|map| MapFiles::of(&view.snapshot, map, site.settings()));
+        let maps = view
+            .snapshot
+            .maps
+            .iter()
+            .map(|map| MapFiles::of(&view.snapshot, map, &site.openings(), site.settings()));
         output::write(folder, &mut site.report(view), maps)?;
         Ok(zip::archive(folder, &[""])?)
     })
@@ -31,7 +35,11 @@ pub async fn of_map(State(page): Shared, Path((map, name)): Path<(String, String
     let id = RunId(id_of(&map)?);
     download(&page, move |site, View { snapshot, .. }, folder| {
         let map = &snapshot.maps[place_of_map(snapshot, id)?];
-        output::write(folder, &mut Report::default(), [MapFiles::of(snapshot, map, site.settings())])?;
+        output::write(
+            folder,
+            &mut Report::default(),
+            [MapFiles::of(snapshot, map, &site.openings(), site.settings())],
+        )?;
         let folder = folder.join("map-0");
         match archived {
             Some(paths) => Ok(zip::archive(&folder, paths)?),

@@ -25,7 +25,7 @@ use sweeps::Sweeps;
 use super::error::{FormatError, InFile};
 use super::ros::{Rig, Timing, Transforms};
 use super::stream::{Notes, ScanSource, ScanStream};
-use crate::geometry::Scan;
+use crate::geometry::Reading;
 use crate::settings::InputSettings;
 
 /// The scan topic and the scans of each robot in the bag.
@@ -141,7 +141,7 @@ struct BagScans {
 }
 
 impl ScanSource for BagScans {
-    fn next_scan(&mut self, notes: &mut Notes) -> Result<Option<Scan>, FormatError> {
+    fn next_scan(&mut self, notes: &mut Notes) -> Result<Option<Reading>, FormatError> {
         let message = self.sweeps.next_message();
         let Sweeps { topic, count, total, .. } = &self.sweeps;
         let fault = |cause: String| FormatError::new(&self.path, cause);
@@ -162,9 +162,10 @@ impl ScanSource for BagScans {
         if let Err(cause) = outcome {
             notes.skip(fault(format!("message {count} on {topic}: {cause}")));
         }
-        let scan = self.rig.place(&self.transforms, sweep, received);
-        self.without_odometry += usize::from(self.rig.odometry.is_some() && scan.odom_from_sensor.is_none());
-        Ok(Some(scan))
+        let reading = self.rig.place(&self.transforms, sweep, received);
+        self.without_odometry +=
+            usize::from(self.rig.odometry.is_some() && reading.scan.odom_from_sensor.is_none());
+        Ok(Some(reading))
     }
 
     fn progress(&self) -> Option<f64> {

@@ -3,7 +3,7 @@
 use super::Sweep;
 use super::tf::{Moment, Track, Transforms};
 use crate::formats::flatten;
-use crate::geometry::{Pose, Scan, Stamp, point_of, vector_of};
+use crate::geometry::{Pose, Reading, Scan, Stamp, point_of, vector_of};
 
 /// A sweep is de-skewed in this many straight pieces.
 const PIECES: usize = 8;
@@ -19,6 +19,8 @@ pub struct Rig {
     /// root of the sensor's tree.
     pub(super) links: Vec<(usize, bool)>,
     pub timing: Timing,
+    /// Whether a laser's angles run the wrong way round.
+    pub(super) mirror: bool,
 }
 
 /// How a sensor's times relate to the odometry's.
@@ -68,19 +70,23 @@ impl Rig {
     }
 
     /// Gives a sweep the sensor's pose when it was taken, and moves its points to where they were seen from there.
-    pub fn place(&self, transforms: &Transforms, mut sweep: Sweep, received: i64) -> Scan {
+    pub fn place(&self, transforms: &Transforms, mut sweep: Sweep, received: i64) -> Reading {
         let Timing { delay, is_reversed, deskew } = self.timing;
         if is_reversed {
             sweep.reverse();
         }
-        let Sweep { stamp, mut points, offsets, .. } = sweep;
+        let Sweep { stamp, points, no_returns, offsets, .. } = sweep;
+        let is_planar = flatten::is_planar(&points);
+        let mut reading = Reading { scan: Scan { stamp, points, odom_from_sensor: None }, no_returns };
+        if self.mirror && is_planar {
+            reading.mirror();
+        }
         let moment = |offset: f32| Moment {
             stamp: Stamp(stamp.0 + ((f64::from(offset) - delay) * 1e9) as i64),
             received,
         };
         let is_known = self.odometry.is_some_and(|track| transforms.tracks[track].at(moment(0.0)).1);
         let pose = self.pose(transforms, moment(0.0));
-        let is_planar = flatten::is_planar(&points);
 
         let (start, end) = offsets.iter().fold((0f32, 0f32), |(low, high), &at| (low.min(at), high.max(at)));
         if deskew && is_known && start < end {
@@ -88,7 +94,7 @@ impl Rig {
             let knots: [Pose<3>; PIECES + 1] = std::array::from_fn(|knot| {
                 pose.between(&self.pose(transforms, moment(start + piece * knot as f32)))
             });
-            for (point, offset) in points.iter_mut().zip(offsets) {
+            for (point, offset) in reading.scan.points.iter_mut().zip(offsets) {
                 let (seen, position) = (vector_of(point), f64::from((offset - start) / piece));
                 let knot = (position as usize).min(PIECES - 1);
                 let moved =
@@ -96,15 +102,15 @@ impl Rig {
                 *point = if is_planar { point_of(&moved.xy()) } else { point_of(&moved) };
             }
         }
-        let mut scan = Scan { stamp, points, odom_from_sensor: Some(pose) };
+        reading.scan.odom_from_sensor = Some(pose);
         if !is_known {
             // Even without odometry, the mount says whether a laser hangs upside down.
             if is_planar {
-                flatten::project(&mut scan);
+                flatten::project(&mut reading);
             }
-            scan.odom_from_sensor = None;
+            reading.scan.odom_from_sensor = None;
         }
-        scan
+        reading
     }
 }
 

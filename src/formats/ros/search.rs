@@ -16,6 +16,7 @@ struct Search<'a> {
     ancestry: Vec<usize>,
     is_live: bool,
     timing: Timing,
+    mirror: bool,
 }
 
 impl Rig {
@@ -32,10 +33,23 @@ impl Rig {
             is_reversed: settings.reverse_sweep,
             deskew: settings.deskew,
         };
-        let search =
-            Search { transforms, topic, frame, ancestry: transforms.ancestry(topic, frame), is_live, timing };
-        let none =
-            Self { odometry: None, is_mounted: false, links: downwards(&search.ancestry).collect(), timing };
+        let mirror = settings.mirror;
+        let search = Search {
+            transforms,
+            topic,
+            frame,
+            ancestry: transforms.ancestry(topic, frame),
+            is_live,
+            timing,
+            mirror,
+        };
+        let none = Self {
+            odometry: None,
+            is_mounted: false,
+            links: downwards(&search.ancestry).collect(),
+            timing,
+            mirror,
+        };
         match (settings.odom_topic.as_str(), settings.odom_frame.trim_start_matches('/')) {
             ("none", _) => Ok(none),
             ("", "") => Ok(search.detect()?.unwrap_or(none)),
@@ -96,6 +110,7 @@ impl Search<'_> {
                 is_mounted: true,
                 links: downwards(chain).collect(),
                 timing: self.timing,
+                mirror: self.mirror,
             })
         })
     }
@@ -122,7 +137,13 @@ impl Search<'_> {
         links.extend(
             above_base[..up].iter().map(|&index| (index, true)).chain(downwards(&self.ancestry[..down])),
         );
-        Rig { odometry: Some(vehicle), is_mounted: meeting.is_some(), links, timing: self.timing }
+        Rig {
+            odometry: Some(vehicle),
+            is_mounted: meeting.is_some(),
+            links,
+            timing: self.timing,
+            mirror: self.mirror,
+        }
     }
 
     /// The best of the tracks: by the namespace that they share with the scans, then by a usual name.

@@ -8,6 +8,8 @@ use crate::geometry::{Point, Stamp};
 
 /// Seconds. Point times that span more are in another unit, or wrong.
 const LONGEST_SWEEP: f64 = 0.6;
+/// A laser misses much near its stated range, so a beam with no return vouches only for this share of it.
+const SURELY_SEEN: f32 = 0.9;
 const TIME_FIELDS: [&str; 5] = ["t", "time", "timestamp", "time_stamp", "offset_time"];
 
 /// A scan as the sensor sent it.
@@ -16,6 +18,8 @@ pub struct Sweep {
     pub stamp: Stamp,
     pub frame: String,
     pub points: Vec<Point>,
+    /// How far a laser's beams with no return would have seen.
+    pub no_returns: Vec<Point>,
     /// Seconds from `stamp` to each point. Empty if they are not known.
     pub offsets: Vec<f32>,
     /// Radians that a laser's beams span, whether or not they returned.
@@ -33,7 +37,11 @@ impl Sweep {
         } else {
             self.decode_laser(kind, wire)?
         }
-        if self.points.is_empty() { Err("no beam has a return".to_owned()) } else { Ok(()) }
+        if self.points.is_empty() && self.no_returns.is_empty() {
+            Err("no beam has a return".to_owned())
+        } else {
+            Ok(())
+        }
     }
 
     /// Whether the offsets follow from the order of the beams, and so can be the wrong way round.
@@ -55,6 +63,7 @@ impl Sweep {
         Self {
             frame: self.frame.clone(),
             points: self.points.iter().copied().step_by(step).collect(),
+            no_returns: Vec::new(),
             offsets: self.offsets.iter().copied().step_by(step).collect(),
             ..*self
         }
@@ -93,10 +102,15 @@ impl Sweep {
         self.fan = Some((step.abs() * ranges.len() as f64).min(TAU));
         let is_timed = beam_time != 0.0 && f64::from(beam_time.abs()) * (ranges.len() as f64) < LONGEST_SWEEP;
         self.duration = if is_timed { beam_time * ranges.len().saturating_sub(1) as f32 } else { 0.0 };
-        for (beam, range) in ranges.iter().enumerate().filter(|(_, range)| is_return(range)) {
+        for (beam, range) in ranges.iter().enumerate() {
             let (sin, cos) = (first + step * beam as f64).sin_cos();
-            self.points.push([range * cos as f32, range * sin as f32, 0.0]);
-            self.offsets.extend(is_timed.then_some(beam_time * beam as f32));
+            let end = |range: f32| [range * cos as f32, range * sin as f32, 0.0];
+            if is_return(range) {
+                self.points.push(end(*range));
+                self.offsets.extend(is_timed.then_some(beam_time * beam as f32));
+            } else if *range >= farthest && farthest > 0.0 {
+                self.no_returns.push(end(SURELY_SEEN * farthest.min(1e3)));
+            }
         }
         Ok(())
     }

@@ -1,9 +1,11 @@
 //! Where seeds come from: places that look alike, agents' candidates and an operator's hints.
 
+use std::collections::BTreeSet;
+
 use rayon::prelude::*;
 
 use super::Verifier;
-use crate::loops::{DescriptorIndex, LoopOrigin};
+use crate::loops::{DescriptorIndex, LoopOrigin, Outline};
 use crate::merge::state::{Decision, Layout, Nodes, Seed};
 use crate::submap::Candidate;
 
@@ -32,11 +34,17 @@ pub fn look_alikes<const D: usize, const N: usize>(
 ) -> Vec<Seed<D>> {
     let Verifier { nodes, points, settings, .. } = verifier;
     let known = (0..nodes.len()).filter(|&node| !points.is_blank(node));
-    let index = DescriptorIndex::new(known.map(|node| (node, &points.outline(node).descriptor)));
+    let index = DescriptorIndex::new(
+        known.flat_map(|node| points.outline(node).views().map(move |view| (node, &view.descriptor))),
+    );
     let seeds_of = |&node: &usize| {
-        let found = index.look_alikes::<SHORTLIST>(&points.outline(node).descriptor, |other| {
-            verifier.may_loop(node, other)
-        });
+        let alike = |view: &Outline<D>| {
+            index.look_alikes::<SHORTLIST>(&view.descriptor, |other| verifier.may_loop(node, other))
+        };
+        let (mut found, mut seen): (Vec<_>, _) =
+            (points.outline(node).views().flat_map(alike).collect(), BTreeSet::new());
+        found.sort_by(|a, b| b.1.total_cmp(&a.1));
+        found.retain(|&(other, _)| seen.insert(other));
         let (own, foreign): (Vec<_>, Vec<_>) =
             found.into_iter().partition(|&(other, _)| layout.share_a_map(node, other));
         let best = [own, foreign].into_iter().flat_map(|found| found.into_iter().take(settings.look_alikes));

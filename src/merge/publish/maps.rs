@@ -58,31 +58,53 @@ pub fn maps<const D: usize, const N: usize>(
     layout: &Layout<D>,
     Placements(placements): &Placements<D>,
 ) -> Vec<Map> {
-    let placed = |node: usize| PlacedSubmap {
-        submap: points.submap(node),
-        map_from_submap: placements[node].map_from_submap,
-        map_from_keyframes: Arc::clone(&placements[node].map_from_keyframes),
-        up: nodes[node].submap_from_place().convert::<3>().rotation * nodes[node].up(),
+    let placed = |node: usize| {
+        let Placement { map_from_submap, map_from_keyframes, .. } = &placements[node];
+        let up = nodes[node].submap_from_place().convert::<3>().rotation * nodes[node].up();
+        PlacedSubmap {
+            submap: points.submap(node),
+            map_from_submap: *map_from_submap,
+            map_from_keyframes: Arc::clone(map_from_keyframes),
+            // Its map knows better than one place which way is up.
+            up: up * 1f64.copysign((map_from_submap.rotation * up).z),
+        }
     };
     let mut maps = BTreeMap::<usize, Vec<PlacedRun>>::new();
     let mut ordinals = FxHashMap::<&str, u32>::default();
-    for (index, first) in nodes.iter().enumerate().filter(|(_, node)| node.rank() == 0) {
+    for first in nodes.iter().filter(|node| node.rank() == 0) {
         let ordinal = ordinals.entry(first.robot()).or_default();
         *ordinal += 1;
-        let submaps: Vec<_> = nodes.submaps_of(first.run()).map(placed).collect();
-        if let Some(last) = submaps.last().filter(|_| !rulings.removes(first.run())) {
-            let (id, robot, map_from_odom) = (first.run(), first.robot().to_owned(), correction(last));
-            let run = PlacedRun { id, robot, ordinal: *ordinal, map_from_odom, submaps };
-            maps.entry(layout.root(index)).or_default().push(run);
+        // A run with an unknown step may lie in several maps.
+        let mut parts = BTreeMap::<usize, Vec<PlacedSubmap>>::new();
+        for node in nodes.submaps_of(first.run()).filter(|_| !rulings.removes(first.run())) {
+            parts.entry(layout.root(node)).or_default().push(placed(node));
+        }
+        for (root, submaps) in parts {
+            let (id, robot, map_from_odom) =
+                (first.run(), first.robot().to_owned(), correction(&submaps[submaps.len() - 1]));
+            maps.entry(root).or_default().push(PlacedRun {
+                id,
+                robot,
+                ordinal: *ordinal,
+                map_from_odom,
+                submaps,
+            });
         }
     }
     let mut maps: Vec<_> = maps.into_iter().collect();
     maps.sort_by_cached_key(|(root, _)| Reverse(layout.members(*root).len()));
     let largest = maps.first().map_or(0, |map| map.0);
     let map = |(root, runs): (usize, Vec<PlacedRun>)| Map {
-        id: nodes[root].run(),
+        id: nodes[root].map_id(),
         runs,
-        apart_because: (root != largest).then(|| why_apart([root, largest], evidence, rulings, layout)),
+        apart_because: (root != largest).then(|| {
+            let lost = if nodes[root].rank() > 0 {
+                "the robot lost track of where it was, and since then "
+            } else {
+                ""
+            };
+            format!("{lost}{}", why_apart([root, largest], evidence, rulings, layout))
+        }),
     };
     maps.into_iter().map(map).collect()
 }

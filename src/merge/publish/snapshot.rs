@@ -29,7 +29,7 @@ pub struct Snapshot {
 /// Runs that accepted loops have joined, in one frame.
 #[derive(Clone, Debug)]
 pub struct Map {
-    /// The oldest run, whose frame the map keeps.
+    /// The oldest run, whose frame the map keeps. A map that began where a robot lost track has an id of its own.
     pub id: RunId,
     /// Oldest first.
     pub runs: Vec<PlacedRun>,
@@ -37,7 +37,7 @@ pub struct Map {
     pub apart_because: Option<String>,
 }
 
-/// A run in its map.
+/// A run in its map. Where a robot lost track and has not been found again, each part is in a map of its own.
 #[derive(Clone, Debug)]
 pub struct PlacedRun {
     /// The run's id.
@@ -89,16 +89,20 @@ pub struct LoopReport {
 }
 
 impl Snapshot {
-    /// A run and the map that holds it.
+    /// A run and the map that holds it. Of a run that lies in several maps, the part with its latest submap.
     pub fn run(&self, id: RunId) -> Option<(&Map, &PlacedRun)> {
-        self.maps.iter().find_map(|map| Some((map, map.runs.iter().find(|run| run.id == id)?)))
+        self.parts_of(id).max_by_key(|(_, run)| run.submaps.last().map(|placed| placed.submap.id))
     }
 
     /// A submap and the map that holds it.
     pub fn submap(&self, id: SubmapId) -> Option<(&Map, &PlacedSubmap)> {
-        let (map, run) = self.run(id.run)?;
-        let index = run.submaps.binary_search_by_key(&id, |placed| placed.submap.id).ok()?;
-        Some((map, &run.submaps[index]))
+        self.parts_of(id.run).find_map(|(map, run)| {
+            Some((map, &run.submaps[run.submaps.binary_search_by_key(&id, |placed| placed.submap.id).ok()?]))
+        })
+    }
+
+    pub(crate) fn parts_of(&self, id: RunId) -> impl Iterator<Item = (&Map, &PlacedRun)> {
+        self.maps.iter().filter_map(move |map| Some((map, map.runs.iter().find(|run| run.id == id)?)))
     }
 }
 

@@ -47,6 +47,12 @@ impl<const D: usize> Node<D> {
         &self.robot
     }
 
+    /// The id of a map whose oldest node this is: its run's, or after an unknown step one that is made from that.
+    pub fn map_id(&self) -> RunId {
+        let later = if self.rank == 0 { 0 } else { u64::from(self.key.submap.sequence) };
+        RunId(self.run().0 ^ later.wrapping_mul(0x9e37_79b9_7f4a_7c15))
+    }
+
     /// A finished grid cannot bend.
     pub fn is_rigid(&self) -> bool {
         self.rigid
@@ -80,12 +86,12 @@ impl<const D: usize> Node<D> {
         self.local_from_last
     }
 
-    /// The run's node before this one.
+    /// The run's node before this one, unless the step from there is unknown.
     pub fn previous(&self) -> Option<usize> {
         self.previous
     }
 
-    /// Counts the nodes of the run.
+    /// Counts the nodes of the run. It skips one at an unknown step, so that the two sides are no neighbours.
     pub fn rank(&self) -> usize {
         self.rank
     }
@@ -143,7 +149,8 @@ impl<const D: usize> Nodes<D> {
         let (submap, place, keyframes, number) = (part.submap(), part.place(), part.keyframes(), self.len());
         let earlier =
             self.of_submap.range(..=submap.id).next_back().filter(|(id, _)| id.run == submap.id.run);
-        let previous = earlier.map(|(_, nodes)| nodes.end - 1);
+        let earlier = earlier.map(|(_, nodes)| nodes.end - 1);
+        let previous = earlier.filter(|_| !submap.follows_a_cut());
         let parts = self.of_submap.entry(submap.id).or_insert(number..number);
         parts.end += 1;
         let in_submap = keyframes.iter().map(|keyframe| keyframe.submap_from_sensor);
@@ -159,7 +166,8 @@ impl<const D: usize> Nodes<D> {
             local_from_last: (submap.local_from_submap * keyframes[keyframes.len() - 1].submap_from_sensor)
                 .convert(),
             previous,
-            rank: previous.map_or(0, |previous| self.nodes[previous].rank + 1),
+            rank: earlier
+                .map_or(0, |earlier| self.nodes[earlier].rank + if previous.is_some() { 1 } else { 2 }),
             first_keyframe: self.nodes.last().map_or(0, |last| last.keyframe_numbers().end),
         }));
         number

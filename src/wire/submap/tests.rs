@@ -46,7 +46,7 @@ fn sample(dimension: Dimension, keyframes: usize) -> Submap {
 }
 
 fn packed(submap: &Submap) -> Vec<u8> {
-    encode(submap, &[], Default::default()).unwrap()
+    encode(submap, &[], &[], Default::default()).unwrap()
 }
 
 fn plain() -> pb::Submap {
@@ -169,5 +169,37 @@ proptest! {
         if let Ok(upload) = decode(&bytes, "r") {
             prop_assert!(decode(&packed(&upload.submap), "r").is_ok());
         }
+    }
+}
+
+#[test]
+fn openings_travel_and_absurd_ones_are_refused() {
+    let keyframe = Keyframe {
+        submap_from_sensor: Pose::identity(),
+        points: Vec::new(),
+        step_information: Some(Matrix::zeros()),
+    };
+    let scan = ScanPose { stamp: Stamp(0), keyframe: 0, keyframe_from_sensor: Pose::identity() };
+    let grid = FinishedGrid {
+        submap_from_grid: Pose::identity(),
+        resolution: 1.0,
+        width: 0,
+        height: 0,
+        cells: Vec::new(),
+    };
+    let submap = Submap {
+        keyframes: vec![keyframe],
+        scans: vec![scan],
+        grid: None,
+        ..Submap::of_grid("r", crate::submap::RunId(1), grid)
+    };
+    let sound = Opening { keyframe: 0, bearing: -1.0, width: 4.0, range: 5.0 };
+    let bytes = encode(&submap, &[], &[sound], Default::default()).unwrap();
+    let upload = decode(&bytes, "r").unwrap();
+    assert!(upload.openings == [sound] && upload.submap.follows_a_cut());
+    for (keyframe, width, range) in [(1, 1.0, 5.0), (0, 4.0, 5.0), (0, f32::NAN, 5.0), (0, 1.0, 1e9)] {
+        let mut message = pb::Submap::decode(&bytes[..]).unwrap();
+        message.openings.push(pb::Opening { keyframe, bearing: 0.0, width, range });
+        assert!(decode(&message.encode_to_vec(), "r").unwrap_err().0.contains("opening 1"));
     }
 }

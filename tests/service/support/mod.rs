@@ -59,7 +59,7 @@ pub fn scans_in_3d() -> Vec<Scan> {
 }
 
 pub fn packed(submap: &Submap) -> Vec<u8> {
-    wire::encode(submap, &[], Default::default()).unwrap()
+    wire::encode(submap, &[], &[], Default::default()).unwrap()
 }
 
 /// The defaults, but quick to optimise.
@@ -110,8 +110,11 @@ pub fn replay(
     settings: &Settings,
 ) -> Running {
     let (agent, remote) = (Agent::open(name, spool, Some(b"recording"), settings).unwrap(), remote(url));
-    let source =
-        Source::Replay { dimension: Dimension::Two, scans: Box::new(scans.into_iter().map(Ok)), rate: None };
+    let source = Source::Replay {
+        dimension: Dimension::Two,
+        scans: Box::new(scans.into_iter().map(|scan| Ok(scan.into()))),
+        rate: None,
+    };
     tokio::spawn(async move { agent.run(source, &remote, &Stop::default()).await })
 }
 
@@ -159,6 +162,7 @@ pub fn error_of(snapshot: &Snapshot) -> f64 {
 pub fn scan_message(scan: &Scan, dimension: Dimension) -> pb::Scan {
     let dimension = pb::Dimension::from(dimension);
     pb::Scan {
+        no_returns: Vec::new(),
         stamp_ns: scan.stamp.0,
         dimension: dimension.into(),
         points: scan.points.iter().flat_map(|point| &point[..dimension as usize]).copied().collect(),

@@ -1,9 +1,8 @@
-//! A place's free space, as range images of a few of its keyframes.
+//! Free space, as range images of a few scans.
 
 use std::f64::consts::{PI, TAU};
 
-use crate::geometry::{Pose, Vector, vector_of};
-use crate::submap::Keyframe;
+use crate::geometry::{Pose, Vector};
 
 /// The nearest return around each direction, in centimetres; 0 where too little is known.
 struct RangeImage<const D: usize> {
@@ -21,9 +20,16 @@ impl<const D: usize> RangeImage<D> {
         (row as usize).min(Self::ROWS - 1) * Self::COLUMNS + column as usize % Self::COLUMNS
     }
 
-    fn new(keyframe: &Keyframe, place_from_sensor: &Pose<D>) -> Self {
+    /// The distance to a point, and how far its direction is known to be free.
+    fn towards(&self, point: &Vector<D>) -> (f64, f64) {
+        let seen = self.sensor_from_place.apply(point);
+        let range = seen.norm();
+        (range, f64::from(self.ranges[Self::pixel(&seen, range)]) / 100.0)
+    }
+
+    fn new(points: impl Iterator<Item = Vector<D>>, place_from_sensor: &Pose<D>) -> Self {
         let mut nearest = vec![u16::MAX; Self::ROWS * Self::COLUMNS];
-        for point in keyframe.points.iter().map(vector_of::<D>) {
+        for point in points {
             let pixel = &mut nearest[Self::pixel(&point, point.norm())];
             *pixel = (*pixel).min((point.norm() * 100.0) as u16);
         }
@@ -46,26 +52,31 @@ impl<const D: usize> RangeImage<D> {
 }
 
 #[derive(Default)]
-pub(super) struct Visibility<const D: usize> {
+pub struct Visibility<const D: usize> {
     images: Vec<RangeImage<D>>,
     /// Metres by which a beam must pass a point.
     margin: f64,
 }
 
 impl<const D: usize> Visibility<D> {
-    const IMAGES: usize = if D == 2 { 10 } else { 4 };
+    /// Each scan is its sensor's pose, and its points in that sensor's frame.
+    pub fn new(scans: impl Iterator<Item = (Pose<D>, impl Iterator<Item = Vector<D>>)>, margin: f64) -> Self {
+        Self { images: scans.map(|(pose, points)| RangeImage::new(points, &pose)).collect(), margin }
+    }
 
-    pub fn new(keyframes: &[Keyframe], place_from_sensors: &[Pose<D>], margin: f64) -> Self {
-        let chosen = keyframes.iter().zip(place_from_sensors).step_by(keyframes.len().div_ceil(Self::IMAGES));
-        Self { images: chosen.map(|(keyframe, pose)| RangeImage::new(keyframe, pose)).collect(), margin }
+    /// Whether some beam got about as far as `point`, or farther.
+    pub fn reaches(&self, point: &Vector<D>) -> bool {
+        self.images.iter().any(|image| {
+            let (range, free) = image.towards(point);
+            free > 0.0 && free > 0.9 * range - self.margin
+        })
     }
 
     /// Whether beams went well past `point`, from two viewpoints if there are several.
     pub fn sees_through(&self, point: &Vector<D>) -> bool {
         let passes = |image: &&RangeImage<D>| {
-            let seen = image.sensor_from_place.apply(point);
-            let range = seen.norm();
-            f64::from(image.ranges[RangeImage::pixel(&seen, range)]) / 100.0 > 1.02 * range + self.margin
+            let (range, free) = image.towards(point);
+            free > 1.02 * range + self.margin
         };
         self.images.iter().filter(passes).nth(usize::from(self.images.len() > 2)).is_some()
     }

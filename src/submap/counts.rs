@@ -1,0 +1,80 @@
+//! What became of a run's scans.
+
+use crate::registration::{Fault, Tracked};
+
+/// What became of a run's scans.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct ScanCounts {
+    pub scans: u64,
+    /// Scans with no usable point. They keep their trajectory row.
+    pub empty: u64,
+    /// Jumps in the odometry that scan matching bridged.
+    pub odometry_jumps: u64,
+}
+
+/// The same, and all else that went wrong in tracking.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct TrackingCounts {
+    /// Scans, empty ones and jumps.
+    pub scans: ScanCounts,
+    /// Times that the scans overruled the odometry by far more than its noise, as when wheels spin or stick.
+    pub slips: u64,
+    /// Stretches of scans that contradicted the map, and were crossed on the prediction alone.
+    pub gaps: u64,
+    /// Times that the robot did not know where it had got to. The step there is unknown.
+    pub losses: u64,
+    /// Whether its 2D laser's angles run the wrong way round.
+    pub mirrored: bool,
+}
+
+/// Counts and logs.
+#[derive(Default)]
+pub(super) struct Tally {
+    counts: TrackingCounts,
+    /// The scan from which a slip is a new one.
+    calm_from: u64,
+}
+
+impl Tally {
+    /// Slips within this many scans of each other count as one.
+    const SLIP_SCANS: u64 = 20;
+
+    pub fn count<const D: usize>(&mut self, tracked: &Tracked<D>, is_empty: bool) {
+        let ScanCounts { scans, empty, odometry_jumps } = &mut self.counts.scans;
+        (*scans, *empty) = (*scans + 1, *empty + u64::from(is_empty));
+        match tracked.fault {
+            Some(Fault::Jump) => {
+                *odometry_jumps += 1;
+                tracing::info!(scan = *scans, "the odometry jumped; the step is bridged");
+            }
+            Some(Fault::Slip)
+                if std::mem::replace(&mut self.calm_from, *scans + Self::SLIP_SCANS) <= *scans =>
+            {
+                self.counts.slips += 1;
+                tracing::debug!(scan = *scans, "the odometry slipped; the scans overrule it");
+            }
+            _ => {}
+        }
+    }
+
+    pub fn count_gap(&mut self) {
+        self.counts.gaps += 1;
+        tracing::info!(
+            scan = self.counts.scans.scans,
+            "scans contradicted the map; the prediction bridges them"
+        );
+    }
+
+    pub fn count_loss(&mut self) {
+        self.counts.losses += 1;
+        tracing::warn!(
+            scan = self.counts.scans.scans,
+            "tracking is lost; what follows must be placed by its own loops"
+        );
+    }
+
+    pub fn counts(&self) -> TrackingCounts {
+        self.counts
+    }
+}
