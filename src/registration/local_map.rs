@@ -77,7 +77,6 @@ pub(super) struct LocalMap<const D: usize> {
 
 impl<const D: usize> LocalMap<D> {
     const KEYFRAMES: usize = 16;
-    const PROBES: usize = 750;
 
     pub fn new() -> Self {
         let (keyframes, tree) = (VecDeque::new(), KdTree::new(&[]));
@@ -135,8 +134,7 @@ impl<const D: usize> LocalMap<D> {
             let surface = self.nearest(&pose.apply(point), 3.0 * scale.voxel).filter(Surfel::is_flat)?;
             Some(Probe { point: *point, bend: velocity.bend(point), surface })
         };
-        let probes: Vec<_> =
-            scan.iter().step_by(scan.len().div_ceil(Self::PROBES).max(1)).filter_map(probe).collect();
+        let probes: Vec<_> = scan.iter().filter_map(probe).collect();
         let earlier = self.keyframes.get(self.keyframes.len().saturating_sub(Self::KEYFRAMES / 2));
         let earlier = earlier.filter(|_| !probes.is_empty())?;
         let points = earlier.points.iter().map(|(point, bend)| (point - self.origin + bend * amounts, *bend));
