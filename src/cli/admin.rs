@@ -75,7 +75,7 @@ enum Command {
         #[arg(long, value_name = "RUN")]
         map: Option<String>,
     },
-    /// Use no loop between two runs, now or later
+    /// Use no loop between two runs, until a later hint or loop ties them
     #[command(after_help = "Example:\n  fleetmap admin separate north south")]
     Separate {
         #[arg(value_name = "RUN")]
@@ -134,6 +134,13 @@ pub fn run(args: Args) -> anyhow::Result<()> {
                 vec![Decision::AddLoop(pb::AddLoop { a, b, a_from_b: Some(pose.into()) })]
             }
             Command::Hint { run, pose, start, map } => {
+                let now = status.robots.iter().find(|robot| robot.name == run && robot.run != 0);
+                if now.is_some_and(|robot| runs.0.iter().all(|known| known.id != robot.run)) {
+                    bail!(
+                        "{run} has begun a new run, of which no submap has come yet. Give the hint once it has driven a few \
+                         metres, or name an earlier run by its id"
+                    );
+                }
                 let (run, map) = (runs.find(&run)?, map.map_or(Ok(0), |map| runs.find(&map))?);
                 vec![Decision::Hint(pb::Hint {
                     run,
@@ -229,7 +236,7 @@ fn hexadecimal(text: &str) -> Result<u64, &'static str> {
         .ok_or("expected an id of 16 hexadecimal digits")
 }
 
-fn pose(text: &str) -> Result<Pose<3>, &'static str> {
+pub(super) fn pose(text: &str) -> Result<Pose<3>, &'static str> {
     let numbers: Option<Vec<f64>> =
         text.split(',').map(|field| field.trim().parse().ok().filter(|x: &f64| x.is_finite())).collect();
     match numbers.as_deref() {

@@ -10,12 +10,13 @@ use anyhow::{Context, anyhow, ensure};
 use fleetmap::agent::mapping::{Finished, Finisher, Tracker};
 use fleetmap::formats::{self, Content, Recording, ScanStream};
 use fleetmap::geometry::Dimension;
-use fleetmap::merge::{Engine, EngineError};
+use fleetmap::merge::{Engine, EngineError, Stage};
 use fleetmap::output::{self, Report, StageTimes};
 use fleetmap::settings::Settings;
 use fleetmap::submap::{Closed, Opening, Openings, RunId, Submap, TrackingCounts};
 use rayon::prelude::*;
 
+use super::overrule;
 use super::progress::Progress;
 
 /// Merge recordings or finished maps, one robot for each
@@ -28,6 +29,8 @@ pub struct Args {
     /// The output folder
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
+    #[command(flatten)]
+    overrule: overrule::Args,
 }
 
 /// One recording, as its agent would have sent it.
@@ -48,6 +51,8 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     }
     let recordings = named_apart(opened.into_iter());
     check_dimensions(&recordings)?;
+    let overruling =
+        args.overrule.resolve(&recordings.iter().map(|recording| &recording.name[..]).collect::<Vec<_>>())?;
     std::fs::create_dir_all(&args.out).with_context(|| format!("cannot make {}", args.out.display()))?;
     let mut robots = map_all(recordings, settings)?;
 
@@ -58,15 +63,24 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
         finished.candidates.into_iter().for_each(|candidate| engine.add_candidate(candidate));
     }
     let progress = Progress::spinner("merging");
-    engine.optimise(&mut |stage| {
+    let mut on_stage = |stage: Stage| {
         progress.message(stage.name().replace('_', " "));
         times.follow(stage);
-    });
-    let snapshot = engine.snapshot();
+    };
+    let mut decisions = overruling.separations.clone();
+    engine.set_decisions(decisions.clone());
+    for index in 0..overruling.hints() {
+        engine.update(&mut on_stage);
+        decisions.extend(overruling.hint(index, &engine.snapshot()));
+        engine.set_decisions(decisions.clone());
+    }
+    engine.optimise(&mut on_stage);
+    let (snapshot, standing) = (engine.snapshot(), engine.standing());
     drop(engine);
 
     progress.message("writing");
     let mut report = Report::of(&snapshot, settings);
+    report.add_standing(&snapshot, &standing);
     for robot in robots {
         report.count_tracking(&robot.name, &robot.counts);
         report.notes.extend(output::tracking_notes(&robot.name, &robot.counts));

@@ -13,6 +13,7 @@ mod layers;
 mod logging;
 mod merge;
 mod network;
+mod overrule;
 mod progress;
 mod refine;
 mod secrets;

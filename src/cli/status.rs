@@ -2,6 +2,8 @@
 
 use std::io::Write;
 
+use fleetmap::loops::LoopId;
+use fleetmap::output::join_line;
 use fleetmap::submap::RunId;
 use fleetmap::wire::pb::maps_client::MapsClient;
 use fleetmap::wire::{self, pb};
@@ -59,7 +61,18 @@ fn as_tables(status: &pb::SiteStatus) -> String {
     let apart = status.maps.iter().enumerate().filter(|(_, map)| !map.apart_because.is_empty());
     let apart = apart.map(|(number, map)| format!("map-{number} is apart from map-0: {}", map.apart_because));
     let notes = status.notes.iter().map(|note| format!("Note: {note}"));
-    parts.push(apart.chain(notes).map(|line| harmless(&line) + "\n").collect());
+    let robot = |end: Option<pb::SubmapId>| {
+        let mut runs = status.maps.iter().flat_map(|map| &map.runs);
+        runs.find(|run| end.is_some_and(|end| end.run == run.id))
+            .map(|run| run.robot.clone())
+            .unwrap_or_default()
+    };
+    let joins = status
+        .maps
+        .iter()
+        .flat_map(|map| &map.joins)
+        .map(|join| join_line(&[join.a, join.b].map(robot), join.margin));
+    parts.push(joins.chain(apart).chain(notes).map(|line| harmless(&line) + "\n").collect());
     parts.retain(|part| !part.is_empty());
     parts.join("\n")
 }
@@ -123,10 +136,14 @@ fn as_json(status: &pb::SiteStatus) -> Value {
             "mirrored": counts.mirrored,
         })
     };
+    let join = |join: &pb::Join| json!({ "loop": LoopId(join.r#loop).to_string(), "margin": join.margin });
+    let rival = |rival: &pb::Rival| json!({ "largest_from_map": pose_json(rival.largest_from_map), "evidence": rival.evidence });
     let map = |map: &pb::MapStatus| {
         json!({
             "id": RunId(map.id).to_string(), "runs": map.runs.iter().map(run).collect::<Value>(),
             "apart_because": Some(&map.apart_because).filter(|why| !why.is_empty()),
+            "joins": map.joins.iter().map(join).collect::<Value>(),
+            "rivals": map.rivals.iter().map(rival).collect::<Value>(),
         })
     };
     let robot = |robot: &pb::RobotStatus| {

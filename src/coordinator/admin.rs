@@ -4,9 +4,8 @@ use tonic::{Request, Response, Status};
 
 use super::lookup::{find_loop, find_map, no_run};
 use super::{DecisionRecord, Site};
-use crate::geometry::Pose;
 use crate::loops::LoopId;
-use crate::merge::{Decision, LoopReport, Map, PlacedSubmap, Snapshot};
+use crate::merge::{Decision, LoopReport, Map, Snapshot};
 use crate::submap::RunId;
 use crate::wire::access::Action;
 use crate::wire::pb::decide_request::Decision as Asked;
@@ -64,7 +63,6 @@ fn read(asked: Asked, snapshot: &Snapshot) -> Result<Decision, Status> {
     })
 }
 
-/// Ties the hint to the nearest submap of another run, so that it stays true when the map moves.
 fn read_hint(hint: pb::Hint, snapshot: &Snapshot) -> Result<Decision, Status> {
     let map_from_sensor = wire::pose(hint.map_from_sensor, "map_from_sensor")?;
     let (_, run) = snapshot.run(RunId(hint.run)).ok_or_else(|| no_run(hint.run))?;
@@ -74,19 +72,6 @@ fn read_hint(hint: pb::Hint, snapshot: &Snapshot) -> Result<Decision, Status> {
     } else {
         Some(find_map(snapshot, hint.map)?)
     };
-    let distance = |placed: &PlacedSubmap| {
-        let poses = placed.map_from_keyframes.iter().chain([&placed.map_from_submap]);
-        poses
-            .map(|pose| (pose.translation - map_from_sensor.translation).norm())
-            .fold(f64::INFINITY, f64::min)
-    };
-    let others = map.into_iter().flat_map(Map::submaps).filter(|placed| placed.submap.id.run != run.id);
-    let nearest = others.min_by(|a, b| distance(a).total_cmp(&distance(b)));
-    let own = if hint.at_start { run.submaps.first() } else { run.submaps.last() };
-    let (nearest, own) =
-        nearest.zip(own).ok_or_else(|| Status::failed_precondition("the map holds no other run"))?;
-    let keyframe = if hint.at_start { own.submap.keyframes.first() } else { own.submap.keyframes.last() };
-    let submap_from_sensor = keyframe.map_or(Pose::identity(), |keyframe| keyframe.submap_from_sensor);
-    let relative = nearest.map_from_submap.between(&(map_from_sensor * submap_from_sensor.inverse()));
-    Ok(Decision::Hint { from: nearest.submap.id, to: own.submap.id, relative })
+    map.and_then(|map| map.hint(run, &map_from_sensor, hint.at_start))
+        .ok_or_else(|| Status::failed_precondition("the map holds no other run"))
 }

@@ -67,6 +67,7 @@ impl From<RobotLink> for pb::RobotStatus {
         Self {
             name: link.name,
             connected: link.connected,
+            run: link.run.map_or(0, |run| run.0),
             silent_seconds: link.silent_for.map(|time| time.as_secs_f64()),
             submaps: link.submaps,
             backlog_submaps: link.backlog_submaps,

@@ -92,12 +92,12 @@ impl<'a> Session<'a> {
             Ok(pb::SubmapId { run, sequence })
         };
         let next = runs.iter().map(next).collect::<Result<_, Status>>()?;
+        let run = runs.last().copied().map(RunId);
         let (replaced, partial) =
-            lock(&site.0.links).connect(&robot, agent, site.settings().coordinator.max_robots)?;
+            lock(&site.0.links).connect(&robot, (agent, run), site.settings().coordinator.max_robots)?;
         tracing::info!(robot, "connected");
         let seen = revision.min(HIGHEST_REVISION);
         site.raise_revision(seen);
-        let run = runs.last().copied().map(RunId);
         let session = Self { site, out, patience, token, robot, run, replaced, seen, correction: None };
         session.send(Down::Welcome(pb::Welcome { next, partial })).await?;
         Ok(session)

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use tonic::Status;
 
 use crate::geometry::Pose;
+use crate::submap::RunId;
 use crate::submap::SubmapId;
 use crate::wire::listen::Stop;
 use crate::wire::{self, Invalid, limits, pb};
@@ -18,6 +19,8 @@ const RATE_SECONDS: f64 = 10.0;
 pub struct RobotLink {
     pub name: String,
     pub connected: bool,
+    /// The run that it last said it was on.
+    pub run: Option<RunId>,
     /// Since it was last heard; `None` if it has not been since the coordinator started.
     pub silent_for: Option<Duration>,
     /// Stored, over all its runs.
@@ -73,7 +76,7 @@ impl Links {
     pub fn connect(
         &mut self,
         robot: &str,
-        agent: u64,
+        (agent, run): (u64, Option<RunId>),
         most_robots: usize,
     ) -> Result<(Stop, Option<pb::SubmapChunk>), Status> {
         if !self.0.contains_key(robot) && self.0.len() >= most_robots {
@@ -95,6 +98,7 @@ impl Links {
             None => {}
         }
         let replaced = Stop::default();
+        link.state.run = run;
         (link.holder, link.heard_at) = (Some((agent, replaced.clone())), Some(Instant::now()));
         let place = |partial: &pb::SubmapChunk| pb::SubmapChunk {
             offset: partial.data.len() as u32,

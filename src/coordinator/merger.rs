@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::ledger::Input;
 use super::resolve::Resolver;
-use crate::merge::{Checkpoint, Engine, Pass, Scope, Snapshot, Stage};
+use crate::merge::{Checkpoint, Engine, Pass, Scope, Snapshot, Stage, Standing};
 use crate::settings::Settings;
 use crate::submap::Submap;
 use crate::wire::files::{self, FileError};
@@ -126,6 +126,11 @@ impl Merger {
             self.running.iter_mut().for_each(|running| running.engine.raise_revision(revision));
         }
         was_lower
+    }
+
+    /// That of the last merge.
+    pub fn standing(&self) -> Standing {
+        guarded(|| Some(self.running.as_ref()?.engine.standing())).ok().flatten().unwrap_or_default()
     }
 
     pub fn notes(&self) -> impl Iterator<Item = &String> {

@@ -2,7 +2,7 @@
 
 use super::describe::latest_pose;
 use super::{Site, View};
-use crate::merge::{Map, PlacedRun};
+use crate::merge::{JoinMargin, Map, PlacedRun, Rival};
 use crate::output::{LoopCounts, Report};
 use crate::wire::{lock, pb};
 
@@ -22,10 +22,22 @@ impl Site {
             map_from_sensor: latest_pose(run).map(Into::into),
             counts: ledger.runs.get(&run.id).map(|stored| stored.counts),
         };
+        let join = |&JoinMargin { id, ends: [a, b], margin, .. }: &JoinMargin| pb::Join {
+            r#loop: id.0,
+            a: Some(a.into()),
+            b: Some(b.into()),
+            margin,
+        };
+        let rival = |rival: &Rival| pb::Rival {
+            largest_from_map: Some(rival.largest_from_map.into()),
+            evidence: rival.nats,
+        };
         let map = |map: &Map| pb::MapStatus {
             id: map.id.0,
             runs: map.runs.iter().map(run).collect(),
             apart_because: map.apart_because.clone().unwrap_or_default(),
+            joins: view.standing.joins_in(map).map(join).collect(),
+            rivals: view.standing.rivals_of(map).map(rival).collect(),
         };
         pb::SiteStatus {
             revision: snapshot.revision,
@@ -46,6 +58,7 @@ impl Site {
     pub fn report(&self, view: &View) -> Report {
         let mut report = Report::of(&view.snapshot, self.settings());
         (report.notes, report.stages) = (self.notes(view), lock(&self.0.times).totals().to_vec());
+        report.add_standing(&view.snapshot, &view.standing);
         let ledger = lock(&self.0.ledger);
         for (_, stored) in ledger.runs.iter().filter(|(run, _)| view.snapshot.run(**run).is_some()) {
             let skipped_scans = stored.counts.skipped_scans;

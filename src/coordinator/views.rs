@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use rustc_hash::FxHashMap;
 
-use crate::merge::{Map, Snapshot};
+use crate::merge::{Map, Snapshot, Standing};
 use crate::products::Atlas;
 use crate::settings::ProductSettings;
 use crate::submap::{Openings, RunId};
@@ -19,6 +19,7 @@ const HELD_FOR: Duration = Duration::from_secs(600);
 #[derive(Clone, Debug, Default)]
 pub struct View {
     pub snapshot: Arc<Snapshot>,
+    pub standing: Arc<Standing>,
     /// Sentences on input that is set aside.
     pub notes: Vec<String>,
     /// How many of the store's records it has taken in, and how many the heavy stages have.

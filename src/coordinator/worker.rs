@@ -175,7 +175,13 @@ impl Worker {
             self.optimised = records;
         }
         let snapshot = snapshot.map_or_else(|| self.site.snapshot(), Into::into);
-        self.site.publish(View { snapshot, notes, records, optimised_records: self.optimised });
+        self.site.publish(View {
+            snapshot,
+            standing: self.merger.standing().into(),
+            notes,
+            records,
+            optimised_records: self.optimised,
+        });
         let fresh = &self.merger.inputs[std::mem::replace(&mut self.merged, records)..];
         for stored_at in
             fresh.iter().filter(|input| input.submap.is_some()).filter_map(|input| input.stored_at)

@@ -25,6 +25,14 @@ impl<const D: usize> Outline<D> {
         Self { descriptor: Descriptor::new(&top_down), top_down, upturned: None }
     }
 
+    /// That of the descriptors, whichever way up.
+    pub fn similarity(&self, other: &Self) -> f64 {
+        let pairs = self
+            .views()
+            .flat_map(|own| other.views().map(move |other| own.descriptor.similarity(&other.descriptor)));
+        pairs.fold(0.0, f64::max)
+    }
+
     /// Itself, and its view from below if it has one.
     pub fn views(&self) -> impl Iterator<Item = &Self> + Clone {
         std::iter::once(self).chain(self.upturned.as_deref())

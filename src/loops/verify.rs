@@ -63,6 +63,22 @@ impl Walls {
     }
 }
 
+fn gicp_for<const D: usize>(from: &Place<D>, to: &Place<D>, doubt: f64) -> Gicp {
+    let last_reach = 2.0 * Place::<D>::spacing(&from.scale).max(Place::<D>::spacing(&to.scale));
+    Gicp { first_reach: last_reach + doubt, last_reach, noise: from.scale.noise.max(to.scale.noise) }
+}
+
+/// Where a quick registration takes `to` in the frame of `from`.
+pub fn settle<const D: usize, const N: usize>(
+    from: &Place<D>,
+    to: &Place<D>,
+    guess: Pose<D>,
+    doubt: f64,
+) -> Pose<D> {
+    let probes: Vec<_> = to.probes.iter().step_by(D + 1).copied().collect();
+    gicp_for(from, to, doubt).register::<D, N>(&probes, &from.surface, guess).target_from_source
+}
+
 /// Registers `to` onto `from`, starting at a `guess` that may be `doubt` metres off, and judges the result.
 pub fn verify<const D: usize, const N: usize>(
     from: &Place<D>,
@@ -71,9 +87,8 @@ pub fn verify<const D: usize, const N: usize>(
     doubt: f64,
     settings: &LoopSettings,
 ) -> Verdict<D, N> {
-    let noise = from.scale.noise.max(to.scale.noise);
-    let last_reach = 2.0 * Place::<D>::spacing(&from.scale).max(Place::<D>::spacing(&to.scale));
-    let gicp = Gicp { first_reach: last_reach + doubt, last_reach, noise };
+    let gicp = gicp_for(from, to, doubt);
+    let noise = gicp.noise;
     let registration = gicp.register::<D, N>(&to.probes, &from.surface, guess);
     let pose = registration.target_from_source;
 

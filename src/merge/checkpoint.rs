@@ -1,15 +1,18 @@
 //! The results that spare a restarted engine its search. Everything in it can be rebuilt from the inputs.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
-use super::state::{Decision, KeyframePoses, Layout, Loop, NodeKey, Nodes, Points, loop_id, stripped};
+use super::state::{
+    Decision, Doubt, Findings, Join, KeyframePoses, Layout, Loop, NodeKey, Nodes, Points, loop_id, stripped,
+};
 use crate::geometry::{Pose, embed_information, project_information};
 use crate::graph::Estimate;
 use crate::loops::{LoopOrigin, Outcome, Scores};
-use crate::submap::{Submap, SubmapId};
+use crate::submap::{RunId, Submap, SubmapId};
 
 /// An engine's poses and loops. Serialise it with serde.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -19,6 +22,10 @@ pub struct Checkpoint {
     loops: Vec<SavedLoop>,
     decisions: Vec<Decision>,
     optimised: bool,
+    #[serde(default)]
+    joins: Vec<([NodeKey; 2], f64, BTreeSet<RunId>)>,
+    #[serde(default)]
+    doubts: Vec<([NodeKey; 2], SavedPose, f64)>,
 }
 
 /// A pose as its logarithm, which is half the numbers.
@@ -78,7 +85,42 @@ impl Checkpoint {
             tried_at: found.tried_at.as_ref().map(save),
         });
         let nodes = (0..nodes.len()).map(node).collect();
-        Self { revision: 0, nodes, loops: loops.collect(), decisions: decisions.to_vec(), optimised }
+        Self { nodes, loops: loops.collect(), decisions: decisions.to_vec(), optimised, ..Self::default() }
+    }
+
+    pub(super) fn with_findings<const D: usize>(self, findings: &Findings<D>, nodes: &Nodes<D>) -> Self {
+        let keys = |(a, b): (usize, usize)| [nodes[a].key(), nodes[b].key()];
+        Self {
+            joins: findings
+                .joins()
+                .iter()
+                .map(|join| (keys(join.pair), join.margin, join.brought.clone()))
+                .collect(),
+            doubts: findings
+                .doubts()
+                .iter()
+                .map(|doubt| (keys(doubt.pair), save(&doubt.relative), doubt.nats))
+                .collect(),
+            ..self
+        }
+    }
+
+    /// Those whose ends `nodes` has.
+    pub(super) fn findings<const D: usize>(&self, nodes: &Nodes<D>) -> Findings<D> {
+        let pair = |[a, b]: &[NodeKey; 2]| nodes.find(*a).zip(nodes.find(*b));
+        let joins = self.joins.iter().filter_map(|(ends, margin, brought)| {
+            Some(Join {
+                id: loop_id(ends[0], ends[1]),
+                pair: pair(ends)?,
+                margin: *margin,
+                brought: brought.clone(),
+            })
+        });
+        let doubts = self.doubts.iter();
+        let doubts = doubts.filter_map(|(ends, relative, nats)| {
+            Some(Doubt { pair: pair(ends)?, relative: load(relative), nats: *nats })
+        });
+        Findings::new(joins.collect(), doubts.collect())
     }
 
     pub(super) fn at_revision(self, revision: u64) -> Self {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::pipeline::{HeavyPass, Pipeline};
 use super::state::Inbox;
-use super::{Checkpoint, Decision, Scope, Snapshot, Stage};
+use super::{Checkpoint, Decision, Scope, Snapshot, Stage, Standing};
 use crate::geometry::Dimension;
 use crate::settings::Settings;
 use crate::submap::{Candidate, Submap, SubmapId};
@@ -196,6 +196,15 @@ impl Engine {
             optimised: snapshot.optimised && !self.inbox.has_submaps(),
             ..snapshot
         }
+    }
+
+    /// The margins and rivals that go with [`Self::snapshot`].
+    #[doc(hidden)]
+    pub fn standing(&self) -> Standing {
+        self.pipeline
+            .as_ref()
+            .map(|pipeline| in_either!(pipeline, pipeline => pipeline.standing()))
+            .unwrap_or_default()
     }
 
     /// What a new engine needs, besides the inputs, to carry on in the same frames without searching again.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::find::Verifier;
 use super::intake;
 use super::sharpen::Basis;
-use super::state::{Evidence, KeyframePoses, Layout, Loop, Nodes, Points, Rulings, loop_id};
+use super::state::{Evidence, KeyframePoses, Layout, Loop, Nodes, Points, Rarities, Rulings, loop_id};
 use crate::geometry::{Dimension, Matrix, Pose, Vector, point_of};
 use crate::graph::Estimate;
 use crate::loops::{LoopOrigin, Outcome, Scores};
@@ -54,6 +54,7 @@ pub struct Room {
     pub settings: LoopSettings,
     pub nodes: Nodes<2>,
     pub points: Points<2>,
+    pub rarities: Rarities,
     pub rulings: Arc<Rulings<2, 3>>,
     pub evidence: Evidence<2, 3>,
     pub layout: Layout<2>,
@@ -74,12 +75,14 @@ impl Room {
         for part in intake::prepare(vec![submap]) {
             intake::add(part, &mut self.nodes, &mut self.points, &mut self.evidence, &mut self.layout);
         }
+        self.rarities.follow(&self.layout);
     }
 
     pub fn verifier(&self) -> Verifier<'_, 2, 3> {
         Verifier {
             nodes: &self.nodes,
             points: &self.points,
+            rarities: &self.rarities,
             rulings: &self.rulings,
             settings: &self.settings,
         }

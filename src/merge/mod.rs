@@ -19,6 +19,6 @@ mod state;
 
 pub use checkpoint::Checkpoint;
 pub use engine::{Engine, EngineError, Pass};
-pub use publish::{LoopReport, Map, PlacedRun, PlacedSubmap, Snapshot};
+pub use publish::{JoinMargin, LoopReport, Map, PlacedRun, PlacedSubmap, Rival, Snapshot, Standing};
 pub use stage::{Scope, Stage};
 pub use state::Decision;

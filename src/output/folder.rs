@@ -13,7 +13,8 @@ use crate::submap::Openings;
 
 const REPORT: &str = "report.json";
 const TRAJECTORIES: &str = "trajectories";
-const MAP_FILES: [&str; 6] = ["map.yaml", "map.pgm", "map.png", "cloud.ply", "mesh.ply", "graph.g2o"];
+const MAP_FILES: [&str; 7] =
+    ["rivals.png", "map.yaml", "map.pgm", "map.png", "cloud.ply", "mesh.ply", "graph.g2o"];
 
 /// Writes `maps`, which are in the order of the report's, and then the report. It replaces the files of an
 /// earlier output, and touches no others. A folder without a report is unfinished.
@@ -52,6 +53,7 @@ fn write_maps(
 ) -> Result<(), FormatError> {
     at(dir, fs::create_dir_all(dir))?;
     remove_earlier_output(dir)?;
+    let mut largest = None;
     for (number, map) in maps.into_iter().enumerate() {
         let folder = dir.join(format!("map-{number}"));
         at(&folder, fs::create_dir_all(folder.join(TRAJECTORIES)))?;
@@ -68,6 +70,14 @@ fn write_maps(
             {
                 run.trajectory = format!("map-{number}/{TRAJECTORIES}/{name}");
             }
+        }
+        let rivals = report.maps.get(number).map_or(&[][..], |map| &map.rivals);
+        match &largest {
+            None => largest = Some(map.grid),
+            Some(grid) if !rivals.is_empty() => {
+                picture::write_rivals(&folder.join("rivals.png"), grid, &map.trajectories, rivals)?
+            }
+            Some(_) => {}
         }
     }
     Ok(())

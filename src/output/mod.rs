@@ -14,6 +14,6 @@ pub use files::{MapFiles, Trajectory, pose_graph};
 pub use folder::{write, write_snapshot};
 pub use report::{Dropped, LoopCounts, MapReport, Report, RunReport, Transform};
 pub use run::snapshot_of_run;
-pub use summary::summary;
+pub use summary::{join_line, summary};
 pub use times::{StageTime, StageTimes};
 pub use tracking::{TrackingReport, tracking_notes};

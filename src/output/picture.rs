@@ -4,9 +4,11 @@ use std::fs::File;
 use std::io::BufWriter;
 use std::path::Path;
 
-use super::{MapFiles, lettering};
+use super::report::RivalReport;
+use super::{MapFiles, Trajectory, lettering};
 use crate::formats::FormatError;
-use crate::geometry::Vector;
+use crate::geometry::{Pose, Vector};
+use crate::submap::FinishedGrid;
 
 /// Larger maps are scaled down, and much smaller ones up.
 const LONGEST_SIDE: usize = 3000;
@@ -34,7 +36,29 @@ const PALETTE: [[u8; 3]; 11] = [
 ];
 
 pub(super) fn write(path: &Path, map: &MapFiles) -> Result<(), FormatError> {
-    let canvas = Canvas::of(map);
+    save(path, &Canvas::of(&map.grid, &map.trajectories, &map.loops))
+}
+
+/// The `largest` map's grid, with another map's paths in each place where they might lie.
+pub(super) fn write_rivals(
+    path: &Path,
+    largest: &FinishedGrid,
+    paths: &[Trajectory],
+    rivals: &[RivalReport],
+) -> Result<(), FormatError> {
+    let placed = (1..).zip(rivals).flat_map(|(number, RivalReport { largest_from_map, .. })| {
+        let frame = Pose::from_quaternion(largest_from_map.translation, largest_from_map.quaternion)
+            .unwrap_or_default();
+        paths.iter().map(move |own| Trajectory {
+            robot: format!("place {number}"),
+            ordinal: 1,
+            rows: own.rows.iter().map(|&(stamp, pose)| (stamp, frame * pose)).collect(),
+        })
+    });
+    save(path, &Canvas::of(largest, &placed.collect::<Vec<_>>(), &[]))
+}
+
+fn save(path: &Path, canvas: &Canvas) -> Result<(), FormatError> {
     let encode = || {
         let size = [canvas.width, canvas.pixels.len() / canvas.width].map(|size| size as u32);
         let mut encoder = png::Encoder::new(BufWriter::new(File::create(path)?), size[0], size[1]);
@@ -55,8 +79,7 @@ struct Canvas {
 }
 
 impl Canvas {
-    fn of(map: &MapFiles) -> Self {
-        let grid = &map.grid;
+    fn of(grid: &FinishedGrid, trajectories: &[Trajectory], loops: &[[Vector<3>; 2]]) -> Self {
         let (columns, rows) = (grid.width.max(1) as usize, grid.height.max(1) as usize);
         let (shrink, grow) =
             (columns.max(rows).div_ceil(LONGEST_SIDE), (SHORTEST_SIDE / columns.max(rows)).clamp(1, 8));
@@ -84,9 +107,9 @@ impl Canvas {
             Vector::<2>::new(at.x, height as f64 - at.y)
         };
         let pen = 1 + width.max(height) / 1200;
-        map.loops.iter().for_each(|[from, to]| canvas.line(pixel(from), pixel(to), pen.div_ceil(2), LOOP));
+        loops.iter().for_each(|[from, to]| canvas.line(pixel(from), pixel(to), pen.div_ceil(2), LOOP));
         let mut legend: Vec<(&str, u8)> = Vec::new();
-        for trajectory in &map.trajectories {
+        for trajectory in trajectories {
             let known = legend.iter().position(|&(robot, _)| robot == trajectory.robot);
             let colour =
                 FIRST_PATH + (known.unwrap_or(legend.len()) % (PALETTE.len() - FIRST_PATH as usize)) as u8;
@@ -95,7 +118,7 @@ impl Canvas {
             path.windows(2).for_each(|step| canvas.line(step[0], step[1], pen + 1, colour));
             path.first().inspect(|&&start| canvas.line(start, start, 4 * pen + 3, colour));
         }
-        if !map.loops.is_empty() {
+        if !loops.is_empty() {
             legend.insert(0, ("loops", LOOP));
         }
         canvas.add_legend(&legend, per_metre, pen + 1);

@@ -7,9 +7,9 @@ use serde::{Deserialize, Serialize};
 use super::{StageTime, TrackingReport};
 use crate::geometry::{Dimension, Pose};
 use crate::loops::{Outcome, Rejection};
-use crate::merge::{Map, PlacedRun, Snapshot};
+use crate::merge::{Map, PlacedRun, Snapshot, Standing};
 use crate::settings::Settings;
-use crate::submap::TrackingCounts;
+use crate::submap::{SubmapId, TrackingCounts};
 
 /// What was merged, what was left out, and how.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -38,6 +38,27 @@ pub struct MapReport {
     pub runs: Vec<RunReport>,
     /// Why it has not joined the largest map.
     pub apart_because: Option<String>,
+    /// The loops that joined its parts, oldest first.
+    #[serde(default)]
+    pub joins: Vec<JoinReport>,
+    /// Where it might lie in the largest map, the likeliest first.
+    #[serde(default)]
+    pub rivals: Vec<RivalReport>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct JoinReport {
+    pub r#loop: String,
+    pub robots: [String; 2],
+    /// The nats by which it beat every other placement, and "somewhere not yet mapped".
+    pub margin: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct RivalReport {
+    pub largest_from_map: Transform,
+    /// Nats over "somewhere not yet mapped".
+    pub evidence: f64,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -92,6 +113,28 @@ impl Report {
         }
     }
 
+    /// Adds the margins and rivals that go with the snapshot which this was made of.
+    pub fn add_standing(&mut self, snapshot: &Snapshot, standing: &Standing) {
+        let robot = |id: SubmapId| snapshot.run(id.run).map(|(_, run)| run.robot.clone()).unwrap_or_default();
+        for (report, map) in self.maps.iter_mut().zip(&snapshot.maps) {
+            let joins = standing.joins_in(map);
+            report.joins = joins
+                .map(|join| JoinReport {
+                    r#loop: join.id.to_string(),
+                    robots: join.ends.map(robot),
+                    margin: join.margin,
+                })
+                .collect();
+            let rivals = standing.rivals_of(map);
+            report.rivals = rivals
+                .map(|rival| RivalReport {
+                    largest_from_map: rival.largest_from_map.into(),
+                    evidence: rival.nats,
+                })
+                .collect();
+        }
+    }
+
     /// The sections that shape a map.
     fn settings_of(settings: &Settings) -> serde_json::Value {
         let Settings { input, mapping, refine, loops, merge, products, .. } = settings;
@@ -119,7 +162,7 @@ impl Report {
 impl MapReport {
     fn of(map: &Map) -> Self {
         let runs = map.runs.iter().map(RunReport::of).collect();
-        Self { id: map.id.to_string(), runs, apart_because: map.apart_because.clone() }
+        Self { id: map.id.to_string(), runs, apart_because: map.apart_because.clone(), ..Self::default() }
     }
 }
 

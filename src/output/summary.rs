@@ -19,6 +19,9 @@ pub fn summary(report: &Report) -> String {
         }
     }];
     lines.extend(shortened(report.maps.iter().enumerate().map(|(number, map)| map_line(number, map))));
+    let mut joins: Vec<_> = report.maps.iter().flat_map(|map| &map.joins).collect();
+    joins.sort_by(|a, b| a.margin.total_cmp(&b.margin));
+    lines.extend(shortened(joins.iter().map(|join| join_line(&join.robots, join.margin))));
     let (loops, rejected) = (&report.loops, report.loops.rejected.values().sum::<usize>());
     if loops.accepted + loops.recalled + rejected > 0 {
         lines.push(format!(
@@ -33,6 +36,11 @@ pub fn summary(report: &Report) -> String {
     lines.extend(shortened(report.notes.iter().map(|note| format!("Note: {note}"))));
     // Names come from outside, and must not steer the terminal.
     lines.iter().map(|line| line.replace(char::is_control, "?") + "\n").collect()
+}
+
+/// A sentence on one join.
+pub fn join_line([a, b]: &[String; 2], margin: f64) -> String {
+    format!("Joined {a} and {b} by a margin of {margin:.1} nats.")
 }
 
 fn map_line(number: usize, map: &MapReport) -> String {

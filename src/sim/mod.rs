@@ -13,6 +13,7 @@
 //! ```
 
 mod fleet;
+mod repeating;
 mod route;
 mod sensor;
 mod solid;
@@ -20,6 +21,7 @@ mod warehouse;
 mod world;
 
 pub use fleet::{Alignment, Fleet, FleetBuilder};
+pub use repeating::Repeating;
 pub use sensor::Sensor;
 pub use world::World;
 

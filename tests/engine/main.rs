@@ -7,4 +7,5 @@ mod lost;
 mod merging;
 mod mounts;
 mod operator;
+mod repeating;
 mod tracking;

@@ -27,6 +27,7 @@ async fn export_equals_direct_output(station: &Station, folder: &Path, exact: &[
         (folder.join("exported"), folder.join("direct"), station.settled().await);
     succeeds(&["export", "--coordinator", &station.url, "--wait", "--out", &text(&exported)]).await;
     let mut report = Report::of(&snapshot, &settings());
+    report.add_standing(&snapshot, &station.site.view().standing);
     output::write_snapshot(
         &direct,
         (&snapshot, &Default::default()),
@@ -282,4 +283,31 @@ async fn a_bad_address_gets_one_error_that_names_it() {
         let error = fails(&["status", "--coordinator", url]).await;
         assert!(error.contains(url) && error.contains(cause), "{error}");
     }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn merge_shows_the_rivals_of_a_robot_in_a_colonnade_and_takes_a_hint() {
+    let world = fleetmap::sim::World::new().corridor([-40.0, 0.0], [120.0, 0.0], 3.0, 4.0);
+    let fleet = fleetmap::sim::Fleet::builder(Dimension::Two, world).step(0.4);
+    let fleet = fleet.route(&[[0.0, 0.0], [70.0, 0.0]]).route(&[[20.0, 0.2], [45.0, 0.2]]).build();
+    let folder = tempfile::tempdir().unwrap();
+    let [a, b] =
+        [("a", 0), ("b", 1)].map(|(name, robot)| recording(folder.path(), name, &fleet.scans(robot)));
+    let out = folder.path().join("out");
+    let merge =
+        async |more: &[&str]| succeeds(&[&["merge", &a, &b, "--out", &text(&out)], more].concat()).await;
+    assert!(merge(&[]).await.contains("places about equally") && out.join("map-1/rivals.png").exists());
+
+    let start = fleet.scan(0, 0).odom_from_sensor.unwrap() * fleet.truth(0)[0].between(&fleet.truth(1)[0]);
+    let hint =
+        format!("b={},{},{}", start.translation.x + 0.5, start.translation.y, start.yaw().to_degrees());
+    assert!(merge(&["--hint", &hint]).await.contains("Joined a and b") && !out.join("map-1").exists());
+    let rows = std::fs::read_to_string(out.join("map-0/trajectories/b.tum")).unwrap();
+    let first: Vec<f64> = rows.split_whitespace().take(3).map(|field| field.parse().unwrap()).collect();
+    assert!(f64::hypot(first[1] - start.translation.x, first[2] - start.translation.y) < 0.2);
+    assert!(
+        fails(&["merge", &a, &b, "--out", &text(&out), "--separate", "a,c"])
+            .await
+            .contains("no input is called c")
+    );
 }

@@ -66,13 +66,20 @@ fn each_stage_of_the_engine_uses_only_those_before_it() {
     let mut order = listed("| In `src/merge/` |");
     assert_eq!(uses_against(&order, "src/merge", "crate::merge::"), [""; 0]);
     order.reverse();
-    assert!(uses_against(&order, "src/merge", "crate::merge::").contains(&"pipeline uses find".to_owned()));
+    assert!(
+        uses_against(&order, "src/merge", "crate::merge::").contains(&"pipeline/quick uses find".to_owned())
+    );
 }
 
 #[test]
 fn the_picture_of_the_engine_names_only_what_the_pipeline_does() {
     let picture = PAGE.split("## The engine").nth(1).unwrap().split("```").nth(1).unwrap();
-    let pipeline = include_str!("../../src/merge/pipeline.rs");
+    let pipeline = [
+        include_str!("../../src/merge/pipeline/mod.rs"),
+        include_str!("../../src/merge/pipeline/quick.rs"),
+        include_str!("../../src/merge/pipeline/heavy.rs"),
+    ]
+    .concat();
     let words = picture.split(|c: char| !c.is_alphanumeric() && !"_:".contains(c));
     let names: Vec<_> =
         words.filter(|word| word.contains("::") || word.starts_with(char::is_uppercase)).collect();

@@ -9,7 +9,7 @@ use super::answer::{Answer, Packed, numbers_of, place_of};
 use super::verdict::Verdict;
 use crate::coordinator::describe::{latest_scan_pose, runs};
 use crate::geometry::{Dimension, Pose, Vector};
-use crate::merge::{LoopReport, Map, PlacedRun, Snapshot};
+use crate::merge::{LoopReport, Map, PlacedRun, Snapshot, Standing};
 use crate::submap::SubmapId;
 
 /// The least step, in metres, between the places of a path.
@@ -30,6 +30,10 @@ struct SceneMap<'a> {
     apart_because: Option<&'a str>,
     /// A map keeps a sensor's frame, whose z need not point up.
     level_from_map: [f64; 7],
+    /// Of its joins, in nats.
+    margins: Vec<f64>,
+    /// Each `largest_from_map` that might hold.
+    rivals: Vec<[f64; 7]>,
     runs: Vec<SceneRun<'a>>,
 }
 
@@ -56,10 +60,14 @@ struct SceneLoop {
 
 pub async fn get(State(page): Shared) -> Answer<Packed> {
     let shown = page.show_latest();
-    page.site.draw(move || shown.scene.get_or_init(|| Packed::of(&scene_of(&shown.snapshot))).clone()).await?
+    page.site
+        .draw(move || {
+            shown.scene.get_or_init(|| Packed::of(&scene_of(&shown.snapshot, &shown.standing))).clone()
+        })
+        .await?
 }
 
-fn scene_of(snapshot: &Snapshot) -> Scene<'_> {
+fn scene_of<'a>(snapshot: &'a Snapshot, standing: &Standing) -> Scene<'a> {
     let submaps = runs(snapshot).enumerate().flat_map(|(place, (_, run))| {
         run.submaps.iter().map(move |placed| (placed.submap.id, (place, &placed.map_from_submap)))
     });
@@ -75,16 +83,18 @@ fn scene_of(snapshot: &Snapshot) -> Scene<'_> {
     Scene {
         revision: snapshot.revision,
         dimension: if snapshot.dimension == Some(Dimension::Three) { 3 } else { 2 },
-        maps: snapshot.maps.iter().map(map_of).collect(),
+        maps: snapshot.maps.iter().map(|map| map_of(map, standing)).collect(),
         loops: snapshot.loops.iter().map(|report| &**report).filter_map(loop_of).collect(),
     }
 }
 
-fn map_of(map: &Map) -> SceneMap<'_> {
+fn map_of<'a>(map: &'a Map, standing: &Standing) -> SceneMap<'a> {
     SceneMap {
         id: map.id.to_string(),
         apart_because: map.apart_because.as_deref(),
         level_from_map: numbers_of(&level_from_map(map)),
+        margins: standing.joins_in(map).map(|join| (10.0 * join.margin).round() / 10.0).collect(),
+        rivals: standing.rivals_of(map).map(|rival| numbers_of(&rival.largest_from_map)).collect(),
         runs: map.runs.iter().map(run_of).collect(),
     }
 }

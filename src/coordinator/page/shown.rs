@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use super::Page;
 use super::answer::{Answer, Fault, Packed};
 use crate::coordinator::Site;
-use crate::merge::Snapshot;
+use crate::merge::{Snapshot, Standing};
 use crate::products::Atlas;
 use crate::submap::RunId;
 use crate::wire::lock;
@@ -15,6 +15,7 @@ use crate::wire::lock;
 #[derive(Default)]
 pub struct Shown {
     pub snapshot: Arc<Snapshot>,
+    pub standing: Arc<Standing>,
     pub scene: OnceLock<Answer<Packed>>,
     /// In the order of the snapshot's maps.
     atlases: Vec<OnceLock<Arc<Atlas>>>,
@@ -40,10 +41,11 @@ impl Page {
 
     pub(super) fn show_latest(&self) -> Arc<Shown> {
         let mut shown = lock(&self.shown);
-        let snapshot = self.site.snapshot();
+        let view = self.site.view();
+        let (snapshot, standing) = (view.snapshot.clone(), view.standing.clone());
         if !Arc::ptr_eq(&shown.snapshot, &snapshot) {
             let atlases = vec![OnceLock::new(); snapshot.maps.len()];
-            *shown = Arc::new(Shown { snapshot, scene: OnceLock::new(), atlases });
+            *shown = Arc::new(Shown { snapshot, standing, scene: OnceLock::new(), atlases });
         }
         shown.clone()
     }

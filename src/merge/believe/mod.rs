@@ -3,6 +3,8 @@
 mod cycles;
 pub mod first_graph;
 pub mod overrule;
+pub mod revise;
+mod rivals;
 mod support;
 #[cfg(test)]
 mod tests;
@@ -10,5 +12,6 @@ mod weigh;
 mod withdraw;
 
 pub use cycles::admit;
-pub use weigh::{Weighed, weigh};
+pub use support::Surroundings;
+pub use weigh::{Weighed, second_chances, weigh};
 pub use withdraw::{Withdrawal, contradicted};

@@ -1,10 +1,11 @@
 //! Puts an operator's decisions into force, and undoes them.
 
+use super::cycles::{CYCLE_GATE, cycle_cost};
 use crate::geometry::Matrix;
 use crate::graph::Estimate;
 use crate::loops::{LoopOrigin, Outcome};
-use crate::merge::find::Verifier;
-use crate::merge::state::{Decision, Evidence, Layout, Loop, Nodes, Rulings, Shift};
+use crate::merge::find::{Verifier, around_hint};
+use crate::merge::state::{Decision, Evidence, Layout, Loop, Nodes, Rulings, Seed, Shift};
 use crate::submap::RunId;
 
 /// The variance, in m² and rad², of a loop that only an operator's word supports.
@@ -73,4 +74,21 @@ pub fn rejoin<const D: usize, const N: usize>(
     let held: Vec<_> = loops.filter(|&(from, to)| layout.share_a_map(from, to)).collect();
     layout.regroup(steps.chain(held));
     evidence.loops_in_use(rulings).filter_map(|bridge| layout.join(bridge)).collect()
+}
+
+/// Whether a new hint holds against how its two runs were merged, or were before they were separated.
+pub fn hint_overrules<const D: usize, const N: usize>(
+    hint: &Seed<D>,
+    before: &Rulings<D, N>,
+    verifier: Verifier<D, N>,
+    evidence: &Evidence<D, N>,
+    layout: &Layout<D>,
+) -> bool {
+    let ((a, b), nodes) = (hint.pair, verifier.nodes);
+    let contradicts = |centre| {
+        let found = around_hint(hint.pair, centre, verifier, evidence, layout);
+        found.outcome.in_use() && cycle_cost(&found, evidence, layout) > CYCLE_GATE
+    };
+    let is_merged = || layout.share_a_map(a, b) && hint.guess.is_some_and(contradicts);
+    nodes[a].run() != nodes[b].run() && (!before.allows(nodes[a].run(), nodes[b].run()) || is_merged())
 }

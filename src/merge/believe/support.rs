@@ -1,14 +1,14 @@
-//! Tests a hypothesis that would join two maps or close a long cycle. If it is true, it also says where
-//! the places around its two ends lie to each other: wherever they then meet, they must agree.
+//! What the surroundings of a hypothesis say of it. If it is true, it also says where the places around its two ends
+//! lie to each other: wherever they then meet, they must agree.
 
 use rayon::prelude::*;
 
-use super::cycles::{CYCLE_GATE, cycle_cost};
+use super::cycles::CYCLE_GATE;
 use super::withdraw::GROSS_CONFLICT;
-use crate::geometry::{KdTree, Matrix, Pose};
+use crate::geometry::{KdTree, Matrix};
 use crate::graph::{Estimate, Network};
-use crate::loops::{LoopOrigin, Outcome, Rejection, alignments};
-use crate::merge::find::Verifier;
+use crate::loops::{LoopOrigin, Outcome, Rejection, Weight};
+use crate::merge::find::{Verifier, add_meeting, rarity, tally_for};
 use crate::merge::state::{Evidence, Layout, Loop};
 
 /// The most meetings that are verified, half of them the nearest and half spread over the rest.
@@ -18,18 +18,23 @@ const SIDE: usize = 300;
 /// The overlap that stands in for numbers where the maps are too small to have several meetings.
 const CONVINCING_OVERLAP: f64 = 0.55;
 
-/// The share of the conflict allowed to one loop that the median meeting may have.
-const USUAL_SHARE: f64 = 0.35;
-/// The fitness, in multiples of the noise, of walls that are plainly the same.
-const SHARP_FITNESS: f64 = 1.9;
+pub struct Support<const D: usize, const N: usize> {
+    /// The loops at its meetings that agree with it, and have had no verdict of their own.
+    pub agreeing: Vec<Loop<D, N>>,
+    pub weight: Weight,
+    /// Whether enough loops agree, and together fix every direction.
+    pub is_firm: bool,
+    /// Whether too many meetings are grossly wrong, or banned.
+    pub is_contradicted: bool,
+}
 
-/// The other alignments of a hypothesis's two places that are tried as its rivals.
-const RIVALS: usize = 4;
-
-struct Support<const D: usize, const N: usize> {
-    agreeing: Vec<Loop<D, N>>,
-    /// The median over the meetings.
-    usual_conflict: f64,
+/// What counts as the surroundings of each end.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Sides {
+    /// All that is well known from it.
+    Maps,
+    /// What its own run's steps lead to, for ends that loops tie already.
+    OwnRuns,
 }
 
 /// A node that is well known from one end of the hypothesis.
@@ -44,59 +49,22 @@ struct Meeting<'a, const D: usize, const N: usize> {
     expected: Estimate<D, N>,
 }
 
-/// The other loops that bear the hypothesis out, or why it fails. Among repeating shelves or piers it
-/// must also have no rival: another alignment of the same two places that is borne out as well.
-pub fn support_for<const D: usize, const N: usize>(
-    hypothesis: &Loop<D, N>,
-    verifier: Verifier<D, N>,
-    evidence: &Evidence<D, N>,
-    layout: &Layout<D>,
-) -> Result<Vec<Loop<D, N>>, Rejection> {
-    let surroundings = Surroundings { verifier, network: evidence.network(), layout };
-    let Support { mut agreeing, usual_conflict } = surroundings.gather(hypothesis)?;
-    let to = &verifier.nodes[hypothesis.to];
-    let differs = |pose: &Pose<D>| {
-        let difference = hypothesis.relative.pose.between(pose);
-        difference.translation.norm() + difference.angle() * to.lever() > 1.5 * to.capture()
-    };
-    let is_rival = |guess: Pose<D>| {
-        let other =
-            verifier.measure((hypothesis.from, hypothesis.to), guess, to.capture(), hypothesis.origin);
-        let plausible = other.outcome.in_use()
-            && differs(&other.relative.pose)
-            && cycle_cost(&other, evidence, layout) < CYCLE_GATE;
-        plausible
-            && surroundings.gather(&other).is_ok_and(|rival| {
-                rival.usual_conflict < usual_conflict + 0.01 && 2 * rival.agreeing.len() >= agreeing.len()
-            })
-    };
-    let guesses = || {
-        alignments(
-            verifier.points.outline(hypothesis.from),
-            verifier.points.outline(hypothesis.to),
-            None,
-            RIVALS,
-        )
-    };
-    if hypothesis.origin != LoopOrigin::Operator && guesses().into_par_iter().filter(differs).any(is_rival) {
-        return Err(Rejection::Unsupported);
-    }
-    // Loops that were rejected for another reason are left to recall.
-    let open = |old: &Loop<D, N>| old.outcome == Outcome::Rejected(Rejection::Unsupported);
-    agreeing.retain(|found| evidence.between(found.from, found.to).is_none_or(open));
-    Ok(agreeing)
-}
-
 /// What a hypothesis is tested against.
-struct Surroundings<'a, const D: usize, const N: usize> {
-    verifier: Verifier<'a, D, N>,
-    network: &'a Network<D, N>,
-    layout: &'a Layout<D>,
+#[derive(Clone, Copy)]
+pub struct Surroundings<'a, const D: usize, const N: usize> {
+    pub verifier: Verifier<'a, D, N>,
+    pub evidence: &'a Evidence<D, N>,
+    pub layout: &'a Layout<D>,
 }
 
 impl<const D: usize, const N: usize> Surroundings<'_, D, N> {
-    fn side(&self, end: usize) -> Vec<Member<D, N>> {
-        let paths = self.network.around(end, SIDE);
+    fn side(&self, end: usize, sides: Sides) -> Vec<Member<D, N>> {
+        let (nodes, steps) = (self.verifier.nodes, self.evidence.steps());
+        let own = (sides == Sides::OwnRuns).then(|| {
+            let of_run = steps.between_nodes().filter(|step| nodes[step.to].run() == nodes[end].run());
+            Network::new(nodes.len(), nodes[end].lever(), of_run)
+        });
+        let paths = own.as_ref().unwrap_or(self.evidence.network()).around(end, SIDE);
         let (estimates, node) = (paths.all(), &self.verifier.nodes[end]);
         let known =
             paths.reached.iter().filter(|other| estimates[other].spread(node.lever()) < 1.5 * node.capture());
@@ -148,64 +116,48 @@ impl<const D: usize, const N: usize> Surroundings<'_, D, N> {
         meetings
     }
 
-    fn gather(&self, hypothesis: &Loop<D, N>) -> Result<Support<D, N>, Rejection> {
-        let sides = [hypothesis.from, hypothesis.to].map(|end| self.side(end));
+    pub fn gather(&self, hypothesis: &Loop<D, N>, sides: Sides) -> Support<D, N> {
+        let Self { verifier, evidence, layout } = *self;
+        let sides = [hypothesis.from, hypothesis.to].map(|end| self.side(end, sides));
         let meetings = self.meetings(hypothesis, &sides);
         let verify = |meeting: &Meeting<D, N>| {
             let (pair, node) =
                 (meeting.members.map(|member| member.node), &self.verifier.nodes[meeting.members[1].node]);
+            // Worked out here, side by side, for the tally below.
+            pair.iter().for_each(|&node| drop(rarity(node, verifier, evidence, layout)));
             let doubt = (2.0 * meeting.expected.spread(node.lever())).min(2.0 * node.capture());
             self.verifier.measure(pair.into(), meeting.expected.pose, doubt, LoopOrigin::Nearness)
         };
         let loops: Vec<_> = meetings.par_iter().map(verify).collect();
 
-        let median = |score: &dyn Fn(&Loop<D, N>) -> f64| {
-            let meeting_somehow =
-                loops.iter().filter(|found| found.scores.overlap + found.scores.conflict > 0.1);
-            let mut scores: Vec<_> = meeting_somehow.chain([hypothesis]).map(score).collect();
-            scores.sort_unstable_by(f64::total_cmp);
-            scores[scores.len() / 2]
-        };
-        let usual_conflict = median(&|found| found.scores.conflict);
-        let noise = |found: &Loop<D, N>| {
-            self.verifier.nodes[found.from].scale().noise.max(self.verifier.nodes[found.to].scale().noise)
-        };
-        let usual_fitness = median(&|found| found.scores.fitness / noise(found));
-
-        let (mut agreeing, mut conflicts) = (Vec::new(), 0);
+        let (mut agreeing, mut conflicts, mut tally) = (Vec::new(), 0, tally_for(hypothesis, layout));
+        let mut add =
+            |pair, relative: &_| add_meeting(&mut tally, (pair, relative), verifier, evidence, layout);
+        add([hypothesis.from, hypothesis.to], &hypothesis.relative.pose);
         let mut information: Matrix<N> = hypothesis.relative.information();
-        for (meeting, found) in meetings.iter().zip(loops) {
-            let [near, far] = meeting.members;
+        for (Meeting { members: [near, far], expected }, found) in meetings.iter().zip(loops) {
             let measured = if found.from == near.node { found.relative } else { found.relative.inverse() };
-            if found.scores.conflict > GROSS_CONFLICT || self.verifier.rulings.rejects(found.id) {
+            // Registration may take up each side's own drift, and no more.
+            let is_expected = expected.disagreement(&measured).0 < CYCLE_GATE * N as f64;
+            add([near.node, far.node], if is_expected { &measured.pose } else { &expected.pose });
+            if found.scores.conflict > GROSS_CONFLICT || verifier.rulings.rejects(found.id) {
                 conflicts += 1;
-            } else if found.outcome.in_use()
-                && meeting.expected.disagreement(&measured).0 < CYCLE_GATE * N as f64
-            {
+            } else if found.outcome.in_use() && is_expected {
                 information +=
                     near.end_from_node.then(&measured).then(&far.end_from_node.inverse()).information();
                 agreeing.push(found);
             }
         }
 
-        let node = &self.verifier.nodes[hypothesis.to];
+        let (node, wanted) = (&verifier.nodes[hypothesis.to], verifier.settings.loops_to_join);
         let pinned = Estimate::measured(hypothesis.relative.pose, &information).spread(node.lever())
             < 0.3 * node.capture();
-        let wanted = self.verifier.settings.loops_to_join;
         let tiny = sides[0].len() * sides[1].len() < wanted && agreeing.len() == meetings.len();
         let enough = agreeing.len() + 1 >= wanted || (tiny && hypothesis.scores.overlap > CONVINCING_OVERLAP);
-        tracing::debug!(hypothesis.from, hypothesis.to, meetings = meetings.len(), agreeing = agreeing.len(), conflicts, pinned, scores = ?hypothesis.scores, "weighed");
-        // The more loosely the walls fit, the less of the conflict can be put down to things that moved.
-        let allowed = self.verifier.settings.max_conflict
-            * USUAL_SHARE
-            * (SHARP_FITNESS / usual_fitness).min(1.0).powi(3);
-        // People and doors put a gross conflict in a few meetings. A look-alike puts a slight one in most.
-        if 3 * conflicts > agreeing.len() || usual_conflict > allowed {
-            Err(Rejection::FreeSpaceConflict)
-        } else if hypothesis.origin == LoopOrigin::Operator || (enough && pinned) {
-            Ok(Support { agreeing, usual_conflict })
-        } else {
-            Err(Rejection::Unsupported)
-        }
+        let is_contradicted = 3 * conflicts > agreeing.len();
+        // Loops that were rejected for another reason are left to recall.
+        let open = |old: &Loop<D, N>| old.outcome == Outcome::Rejected(Rejection::Unsupported);
+        agreeing.retain(|found| evidence.between(found.from, found.to).is_none_or(open));
+        Support { agreeing, weight: tally.weight(), is_firm: enough && pinned, is_contradicted }
     }
 }

@@ -1,51 +1,115 @@
-//! Takes a hypothesis as far as the graph and its neighbours bear it out.
+//! Decides on a hypothesis: a loop that would join two maps, or close a cycle too long for registration to be trusted.
+//!
+//! That two places fit is no evidence where many do. A hypothesis holds only if all that both sides saw favours it, by a
+//! margin, over "somewhere not yet mapped" and over every other placement.
 
 use super::cycles::{CYCLE_GATE, cost_along};
-use super::support::support_for;
-use crate::loops::Rejection;
-use crate::merge::find::Verifier;
+use super::support::{Sides, Surroundings};
+use crate::loops::{LoopOrigin, Outcome, Rejection};
+use crate::merge::find::{Verifier, weight_of};
 use crate::merge::state::{Evidence, Layout, Loop};
 
 /// How much looser than the cycle gate a hypothesis may be. Odometry sometimes errs beyond its model, and
 /// it then takes well-supported loops to say so.
 const LENIENCE: f64 = 4.0;
+/// The nats from its own two places without which a hypothesis is not worth following up. If it is true and can be told,
+/// some other pair of places has them.
+const WORTH_FOLLOWING: f64 = 0.5;
+/// The share of the margin that a loop within a map needs. Its cycle has ruled out most other places already.
+const WITHIN_A_MAP: f64 = 0.6;
+/// The share of seen-through walls up to which nothing need have moved.
+const UNCHANGED: f64 = 0.008;
 
 pub enum Weighed<const D: usize, const N: usize> {
-    /// Its pair has had its try.
-    Repeated,
-    /// It is not in use.
-    Refused(Loop<D, N>),
     /// Its cycle is so short that the cycle alone decides.
     Short(Loop<D, N>),
-    /// It holds, and so do the `agreeing` loops round it.
-    Supported { hypothesis: Loop<D, N>, agreeing: Vec<Loop<D, N>> },
+    /// It fails without a look at the evidence.
+    Refused(Loop<D, N>),
+    /// The evidence does not single it out. `rivals` are the placements that it does not beat, the best first.
+    Doubted { hypothesis: Loop<D, N>, nats: f64, rivals: Vec<(f64, Loop<D, N>)> },
+    /// It would hold, but only if this share of the walls has moved. A twin floor with other furniture looks the same,
+    /// so the joins that need less go first.
+    Changed { hypothesis: Loop<D, N>, share: f64 },
+    /// It holds by `margin` nats, and so do the `agreeing` loops round it.
+    Supported { hypothesis: Loop<D, N>, agreeing: Vec<Loop<D, N>>, margin: f64 },
 }
 
+/// Unless `is_last_resort`, a join that needs things to have moved is put off.
 pub fn weigh<const D: usize, const N: usize>(
     mut hypothesis: Loop<D, N>,
+    is_last_resort: bool,
     verifier: Verifier<D, N>,
     evidence: &Evidence<D, N>,
     layout: &Layout<D>,
 ) -> Weighed<D, N> {
-    let node = &verifier.nodes[hypothesis.to];
-    if evidence.is_settled((hypothesis.from, hypothesis.to), hypothesis.origin) {
-        return Weighed::Repeated;
+    let (node, path) =
+        (&verifier.nodes[hypothesis.to], evidence.path_between(layout, hypothesis.from, hypothesis.to));
+    if verifier.rulings.uses(&hypothesis)
+        && path.is_some_and(|path| path.spread(node.lever()) <= node.capture())
+    {
+        return Weighed::Short(hypothesis);
+    }
+    let closes = path.is_none_or(|path| cost_along(&path, &hypothesis, layout) < LENIENCE * CYCLE_GATE);
+    hypothesis.require(closes, Rejection::Inconsistent);
+    let (surroundings, is_hint) =
+        (Surroundings { verifier, evidence, layout }, hypothesis.origin == LoopOrigin::Operator);
+    if path.is_none() && !is_hint && hypothesis.outcome.in_use() {
+        // To reject a loop between two maps is to reject that way of joining them.
+        let mut banned = evidence.tried().iter().filter(|old| verifier.rulings.rejects(old.id));
+        hypothesis.require(!banned.any(|old| surroundings.are_one(&hypothesis, old)), Rejection::Operator);
     }
     if !verifier.rulings.uses(&hypothesis) {
         return Weighed::Refused(hypothesis);
     }
-    let support = match evidence.path_between(layout, hypothesis.from, hypothesis.to) {
-        Some(path) if path.spread(node.lever()) <= node.capture() => return Weighed::Short(hypothesis),
-        Some(path) if cost_along(&path, &hypothesis, layout) >= LENIENCE * CYCLE_GATE => {
-            Err(Rejection::Inconsistent)
-        }
-        _ => support_for(&hypothesis, verifier, evidence, layout),
+    let doubted = |mut hypothesis: Loop<D, N>, reason, nats, rivals| {
+        hypothesis.require(false, reason);
+        Weighed::Doubted { hypothesis, nats, rivals }
     };
-    match support {
-        Ok(agreeing) => Weighed::Supported { hypothesis, agreeing },
-        Err(reason) => {
-            hypothesis.require(false, reason);
-            Weighed::Refused(hypothesis)
-        }
+    let wanted = verifier.settings.margin * if path.is_some() { WITHIN_A_MAP } else { 1.0 };
+    let reason =
+        |nats: f64| if nats < -wanted { Rejection::FreeSpaceConflict } else { Rejection::Unsupported };
+    let own = weight_of(&hypothesis, verifier, evidence, layout).nats();
+    if own < WORTH_FOLLOWING && !is_hint {
+        return doubted(hypothesis, reason(own), own, Vec::new());
     }
+    let support = surroundings.gather(&hypothesis, Sides::Maps);
+    let nats = if path.is_none() { support.weight.cautious_nats() } else { support.weight.nats() };
+    if support.is_contradicted {
+        return doubted(hypothesis, Rejection::FreeSpaceConflict, nats, Vec::new());
+    }
+    if is_hint {
+        return Weighed::Supported { hypothesis, agreeing: support.agreeing, margin: nats };
+    }
+    if nats < wanted || !support.is_firm {
+        return doubted(hypothesis, reason(nats), nats, Vec::new());
+    }
+    if path.is_none() && !is_last_resort && support.weight.seen_through() > UNCHANGED {
+        return Weighed::Changed { hypothesis, share: support.weight.seen_through() };
+    }
+    let mut rivals = surroundings.rivals_of(&hypothesis);
+    let margin = nats - rivals.first().map_or(0.0, |best| best.0.max(0.0));
+    if margin < wanted {
+        rivals.retain(|rival| nats - rival.0 < wanted);
+        return doubted(hypothesis, Rejection::Unsupported, nats, rivals);
+    }
+    Weighed::Supported { hypothesis, agreeing: support.agreeing, margin }
+}
+
+/// The loops that were in doubt between the two maps which `bridge` is about to join. Each will then have a cycle to close.
+pub fn second_chances<const D: usize, const N: usize>(
+    bridge: &Loop<D, N>,
+    evidence: &Evidence<D, N>,
+    layout: &Layout<D>,
+) -> Vec<Loop<D, N>> {
+    let maps = |found: &Loop<D, N>| {
+        let (from, to) = (layout.root(found.from), layout.root(found.to));
+        (from != to).then_some((from.min(to), from.max(to)))
+    };
+    let was_doubted = |old: &&Loop<D, N>| old.outcome == Outcome::Rejected(Rejection::Unsupported);
+    let between = evidence
+        .tried()
+        .iter()
+        .filter(was_doubted)
+        .filter(|old| maps(old).is_some() && maps(old) == maps(bridge));
+    between.map(|old| Loop { outcome: Outcome::Accepted, ..old.clone() }).collect()
 }

@@ -1,6 +1,8 @@
 //! Finding loops: which pairs of nodes to try, and what their surfaces say. Nothing here decides what is believed.
 
+mod aliases;
 mod nearby;
+mod placements;
 mod proposals;
 mod recall;
 mod seeds;
@@ -8,8 +10,10 @@ mod seeds;
 mod tests;
 mod verifier;
 
+pub use aliases::rarity;
 pub use nearby::{Nearby, nearby};
+pub use placements::{Breadth, add_meeting, placements, search_widely, tally_for, weight_of};
 pub use proposals::{candidate, hint, look_alikes};
 pub use recall::{Recalls, recall};
-pub use seeds::{Trial, try_seeds};
+pub use seeds::{Trial, around_hint, try_seeds};
 pub use verifier::Verifier;

@@ -3,9 +3,13 @@
 
 use rayon::prelude::*;
 
-use super::Verifier;
-use crate::loops::{LoopOrigin, SearchArea, align};
+use super::{Verifier, weight_of};
+use crate::geometry::Pose;
+use crate::loops::{LoopOrigin, SearchArea, align, alignments};
 use crate::merge::state::{Evidence, Layout, Loop, Seed};
+
+/// The standard deviation of a hint, in metres.
+const HINT: f64 = 2.0;
 
 pub enum Trial<const D: usize, const N: usize> {
     /// The graph knew the transform after all.
@@ -42,10 +46,9 @@ fn try_seed<const D: usize, const N: usize>(
     let sure = path.is_some_and(|path| path.spread(first.lever()) <= first.capture());
     let out_of_sight =
         |area: SearchArea<D>| area.centre.translation.norm() > area.radius + 2.0 * first.scale().reach;
-    let align = |area| align(verifier.points.outline(a), verifier.points.outline(b), area);
     let guess = match (seed.guess, seed.origin) {
         (Some(centre), LoopOrigin::Operator) => {
-            align(Some(SearchArea { centre, radius: first.lever().max(5.0), turn: 0.6 }))?
+            return Some(Trial::Hypothesis(around_hint(seed.pair, centre, verifier, evidence, layout)));
         }
         (Some(guess), _) => guess,
         (None, LoopOrigin::Descriptor) if sure => return None,
@@ -55,7 +58,35 @@ fn try_seed<const D: usize, const N: usize>(
                 .map(Trial::Expected);
         }
         (None, _) if area.is_some_and(out_of_sight) => return None,
-        (None, _) => align(area)?,
+        (None, _) => align(verifier.points.outline(a), verifier.points.outline(b), area)?,
     };
     Some(Trial::Hypothesis(verifier.measure(seed.pair, guess, first.capture(), seed.origin)))
+}
+
+/// The likeliest loop near a hint that puts node `b` at `centre` in the frame of `a`. Among shelves that repeat, that is
+/// the nearest fit and not the one with the most votes.
+pub fn around_hint<const D: usize, const N: usize>(
+    (a, b): (usize, usize),
+    centre: Pose<D>,
+    verifier: Verifier<D, N>,
+    evidence: &Evidence<D, N>,
+    layout: &Layout<D>,
+) -> Loop<D, N> {
+    let node = &verifier.nodes[a];
+    let area = SearchArea { centre, radius: node.lever().max(5.0), turn: 0.6 };
+    let weighed = |guess: Pose<D>| {
+        let found = verifier.measure((a, b), guess, node.capture(), LoopOrigin::Operator);
+        let a_from_b = if a < b { found.relative.pose } else { found.relative.pose.inverse() };
+        let off = centre.between(&a_from_b).translation.norm() / HINT;
+        (
+            (found.outcome.in_use(), weight_of(&found, verifier, evidence, layout).nats() - off * off / 2.0),
+            found,
+        )
+    };
+    let guesses = alignments(verifier.points.outline(a), verifier.points.outline(b), Some(area), 6);
+    guesses
+        .into_iter()
+        .map(weighed)
+        .fold(weighed(centre), |best, other| if other.0 > best.0 { other } else { best })
+        .1
 }

@@ -2,7 +2,7 @@
 
 use crate::geometry::Pose;
 use crate::loops::{LoopOrigin, Outcome, verify};
-use crate::merge::state::{Evidence, Layout, Loop, Nodes, Points, Rulings, loop_id};
+use crate::merge::state::{Evidence, Layout, Loop, Nodes, Points, Rarities, Rulings, loop_id};
 use crate::settings::LoopSettings;
 
 /// What holds still while loops are searched for.
@@ -10,6 +10,7 @@ use crate::settings::LoopSettings;
 pub struct Verifier<'a, const D: usize, const N: usize> {
     pub nodes: &'a Nodes<D>,
     pub points: &'a Points<D>,
+    pub rarities: &'a Rarities,
     pub rulings: &'a Rulings<D, N>,
     pub settings: &'a LoopSettings,
 }

@@ -3,12 +3,14 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
+use super::Fit;
 use crate::loops::Outcome;
 use crate::merge::state::{Evidence, Layout, Loop, Rulings};
 
-/// The maps are named by their roots.
+/// The maps are named by their roots. `fits` are the placements that are left, and `margin` is what one needs.
 pub fn why_apart<const D: usize, const N: usize>(
     [root, largest]: [usize; 2],
+    (fits, margin): (&[Fit<D>], f64),
     evidence: &Evidence<D, N>,
     rulings: &Rulings<D, N>,
     layout: &Layout<D>,
@@ -29,5 +31,20 @@ pub fn why_apart<const D: usize, const N: usize>(
     let mut counts: Vec<_> = counts.into_iter().collect();
     counts.sort_by_key(|&(_, count)| Reverse(count));
     let reasons: Vec<_> = counts.iter().map(|(reason, count)| format!("{count}: {reason}")).collect();
-    format!("every loop to the largest map was rejected ({})", reasons.join("; "))
+    let centre = layout.poses()[root].translation;
+    let apart = |other: &Fit<D>| {
+        (other.largest_from_map.apply(&centre) - fits[0].largest_from_map.apply(&centre)).norm()
+    };
+    let doubt = match fits {
+        [] => String::new(),
+        [only] => format!(
+            "it fits one place, but so might a place not yet mapped ({:.1} of the {margin} nats needed); ",
+            only.nats
+        ),
+        [_, others @ ..] => {
+            let nearest = others.iter().map(apart).fold(f64::MAX, f64::min);
+            format!("it fits {} places about equally, {nearest:.1} m or more apart; ", fits.len())
+        }
+    };
+    format!("{doubt}every loop to the largest map was rejected ({})", reasons.join("; "))
 }

@@ -6,10 +6,9 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::apart::why_apart;
 use super::{Map, PlacedRun, PlacedSubmap};
 use crate::geometry::Pose;
-use crate::merge::state::{Evidence, KeyframePoses, Layout, Nodes, Points, Rulings};
+use crate::merge::state::{KeyframePoses, Layout, Nodes, Points, Rulings};
 
 /// One node's poses as snapshots show them, and what they were worked out from.
 struct Placement<const D: usize> {
@@ -50,13 +49,13 @@ impl<const D: usize> Placements<D> {
     }
 }
 
-/// Largest first.
+/// Largest first. `why_apart` is given the roots of a map and of the largest.
 pub fn maps<const D: usize, const N: usize>(
     (nodes, points): (&Nodes<D>, &Points<D>),
-    evidence: &Evidence<D, N>,
     rulings: &Rulings<D, N>,
     layout: &Layout<D>,
     Placements(placements): &Placements<D>,
+    why_apart: impl Fn([usize; 2]) -> String,
 ) -> Vec<Map> {
     let placed = |node: usize| {
         let Placement { map_from_submap, map_from_keyframes, .. } = &placements[node];
@@ -92,7 +91,8 @@ pub fn maps<const D: usize, const N: usize>(
         }
     }
     let mut maps: Vec<_> = maps.into_iter().collect();
-    maps.sort_by_cached_key(|(root, _)| Reverse(layout.members(*root).len()));
+    let sizes = layout.sizes();
+    maps.sort_by_key(|(root, _)| Reverse(sizes[*root]));
     let largest = maps.first().map_or(0, |map| map.0);
     let map = |(root, runs): (usize, Vec<PlacedRun>)| Map {
         id: nodes[root].map_id(),
@@ -103,7 +103,7 @@ pub fn maps<const D: usize, const N: usize>(
             } else {
                 ""
             };
-            format!("{lost}{}", why_apart([root, largest], evidence, rulings, layout))
+            format!("{lost}{}", why_apart([root, largest]))
         }),
     };
     maps.into_iter().map(map).collect()

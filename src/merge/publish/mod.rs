@@ -1,12 +1,16 @@
 //! Publishing: the engine's state in the terms of its callers.
 
 mod apart;
+mod hint;
 mod loops;
 mod maps;
 mod snapshot;
+mod standing;
 #[cfg(test)]
 mod tests;
 
+pub use apart::why_apart;
 pub use loops::LoopReports;
 pub use maps::{Placements, maps};
 pub use snapshot::{LoopReport, Map, PlacedRun, PlacedSubmap, Snapshot};
+pub use standing::{Fit, JoinMargin, Rival, Standing, fits};

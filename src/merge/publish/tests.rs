@@ -10,7 +10,7 @@ fn the_largest_map_comes_first_and_what_has_not_moved_is_shared() {
     let (keyframes, mut placements) = (room.keyframes(), Placements::default());
     let mut publish = |room: &Room| {
         placements.refresh(&room.nodes, &room.layout, &keyframes);
-        maps((&room.nodes, &room.points), &room.evidence, &room.rulings, &room.layout, &placements)
+        maps((&room.nodes, &room.points), &room.rulings, &room.layout, &placements, |_| String::new())
     };
     let apart = publish(&room);
     assert_eq!(

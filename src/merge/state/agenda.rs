@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use super::{Layout, Nodes, Shift};
+use super::{Layout, Loop, Nodes, Shift};
 use crate::geometry::Pose;
 use crate::loops::LoopOrigin;
 
@@ -22,17 +22,20 @@ struct Searched<const D: usize> {
     /// The node's pose when its surroundings were last searched.
     nearby_at: Option<Pose<D>>,
     look_alikes: bool,
+    widely: bool,
 }
 
 #[derive(Default)]
-pub struct Agenda<const D: usize> {
+pub struct Agenda<const D: usize, const N: usize> {
+    /// Hypotheses that need things to have moved, each after the share that must have.
+    put_off: Vec<(f64, Loop<D, N>)>,
     /// The most promising last.
     seeds: Vec<Seed<D>>,
     /// By node.
     searched: Vec<Searched<D>>,
 }
 
-impl<const D: usize> Agenda<D> {
+impl<const D: usize, const N: usize> Agenda<D, N> {
     pub fn push_node(&mut self) {
         self.searched.push(Searched::default());
     }
@@ -59,6 +62,28 @@ impl<const D: usize> Agenda<D> {
         self.seeds.split_off(self.seeds.len().saturating_sub(count))
     }
 
+    pub fn put_off(&mut self, hypothesis: Loop<D, N>, share: f64) {
+        self.put_off.insert(self.put_off.partition_point(|other| other.0 > share), (share, hypothesis));
+    }
+
+    pub fn waiting(&self) -> impl Iterator<Item = &Loop<D, N>> {
+        self.put_off.iter().map(|(_, hypothesis)| hypothesis)
+    }
+
+    /// The one that needs the least to have moved.
+    pub fn take_put_off(&mut self) -> Option<Loop<D, N>> {
+        Some(self.put_off.pop()?.1)
+    }
+
+    /// Those of `nodes` that no wide search has started from.
+    pub fn not_searched_widely(&self, nodes: Vec<usize>) -> Vec<usize> {
+        nodes.into_iter().filter(|&node| !self.searched[node].widely).collect()
+    }
+
+    pub fn searched_widely(&mut self, node: usize) {
+        self.searched[node].widely = true;
+    }
+
     /// The nodes whose look-alikes have not been proposed.
     pub fn take_unrecognised(&mut self) -> Vec<usize> {
         (0..self.searched.len())
@@ -83,7 +108,7 @@ impl<const D: usize> Agenda<D> {
 
     /// Takes a node for searched in every way.
     pub fn close(&mut self, node: usize, pose: Pose<D>) {
-        self.searched[node] = Searched { nearby_at: Some(pose), look_alikes: true };
+        self.searched[node] = Searched { nearby_at: Some(pose), look_alikes: true, widely: true };
     }
 
     /// Takes a node for new.

@@ -18,9 +18,9 @@ pub enum Decision {
     /// Tie two submaps: `relative` is the pose of `to` in the frame of `from`. Registration sharpens it if it can.
     Add { from: SubmapId, to: SubmapId, relative: Pose<3> },
     /// Submap `to` lies roughly at `relative` in the frame of `from`. Loops are searched for around there;
-    /// they are verified, but need no support from other loops.
+    /// they are verified, but need no margin. A run that is merged elsewhere is moved.
     Hint { from: SubmapId, to: SubmapId, relative: Pose<3> },
-    /// Use no loop between these two runs, now or later.
+    /// Use no loop between these two runs, until a later decision ties them.
     Separate(RunId, RunId),
     /// Leave this run out of all maps.
     RemoveRun(RunId),

@@ -65,6 +65,18 @@ impl<const D: usize> Layout<D> {
         (0..self.poses.len()).filter(|&node| self.root(node) == root).collect()
     }
 
+    /// The number of nodes in the map of `node`.
+    pub fn size_of_map(&self, node: usize) -> usize {
+        (0..self.poses.len()).filter(|&other| self.share_a_map(node, other)).count()
+    }
+
+    /// The same for all maps, by root.
+    pub fn sizes(&self) -> Vec<usize> {
+        let mut sizes = vec![0; self.poses.len()];
+        (0..self.poses.len()).for_each(|node| sizes[self.root(node)] += 1);
+        sizes
+    }
+
     /// Makes the maps those that `ties` connect. No node moves, so each tie must lie within a map.
     pub fn regroup(&mut self, ties: impl IntoIterator<Item = (usize, usize)>) {
         self.maps = Components::of(self.poses.len(), ties);

@@ -4,12 +4,14 @@
 mod agenda;
 mod decision;
 mod evidence;
+mod findings;
 mod inbox;
 mod keyframe_poses;
 mod layout;
 mod loops;
 mod nodes;
 mod points;
+mod rarities;
 mod rulings;
 mod steps;
 #[cfg(test)]
@@ -18,11 +20,13 @@ mod tests;
 pub use agenda::{Agenda, Seed};
 pub use decision::Decision;
 pub use evidence::{DOUBT, Evidence};
+pub use findings::{Doubt, Findings, Join};
 pub use inbox::Inbox;
 pub use keyframe_poses::KeyframePoses;
 pub use layout::{Layout, Shift};
 pub use loops::{Loop, loop_id};
 pub use nodes::{Node, NodeKey, Nodes};
 pub use points::{Part, Points, stripped};
+pub use rarities::Rarities;
 pub use rulings::Rulings;
 pub use steps::Steps;

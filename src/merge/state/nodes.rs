@@ -116,6 +116,12 @@ impl<const D: usize> Node<D> {
         self.scale.reach / 2.0
     }
 
+    /// How far apart two poses of it put its surroundings, in metres.
+    pub fn distance(&self, a: &Pose<D>, b: &Pose<D>) -> f64 {
+        let difference = a.between(b);
+        difference.translation.norm() + difference.angle() * self.lever()
+    }
+
     /// The uncertainty, in metres, up to which registration can be trusted to find this place's true match.
     pub fn capture(&self) -> f64 {
         (self.scale.reach / 16.0).max(0.5)

@@ -21,6 +21,9 @@ impl<const D: usize, const N: usize> Rulings<D, N> {
     pub fn new(decisions: Vec<Decision>, impose: impl Fn(&Decision) -> Option<Loop<D, N>>) -> Self {
         let mut rulings = Self::default();
         for decision in &decisions {
+            if let Some((from, to, _)) = decision.tie() {
+                rulings.separated.remove(&(from.run.min(to.run), from.run.max(to.run)));
+            }
             match *decision {
                 Decision::Reject(id) => rulings.rejected.extend([id]),
                 Decision::Separate(a, b) => rulings.separated.extend([(a.min(b), a.max(b))]),

@@ -53,6 +53,26 @@ export function drawPaths(context, camera, map, width, selected = null, cased = 
 }
 
 /**
+ * Dashes the paths of maps that stay apart into the largest one, wherever they might lie.
+ * @param {Context} context @param {Camera} camera @param {SiteMap[]} apart
+ */
+export function drawRivals(context, camera, apart) {
+  context.save();
+  context.setLineDash([4, 5]);
+  for (const { rivals, runs } of apart) {
+    for (const largestFromMap of rivals.map(matrixOf)) {
+      for (const { robot, path } of runs) {
+        context.beginPath();
+        for (const at of path.map((place) => camera.project(apply(largestFromMap, place))))
+          if (at) context.lineTo(at[0], at[1]);
+        Object.assign(context, { lineWidth: 1.5, strokeStyle: emblemOf(robot).colour }).stroke();
+      }
+    }
+  }
+  context.restore();
+}
+
+/**
  * A loop's ends on the screen. One that lies in another map is left out.
  * @param {Loop} loop
  * @param {Camera} camera

@@ -60,6 +60,18 @@ function emptyState() {
   return ['Waiting for the first submap', 'A robot sends its first submap after driving a few metres.'];
 }
 
+/** @param {import('./types.js').SiteMap} map */
+function standingOf({ apartBecause, margins }) {
+  const hasRivals = !apartBecause && state.scene?.maps.some(({ rivals }) => rivals.length > 0);
+  const weakest = [...margins].sort((a, b) => a - b).slice(0, 8);
+  const parts = [
+    apartBecause && `not joined: ${apartBecause}`,
+    weakest.length > 0 && `joined by ${weakest.join(', ')}${margins.length > weakest.length ? ', …' : ''} nats`,
+    hasRivals && 'dashed paths show where unjoined robots might be',
+  ];
+  return parts.flatMap((part) => (part ? sentence(part) : [])).join(' ');
+}
+
 function showCaption() {
   const [map, [title, text]] = [shownMap(), emptyState()];
   byId('empty').hidden = Boolean(map);
@@ -68,7 +80,7 @@ function showCaption() {
   setText(byId('empty-text'), text);
   byId('empty-command').hidden = !text || state.status?.robots.length !== 0;
   setText(byId('map-title'), map ? robotsOf(map) : '');
-  setText(byId('map-reason'), sentence(map?.apartBecause ? `not joined: ${map.apartBecause}` : ''));
+  setText(byId('map-reason'), map ? standingOf(map) : '');
 }
 
 export function startOverview() {

@@ -6,7 +6,7 @@ import { byId, choice, setText, typed } from './dom.js';
 import { FlatView } from './flat-view.js';
 import { distanceToSegment } from './geometry.js';
 import { listen, ZOOM_STEP } from './gestures.js';
-import { CROWD, drawLoops, drawPaths, drawRobots, drawSelectedLoop, endsOf } from './marks.js';
+import { CROWD, drawLoops, drawPaths, drawRivals, drawRobots, drawSelectedLoop, endsOf } from './marks.js';
 import { OrbitView } from './orbit-view.js';
 import { isQuiet } from './robots.js';
 import { filteredLoops, selectedLoop, selectLoop, shownMap, state, subscribe, toggleRobot, update } from './state.js';
@@ -78,6 +78,7 @@ function draw(context, width, height) {
   sought = null;
   byId('fit').setAttribute('aria-pressed', `${fitting}`);
   setText(byId('map-fault'), sentence(view().draw(context, map, fitting)));
+  if (map === state.scene?.maps[0]) drawRivals(context, camera, state.scene.maps.slice(1));
   drawPaths(context, camera, map, map.runs.length > CROWD ? 1 : 2, state.robot, orbiting);
   drawLoops(context, camera, map, loop ? [] : drawnLoops(), orbiting);
   if (loop && state.tab === 'loops') drawSelectedLoop(context, endsOf(loop, camera, map));

@@ -40,7 +40,16 @@
  * @property {[number, Pose][]} submaps Sequence number and mapFromSubmap.
  */
 
-/** @typedef {{ id: string, apartBecause: string | null, levelFromMap: Pose, runs: Run[] }} SiteMap */
+/**
+ * @typedef {object} SiteMap
+ * @property {string} id
+ * @property {string | null} apartBecause
+ * @property {Pose} levelFromMap
+ * @property {number[]} margins Of its joins, in nats.
+ * @property {Pose[]} rivals Where it might lie in the largest map.
+ * @property {Run[]} runs
+ */
+
 /** @typedef {{ id: string, outcome: Outcome, reason?: string }} Verdict */
 
 /**

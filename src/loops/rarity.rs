@@ -1,0 +1,98 @@
+//! How likely each wall of a place is to be met by chance.
+//!
+//! An *alias* of a place is an alignment that is known to be false: with itself, shifted or turned, or with a look-alike
+//! that lies elsewhere. What its good aliases reproduce, an unmapped part of the site may reproduce too.
+
+use super::{Place, Sight};
+
+/// The least chance. Any place has some wall where another has one.
+const LEAST: f32 = 0.2;
+/// The shares of coinciding walls up to which an alias counts for nothing, and from which it counts in full.
+const LIKENESS: [f32; 2] = [0.5, 0.85];
+/// The chance of a wall that no alias saw, in a place that has a full alias.
+const UNTESTED: f32 = 0.8;
+
+/// What one wall is worth.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Chance {
+    /// That a false placement has a surface there.
+    pub coinciding: f32,
+    /// The share of a piece of evidence that its surroundings are: the parts of one long wall say much the same.
+    pub novelty: f32,
+}
+
+pub struct Rarity {
+    pub(super) walls: Vec<Chance>,
+    /// Of the flat walls that coincide, the share that does so closely: for aliases, and for a true match.
+    pub(super) close: Option<[f64; 2]>,
+}
+
+/// The share of the walls with a word that coincide, and how many have one.
+fn agreement(sights: &[Sight]) -> (f32, f32) {
+    let seen = sights.iter().filter(|&&sight| sight != Sight::Unseen).count() as f32;
+    (sights.iter().filter(|sight| sight.coincides()).count() as f32 / (seen + 5.0), seen)
+}
+
+impl Rarity {
+    /// `aliases` and `matches` are the sights of the place's walls under false placements and under true ones.
+    pub fn new<const D: usize>(place: &Place<D>, aliases: &[Vec<Sight>], matches: &[Vec<Sight>]) -> Self {
+        let walls = &place.walls;
+        // An alias that few would mistake for a match says little of what a convincing one has.
+        let likeness = |sights: &Vec<Sight>| {
+            let (share, seen) = agreement(sights);
+            ((share - LIKENESS[0]) / (LIKENESS[1] - LIKENESS[0])).clamp(0.0, 1.0)
+                * (4.0 * seen / walls.len() as f32).min(1.0)
+        };
+        let likenesses: Vec<_> = aliases.iter().map(likeness).collect();
+        let best = likenesses.iter().copied().fold(0.0, f32::max);
+        let (cell, noise) = (cell_of(place), place.scale.noise);
+        let chance = |index: usize| {
+            let words = aliases.iter().map(|sights| sights[index]).zip(&likenesses);
+            let reproduced = words
+                .clone()
+                .filter(|(sight, _)| sight.coincides())
+                .map(|(_, likeness)| *likeness)
+                .fold(0.0, f32::max);
+            let tested = words
+                .filter(|(sight, _)| *sight != Sight::Unseen)
+                .map(|(_, likeness)| *likeness)
+                .fold(0.0, f32::max);
+            // What no good alias saw is as likely to repeat as the place is on the whole.
+            let chance = reproduced.max(UNTESTED * (best - tested));
+            let (point, normal) = (walls[index].point(), walls[index].normal());
+            let (mut near, mut in_plane) = (0.0f32, 0.0);
+            for other in walls.iter().filter(|other| other.normal().dot(&normal) > 0.9) {
+                let offset = other.point() - point;
+                if normal.dot(&offset).abs() < 4.0 * noise + 0.03 * offset.norm() {
+                    (near, in_plane) = (near + f32::from(offset.norm() < cell), in_plane + 1.0);
+                }
+            }
+            Chance { coinciding: LEAST + (1.0 - LEAST) * chance, novelty: (near / in_plane).sqrt() }
+        };
+        let close = |all: &mut dyn Iterator<Item = (&Vec<Sight>, f32)>| {
+            let (mut close, mut coinciding) = (0.0, 0.0);
+            for (sights, weight) in all {
+                for (sight, _) in
+                    sights.iter().zip(walls).filter(|(sight, wall)| sight.coincides() && wall.is_flat())
+                {
+                    (close, coinciding) =
+                        (close + weight * f32::from(*sight == Sight::Close), coinciding + weight);
+                }
+            }
+            (coinciding > 30.0).then(|| f64::from(close / coinciding))
+        };
+        let by_chance = close(&mut aliases.iter().zip(likenesses.iter().copied()));
+        let if_true = close(&mut matches.iter().map(|sights| (sights, 1.0)));
+        Self { walls: (0..walls.len()).map(chance).collect(), close: by_chance.zip(if_true).map(Into::into) }
+    }
+
+    /// Grows with the evidence that a true match could give.
+    pub fn distinctiveness(&self) -> f64 {
+        self.walls.iter().map(|wall| f64::from(wall.novelty * -wall.coinciding.ln())).sum()
+    }
+}
+
+/// Metres. Walls within one such cell, facing one way, are one piece of evidence.
+pub(super) fn cell_of<const D: usize>(place: &Place<D>) -> f64 {
+    place.scale.voxel * if D == 2 { 8.0 } else { 5.0 }
+}

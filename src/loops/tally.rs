@@ -1,0 +1,157 @@
+//! Sums what two maps saw of each other under one placement, each surface once.
+//!
+//! A wall that a false placement misses with chance `m` is missed by the true one with chance
+//! `SLIP + CHANGE · (m - SLIP)`. The logarithm of the ratio of the two chances of what was seen is its evidence, in nats.
+
+use std::collections::BTreeMap;
+
+use super::rarity::cell_of;
+use super::{Place, Rarity, Sight, sights};
+use crate::geometry::{Pose, Vector, voxel_of};
+
+/// The share of a site's distinctive things that may have moved between two visits.
+const CHANGE: f64 = 0.2;
+/// The share of all walls that noise, glass and passers-by make any placement miss.
+const SLIP: f64 = 0.03;
+
+/// The evidence for a placement against "somewhere not yet mapped".
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Weight {
+    /// Nats from walls that coincide, and from those that do not.
+    agreeing: f64,
+    against: f64,
+    /// Nats from how closely they coincide, of either sign.
+    closeness: f64,
+    /// The pieces of evidence that were seen through, and all of them.
+    through: f64,
+    pieces: f64,
+}
+
+impl Weight {
+    pub fn nats(&self) -> f64 {
+        self.agreeing - self.against + self.closeness
+    }
+
+    /// The same, if only half as many things move as is assumed.
+    pub fn cautious_nats(&self) -> f64 {
+        self.nats() - 0.5 * self.against
+    }
+
+    /// The share of the walls that must have moved, if the placement is true.
+    pub fn seen_through(&self) -> f64 {
+        self.through / self.pieces.max(1.0)
+    }
+
+    fn add(&mut self, other: &Self, share: f64) {
+        self.agreeing += share * other.agreeing;
+        self.against += share * other.against;
+        self.closeness += share * other.closeness;
+        self.through += share * other.through;
+        self.pieces += share * other.pieces;
+    }
+
+    /// Of one wall. `by_closeness` is the evidence of coinciding closely, and of coinciding loosely.
+    fn of(sight: Sight, missing: f64, by_closeness: [f64; 2]) -> Self {
+        let missing = missing.max(SLIP);
+        let [agreeing, missed] = evidence(1.0 - missing, 1.0 - SLIP - CHANGE * (missing - SLIP));
+        let one = Self { pieces: 1.0, ..Self::default() };
+        match sight {
+            Sight::Unseen => Self::default(),
+            Sight::Close => Self { agreeing, closeness: by_closeness[0], ..one },
+            Sight::Near => Self { agreeing, closeness: by_closeness[1], ..one },
+            Sight::Displaced => Self { against: -missed, ..one },
+            Sight::Through => Self { against: -missed, through: 1.0, ..one },
+        }
+    }
+}
+
+/// The evidence of a thing that happens and of one that does not, given its chances: if false, and if true.
+fn evidence(by_chance: f64, if_true: f64) -> [f64; 2] {
+    let ratios = [if_true / by_chance, (1.0 - if_true) / (1.0 - by_chance)];
+    if if_true <= by_chance { [0.0; 2] } else { ratios.map(f64::ln) }
+}
+
+/// That of a flat wall's coinciding closely, and loosely.
+fn by_closeness(a: &Rarity, b: &Rarity) -> [f64; 2] {
+    a.close.zip(b.close).map_or([0.0; 2], |(a, b)| {
+        // Two visits differ by more than two stretches of one.
+        evidence(a[0].max(b[0]).max(0.1), 0.95 - 1.5 * (1.0 - a[1].min(b[1])))
+    })
+}
+
+/// A cell's position, and the way that its walls face.
+type Cell<const D: usize> = ([i32; D], Option<(usize, bool)>);
+
+pub struct Tally<const D: usize> {
+    /// For either map, the number of walls in each cell and the sum of their weights.
+    sides: [BTreeMap<Cell<D>, (f64, Weight)>; 2],
+    size: Option<f64>,
+    /// The chance that a wall with no alias repeats all the same.
+    ignorance: f64,
+}
+
+impl<const D: usize> Tally<D> {
+    /// `places` is the size of the larger map. The fewer there are, the less it means that a wall has no alias among them.
+    pub fn new(places: usize) -> Self {
+        Self { sides: Default::default(), size: None, ignorance: 2.0 / (places as f64 + 2.0) }
+    }
+
+    /// Adds two places, one of each map, and the second in the frame of the first. `frames` take each to a frame
+    /// that is the same for all places of its map.
+    pub fn add(&mut self, places: [(&Place<D>, &Rarity); 2], relative: &Pose<D>, frames: [Pose<D>; 2]) {
+        let size = *self.size.get_or_insert(cell_of(places[0].0).max(cell_of(places[1].0)));
+        let by_closeness = by_closeness(places[0].1, places[1].1);
+        for (side, other_from_place) in [relative.inverse(), *relative].iter().enumerate() {
+            let ((place, rarity), frame) = (places[side], &frames[side]);
+            let walls = sights(place, places[1 - side].0, other_from_place).into_iter().zip(&place.walls);
+            for ((sight, wall), chance) in
+                walls.zip(&rarity.walls).filter(|((sight, _), _)| *sight != Sight::Unseen)
+            {
+                let normal: Vector<D> = frame.rotation * wall.normal();
+                let facing = wall.is_flat().then(|| (normal.iamax(), normal[normal.iamax()] > 0.0));
+                let (count, sum) = self.sides[side]
+                    .entry((voxel_of(&frame.apply(&wall.point()), 1.0 / size), facing))
+                    .or_default();
+                let missing = (1.0 - f64::from(chance.coinciding)) * (1.0 - self.ignorance);
+                let weight = Weight::of(sight, missing, if wall.is_flat() { by_closeness } else { [0.0; 2] });
+                *count += 1.0;
+                sum.add(&weight, chance.novelty.into());
+            }
+        }
+    }
+
+    pub fn weight(&self) -> Weight {
+        let [a, b] = self.sides.each_ref().map(|cells| {
+            let mut total = Weight::default();
+            // The mean of each cell, less for one stray point.
+            cells.values().for_each(|(count, sum)| total.add(sum, 1.0 / (count + 1.0)));
+            total
+        });
+        let mut both = Weight::default();
+        [a, b].iter().for_each(|side| both.add(side, 0.5));
+        // What coincides is only as rare as it is in the map where it is commoner.
+        Weight { agreeing: a.agreeing.min(b.agreeing), ..both }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// So a false placement reaches `n` nats with a chance of at most `e⁻ⁿ`, as far as the model holds.
+    #[test]
+    fn under_a_false_placement_the_mean_ratio_of_a_wall_is_one() {
+        for missing in [0.03, 0.1, 0.5, 0.8] {
+            let ratio = |sight| Weight::of(sight, missing, [0.0; 2]).nats().exp();
+            assert!(
+                ((1.0 - missing) * ratio(Sight::Near) + missing * ratio(Sight::Through) - 1.0).abs() < 1e-12
+            );
+        }
+    }
+
+    #[test]
+    fn a_wall_that_always_repeats_says_nothing_and_a_rare_one_much() {
+        let nats = |missing| Weight::of(Sight::Near, missing, [0.0; 2]).nats();
+        assert!(nats(0.0).abs() < 1e-12 && nats(0.8) > 1.4);
+    }
+}

@@ -1,0 +1,36 @@
+//! Tests a join again once its two runs have seen more.
+
+use super::support::{Sides, Surroundings};
+use crate::loops::LoopOrigin;
+use crate::merge::find::Verifier;
+use crate::merge::state::{Evidence, Join, Layout};
+
+/// Beyond this many nodes from a join, a run adds nothing that is known well enough from there.
+const HORIZON: usize = 16;
+
+/// Whether one of the nodes from `first_new` on is worth a new test: the first, second, fourth and so on after an end.
+pub fn is_due<const D: usize, const N: usize>(
+    join: &Join,
+    first_new: usize,
+    verifier: Verifier<D, N>,
+) -> bool {
+    let nodes = verifier.nodes;
+    (first_new..nodes.len()).any(|new| {
+        [join.pair.0, join.pair.1].iter().any(|&end| {
+            let later = nodes[new].rank().saturating_sub(nodes[end].rank());
+            nodes[new].run() == nodes[end].run() && later.is_power_of_two() && later <= HORIZON
+        })
+    })
+}
+
+/// The nats that the two runs alone now give a join. `None` if it is out of use, or the operator's.
+pub fn reweigh<const D: usize, const N: usize>(
+    join: &Join,
+    verifier: Verifier<D, N>,
+    evidence: &Evidence<D, N>,
+    layout: &Layout<D>,
+) -> Option<f64> {
+    let found = evidence.between(join.pair.0, join.pair.1).filter(|found| verifier.rulings.uses(found))?;
+    let surroundings = Surroundings { verifier, evidence, layout };
+    (found.origin != LoopOrigin::Operator).then(|| surroundings.gather(found, Sides::OwnRuns).weight.nats())
+}

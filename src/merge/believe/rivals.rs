@@ -1,0 +1,65 @@
+//! The other ways in which a hypothesis's smaller side could lie.
+
+use super::cycles::{CYCLE_GATE, cycle_cost};
+use super::support::{Sides, Surroundings};
+use crate::graph::Estimate;
+use crate::merge::find::{Breadth, placements};
+use crate::merge::state::Loop;
+
+const BREADTH: Breadth = Breadth { partners: 6, alignments: 3 };
+/// The rivals that are weighed by all that both sides saw.
+const WEIGHED: usize = 3;
+/// The cost per degree of freedom from which two placements are not one.
+const DIFFERENT: f64 = 5.0;
+
+impl<const D: usize, const N: usize> Surroundings<'_, D, N> {
+    /// The end of a hypothesis that is in the smaller map; within one map, the newer end.
+    fn subject_of(&self, hypothesis: &Loop<D, N>) -> usize {
+        let size = |node: usize| self.layout.size_of_map(node);
+        if size(hypothesis.from) < size(hypothesis.to) { hypothesis.from } else { hypothesis.to }
+    }
+
+    /// Whether two hypotheses put the same two sides together in the same way, for all that the graph knows.
+    pub fn are_one(&self, a: &Loop<D, N>, b: &Loop<D, N>) -> bool {
+        let path = |from: usize, to: usize| {
+            let path = self.evidence.path_between(self.layout, from, to)?;
+            Some(Estimate { pose: self.layout.relative(from, to), ..path })
+        };
+        let closes = |(near, far, across): (usize, usize, Estimate<D, N>)| {
+            let round = path(a.from, near)?.then(&across).then(&path(far, a.to)?);
+            let node = &self.verifier.nodes[a.to];
+            let is_near = node.distance(&round.pose, &a.relative.pose) < node.capture();
+            Some(is_near || round.disagreement(&a.relative).0 < DIFFERENT * N as f64)
+        };
+        let is_join = !self.layout.share_a_map(a.from, a.to);
+        let ways = [(b.from, b.to, b.relative), (b.to, b.from, b.relative.inverse())];
+        // Within one map both ends connect to both, and only the way round that shares a node means anything.
+        let shares = |way: &(usize, usize, _)| is_join || way.0 == a.from || way.1 == a.to;
+        ways.into_iter().filter(shares).filter_map(closes).any(|closes| closes)
+    }
+
+    /// The best other placements of the hypothesis's subject in its partner's map, each with its nats, the best first.
+    pub fn rivals_of(&self, hypothesis: &Loop<D, N>) -> Vec<(f64, Loop<D, N>)> {
+        let Self { verifier, evidence, layout } = *self;
+        let subject = self.subject_of(hypothesis);
+        let partner = if subject == hypothesis.to { hypothesis.from } else { hypothesis.to };
+        let others = layout.members(layout.root(partner));
+        let mut rivals: Vec<(f64, Loop<D, N>)> = Vec::new();
+        for (nats, found) in placements((subject, &others), BREADTH, verifier, evidence, layout) {
+            let is_new = || {
+                std::iter::once(hypothesis)
+                    .chain(rivals.iter().map(|rival| &rival.1))
+                    .all(|known| !self.are_one(known, &found))
+            };
+            // One that its own two places speak against is no rival of one that they speak for.
+            if nats > -1.0 && cycle_cost(&found, evidence, layout) < CYCLE_GATE && is_new() {
+                rivals.push((self.gather(&found, Sides::Maps).weight.nats(), found));
+            }
+            if rivals.len() == WEIGHED {
+                break;
+            }
+        }
+        rivals.sort_by(|a, b| b.0.total_cmp(&a.0));
+        rivals
+    }
+}

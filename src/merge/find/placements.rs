@@ -1,0 +1,97 @@
+//! The ways in which one node could lie on others, weighed by what the two places alone say.
+
+use rayon::prelude::*;
+
+use super::{Verifier, rarity};
+use crate::geometry::Pose;
+use crate::loops::{LoopOrigin, Tally, Weight, alignments};
+use crate::merge::state::{Evidence, Layout, Loop};
+
+/// How widely to search: the look-alikes that are tried, and the alignments with each.
+#[derive(Clone, Copy)]
+pub struct Breadth {
+    pub partners: usize,
+    pub alignments: usize,
+}
+
+/// An empty tally for a loop between the maps of its ends.
+pub fn tally_for<const D: usize, const N: usize>(found: &Loop<D, N>, layout: &Layout<D>) -> Tally<D> {
+    Tally::new(layout.size_of_map(found.from).max(layout.size_of_map(found.to)))
+}
+
+/// Adds two nodes to a tally, with the second at `relative` in the frame of the first.
+pub fn add_meeting<const D: usize, const N: usize>(
+    tally: &mut Tally<D>,
+    (pair, relative): ([usize; 2], &Pose<D>),
+    verifier: Verifier<D, N>,
+    evidence: &Evidence<D, N>,
+    layout: &Layout<D>,
+) {
+    let (places, rarities) = (
+        pair.map(|node| verifier.points.place(node)),
+        pair.map(|node| rarity(node, verifier, evidence, layout)),
+    );
+    tally.add(
+        [0, 1].map(|side| (&*places[side], &*rarities[side])),
+        relative,
+        pair.map(|node| layout.poses()[node]),
+    );
+}
+
+/// What a loop's own two places say of it.
+pub fn weight_of<const D: usize, const N: usize>(
+    found: &Loop<D, N>,
+    verifier: Verifier<D, N>,
+    evidence: &Evidence<D, N>,
+    layout: &Layout<D>,
+) -> Weight {
+    let mut tally = tally_for(found, layout);
+    add_meeting(&mut tally, ([found.from, found.to], &found.relative.pose), verifier, evidence, layout);
+    tally.weight()
+}
+
+/// The verified loops from `node` to its look-alikes among `others`, each with its nats, the best first.
+pub fn placements<const D: usize, const N: usize>(
+    (node, others): (usize, &[usize]),
+    breadth: Breadth,
+    verifier: Verifier<D, N>,
+    evidence: &Evidence<D, N>,
+    layout: &Layout<D>,
+) -> Vec<(f64, Loop<D, N>)> {
+    let (outline, capture) = (verifier.points.outline(node), verifier.nodes[node].capture());
+    let likeness = |&other: &usize| (outline.similarity(verifier.points.outline(other)), other);
+    let mut alike: Vec<_> =
+        others.par_iter().filter(|&&other| verifier.may_loop(node, other)).map(likeness).collect();
+    alike.sort_by(|a, b| b.0.total_cmp(&a.0));
+    alike.truncate(breadth.partners);
+    let on_one = |&(_, other): &(f64, usize)| {
+        let guesses =
+            alignments(verifier.points.outline(other), outline, None, breadth.alignments).into_iter();
+        let loops =
+            guesses.map(move |guess| verifier.measure((other, node), guess, capture, LoopOrigin::Descriptor));
+        let verified = loops.filter(|found| verifier.rulings.uses(found));
+        verified.map(|found| (weight_of(&found, verifier, evidence, layout).nats(), found))
+    };
+    let mut found: Vec<_> = alike.par_iter().flat_map_iter(on_one).collect();
+    found.sort_by(|a, b| b.0.total_cmp(&a.0));
+    found
+}
+
+/// Where a map keeps fitting others and never convincingly, the best look-alikes of its places are not the true ones.
+/// This searches widely from the most distinctive of `nodes`, which are of one map, and returns the node and its best
+/// placements in the other maps.
+pub fn search_widely<const D: usize, const N: usize>(
+    nodes: &[usize],
+    verifier: Verifier<D, N>,
+    evidence: &Evidence<D, N>,
+    layout: &Layout<D>,
+) -> Option<(usize, Vec<Loop<D, N>>)> {
+    const BREADTH: Breadth = Breadth { partners: 16, alignments: 3 };
+    const BEST: usize = 3;
+    let worth = |&node: &usize| (rarity(node, verifier, evidence, layout).distinctiveness(), node);
+    let (_, node) = nodes.par_iter().map(worth).max_by(|a, b| a.0.total_cmp(&b.0))?;
+    let others: Vec<_> =
+        (0..verifier.nodes.len()).filter(|&other| !layout.share_a_map(node, other)).collect();
+    let found = placements((node, &others), BREADTH, verifier, evidence, layout);
+    Some((node, found.into_iter().take(BEST).map(|(_, found)| found).collect()))
+}

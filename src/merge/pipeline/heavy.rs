@@ -1,0 +1,63 @@
+//! The order of the heavy stages.
+
+use crate::merge::sharpen::{self, Adjustments, Basis, Grids, LastGraph};
+use crate::merge::state::KeyframePoses;
+use crate::merge::{Scope, Stage};
+use crate::settings::MergeSettings;
+
+/// What the heavy stages own. Its poses are relative to the first graph's, so it holds wherever that has moved since.
+#[derive(Clone, Default)]
+pub(super) struct Sharpened<const D: usize, const N: usize> {
+    pub keyframes: KeyframePoses<D>,
+    pub adjustments: Adjustments<D, N>,
+    /// The number of nodes that have been considered for retirement, and those of the last pass that retire.
+    pub judged: usize,
+    pub retiring: Vec<usize>,
+    pub notes: Vec<String>,
+}
+
+/// The heavy stages on the site as it was at one moment.
+pub struct HeavyPass<const D: usize, const N: usize> {
+    pub(super) stages: MergeSettings,
+    pub(super) scope: Scope,
+    /// The pipeline's count at that moment.
+    pub(super) updates: u64,
+    pub(super) basis: Basis<D, N>,
+    pub(super) sharpened: Sharpened<D, N>,
+    pub(super) grids: Grids<D>,
+}
+
+impl<const D: usize, const N: usize> HeavyPass<D, N> {
+    pub fn run(&mut self, on_stage: &mut dyn FnMut(Stage)) {
+        let Self { stages, basis, grids, .. } = self;
+        let Sharpened { keyframes, adjustments, judged, retiring, notes } = &mut self.sharpened;
+        let (layout, mut free) = (&basis.layout, vec![self.scope == Scope::Site; basis.nodes.len()]);
+        notes.clear();
+        if stages.bundle_adjustment {
+            on_stage(Stage::BundleAdjustment);
+            let bundled = sharpen::adjust_windows(basis, adjustments, keyframes.all_in_map(layout));
+            bundled.touched.into_iter().for_each(|node| free[node] = true);
+            *adjustments = bundled.adjustments;
+            notes.extend(bundled.note);
+            if !stages.last_graph {
+                keyframes.set_all_in_map(layout, &bundled.poses);
+            }
+        }
+        on_stage(Stage::LastGraph);
+        let graph = LastGraph::new(basis, adjustments, &free);
+        if stages.last_graph {
+            match graph.solve(basis, keyframes.all_in_map(layout)) {
+                Some(poses) => keyframes.set_all_in_map(layout, &poses),
+                None => notes.push(
+                    "The last pose graph found no step that lowers its cost, and left the poses.".to_owned(),
+                ),
+            }
+        }
+        if stages.joining {
+            on_stage(Stage::Joining);
+            *keyframes =
+                sharpen::join_submaps(basis, keyframes, (&graph, &free), stages.joining_field, grids);
+        }
+        *retiring = sharpen::repeats(basis, std::mem::replace(judged, basis.nodes.len()));
+    }
+}

@@ -1,0 +1,266 @@
+//! The quick stages' calls, and what is done with their results.
+
+use std::sync::Arc;
+
+use crate::loops::Rejection;
+use crate::merge::believe::{self, Surroundings, Weighed, first_graph, overrule, revise};
+use crate::merge::find::{self, Trial, Verifier};
+use crate::merge::intake;
+use crate::merge::state::{
+    Agenda, Decision, Evidence, Findings, Layout, Loop, Nodes, Points, Rarities, Rulings,
+};
+use crate::settings::LoopSettings;
+use crate::submap::{Candidate, Submap};
+
+/// Seeds that are verified side by side before the graph is looked at again.
+const BATCH: usize = 12;
+/// The wide searches that one update may make for one map.
+const WIDE_SEARCHES: u8 = 4;
+
+/// What the quick stages own.
+#[derive(Default)]
+pub(super) struct Quick<const D: usize, const N: usize> {
+    pub settings: LoopSettings,
+    pub nodes: Nodes<D>,
+    pub points: Points<D>,
+    pub rarities: Rarities,
+    pub rulings: Arc<Rulings<D, N>>,
+    pub agenda: Agenda<D, N>,
+    pub evidence: Evidence<D, N>,
+    pub findings: Findings<D>,
+    pub layout: Layout<D>,
+}
+
+impl<const D: usize, const N: usize> Quick<D, N> {
+    pub fn verifier(&self) -> Verifier<'_, D, N> {
+        Verifier {
+            nodes: &self.nodes,
+            points: &self.points,
+            rarities: &self.rarities,
+            rulings: &self.rulings,
+            settings: &self.settings,
+        }
+    }
+
+    /// Says whether there was anything to take in.
+    pub fn take_in(&mut self, submaps: Vec<Arc<Submap>>) -> bool {
+        let arrived = !submaps.is_empty();
+        for part in intake::prepare(submaps) {
+            intake::add(part, &mut self.nodes, &mut self.points, &mut self.evidence, &mut self.layout);
+            self.agenda.push_node();
+        }
+        self.rarities.follow(&self.layout);
+        arrived
+    }
+
+    /// Says whether the decisions in force changed.
+    pub fn obey(&mut self, decisions: &[Decision]) -> bool {
+        let (before, now) = (Arc::clone(&self.rulings), overrule::applicable(decisions, &self.nodes));
+        if now == before.decisions() {
+            return false;
+        }
+        self.rulings = Arc::new(overrule::rule(now.clone(), self.verifier()));
+        for undone in before.decisions().iter().filter(|old| !now.contains(old)) {
+            let runs = overrule::undo(undone, &self.rulings, &mut self.evidence);
+            let reopened = (0..self.nodes.len()).filter(|&node| runs.contains(&self.nodes[node].run()));
+            reopened.for_each(|node| self.agenda.reopen(node));
+        }
+        for new in now.iter().filter(|new| !before.decisions().contains(new)) {
+            let Some(hint) = find::hint(new, &self.nodes) else { continue };
+            if overrule::hint_overrules(&hint, &before, self.verifier(), &self.evidence, &self.layout) {
+                let run = self.nodes[hint.pair.1].run();
+                self.evidence.forget(|old| (old.runs.0 == run) != (old.runs.1 == run));
+            }
+            self.agenda.plant(hint);
+        }
+        self.agenda.follow(overrule::rejoin(&self.evidence, &self.rulings, &mut self.layout));
+        true
+    }
+
+    pub fn propose(&mut self, candidates: &[Candidate]) {
+        for seed in candidates.iter().filter_map(|candidate| find::candidate(candidate, &self.nodes)) {
+            self.evidence.claim(seed.pair);
+            self.agenda.plant(seed);
+        }
+    }
+
+    /// Undoes the joins that the nodes from `first_new` on disprove. All loops that led out of the map which such a join
+    /// brought go with it, and are searched for again on their own merits.
+    pub fn revise_joins(&mut self, first_new: usize) {
+        for join in self.findings.joins().to_vec().iter().rev() {
+            let nats = || revise::reweigh(join, self.verifier(), &self.evidence, &self.layout);
+            if !(revise::is_due(join, first_new, self.verifier()) && nats().is_some_and(|nats| nats < 0.0)) {
+                continue;
+            }
+            let leads_out =
+                |old: &Loop<D, N>| join.brought.contains(&old.runs.0) != join.brought.contains(&old.runs.1);
+            let ends =
+                self.evidence.tried().iter().filter(|old| leads_out(old)).flat_map(|old| [old.from, old.to]);
+            ends.for_each(|node| self.agenda.reopen(node));
+            self.evidence.forget(|old| leads_out(old) && old.id != join.id && !self.rulings.rejects(old.id));
+            self.evidence.withdraw(
+                join.pair,
+                Rejection::FreeSpaceConflict,
+                self.layout.relative(join.pair.0, join.pair.1),
+            );
+            self.findings.undo(join.id);
+            self.reconnect();
+            self.solve();
+        }
+    }
+
+    pub fn propose_look_alikes(&mut self) {
+        let new = self.agenda.take_unrecognised();
+        if !new.is_empty() {
+            self.agenda.sow(find::look_alikes(&new, self.verifier(), &self.layout));
+        }
+    }
+
+    /// Says whether any loop was tried. A rejected one changes nothing yet, but may lead to a withdrawal.
+    pub fn verify_nearby(&mut self) -> bool {
+        let due = self.agenda.take_unsearched(&self.nodes, &self.layout);
+        let find::Nearby { loops, seeds } = find::nearby(&due, self.verifier(), &self.evidence, &self.layout);
+        seeds.into_iter().for_each(|seed| self.agenda.plant(seed));
+        let tried = !loops.is_empty();
+        self.admit(loops);
+        tried
+    }
+
+    /// Tries seeds until a batch changes the graph. Says whether one did.
+    pub fn try_seeds(&mut self) -> bool {
+        let mut changed = false;
+        while !changed && self.agenda.has_seeds() {
+            let batch = self.agenda.take_seeds(BATCH);
+            let mut trials = find::try_seeds(&batch, self.verifier(), &self.evidence, &self.layout);
+            while let Some((_, trial)) = trials.pop() {
+                match trial {
+                    Trial::Expected(found) => changed |= self.admit(vec![found]),
+                    Trial::Hypothesis(found)
+                        if self.evidence.is_settled((found.from, found.to), found.origin) => {}
+                    Trial::Hypothesis(found) if self.weigh(found.clone(), false) => {
+                        // The graph must be solved before it can judge another hypothesis.
+                        trials.drain(..).for_each(|(seed, _)| self.agenda.plant(seed));
+                        changed = true;
+                    }
+                    Trial::Hypothesis(_) => {}
+                }
+            }
+        }
+        changed
+    }
+
+    /// Takes up the hypotheses that were put off, until one holds. Says whether one did.
+    pub fn try_put_off(&mut self) -> bool {
+        while let Some(hypothesis) = self.agenda.take_put_off() {
+            if self.weigh(hypothesis, true) {
+                return true;
+            }
+        }
+        false
+    }
+
+    /// Searches widely for the maps that are in doubt, the largest excepted, until a placement holds or is put off.
+    /// `searches` counts by root.
+    pub fn search_widely(&mut self, searches: &mut [u8]) -> bool {
+        let mut roots: Vec<_> = (0..self.nodes.len()).filter(|&node| self.layout.is_root(node)).collect();
+        let sizes = self.layout.sizes();
+        roots.sort_by_key(|&root| std::cmp::Reverse(sizes[root]));
+        for &root in roots.iter().skip(1) {
+            while searches[root] < WIDE_SEARCHES && self.findings.has_doubts(root, &self.layout) {
+                searches[root] += 1;
+                let fresh = self.agenda.not_searched_widely(self.layout.members(root));
+                let Some((node, found)) =
+                    find::search_widely(&fresh, self.verifier(), &self.evidence, &self.layout)
+                else {
+                    break;
+                };
+                self.agenda.searched_widely(node);
+                if found.into_iter().any(|hypothesis| self.weigh(hypothesis, false)) || self.try_put_off() {
+                    return true;
+                }
+            }
+        }
+        false
+    }
+
+    /// Says whether the hypothesis, or a rival that beats it, is in use.
+    fn weigh(&mut self, hypothesis: Loop<D, N>, is_last_resort: bool) -> bool {
+        let (verifier, is_join) = (self.verifier(), !self.layout.share_a_map(hypothesis.from, hypothesis.to));
+        let surroundings = Surroundings { verifier, evidence: &self.evidence, layout: &self.layout };
+        let is_waiting = || self.agenda.waiting().any(|other| surroundings.are_one(&hypothesis, other));
+        let is_in_use =
+            self.evidence.between(hypothesis.from, hypothesis.to).is_some_and(|old| old.outcome.in_use());
+        if is_in_use || (is_join && !is_last_resort && hypothesis.outcome.in_use() && is_waiting()) {
+            return false;
+        }
+        match believe::weigh(hypothesis, is_last_resort, verifier, &self.evidence, &self.layout) {
+            Weighed::Short(found) => self.admit(vec![found]),
+            Weighed::Refused(found) => self.evidence.record(found, &self.rulings),
+            Weighed::Changed { hypothesis, share } => {
+                self.agenda.put_off(hypothesis, share);
+                false
+            }
+            Weighed::Doubted { hypothesis, nats, rivals } => {
+                self.findings.doubted(&hypothesis, nats, &self.layout);
+                self.evidence.record(hypothesis, &self.rulings);
+                rivals.iter().for_each(|(nats, rival)| self.findings.doubted(rival, *nats, &self.layout));
+                let winner = rivals
+                    .into_iter()
+                    .next()
+                    .filter(|(best, _)| *best > nats + self.settings.margin.max(1.0));
+                winner.is_some_and(|(_, rival)| self.weigh(rival, is_last_resort))
+            }
+            Weighed::Supported { hypothesis, agreeing, margin } => {
+                for found in believe::second_chances(&hypothesis, &self.evidence, &self.layout) {
+                    self.agenda.put_off(found, 1.0);
+                }
+                if let Some(shift) = self.layout.join(&hypothesis) {
+                    self.findings.joined(
+                        &hypothesis,
+                        margin,
+                        shift.newcomers.iter().map(|&node| self.nodes[node].run()).collect(),
+                    );
+                    self.agenda.follow([shift]);
+                }
+                for found in agreeing {
+                    self.evidence.record(found, &self.rulings);
+                }
+                self.evidence.record(hypothesis, &self.rulings)
+            }
+        }
+    }
+
+    pub fn admit(&mut self, loops: Vec<Loop<D, N>>) -> bool {
+        believe::admit(loops, &self.rulings, &self.layout, &mut self.evidence)
+    }
+
+    /// Says which nodes it may have moved.
+    pub fn relax(&mut self) -> Vec<bool> {
+        let relaxed =
+            first_graph::relax(self.evidence.take_disturbed(), &self.evidence, &self.rulings, &self.layout);
+        self.layout.set_poses(&relaxed.poses);
+        relaxed.moved
+    }
+
+    pub fn solve(&mut self) {
+        self.layout.set_poses(&first_graph::solve(&self.evidence, &self.rulings, &self.layout));
+    }
+
+    pub fn withdraw_contradicted(&mut self, moved: &[bool]) {
+        let withdrawals =
+            believe::contradicted(moved, &self.nodes, &self.evidence, &self.rulings, &self.layout);
+        for &believe::Withdrawal { pair, reason } in &withdrawals {
+            self.evidence.withdraw(pair, reason, self.layout.relative(pair.0, pair.1));
+        }
+        if !withdrawals.is_empty() {
+            self.reconnect();
+            self.solve();
+        }
+    }
+
+    /// Works out the maps afresh, after loops have gone out of use.
+    pub fn reconnect(&mut self) {
+        self.layout.regroup(self.evidence.reconnect(&self.rulings));
+        self.agenda.follow(self.layout.send_home(&self.nodes));
+    }
+}

@@ -1,0 +1,33 @@
+//! How rare each node's walls are, for the nodes that a hypothesis has touched.
+
+use std::sync::{Arc, OnceLock};
+
+use super::Layout;
+use crate::loops::Rarity;
+
+/// By node, each with the size that the node's map had then. It only saves time.
+#[derive(Default)]
+pub struct Rarities(Vec<OnceLock<(usize, Arc<Rarity>)>>);
+
+impl Rarities {
+    /// Makes room for new nodes, and forgets those whose map has grown by half: it has more to compare them with.
+    pub fn follow<const D: usize>(&mut self, layout: &Layout<D>) {
+        self.0.resize_with(layout.poses().len(), OnceLock::new);
+        let sizes = layout.sizes();
+        for (node, known) in self.0.iter_mut().enumerate() {
+            if known.get().is_some_and(|(size, _)| 2 * sizes[layout.root(node)] >= 3 * size) {
+                known.take();
+            }
+        }
+    }
+
+    /// `make` must not wait for other threads.
+    pub fn get_or_make<const D: usize>(
+        &self,
+        node: usize,
+        layout: &Layout<D>,
+        make: impl FnOnce() -> Rarity,
+    ) -> Arc<Rarity> {
+        Arc::clone(&self.0[node].get_or_init(|| (layout.size_of_map(node), Arc::new(make()))).1)
+    }
+}

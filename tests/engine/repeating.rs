@@ -1,0 +1,88 @@
+//! Sites that repeat: no map is ever wrong, and robots that stay apart are told why.
+
+use fleetmap::sim::{Fleet, Repeating, World};
+use fleetmap::*;
+
+use crate::common::*;
+
+/// The largest error of any pose in any map, each map aligned on its own.
+fn worst_error(snapshot: &Snapshot, fleet: &Fleet) -> f64 {
+    let rows = |run: &PlacedRun| (run.id.0 as usize, run.trajectory().map(|row| row.1).collect::<Vec<_>>());
+    snapshot.maps.iter().map(|map| fleet.error(map.runs.iter().map(rows)).worst).fold(0.0, f64::max)
+}
+
+#[test]
+fn no_map_is_wrong_at_any_moment() {
+    let mut joins = 0;
+    for (seed, kind) in (0..).zip(Repeating::ALL) {
+        let fleet = kind.fleet(3, seed);
+        let runs = runs_of(&fleet);
+        let check = |snapshot: &Snapshot| assert!(worst_error(snapshot, &fleet) < 1.0, "{kind:?}");
+        for snapshot in [merged(&runs), streamed(&runs, check)] {
+            check(&snapshot);
+            joins += 3 - snapshot.maps.len();
+        }
+    }
+    assert!(joins >= 16, "{joins} of 24");
+}
+
+/// A colonnade with no end in sight. The first robot drives all of it, and the second a part.
+fn colonnade() -> Fleet {
+    let world = World::new().corridor([-40.0, 0.0], [120.0, 0.0], 3.0, 4.0);
+    Fleet::builder(Dimension::Two, world)
+        .route(&[[0.0, 0.0], [70.0, 0.0]])
+        .route(&[[20.0, 0.2], [45.0, 0.2]])
+        .build()
+}
+
+#[test]
+fn a_robot_that_fits_many_places_is_told_so_also_after_a_restart() {
+    let runs = runs_of(&colonnade());
+    let mut engine = engine_with(&runs, &Settings::default());
+    let why = optimised(&mut engine).maps[1].apart_because.clone().unwrap();
+    assert!(why.contains("places about equally"), "{why}");
+    let rivals = engine.standing().rivals;
+    assert!(rivals.len() > 2 && rivals.iter().all(|rival| rival.nats < 5.0));
+
+    let mut restarted = engine_with(&runs, &Settings::default());
+    restarted.restore(engine.checkpoint());
+    assert_eq!(restarted.snapshot().maps[1].apart_because, Some(why));
+}
+
+#[test]
+fn a_hint_moves_a_robot_that_was_merged_wrongly_also_after_a_separation() {
+    let fleet = colonnade();
+    let runs = runs_of(&fleet);
+    let (from, to) = (runs[0][3].id, runs[1][1].id);
+    let right = true_frame(&fleet, &runs[0], 3).between(&true_frame(&fleet, &runs[1], 1));
+    let hint = |ahead: f64| Decision::Hint { from, to, relative: Pose::planar(ahead, 0.0, 0.0) * right };
+    for between in [vec![], vec![Decision::Separate(RunId(0), RunId(1))]] {
+        let (mut engine, mut decisions) = (engine_with(&runs, &Settings::default()), Vec::new());
+        let mut decide = |more: &[Decision]| {
+            decisions.extend(more);
+            engine.set_decisions(decisions.clone());
+            optimised(&mut engine)
+        };
+        assert!(error_of(&decide(&[hint(4.3)]), &fleet) > 1.0);
+        assert_eq!(decide(&between).maps.len(), 1 + between.len());
+        assert!(error_of(&decide(&[hint(0.7)]), &fleet) < 0.05);
+    }
+}
+
+#[test]
+fn a_rejected_merge_does_not_return_through_other_loops() {
+    let fleet = Fleet::builder(Dimension::Two, hall())
+        .route(&[[3.0, 0.3], [46.0, 0.3]])
+        .route(&[[3.0, -0.3], [46.0, -0.3]])
+        .build();
+    let runs = runs_of(&fleet);
+    let mut engine = engine_with(&[runs[0].clone(), runs[1][..2].to_vec()], &Settings::default());
+    let joined = optimised(&mut engine);
+    assert!(engine.standing().joins[0].margin > 5.0);
+    let between =
+        joined.loops.iter().filter(|found| found.from.run != found.to.run && found.outcome.in_use());
+    engine.set_decisions(between.map(|found| Decision::Reject(found.id)).collect());
+    runs[1][2..].iter().for_each(|submap| engine.add_submap(submap.clone()).unwrap());
+    assert_eq!(optimised(&mut engine).maps.len(), 2);
+    assert_eq!(engine.standing().joins, []);
+}
