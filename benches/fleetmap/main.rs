@@ -8,6 +8,7 @@ mod joining;
 mod load;
 mod measure;
 mod plot;
+mod repeating;
 mod replay;
 mod sdf;
 mod submaps;
@@ -24,6 +25,7 @@ enum Job {
     Sdf(sdf::Args),
     Gicp(gicp::Args),
     Agent(agent::Args),
+    Repeating(repeating::Args),
 }
 
 fn main() -> anyhow::Result<()> {
@@ -42,5 +44,6 @@ fn main() -> anyhow::Result<()> {
         Job::Sdf(args) => sdf::run(&args),
         Job::Gicp(args) => gicp::run(&args),
         Job::Agent(args) => agent::run(&args),
+        Job::Repeating(args) => repeating::run(&args),
     }
 }
