@@ -26,6 +26,9 @@ pub struct Checkpoint {
     joins: Vec<([NodeKey; 2], f64, BTreeSet<RunId>)>,
     #[serde(default)]
     doubts: Vec<([NodeKey; 2], SavedPose, f64)>,
+    /// The nodes whose step from the one before was cut.
+    #[serde(default)]
+    cuts: Vec<NodeKey>,
 }
 
 /// A pose as its logarithm, which is half the numbers.
@@ -121,6 +124,14 @@ impl Checkpoint {
             Some(Doubt { pair: pair(ends)?, relative: load(relative), nats: *nats })
         });
         Findings::new(joins.collect(), doubts.collect())
+    }
+
+    pub(super) fn with_cuts(self, cuts: impl Iterator<Item = NodeKey>) -> Self {
+        Self { cuts: cuts.collect(), ..self }
+    }
+
+    pub(super) fn cuts<const D: usize>(&self, nodes: &Nodes<D>) -> impl Iterator<Item = usize> {
+        self.cuts.iter().filter_map(|key| nodes.find(*key))
     }
 
     pub(super) fn at_revision(self, revision: u64) -> Self {

@@ -1,6 +1,6 @@
 //! Sites that repeat: no map is ever wrong, and robots that stay apart are told why.
 
-use fleetmap::sim::{Fleet, Repeating, World};
+use fleetmap::sim::{Fleet, Repeating, Sensor, World};
 use fleetmap::*;
 
 use crate::common::*;
@@ -85,4 +85,57 @@ fn a_rejected_merge_does_not_return_through_other_loops() {
     runs[1][2..].iter().for_each(|submap| engine.add_submap(submap.clone()).unwrap());
     assert_eq!(optimised(&mut engine).maps.len(), 2);
     assert_eq!(engine.standing().joins, []);
+}
+
+/// Two cluttered halls, and a colonnade between them. All robots drive all of it, but the last is moved on by two piers
+/// half-way, which neither its odometry nor its scans can show.
+fn with_a_wrong_step(robots: usize) -> Vec<Run> {
+    let world = World::new().corridor([30.0, 0.0], [70.0, 0.0], 3.0, 4.0);
+    let world = cluttered(cluttered(world, [0.0, 29.0], 0.0, 1), [71.0, 100.0], 0.0, 2);
+    let fleet = Fleet::builder(Dimension::Two, world).sensor(Sensor::planar().range(10.0));
+    let fleet = (0..robots).fold(fleet, |fleet, _| fleet.route(&[[2.0, 0.0], [98.0, 0.0]])).build();
+    let (mut scans, truth) = (fleet.scans(robots - 1), fleet.truth(robots - 1));
+    let [gone, back] = [46.0, 54.0].map(|x| truth.iter().position(|pose| pose.translation.x >= x).unwrap());
+    let stitch = scans[gone].odom_from_sensor.unwrap() * scans[back].odom_from_sensor.unwrap().inverse();
+    for index in gone..scans.len() - (back - gone) {
+        let later = scans[index + back - gone].clone();
+        (scans[index].points, scans[index].odom_from_sensor) =
+            (later.points, later.odom_from_sensor.map(|pose| stitch * pose));
+    }
+    scans.truncate(scans.len() - (back - gone));
+    let all = (0..robots - 1).map(|robot| fleet.scans(robot)).chain([scans]).enumerate();
+    all.map(|(robot, scans)| submaps_of(robot, Dimension::Two, scans, &Settings::default())).collect()
+}
+
+/// Merged at once, the same after a restart, and as they drive.
+fn three_ways(runs: &[Run]) -> [Snapshot; 3] {
+    let [mut engine, mut restarted] = [(); 2].map(|()| engine_with(runs, &Settings::default()));
+    let whole = optimised(&mut engine);
+    restarted.restore(engine.checkpoint());
+    [whole, optimised(&mut restarted), streamed(runs, |_| {})]
+}
+
+/// From a run's first scan to its last, if one map has both.
+fn length_of(run: &Run, snapshot: &Snapshot) -> Option<f64> {
+    let [first, last] = [&run[0], &run[run.len() - 1]].map(|submap| snapshot.submap(submap.id).unwrap());
+    let ends = [first.1.map_from_keyframes[0], *last.1.map_from_keyframes.last().unwrap()];
+    (first.0.id == last.0.id).then(|| ends[0].between(&ends[1]).translation.norm())
+}
+
+#[test]
+fn a_step_that_loops_on_both_sides_disprove_is_cut() {
+    let runs = with_a_wrong_step(3);
+    for snapshot in three_ways(&runs) {
+        assert!(snapshot.notes.iter().any(|note| note.contains("path of r2 is cut")), "{:?}", snapshot.notes);
+        let length = length_of(&runs[2], &snapshot).unwrap();
+        assert!((length - 96.0).abs() < 0.7, "{length}");
+    }
+}
+
+#[test]
+fn where_one_robots_steps_stand_against_anothers_neither_is_believed() {
+    let runs = with_a_wrong_step(2);
+    for snapshot in three_ways(&runs) {
+        assert_eq!([0, 1].map(|robot| length_of(&runs[robot], &snapshot)), [None, None]);
+    }
 }

@@ -5,6 +5,7 @@ pub mod first_graph;
 pub mod overrule;
 pub mod revise;
 mod rivals;
+mod strays;
 mod support;
 #[cfg(test)]
 mod tests;

@@ -1,9 +1,9 @@
-//! Tests a join again once its two runs have seen more.
+//! Tests a join or a long loop again once its two runs have seen more.
 
 use super::support::{Sides, Surroundings};
 use crate::loops::LoopOrigin;
 use crate::merge::find::Verifier;
-use crate::merge::state::{Evidence, Join, Layout};
+use crate::merge::state::{Evidence, Join, Layout, Loop, Nodes};
 
 /// Beyond this many nodes from a join, a run adds nothing that is known well enough from there.
 const HORIZON: usize = 16;
@@ -21,6 +21,24 @@ pub fn is_due<const D: usize, const N: usize>(
             nodes[new].run() == nodes[end].run() && later.is_power_of_two() && later <= HORIZON
         })
     })
+}
+
+/// Whether a loop may owe its place to the join: it leads out of the map that was brought, or lies near a long loop's ends.
+pub fn follows_from<const D: usize, const N: usize>(
+    join: &Join,
+    found: &Loop<D, N>,
+    nodes: &Nodes<D>,
+) -> bool {
+    let is_near = |node: usize| {
+        [&nodes[join.pair.0], &nodes[join.pair.1]]
+            .iter()
+            .any(|end| end.run() == nodes[node].run() && end.rank().abs_diff(nodes[node].rank()) <= HORIZON)
+    };
+    if join.brought.is_empty() {
+        is_near(found.from) || is_near(found.to)
+    } else {
+        join.brought.contains(&found.runs.0) != join.brought.contains(&found.runs.1)
+    }
 }
 
 /// The nats that the two runs alone now give a join. `None` if it is out of use, or the operator's.

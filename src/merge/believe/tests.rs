@@ -2,6 +2,7 @@ use super::*;
 use crate::geometry::Pose;
 use crate::loops::{LoopOrigin, Outcome, Rejection};
 use crate::merge::fixtures::{Room, is_ahead};
+use crate::merge::state::Join;
 
 #[test]
 fn only_a_loop_that_closes_its_cycle_is_admitted() {
@@ -40,4 +41,18 @@ fn a_hypothesis_needs_its_neighbours_to_agree() {
     assert!(
         matches!(weighed(room.claim(1, 4, 2.5)), Weighed::Doubted { hypothesis, nats, .. } if nats < 0.0 && !hypothesis.outcome.in_use())
     );
+}
+
+#[test]
+fn a_long_loop_within_a_run_is_weighed_again_and_takes_its_followers_with_it() {
+    for (ahead, holds) in [(0.2, true), (2.5, false)] {
+        let mut room = Room::of(&[&[-1.0, 0.0, 1.0, 1.2, 0.2, -0.8], &[0.0, 1.0, 2.0]]);
+        room.tie(1, 4, ahead);
+        let join = Join { id: room.claim(1, 4, ahead).id, pair: (1, 4), margin: 5.0, brought: [].into() };
+        assert!(revise::is_due(&join, 5, room.verifier()) && !revise::is_due(&join, 6, room.verifier()));
+        let nats = revise::reweigh(&join, room.verifier(), &room.evidence, &room.layout).unwrap();
+        assert_eq!(nats > 0.0, holds, "{nats}");
+        let follows = |from, to| revise::follows_from(&join, &room.claim(from, to, 0.0), &room.nodes);
+        assert!(follows(0, 5) && !follows(6, 8));
+    }
 }

@@ -13,6 +13,8 @@ const LOOK_ALIKES: usize = 4;
 const WITH_EACH: usize = 2;
 /// The nodes of its map among which the look-alikes are sought.
 const KNOWN: usize = 200;
+/// The nodes each way that are a node's own stretch.
+const STRETCH: usize = 6;
 
 /// It is worked out when first asked for, and again once its map has grown.
 pub fn rarity<const D: usize, const N: usize>(
@@ -27,10 +29,14 @@ pub fn rarity<const D: usize, const N: usize>(
         let settled = |other: &Place<D>, guess: Pose<D>| settle::<D, N>(other, &place, guess, node.capture());
         let paths = evidence.network().around(index, KNOWN);
         let known = paths.all();
-        let mut alike: Vec<_> =
-            (paths.reached.iter().copied().filter(|&other| other != index && !points.is_blank(other)))
-                .map(|other| (other, place.outline.descriptor.similarity(&points.outline(other).descriptor)))
-                .collect();
+        let counts = |other: usize| {
+            let is_local =
+                nodes[other].run() == node.run() && nodes[other].rank().abs_diff(node.rank()) <= STRETCH;
+            other != index && !points.is_blank(other) && (is_local || !verifier.rarities.is_local())
+        };
+        let mut alike: Vec<_> = (paths.reached.iter().copied().filter(|&other| counts(other)))
+            .map(|other| (other, place.outline.descriptor.similarity(&points.outline(other).descriptor)))
+            .collect();
         alike.sort_by(|a, b| b.1.total_cmp(&a.1));
         let others = alike
             .iter()
@@ -47,8 +53,7 @@ pub fn rarity<const D: usize, const N: usize>(
             let poses = guesses.map(|guess| settled(&other_place, guess)).filter(is_false);
             aliases.extend(poses.map(|pose| sights(&place, &other_place, &pose)));
         }
-        let neighbours =
-            paths.reached.iter().filter(|&&other| nodes.follows(index, other) || nodes.follows(other, index));
+        let neighbours = paths.reached.iter().filter(|&&other| evidence.steps().tie(index, other));
         let matches =
             neighbours.filter(|&&other| !points.is_blank(other) && !node.is_rigid()).map(|&other| {
                 let other_place = points.place(other);

@@ -81,7 +81,7 @@ fn partners<const D: usize, const N: usize>(
     near.sort_by_key(|&other| (nodes[other].run(), nodes[other].rank()));
 
     let (mut sure, mut partners) = (Vec::new(), Partners::default());
-    for pass in near.chunk_by(|&a, &b| nodes.follows(a, b)) {
+    for pass in near.chunk_by(|&a, &b| evidence.steps().tie(a, b)) {
         let distance = |other: usize| layout.relative(index, other).translation.norm();
         // A long pass may come by more than once: each local minimum of the distance is a visit.
         let is_closest = |&slot: &usize| {

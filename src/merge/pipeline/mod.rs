@@ -53,7 +53,7 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
             quick.solve();
         }
         on_stage(Stage::Loops);
-        quick.revise_joins(first_new);
+        quick.revise(first_new);
         quick.propose_look_alikes();
         let (mut recalls, mut searches) = (Recalls::default(), vec![0; quick.nodes.len()]);
         loop {
@@ -72,6 +72,7 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
             }
             on_stage(Stage::FirstGraph);
             let moved = quick.relax();
+            quick.free_strays();
             quick.withdraw_contradicted(&moved);
         }
         self.updates += 1;
@@ -121,7 +122,9 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
             maps: publish::maps((nodes, points), rulings, layout, &self.placements, why_apart),
             loops: self.reports.shared(),
             optimised: self.optimised == self.updates,
-            notes: self.sharpened.notes.clone(),
+            notes: publish::cuts(nodes, evidence.steps())
+                .chain(self.sharpened.notes.iter().cloned())
+                .collect(),
             ..Snapshot::default()
         }
     }
@@ -141,6 +144,7 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
         let (poses, optimised) = ((layout, &self.sharpened.keyframes), self.optimised == self.updates);
         Checkpoint::of((nodes, points), poses, evidence.tried(), rulings.decisions(), optimised)
             .with_findings(&self.quick.findings, nodes)
+            .with_cuts(evidence.steps().cuts(nodes).map(|node| nodes[node].key()))
     }
 
     /// Takes in the waiting submaps that the checkpoint knows, and leaves the rest waiting.
@@ -157,6 +161,7 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
         }
         quick.layout.set_poses(&poses);
         checkpoint.loops(&quick.nodes).for_each(|old| quick.evidence.remember(old));
+        checkpoint.cuts(&quick.nodes).for_each(|node| quick.evidence.cut_step_onto(node));
         quick.findings = checkpoint.findings(&quick.nodes);
         quick.rulings = Arc::new(overrule::rule(checkpoint.decisions().to_vec(), quick.verifier()));
         quick.reconnect();

@@ -7,7 +7,7 @@ use crate::merge::believe::{self, Surroundings, Weighed, first_graph, overrule, 
 use crate::merge::find::{self, Trial, Verifier};
 use crate::merge::intake;
 use crate::merge::state::{
-    Agenda, Decision, Evidence, Findings, Layout, Loop, Nodes, Points, Rarities, Rulings,
+    Agenda, Decision, Evidence, Findings, Layout, Loop, Nodes, Points, Rarities, Rulings, Seed,
 };
 use crate::settings::LoopSettings;
 use crate::submap::{Candidate, Submap};
@@ -84,29 +84,57 @@ impl<const D: usize, const N: usize> Quick<D, N> {
         }
     }
 
-    /// Undoes the joins that the nodes from `first_new` on disprove. All loops that led out of the map which such a join
-    /// brought go with it, and are searched for again on their own merits.
-    pub fn revise_joins(&mut self, first_new: usize) {
+    /// Undoes the joins and long loops that the nodes from `first_new` on disprove. The loops that may have followed from
+    /// one go with it, and are searched for again on their own merits.
+    pub fn revise(&mut self, first_new: usize) {
         for join in self.findings.joins().to_vec().iter().rev() {
             let nats = || revise::reweigh(join, self.verifier(), &self.evidence, &self.layout);
-            if !(revise::is_due(join, first_new, self.verifier()) && nats().is_some_and(|nats| nats < 0.0)) {
-                continue;
+            if revise::is_due(join, first_new, self.verifier()) && nats().is_some_and(|nats| nats < 0.0) {
+                let tried_at = self.layout.relative(join.pair.0, join.pair.1);
+                self.evidence.withdraw(join.pair, Rejection::FreeSpaceConflict, tried_at);
+                self.findings.undo(join.id);
+                self.search_again(|old, nodes| old.id != join.id && revise::follows_from(join, old, nodes));
             }
-            let leads_out =
-                |old: &Loop<D, N>| join.brought.contains(&old.runs.0) != join.brought.contains(&old.runs.1);
-            let ends =
-                self.evidence.tried().iter().filter(|old| leads_out(old)).flat_map(|old| [old.from, old.to]);
-            ends.for_each(|node| self.agenda.reopen(node));
-            self.evidence.forget(|old| leads_out(old) && old.id != join.id && !self.rulings.rejects(old.id));
-            self.evidence.withdraw(
-                join.pair,
-                Rejection::FreeSpaceConflict,
-                self.layout.relative(join.pair.0, join.pair.1),
-            );
-            self.findings.undo(join.id);
-            self.reconnect();
-            self.solve();
         }
+    }
+
+    /// Sets free the stretches that have strayed, each as a map of its own that must be joined like any other.
+    pub fn free_strays(&mut self) {
+        let rarities = &Rarities::local(&self.layout);
+        loop {
+            let Self { settings, nodes, points, rulings, agenda, evidence, layout, .. } = self;
+            let verifier = Verifier { nodes, points, rarities, rulings, settings };
+            let surroundings = Surroundings { verifier, evidence, layout };
+            let mut fresh = surroundings
+                .suspects()
+                .into_iter()
+                .filter(|&(node, conflict)| agenda.examine(node, conflict.id));
+            let Some(stray) = fresh.find_map(|(node, conflict)| surroundings.stray_at(node, conflict)) else {
+                return;
+            };
+            tracing::info!(
+                robot = nodes[stray.nodes[0]].robot(),
+                places = stray.nodes.len(),
+                "a stretch has strayed"
+            );
+            stray.cuts.iter().for_each(|&node| self.evidence.cut_step_onto(node));
+            self.search_again(|old, _| stray.nodes.contains(&old.from) || stray.nodes.contains(&old.to));
+            let Loop { from, to, relative, origin, .. } = stray.elsewhere;
+            self.agenda.plant(Seed { pair: (from, to), guess: Some(relative.pose), origin, promise: 1.0 });
+            self.propose_look_alikes();
+        }
+    }
+
+    /// Forgets loops, save those that an operator rejected, and takes their ends for new.
+    fn search_again(&mut self, is_doubted: impl Fn(&Loop<D, N>, &Nodes<D>) -> bool) {
+        let goes = |old: &Loop<D, N>| is_doubted(old, &self.nodes) && !self.rulings.rejects(old.id);
+        let ends = self.evidence.tried().iter().filter(|old| goes(old)).flat_map(|old| [old.from, old.to]);
+        ends.for_each(|node| self.agenda.reopen(node));
+        self.evidence.forget(goes);
+        // The aliases were false by a map that was wrong.
+        self.rarities.forget();
+        self.reconnect();
+        self.solve();
     }
 
     pub fn propose_look_alikes(&mut self) {
@@ -214,14 +242,14 @@ impl<const D: usize, const N: usize> Quick<D, N> {
                 for found in believe::second_chances(&hypothesis, &self.evidence, &self.layout) {
                     self.agenda.put_off(found, 1.0);
                 }
-                if let Some(shift) = self.layout.join(&hypothesis) {
-                    self.findings.joined(
-                        &hypothesis,
-                        margin,
-                        shift.newcomers.iter().map(|&node| self.nodes[node].run()).collect(),
-                    );
-                    self.agenda.follow([shift]);
-                }
+                let shift = self.layout.join(&hypothesis);
+                let newcomers = shift.iter().flat_map(|shift| &shift.newcomers);
+                self.findings.joined(
+                    &hypothesis,
+                    margin,
+                    newcomers.map(|&node| self.nodes[node].run()).collect(),
+                );
+                self.agenda.follow(shift);
                 for found in agreeing {
                     self.evidence.record(found, &self.rulings);
                 }

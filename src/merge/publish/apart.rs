@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use super::Fit;
 use crate::loops::Outcome;
-use crate::merge::state::{Evidence, Layout, Loop, Rulings};
+use crate::merge::state::{Evidence, Layout, Loop, Nodes, Rulings, Steps};
 
 /// The maps are named by their roots. `fits` are the placements that are left, and `margin` is what one needs.
 pub fn why_apart<const D: usize, const N: usize>(
@@ -47,4 +47,18 @@ pub fn why_apart<const D: usize, const N: usize>(
         }
     };
     format!("{doubt}every loop to the largest map was rejected ({})", reasons.join("; "))
+}
+
+/// A sentence on each step that was cut.
+pub fn cuts<'a, const D: usize, const N: usize>(
+    nodes: &'a Nodes<D>,
+    steps: &'a Steps<D, N>,
+) -> impl Iterator<Item = String> {
+    steps.cuts(nodes).map(|node| {
+        format!(
+            "The path of {} is cut before submap {}: the places on its two sides do not lie as its tracking says.",
+            nodes[node].robot(),
+            nodes[node].key().submap
+        )
+    })
 }

@@ -9,7 +9,7 @@ mod standing;
 #[cfg(test)]
 mod tests;
 
-pub use apart::why_apart;
+pub use apart::{cuts, why_apart};
 pub use loops::LoopReports;
 pub use maps::{Placements, maps};
 pub use snapshot::{LoopReport, Map, PlacedRun, PlacedSubmap, Snapshot};

@@ -100,11 +100,13 @@ impl Standing {
         fits_of: impl Fn([usize; 2]) -> Vec<Fit<D>>,
     ) -> Self {
         let in_use = |(a, b): (usize, usize)| evidence.between(a, b).is_some_and(|found| rulings.uses(found));
-        let joins = findings.joins().iter().filter(|join| in_use(join.pair)).map(|join| JoinMargin {
-            id: join.id,
-            ends: [join.pair.0, join.pair.1].map(|node| nodes[node].key().submap),
-            margin: join.margin,
-        });
+        let joins = findings.joins().iter().filter(|join| !join.brought.is_empty() && in_use(join.pair)).map(
+            |join| JoinMargin {
+                id: join.id,
+                ends: [join.pair.0, join.pair.1].map(|node| nodes[node].key().submap),
+                margin: join.margin,
+            },
+        );
         let sizes = layout.sizes();
         let mut roots: Vec<_> = (0..nodes.len())
             .filter(|&node| layout.is_root(node) && !rulings.removes(nodes[node].run()))

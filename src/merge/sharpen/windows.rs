@@ -72,7 +72,7 @@ fn clusters<const D: usize>(
 
 /// Each window, with the number of the keyframe nearest to the middle of its first loop.
 fn windows<const D: usize, const N: usize>(basis: &Basis<D, N>, poses: &[Pose<D>]) -> Vec<(Window, usize)> {
-    let Basis { nodes, points, layout, .. } = basis;
+    let Basis { nodes, points, steps, layout, .. } = basis;
     let flexible = |found: &&Loop<D, N>| {
         [found.from, found.to].iter().all(|&node| !nodes[node].is_rigid() && !points.is_blank(node))
     };
@@ -89,9 +89,7 @@ fn windows<const D: usize, const N: usize>(basis: &Basis<D, N>, poses: &[Pose<D>
         let ends: BTreeSet<_> =
             cluster.iter().flat_map(|&index| [loops[index].from, loops[index].to]).collect();
         // A pass that no loop ties in may be metres off, and would only blur the planes.
-        let tied = |node: usize| {
-            ends.iter().any(|&end| end == node || nodes.follows(end, node) || nodes.follows(node, end))
-        };
+        let tied = |node: usize| ends.iter().any(|&end| end == node || steps.tie(end, node));
         let mut numbers: Vec<_> = ends.iter().flat_map(|&end| nodes[end].keyframe_numbers()).collect();
         numbers.extend(cluster.iter().flat_map(|&index| tree.within(&centres[index], radius(index))));
         numbers.sort_unstable();

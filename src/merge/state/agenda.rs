@@ -2,9 +2,14 @@
 
 use std::cmp::Ordering;
 
+use rustc_hash::FxHashMap;
+
 use super::{Layout, Loop, Nodes, Shift};
 use crate::geometry::Pose;
-use crate::loops::LoopOrigin;
+use crate::loops::{LoopId, LoopOrigin};
+
+/// How often one node is tested for having strayed.
+const EXAMINATIONS: usize = 2;
 
 /// A proposal whose transform the graph does not know.
 #[derive(Clone, Copy, Debug)]
@@ -33,6 +38,9 @@ pub struct Agenda<const D: usize, const N: usize> {
     seeds: Vec<Seed<D>>,
     /// By node.
     searched: Vec<Searched<D>>,
+    /// The conflicts for which a node has been tested for having strayed. They are never forgotten, so that no cut and
+    /// join chase each other.
+    examined: FxHashMap<usize, Vec<LoopId>>,
 }
 
 impl<const D: usize, const N: usize> Agenda<D, N> {
@@ -82,6 +90,14 @@ impl<const D: usize, const N: usize> Agenda<D, N> {
 
     pub fn searched_widely(&mut self, node: usize) {
         self.searched[node].widely = true;
+    }
+
+    /// Says whether this conflict is new, and the node has a test left.
+    pub fn examine(&mut self, node: usize, conflict: LoopId) -> bool {
+        let earlier = self.examined.entry(node).or_default();
+        let is_due = earlier.len() < EXAMINATIONS && !earlier.contains(&conflict);
+        earlier.extend(is_due.then_some(conflict));
+        is_due
     }
 
     /// The nodes whose look-alikes have not been proposed.

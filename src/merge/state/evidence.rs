@@ -49,6 +49,11 @@ impl<const D: usize, const N: usize> Evidence<D, N> {
         &self.steps
     }
 
+    /// It has no effect on paths until [`Self::reconnect`].
+    pub fn cut_step_onto(&mut self, node: usize) {
+        self.steps.cut(node);
+    }
+
     pub fn network(&self) -> &Network<D, N> {
         &self.network
     }

@@ -10,14 +10,14 @@ use crate::submap::RunId;
 /// The placements that are remembered for one map.
 const MOST_DOUBTS: usize = 64;
 
-/// A loop that joined two maps.
+/// A loop that held as a hypothesis: it joined two maps, or closed a long cycle within one.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Join {
     pub id: LoopId,
     pub pair: (usize, usize),
     /// Nats over the best rival, or over "somewhere not yet mapped".
     pub margin: f64,
-    /// The runs of the smaller map.
+    /// The runs of the smaller map; none within one map.
     pub brought: BTreeSet<RunId>,
 }
 

@@ -203,11 +203,6 @@ impl<const D: usize> Nodes<D> {
         (a.min(b), a.max(b))
     }
 
-    /// Whether `later` comes right after `earlier` in their run.
-    pub fn follows(&self, earlier: usize, later: usize) -> bool {
-        self[later].previous == Some(earlier)
-    }
-
     /// The node that holds a keyframe number, and the keyframe's index in it.
     pub fn locate(&self, number: usize) -> (usize, usize) {
         let node = self.nodes.partition_point(|node| node.first_keyframe <= number) - 1;

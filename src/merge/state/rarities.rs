@@ -7,14 +7,31 @@ use crate::loops::Rarity;
 
 /// By node, each with the size that the node's map had then. It only saves time.
 #[derive(Default)]
-pub struct Rarities(Vec<OnceLock<(usize, Arc<Rarity>)>>);
+pub struct Rarities {
+    known: Vec<OnceLock<(usize, Arc<Rarity>)>>,
+    is_local: bool,
+}
 
 impl Rarities {
+    /// For a map that is in doubt itself. There a true match would pass for an alias, so aliases are taken only from the
+    /// node's own stretch of its run.
+    pub fn local<const D: usize>(layout: &Layout<D>) -> Self {
+        Self { known: layout.poses().iter().map(|_| OnceLock::new()).collect(), is_local: true }
+    }
+
+    pub fn is_local(&self) -> bool {
+        self.is_local
+    }
+
+    pub fn forget(&mut self) {
+        self.known.iter_mut().for_each(|known| drop(known.take()));
+    }
+
     /// Makes room for new nodes, and forgets those whose map has grown by half: it has more to compare them with.
     pub fn follow<const D: usize>(&mut self, layout: &Layout<D>) {
-        self.0.resize_with(layout.poses().len(), OnceLock::new);
+        self.known.resize_with(layout.poses().len(), OnceLock::new);
         let sizes = layout.sizes();
-        for (node, known) in self.0.iter_mut().enumerate() {
+        for (node, known) in self.known.iter_mut().enumerate() {
             if known.get().is_some_and(|(size, _)| 2 * sizes[layout.root(node)] >= 3 * size) {
                 known.take();
             }
@@ -28,6 +45,6 @@ impl Rarities {
         layout: &Layout<D>,
         make: impl FnOnce() -> Rarity,
     ) -> Arc<Rarity> {
-        Arc::clone(&self.0[node].get_or_init(|| (layout.size_of_map(node), Arc::new(make()))).1)
+        Arc::clone(&self.known[node].get_or_init(|| (layout.size_of_map(node), Arc::new(make()))).1)
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::Node;
+use super::{Node, Nodes};
 use crate::geometry::Pose;
 use crate::graph::Estimate;
 use crate::solver::Edge;
@@ -43,6 +43,24 @@ impl<const D: usize, const N: usize> Steps<D, N> {
             node: from_previous,
             leaving: sum(Estimate::certain(Pose::identity()), leaving),
         }));
+    }
+
+    /// Gives up the step onto a node from the one before.
+    pub fn cut(&mut self, node: usize) {
+        if let Onto { keyframes, node: Some(_), leaving } = &*self.0[node] {
+            self.0[node] =
+                Arc::new(Onto { keyframes: keyframes[1..].to_vec(), node: None, leaving: *leaving });
+        }
+    }
+
+    /// The nodes whose step was measured, and has been cut.
+    pub fn cuts<'a>(&'a self, nodes: &'a Nodes<D>) -> impl Iterator<Item = usize> {
+        (0..self.0.len()).filter(|&node| nodes[node].previous().is_some() && self.onto(node).is_none())
+    }
+
+    /// Whether a step leads from either node onto the other.
+    pub fn tie(&self, a: usize, b: usize) -> bool {
+        self.onto(a.max(b)).is_some_and(|step| step.from == a.min(b))
     }
 
     /// The step from the node before.
