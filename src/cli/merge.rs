@@ -13,7 +13,7 @@ use fleetmap::geometry::Dimension;
 use fleetmap::merge::{Engine, EngineError, Stage};
 use fleetmap::output::{self, Report, StageTimes};
 use fleetmap::settings::Settings;
-use fleetmap::submap::{Closed, Opening, Openings, RunId, Submap, TrackingCounts};
+use fleetmap::submap::{Closed, Opening, Receipts, RunId, Submap, TrackingCounts};
 use rayon::prelude::*;
 
 use super::overrule;
@@ -56,9 +56,9 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     std::fs::create_dir_all(&args.out).with_context(|| format!("cannot make {}", args.out.display()))?;
     let mut robots = map_all(recordings, settings)?;
 
-    let (mut engine, mut openings) = (Engine::new(settings), Openings::default());
-    for (finished, own) in robots.iter_mut().flat_map(|robot| robot.submaps.drain(..)) {
-        openings.insert(finished.submap.id, own);
+    let (mut engine, mut receipts) = (Engine::new(settings), Receipts::default());
+    for (finished, openings) in robots.iter_mut().flat_map(|robot| robot.submaps.drain(..)) {
+        receipts.push(finished.submap.id, openings);
         engine.add_submap(Arc::new(finished.submap))?;
         finished.candidates.into_iter().for_each(|candidate| engine.add_candidate(candidate));
     }
@@ -86,7 +86,7 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
         report.notes.extend(output::tracking_notes(&robot.name, &robot.counts));
         report.notes.extend(robot.notes);
     }
-    output::write_snapshot(&args.out, (&snapshot, &openings), settings, &mut report, times)?;
+    output::write_snapshot(&args.out, (&snapshot, &receipts), settings, &mut report, times)?;
     drop(progress);
     Ok(std::io::stdout().write_all(output::summary(&report).as_bytes())?)
 }

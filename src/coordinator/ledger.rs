@@ -12,7 +12,7 @@ use super::decisions::{Decisions, Entry};
 use super::store::Record;
 use crate::geometry::Dimension;
 use crate::merge::Decision;
-use crate::submap::{Opening, Openings, RunId, Submap};
+use crate::submap::{Opening, Receipts, RunId, Submap};
 use crate::wire::files::checksum;
 use crate::wire::{self, Guess, Invalid, Upload, pb};
 
@@ -92,7 +92,7 @@ pub struct Ledger {
     pub dimension: Option<Dimension>,
     pub runs: BTreeMap<RunId, StoredRun>,
     pub decisions: Decisions,
-    pub openings: Openings,
+    pub receipts: Receipts,
     candidates: FxHashSet<(String, u64)>,
     chain: u64,
 }
@@ -160,7 +160,7 @@ impl Ledger {
         match content {
             Content::Submap(upload) => {
                 let Upload { submap, guesses, counts, openings } = *upload;
-                self.openings.insert(submap.id, openings);
+                self.receipts.push(submap.id, openings);
                 let new = || StoredRun { robot: author, counts, submaps: BTreeMap::new() };
                 let run = self.runs.entry(submap.id.run).or_insert_with(new);
                 run.submaps.insert(submap.id.sequence, sum);

@@ -19,7 +19,7 @@ use crate::merge::{Decision, Map, Snapshot};
 use crate::output::{StageTimes, tracking_notes};
 use crate::products::Atlas;
 use crate::settings::Settings;
-use crate::submap::{Openings, SubmapId};
+use crate::submap::{Receipts, SubmapId};
 use crate::wire::access::Gate;
 use crate::wire::files::FileError;
 use crate::wire::listen::Stop;
@@ -183,13 +183,13 @@ impl Site {
         Store::path_in(&self.0.folder).metadata().map_or(0, |file| file.len())
     }
 
-    pub fn openings(&self) -> Openings {
-        lock(&self.0.ledger).openings.clone()
+    pub fn receipts(&self) -> Receipts {
+        lock(&self.0.ledger).receipts.clone()
     }
 
     /// The index of one of a snapshot's maps, shared between readers. Call it within [`Self::draw`].
     pub fn atlas(&self, snapshot: &Snapshot, map: &Map) -> Arc<Atlas> {
-        self.0.atlases.of(snapshot, map, || self.openings(), &self.0.settings.products)
+        self.0.atlases.of(snapshot, map, || self.receipts(), &self.0.settings.products)
     }
 
     /// Runs a reader's heavy work, on no more threads at once than there are cores.

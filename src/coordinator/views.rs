@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use crate::merge::{Map, Snapshot, Standing};
 use crate::products::Atlas;
 use crate::settings::ProductSettings;
-use crate::submap::{Openings, RunId};
+use crate::submap::{Receipts, RunId};
 use crate::wire::lock;
 
 const MOST_HELD: usize = 8;
@@ -60,7 +60,7 @@ impl Atlases {
         &self,
         snapshot: &Snapshot,
         map: &Map,
-        openings: impl FnOnce() -> Openings,
+        receipts: impl FnOnce() -> Receipts,
         settings: &ProductSettings,
     ) -> Arc<Atlas> {
         let kept = lock(&self.0).clone();
@@ -68,7 +68,7 @@ impl Atlases {
             return atlas.clone();
         }
         let earlier: Vec<_> = kept.into_values().map(|(_, atlas)| atlas).collect();
-        let atlas = Arc::new(Atlas::following(&earlier, map, &openings(), settings));
+        let atlas = Arc::new(Atlas::following(&earlier, map, &receipts(), settings));
         let mut atlases = lock(&self.0);
         // A reader of a held revision must not evict what readers of the latest one use.
         if atlases.values().all(|(revision, _)| *revision <= snapshot.revision) {

@@ -162,6 +162,19 @@ impl<const D: usize> Place<D> {
         })
     }
 
+    /// For the same walls, whether the other place's beams went through it.
+    pub fn walls_seen_through(
+        &self,
+        other: &Self,
+        other_from_self: Pose<D>,
+        stride: usize,
+    ) -> impl Iterator<Item = bool> {
+        self.walls
+            .iter()
+            .step_by(stride)
+            .map(move |wall| other.visibility.sees_through(&other_from_self.apply(&wall.point())))
+    }
+
     /// A quick guess at the share of this place's walls that lie within `slack` metres of the other's.
     pub fn overlap_with(&self, other: &Self, other_from_self: &Pose<D>, slack: f64) -> f64 {
         const STRIDE: usize = 8;

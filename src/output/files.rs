@@ -9,7 +9,10 @@ use crate::geometry::{
 use crate::merge::{Map, Snapshot};
 use crate::products::{Atlas, Mesh, WholeMap};
 use crate::settings::Settings;
-use crate::submap::{FinishedGrid, Openings};
+use crate::submap::{FinishedGrid, Receipts};
+
+/// Metres. A step that the map is this far from, at 30 times its deviation, is one that the engine has cut.
+const DISPROVED: f64 = 1.0;
 
 /// Everything is in the map's frame.
 #[derive(Clone, Debug)]
@@ -36,9 +39,9 @@ pub struct Trajectory {
 
 impl MapFiles {
     /// Draws one of the snapshot's maps, on all cores.
-    pub fn of(snapshot: &Snapshot, map: &Map, openings: &Openings, settings: &Settings) -> Self {
+    pub fn of(snapshot: &Snapshot, map: &Map, receipts: &Receipts, settings: &Settings) -> Self {
         let WholeMap { grid, cloud, mesh } =
-            WholeMap::of(&Atlas::following(&[], map, openings, &settings.products));
+            WholeMap::of(&Atlas::following(&[], map, receipts, &settings.products));
         let trajectories = map.runs.iter().map(|run| Trajectory {
             robot: run.robot.clone(),
             ordinal: run.ordinal,
@@ -67,15 +70,16 @@ pub fn pose_graph(snapshot: &Snapshot, map: &Map) -> G2oGraph {
         .iter()
         .flat_map(|run| run.submaps.windows(2))
         .filter(|pair| !pair[1].submap.follows_a_cut())
-        .map(|pair| {
+        .filter_map(|pair| {
             let (from, to) = (&pair[0].submap, &pair[1].submap);
             let measured = from.local_from_submap.between(&to.local_from_submap);
-            G2oEdge {
+            let placed = pair[0].map_from_submap.between(&pair[1].map_from_submap);
+            (measured.between(&placed).translation.norm() < DISPROVED).then(|| G2oEdge {
                 from: keys[&from.id],
                 to: keys[&to.id],
                 measured,
                 information: step_information(dimension),
-            }
+            })
         });
     let loops = snapshot.loops.iter().filter(|report| report.outcome.in_use()).filter_map(|report| {
         let (from, to) = (*keys.get(&report.from)?, *keys.get(&report.to)?);

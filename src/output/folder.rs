@@ -9,7 +9,7 @@ use crate::formats::{FormatError, g2o, nav2, ply, poses};
 use crate::geometry::Dimension;
 use crate::merge::Snapshot;
 use crate::settings::Settings;
-use crate::submap::Openings;
+use crate::submap::Receipts;
 
 const REPORT: &str = "report.json";
 const TRAJECTORIES: &str = "trajectories";
@@ -30,13 +30,13 @@ pub fn write(
 /// Draws and writes a snapshot's maps one at a time, and puts `times` in the report with that of the drawing.
 pub fn write_snapshot(
     dir: &Path,
-    (snapshot, openings): (&Snapshot, &Openings),
+    (snapshot, receipts): (&Snapshot, &Receipts),
     settings: &Settings,
     report: &mut Report,
     mut times: StageTimes,
 ) -> Result<(), FormatError> {
     times.start("output");
-    write_maps(dir, report, snapshot.maps.iter().map(|map| MapFiles::of(snapshot, map, openings, settings)))?;
+    write_maps(dir, report, snapshot.maps.iter().map(|map| MapFiles::of(snapshot, map, receipts, settings)))?;
     times.stop();
     report.stages = times.totals().to_vec();
     write_report(dir, report)

@@ -17,7 +17,7 @@ use crate::geometry::{Dimension, Vector};
 use crate::grid::vertices_between;
 use crate::merge::{Map, PlacedSubmap};
 use crate::settings::ProductSettings;
-use crate::submap::Openings;
+use crate::submap::Receipts;
 
 /// One map, indexed by place. It shares the map's submaps, and any thread may read it.
 #[derive(Debug)]
@@ -29,27 +29,30 @@ pub struct Atlas {
 }
 
 impl Atlas {
-    /// Looks at every point once.
+    /// Looks at every point once. Submaps count as newer the later they stand in the map.
     pub fn new(map: &Map, settings: &ProductSettings) -> Self {
-        Self::following(&[], map, &Openings::default(), settings)
+        Self::following(&[], map, &Receipts::default(), settings)
     }
 
     /// Looks only at the points of submaps that none of the `earlier` atlases holds.
     pub fn following(
         earlier: &[Arc<Self>],
         map: &Map,
-        openings: &Openings,
+        receipts: &Receipts,
         settings: &ProductSettings,
     ) -> Self {
         let earlier = earlier.iter().flat_map(|atlas| &atlas.sheets);
         let earlier: FxHashMap<_, _> =
             earlier.map(|sheet| (Arc::as_ptr(&sheet.placed.submap).addr(), &sheet.extent)).collect();
-        let submaps: Vec<_> = map.submaps().collect();
+        let mut submaps: Vec<_> = map.submaps().collect();
+        submaps.sort_by_key(|placed| receipts.arrival(placed.submap.id));
         let sheet_of = |placed: &&PlacedSubmap| {
             let known = earlier.get(&Arc::as_ptr(&placed.submap).addr()).map(|&extent| extent.clone());
             Sheet::new(
                 placed,
-                known.unwrap_or_else(|| Arc::new(Extent::of(&placed.submap, openings.of(placed.submap.id)))),
+                known.unwrap_or_else(|| {
+                    Arc::new(Extent::of(&placed.submap, receipts.openings(placed.submap.id)))
+                }),
             )
         };
         let mut sheets: Vec<_> = submaps.par_iter().map(sheet_of).collect();
@@ -87,7 +90,7 @@ impl Atlas {
         }
     }
 
-    /// The submaps that may touch a region, in the map's order.
+    /// The submaps that may touch a region, the oldest first.
     pub(super) fn sheets_in(&self, region: &Region) -> Vec<&Sheet> {
         let corner = |point: &Vector<3>| [point.x, point.y].map(|value| value.clamp(-1e18, 1e18));
         let outline = AABB::from_corners(corner(&region.min), corner(&region.max));

@@ -12,6 +12,7 @@ mod canvas;
 mod distance;
 mod fingerprint;
 mod ground;
+mod history;
 mod mesh;
 mod ranks;
 mod raster;

@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use rayon::prelude::*;
 
 use super::canvas::{Backdrop, Canvas, MOST_PASSES, Owner, Piece, SURFACE};
+use super::history::keep_the_present;
 use super::ranks::Ranks;
 use super::source::{Hit, Source};
 use super::surface::thin;
@@ -21,7 +22,7 @@ pub(super) struct Raster<const D: usize> {
     /// The batch's own cells, as far as any submap reaches.
     pub core: Cells<D>,
     pub patches: Vec<Patch<D>>,
-    /// For each submap, its part in the patches.
+    /// For each submap, its part in the patches since they last changed.
     pub pieces: Vec<Vec<Piece<D>>>,
     /// Where the evidence is complete.
     known: Cells<D>,
@@ -62,8 +63,9 @@ impl<const D: usize> Raster<D> {
         let owners =
             patches.iter().zip(owners).map(|(patch, owner)| Owner::of(patch, owner, &patches)).collect();
         let backdrop = Backdrop { ranks, patches, owners, drawn: known.grown(1), clearing };
-        let (cells, pieces) = draw(&sources, &backdrop);
+        let (cells, mut pieces) = draw(&sources, &backdrop);
         let Backdrop { ranks, patches, .. } = backdrop;
+        keep_the_present(&mut pieces, patches.len(), clearing);
 
         let mut fusions = vec![Fusion::default(); patches.len()];
         pieces

@@ -29,6 +29,13 @@ pub(super) fn thin<const D: usize>(patches: &mut [Patch<D>], ranks: &Ranks<D>) -
     owners
 }
 
+/// The evidence of a beam through a surface: the log-odds of 0.25 to 0.18. It outweighs a hit, since beams pierce a
+/// thing less often than they hit it.
+#[inline]
+pub(super) fn pierced(clearing: f32) -> f32 {
+    -1.1 - 0.416 * clearing
+}
+
 /// What a beam that passes a patch's cell says about it, if anything. `beyond` leads from the patch's centroid to
 /// the beam's end. Lengths are in cells, and `clearing` is the setting of that name.
 #[inline]
@@ -42,8 +49,7 @@ pub(super) fn evidence_against<const D: usize>(
     const DEPTH: f32 = 1.5;
     /// The cosine of the flattest incidence that counts.
     const GRAZING: f32 = 0.15;
-    // The log-odds of 0.25 to 0.18. It outweighs a hit, since beams pierce a thing less often than they hit it.
-    let pierced = -1.1 - 0.416 * clearing;
+    let pierced = pierced(clearing);
     if patch.shape == Shape::Flat {
         let (rise, depth) = (patch.normal.dot(beam), patch.normal.dot(beyond));
         let through = depth * rise.signum() > DEPTH && rise * rise > GRAZING * GRAZING * beam.norm_squared();

@@ -3,11 +3,9 @@
 //! Dark and glass surfaces give no return from some angles. So such a beam says nothing against a surface, and ends
 //! before the first one that its submap saw from anywhere.
 
-use std::sync::Arc;
+use rustc_hash::FxHashSet;
 
-use rustc_hash::{FxHashMap, FxHashSet};
-
-use super::{Submap, SubmapId};
+use super::Submap;
 use crate::geometry::{Point, Pose, Vector, vector_of, voxel_of};
 
 /// Radians. A narrower run of beams is likelier a dark spot than open space.
@@ -102,22 +100,5 @@ impl Opening {
             }));
         }
         left
-    }
-}
-
-/// Those of all submaps, cut short at their walls. They shape no pose, so they go past the engine to the products.
-#[derive(Clone, Debug, Default)]
-pub struct Openings(FxHashMap<SubmapId, Arc<[Opening]>>);
-
-impl Openings {
-    /// Takes the result of [`Opening::before_walls`].
-    pub fn insert(&mut self, submap: SubmapId, openings: Vec<Opening>) {
-        if !openings.is_empty() {
-            self.0.insert(submap, openings.into());
-        }
-    }
-
-    pub fn of(&self, submap: SubmapId) -> &[Opening] {
-        self.0.get(&submap).map_or(&[], |openings| openings)
     }
 }

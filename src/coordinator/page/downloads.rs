@@ -18,7 +18,7 @@ pub async fn of_site(State(page): Shared) -> Answer<Vec<u8>> {
             .snapshot
             .maps
             .iter()
-            .map(|map| MapFiles::of(&view.snapshot, map, &site.openings(), site.settings()));
+            .map(|map| MapFiles::of(&view.snapshot, map, &site.receipts(), site.settings()));
         output::write(folder, &mut site.report(view), maps)?;
         Ok(zip::archive(folder, &[""])?)
     })
@@ -38,7 +38,7 @@ pub async fn of_map(State(page): Shared, Path((map, name)): Path<(String, String
         output::write(
             folder,
             &mut Report::default(),
-            [MapFiles::of(snapshot, map, &site.openings(), site.settings())],
+            [MapFiles::of(snapshot, map, &site.receipts(), site.settings())],
         )?;
         let folder = folder.join("map-0");
         match archived {

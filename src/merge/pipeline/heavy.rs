@@ -10,7 +10,7 @@ use crate::settings::MergeSettings;
 pub(super) struct Sharpened<const D: usize, const N: usize> {
     pub keyframes: KeyframePoses<D>,
     pub adjustments: Adjustments<D, N>,
-    /// The number of nodes that have been considered for retirement, and those of the last pass that retire.
+    /// The number of nodes at the last look for replaced ones, and those of the last pass that retire.
     pub judged: usize,
     pub retiring: Vec<usize>,
     pub notes: Vec<String>,
@@ -58,6 +58,6 @@ impl<const D: usize, const N: usize> HeavyPass<D, N> {
             *keyframes =
                 sharpen::join_submaps(basis, keyframes, (&graph, &free), stages.joining_field, grids);
         }
-        *retiring = sharpen::repeats(basis, std::mem::replace(judged, basis.nodes.len()));
+        *retiring = sharpen::replaced(basis, std::mem::replace(judged, basis.nodes.len()));
     }
 }

@@ -12,5 +12,5 @@ mod windows;
 pub use basis::Basis;
 pub use joining::{Grids, join_submaps};
 pub use last_graph::LastGraph;
-pub use retire::repeats;
+pub use retire::replaced;
 pub use windows::{Adjustments, adjust_windows};

@@ -1,42 +1,74 @@
-//! Finds the submaps that show nothing new. Their points are let go of, so that endless laps do not fill the memory.
-//! Their poses, loops and trajectory rows stay, and the coordinator's store still has them whole.
+//! Finds the submaps that newer ones have replaced. Their points are let go of, so that endless laps do not fill the
+//! memory. Their poses, loops and trajectory rows stay, and the coordinator's store still has them whole.
+
+use std::collections::BTreeSet;
 
 use rayon::prelude::*;
 
 use super::Basis;
 
-/// A submap retires once `COVERED` of its walls are each held by this many older ones.
-const WITNESSES: usize = 10;
+/// A submap is replaced once `COVERED` of its walls have each been seen again, or seen through, by this many newer ones.
+const WITNESSES: usize = 6;
 const COVERED: f64 = 0.97;
+/// The newest submaps near it that are asked.
+const ASKED: usize = 100;
+/// The oldest submaps of a place stay while half of their walls stand. Each new one is then tied to the same ones, and
+/// the frame does not wander from lap to lap.
+const ANCHORS: usize = 2;
+/// Every so-manieth wall is looked at.
+const STRIDE: usize = 2;
 
-/// The nodes from `first` on that can retire.
-pub fn repeats<const D: usize, const N: usize>(basis: &Basis<D, N>, first: usize) -> Vec<usize> {
+/// The nodes that can retire, now that those from `first_new` on have come.
+pub fn replaced<const D: usize, const N: usize>(basis: &Basis<D, N>, first_new: usize) -> Vec<usize> {
     let Basis { nodes, points, rulings, layout, .. } = basis;
     let tree = layout.tree();
-    let repeats = |&index: &usize| {
-        let node = &nodes[index];
-        let usable = |&other: &usize| {
-            other < index
-                && !points.is_blank(other)
+    let near = |index: usize| {
+        let mut near = tree.within(&layout.poses()[index].translation, 1.5 * nodes[index].lever());
+        near.retain(|&other| {
+            !points.is_blank(other)
                 && layout.share_a_map(index, other)
                 && !rulings.removes(nodes[other].run())
-        };
-        let mut near = tree.within(&layout.poses()[index].translation, 1.5 * node.lever());
-        near.retain(usable);
-        if node.is_rigid() || points.is_blank(index) || near.len() < WITNESSES {
-            return false;
-        }
-        let (place, mut counts) = (points.place(index), Vec::new());
-        for other in near {
-            let older = points.place(other);
-            for (wall, met) in
-                place.walls_met(&older, layout.relative(other, index), node.scale().voxel, 2).enumerate()
+        });
+        near
+    };
+    let due: BTreeSet<_> = (first_new..nodes.len()).flat_map(near).collect();
+    let is_replaced = |&index: &usize| {
+        let near = near(index);
+        let (older, newer): (Vec<_>, Vec<_>) =
+            near.into_iter().filter(|&other| other != index).partition(|&other| other < index);
+        !nodes[index].is_rigid()
+            && is_covered(basis, index, &newer)
+            && !is_anchor(basis, index, [&older, &newer])
+    };
+    due.into_par_iter().filter(is_replaced).collect()
+}
+
+fn is_covered<const D: usize, const N: usize>(basis: &Basis<D, N>, index: usize, newer: &[usize]) -> bool {
+    let (place, slack, mut counts) =
+        (basis.points.place(index), basis.nodes[index].scale().voxel, Vec::new());
+    newer.len() >= WITNESSES
+        && newer.iter().rev().take(ASKED).any(|&other| {
+            let (witness, relative) = (basis.points.place(other), basis.layout.relative(other, index));
+            let met = place.walls_met(&witness, relative, slack, STRIDE);
+            for (wall, (met, gone)) in
+                met.zip(place.walls_seen_through(&witness, relative, STRIDE)).enumerate()
             {
                 counts.resize(counts.len().max(wall + 1), 0);
-                counts[wall] += usize::from(met);
+                counts[wall] += usize::from(met || gone);
             }
-        }
-        counts.iter().filter(|&&count| count >= WITNESSES).count() as f64 >= COVERED * counts.len() as f64
+            counts.iter().filter(|&&count| count >= WITNESSES).count() as f64 >= COVERED * counts.len() as f64
+        })
+}
+
+fn is_anchor<const D: usize, const N: usize>(
+    basis: &Basis<D, N>,
+    index: usize,
+    [older, newer]: [&[usize]; 2],
+) -> bool {
+    let (place, slack) = (basis.points.place(index), basis.nodes[index].scale().voxel);
+    let shows_the_same = |&&other: &&usize| {
+        place.overlap_with(&basis.points.place(other), &basis.layout.relative(other, index), slack) > 0.5
     };
-    (first..nodes.len()).into_par_iter().filter(repeats).collect()
+    older.iter().filter(shows_the_same).nth(ANCHORS - 1).is_none()
+        && newer.iter().rev().take(4 * WITNESSES).any(|other| shows_the_same(&other))
 }

@@ -48,9 +48,9 @@ fn joining_alone_corrects_the_loop_too() {
 }
 
 #[test]
-fn a_place_retires_once_ten_older_ones_hold_its_walls() {
+fn of_many_views_of_one_place_the_oldest_two_and_the_newest_six_stay() {
     let mut room = Room::default();
     (0..12).for_each(|sequence| room.add(submap(1, sequence, 0.0, Pose::identity())));
-    assert_eq!(repeats(&room.basis(), 0), [10, 11]);
-    assert_eq!(repeats(&room.basis(), 11), [11]);
+    assert_eq!(replaced(&room.basis(), 11), [2, 3, 4, 5]);
+    assert!(replaced(&room.basis(), 12).is_empty());
 }
