@@ -19,5 +19,5 @@ pub use outcome::{LoopId, LoopOrigin, Outcome, Rejection, Scores};
 pub use place::{LEANING, Outline, Place};
 pub use rarity::Rarity;
 pub use sight::{Sight, sights};
-pub use tally::{Tally, Weight};
+pub use tally::{Moved, Tally, Weight};
 pub use verify::{Verdict, settle, verify};

@@ -5,6 +5,8 @@
 
 use std::collections::BTreeMap;
 
+use serde::{Deserialize, Serialize};
+
 use super::rarity::cell_of;
 use super::{Place, Rarity, Sight, sights};
 use crate::geometry::{Pose, Vector, voxel_of};
@@ -13,6 +15,27 @@ use crate::geometry::{Pose, Vector, voxel_of};
 const CHANGE: f64 = 0.2;
 /// The share of all walls that noise, glass and passers-by make any placement miss.
 const SLIP: f64 = 0.03;
+
+/// The share of the walls that must have moved, if a placement is true.
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd, Serialize, Deserialize)]
+pub struct Moved(f64);
+
+impl Moved {
+    /// Stands in where it was not measured.
+    pub const ALL: Self = Self(1.0);
+    /// What noise alone gives.
+    const NOISE: f64 = 0.002;
+
+    pub fn is_nothing(self) -> bool {
+        self.0 <= Self::NOISE
+    }
+
+    /// Twin places share their structure, so a twin has the more nats the more of it was seen. What tells it from the true
+    /// place is that its contents differ.
+    pub fn is_clearly_more_than(self, other: Self) -> bool {
+        !self.is_nothing() && self.0 > 2.0 * other.0
+    }
+}
 
 /// The evidence for a placement against "somewhere not yet mapped".
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -37,9 +60,8 @@ impl Weight {
         self.nats() - 0.5 * self.against
     }
 
-    /// The share of the walls that must have moved, if the placement is true.
-    pub fn seen_through(&self) -> f64 {
-        self.through / self.pieces.max(1.0)
+    pub fn moved(&self) -> Moved {
+        Moved(self.through / self.pieces.max(1.0))
     }
 
     fn add(&mut self, other: &Self, share: f64) {
@@ -147,6 +169,12 @@ mod tests {
                 ((1.0 - missing) * ratio(Sight::Near) + missing * ratio(Sight::Through) - 1.0).abs() < 1e-12
             );
         }
+    }
+
+    #[test]
+    fn a_placement_needs_clearly_more_change_only_beyond_noise_and_twice_the_others() {
+        let more = |a, b| Moved(a).is_clearly_more_than(Moved(b));
+        assert!(more(0.007, 0.003) && more(0.003, 0.0) && !more(0.001, 0.0) && !more(0.05, 0.03));
     }
 
     #[test]

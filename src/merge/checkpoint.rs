@@ -11,7 +11,7 @@ use super::state::{
 };
 use crate::geometry::{Pose, embed_information, project_information};
 use crate::graph::Estimate;
-use crate::loops::{LoopOrigin, Outcome, Scores};
+use crate::loops::{LoopOrigin, Moved, Outcome, Scores};
 use crate::submap::{RunId, Submap, SubmapId};
 
 /// An engine's poses and loops. Serialise it with serde.
@@ -25,7 +25,7 @@ pub struct Checkpoint {
     #[serde(default)]
     joins: Vec<([NodeKey; 2], f64, BTreeSet<RunId>)>,
     #[serde(default)]
-    doubts: Vec<([NodeKey; 2], SavedPose, f64)>,
+    doubts: Vec<([NodeKey; 2], SavedPose, f64, Moved)>,
     /// The nodes whose step from the one before was cut.
     #[serde(default)]
     cuts: Vec<NodeKey>,
@@ -102,7 +102,7 @@ impl Checkpoint {
             doubts: findings
                 .doubts()
                 .iter()
-                .map(|doubt| (keys(doubt.pair), save(&doubt.relative), doubt.nats))
+                .map(|doubt| (keys(doubt.pair), save(&doubt.relative), doubt.nats, doubt.moved))
                 .collect(),
             ..self
         }
@@ -120,8 +120,8 @@ impl Checkpoint {
             })
         });
         let doubts = self.doubts.iter();
-        let doubts = doubts.filter_map(|(ends, relative, nats)| {
-            Some(Doubt { pair: pair(ends)?, relative: load(relative), nats: *nats })
+        let doubts = doubts.filter_map(|(ends, relative, nats, moved)| {
+            Some(Doubt { pair: pair(ends)?, relative: load(relative), nats: *nats, moved: *moved })
         });
         Findings::new(joins.collect(), doubts.collect())
     }

@@ -139,3 +139,25 @@ fn where_one_robots_steps_stand_against_anothers_neither_is_believed() {
         assert_eq!([0, 1].map(|robot| length_of(&runs[robot], &snapshot)), [None, None]);
     }
 }
+
+/// Two halls that differ in a few cabinets. One robot drives the first. The other leaves it early and drives all of the
+/// second, so the two have a short overlap in truth and a long one between the twins.
+#[test]
+fn a_short_overlap_where_nothing_differs_stops_a_long_one_with_a_twin() {
+    let floor = |world: World, y: f64, cabinets: [f64; 2]| {
+        let world = cluttered(world, [1.0, 48.0], y, 1);
+        cabinets.iter().fold(world, |world, &x| world.block([x, y + 1.5], [0.9, 0.5, 2.0], 0.0))
+    };
+    let world = floor(floor(World::new(), 0.0, [9.0, 30.0]), 30.0, [17.0, 38.0]);
+    let world = cluttered(world, [-12.0, -3.0], 15.0, 3)
+        .wall([-2.0, 9.0], [50.0, 9.0])
+        .wall([-2.0, 39.0], [50.0, 39.0]);
+    let fleet = Fleet::builder(Dimension::Two, world.wall([-16.0, -5.0], [-16.0, 35.0]))
+        .sensor(Sensor::planar().range(15.0))
+        .route(&[[2.0, 0.0], [46.0, 0.0]])
+        .route(&[[18.0, 0.2], [-14.0, 0.2], [-14.0, 30.0], [46.0, 30.0]])
+        .build();
+    let snapshot = merged(&runs_of(&fleet));
+    assert!(worst_error(&snapshot, &fleet) < 1.0);
+    assert!(snapshot.maps[1].apart_because.as_ref().unwrap().contains("may be a twin"));
+}

@@ -4,7 +4,7 @@ use super::cycles::{CYCLE_GATE, cycle_cost};
 use super::support::{Sides, Surroundings};
 use crate::graph::Estimate;
 use crate::merge::find::{Breadth, placements};
-use crate::merge::state::Loop;
+use crate::merge::state::{Contender, Loop};
 
 const BREADTH: Breadth = Breadth { partners: 6, alignments: 3 };
 /// The rivals that are weighed by all that both sides saw.
@@ -38,28 +38,29 @@ impl<const D: usize, const N: usize> Surroundings<'_, D, N> {
         ways.into_iter().filter(shares).filter_map(closes).any(|closes| closes)
     }
 
-    /// The best other placements of the hypothesis's subject in its partner's map, each with its nats, the best first.
-    pub fn rivals_of(&self, hypothesis: &Loop<D, N>) -> Vec<(f64, Loop<D, N>)> {
+    /// The best other placements of the hypothesis's subject in its partner's map, the best first.
+    pub fn rivals_of(&self, hypothesis: &Loop<D, N>) -> Vec<Contender<D, N>> {
         let Self { verifier, evidence, layout } = *self;
         let subject = self.subject_of(hypothesis);
         let partner = if subject == hypothesis.to { hypothesis.from } else { hypothesis.to };
         let others = layout.members(layout.root(partner));
-        let mut rivals: Vec<(f64, Loop<D, N>)> = Vec::new();
+        let mut rivals: Vec<Contender<D, N>> = Vec::new();
         for (nats, found) in placements((subject, &others), BREADTH, verifier, evidence, layout) {
             let is_new = || {
                 std::iter::once(hypothesis)
-                    .chain(rivals.iter().map(|rival| &rival.1))
+                    .chain(rivals.iter().map(|rival| &rival.found))
                     .all(|known| !self.are_one(known, &found))
             };
             // One that its own two places speak against is no rival of one that they speak for.
             if nats > -1.0 && cycle_cost(&found, evidence, layout) < CYCLE_GATE && is_new() {
-                rivals.push((self.gather(&found, Sides::Maps).weight.nats(), found));
+                let weight = self.gather(&found, Sides::Maps).weight;
+                rivals.push(Contender { found, nats: weight.nats(), moved: weight.moved() });
             }
             if rivals.len() == WEIGHED {
                 break;
             }
         }
-        rivals.sort_by(|a, b| b.0.total_cmp(&a.0));
+        rivals.sort_by(|a, b| b.nats.total_cmp(&a.nats));
         rivals
     }
 }

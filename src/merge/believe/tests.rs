@@ -35,11 +35,12 @@ fn a_loop_that_the_graph_cannot_meet_is_withdrawn_once_its_nodes_have_moved() {
 #[test]
 fn a_hypothesis_needs_its_neighbours_to_agree() {
     let room = Room::of(&[&[-1.0, 0.0, 1.0], &[-0.8, 0.2, 1.2]]);
-    let weighed = |found| weigh(found, true, room.verifier(), &room.evidence, &room.layout);
+    let weighed =
+        |found| weigh(found, true, room.verifier(), (&room.evidence, &Default::default()), &room.layout);
     let right = room.verifier().measure((1, 4), Pose::planar(0.2, 0.0, 0.0), 0.1, LoopOrigin::Descriptor);
     assert!(matches!(weighed(right), Weighed::Supported { agreeing, .. } if agreeing.len() >= 2));
     assert!(
-        matches!(weighed(room.claim(1, 4, 2.5)), Weighed::Doubted { hypothesis, nats, .. } if nats < 0.0 && !hypothesis.outcome.in_use())
+        matches!(weighed(room.claim(1, 4, 2.5)), Weighed::Doubted { hypothesis, .. } if hypothesis.nats < 0.0 && !hypothesis.found.outcome.in_use())
     );
 }
 

@@ -5,9 +5,9 @@
 
 use super::cycles::{CYCLE_GATE, cost_along};
 use super::support::{Sides, Surroundings};
-use crate::loops::{LoopOrigin, Outcome, Rejection};
+use crate::loops::{LoopOrigin, Moved, Outcome, Rejection};
 use crate::merge::find::{Verifier, weight_of};
-use crate::merge::state::{Evidence, Layout, Loop};
+use crate::merge::state::{Contender, Evidence, Findings, Layout, Loop};
 
 /// How much looser than the cycle gate a hypothesis may be. Odometry sometimes errs beyond its model, and
 /// it then takes well-supported loops to say so.
@@ -17,8 +17,6 @@ const LENIENCE: f64 = 4.0;
 const WORTH_FOLLOWING: f64 = 0.5;
 /// The share of the margin that a loop within a map needs. Its cycle has ruled out most other places already.
 const WITHIN_A_MAP: f64 = 0.6;
-/// The share of seen-through walls up to which nothing need have moved.
-const UNCHANGED: f64 = 0.008;
 
 pub enum Weighed<const D: usize, const N: usize> {
     /// Its cycle is so short that the cycle alone decides.
@@ -26,10 +24,10 @@ pub enum Weighed<const D: usize, const N: usize> {
     /// It fails without a look at the evidence.
     Refused(Loop<D, N>),
     /// The evidence does not single it out. `rivals` are the placements that it does not beat, the best first.
-    Doubted { hypothesis: Loop<D, N>, nats: f64, rivals: Vec<(f64, Loop<D, N>)> },
-    /// It would hold, but only if this share of the walls has moved. A twin floor with other furniture looks the same,
+    Doubted { hypothesis: Contender<D, N>, rivals: Vec<Contender<D, N>> },
+    /// It would hold, but only if some of the walls have moved. A twin floor with other furniture looks the same,
     /// so the joins that need less go first.
-    Changed { hypothesis: Loop<D, N>, share: f64 },
+    Changed { hypothesis: Loop<D, N>, moved: Moved },
     /// It holds by `margin` nats, and so do the `agreeing` loops round it.
     Supported { hypothesis: Loop<D, N>, agreeing: Vec<Loop<D, N>>, margin: f64 },
 }
@@ -39,7 +37,7 @@ pub fn weigh<const D: usize, const N: usize>(
     mut hypothesis: Loop<D, N>,
     is_last_resort: bool,
     verifier: Verifier<D, N>,
-    evidence: &Evidence<D, N>,
+    (evidence, findings): (&Evidence<D, N>, &Findings<D>),
     layout: &Layout<D>,
 ) -> Weighed<D, N> {
     let (node, path) =
@@ -61,36 +59,50 @@ pub fn weigh<const D: usize, const N: usize>(
     if !verifier.rulings.uses(&hypothesis) {
         return Weighed::Refused(hypothesis);
     }
-    let doubted = |mut hypothesis: Loop<D, N>, reason, nats, rivals| {
+    let doubted = |mut hypothesis: Loop<D, N>, reason, (nats, moved), rivals| {
         hypothesis.require(false, reason);
-        Weighed::Doubted { hypothesis, nats, rivals }
+        Weighed::Doubted { hypothesis: Contender { found: hypothesis, nats, moved }, rivals }
     };
     let wanted = verifier.settings.margin * if path.is_some() { WITHIN_A_MAP } else { 1.0 };
     let reason =
         |nats: f64| if nats < -wanted { Rejection::FreeSpaceConflict } else { Rejection::Unsupported };
     let own = weight_of(&hypothesis, verifier, evidence, layout).nats();
     if own < WORTH_FOLLOWING && !is_hint {
-        return doubted(hypothesis, reason(own), own, Vec::new());
+        return doubted(hypothesis, reason(own), (own, Moved::ALL), Vec::new());
     }
     let support = surroundings.gather(&hypothesis, Sides::Maps);
     let nats = if path.is_none() { support.weight.cautious_nats() } else { support.weight.nats() };
+    let moved = support.weight.moved();
+    tracing::debug!(id = %hypothesis.id, is_join = path.is_none(), nats, weight = ?support.weight, "weighed");
     if support.is_contradicted {
-        return doubted(hypothesis, Rejection::FreeSpaceConflict, nats, Vec::new());
+        return doubted(hypothesis, Rejection::FreeSpaceConflict, (nats, Moved::ALL), Vec::new());
     }
     if is_hint {
         return Weighed::Supported { hypothesis, agreeing: support.agreeing, margin: nats };
     }
     if nats < wanted || !support.is_firm {
-        return doubted(hypothesis, reason(nats), nats, Vec::new());
+        return doubted(hypothesis, reason(nats), (nats, moved), Vec::new());
     }
-    if path.is_none() && !is_last_resort && support.weight.seen_through() > UNCHANGED {
-        return Weighed::Changed { hypothesis, share: support.weight.seen_through() };
+    if path.is_none() && !is_last_resort && !moved.is_nothing() {
+        return Weighed::Changed { hypothesis, moved };
     }
     let mut rivals = surroundings.rivals_of(&hypothesis);
-    let margin = nats - rivals.first().map_or(0.0, |best| best.0.max(0.0));
+    let is_plainer = |&(nats, needs): &(f64, Moved)| {
+        moved.is_clearly_more_than(needs) && nats > if needs.is_nothing() { 0.0 } else { wanted }
+    };
+    if path.is_none() {
+        rivals.retain(|rival| !rival.moved.is_clearly_more_than(moved));
+        let earlier =
+            findings.rivals_of(&hypothesis, verifier.nodes, layout).map(|doubt| (doubt.nats, doubt.moved));
+        if earlier.chain(rivals.iter().map(|rival| (rival.nats, rival.moved))).any(|rival| is_plainer(&rival))
+        {
+            return doubted(hypothesis, Rejection::Unsupported, (nats, moved), rivals);
+        }
+    }
+    let margin = nats - rivals.first().map_or(0.0, |best| best.nats.max(0.0));
     if margin < wanted {
-        rivals.retain(|rival| nats - rival.0 < wanted);
-        return doubted(hypothesis, Rejection::Unsupported, nats, rivals);
+        rivals.retain(|rival| nats - rival.nats < wanted);
+        return doubted(hypothesis, Rejection::Unsupported, (nats, moved), rivals);
     }
     Weighed::Supported { hypothesis, agreeing: support.agreeing, margin }
 }

@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use crate::loops::Rejection;
+use crate::loops::{LoopId, Moved, Rejection};
 use crate::merge::believe::{self, Surroundings, Weighed, first_graph, overrule, revise};
 use crate::merge::find::{self, Trial, Verifier};
 use crate::merge::intake;
 use crate::merge::state::{
-    Agenda, Decision, Evidence, Findings, Layout, Loop, Nodes, Points, Rarities, Rulings, Seed,
+    Agenda, Contender, Decision, Evidence, Findings, Layout, Loop, Nodes, Points, Rarities, Rulings, Seed,
 };
 use crate::settings::LoopSettings;
 use crate::submap::{Candidate, Submap};
@@ -213,6 +213,12 @@ impl<const D: usize, const N: usize> Quick<D, N> {
 
     /// Says whether the hypothesis, or a rival that beats it, is in use.
     fn weigh(&mut self, hypothesis: Loop<D, N>, is_last_resort: bool) -> bool {
+        self.weigh_after(hypothesis, is_last_resort, Vec::new())
+    }
+
+    /// `passed` are those that have yielded to it, so that two rivals cannot hand the turn to and fro.
+    fn weigh_after(&mut self, hypothesis: Loop<D, N>, is_last_resort: bool, mut passed: Vec<LoopId>) -> bool {
+        passed.push(hypothesis.id);
         let (verifier, is_join) = (self.verifier(), !self.layout.share_a_map(hypothesis.from, hypothesis.to));
         let surroundings = Surroundings { verifier, evidence: &self.evidence, layout: &self.layout };
         let is_waiting = || self.agenda.waiting().any(|other| surroundings.are_one(&hypothesis, other));
@@ -221,26 +227,38 @@ impl<const D: usize, const N: usize> Quick<D, N> {
         if is_in_use || (is_join && !is_last_resort && hypothesis.outcome.in_use() && is_waiting()) {
             return false;
         }
-        match believe::weigh(hypothesis, is_last_resort, verifier, &self.evidence, &self.layout) {
+        match believe::weigh(
+            hypothesis,
+            is_last_resort,
+            verifier,
+            (&self.evidence, &self.findings),
+            &self.layout,
+        ) {
             Weighed::Short(found) => self.admit(vec![found]),
             Weighed::Refused(found) => self.evidence.record(found, &self.rulings),
-            Weighed::Changed { hypothesis, share } => {
-                self.agenda.put_off(hypothesis, share);
+            Weighed::Changed { hypothesis, moved } => {
+                self.agenda.put_off(hypothesis, moved);
                 false
             }
-            Weighed::Doubted { hypothesis, nats, rivals } => {
-                self.findings.doubted(&hypothesis, nats, &self.layout);
-                self.evidence.record(hypothesis, &self.rulings);
-                rivals.iter().for_each(|(nats, rival)| self.findings.doubted(rival, *nats, &self.layout));
-                let winner = rivals
+            Weighed::Doubted { hypothesis, rivals } => {
+                [&hypothesis]
                     .into_iter()
-                    .next()
-                    .filter(|(best, _)| *best > nats + self.settings.margin.max(1.0));
-                winner.is_some_and(|(_, rival)| self.weigh(rival, is_last_resort))
+                    .chain(&rivals)
+                    .for_each(|doubt| self.findings.doubted(doubt, &self.layout));
+                self.evidence.record(hypothesis.found, &self.rulings);
+                let winner = rivals.into_iter().find(|rival| {
+                    rival.nats > hypothesis.nats + self.settings.margin.max(1.0)
+                        || (is_join
+                            && rival.nats > self.settings.margin
+                            && hypothesis.moved.is_clearly_more_than(rival.moved))
+                });
+                winner.is_some_and(|Contender { found, .. }| {
+                    !passed.contains(&found.id) && self.weigh_after(found, is_last_resort, passed)
+                })
             }
             Weighed::Supported { hypothesis, agreeing, margin } => {
                 for found in believe::second_chances(&hypothesis, &self.evidence, &self.layout) {
-                    self.agenda.put_off(found, 1.0);
+                    self.agenda.put_off(found, Moved::ALL);
                 }
                 let shift = self.layout.join(&hypothesis);
                 let newcomers = shift.iter().flat_map(|shift| &shift.newcomers);

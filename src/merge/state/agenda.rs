@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Layout, Loop, Nodes, Shift};
 use crate::geometry::Pose;
-use crate::loops::{LoopId, LoopOrigin};
+use crate::loops::{LoopId, LoopOrigin, Moved};
 
 /// How often one node is tested for having strayed.
 const EXAMINATIONS: usize = 2;
@@ -33,7 +33,7 @@ struct Searched<const D: usize> {
 #[derive(Default)]
 pub struct Agenda<const D: usize, const N: usize> {
     /// Hypotheses that need things to have moved, each after the share that must have.
-    put_off: Vec<(f64, Loop<D, N>)>,
+    put_off: Vec<(Moved, Loop<D, N>)>,
     /// The most promising last.
     seeds: Vec<Seed<D>>,
     /// By node.
@@ -70,7 +70,7 @@ impl<const D: usize, const N: usize> Agenda<D, N> {
         self.seeds.split_off(self.seeds.len().saturating_sub(count))
     }
 
-    pub fn put_off(&mut self, hypothesis: Loop<D, N>, share: f64) {
+    pub fn put_off(&mut self, hypothesis: Loop<D, N>, share: Moved) {
         self.put_off.insert(self.put_off.partition_point(|other| other.0 > share), (share, hypothesis));
     }
 

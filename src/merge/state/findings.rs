@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use super::{Layout, Loop};
+use super::{Layout, Loop, Nodes};
 use crate::geometry::Pose;
-use crate::loops::LoopId;
+use crate::loops::{LoopId, Moved};
 use crate::submap::RunId;
 
 /// The placements that are remembered for one map.
@@ -28,6 +28,14 @@ pub struct Doubt<const D: usize> {
     /// The second node in the frame of the first.
     pub relative: Pose<D>,
     pub nats: f64,
+    pub moved: Moved,
+}
+
+/// A hypothesis, with what all that both sides saw says of it.
+pub struct Contender<const D: usize, const N: usize> {
+    pub found: Loop<D, N>,
+    pub nats: f64,
+    pub moved: Moved,
 }
 
 #[derive(Clone, Default)]
@@ -60,13 +68,34 @@ impl<const D: usize> Findings<D> {
     }
 
     /// Doubts within one map are not kept.
-    pub fn doubted<const N: usize>(&mut self, found: &Loop<D, N>, nats: f64, layout: &Layout<D>) {
-        self.doubts.push(Doubt { pair: (found.from, found.to), relative: found.relative.pose, nats });
+    pub fn doubted<const N: usize>(&mut self, contender: &Contender<D, N>, layout: &Layout<D>) {
+        let Contender { ref found, nats, moved } = *contender;
+        self.doubts.push(Doubt { pair: (found.from, found.to), relative: found.relative.pose, nats, moved });
         self.doubts.retain(|old| !layout.share_a_map(old.pair.0, old.pair.1));
         let of_its_map = |old: &Doubt<D>| layout.share_a_map(old.pair.1, found.to);
         if self.doubts.iter().filter(|old| of_its_map(old)).count() > MOST_DOUBTS {
             self.doubts.iter().position(of_its_map).map(|oldest| self.doubts.remove(oldest));
         }
+    }
+
+    /// The doubts that join the same two maps as `bridge`, in another way.
+    pub fn rivals_of<const N: usize>(
+        &self,
+        bridge: &Loop<D, N>,
+        nodes: &Nodes<D>,
+        layout: &Layout<D>,
+    ) -> impl Iterator<Item = &Doubt<D>> {
+        let poses = layout.poses();
+        let first_from_second = poses[bridge.from] * bridge.relative.pose * poses[bridge.to].inverse();
+        let differs = move |a: usize, b: usize, relative: Pose<D>| {
+            layout.share_a_map(a, bridge.from)
+                && layout.share_a_map(b, bridge.to)
+                && nodes[b].distance(&(poses[a] * relative), &(first_from_second * poses[b]))
+                    > 2.0 * nodes[b].capture()
+        };
+        self.doubts.iter().filter(move |&&Doubt { pair: (a, b), relative, .. }| {
+            differs(a, b, relative) || differs(b, a, relative.inverse())
+        })
     }
 
     /// Whether some placement of this node's map is in doubt.

@@ -20,7 +20,7 @@ mod tests;
 pub use agenda::{Agenda, Seed};
 pub use decision::Decision;
 pub use evidence::{DOUBT, Evidence};
-pub use findings::{Doubt, Findings, Join};
+pub use findings::{Contender, Doubt, Findings, Join};
 pub use inbox::Inbox;
 pub use keyframe_poses::KeyframePoses;
 pub use layout::{Layout, Shift};
