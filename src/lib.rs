@@ -60,6 +60,8 @@ pub use submap::{
 #[doc(hidden)]
 pub mod agent;
 #[doc(hidden)]
+pub mod cache;
+#[doc(hidden)]
 pub mod coordinator;
 #[doc(hidden)]
 pub mod formats;

@@ -55,17 +55,27 @@ impl Coordinator {
         Ok(Remote::new(&self.grpc, None)?.connect().await?)
     }
 
-    /// Wall seconds in each stage of the engine so far, from `/metrics`.
-    pub fn stage_seconds(&self) -> Result<Vec<(String, f64)>> {
+    fn metrics(&self) -> Result<String> {
         let (mut stream, mut text) = (TcpStream::connect(&self.http)?, String::new());
         write!(stream, "GET /metrics HTTP/1.0\r\nHost: {}\r\n\r\n", self.http)?;
         stream.read_to_string(&mut text)?;
+        Ok(text)
+    }
+
+    /// One that has no labels.
+    pub fn metric(&self, name: &str) -> Result<f64> {
+        let value = |line: &str| line.strip_prefix(name)?.trim().parse().ok();
+        self.metrics()?.lines().find_map(value).with_context(|| format!("there is no metric {name}"))
+    }
+
+    /// Wall seconds in each stage of the engine so far.
+    pub fn stage_seconds(&self) -> Result<Vec<(String, f64)>> {
         let stage = |line: &str| {
             let (name, seconds) =
                 line.strip_prefix("fleetmap_stage_seconds_total{stage=\"")?.split_once("\"} ")?;
             Some((name.to_owned(), seconds.parse().ok()?))
         };
-        let mut stages: Vec<(String, f64)> = text.lines().filter_map(stage).collect();
+        let mut stages: Vec<(String, f64)> = self.metrics()?.lines().filter_map(stage).collect();
         stages.sort_by(|a, b| b.1.total_cmp(&a.1));
         Ok(stages)
     }

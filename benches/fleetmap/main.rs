@@ -11,6 +11,7 @@ mod plot;
 mod repeating;
 mod replay;
 mod sdf;
+mod soak;
 mod submaps;
 
 use clap::Parser;
@@ -26,6 +27,7 @@ enum Job {
     Gicp(gicp::Args),
     Agent(agent::Args),
     Repeating(repeating::Args),
+    Soak(soak::Args),
 }
 
 fn main() -> anyhow::Result<()> {
@@ -45,5 +47,6 @@ fn main() -> anyhow::Result<()> {
         Job::Gicp(args) => gicp::run(&args),
         Job::Agent(args) => agent::run(&args),
         Job::Repeating(args) => repeating::run(&args),
+        Job::Soak(args) => soak::run(&args),
     }
 }

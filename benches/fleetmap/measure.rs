@@ -28,9 +28,17 @@ pub fn cpu_seconds(process: u32) -> Result<f64> {
 
 /// The most memory that a process has had resident.
 pub fn peak_megabytes(process: u32) -> Result<f64> {
+    megabytes(process, "VmHWM:")
+}
+
+pub fn resident_megabytes(process: u32) -> Result<f64> {
+    megabytes(process, "VmRSS:")
+}
+
+fn megabytes(process: u32, key: &str) -> Result<f64> {
     let status = read_proc(process, "status")?;
-    let peak = status.split("VmHWM:").nth(1).and_then(|rest| rest.split_whitespace().next());
-    Ok(peak.context("the process has ended")?.parse::<f64>()? * 1024.0 / 1e6)
+    let size = status.split(key).nth(1).and_then(|rest| rest.split_whitespace().next());
+    Ok(size.context("the process has ended")?.parse::<f64>()? * 1024.0 / 1e6)
 }
 
 /// Times in seconds, shown in milliseconds.

@@ -54,8 +54,8 @@ pub fn of_scans(name: &str, run: RunId, dimension: Dimension, scans: Vec<Scan>) 
     drafts.into_iter().map(|draft| finisher.finish(draft)).collect()
 }
 
-fn simulate(fleet: &Fleet, index: usize) -> Result<Robot> {
-    let (name, run) = (format!("robot-{index}"), index as u64 + 1);
+pub fn simulate(fleet: &Fleet, index: usize, run: u64) -> Result<Robot> {
+    let name = format!("robot-{index}");
     let start = fleet.scan(index, 0).stamp.seconds();
     let encode = |Finished { submap, candidates, .. }: Finished| {
         let (scan, keyframe) = submap.scans.last().zip(submap.keyframes.last()).context("an empty submap")?;
@@ -76,7 +76,7 @@ pub fn of_fleet(dimension: Dimension, count: usize) -> Result<Vec<Robot>> {
     std::fs::create_dir_all(folder)?;
     let path = folder.join(format!("{count}-robots-{dimension}.submaps"));
     let fleet = Fleet::new(dimension, count, SEED);
-    let first = simulate(&fleet, 0)?;
+    let first = simulate(&fleet, 0, 1)?;
     if let Some(Cache { robots }) = std::fs::read(&path).ok().and_then(|bytes| Cache::decode(&*bytes).ok())
         && robots.len() == count
         && robots[0] == first
@@ -84,7 +84,7 @@ pub fn of_fleet(dimension: Dimension, count: usize) -> Result<Vec<Robot>> {
         return Ok(robots);
     }
     eprintln!("mapping {count} robots into {}", path.display());
-    let others = (1..count).into_par_iter().map(|index| simulate(&fleet, index));
+    let others = (1..count).into_par_iter().map(|index| simulate(&fleet, index, index as u64 + 1));
     let cache = Cache { robots: rayon::iter::once(Ok(first)).chain(others).collect::<Result<_>>()? };
     std::fs::write(&path, cache.encode_to_vec())
         .with_context(|| format!("cannot write {}", path.display()))?;

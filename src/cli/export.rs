@@ -6,10 +6,11 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::Context;
+use fleetmap::cache::{Cache, Pile};
 use fleetmap::formats::g2o::{G2oEdge, G2oGraph};
 use fleetmap::geometry::{Dimension, Matrix, Stamp, Vector};
-use fleetmap::output::{self, MapFiles, Report, Trajectory};
-use fleetmap::products::Mesh;
+use fleetmap::output::{self, MapFiles, Report, Surfaces, Trajectory};
+use fleetmap::settings::StorageSettings;
 use fleetmap::submap::SubmapId;
 use fleetmap::wire::client::{Connection, Remote, is_refusal};
 use fleetmap::wire::pb::maps_client::MapsClient;
@@ -49,8 +50,9 @@ pub(super) async fn export(
 ) -> anyhow::Result<(Report, Vec<Trajectory>)> {
     std::fs::create_dir_all(out).with_context(|| format!("cannot make {}", out.display()))?;
     let (progress, mut warned) = (Progress::spinner("export"), false);
+    let cache = Cache::in_folder(out, &StorageSettings::default());
     let (mut report, maps) = loop {
-        match download(remote, wait, &progress).await {
+        match download(remote, wait, &cache, &progress).await {
             Err(status) if wait && !is_refusal(&status) && status.code() != tonic::Code::Internal => {
                 if !std::mem::replace(&mut warned, true) {
                     tracing::warn!("{}; trying again until it answers", remote.explain(&status));
@@ -69,6 +71,7 @@ pub(super) async fn export(
 async fn download(
     remote: &Remote,
     wait: bool,
+    cache: &Cache,
     progress: &Progress,
 ) -> Result<(Report, Vec<MapFiles>), Status> {
     const LARGEST_ANSWER: usize = 256 << 20;
@@ -84,8 +87,13 @@ async fn download(
     let mut maps = Vec::new();
     for (number, map) in status.maps.iter().enumerate() {
         progress.message(format!("fetching map-{number}"));
-        let mut fetch =
-            Fetch { client: &mut client, revision, map, dimension: wire::dimension(status.dimension)? };
+        let mut fetch = Fetch {
+            client: &mut client,
+            revision,
+            map,
+            cache,
+            dimension: wire::dimension(status.dimension)?,
+        };
         maps.push(fetch.files(&loops).await?);
     }
     Ok((report, maps))
@@ -101,21 +109,26 @@ struct Fetch<'a> {
     revision: u64,
     map: &'a pb::MapStatus,
     dimension: Dimension,
+    cache: &'a Cache,
 }
 
 impl Fetch<'_> {
     async fn files(&mut self, loops: &[pb::Loop]) -> Result<MapFiles, Status> {
-        let (mut slice, mut cloud, mut meshes) = (Slice::default(), Vec::new(), Vec::new());
-        let products = [pb::Product::Slice, pb::Product::Cloud, pb::Product::Mesh];
-        for &product in &products[..if self.dimension == Dimension::Three { 3 } else { 1 }] {
+        use pb::Product::{Changes, Cloud, Mesh, Structure};
+        let (mut slice, mut structure, mut changes) = (Slice::default(), Slice::default(), Vec::new());
+        let (products, mut surfaces) =
+            ([pb::Product::Slice, Structure, Changes, Cloud, Mesh], Surfaces::new(self.cache));
+        for &product in &products[..if self.dimension == Dimension::Three { 5 } else { 3 }] {
             let (revision, map) = (self.revision, self.map.id);
             let request =
                 pb::TilesRequest { revision, map, product: product.into(), region: None, packed: true };
             let mut tiles = self.client.get_tiles(request).await?.into_inner();
             while let Some(tile) = tiles.message().await? {
                 match &tile.content {
-                    Some(Content::Cloud(part)) => cloud.extend(wire::points(&part.points, Dimension::Three)?),
-                    Some(Content::Mesh(part)) => meshes.push(wire::read_mesh(part)?),
+                    Some(Content::Cloud(part)) => surfaces.add_cloud(&wire::read_cloud(part)?),
+                    Some(Content::Mesh(part)) => surfaces.add_mesh(&wire::read_mesh(part)?),
+                    Some(Content::Changes(part)) => changes.extend(wire::read_changes(part)?),
+                    _ if product == Structure => structure.apply(tile)?,
                     _ => slice.apply(tile)?,
                 }
             }
@@ -134,19 +147,27 @@ impl Fetch<'_> {
         for run in &self.map.runs {
             trajectories.push(self.trajectory(run).await?);
         }
-        Ok(MapFiles { grid: slice.grid(), cloud, mesh: Mesh::joined(meshes), graph, trajectories, loops })
+        Ok(MapFiles {
+            grid: slice.grid(),
+            structure: structure.tiles(),
+            changes,
+            surfaces,
+            graph,
+            trajectories,
+            loops,
+        })
     }
 
     async fn trajectory(&mut self, run: &pb::RunStatus) -> Result<Trajectory, Status> {
         let request = pb::GetTrajectoryRequest { revision: self.revision, run: run.id, map: self.map.id };
-        let parts = all(self.client.get_trajectory(request).await?).await?;
-        let rows = parts.into_iter().flat_map(|part| part.stamps_ns.into_iter().zip(part.map_from_sensor));
-        let rows = rows.map(|(stamp, pose)| Ok((Stamp(stamp), wire::pose(Some(pose), "map_from_sensor")?)));
-        Ok(Trajectory {
-            robot: run.robot.clone(),
-            ordinal: run.ordinal,
-            rows: rows.collect::<Result<_, Invalid>>()?,
-        })
+        let (mut parts, mut rows) =
+            (self.client.get_trajectory(request).await?.into_inner(), Pile::of([], self.cache));
+        while let Some(part) = parts.message().await? {
+            for (stamp, pose) in part.stamps_ns.into_iter().zip(part.map_from_sensor) {
+                rows.extend([(Stamp(stamp), wire::pose(Some(pose), "map_from_sensor")?)]);
+            }
+        }
+        Ok(Trajectory { robot: run.robot.clone(), ordinal: run.ordinal, rows })
     }
 
     /// With the submaps that are its vertices.

@@ -8,12 +8,13 @@ use std::thread;
 
 use anyhow::{Context, anyhow, ensure};
 use fleetmap::agent::mapping::{Finished, Finisher, Tracker};
+use fleetmap::cache::Cache;
 use fleetmap::formats::{self, Content, Recording, ScanStream};
 use fleetmap::geometry::Dimension;
 use fleetmap::merge::{Engine, EngineError, Stage};
 use fleetmap::output::{self, Report, StageTimes};
 use fleetmap::settings::Settings;
-use fleetmap::submap::{Closed, Opening, Receipts, RunId, Submap, TrackingCounts};
+use fleetmap::submap::{Candidate, Closed, Contents, Opening, RunId, Stored, Submap, TrackingCounts};
 use rayon::prelude::*;
 
 use super::overrule;
@@ -37,7 +38,7 @@ pub struct Args {
 #[derive(Default)]
 struct Mapped {
     name: String,
-    submaps: Vec<(Finished, Vec<Opening>)>,
+    submaps: Vec<(Stored, Vec<Candidate>)>,
     notes: Vec<String>,
     counts: TrackingCounts,
 }
@@ -54,13 +55,12 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     let overruling =
         args.overrule.resolve(&recordings.iter().map(|recording| &recording.name[..]).collect::<Vec<_>>())?;
     std::fs::create_dir_all(&args.out).with_context(|| format!("cannot make {}", args.out.display()))?;
-    let mut robots = map_all(recordings, settings)?;
+    let mut robots = map_all(recordings, settings, &Cache::in_folder(&args.out, &settings.storage))?;
 
-    let (mut engine, mut receipts) = (Engine::new(settings), Receipts::default());
-    for (finished, openings) in robots.iter_mut().flat_map(|robot| robot.submaps.drain(..)) {
-        receipts.push(finished.submap.id, openings);
-        engine.add_submap(Arc::new(finished.submap))?;
-        finished.candidates.into_iter().for_each(|candidate| engine.add_candidate(candidate));
+    let mut engine = Engine::new(settings);
+    for (submap, candidates) in robots.iter_mut().flat_map(|robot| std::mem::take(&mut robot.submaps)) {
+        engine.add_stored(submap)?;
+        candidates.into_iter().for_each(|candidate| engine.add_candidate(candidate));
     }
     let progress = Progress::spinner("merging");
     let mut on_stage = |stage: Stage| {
@@ -71,22 +71,22 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     engine.set_decisions(decisions.clone());
     for index in 0..overruling.hints() {
         engine.update(&mut on_stage);
-        decisions.extend(overruling.hint(index, &engine.snapshot()));
+        decisions.extend(overruling.hint(index, &engine.sketch()));
         engine.set_decisions(decisions.clone());
     }
     engine.optimise(&mut on_stage);
-    let (snapshot, standing) = (engine.snapshot(), engine.standing());
+    let (snapshot, archive, standing) = (engine.sketch(), engine.archive(), engine.standing());
     drop(engine);
 
     progress.message("writing");
-    let mut report = Report::of(&snapshot, settings);
+    let mut report = Report::of(&snapshot, &archive, settings);
     report.add_standing(&snapshot, &standing);
     for robot in robots {
         report.count_tracking(&robot.name, &robot.counts);
         report.notes.extend(output::tracking_notes(&robot.name, &robot.counts));
         report.notes.extend(robot.notes);
     }
-    output::write_snapshot(&args.out, (&snapshot, &receipts), settings, &mut report, times)?;
+    output::write_snapshot(&args.out, (&snapshot, &archive), settings, &mut report, times)?;
     drop(progress);
     Ok(std::io::stdout().write_all(output::summary(&report).as_bytes())?)
 }
@@ -122,21 +122,18 @@ fn check_dimensions(recordings: &[Recording]) -> Result<(), EngineError> {
     }
 }
 
-fn map_all(recordings: Vec<Recording>, settings: &Settings) -> anyhow::Result<Vec<Mapped>> {
+fn map_all(recordings: Vec<Recording>, settings: &Settings, cache: &Cache) -> anyhow::Result<Vec<Mapped>> {
     // More threads than cores, so that three robots on two cores end together.
     let threads = recordings.len().min(2 * rayon::current_num_threads());
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build()?;
     let map = |(index, recording): (usize, Recording)| {
         let (name, run) = (recording.name, RunId(index as u64 + 1));
         let mapped = match recording.content {
-            Content::Scans(scans) => map_scans(&name, run, scans, settings)?,
+            Content::Scans(scans) => map_scans(&name, run, scans, settings, cache)?,
             Content::Grid(grid) => {
-                let finished = Finished {
-                    submap: Submap::of_grid(&name, run, grid),
-                    candidates: Vec::new(),
-                    note: None,
-                };
-                Mapped { submaps: vec![(finished, Vec::new())], ..Mapped::default() }
+                let submap = Arc::new(Submap::of_grid(&name, run, grid));
+                let stored = Stored::new(Contents { submap, openings: Vec::new() }, cache);
+                Mapped { submaps: vec![(stored, Vec::new())], ..Mapped::default() }
             }
         };
         ensure!(!mapped.submaps.is_empty(), "{name} holds no scans");
@@ -145,16 +142,24 @@ fn map_all(recordings: Vec<Recording>, settings: &Settings) -> anyhow::Result<Ve
     pool.install(|| recordings.into_par_iter().with_max_len(1).enumerate().map(map).collect())
 }
 
-fn map_scans(name: &str, run: RunId, mut scans: ScanStream, settings: &Settings) -> anyhow::Result<Mapped> {
+fn map_scans(
+    name: &str,
+    run: RunId,
+    mut scans: ScanStream,
+    settings: &Settings,
+    cache: &Cache,
+) -> anyhow::Result<Mapped> {
     let progress = Progress::bar(name);
     let mut tracker = Tracker::new(scans.dimension(), settings);
     let mut finisher = Finisher::new(name, run, scans.dimension(), settings);
     let submaps = thread::scope(|scope| {
         let (drafts, waiting) = mpsc::sync_channel(4);
         let finish = move |Closed { draft, openings }| {
-            let finished = finisher.finish(draft);
-            let openings = Opening::before_walls(&finished.submap, &openings);
-            (finished, openings)
+            let Finished { submap, candidates, note } = finisher.finish(draft);
+            let openings = Opening::before_walls(&submap, &openings);
+            let stored = Stored::new(Contents { submap: Arc::new(submap), openings }, cache);
+            stored.contents().put_aside();
+            ((stored, candidates), note)
         };
         let finishing = scope.spawn(move || waiting.into_iter().map(finish).collect::<Vec<_>>());
         let mut track = || -> anyhow::Result<()> {
@@ -174,7 +179,7 @@ fn map_scans(name: &str, run: RunId, mut scans: ScanStream, settings: &Settings)
     })?;
 
     let (counts, mut notes) = (tracker.tracking_counts(), scans.warnings().to_vec());
-    let mut unrefined = submaps.iter().filter_map(|(finished, _)| finished.note.as_ref());
+    let mut unrefined = submaps.iter().filter_map(|(_, note)| note.as_ref());
     if let Some(first) = unrefined.next() {
         notes.push(format!(
             "{name}: refinement left {} of {} submaps as they were, the first because {first}",
@@ -182,5 +187,6 @@ fn map_scans(name: &str, run: RunId, mut scans: ScanStream, settings: &Settings)
             submaps.len()
         ));
     }
+    let submaps = submaps.into_iter().map(|(submap, _)| submap).collect();
     Ok(Mapped { submaps, notes, counts, ..Mapped::default() })
 }

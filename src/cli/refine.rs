@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, bail};
 use fleetmap::formats::{self, Content, poses};
 use fleetmap::geometry::{Pose, Scan, Stamp};
+use fleetmap::merge::{Archive, Map};
 use fleetmap::output::{self, Report, StageTimes};
 use fleetmap::refine::refine_recording;
 use fleetmap::settings::{Method, Settings};
@@ -69,10 +70,11 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     });
 
     let snapshot = output::snapshot_of_run(&recording.name, dimension, scans, &poses);
-    let mut report = Report::of(&snapshot, settings);
+    let archive = Archive::of(snapshot.maps.iter().flat_map(Map::submaps));
+    let mut report = Report::of(&snapshot, &archive, settings);
     report.notes.splice(..0, notes);
     report.drop_input(&recording.name, "unreadable scans", stream.skipped());
-    output::write_snapshot(&args.out, (&snapshot, &Default::default()), settings, &mut report, times)?;
+    output::write_snapshot(&args.out, (&snapshot, &archive), settings, &mut report, times)?;
     drop(progress);
     Ok(std::io::stdout().write_all(output::summary(&report).as_bytes())?)
 }

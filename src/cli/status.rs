@@ -21,6 +21,9 @@ pub struct Args {
     /// Print JSON instead of tables
     #[arg(long)]
     json: bool,
+    /// List all of each robot's runs, not only the latest three and those outside the largest map
+    #[arg(long)]
+    all_runs: bool,
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
@@ -28,11 +31,12 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         Ok(promptly(MapsClient::new(connection).get_status(pb::GetStatusRequest::default())).await?)
     };
     let status = args.coordinator.call(ask)?.into_inner();
-    let text = if args.json { format!("{:#}\n", as_json(&status)) } else { as_tables(&status) };
+    let text =
+        if args.json { format!("{:#}\n", as_json(&status)) } else { as_tables(&status, args.all_runs) };
     Ok(std::io::stdout().write_all(text.as_bytes())?)
 }
 
-fn as_tables(status: &pb::SiteStatus) -> String {
+fn as_tables(status: &pb::SiteStatus, all_runs: bool) -> String {
     let state = match (status.loading, status.optimised) {
         (true, _) => "loading",
         (_, true) => "fully optimised",
@@ -41,22 +45,17 @@ fn as_tables(status: &pb::SiteStatus) -> String {
     let mut parts = vec![match wire::dimension(status.dimension) {
         Err(_) => "The site is empty: no submap has arrived.\n".to_owned(),
         Ok(dimension) => format!(
-            "{dimension} site, revision {}, {state}. Store: {}.\nLoops: {} accepted, {} recalled, {} rejected.\n",
+            "{dimension} site, revision {}, {state}. Store: {}. Stored in the last day: {}.\nLoops: {} accepted, {} recalled, {} rejected.\n",
             status.revision,
             bytes(status.store_bytes as f64),
+            bytes(status.stored_bytes_last_day as f64),
             status.accepted_loops,
             status.recalled_loops,
             status.rejected_loops
         ),
     }];
     if !status.robots.is_empty() {
-        let heading = ["ROBOT", "LINK", "SUBMAPS", "BACKLOG", "RATE", "LAST CORRECTION"];
-        parts.push(table(heading, status.robots.iter().map(robot_row)));
-    }
-    if !status.maps.is_empty() {
-        let maps = status.maps.iter().enumerate();
-        let rows = maps.flat_map(|(number, map)| map.runs.iter().map(move |run| run_row(number, run)));
-        parts.push(table(["MAP", "ROBOT", "RUN", "SUBMAPS", "SCANS", "LATEST X, Y, HEADING"], rows));
+        parts.push(robot_table(status, all_runs));
     }
     let apart = status.maps.iter().enumerate().filter(|(_, map)| !map.apart_because.is_empty());
     let apart = apart.map(|(number, map)| format!("map-{number} is apart from map-0: {}", map.apart_because));
@@ -75,6 +74,34 @@ fn as_tables(status: &pb::SiteStatus) -> String {
     parts.push(joins.chain(apart).chain(notes).map(|line| harmless(&line) + "\n").collect());
     parts.retain(|part| !part.is_empty());
     parts.join("\n")
+}
+
+/// One row for each robot, with its runs beneath.
+fn robot_table(status: &pb::SiteStatus, all_runs: bool) -> String {
+    const LATEST: usize = 3;
+    let heading = ["ROBOT", "LINK", "SUBMAPS", "BACKLOG", "RATE", "LAST CORRECTION"];
+    let robots = table(heading, status.robots.iter().map(robot_row));
+    let mut lines = robots.lines();
+    let mut text = lines.next().unwrap_or_default().to_owned() + "\n";
+    for (robot, line) in status.robots.iter().zip(lines) {
+        let placed = status
+            .maps
+            .iter()
+            .enumerate()
+            .flat_map(|(number, map)| map.runs.iter().map(move |run| (number, run)));
+        let mut runs: Vec<_> = placed.filter(|(_, run)| run.robot == robot.name).collect();
+        runs.sort_by_key(|(_, run)| std::cmp::Reverse(run.ordinal));
+        let (count, mut place) = (runs.len(), 0..);
+        runs.retain(|&(map, _)| place.next() < Some(LATEST) || map > 0 || all_runs);
+        let hidden = (runs.len() < count)
+            .then(|| format!("  and {} earlier; --all-runs lists them", count - runs.len()));
+        let all = [line.to_owned()]
+            .into_iter()
+            .chain(runs.iter().map(|&(map, run)| run_line(map, run)))
+            .chain(hidden);
+        text.extend(all.map(|line| line + "\n"));
+    }
+    text
 }
 
 fn robot_row(robot: &pb::RobotStatus) -> [String; 6] {
@@ -99,19 +126,21 @@ fn robot_row(robot: &pb::RobotStatus) -> [String; 6] {
     ]
 }
 
-fn run_row(map: usize, run: &pb::RunStatus) -> [String; 6] {
+fn run_line(map: usize, run: &pb::RunStatus) -> String {
     let place = wire::pose(run.map_from_sensor, "pose").map(|pose| {
-        format!("{:.2} m, {:.2} m, {:.0}°", pose.translation.x, pose.translation.y, pose.yaw().to_degrees())
+        format!(
+            ", last at {:.2} m, {:.2} m, {:.0}°",
+            pose.translation.x,
+            pose.translation.y,
+            pose.yaw().to_degrees()
+        )
     });
-    let (submaps, scans) = (run.submaps.to_string(), run.scans.to_string());
-    [
-        format!("map-{map}"),
-        run.robot.clone(),
-        RunId(run.id).to_string(),
-        submaps,
-        scans,
-        place.unwrap_or_default(),
-    ]
+    let pb::RunStatus { id, ordinal, submaps, scans, .. } = *run;
+    format!(
+        "  run {ordinal} ({}) in map-{map}: {submaps} submaps, {scans} scans{}",
+        RunId(id),
+        place.unwrap_or_default()
+    )
 }
 
 /// As in report.json.
@@ -158,6 +187,7 @@ fn as_json(status: &pb::SiteStatus) -> Value {
     json!({
         "revision": status.revision, "dimension": wire::dimension(status.dimension).ok(),
         "optimised": status.optimised, "loading": status.loading, "store_bytes": status.store_bytes,
+        "stored_bytes_last_day": status.stored_bytes_last_day,
         "maps": status.maps.iter().map(map).collect::<Value>(),
         "robots": status.robots.iter().map(robot).collect::<Value>(),
         "loops": {

@@ -160,7 +160,7 @@ impl<'a> Session<'a> {
     }
 
     async fn correct(&mut self) -> Result<(), Status> {
-        let snapshot = self.site.snapshot();
+        let snapshot = self.site.sketch();
         let Some((map, run)) = self.run.and_then(|run| snapshot.run(run)) else { return Ok(()) };
         let correction = describe::correction(&snapshot, map, run);
         if snapshot.revision >= self.seen

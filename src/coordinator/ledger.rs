@@ -1,6 +1,7 @@
 //! What the store holds, and the rules on what may be added to it.
 
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -9,17 +10,26 @@ use rustc_hash::FxHashSet;
 use tonic::Status;
 
 use super::decisions::{Decisions, Entry};
-use super::store::Record;
+use super::log::{Log, Record};
+use crate::cache::Cache;
 use crate::geometry::Dimension;
 use crate::merge::Decision;
-use crate::submap::{Opening, Receipts, RunId, Submap};
+use crate::submap::{Contents, Opening, RunId, Stored, Submap, SubmapId};
 use crate::wire::files::checksum;
 use crate::wire::{self, Guess, Invalid, Upload, pb};
 
-/// The kinds of record. The first two hold the bytes that travelled, the third an [`Entry`] as JSON.
+/// The kinds of record. The first two hold the bytes that travelled, the third an [`Entry`] as JSON, and the
+/// fourth what [`remains_of`] leaves of a deleted submap.
 pub const SUBMAP: u8 = 1;
 pub const CANDIDATE: u8 = 2;
 pub const DECISION: u8 = 3;
+const DELETED: u8 = 4;
+
+/// The kind and the bytes of the record that stands for a deleted submap: its run, sequence number and checksum. So the
+/// submap is still known if an agent sends it again, and a checkpoint still knows its store.
+pub fn remains_of(id: SubmapId, bytes: &[u8]) -> (u8, Vec<u8>) {
+    (DELETED, [id.run.0, id.sequence.into(), checksum(bytes)].map(u64::to_le_bytes).concat())
+}
 
 /// A record that has been read and found sound in itself.
 pub struct Parsed {
@@ -32,6 +42,7 @@ enum Content {
     Submap(Box<Upload>),
     Candidate(Guess),
     Decision(Entry),
+    Deleted(SubmapId),
 }
 
 impl Parsed {
@@ -50,9 +61,19 @@ impl Parsed {
                 Content::Candidate(Guess::read(&candidate, author)?)
             }
             DECISION => Content::Decision(serde_json::from_slice(bytes).map_err(|error| unreadable(&error))?),
+            DELETED if let ([run, sequence, sum], []) = bytes.as_chunks() => {
+                let [run, sequence, checksum] = [run, sequence, sum].map(|bytes| u64::from_le_bytes(*bytes));
+                let content = Content::Deleted(SubmapId { run: RunId(run), sequence: sequence as u32 });
+                return Ok(Self { content, author: author.to_owned(), checksum });
+            }
             _ => return Err(Invalid(format!("kind {kind} is unknown"))),
         };
         Ok(Self { content, author: author.to_owned(), checksum: checksum(bytes) })
+    }
+
+    /// Whether it is a submap, or was one.
+    pub fn counts_as_submap(&self) -> bool {
+        matches!(self.content, Content::Submap(_) | Content::Deleted(_))
     }
 
     pub fn submap(&self) -> Option<&Submap> {
@@ -60,9 +81,34 @@ impl Parsed {
     }
 }
 
+/// A submap that is read from the store whenever the cache lacks it.
+#[derive(Clone)]
+pub struct Arrived {
+    pub stored: Stored,
+    pub robot: Arc<str>,
+    /// From its earliest scan to its latest, in nanoseconds. A finished grid has none.
+    pub stamps: Option<RangeInclusive<i64>>,
+}
+
+impl Arrived {
+    fn new(contents: Contents, robot: Arc<str>, (log, number): (Arc<Log>, u64), cache: &Cache) -> Self {
+        let stamps = || contents.submap.scans.iter().map(|scan| scan.stamp.0);
+        let stamps = stamps().min().zip(stamps().max()).map(|(first, last)| first..=last);
+        let read = move || {
+            let parsed = log
+                .record(number, Parsed::of)
+                .map_err(|error| error.to_string())?
+                .map_err(|fault| fault.0)?;
+            let Content::Submap(upload) = parsed.content else { return Ok(None) };
+            Ok(Some(Contents { submap: Arc::new(upload.submap), openings: upload.openings }))
+        };
+        Self { stored: Stored::kept_by(contents, |contents| cache.keep_from(contents, read)), robot, stamps }
+    }
+}
+
 /// One record, as the engine takes it.
 pub struct Input {
-    pub submap: Option<Arc<Submap>>,
+    pub submap: Option<Arrived>,
     pub guesses: Vec<Guess>,
     /// The whole list in force, if it changes.
     pub decisions: Option<Vec<Decision>>,
@@ -73,7 +119,7 @@ pub struct Input {
 }
 
 pub struct StoredRun {
-    pub robot: String,
+    pub robot: Arc<str>,
     pub counts: pb::InputCounts,
     /// Checksums by sequence number.
     pub submaps: BTreeMap<u32, u64>,
@@ -92,7 +138,6 @@ pub struct Ledger {
     pub dimension: Option<Dimension>,
     pub runs: BTreeMap<RunId, StoredRun>,
     pub decisions: Decisions,
-    pub receipts: Receipts,
     candidates: FxHashSet<(String, u64)>,
     chain: u64,
 }
@@ -101,7 +146,7 @@ impl Ledger {
     /// The run, if it is stored. A run belongs to the robot that first sent a submap of it.
     pub fn run_of(&self, run: RunId, robot: &str) -> Result<Option<&StoredRun>, Status> {
         match self.runs.get(&run) {
-            Some(stored) if stored.robot != robot => {
+            Some(stored) if *stored.robot != *robot => {
                 Err(Status::permission_denied(format!("run {run} belongs to robot {}", stored.robot)))
             }
             stored => Ok(stored),
@@ -124,6 +169,7 @@ impl Ledger {
                 own(guess).map(|()| !self.candidates.contains(&(robot.clone(), parsed.checksum)))
             }
             Content::Decision(entry) => self.decisions.check(entry).map(|()| true),
+            Content::Deleted(_) => Ok(false),
         }
     }
 
@@ -152,7 +198,13 @@ impl Ledger {
     }
 
     /// Takes note of a record that is on disk.
-    pub fn enter(&mut self, Parsed { content, author, checksum: sum }: Parsed) -> Input {
+    pub fn enter(
+        &mut self,
+        Parsed { content, author, checksum: sum }: Parsed,
+        log: &Arc<Log>,
+        cache: &Cache,
+    ) -> Input {
+        let home = (Arc::clone(log), self.records as u64);
         self.records += 1;
         self.chain = checksum([self.chain.to_le_bytes(), sum.to_le_bytes()].as_flattened());
         let mut input =
@@ -160,13 +212,14 @@ impl Ledger {
         match content {
             Content::Submap(upload) => {
                 let Upload { submap, guesses, counts, openings } = *upload;
-                self.receipts.push(submap.id, openings);
-                let new = || StoredRun { robot: author, counts, submaps: BTreeMap::new() };
-                let run = self.runs.entry(submap.id.run).or_insert_with(new);
-                run.submaps.insert(submap.id.sequence, sum);
-                (run.counts, self.dimension) = (counts, Some(submap.dimension));
-                (input.submap, input.guesses) = (Some(Arc::new(submap)), guesses);
+                self.dimension = Some(submap.dimension);
+                let run = self.enter_submap(submap.id, &author, sum);
+                run.counts = counts;
+                let contents = Contents { submap: Arc::new(submap), openings };
+                (input.submap, input.guesses) =
+                    (Some(Arrived::new(contents, Arc::clone(&run.robot), home, cache)), guesses);
             }
+            Content::Deleted(id) => _ = self.enter_submap(id, &author, sum),
             Content::Candidate(guess) => {
                 self.candidates.insert((author, sum));
                 input.guesses.push(guess);
@@ -177,5 +230,12 @@ impl Ledger {
             }
         }
         input
+    }
+
+    fn enter_submap(&mut self, id: SubmapId, robot: &str, checksum: u64) -> &mut StoredRun {
+        let new = || StoredRun { robot: robot.into(), counts: Default::default(), submaps: BTreeMap::new() };
+        let run = self.runs.entry(id.run).or_insert_with(new);
+        run.submaps.insert(id.sequence, checksum);
+        run
     }
 }

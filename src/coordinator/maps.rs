@@ -8,8 +8,9 @@ use tonic::{Request, Response, Status};
 use super::lookup::{find_map, no_run};
 use super::tiles::Query;
 use super::{Site, View, describe};
+use crate::cache::Pile;
 use crate::geometry::Vector;
-use crate::merge::{Map, Snapshot};
+use crate::merge::{Map, PlacedRun, Snapshot};
 use crate::submap::RunId;
 use crate::wire::access::Action;
 use crate::wire::streams::{Outlet, Streams};
@@ -86,23 +87,25 @@ impl pb::maps_server::Maps for Maps {
         request: Request<pb::GetTrajectoryRequest>,
     ) -> Streamed<pb::TrajectoryPart> {
         let pb::GetTrajectoryRequest { revision, run, map } = *request.get_ref();
-        let snapshot = self.view(&request, revision)?.snapshot.clone();
+        let (site, view) = (self.site.clone(), self.view(&request, revision)?);
         self.streams.open(&request, |out| async move {
-            let part = if map == 0 {
-                snapshot.run(RunId(run))
-            } else {
-                snapshot.parts_of(RunId(run)).find(|part| part.0.id.0 == map)
-            };
-            let (map, run) = part.ok_or_else(|| no_run(run))?;
-            let empty =
-                pb::TrajectoryPart { revision: snapshot.revision, map: map.id.0, ..Default::default() };
+            let (map, stretches) =
+                part_of(&view.snapshot, run, map).map(|(map, run)| (map.id.0, run.submaps.len()))?;
+            let empty = pb::TrajectoryPart { revision: view.snapshot.revision, map, ..Default::default() };
             let mut part = empty.clone();
-            for (stamp, pose) in run.trajectory() {
-                if part.stamps_ns.len() == PART {
-                    out.send(std::mem::replace(&mut part, empty.clone())).await?;
+            for stretch in 0..stretches {
+                let (view, cache) = (view.clone(), site.cache().clone());
+                let read = move || {
+                    let (map, run) = part_of(&view.snapshot, run, map)?;
+                    Ok::<_, Status>(Pile::of(view.archive.rows_from(map, &run.submaps[stretch]), &cache))
+                };
+                for (stamp, pose) in site.draw(read).await??.iter() {
+                    if part.stamps_ns.len() == PART {
+                        out.send(std::mem::replace(&mut part, empty.clone())).await?;
+                    }
+                    part.stamps_ns.push(stamp.0);
+                    part.map_from_sensor.push(pose.into());
                 }
-                part.stamps_ns.push(stamp.0);
-                part.map_from_sensor.push(pose.into());
             }
             out.send(part).await
         })
@@ -151,17 +154,16 @@ impl pb::maps_server::Maps for Maps {
     }
 
     async fn get_tiles(&self, request: Request<pb::TilesRequest>) -> Streamed<pb::Tile> {
-        let snapshot = self.view(&request, request.get_ref().revision)?.snapshot.clone();
+        let view = self.view(&request, request.get_ref().revision)?;
         let query = Query::new(&self.site, request.get_ref())?;
-        self.streams.open(&request, |out| query.get(snapshot, out))
+        self.streams.open(&request, |out| query.get(view, out))
     }
 
     async fn get_values(
         &self,
         request: Request<pb::GetValuesRequest>,
     ) -> Result<Response<pb::GetValuesResponse>, Status> {
-        let (site, snapshot) =
-            (self.site.clone(), self.view(&request, request.get_ref().revision)?.snapshot.clone());
+        let (site, view) = (self.site.clone(), self.view(&request, request.get_ref().revision)?);
         let pb::GetValuesRequest { map, points, .. } = request.into_inner();
         if !points.len().is_multiple_of(3) || points.len() / 3 > limits::QUERY_POINTS {
             return Err(Invalid(format!(
@@ -171,13 +173,14 @@ impl pb::maps_server::Maps for Maps {
             .into());
         }
         let answer = move || {
-            let (map, points) = (find_map(&snapshot, map)?, points.chunks(3).map(Vector::from_column_slice));
-            let found = products::values_at(&site.atlas(&snapshot, map), &points.collect::<Vec<_>>());
+            let (map, points) =
+                (find_map(&view.snapshot, map)?, points.chunks(3).map(Vector::from_column_slice));
+            let found = products::values_at(&site.atlas(&view, map), &points.collect::<Vec<_>>());
             let values = found.into_iter().map(|products::PointValues { occupancy, distance, gradient }| {
                 pb::get_values_response::Values { occupancy, distance, gradient: gradient.map(Into::into) }
             });
             Ok(Response::new(pb::GetValuesResponse {
-                revision: snapshot.revision,
+                revision: view.snapshot.revision,
                 map: map.id.0,
                 values: values.collect(),
             }))
@@ -206,6 +209,15 @@ impl pb::maps_server::Maps for Maps {
         let query = Query::new(&self.site, &wire::required(tiles, "tiles")?)?;
         self.streams.open(&request, |out| query.watch(period_seconds, out))
     }
+}
+
+/// A run's part of the map with this id; for 0, its latest part.
+fn part_of(snapshot: &Snapshot, run: u64, map: u64) -> Result<(&Map, &PlacedRun), Status> {
+    let part = match map {
+        0 => snapshot.run(RunId(run)),
+        _ => snapshot.parts_of(RunId(run)).find(|part| part.0.id.0 == map),
+    };
+    part.ok_or_else(|| no_run(run))
 }
 
 /// What differs from `sent`, which is brought up to date.

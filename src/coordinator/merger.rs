@@ -4,17 +4,19 @@ use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 
+use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
 use super::ledger::Input;
 use super::resolve::Resolver;
-use crate::merge::{Checkpoint, Engine, Pass, Scope, Snapshot, Stage, Standing};
+use crate::cache::Cache;
+use crate::merge::{Archive, Checkpoint, Engine, Pass, Scope, Snapshot, Stage, Standing};
 use crate::settings::Settings;
-use crate::submap::Submap;
+use crate::submap::{Submap, SubmapId};
 use crate::wire::files::{self, FileError};
 
 /// Sees each submap as the engine gets it. Tests panic in it.
-pub type Hook = fn(&Submap);
+pub type Hook = Option<fn(&Submap)>;
 
 /// How far a merge on the engine's own thread goes.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -48,6 +50,7 @@ pub struct Merger {
     settings: Settings,
     path: PathBuf,
     hook: Hook,
+    cache: Cache,
     pub inputs: Vec<Input>,
     /// A sentence for each input that the engine panicked on, by its index.
     set_aside: BTreeMap<usize, String>,
@@ -55,24 +58,28 @@ pub struct Merger {
     base: Option<(usize, Vec<u8>)>,
     /// `None` at first and after a panic.
     running: Option<Running>,
-    /// Whether a pass has ended, or a checkpoint was loaded, since the last snapshot.
-    may_have_retired: bool,
     /// Later snapshots lie above this.
     revision: u64,
 }
 
 impl Merger {
-    pub fn new(folder: &Path, settings: &Settings, inputs: Vec<Input>, revision: u64, hook: Hook) -> Self {
+    pub fn new(
+        folder: &Path,
+        settings: &Settings,
+        (inputs, cache): (Vec<Input>, Cache),
+        revision: u64,
+        hook: Hook,
+    ) -> Self {
         let (settings, path) = (settings.clone(), folder.join("checkpoint"));
         let mut merger = Self {
             settings,
             path,
             hook,
+            cache,
             inputs,
             set_aside: BTreeMap::new(),
             base: None,
             running: None,
-            may_have_retired: true,
             revision,
         };
         if let Some(Err(cause)) = merger.path.exists().then(|| merger.load()) {
@@ -133,17 +140,39 @@ impl Merger {
         guarded(|| Some(self.running.as_ref()?.engine.standing())).ok().flatten().unwrap_or_default()
     }
 
+    /// That of the last merge.
+    pub fn archive(&self) -> Option<Archive> {
+        guarded(|| Some(self.running.as_ref()?.engine.archive())).ok()?
+    }
+
+    /// Takes note of submaps that have been deleted from the store, each with its record's number.
+    pub fn forget(&mut self, deleted: &[(u64, SubmapId)]) {
+        for &(number, _) in deleted {
+            let input = &mut self.inputs[number as usize];
+            (input.submap, input.guesses) = (None, Vec::new());
+        }
+        let ids: FxHashSet<_> = deleted.iter().map(|&(_, id)| id).collect();
+        if let Some(Running { engine, resolver, .. }) = &mut self.running {
+            engine.forget(|id| ids.contains(&id));
+            resolver.forget(|id| ids.contains(&id));
+        }
+    }
+
     pub fn notes(&self) -> impl Iterator<Item = &String> {
         self.set_aside.values()
     }
 
-    /// Merges all inputs. Any that make the engine panic are set aside. `None` if even that does not help.
+    /// Merges all inputs, and returns a sketch. Any that make the engine panic are set aside. `None` if even that does not help.
     pub fn merge(&mut self, depth: Depth, on_stage: &mut dyn FnMut(Stage)) -> Option<Snapshot> {
         let all = self.inputs.len();
         // A second try, on a new engine, tells a bad input from bad luck.
         while let Err(panic) =
             self.attempt(all, depth, on_stage).or_else(|_| self.attempt(all, depth, on_stage))
         {
+            if self.cache.has_failed() {
+                tracing::error!("{panic}");
+                return None;
+            }
             let mut good = self.base.as_ref().map_or(0, |base| base.0);
             if good == all || self.attempt(good, depth, on_stage).is_err() {
                 self.base.take()?;
@@ -156,7 +185,7 @@ impl Merger {
             }
             let what = match &self.inputs[good] {
                 Input { submap: Some(submap), .. } => {
-                    format!("submap {} of robot {}", submap.id, submap.robot)
+                    format!("submap {} of robot {}", submap.stored.id(), submap.robot)
                 }
                 Input { decisions: Some(_), .. } => "an operator's decision".to_owned(),
                 _ => "a loop candidate".to_owned(),
@@ -167,21 +196,9 @@ impl Merger {
                 return None;
             }
         }
-        let snapshot = guarded(|| Some(self.running.as_ref()?.engine.snapshot())).ok()??;
+        let snapshot = guarded(|| Some(self.running.as_ref()?.engine.sketch())).ok()??;
         self.revision = self.revision.max(snapshot.revision);
-        if std::mem::take(&mut self.may_have_retired) || depth == Depth::Optimise {
-            self.release_points(&snapshot);
-        }
         Some(snapshot)
-    }
-
-    /// Holds each submap as the engine does, so that the points which it has let go of are freed.
-    fn release_points(&mut self, snapshot: &Snapshot) {
-        for held in self.inputs.iter_mut().filter_map(|input| input.submap.as_mut()) {
-            if let Some((_, placed)) = snapshot.submap(held.id) {
-                held.clone_from(&placed.submap);
-            }
-        }
     }
 
     /// `None` if there is nothing to optimise, or no engine.
@@ -196,8 +213,9 @@ impl Merger {
     pub fn end_pass(&mut self, pass: Option<Pass>) -> bool {
         let Some(running) = &mut self.running else { return false };
         let own = std::mem::take(&mut running.has_pass);
-        self.may_have_retired = pass.filter(|_| own).map(|pass| running.engine.end_pass(pass)).is_some();
-        self.may_have_retired
+        let counts = pass.filter(|_| own).map_or(Ok(false), |pass| guarded(|| running.engine.end_pass(pass)));
+        self.running.take_if(|_| counts.is_err());
+        counts == Ok(true)
     }
 
     /// Merges the first `count` inputs, and leaves no engine behind if that panics.
@@ -237,10 +255,12 @@ impl Merger {
         {
             let Input { submap, guesses, decisions, .. } = &self.inputs[index];
             if let Some(submap) = submap {
-                (self.hook)(submap);
-                match engine.add_submap(submap.clone()) {
+                self.hook.inspect(|hook| hook(&submap.stored.contents().get().submap));
+                match engine.add_stored(submap.stored.clone()) {
                     Ok(()) => resolver.add_submap(submap),
-                    Err(error) => tracing::error!("submap {} is stored but not merged: {error}", submap.id),
+                    Err(error) => {
+                        tracing::error!("submap {} is stored but not merged: {error}", submap.stored.id())
+                    }
                 }
             }
             guesses.iter().for_each(|guess| resolver.add_guess(guess.clone()));

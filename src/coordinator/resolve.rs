@@ -1,56 +1,31 @@
 //! Turns guesses about scans into candidates between submaps, once those scans have arrived.
 
 use std::collections::VecDeque;
-use std::ops::RangeInclusive;
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::ledger::Arrived;
 use crate::geometry::{Pose, Stamp};
-use crate::submap::{Candidate, Submap, SubmapId};
+use crate::submap::{Candidate, SubmapId};
 use crate::wire::{End, Guess, limits};
 
 const TOLERANCE_NS: i64 = 1_000_000;
 
-/// Where a submap's scans were taken. To hold the submap itself would keep its points in memory after the
-/// engine has let go of them.
-struct Track {
-    submap: SubmapId,
-    stamps: RangeInclusive<i64>,
-    rows: Vec<Row>,
-}
-
-/// A scan's stamp and its `submap_from_sensor`, which is exact enough for a guess.
-struct Row {
-    stamp: i64,
-    translation: [f32; 3],
-    quaternion: [f32; 4],
-}
-
 #[derive(Default)]
 pub struct Resolver {
     /// By robot, oldest first.
-    tracks: FxHashMap<String, Vec<Track>>,
+    submaps: FxHashMap<Arc<str>, Vec<Arrived>>,
     waiting: VecDeque<Guess>,
 }
 
 impl Resolver {
-    pub fn add_submap(&mut self, submap: &Submap) {
-        let stamps = || submap.scans.iter().map(|scan| scan.stamp.0);
-        let Some((first, last)) = stamps().min().zip(stamps().max()) else { return };
-        let rows = submap.scans.iter().map(|scan| {
-            let pose =
-                submap.keyframes[scan.keyframe as usize].submap_from_sensor * scan.keyframe_from_sensor;
-            Row {
-                stamp: scan.stamp.0,
-                translation: pose.translation.cast::<f32>().into(),
-                quaternion: pose.quaternion().map(|part| part as f32),
-            }
-        });
-        self.tracks.entry(submap.robot.clone()).or_default().push(Track {
-            submap: submap.id,
-            stamps: first.saturating_sub(TOLERANCE_NS)..=last.saturating_add(TOLERANCE_NS),
-            rows: rows.collect(),
-        });
+    pub fn add_submap(&mut self, submap: &Arrived) {
+        self.submaps.entry(Arc::clone(&submap.robot)).or_default().push(submap.clone());
+    }
+
+    pub fn forget(&mut self, is_deleted: impl Fn(SubmapId) -> bool) {
+        self.submaps.values_mut().for_each(|own| own.retain(|submap| !is_deleted(submap.stored.id())));
     }
 
     pub fn add_guess(&mut self, guess: Guess) {
@@ -80,27 +55,33 @@ impl Resolver {
             End::Submap(id) => return Some((*id, Pose::identity())),
             End::Scan { robot, stamp } => (robot, *stamp),
         };
-        let mut spanning = self.tracks.get(robot)?.iter().rev().filter(|track| track.stamps.contains(&stamp));
-        spanning.find_map(|track| {
-            let row = track.rows.iter().find(|row| row.stamp.abs_diff(stamp) <= TOLERANCE_NS as u64)?;
-            let pose = Pose::from_quaternion(row.translation.map(f64::from), row.quaternion.map(f64::from))?;
-            Some((track.submap, pose))
+        let spans = |submap: &&Arrived| {
+            submap.stamps.as_ref().is_some_and(|stamps| {
+                stamp.saturating_add(TOLERANCE_NS) >= *stamps.start()
+                    && stamp.saturating_sub(TOLERANCE_NS) <= *stamps.end()
+            })
+        };
+        self.submaps.get(&robot[..])?.iter().rev().filter(spans).find_map(|arrived| {
+            let submap = &arrived.stored.contents().find()?.submap;
+            let row = submap.scans.iter().find(|row| row.stamp.0.abs_diff(stamp) <= TOLERANCE_NS as u64)?;
+            Some((
+                submap.id,
+                submap.keyframes[row.keyframe as usize].submap_from_sensor * row.keyframe_from_sensor,
+            ))
         })
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use std::sync::Arc;
-
     use super::*;
     use crate::geometry::Dimension;
-    use crate::submap::{Keyframe, RunId, ScanPose};
+    use crate::submap::{Keyframe, RunId, ScanPose, Submap};
 
-    fn submap(robot: &str, run: u64, map_from_submap: Pose<3>, map_from_sensor: Pose<3>) -> Arc<Submap> {
+    fn submap(robot: &str, run: u64, map_from_submap: Pose<3>, map_from_sensor: Pose<3>) -> Arrived {
         let submap_from_sensor = Pose::planar(1.0, 0.5, 0.3);
         let keyframe_from_sensor = (map_from_submap * submap_from_sensor).between(&map_from_sensor);
-        Arc::new(Submap {
+        let submap = Arc::new(Submap {
             id: SubmapId { run: RunId(run), sequence: 0 },
             robot: robot.to_owned(),
             dimension: Dimension::Two,
@@ -109,7 +90,8 @@ mod tests {
             keyframes: vec![Keyframe { submap_from_sensor, points: Vec::new(), step_information: None }],
             scans: vec![ScanPose { stamp: Stamp(5_000_000_000), keyframe: 0, keyframe_from_sensor }],
             grid: None,
-        })
+        });
+        Arrived { stored: submap.into(), robot: robot.into(), stamps: Some(5_000_000_000..=5_000_000_000) }
     }
 
     #[test]
@@ -124,13 +106,5 @@ mod tests {
         let found = resolver.take_candidates();
         assert_eq!((found.len(), found[0].from.run, found[0].to.run), (1, RunId(1), RunId(2)));
         assert!(found[0].relative.unwrap().between(&first.between(&second)).log::<6>().norm() < 1e-4);
-    }
-
-    #[test]
-    fn a_submap_is_not_kept_alive() {
-        let (mut resolver, submap) =
-            (Resolver::default(), submap("a", 1, Pose::identity(), Pose::identity()));
-        resolver.add_submap(&submap);
-        assert_eq!(Arc::strong_count(&submap), 1);
     }
 }

@@ -40,6 +40,22 @@ fn register_site(site: &Site, registry: &mut Registry) {
         ),
         ("set_aside_inputs", "Inputs that the engine panicked on", view.notes.len() as f64),
         ("store_bytes", "Size of the store", site.store_bytes() as f64),
+        (
+            "stored_bytes_last_day",
+            "Input that was stored in the last 24 hours",
+            site.stored_bytes_last_day() as f64,
+        ),
+        ("cache_bytes", "Points and surfaces in memory", site.cache().bytes()[0] as f64),
+        (
+            "cache_file_bytes",
+            "Size of the file that takes what does not fit there",
+            site.cache().bytes()[1] as f64,
+        ),
+        (
+            "graph_submaps",
+            "Submaps that have not left the graph",
+            view.snapshot.maps.iter().flat_map(|map| map.submaps()).count() as f64,
+        ),
         ("store_writable", "0 while writing to the store fails", f64::from(site.is_writable())),
     ] {
         let gauge = Number::default();
@@ -78,7 +94,7 @@ fn register_tracking(site: &Site, registry: &mut Registry) {
             ("loss", tracking_losses),
         ] {
             faults
-                .get_or_create(&vec![("robot", run.robot.clone()), ("kind", kind.to_owned())])
+                .get_or_create(&vec![("robot", run.robot.to_string()), ("kind", kind.to_owned())])
                 .inc_by(count);
         }
     }

@@ -8,18 +8,21 @@ use tokio::sync::{Semaphore, watch};
 use tonic::Status;
 
 use super::decisions::Entry;
+use super::growth::Growth;
 use super::ledger::{self, Input, Ledger, Parsed};
 use super::links::Links;
+use super::log::Record;
 use super::message::Message;
 use super::metrics::Metrics;
-use super::store::{Record, Store};
+use super::store::Store;
 use super::views::{Atlases, Held};
 use super::{DecisionRecord, RobotLink, View, vetting};
+use crate::cache::Cache;
 use crate::merge::{Decision, Map, Snapshot};
 use crate::output::{StageTimes, tracking_notes};
 use crate::products::Atlas;
 use crate::settings::Settings;
-use crate::submap::{Receipts, SubmapId};
+use crate::submap::SubmapId;
 use crate::wire::access::Gate;
 use crate::wire::files::FileError;
 use crate::wire::listen::Stop;
@@ -36,11 +39,13 @@ pub struct Site(pub(super) Arc<Shared>);
 
 pub(super) struct Shared {
     settings: Settings,
-    folder: PathBuf,
+    pub folder: PathBuf,
     gate: Gate,
     stop: Stop,
     /// Whoever holds this is the only one to change the ledger. `None` once closed.
-    store: Mutex<Option<Store>>,
+    pub store: Mutex<Option<Store>>,
+    pub growth: Mutex<Growth>,
+    cache: Cache,
     store_fault: Mutex<Option<String>>,
     pub ledger: Mutex<Ledger>,
     pub links: Mutex<Links>,
@@ -75,13 +80,16 @@ impl Site {
         gate: Gate,
     ) -> Result<(Self, Handover), FileError> {
         let (mut ledger, mut links, mut inputs) = (Ledger::default(), Links::default(), Vec::new());
-        let store = Store::open(folder, |record| {
+        let cache = Cache::in_folder(folder, &settings.storage);
+        let store = Store::open(folder, |log, record| {
             let parsed = Parsed::of(record).map_err(|fault| fault.0)?;
-            parsed.submap().inspect(|submap| links.stored(&submap.robot, 0));
-            inputs.push(ledger.enter(parsed));
+            if parsed.counts_as_submap() {
+                links.stored(record.author, 0);
+            }
+            inputs.push(ledger.enter(parsed, log, &cache));
             Ok(())
         })?;
-        let (loaded, ceiling) = (inputs.len(), store.revision_ceiling);
+        let (loaded, ceiling) = (inputs.len(), store.revision_ceiling());
         let (worker, messages) = mpsc::channel();
         let cores = std::thread::available_parallelism().map_or(1, Into::into);
         let site = Self(Arc::new(Shared {
@@ -89,7 +97,9 @@ impl Site {
             folder: folder.to_owned(),
             gate,
             stop: Stop::default(),
+            growth: Mutex::new(store.growth().clone()),
             store: Mutex::new(Some(store)),
+            cache,
             store_fault: Default::default(),
             ledger: Mutex::new(ledger),
             links: Mutex::new(links),
@@ -133,7 +143,8 @@ impl Site {
         &self.0.stop
     }
 
-    pub fn snapshot(&self) -> Arc<Snapshot> {
+    /// That of the latest view.
+    pub fn sketch(&self) -> Arc<Snapshot> {
         self.0.view.borrow().snapshot.clone()
     }
 
@@ -179,17 +190,13 @@ impl Site {
         notes
     }
 
-    pub fn store_bytes(&self) -> u64 {
-        Store::path_in(&self.0.folder).metadata().map_or(0, |file| file.len())
+    pub fn cache(&self) -> &Cache {
+        &self.0.cache
     }
 
-    pub fn receipts(&self) -> Receipts {
-        lock(&self.0.ledger).receipts.clone()
-    }
-
-    /// The index of one of a snapshot's maps, shared between readers. Call it within [`Self::draw`].
-    pub fn atlas(&self, snapshot: &Snapshot, map: &Map) -> Arc<Atlas> {
-        self.0.atlases.of(snapshot, map, || self.receipts(), &self.0.settings.products)
+    /// The index of one of a view's maps, shared between readers. Call it within [`Self::draw`].
+    pub fn atlas(&self, view: &View, map: &Map) -> Arc<Atlas> {
+        self.0.atlases.of(view, map, &self.0.settings.products)
     }
 
     /// Runs a reader's heavy work, on no more threads at once than there are cores.
@@ -207,9 +214,8 @@ impl Site {
 
     /// Checks and stores a decision. The map follows with its next revision. The caller checks the role.
     pub async fn decide(&self, decision: Decision, author: &str) -> Result<DecisionRecord, Status> {
-        vetting::check(&decision, &self.snapshot(), &lock(&self.0.ledger))?;
-        let unix_seconds = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_secs());
-        self.enter_decision(Entry::Decide { decision, unix_seconds }, author).await
+        vetting::check(&decision, &self.sketch(), &lock(&self.0.ledger))?;
+        self.enter_decision(Entry::Decide { decision, unix_seconds: unix_seconds() }, author).await
     }
 
     /// Withdraws a decision; with `None`, the latest one in force.
@@ -266,7 +272,9 @@ impl Site {
             shared.metrics.repeats.inc();
             return Ok(());
         }
-        let written = store.as_mut().ok_or_else(stopping)?.append(record);
+        let store = store.as_mut().ok_or_else(stopping)?;
+        let written = store.append(record, unix_seconds());
+        lock(&shared.growth).clone_from(store.growth());
         self.note_write(&written);
         written.map_err(|error| Status::resource_exhausted(format!("nothing can be stored: {error}")))?;
         if parsed.submap().is_some() {
@@ -275,7 +283,7 @@ impl Site {
         }
         // Sent under the lock, so that whoever counts this record in the ledger tells the worker after it.
         let mut ledger = lock(&shared.ledger);
-        let mut input = ledger.enter(parsed);
+        let mut input = ledger.enter(parsed, store.log(), &shared.cache);
         input.stored_at = Some(Instant::now());
         self.tell_worker(Message::Input(input));
         Ok(())
@@ -310,11 +318,11 @@ impl Site {
         let revision = view.snapshot.revision;
         if let Some(store) = lock(&self.0.store)
             .as_mut()
-            .filter(|store| revision + REVISIONS_AHEAD / 2 > store.revision_ceiling)
+            .filter(|store| revision + REVISIONS_AHEAD / 2 > store.revision_ceiling())
         {
             self.note_write(&store.set_revision_ceiling(revision + REVISIONS_AHEAD));
         }
-        let before = self.snapshot();
+        let before = self.sketch();
         for (robot, step) in super::describe::correction_steps(&before, &view.snapshot) {
             lock(&self.0.links).corrected(robot, &step);
         }
@@ -324,6 +332,10 @@ impl Site {
 
         self.0.view.send_replace(view.into());
     }
+}
+
+pub(super) fn unix_seconds() -> u64 {
+    SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_secs())
 }
 
 pub(super) fn stopping() -> Status {

@@ -16,8 +16,8 @@ impl Site {
             id: run.id.0,
             robot: run.robot.clone(),
             ordinal: run.ordinal,
-            submaps: run.submaps.len() as u32,
-            scans: run.submaps.iter().map(|placed| placed.submap.scans.len() as u64).sum(),
+            submaps: view.archive.counts(run).submaps as u32,
+            scans: view.archive.counts(run).scans as u64,
             map_from_odom: Some(run.map_from_odom.into()),
             map_from_sensor: latest_pose(run).map(Into::into),
             counts: ledger.runs.get(&run.id).map(|stored| stored.counts),
@@ -50,13 +50,14 @@ impl Site {
             recalled_loops: loops.recalled as u32,
             rejected_loops: loops.rejected.values().sum::<usize>() as u32,
             store_bytes,
+            stored_bytes_last_day: self.stored_bytes_last_day(),
             notes,
         }
     }
 
     /// What an export writes as report.json.
     pub fn report(&self, view: &View) -> Report {
-        let mut report = Report::of(&view.snapshot, self.settings());
+        let mut report = Report::of(&view.snapshot, &view.archive, self.settings());
         (report.notes, report.stages) = (self.notes(view), lock(&self.0.times).totals().to_vec());
         report.add_standing(&view.snapshot, &view.standing);
         let ledger = lock(&self.0.ledger);

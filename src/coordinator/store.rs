@@ -1,112 +1,148 @@
-//! The site's inputs on disk: one numbered log in redb, which only grows.
+//! The site's inputs on disk: one numbered log in redb. A record keeps its number for good.
 
-use std::fs::{self, File};
+use std::fs;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use redb::{Database, ReadableDatabase, ReadableTable, TableDefinition, WriteTransaction};
+use redb::{Database, ReadableDatabase, ReadableTable, TableDefinition, TableError};
 
-use super::overlay::Overlay;
+use super::growth::Growth;
+use super::log::{LOG, Log, Record, commit, open_checked};
 use crate::wire::files::{self, FileError};
 
-const FORMAT: u64 = 1;
-const CACHE_BYTES: usize = 16 << 20;
-/// Number to kind, author and bytes.
-const LOG: TableDefinition<u64, (u8, &str, &[u8])> = TableDefinition::new("log");
-/// `format`, and `revision`: a number above every revision that was handed out.
+/// A store has the first format until retention deletes from it, and the second from then on.
+const FORMATS: [u64; 2] = [1, 2];
+/// `format`; `revision`: a number above every revision that was handed out; `freed`: bytes deleted since the last compaction.
 const META: TableDefinition<&str, u64> = TableDefinition::new("meta");
-
-/// One input, as it is stored.
-#[derive(Clone, Copy)]
-pub struct Record<'a> {
-    pub kind: u8,
-    /// A robot or an operator.
-    pub author: &'a str,
-    pub bytes: &'a [u8],
-}
+/// A Unix second to the number of records, and of their bytes, that had been stored by its end. It may be missing.
+const TIMES: TableDefinition<u64, (u64, u64)> = TableDefinition::new("times");
 
 pub struct Store {
     path: PathBuf,
-    /// `None` after a failed write, from which redb recovers only by opening anew.
-    database: Option<Database>,
-    records: u64,
-    pub revision_ceiling: u64,
+    log: Arc<Log>,
+    found: Found,
     _held: files::Hold,
+}
+
+#[derive(Default)]
+struct Found {
+    records: u64,
+    revision_ceiling: u64,
+    freed: u64,
+    growth: Growth,
+}
+
+impl Drop for Store {
+    fn drop(&mut self) {
+        self.log.close();
+    }
 }
 
 impl Store {
     /// Opens or makes the store, and hands each record to `replay`. Nothing is written until all is read.
     pub fn open(
         folder: &Path,
-        mut replay: impl FnMut(Record<'_>) -> Result<(), String>,
+        mut replay: impl FnMut(&Arc<Log>, Record<'_>) -> Result<(), String>,
     ) -> Result<Self, FileError> {
         let (held, path) = (files::hold_folder(folder)?, Self::path_in(folder));
         if !path.try_exists().map_err(FileError::io(&path))? {
             create(&path).map_err(|error| FileError::unusable(&path, error))?;
         }
-        let overlay = File::open(&path).and_then(Overlay::new).map_err(FileError::io(&path))?;
-        let (records, revision_ceiling) =
-            catch_unwind(AssertUnwindSafe(|| read(&path, overlay, &mut replay)))
-                .unwrap_or_else(|_| Err(FileError::damaged(&path, "reading it crashed")))?;
-        let mut store = Self { path, database: None, records, revision_ceiling, _held: held };
+        let log = Arc::new(Log::new(&path));
+        let found = catch_unwind(AssertUnwindSafe(|| read(&path, &mut |record| replay(&log, record))))
+            .unwrap_or_else(|_| Err(FileError::damaged(&path, "reading it crashed")))?;
         // A coordinator whose disk is full still serves what it has.
-        if let Err(error) = store.write(|_| Ok(())) {
+        if let Err(error) = log.write(|writing| Ok(writing.open_table(TIMES).map(drop)?)) {
             tracing::error!("{error}");
         }
-        Ok(store)
+        Ok(Self { path, log, found, _held: held })
     }
 
     pub fn path_in(folder: &Path) -> PathBuf {
         folder.join("site.redb")
     }
 
-    /// The record is on disk when this returns `Ok`.
-    pub fn append(&mut self, record: Record<'_>) -> Result<(), FileError> {
+    pub fn log(&self) -> &Arc<Log> {
+        &self.log
+    }
+
+    pub fn growth(&self) -> &Growth {
+        &self.found.growth
+    }
+
+    /// The record is on disk when this returns `Ok`. `now` is in Unix seconds.
+    pub fn append(&mut self, record: Record<'_>, now: u64) -> Result<(), FileError> {
         // If a write failed late and is on disk after all, the next one takes its place.
-        let number = self.records;
-        self.write(|writing| {
+        let (number, (then, bytes)) = (self.found.records, self.found.growth.latest());
+        let (time, bytes) = (now.max(then), bytes + record.bytes.len() as u64);
+        self.log.write(|writing| {
             writing.open_table(LOG)?.insert(number, (record.kind, record.author, record.bytes))?;
+            writing.open_table(TIMES)?.insert(time, (number + 1, bytes))?;
             Ok(())
         })?;
-        self.records += 1;
+        self.found.records += 1;
+        self.found.growth.note(time, bytes);
         Ok(())
+    }
+
+    /// How many records are known to have been stored before this Unix second.
+    pub fn records_before(&self, time: u64) -> Result<u64, FileError> {
+        self.log.read(|reading| {
+            let times = reading.open_table(TIMES)?;
+            let last = times.range(..time)?.next_back().transpose()?;
+            Ok(last.map_or(0, |(_, counts)| counts.value().0))
+        })
+    }
+
+    /// Puts what `remains` makes of each of these records in its place, for all of them or for none.
+    pub fn shrink(
+        &mut self,
+        numbers: &[u64],
+        remains: impl Fn(u64, &[u8]) -> (u8, Vec<u8>),
+    ) -> Result<(), FileError> {
+        let mut freed = self.found.freed;
+        self.log.write(|writing| {
+            let (mut log, mut meta) = (writing.open_table(LOG)?, writing.open_table(META)?);
+            for &number in numbers {
+                let Some(found) = log.get(number)? else { continue };
+                let (_, author, bytes) = found.value();
+                let (author, (kind, left)) = (author.to_owned(), remains(number, bytes));
+                freed += bytes.len() as u64;
+                drop(found);
+                log.insert(number, (kind, &author[..], &left[..]))?;
+            }
+            meta.insert("format", FORMATS[1])?;
+            meta.insert("freed", freed)?;
+            Ok(())
+        })?;
+        self.found.freed = freed;
+        Ok(())
+    }
+
+    /// New records fill the gaps that deleted ones left. Once those are an eighth of the file, it is made smaller.
+    pub fn compact_if_due(&mut self) -> Result<(), FileError> {
+        if 8 * self.found.freed > self.path.metadata().map_err(FileError::io(&self.path))?.len() {
+            self.log.compact()?;
+            self.set("freed", 0)?;
+            self.found.freed = 0;
+        }
+        Ok(())
+    }
+
+    pub fn revision_ceiling(&self) -> u64 {
+        self.found.revision_ceiling
     }
 
     pub fn set_revision_ceiling(&mut self, ceiling: u64) -> Result<(), FileError> {
-        self.write(|writing| {
-            writing.open_table(META)?.insert("revision", ceiling)?;
-            Ok(())
-        })?;
-        self.revision_ceiling = ceiling;
+        self.set("revision", ceiling)?;
+        self.found.revision_ceiling = ceiling;
         Ok(())
     }
 
-    fn write(
-        &mut self,
-        change: impl FnOnce(&WriteTransaction) -> Result<(), redb::Error>,
-    ) -> Result<(), FileError> {
-        let attempt = || {
-            let open = || Database::builder().set_cache_size(CACHE_BYTES).open(&self.path);
-            let database = self.database.take().map_or_else(open, Ok)?;
-            commit(&database, change)?;
-            Ok::<_, redb::Error>(database)
-        };
-        self.database = Some(
-            attempt().map_err(|error| FileError::unusable(&self.path, format!("cannot write: {error}")))?,
-        );
-        Ok(())
+    fn set(&self, key: &str, number: u64) -> Result<(), FileError> {
+        self.log.write(|writing| Ok(writing.open_table(META)?.insert(key, number).map(drop)?))
     }
-}
-
-fn commit(
-    database: &Database,
-    change: impl FnOnce(&WriteTransaction) -> Result<(), redb::Error>,
-) -> Result<(), redb::Error> {
-    let mut writing = database.begin_write()?;
-    // With one phase, damage to the last commit looks like a crash and is rolled back without a word.
-    writing.set_two_phase_commit(true);
-    change(&writing)?;
-    Ok(writing.commit()?)
 }
 
 /// Under another name first, so that a store which exists is never half made.
@@ -114,34 +150,25 @@ fn create(path: &Path) -> Result<(), Box<dyn std::error::Error>> {
     let unfinished = path.with_file_name(format!("{}store", files::UNFINISHED));
     commit(&Database::create(&unfinished)?, |writing| {
         writing.open_table(LOG)?;
-        writing.open_table(META)?.insert("format", FORMAT)?;
+        writing.open_table(META)?.insert("format", FORMATS[0])?;
         Ok(())
     })?;
     fs::rename(&unfinished, path)?;
     Ok(files::sync_folder_of(path)?)
 }
 
-/// Verifies every page, and returns the number of records and the revision ceiling.
-fn read(
-    path: &Path,
-    overlay: Overlay,
-    replay: &mut dyn FnMut(Record<'_>) -> Result<(), String>,
-) -> Result<(u64, u64), FileError> {
+fn read(path: &Path, replay: &mut dyn FnMut(Record<'_>) -> Result<(), String>) -> Result<Found, FileError> {
     fn sound<T>(path: &Path, result: Result<T, impl ToString>) -> Result<T, FileError> {
         result.map_err(|error| FileError::damaged(path, error))
     }
-    let mut builder = Database::builder();
-    let database = sound(
-        path,
-        builder.set_cache_size(CACHE_BYTES).set_check_integrity_on_open(true).create_with_backend(overlay),
-    )?;
+    let database = open_checked(path)?;
     let reading = sound(path, database.begin_read())?;
     let meta = sound(path, reading.open_table(META))?;
     let number = |key| Ok::<_, FileError>(sound(path, meta.get(key))?.map_or(0, |value| value.value()));
     match number("format")? {
         0 => return Err(FileError::damaged(path, "it has no format number")),
-        found if found > FORMAT => {
-            return Err(FileError::TooNew { path: path.to_owned(), found, known: FORMAT });
+        found if found > FORMATS[1] => {
+            return Err(FileError::TooNew { path: path.to_owned(), found, known: FORMATS[1] });
         }
         _ => {}
     }
@@ -157,7 +184,14 @@ fn read(
         sound(path, replayed.map_err(|cause| format!("record {records}: {cause}")))?;
         records += 1;
     }
-    Ok((records, number("revision")?))
+    let (mut growth, times) = (Growth::default(), reading.open_table(TIMES));
+    if !matches!(times, Err(TableError::TableDoesNotExist(_))) {
+        for entry in sound(path, sound(path, times)?.iter())? {
+            let (time, counts) = sound(path, entry)?;
+            growth.note(time.value(), counts.value().1);
+        }
+    }
+    Ok(Found { records, revision_ceiling: number("revision")?, freed: number("freed")?, growth })
 }
 
 #[cfg(test)]
@@ -167,9 +201,35 @@ mod tests {
     #[test]
     fn a_store_from_a_later_version_is_refused() {
         let folder = tempfile::tempdir().unwrap();
-        let mut store = Store::open(folder.path(), |_| Ok(())).unwrap();
-        store.write(|writing| Ok(writing.open_table(META)?.insert("format", FORMAT + 1).map(drop)?)).unwrap();
+        Store::open(folder.path(), |_, _| Ok(())).unwrap().set("format", FORMATS[1] + 1).unwrap();
+        assert!(matches!(Store::open(folder.path(), |_, _| Ok(())), Err(FileError::TooNew { .. })));
+    }
+
+    #[test]
+    fn records_without_a_time_are_as_old_as_the_next_and_only_deleting_changes_the_format() {
+        let folder = tempfile::tempdir().unwrap();
+        let (path, record) =
+            (Store::path_in(folder.path()), Record { kind: 1, author: "a", bytes: &[7; 50] });
+        create(&path).unwrap();
+        let as_released = |writing: &redb::WriteTransaction| {
+            Ok(writing.open_table(LOG)?.insert(0, (1, "a", record.bytes)).map(drop)?)
+        };
+        commit(&Database::open(&path).unwrap(), as_released).unwrap();
+        let mut store = Store::open(folder.path(), |_, _| Ok(())).unwrap();
+        // The clock is set back before the last one.
+        [100, 200, 50].into_iter().for_each(|now| store.append(record, now).unwrap());
+        assert_eq!([100, 101, 201].map(|time| store.records_before(time).unwrap()), [0, 2, 4]);
+        let format = |store: &Store| {
+            store.log.read(|reading| Ok(reading.open_table(META)?.get("format")?.unwrap().value())).unwrap()
+        };
+        assert_eq!(format(&store), 1);
+        store.shrink(&[0, 2], |_, _| (4, vec![1])).unwrap();
+        assert_eq!(format(&store), 2);
         drop(store);
-        assert!(matches!(Store::open(folder.path(), |_| Ok(())), Err(FileError::TooNew { .. })));
+        let mut sizes = Vec::new();
+        let store =
+            Store::open(folder.path(), |_, record| Ok(()).inspect(|()| sizes.push(record.bytes.len())))
+                .unwrap();
+        assert_eq!((sizes, store.growth().bytes_in_last_day(300)), (vec![1, 50, 1, 50], 150));
     }
 }

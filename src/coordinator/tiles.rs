@@ -7,8 +7,8 @@ use std::time::Duration;
 use tokio::task::JoinHandle;
 use tonic::Status;
 
-use super::Site;
 use super::lookup::find_map;
+use super::{Site, View};
 use crate::geometry::{Dimension, Vector};
 use crate::merge::Snapshot;
 use crate::products::{self, Atlas, Batch, Region, Tile};
@@ -60,8 +60,8 @@ impl Query {
         })
     }
 
-    pub async fn get(self, snapshot: Arc<Snapshot>, out: Inlet<pb::Tile>) -> Result<(), Status> {
-        let plan = self.plan(snapshot, false).await?;
+    pub async fn get(self, view: Arc<View>, out: Inlet<pb::Tile>) -> Result<(), Status> {
+        let plan = self.plan(view, false).await?;
         let mut drawing = self.drawing(&plan, plan.tiles.keys().copied().collect());
         while let Some(parts) = drawing.next().await? {
             for part in parts.into_iter().filter(|part| part.content.is_some()) {
@@ -81,16 +81,16 @@ impl Query {
             let fresh = |snapshot: &Snapshot| {
                 snapshot.revision != revision && (has_map(snapshot) || !sent.is_empty())
             };
-            let snapshot = self.site.view_when(|view| fresh(&view.snapshot)).await?.snapshot.clone();
-            revision = snapshot.revision;
-            if !has_map(&snapshot) {
+            let view = self.site.view_when(|view| fresh(&view.snapshot)).await?;
+            revision = view.snapshot.revision;
+            if !has_map(&view.snapshot) {
                 for gone in std::mem::take(&mut sent).into_keys() {
                     send(Update::Tile(named(&pb::Tile { revision, ..Default::default() }, gone))).await?;
                 }
                 send(Update::Complete(revision)).await?;
                 continue;
             }
-            let plan = self.plan(snapshot, true).await?;
+            let plan = self.plan(view, true).await?;
             for &gone in sent.keys().filter(|tile| !plan.tiles.contains_key(tile)) {
                 send(Update::Tile(named(&plan.blank, gone))).await?;
             }
@@ -110,11 +110,14 @@ impl Query {
         }
     }
 
-    async fn plan(&self, snapshot: Arc<Snapshot>, fingerprints: bool) -> Result<Plan, Status> {
+    async fn plan(&self, view: Arc<View>, fingerprints: bool) -> Result<Plan, Status> {
         let query = self.clone();
         let plan = move || {
-            let map = find_map(&snapshot, query.map)?;
-            let (atlas, flat) = (query.site.atlas(&snapshot, map), query.product == pb::Product::Slice);
+            let map = find_map(&view.snapshot, query.map)?;
+            let (atlas, flat) = (
+                query.site.atlas(&view, map),
+                matches!(query.product, pb::Product::Slice | pb::Product::Structure),
+            );
             if query.product == pb::Product::Mesh && atlas.dimension() == Dimension::Two {
                 return Err(Status::failed_precondition("a 2D site has no mesh"));
             }
@@ -133,7 +136,7 @@ impl Query {
             let tiles = tiles.into_iter().map(fingerprint).collect();
             Ok(Plan {
                 atlas,
-                blank: pb::Tile { revision: snapshot.revision, map: map.id.0, ..Default::default() },
+                blank: pb::Tile { revision: view.snapshot.revision, map: map.id.0, ..Default::default() },
                 tiles,
             })
         };
@@ -211,11 +214,17 @@ fn draw(atlas: &Atlas, batch: &Batch, product: pb::Product, packed: bool) -> Vec
         pb::Product::Tsdf => parts(products::tsdf(atlas, batch), |cells| {
             Content::Tsdf(wire::tsdf_message(&cells, atlas.truncation()))
         }),
+        pb::Product::Structure => parts(products::structure(atlas, batch), occupancy),
         pb::Product::Cloud => {
             let clouds = products::cloud(atlas, batch)
                 .into_iter()
-                .map(|points| (!points.is_empty()).then_some(points));
-            parts(clouds.collect(), |points| Content::Cloud(pb::Cloud { points: points.into_flattened() }))
+                .map(|cloud| (!cloud.points.is_empty()).then_some(cloud));
+            parts(clouds.collect(), |cloud| Content::Cloud(wire::cloud_message(cloud)))
+        }
+        pb::Product::Changes => {
+            let changes =
+                products::changes(atlas, batch).into_iter().map(|all| (!all.is_empty()).then_some(all));
+            parts(changes.collect(), |all| Content::Changes(wire::changes_message(all)))
         }
         pb::Product::Mesh => {
             parts(products::mesh(atlas, batch).iter().map(wire::mesh_parts).collect(), Content::Mesh)

@@ -13,7 +13,14 @@ use crate::wire::{Invalid, limits};
 pub fn check(decision: &Decision, snapshot: &Snapshot, ledger: &Ledger) -> Result<(), Status> {
     let run =
         |id: RunId| ledger.runs.get(&id).ok_or_else(|| Status::not_found(format!("there is no run {id}")));
+    let has_left = |id: SubmapId| {
+        let latest = snapshot.run(id.run).and_then(|(_, run)| run.submaps.last());
+        latest.is_some_and(|latest| latest.submap.id > id) && snapshot.submap(id).is_none()
+    };
     let submap = |id: SubmapId| match run(id.run)?.submaps.contains_key(&id.sequence) {
+        true if has_left(id) => Err(Status::failed_precondition(format!(
+            "submap {id} has been replaced by newer ones; name one of those"
+        ))),
         true => Ok(()),
         false => Err(Status::not_found(format!("there is no submap {id}"))),
     };

@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 
 use rustc_hash::FxHashMap;
 
-use crate::merge::{Map, Snapshot, Standing};
+use crate::merge::{Archive, Map, Snapshot, Standing};
 use crate::products::Atlas;
 use crate::settings::ProductSettings;
-use crate::submap::{Receipts, RunId};
+use crate::submap::RunId;
 use crate::wire::lock;
 
 const MOST_HELD: usize = 8;
@@ -18,7 +18,9 @@ const HELD_FOR: Duration = Duration::from_secs(600);
 /// A snapshot, and how much of the store it shows.
 #[derive(Clone, Debug, Default)]
 pub struct View {
+    /// A sketch: points, rows and replaced submaps are in the archive.
     pub snapshot: Arc<Snapshot>,
+    pub archive: Arc<Archive>,
     pub standing: Arc<Standing>,
     /// Sentences on input that is set aside.
     pub notes: Vec<String>,
@@ -58,9 +60,8 @@ pub struct Atlases(Mutex<FxHashMap<RunId, (u64, Arc<Atlas>)>>);
 impl Atlases {
     pub fn of(
         &self,
-        snapshot: &Snapshot,
+        View { snapshot, archive, .. }: &View,
         map: &Map,
-        receipts: impl FnOnce() -> Receipts,
         settings: &ProductSettings,
     ) -> Arc<Atlas> {
         let kept = lock(&self.0).clone();
@@ -68,7 +69,7 @@ impl Atlases {
             return atlas.clone();
         }
         let earlier: Vec<_> = kept.into_values().map(|(_, atlas)| atlas).collect();
-        let atlas = Arc::new(Atlas::following(&earlier, map, &receipts(), settings));
+        let atlas = Arc::new(Atlas::following(&earlier, map, archive, settings));
         let mut atlases = lock(&self.0);
         // A reader of a held revision must not evict what readers of the latest one use.
         if atlases.values().all(|(revision, _)| *revision <= snapshot.revision) {

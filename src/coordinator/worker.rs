@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use super::merger::{Depth, Hook, Merger, guarded};
 use super::message::{Ended, Message};
+use super::retention::Retention;
 use super::schedule::Schedule;
 use super::site::Handover;
 use super::threads::Threads;
@@ -34,6 +35,7 @@ struct Worker {
     site: Site,
     merger: Merger,
     schedule: Schedule,
+    retention: Option<Retention>,
     under_way: Option<UnderWay>,
     /// How many inputs the latest view has taken in, and how many of them are fully optimised.
     merged: usize,
@@ -46,7 +48,7 @@ struct Worker {
 impl Site {
     /// Reads the store in `folder`, or makes one, and starts the engine. [`Self::close`] ends it.
     pub fn open(folder: &Path, settings: &Settings, gate: Gate) -> Result<Self, FileError> {
-        Self::open_with_hook(folder, settings, gate, |_| ())
+        Self::open_with_hook(folder, settings, gate, None)
     }
 
     /// `hook` sees each submap on the engine's thread, so that a test can make the engine panic.
@@ -58,7 +60,10 @@ impl Site {
     ) -> Result<Self, FileError> {
         let (site, Handover { inputs, revision_ceiling, messages }) = Self::load(folder, settings, gate)?;
         let threads = Threads::start().map_err(|error| FileError::unusable(folder, error))?;
-        let (merger, handle) = (Merger::new(folder, settings, inputs, revision_ceiling, hook), site.clone());
+        let (merger, handle) = (
+            Merger::new(folder, settings, (inputs, site.cache().clone()), revision_ceiling, hook),
+            site.clone(),
+        );
         std::thread::spawn(move || {
             if let Err(panic) =
                 guarded(|| threads.quick.install(|| run(handle.clone(), merger, messages, &threads)))
@@ -76,6 +81,7 @@ impl Site {
 fn run(site: Site, merger: Merger, messages: Receiver<Message>, threads: &Threads) {
     let mut worker = Worker {
         schedule: Schedule::new(&site.settings().coordinator),
+        retention: Retention::new(&site.settings().storage),
         site,
         merger,
         under_way: None,
@@ -117,6 +123,9 @@ fn run(site: Site, merger: Merger, messages: Receiver<Message>, threads: &Thread
         }
         if worker.checkpoint_due <= Instant::now() {
             worker.checkpoint();
+        }
+        if let Err(error) = worker.delete_expired() {
+            tracing::warn!("old submaps stay for now: {error}");
         }
         lock(&worker.site.0.held).expire();
         let due = worker.schedule.due().filter(|_| worker.under_way.is_none());
@@ -174,9 +183,13 @@ impl Worker {
         if depth == Depth::Optimise || snapshot.as_ref().is_some_and(|snapshot| snapshot.optimised) {
             self.optimised = records;
         }
-        let snapshot = snapshot.map_or_else(|| self.site.snapshot(), Into::into);
+        let merged =
+            snapshot.zip(self.merger.archive()).map(|(sketch, archive)| (sketch.into(), archive.into()));
+        let before = self.site.view();
+        let (snapshot, archive) = merged.unwrap_or_else(|| (before.snapshot.clone(), before.archive.clone()));
         self.site.publish(View {
             snapshot,
+            archive,
             standing: self.merger.standing().into(),
             notes,
             records,
@@ -189,6 +202,23 @@ impl Worker {
             self.site.0.metrics.correction_latency.observe(stored_at.elapsed().as_secs_f64());
         }
         self.unsaved = true;
+    }
+
+    fn delete_expired(&mut self) -> Result<(), FileError> {
+        let Some(retention) = &mut self.retention else { return Ok(()) };
+        let Some(seconds) = retention.begin_round(Instant::now()) else { return Ok(()) };
+        let Some(archive) = self.merger.archive() else { return Ok(()) };
+        let old = self.site.records_older_than(seconds)?.min(self.merged);
+        let expired = retention.pick(&self.merger.inputs[..old], &archive);
+        if !expired.is_empty() {
+            // After a crash, the engine must know that they had left the graph.
+            self.merger.save()?;
+            self.site.delete(&expired)?;
+            self.merger.forget(&expired);
+            tracing::info!("deleted {} replaced submaps", expired.len());
+            self.merge(Depth::Update);
+        }
+        self.site.compact_store()
     }
 
     fn checkpoint(&mut self) {

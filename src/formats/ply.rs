@@ -6,25 +6,39 @@ use std::path::Path;
 use super::{FormatError, file};
 use crate::geometry::Point;
 
-/// Writes points.
-pub fn write_cloud(path: &Path, points: &[Point]) -> Result<(), FormatError> {
-    file::create(path, |out| write_vertices(out, points, ""))
+/// Writes `count` points.
+pub fn write_cloud(
+    path: &Path,
+    count: usize,
+    points: impl Iterator<Item = Point>,
+) -> Result<(), FormatError> {
+    file::create(path, |out| write_vertices(out, count, points, ""))
 }
 
-/// Writes triangles, each as three indices into `vertices`.
-pub fn write_mesh(path: &Path, vertices: &[Point], triangles: &[[u32; 3]]) -> Result<(), FormatError> {
-    let faces = format!("element face {}\nproperty list uchar int vertex_indices\n", triangles.len());
+/// Writes triangles, each as three indices into `vertices`. `counts` are those of the vertices and the triangles.
+pub fn write_mesh(
+    path: &Path,
+    counts: [usize; 2],
+    vertices: impl Iterator<Item = Point>,
+    mut triangles: impl Iterator<Item = [u32; 3]>,
+) -> Result<(), FormatError> {
+    let faces = format!("element face {}\nproperty list uchar int vertex_indices\n", counts[1]);
     file::create(path, |out| {
-        write_vertices(out, vertices, &faces)?;
-        triangles.iter().try_for_each(|triangle| {
+        write_vertices(out, counts[0], vertices, &faces)?;
+        triangles.try_for_each(|triangle| {
             out.write_all(&[3])?;
             out.write_all(triangle.map(u32::to_le_bytes).as_flattened())
         })
     })
 }
 
-fn write_vertices(out: &mut impl Write, points: &[Point], more_header: &str) -> io::Result<()> {
-    writeln!(out, "ply\nformat binary_little_endian 1.0\nelement vertex {}", points.len())?;
+fn write_vertices(
+    out: &mut impl Write,
+    count: usize,
+    mut points: impl Iterator<Item = Point>,
+    more_header: &str,
+) -> io::Result<()> {
+    writeln!(out, "ply\nformat binary_little_endian 1.0\nelement vertex {count}")?;
     writeln!(out, "property float x\nproperty float y\nproperty float z\n{more_header}end_header")?;
-    points.iter().try_for_each(|point| out.write_all(point.map(f32::to_le_bytes).as_flattened()))
+    points.try_for_each(|point| out.write_all(point.map(f32::to_le_bytes).as_flattened()))
 }

@@ -150,9 +150,9 @@ pub(super) fn pose_of_matrix(values: &[f64]) -> Option<Pose<3>> {
 }
 
 /// Writes rows of `stamp x y z qx qy qz qw`.
-pub fn write_tum(path: &Path, rows: &[(Stamp, Pose<3>)]) -> Result<(), FormatError> {
+pub fn write_tum(path: &Path, rows: impl IntoIterator<Item = (Stamp, Pose<3>)>) -> Result<(), FormatError> {
     file::create(path, |out| {
-        rows.iter().try_for_each(|(stamp, pose)| {
+        rows.into_iter().try_for_each(|(stamp, pose)| {
             let [x, y, z]: [f64; 3] = pose.translation.into();
             let [qx, qy, qz, qw] = pose.quaternion();
             writeln!(out, "{stamp} {x:.6} {y:.6} {z:.6} {qx:.9} {qy:.9} {qz:.9} {qw:.9}")

@@ -13,6 +13,7 @@ mod prefetch;
 mod scale;
 mod scan;
 mod search;
+mod stowing;
 mod tangent;
 mod wide;
 

@@ -3,6 +3,7 @@
 //! 1.2 to 2 times as fast as kiddo 6.
 
 use super::Vector;
+use crate::cache::stow_fields;
 
 const LEAF: usize = 16;
 
@@ -19,6 +20,9 @@ pub struct KdTree<const D: usize> {
     splits: Vec<(u32, f32)>,
     leaves: Vec<Leaf<D>>,
 }
+
+stow_fields!([const D: usize] Leaf<D> { coordinates, indices });
+stow_fields!([const D: usize] KdTree<D> { splits, leaves });
 
 fn key<const D: usize>(point: &Vector<D>) -> [f32; D] {
     std::array::from_fn(|axis| point[axis] as f32)

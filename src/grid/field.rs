@@ -1,6 +1,7 @@
 //! Occupancy evidence or signed distance in a band around the surfaces that scans saw.
 
 use super::{Cursor, Index, Patches, SparseGrid, Stencil, nearest_vertex, position_of};
+use crate::cache::stow_fields;
 use crate::geometry::{Point, Pose, Vector, vector_of};
 
 /// The log-odds of 0.7: the evidence of a beam's end.
@@ -120,6 +121,9 @@ pub struct Field<const D: usize> {
     pub resolution: f64,
     pub grid: SparseGrid<Vertex, D>,
 }
+
+stow_fields!([] Vertex { value, weight });
+stow_fields!([const D: usize] Field<D> { resolution, grid });
 
 impl<const D: usize> Field<D> {
     /// From scans, each with its `field_from_sensor` and its points in the sensor's frame.

@@ -3,6 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::{Index, Stencil};
+use crate::cache::Stow;
 
 const BITS: usize = 3;
 const LAST: i32 = (1 << BITS) - 1;
@@ -54,6 +55,27 @@ impl<T, const D: usize> Default for SparseGrid<T, D> {
             values: Vec::new(),
             written: Box::new(Recent::new()),
         }
+    }
+}
+
+impl<T: Stow, const D: usize> Stow for SparseGrid<T, D> {
+    fn stow(&self, out: &mut Vec<u8>) {
+        self.keys.stow(out);
+        self.values.stow(out);
+    }
+
+    fn unstow(input: &mut &[u8]) -> Self {
+        let keys = Vec::<Index<D>>::unstow(input);
+        Self {
+            blocks: keys.iter().copied().zip(0..).collect(),
+            keys,
+            values: Vec::unstow(input),
+            ..Self::default()
+        }
+    }
+
+    fn heap(&self) -> usize {
+        self.values.heap() + 3 * self.keys.heap()
     }
 }
 

@@ -5,6 +5,7 @@ use std::f32::consts::{PI, TAU};
 use std::sync::LazyLock;
 
 use super::top_down::TopDown;
+use crate::cache::stow_fields;
 use crate::geometry::{Vector, widest};
 
 /// Projections over half a turn.
@@ -31,6 +32,8 @@ pub struct Descriptor {
     /// For the index: it does not depend on the heading.
     pub(super) key: Vector<KEY>,
 }
+
+stow_fields!([] Descriptor { rows, key });
 
 fn spectrum<const D: usize>(view: &TopDown<D>, angle: f32) -> [f32; FREQUENCIES] {
     let (sin, cos) = angle.sin_cos();

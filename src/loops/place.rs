@@ -1,8 +1,12 @@
 //! A submap prepared for recognition and registration.
 
+use std::ops::Deref;
+use std::sync::Arc;
+
 use super::Descriptor;
 use super::top_down::TopDown;
 use super::up::{Stance, find_up};
+use crate::cache::stow_fields;
 use crate::geometry::{Pose, Scale, Vector, tagged_voxel_centroids, vector_of};
 use crate::registration::{Surface, Surfel, Visibility};
 use crate::submap::Keyframe;
@@ -16,7 +20,7 @@ pub struct Outline<const D: usize> {
     pub(super) top_down: TopDown<D>,
     pub descriptor: Descriptor,
     /// The same from below, where the scans leave a doubt about which way is up.
-    upturned: Option<Box<Self>>,
+    upturned: Option<Arc<Self>>,
 }
 
 impl<const D: usize> Outline<D> {
@@ -57,6 +61,9 @@ pub struct Place<const D: usize> {
     pub(super) visibility: Visibility<D>,
 }
 
+stow_fields!([const D: usize] Outline<D> { top_down, descriptor, upturned });
+stow_fields!([const D: usize] Place<D> { submap_from_place, path, scale, up, outline, surface, probes, walls, visibility });
+
 impl<const D: usize> Place<D> {
     const PROBES: usize = if D == 2 { 900 } else { 2400 };
     const WALLS: usize = 500;
@@ -94,7 +101,7 @@ impl<const D: usize> Place<D> {
         let up = if stance == Stance::Inverted { -up } else { up };
         let mut outline = Outline::new(&surface.surfels, &up);
         outline.upturned =
-            (stance != Stance::Upright).then(|| Box::new(Outline::new(&surface.surfels, &-up)));
+            (stance != Stance::Upright).then(|| Arc::new(Outline::new(&surface.surfels, &-up)));
         let viewpoints = poses.iter().zip(keyframes).step_by(keyframes.len().div_ceil(Self::IMAGES));
         let scans = viewpoints.map(|(pose, keyframe)| (*pose, keyframe.points.iter().map(vector_of)));
         let visibility = Visibility::new(scans, 3.0 * scale.voxel);
@@ -173,6 +180,26 @@ impl<const D: usize> Place<D> {
             .iter()
             .step_by(stride)
             .map(move |wall| other.visibility.sees_through(&other_from_self.apply(&wall.point())))
+    }
+
+    /// Those of its walls that the beams of `witness` went through, and those of no `other` place. Each place comes with
+    /// the pose of this one in its frame.
+    pub fn walls_seen_through_only_by<P: Deref<Target = Self>>(
+        &self,
+        witness: (&Self, Pose<D>),
+        mut others: impl Iterator<Item = (P, Pose<D>)>,
+    ) -> usize {
+        let is_gone = |wall: &Surfel<D>, place: &Self, pose: &Pose<D>| {
+            place.visibility.sees_through(&pose.apply(&wall.point()))
+        };
+        let mut gone: Vec<_> =
+            self.walls.iter().filter(|wall| is_gone(wall, witness.0, &witness.1)).collect();
+        while !gone.is_empty()
+            && let Some((other, pose)) = others.next()
+        {
+            gone.retain(|wall| !is_gone(wall, &other, &pose));
+        }
+        gone.len()
     }
 
     /// A quick guess at the share of this place's walls that lie within `slack` metres of the other's.

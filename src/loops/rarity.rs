@@ -19,6 +19,8 @@ pub(super) struct Chance {
     pub coinciding: f32,
     /// The share of a piece of evidence that its surroundings are: the parts of one long wall say much the same.
     pub novelty: f32,
+    /// Whether another visit to the place has seen it gone.
+    pub is_contents: bool,
 }
 
 pub struct Rarity {
@@ -35,7 +37,13 @@ fn agreement(sights: &[Sight]) -> (f32, f32) {
 
 impl Rarity {
     /// `aliases` and `matches` are the sights of the place's walls under false placements and under true ones.
-    pub fn new<const D: usize>(place: &Place<D>, aliases: &[Vec<Sight>], matches: &[Vec<Sight>]) -> Self {
+    /// `visits` are those from other passes through the place.
+    pub fn new<const D: usize>(
+        place: &Place<D>,
+        aliases: &[Vec<Sight>],
+        matches: &[Vec<Sight>],
+        visits: &[Vec<Sight>],
+    ) -> Self {
         let walls = &place.walls;
         // An alias that few would mistake for a match says little of what a convincing one has.
         let likeness = |sights: &Vec<Sight>| {
@@ -67,7 +75,11 @@ impl Rarity {
                     (near, in_plane) = (near + f32::from(offset.norm() < cell), in_plane + 1.0);
                 }
             }
-            Chance { coinciding: LEAST + (1.0 - LEAST) * chance, novelty: (near / in_plane).sqrt() }
+            Chance {
+                coinciding: LEAST + (1.0 - LEAST) * chance,
+                novelty: (near / in_plane).sqrt(),
+                is_contents: visits.iter().any(|sights| sights[index] == Sight::Through),
+            }
         };
         let close = |all: &mut dyn Iterator<Item = (&Vec<Sight>, f32)>| {
             let (mut close, mut coinciding) = (0.0, 0.0);

@@ -13,6 +13,8 @@ use crate::geometry::{Pose, Vector, voxel_of};
 
 /// The share of a site's distinctive things that may have moved between two visits.
 const CHANGE: f64 = 0.2;
+/// The same for things that have been seen to move: they are as likely gone as not.
+const CHANGE_OF_CONTENTS: f64 = 0.5;
 /// The share of all walls that noise, glass and passers-by make any placement miss.
 const SLIP: f64 = 0.03;
 
@@ -45,7 +47,7 @@ pub struct Weight {
     against: f64,
     /// Nats from how closely they coincide, of either sign.
     closeness: f64,
-    /// The pieces of evidence that were seen through, and all of them.
+    /// The pieces of evidence that were seen through, and all of them. Known contents are left out.
     through: f64,
     pieces: f64,
 }
@@ -73,16 +75,16 @@ impl Weight {
     }
 
     /// Of one wall. `by_closeness` is the evidence of coinciding closely, and of coinciding loosely.
-    fn of(sight: Sight, missing: f64, by_closeness: [f64; 2]) -> Self {
-        let missing = missing.max(SLIP);
-        let [agreeing, missed] = evidence(1.0 - missing, 1.0 - SLIP - CHANGE * (missing - SLIP));
-        let one = Self { pieces: 1.0, ..Self::default() };
+    fn of(sight: Sight, missing: f64, is_contents: bool, by_closeness: [f64; 2]) -> Self {
+        let (missing, change) = (missing.max(SLIP), if is_contents { CHANGE_OF_CONTENTS } else { CHANGE });
+        let [agreeing, missed] = evidence(1.0 - missing, 1.0 - SLIP - change * (missing - SLIP));
+        let one = Self { pieces: f64::from(!is_contents), ..Self::default() };
         match sight {
             Sight::Unseen => Self::default(),
             Sight::Close => Self { agreeing, closeness: by_closeness[0], ..one },
             Sight::Near => Self { agreeing, closeness: by_closeness[1], ..one },
             Sight::Displaced => Self { against: -missed, ..one },
-            Sight::Through => Self { against: -missed, through: 1.0, ..one },
+            Sight::Through => Self { against: -missed, through: one.pieces, ..one },
         }
     }
 }
@@ -135,7 +137,12 @@ impl<const D: usize> Tally<D> {
                     .entry((voxel_of(&frame.apply(&wall.point()), 1.0 / size), facing))
                     .or_default();
                 let missing = (1.0 - f64::from(chance.coinciding)) * (1.0 - self.ignorance);
-                let weight = Weight::of(sight, missing, if wall.is_flat() { by_closeness } else { [0.0; 2] });
+                let weight = Weight::of(
+                    sight,
+                    missing,
+                    chance.is_contents,
+                    if wall.is_flat() { by_closeness } else { [0.0; 2] },
+                );
                 *count += 1.0;
                 sum.add(&weight, chance.novelty.into());
             }
@@ -163,12 +170,20 @@ mod tests {
     /// So a false placement reaches `n` nats with a chance of at most `e⁻ⁿ`, as far as the model holds.
     #[test]
     fn under_a_false_placement_the_mean_ratio_of_a_wall_is_one() {
-        for missing in [0.03, 0.1, 0.5, 0.8] {
-            let ratio = |sight| Weight::of(sight, missing, [0.0; 2]).nats().exp();
+        for (missing, is_contents) in [(0.03, false), (0.1, true), (0.5, false), (0.8, true)] {
+            let ratio = |sight| Weight::of(sight, missing, is_contents, [0.0; 2]).nats().exp();
             assert!(
                 ((1.0 - missing) * ratio(Sight::Near) + missing * ratio(Sight::Through) - 1.0).abs() < 1e-12
             );
         }
+    }
+
+    #[test]
+    fn contents_count_for_a_placement_and_little_against_it() {
+        let [gone_wall, gone, there] = [(Sight::Through, false), (Sight::Through, true), (Sight::Near, true)]
+            .map(|(sight, is_contents)| Weight::of(sight, 0.8, is_contents, [0.0; 2]));
+        assert!(there.nats() > 1.0 && gone.nats() > gone_wall.nats() / 2.0);
+        assert!(gone.moved().is_nothing() && !gone_wall.moved().is_nothing());
     }
 
     #[test]
@@ -179,7 +194,7 @@ mod tests {
 
     #[test]
     fn a_wall_that_always_repeats_says_nothing_and_a_rare_one_much() {
-        let nats = |missing| Weight::of(Sight::Near, missing, [0.0; 2]).nats();
+        let nats = |missing| Weight::of(Sight::Near, missing, false, [0.0; 2]).nats();
         assert!(nats(0.0).abs() < 1e-12 && nats(0.8) > 1.4);
     }
 }

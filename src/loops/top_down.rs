@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::up::lifted;
+use crate::cache::stow_fields;
 use crate::geometry::{Pose, Vector, voxel_of};
 use crate::registration::Surfel;
 
@@ -20,6 +21,9 @@ pub(super) struct TopDown<const D: usize> {
     pub level_from_place: Pose<D>,
     pub cells: Vec<Cell>,
 }
+
+stow_fields!([] Cell { position, facing });
+stow_fields!([const D: usize] TopDown<D> { level_from_place, cells });
 
 impl<const D: usize> TopDown<D> {
     /// Metres. It is fixed, so that robots with different sensors can compare their views.

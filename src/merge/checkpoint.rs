@@ -1,18 +1,18 @@
 //! The results that spare a restarted engine its search. Everything in it can be rebuilt from the inputs.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use super::state::{
-    Decision, Doubt, Findings, Join, KeyframePoses, Layout, Loop, NodeKey, Nodes, Points, loop_id, stripped,
+    Decision, Doubt, Findings, Join, KeyframePoses, Layout, Loop, NodeKey, Nodes, Past, Points, Steps,
+    Tether, loop_id,
 };
 use crate::geometry::{Pose, embed_information, project_information};
 use crate::graph::Estimate;
 use crate::loops::{LoopOrigin, Moved, Outcome, Scores};
-use crate::submap::{RunId, Submap, SubmapId};
+use crate::submap::{RunId, Stored, SubmapId};
 
 /// An engine's poses and loops. Serialise it with serde.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -29,6 +29,12 @@ pub struct Checkpoint {
     /// The nodes whose step from the one before was cut.
     #[serde(default)]
     cuts: Vec<NodeKey>,
+    /// The submaps that have left the graph.
+    #[serde(default)]
+    past: Vec<Tether>,
+    /// The nodes that follow such submaps, each with the step across them and its covariance.
+    #[serde(default)]
+    bridges: Vec<(NodeKey, SavedPose, crate::geometry::Matrix<6>)>,
 }
 
 /// A pose as its logarithm, which is half the numbers.
@@ -161,14 +167,52 @@ impl Checkpoint {
         move |id| newest.get(&id.run).is_some_and(|&last| id.sequence <= last)
     }
 
-    /// The submaps, without the points of those that had retired.
-    pub(super) fn as_held(&self, submaps: Vec<Arc<Submap>>) -> Vec<Arc<Submap>> {
-        let retired: FxHashSet<_> =
-            self.nodes.iter().filter(|node| node.retired).map(|node| node.key.submap).collect();
+    pub(super) fn with_past<const D: usize, const N: usize>(
+        self,
+        past: &Past,
+        nodes: &Nodes<D>,
+        steps: &Steps<D, N>,
+    ) -> Self {
+        let spanning =
+            steps.between_nodes().filter(|step| nodes[step.to].rank() > nodes[step.from].rank() + 1);
+        let bridges = spanning.map(|step| {
+            let entry = &steps.onto_keyframes(step.to)[0];
+            let Estimate { pose, covariance } =
+                Estimate::<D, N>::measured(entry.measured, &entry.information);
+            (nodes[step.to].key(), save(&pose), embed_information(&covariance))
+        });
+        Self {
+            past: past.iter().map(|replaced| replaced.tether.clone()).collect(),
+            bridges: bridges.collect(),
+            ..self
+        }
+    }
+
+    /// Takes the submaps that had left the graph out of the list.
+    pub(super) fn take_past(&self, submaps: &mut Vec<Stored>) -> Past {
+        let mut left: FxHashMap<_, _> = self.past.iter().map(|tether| (tether.id, None)).collect();
         submaps
-            .into_iter()
-            .map(|submap| if retired.contains(&submap.id) { stripped(&submap) } else { submap })
-            .collect()
+            .retain(|stored| left.get_mut(&stored.id()).map(|slot| *slot = Some(stored.retired())).is_none());
+        Past::of(self.past.iter(), |id| left.get(&id)?.clone())
+    }
+
+    /// The nodes that had been replaced, but had to stay in the graph.
+    pub(super) fn released<const D: usize>(&self, nodes: &Nodes<D>) -> impl Iterator<Item = usize> {
+        let retired = self.nodes.iter().filter(|node| node.retired);
+        retired.filter_map(|node| nodes.find(node.key)).filter(|&node| !nodes[node].is_rigid())
+    }
+
+    pub(super) fn bridges<const D: usize, const N: usize>(
+        &self,
+        nodes: &Nodes<D>,
+    ) -> impl Iterator<Item = ((usize, usize), Estimate<D, N>)> {
+        self.bridges.iter().filter_map(|(key, pose, covariance)| {
+            let (to, entry) = (
+                nodes.find(*key)?,
+                Estimate { pose: load(pose), covariance: project_information(covariance) },
+            );
+            Some(((nodes[to].previous()?, to), entry))
+        })
     }
 
     /// Each saved node that `nodes` has too: its number, its pose, and those of its keyframes.

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::pipeline::{HeavyPass, Pipeline};
 use super::state::Inbox;
-use super::{Checkpoint, Decision, Scope, Snapshot, Stage, Standing};
+use super::{Archive, Checkpoint, Decision, Scope, Snapshot, Stage, Standing};
 use crate::geometry::Dimension;
 use crate::settings::Settings;
-use crate::submap::{Candidate, Submap, SubmapId};
+use crate::submap::{Candidate, Stored, Submap, SubmapId};
 
 /// Why the engine refused a submap. It is then as it was before.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -77,39 +77,6 @@ pub struct Engine {
     revision: u64,
 }
 
-fn fault_of(submap: &Submap) -> Option<&'static str> {
-    let keyframe_poses = submap.keyframes.iter().map(|keyframe| &keyframe.submap_from_sensor);
-    let scan_poses = submap.scans.iter().map(|scan| &scan.keyframe_from_sensor);
-    let mut poses = [&submap.local_from_submap, &submap.odom_from_submap]
-        .into_iter()
-        .chain(keyframe_poses)
-        .chain(scan_poses);
-    let mut coordinates = submap.keyframes.iter().flat_map(|keyframe| keyframe.points.as_flattened());
-    let mut informations = submap.keyframes.iter().filter_map(|keyframe| keyframe.step_information);
-    let bad_grid = submap.grid.as_ref().is_some_and(|grid| {
-        let sized = grid.cells.len() as u64 == u64::from(grid.width) * u64::from(grid.height);
-        !(sized
-            && (1e-3..=10.0).contains(&grid.resolution)
-            && grid.submap_from_grid.is_finite()
-            && submap.dimension == Dimension::Two)
-    });
-    let faults = [
-        (submap.keyframes.is_empty() == submap.grid.is_none(), "must hold either keyframes or a grid"),
-        (bad_grid, "has a grid that is not 2D, or whose size or resolution is wrong"),
-        (
-            submap.scans.iter().any(|scan| scan.keyframe as usize >= submap.keyframes.len()),
-            "has a scan whose keyframe is missing",
-        ),
-        (!poses.all(|pose| pose.is_finite()), "has a pose that is not finite"),
-        (!coordinates.all(|value| value.abs() < 1e4), "has a point that is not finite, or 10 km away"),
-        (
-            !informations.all(|matrix| matrix.sum().is_finite()),
-            "has an information matrix that is not finite",
-        ),
-    ];
-    faults.into_iter().find(|fault| fault.0).map(|fault| fault.1)
-}
-
 impl Engine {
     /// An engine with no submaps.
     pub fn new(settings: &Settings) -> Self {
@@ -118,17 +85,23 @@ impl Engine {
 
     /// Queues a submap for the next [`Self::update`]. A run's submaps come in order; a repeat changes nothing.
     pub fn add_submap(&mut self, submap: Arc<Submap>) -> Result<(), EngineError> {
-        if let Some(fault) = fault_of(&submap) {
-            return Err(EngineError::Invalid { id: submap.id, fault });
+        self.add_stored(submap.into())
+    }
+
+    /// The same for a submap in a cache, which then also takes what is made of the submap.
+    #[doc(hidden)]
+    pub fn add_stored(&mut self, submap: Stored) -> Result<(), EngineError> {
+        if let Some(fault) = submap.fault() {
+            return Err(EngineError::Invalid { id: submap.id(), fault });
         }
-        let pipeline = self.pipeline.get_or_insert_with(|| match submap.dimension {
+        let pipeline = self.pipeline.get_or_insert_with(|| match submap.dimension() {
             Dimension::Two => InEither::Two(Box::new(Pipeline::new(&self.settings))),
             Dimension::Three => InEither::Three(Box::new(Pipeline::new(&self.settings))),
         });
-        if submap.dimension != pipeline.dimension() {
+        if submap.dimension() != pipeline.dimension() {
             return Err(EngineError::WrongDimension {
-                robot: submap.robot.clone(),
-                found: submap.dimension,
+                robot: submap.contents().get().submap.robot.clone(),
+                found: submap.dimension(),
                 site: pipeline.dimension(),
             });
         }
@@ -146,7 +119,8 @@ impl Engine {
         self.inbox.set_decisions(decisions);
     }
 
-    /// The quick stages: places new submaps, finds their loops and solves the first pose graph.
+    /// The quick stages: places new submaps, finds their loops and solves the first pose graph. A long backlog is
+    /// taken in portions, and where it covers the same ground over and over, replaced submaps retire in between.
     pub fn update(&mut self, on_stage: &mut dyn FnMut(Stage)) {
         if let Some(pipeline) = &mut self.pipeline {
             self.revision +=
@@ -173,28 +147,54 @@ impl Engine {
         }))
     }
 
-    /// Takes in the result of this engine's latest pass. A pass that is dropped instead costs only time.
+    /// Takes in the result of this engine's latest pass, unless an update has retired submaps since. Says
+    /// whether it did. A pass that is dropped instead costs only time.
     #[doc(hidden)]
-    pub fn end_pass(&mut self, pass: Pass) {
-        match (&mut self.pipeline, pass.0) {
-            (Some(InEither::Two(pipeline)), InEither::Two(pass)) => pipeline.end_pass(*pass),
-            (Some(InEither::Three(pipeline)), InEither::Three(pass)) => pipeline.end_pass(*pass),
-            _ => return,
-        }
-        self.revision += 1;
+    pub fn end_pass(&mut self, pass: Pass) -> bool {
+        let decisions = self.inbox.decisions();
+        let counts = match (&mut self.pipeline, pass.0) {
+            (Some(InEither::Two(pipeline)), InEither::Two(pass)) => pipeline.end_pass(*pass, decisions),
+            (Some(InEither::Three(pipeline)), InEither::Three(pass)) => pipeline.end_pass(*pass, decisions),
+            _ => false,
+        };
+        self.revision += u64::from(counts);
+        counts
     }
 
     /// The maps as the last update or optimisation left them.
     pub fn snapshot(&self) -> Snapshot {
+        self.archive().complete(self.sketch())
+    }
+
+    /// The same without points, rows and replaced submaps, which [`Self::archive`] has.
+    #[doc(hidden)]
+    pub fn sketch(&self) -> Snapshot {
         let Some(pipeline) = &self.pipeline else {
             return Snapshot { revision: self.revision, optimised: true, ..Snapshot::default() };
         };
-        let snapshot = in_either!(pipeline, pipeline => pipeline.snapshot());
+        let sketch = in_either!(pipeline, pipeline => pipeline.sketch());
         Snapshot {
             revision: self.revision,
             dimension: Some(pipeline.dimension()),
-            optimised: snapshot.optimised && !self.inbox.has_submaps(),
-            ..snapshot
+            optimised: sketch.optimised && !self.inbox.has_submaps(),
+            ..sketch
+        }
+    }
+
+    #[doc(hidden)]
+    pub fn archive(&self) -> Archive {
+        self.pipeline
+            .as_ref()
+            .map(|pipeline| in_either!(pipeline, pipeline => pipeline.archive()))
+            .unwrap_or_default()
+    }
+
+    /// Drops the trajectory rows of submaps that have left the graph. The maps stay as they are.
+    #[doc(hidden)]
+    pub fn forget(&mut self, is_deleted: impl Fn(SubmapId) -> bool) {
+        if let Some(pipeline) = &mut self.pipeline {
+            in_either!(pipeline, pipeline => pipeline.forget(&is_deleted));
+            self.revision += 1;
         }
     }
 

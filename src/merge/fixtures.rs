@@ -72,7 +72,7 @@ impl Room {
     }
 
     pub fn add(&mut self, submap: Arc<Submap>) {
-        for part in intake::prepare(vec![submap]) {
+        for part in intake::prepare(&[submap.into()]) {
             intake::add(part, &mut self.nodes, &mut self.points, &mut self.evidence, &mut self.layout);
         }
         self.rarities.follow(&self.layout);

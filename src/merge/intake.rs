@@ -4,22 +4,24 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::state::{Evidence, Layout, Node, Nodes, Part, Points};
+use super::state::{Evidence, Keyframes, Layout, Node, Nodes, Part, Points};
 use crate::geometry::{Eigen, Matrix, Pose, diagonal, project_information};
 use crate::graph::Estimate;
-use crate::submap::{Keyframe, Submap, virtual_scans};
+use crate::submap::{Keyframe, Stored, virtual_scans};
 
 /// Scan matching drifts more than its own matches show, because each takes the recent map for true.
 /// These are added per metre or radian moved: m² and rad².
 const DRIFT: [f64; 2] = [5e-5, 1e-5];
 
 /// What the nodes of some submaps are made of, in order.
-pub fn prepare<const D: usize>(submaps: Vec<Arc<Submap>>) -> Vec<Part<D>> {
-    submaps.into_par_iter().flat_map_iter(parts_of).collect()
+pub fn prepare<const D: usize>(submaps: &[Stored]) -> Vec<Part<D>> {
+    submaps.par_iter().flat_map_iter(parts_of).collect()
 }
 
-fn parts_of<const D: usize>(submap: Arc<Submap>) -> Vec<Part<D>> {
-    let Some(grid) = &submap.grid else { return vec![Part::whole(submap)] };
+fn parts_of<const D: usize>(stored: &Stored) -> Vec<Part<D>> {
+    let submap = Arc::clone(&stored.contents().get().submap);
+    let part = |keyframes| Part::new(stored.clone(), Arc::clone(&submap), keyframes);
+    let Some(grid) = &submap.grid else { return vec![part(Keyframes::Measured(Arc::clone(&submap)))] };
     let mut groups = virtual_scans(grid);
     if groups.is_empty() {
         groups.push(vec![Keyframe {
@@ -28,7 +30,7 @@ fn parts_of<const D: usize>(submap: Arc<Submap>) -> Vec<Part<D>> {
             step_information: None,
         }]);
     }
-    groups.into_par_iter().map(|scans| Part::of_grid(Arc::clone(&submap), scans)).collect()
+    groups.into_par_iter().map(|scans| part(Keyframes::Virtual(scans.into()))).collect()
 }
 
 /// Makes a part the next node, and hangs it on its run by the agent's own steps.
@@ -49,9 +51,13 @@ pub fn add<const D: usize, const N: usize>(
 
 /// The agent's step from the node `before` onto a part's first keyframe.
 fn entry_step<const D: usize, const N: usize>(before: &Node<D>, part: &Part<D>) -> Estimate<D, N> {
-    let follows = before.key().submap.sequence + 1 >= part.submap().id.sequence;
-    let information = part.keyframes()[0].step_information.filter(|_| follows);
-    step(part, before.local_from_last().between(&local_from_keyframe(part, 0)), information)
+    let missing = (part.submap().id.sequence - before.key().submap.sequence).saturating_sub(1);
+    let information = part.keyframes()[0].step_information.filter(|_| missing == 0);
+    let mut entry = step(part, before.local_from_last().between(&local_from_keyframe(part, 0)), information);
+    // Through submaps that are missing the robot may have driven far, and come back.
+    let driven = f64::from(missing) * part.keyframes().len() as f64 * part.place().scale.stride;
+    entry.covariance += diagonal::<D, N>([DRIFT[0] + DRIFT[1] * driven * driven / 3.0, DRIFT[1]]) * driven;
+    entry
 }
 
 /// Its steps onto each of the others.

@@ -19,6 +19,8 @@ mod state;
 
 pub use checkpoint::Checkpoint;
 pub use engine::{Engine, EngineError, Pass};
-pub use publish::{JoinMargin, LoopReport, Map, PlacedRun, PlacedSubmap, Rival, Snapshot, Standing};
+pub use publish::{
+    Archive, JoinMargin, LoopReport, Map, PlacedRun, PlacedSubmap, Rival, RunCounts, Snapshot, Standing,
+};
 pub use stage::{Scope, Stage};
 pub use state::Decision;

@@ -1,15 +1,16 @@
-//! The contents of one `map-N` folder, as plain data.
+//! The contents of one `map-N` folder, with the long lists in a cache.
 
 use rustc_hash::FxHashMap;
 
+use crate::cache::{Cache, Pile};
 use crate::formats::g2o::{G2oEdge, G2oGraph};
 use crate::geometry::{
     Dimension, Matrix, Point, Pose, Stamp, Vector, embed_information, project_information,
 };
-use crate::merge::{Map, Snapshot};
-use crate::products::{Atlas, Mesh, WholeMap};
+use crate::merge::{Archive, Map, Snapshot};
+use crate::products::{self, Atlas, Change, Cloud, GridTile, Mesh, Seams};
 use crate::settings::Settings;
-use crate::submap::{FinishedGrid, Receipts};
+use crate::submap::FinishedGrid;
 
 /// Metres. A step that the map is this far from, at 30 times its deviation, is one that the engine has cut.
 const DISPROVED: f64 = 1.0;
@@ -19,9 +20,11 @@ const DISPROVED: f64 = 1.0;
 pub struct MapFiles {
     /// The nav2 map; `products::stitch` makes one from tiles.
     pub grid: FinishedGrid,
-    /// Written only if the graph is 3D, like the mesh.
-    pub cloud: Vec<Point>,
-    pub mesh: Mesh,
+    /// The tiles in which the lasting structure may differ from that.
+    pub structure: Vec<GridTile<i8>>,
+    pub changes: Vec<Change>,
+    /// Written only if the graph is 3D.
+    pub surfaces: Surfaces,
     pub graph: G2oGraph,
     pub trajectories: Vec<Trajectory>,
     /// The two ends of each loop in use, for the picture.
@@ -29,23 +32,63 @@ pub struct MapFiles {
 }
 
 /// The sensor's pose at every input scan of one run.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct Trajectory {
     pub robot: String,
     /// 1 for a robot's first run, 2 for its next, and so on.
     pub ordinal: u32,
-    pub rows: Vec<(Stamp, Pose<3>)>,
+    pub rows: Pile<(Stamp, Pose<3>)>,
+}
+
+/// A map's cloud and mesh, gathered tile by tile.
+#[derive(Clone, Debug)]
+pub struct Surfaces {
+    pub(super) structure: Pile<Point>,
+    pub(super) contents: Pile<Point>,
+    pub(super) vertices: Pile<Point>,
+    pub(super) triangles: Pile<[u32; 3]>,
+    seams: Seams,
+}
+
+impl Surfaces {
+    pub fn new(cache: &Cache) -> Self {
+        let [structure, contents, vertices] = [(); 3].map(|()| Pile::of([], cache));
+        Self { structure, contents, vertices, triangles: Pile::of([], cache), seams: Seams::default() }
+    }
+
+    pub fn add_cloud(&mut self, cloud: &Cloud) {
+        self.structure.extend(cloud.structure().iter().copied());
+        self.contents.extend(cloud.points[cloud.structure().len()..].iter().copied());
+    }
+
+    pub fn add_mesh(&mut self, part: &Mesh) {
+        let Mesh { vertices, triangles } = self.seams.join(part);
+        self.vertices.extend(vertices);
+        self.triangles.extend(triangles);
+    }
 }
 
 impl MapFiles {
     /// Draws one of the snapshot's maps, on all cores.
-    pub fn of(snapshot: &Snapshot, map: &Map, receipts: &Receipts, settings: &Settings) -> Self {
-        let WholeMap { grid, cloud, mesh } =
-            WholeMap::of(&Atlas::following(&[], map, receipts, &settings.products));
+    pub fn of(
+        (snapshot, archive): (&Snapshot, &Archive),
+        map: &Map,
+        settings: &Settings,
+        cache: &Cache,
+    ) -> Self {
+        let (mut slices, mut structure, mut changes) = (Vec::new(), Vec::new(), Vec::new());
+        let mut surfaces = Surfaces::new(cache);
+        for drawn in products::draw_all(&Atlas::following(&[], map, archive, &settings.products)) {
+            slices.extend(drawn.slices);
+            structure.extend(drawn.structures);
+            changes.extend(drawn.changes);
+            drawn.clouds.iter().for_each(|cloud| surfaces.add_cloud(cloud));
+            drawn.meshes.iter().for_each(|mesh| surfaces.add_mesh(mesh));
+        }
         let trajectories = map.runs.iter().map(|run| Trajectory {
             robot: run.robot.clone(),
             ordinal: run.ordinal,
-            rows: run.trajectory().collect(),
+            rows: Pile::of(archive.trajectory(map, run), cache),
         });
         let poses: FxHashMap<_, _> =
             map.submaps().map(|placed| (placed.submap.id, placed.map_from_submap)).collect();
@@ -56,7 +99,15 @@ impl MapFiles {
             ])
         });
         let (trajectories, loops) = (trajectories.collect(), loops.collect());
-        Self { grid, cloud, mesh, graph: pose_graph(snapshot, map), trajectories, loops }
+        Self {
+            grid: products::stitch(&slices),
+            structure,
+            changes,
+            surfaces,
+            graph: pose_graph(snapshot, map),
+            trajectories,
+            loops,
+        }
     }
 }
 
@@ -72,13 +123,16 @@ pub fn pose_graph(snapshot: &Snapshot, map: &Map) -> G2oGraph {
         .filter(|pair| !pair[1].submap.follows_a_cut())
         .filter_map(|pair| {
             let (from, to) = (&pair[0].submap, &pair[1].submap);
-            let measured = from.local_from_submap.between(&to.local_from_submap);
             let placed = pair[0].map_from_submap.between(&pair[1].map_from_submap);
+            // Across replaced submaps, their loops have long since corrected the steps.
+            let span = f64::from(to.id.sequence.saturating_sub(from.id.sequence).max(1));
+            let measured =
+                if span > 1.0 { placed } else { from.local_from_submap.between(&to.local_from_submap) };
             (measured.between(&placed).translation.norm() < DISPROVED).then(|| G2oEdge {
                 from: keys[&from.id],
                 to: keys[&to.id],
                 measured,
-                information: step_information(dimension),
+                information: step_information(dimension) / span,
             })
         });
     let loops = snapshot.loops.iter().filter(|report| report.outcome.in_use()).filter_map(|report| {

@@ -4,17 +4,29 @@ use std::collections::HashSet;
 use std::path::Path;
 use std::{fs, io};
 
-use super::{MapFiles, Report, StageTimes, Trajectory, picture};
+use super::{MapFiles, Report, StageTimes, Surfaces, Trajectory, changes_json, picture};
+use crate::cache::Cache;
 use crate::formats::{FormatError, g2o, nav2, ply, poses};
 use crate::geometry::Dimension;
-use crate::merge::Snapshot;
+use crate::merge::{Archive, Snapshot};
+use crate::products::repainted;
 use crate::settings::Settings;
-use crate::submap::Receipts;
 
 const REPORT: &str = "report.json";
 const TRAJECTORIES: &str = "trajectories";
-const MAP_FILES: [&str; 7] =
-    ["rivals.png", "map.yaml", "map.pgm", "map.png", "cloud.ply", "mesh.ply", "graph.g2o"];
+const MAP_FILES: [&str; 11] = [
+    "rivals.png",
+    "map.yaml",
+    "map.pgm",
+    "map.png",
+    "cloud.ply",
+    "mesh.ply",
+    "graph.g2o",
+    "structure.yaml",
+    "structure.pgm",
+    "structure.ply",
+    "changes.json",
+];
 
 /// Writes `maps`, which are in the order of the report's, and then the report. It replaces the files of an
 /// earlier output, and touches no others. A folder without a report is unfinished.
@@ -30,13 +42,18 @@ pub fn write(
 /// Draws and writes a snapshot's maps one at a time, and puts `times` in the report with that of the drawing.
 pub fn write_snapshot(
     dir: &Path,
-    (snapshot, receipts): (&Snapshot, &Receipts),
+    (snapshot, archive): (&Snapshot, &Archive),
     settings: &Settings,
     report: &mut Report,
     mut times: StageTimes,
 ) -> Result<(), FormatError> {
     times.start("output");
-    write_maps(dir, report, snapshot.maps.iter().map(|map| MapFiles::of(snapshot, map, receipts, settings)))?;
+    let cache = Cache::in_folder(dir, &settings.storage);
+    write_maps(
+        dir,
+        report,
+        snapshot.maps.iter().map(|map| MapFiles::of((snapshot, archive), map, settings, &cache)),
+    )?;
     times.stop();
     report.stages = times.totals().to_vec();
     write_report(dir, report)
@@ -63,7 +80,7 @@ fn write_maps(
         let mut taken = HashSet::new();
         for trajectory in &map.trajectories {
             let name = file_name(trajectory, &mut taken);
-            poses::write_tum(&folder.join(TRAJECTORIES).join(&name), &trajectory.rows)?;
+            poses::write_tum(&folder.join(TRAJECTORIES).join(&name), trajectory.rows.iter())?;
             let mut runs = report.maps.get_mut(number).into_iter().flat_map(|map| &mut map.runs);
             if let Some(run) =
                 runs.find(|run| (&run.robot, run.ordinal) == (&trajectory.robot, trajectory.ordinal))
@@ -85,9 +102,23 @@ fn write_maps(
 
 fn write_map(folder: &Path, map: &MapFiles) -> Result<(), FormatError> {
     nav2::write(&folder.join("map.yaml"), &map.grid)?;
+    nav2::write(&folder.join("structure.yaml"), &repainted(map.grid.clone(), &map.structure))?;
+    let changes = folder.join("changes.json");
+    at(&changes, fs::write(&changes, format!("{:#}\n", changes_json(&map.changes))))?;
     if map.graph.dimension == Dimension::Three {
-        ply::write_cloud(&folder.join("cloud.ply"), &map.cloud)?;
-        ply::write_mesh(&folder.join("mesh.ply"), &map.mesh.vertices, &map.mesh.triangles)?;
+        let Surfaces { structure, contents, vertices, triangles, .. } = &map.surfaces;
+        ply::write_cloud(
+            &folder.join("cloud.ply"),
+            structure.count() + contents.count(),
+            structure.iter().chain(contents.iter()),
+        )?;
+        ply::write_cloud(&folder.join("structure.ply"), structure.count(), structure.iter())?;
+        ply::write_mesh(
+            &folder.join("mesh.ply"),
+            [vertices.count(), triangles.count()],
+            vertices.iter(),
+            triangles.iter(),
+        )?;
     }
     g2o::write(&folder.join("graph.g2o"), &map.graph)
 }
@@ -157,7 +188,14 @@ mod tests {
         let runs =
             [("r", 1), ("r", 2), ("r.2", 1), ("R", 1), ("../x", 1), ("/a\\b\0", 1), ("", 1), (&long, 1)];
         let names = runs.map(|(robot, ordinal)| {
-            file_name(&Trajectory { robot: robot.to_owned(), ordinal, rows: Vec::new() }, &mut taken)
+            file_name(
+                &Trajectory {
+                    robot: robot.to_owned(),
+                    ordinal,
+                    rows: crate::cache::Pile::of([], &Cache::default()),
+                },
+                &mut taken,
+            )
         });
         assert_eq!(
             names[..7],

@@ -1,5 +1,6 @@
 //! The output folder, and the summary that a command prints.
 
+mod changes;
 mod files;
 mod folder;
 mod lettering;
@@ -10,7 +11,8 @@ mod summary;
 mod times;
 mod tracking;
 
-pub use files::{MapFiles, Trajectory, pose_graph};
+pub use changes::changes_json;
+pub use files::{MapFiles, Surfaces, Trajectory, pose_graph};
 pub use folder::{write, write_snapshot};
 pub use report::{Dropped, LoopCounts, MapReport, Report, RunReport, Transform};
 pub use run::snapshot_of_run;

@@ -6,6 +6,7 @@ use std::path::Path;
 
 use super::report::RivalReport;
 use super::{MapFiles, Trajectory, lettering};
+use crate::cache::{Cache, Pile};
 use crate::formats::FormatError;
 use crate::geometry::{Pose, Vector};
 use crate::submap::FinishedGrid;
@@ -52,7 +53,7 @@ pub(super) fn write_rivals(
         paths.iter().map(move |own| Trajectory {
             robot: format!("place {number}"),
             ordinal: 1,
-            rows: own.rows.iter().map(|&(stamp, pose)| (stamp, frame * pose)).collect(),
+            rows: Pile::of(own.rows.iter().map(|(stamp, pose)| (stamp, frame * pose)), &Cache::default()),
         })
     });
     save(path, &Canvas::of(largest, &placed.collect::<Vec<_>>(), &[]))

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{StageTime, TrackingReport};
 use crate::geometry::{Dimension, Pose};
 use crate::loops::{Outcome, Rejection};
-use crate::merge::{Map, PlacedRun, Snapshot, Standing};
+use crate::merge::{Archive, Map, PlacedRun, Snapshot, Standing};
 use crate::settings::Settings;
 use crate::submap::{SubmapId, TrackingCounts};
 
@@ -102,10 +102,10 @@ pub struct Dropped {
 
 impl Report {
     /// All that a snapshot tells. The caller adds dropped input, its own notes and times.
-    pub fn of(snapshot: &Snapshot, settings: &Settings) -> Self {
+    pub fn of(snapshot: &Snapshot, archive: &Archive, settings: &Settings) -> Self {
         Self {
             dimension: snapshot.dimension,
-            maps: snapshot.maps.iter().map(MapReport::of).collect(),
+            maps: snapshot.maps.iter().map(|map| MapReport::of(map, archive)).collect(),
             loops: snapshot.loops.iter().map(|report| report.outcome).collect(),
             notes: snapshot.notes.clone(),
             settings: Self::settings_of(settings),
@@ -160,20 +160,21 @@ impl Report {
 }
 
 impl MapReport {
-    fn of(map: &Map) -> Self {
-        let runs = map.runs.iter().map(RunReport::of).collect();
+    fn of(map: &Map, archive: &Archive) -> Self {
+        let runs = map.runs.iter().map(|run| RunReport::of(run, archive)).collect();
         Self { id: map.id.to_string(), runs, apart_because: map.apart_because.clone(), ..Self::default() }
     }
 }
 
 impl RunReport {
-    fn of(run: &PlacedRun) -> Self {
+    fn of(run: &PlacedRun, archive: &Archive) -> Self {
+        let counts = archive.counts(run);
         Self {
             robot: run.robot.clone(),
             id: run.id.to_string(),
             ordinal: run.ordinal,
-            submaps: run.submaps.len(),
-            scans: run.submaps.iter().map(|placed| placed.submap.scans.len()).sum(),
+            submaps: counts.submaps,
+            scans: counts.scans,
             map_from_odom: run.map_from_odom.into(),
             trajectory: String::new(),
         }

@@ -15,9 +15,9 @@ use super::tile::{Cells, Lattice};
 use super::{Batch, Region, Tile};
 use crate::geometry::{Dimension, Vector};
 use crate::grid::vertices_between;
-use crate::merge::{Map, PlacedSubmap};
+use crate::merge::{Archive, Map, PlacedSubmap};
 use crate::settings::ProductSettings;
-use crate::submap::Receipts;
+use crate::submap::Stored;
 
 /// One map, indexed by place. It shares the map's submaps, and any thread may read it.
 #[derive(Debug)]
@@ -31,32 +31,29 @@ pub struct Atlas {
 impl Atlas {
     /// Looks at every point once. Submaps count as newer the later they stand in the map.
     pub fn new(map: &Map, settings: &ProductSettings) -> Self {
-        Self::following(&[], map, &Receipts::default(), settings)
+        Self::following(&[], map, &Archive::of(map.submaps()), settings)
     }
 
     /// Looks only at the points of submaps that none of the `earlier` atlases holds.
     pub fn following(
         earlier: &[Arc<Self>],
         map: &Map,
-        receipts: &Receipts,
+        archive: &Archive,
         settings: &ProductSettings,
     ) -> Self {
         let earlier = earlier.iter().flat_map(|atlas| &atlas.sheets);
         let earlier: FxHashMap<_, _> =
             earlier.map(|sheet| (Arc::as_ptr(&sheet.placed.submap).addr(), &sheet.extent)).collect();
-        let mut submaps: Vec<_> = map.submaps().collect();
-        submaps.sort_by_key(|placed| receipts.arrival(placed.submap.id));
-        let sheet_of = |placed: &&PlacedSubmap| {
+        let current = map.submaps().filter_map(|placed| Some((archive.current(placed.submap.id)?, placed)));
+        let mut submaps: Vec<_> = current.collect();
+        submaps.sort_by_key(|((arrival, _), _)| *arrival);
+        let sheet_of = |&((_, stored), placed): &((usize, &Stored), &PlacedSubmap)| {
             let known = earlier.get(&Arc::as_ptr(&placed.submap).addr()).map(|&extent| extent.clone());
-            Sheet::new(
-                placed,
-                known.unwrap_or_else(|| {
-                    Arc::new(Extent::of(&placed.submap, receipts.openings(placed.submap.id)))
-                }),
-            )
+            let extent = known.unwrap_or_else(|| Arc::new(Extent::of(&stored.contents().get())));
+            Sheet::new(placed, stored.contents().clone(), extent)
         };
         let mut sheets: Vec<_> = submaps.par_iter().map(sheet_of).collect();
-        let dimension = submaps.first().map_or(Dimension::Two, |placed| placed.submap.dimension);
+        let dimension = map.submaps().next().map_or(Dimension::Two, |placed| placed.submap.dimension);
         let resolution = match dimension {
             Dimension::Two => settings.resolution,
             Dimension::Three if settings.voxel > 0.0 => settings.voxel.max(0.005),

@@ -1,11 +1,11 @@
 //! Finds the beams of a submap that can touch a region, without looking at the others.
 
-use std::ops::Range;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use super::Region;
+use crate::cache::{Kept, stow_fields};
 use crate::geometry::{Matrix, Point, Pose, Vector, prefetch_all, vector_of};
-use crate::submap::{Opening, Submap};
+use crate::submap::{Contents, Opening};
 
 /// No beam longer than this many metres is drawn.
 const LONGEST_BEAM: f64 = 300.0;
@@ -24,11 +24,11 @@ pub(super) struct Extent {
     /// For each keyframe, the ends of its beams with no return, and a box round those and the sensor.
     pub open: Vec<(Vec<Point>, Region)>,
     /// Sorted when first needed: most queries touch few submaps.
-    fans: OnceLock<Vec<Fan>>,
+    fans: OnceLock<Kept<Vec<Fan>>>,
 }
 
 impl Extent {
-    pub fn of(submap: &Submap, openings: &[Opening]) -> Self {
+    pub fn of(Contents { submap, openings }: &Contents) -> Self {
         let points = submap.keyframes.iter().flat_map(|keyframe| keyframe.points.iter().step_by(7));
         let mut ranges: Vec<_> = points.map(|point| vector_of::<3>(point).norm()).collect();
         ranges.retain(|range| range.is_finite());
@@ -57,9 +57,10 @@ impl Extent {
     }
 
     /// One for each keyframe of the submap that this was made of.
-    pub fn fans(&self, submap: &Submap) -> &[Fan] {
+    pub fn fans(&self, contents: &Kept<Contents>) -> Arc<Vec<Fan>> {
         let fan = |points: &[Point]| Fan::of(&self.beams(points).collect::<Vec<_>>());
-        self.fans.get_or_init(|| submap.keyframes.iter().map(|keyframe| fan(&keyframe.points)).collect())
+        let sort = || contents.get().submap.keyframes.iter().map(|keyframe| fan(&keyframe.points)).collect();
+        self.fans.get_or_init(|| contents.cache().keep(sort())).get()
     }
 
     fn beams(&self, points: &[Point]) -> impl Iterator<Item = (u32, Vector<3>)> {
@@ -71,8 +72,8 @@ impl Extent {
 /// The beams of about one heading, and a box round them that is turned to that heading.
 #[derive(Debug)]
 struct Sector {
-    /// Its part of the fan's `order`.
-    beams: Range<usize>,
+    /// Where its part of the fan's `order` starts and ends.
+    beams: [usize; 2],
     heading: Vector<2>,
     /// The length of its first beam.
     longest: f64,
@@ -100,6 +101,9 @@ pub(super) struct Fan {
     /// Beams whose lengths differ by less than this may be in any order.
     slack: f64,
 }
+
+stow_fields!([] Sector { beams, heading, longest, bounds });
+stow_fields!([] Fan { order, sectors, slack });
 
 impl Fan {
     const LENGTHS: usize = 32;
@@ -134,7 +138,12 @@ impl Fan {
                 let heading = beams[longest].1.xy().try_normalize(1e-9).unwrap_or_else(Vector::<2>::x);
                 let (axes, mut bounds) = (Sector::axes(&heading), Region::at(&Vector::zeros()));
                 members.iter().for_each(|&beam| bounds.include(&axes.tr_mul(&beams[beam].1)));
-                sectors.push(Sector { beams: start..end, heading, longest: beams[longest].1.norm(), bounds });
+                sectors.push(Sector {
+                    beams: [start, end],
+                    heading,
+                    longest: beams[longest].1.norm(),
+                    bounds,
+                });
             }
             start = end;
         }
@@ -163,7 +172,8 @@ impl Fan {
                     && region.moved(&map_from_box.inverse()).meets(&sector.bounds)
             });
         near.flat_map(move |sector| {
-            let beams = self.order[sector.beams.clone()].iter().map(|&index| &points[index as usize]);
+            let beams =
+                self.order[sector.beams[0]..sector.beams[1]].iter().map(|&index| &points[index as usize]);
             beams.take_while(move |[x, y, z]| x * x + y * y + z * z >= too_short)
         })
     }

@@ -52,7 +52,7 @@ impl Ground {
         let mut found = vec![Vec::new(); squares.count()];
         for sheet in atlas.sheets_in(&region) {
             // Neighbouring keyframes see the same ground.
-            for (pose, points) in sheet.sweeps(&region).step_by(3) {
+            for (pose, points) in sheet.beams().sweeps(&region).step_by(3) {
                 let (sensor, turn) =
                     (atlas.lattice.position::<3>(&pose.translation), pose.rotation / atlas.resolution());
                 points.for_each(|point| {

@@ -4,6 +4,8 @@
 //! near 0 in the air, and anywhere between on glass or leaves. A change is a point in the order of the submaps at which
 //! two shares, on either side of the point, explain the words far better than one.
 
+use rustc_hash::FxHashMap;
+
 use super::canvas::Piece;
 use super::surface::pierced;
 use crate::grid::HIT;
@@ -61,8 +63,13 @@ fn last_change(seen: &[(u32, Words)], even: f32) -> usize {
     first
 }
 
-/// Removes the pieces from before each patch's last change. `pieces` are by submap, the oldest first.
-pub(super) fn keep_the_present<const D: usize>(pieces: &mut [Vec<Piece<D>>], patches: usize, clearing: f32) {
+/// Removes the pieces from before each patch's last change. `pieces` are by submap, the oldest first. Returns for each
+/// patch that has changed the last submap before that, and the first after.
+pub(super) fn keep_the_present<const D: usize>(
+    pieces: &mut [Vec<Piece<D>>],
+    patches: usize,
+    clearing: f32,
+) -> FxHashMap<u32, [u32; 2]> {
     let (miss, mut signs) = (pierced(clearing), vec![0u8; patches]);
     for piece in pieces.iter().flatten() {
         signs[piece.patch as usize] |= 1 << u8::from(piece.evidence > 0.0);
@@ -75,13 +82,16 @@ pub(super) fn keep_the_present<const D: usize>(pieces: &mut [Vec<Piece<D>>], pat
         }));
     }
     disputed.sort_by_key(|&(patch, _)| patch);
-    let (mut since, mut seen) = (vec![0; patches], Vec::new());
+    let (mut since, mut seen, mut changes) = (vec![0; patches], Vec::new(), FxHashMap::default());
     for of_patch in disputed.chunk_by(|a, b| a.0 == b.0) {
         seen.clear();
         seen.extend(of_patch.iter().map(|&(_, words)| words));
-        since[of_patch[0].0 as usize] = seen[last_change(&seen, miss / (miss - HIT as f32))].0;
+        let (patch, first) = (of_patch[0].0, last_change(&seen, miss / (miss - HIT as f32)));
+        since[patch as usize] = seen[first].0;
+        changes.extend(first.checked_sub(1).map(|last| (patch, [seen[last].0, seen[first].0])));
     }
     (0..).zip(pieces).for_each(|(submap, own)| own.retain(|piece| since[piece.patch as usize] <= submap));
+    changes
 }
 
 #[cfg(test)]

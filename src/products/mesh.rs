@@ -1,8 +1,10 @@
 //! The TSDF's surface, by surface nets.
 
+use std::hash::BuildHasher;
+
 use fast_surface_nets::ndshape::RuntimeShape;
 use fast_surface_nets::{SurfaceNetsBuffer, surface_nets};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::distance::Distances;
 use super::raster::Raster;
@@ -21,24 +23,42 @@ pub struct Mesh {
     pub triangles: Vec<[u32; 3]>,
 }
 
-impl Mesh {
-    /// One mesh from those of several tiles. The vertices that tiles share become one.
-    pub fn joined(parts: impl IntoIterator<Item = Self>) -> Self {
-        let (mut whole, mut places) = (Self::default(), FxHashMap::default());
-        for part in parts {
-            let mut place_of = |vertex: &Point| {
-                *places.entry(vertex.map(f32::to_bits)).or_insert_with(|| {
-                    whole.vertices.push(*vertex);
-                    whole.vertices.len() as u32 - 1
-                })
-            };
-            let renamed: Vec<_> = part.vertices.iter().map(&mut place_of).collect();
-            let name = |corner: u32| renamed.get(corner as usize).copied();
-            let triangles =
-                part.triangles.iter().filter_map(|&[a, b, c]| Some([name(a)?, name(b)?, name(c)?]));
-            whole.triangles.extend(triangles);
+/// Numbers the vertices of one mesh that comes tile by tile. Those that tiles share become one.
+#[derive(Clone, Debug, Default)]
+pub struct Seams {
+    /// Only a vertex on the rim of a part can be shared, so only those are remembered.
+    rims: FxHashMap<[u32; 3], u32>,
+    vertices: u32,
+}
+
+impl Seams {
+    /// The part's new vertices, and its triangles by the numbers of the whole mesh.
+    pub fn join(&mut self, part: &Mesh) -> Mesh {
+        let is_sound =
+            |triangle: &&[u32; 3]| triangle.iter().all(|&corner| (corner as usize) < part.vertices.len());
+        // Round an inner vertex each neighbour comes once before it and once after.
+        let mut gaps = vec![0u64; part.vertices.len()];
+        for &[a, b, c] in part.triangles.iter().filter(is_sound) {
+            for [own, next, last] in [[a, b, c], [b, c, a], [c, a, b]] {
+                gaps[own as usize] ^= FxBuildHasher.hash_one(next) ^ FxBuildHasher.hash_one(last);
+            }
         }
-        whole
+        let mut vertices = Vec::new();
+        let number = |(vertex, gap): (&Point, u64)| {
+            let mut new = || {
+                vertices.push(*vertex);
+                self.vertices += 1;
+                self.vertices - 1
+            };
+            if gap == 0 { new() } else { *self.rims.entry(vertex.map(f32::to_bits)).or_insert_with(new) }
+        };
+        let numbers: Vec<_> = part.vertices.iter().zip(gaps).map(number).collect();
+        let triangles = part
+            .triangles
+            .iter()
+            .filter(is_sound)
+            .map(|triangle| triangle.map(|corner| numbers[corner as usize]));
+        Mesh { triangles: triangles.collect(), vertices }
     }
 }
 

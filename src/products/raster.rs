@@ -3,9 +3,11 @@
 //! Beam ends are gathered into patches first, so that a passing beam can be judged against the surface in a
 //! cell rather than against the whole cell.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 
 use super::canvas::{Backdrop, Canvas, MOST_PASSES, Owner, Piece, SURFACE};
 use super::history::keep_the_present;
@@ -16,6 +18,7 @@ use super::tile::Cells;
 use super::{Atlas, Batch, Region};
 use crate::geometry::{prefetch, widest};
 use crate::grid::{Fusion, HIT, Index, MISS, Patch, Vertex};
+use crate::submap::Submap;
 
 /// The fused evidence in and around one batch.
 pub(super) struct Raster<const D: usize> {
@@ -30,6 +33,10 @@ pub(super) struct Raster<const D: usize> {
     cells: Vec<u8>,
     /// For each patch.
     evidence: Vec<Vertex>,
+    /// In the order of the pieces.
+    submaps: Vec<Arc<Submap>>,
+    /// For the patches that have changed, the last of those before that and the first after.
+    changes: FxHashMap<u32, [u32; 2]>,
 }
 
 impl<const D: usize> Raster<D> {
@@ -65,7 +72,8 @@ impl<const D: usize> Raster<D> {
         let backdrop = Backdrop { ranks, patches, owners, drawn: known.grown(1), clearing };
         let (cells, mut pieces) = draw(&sources, &backdrop);
         let Backdrop { ranks, patches, .. } = backdrop;
-        keep_the_present(&mut pieces, patches.len(), clearing);
+        drop(sources);
+        let changes = keep_the_present(&mut pieces, patches.len(), clearing);
 
         let mut fusions = vec![Fusion::default(); patches.len()];
         pieces
@@ -73,7 +81,8 @@ impl<const D: usize> Raster<D> {
             .flatten()
             .for_each(|piece| fusions[piece.patch as usize].add(piece.evidence, piece.observations));
         let evidence = fusions.iter().map(Fusion::fused).collect();
-        let mut raster = Self { core, patches, pieces, known, ranks, cells, evidence };
+        let submaps = sheets.iter().map(|sheet| Arc::clone(&sheet.placed.submap)).collect();
+        let mut raster = Self { core, patches, pieces, known, ranks, cells, evidence, submaps, changes };
         raster.sweep_up(clearing);
         Some(raster)
     }
@@ -140,9 +149,33 @@ impl<const D: usize> Raster<D> {
         self.evidence[patch].value > 0.0 && self.known.contains(self.patches[patch].index)
     }
 
-    /// The patches that are part of the map.
-    pub fn standing(&self) -> impl Iterator<Item = &Patch<D>> {
-        self.patches.iter().enumerate().filter(|&(place, _)| self.stands(place)).map(|(_, patch)| patch)
+    /// The patches that are part of the map, each with whether it is contents.
+    pub fn standing(&self) -> impl Iterator<Item = (&Patch<D>, bool)> {
+        let standing = (0..self.patches.len()).filter(|&patch| self.stands(patch));
+        standing.map(|patch| (&self.patches[patch], self.change(patch).is_some()))
+    }
+
+    /// The submaps on either side of a patch's last change. The rim of a lasting surface has none: there a pose that is a
+    /// little off is the likelier cause. It holds one cell inside the margin.
+    pub fn change(&self, patch: usize) -> Option<[u32; 2]> {
+        let (change, mut lasting, mut changed) = (*self.changes.get(&(patch as u32))?, 0, 0);
+        self.ranks.around(self.patches[patch].index, 1, |row| {
+            for other in row {
+                let has_changed = self.changes.contains_key(&(other as u32));
+                changed += usize::from(has_changed && self.stands(other) == self.stands(patch));
+                lasting += usize::from(!has_changed && self.stands(other));
+            }
+        });
+        (changed > lasting).then_some(change)
+    }
+
+    /// Whether the cell holds a patch that has changed.
+    pub fn has_changed(&self, index: Index<D>) -> bool {
+        self.ranks.find(index).is_some_and(|patch| self.change(patch).is_some())
+    }
+
+    pub fn submap(&self, index: u32) -> &Submap {
+        &self.submaps[index as usize]
     }
 }
 

@@ -4,24 +4,32 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::{Arc, OnceLock};
 
 use super::Region;
-use super::beams::Extent;
+use super::beams::{Extent, Fan};
 use super::tile::Lattice;
+use crate::cache::Kept;
 use crate::geometry::{Point, Pose, Vector};
 use crate::merge::PlacedSubmap;
-use crate::submap::FinishedGrid;
+use crate::submap::{Contents, FinishedGrid};
 
 #[derive(Debug)]
 pub(super) struct Sheet {
+    /// Its submap may lack the points.
     pub placed: PlacedSubmap,
+    contents: Kept<Contents>,
     pub extent: Arc<Extent>,
     pub bounds: Region,
     fingerprint: OnceLock<u64>,
 }
 
 impl Sheet {
-    pub fn new(placed: &PlacedSubmap, extent: Arc<Extent>) -> Self {
-        let sheet =
-            Self { placed: placed.clone(), extent, bounds: Region::EMPTY, fingerprint: OnceLock::new() };
+    pub fn new(placed: &PlacedSubmap, contents: Kept<Contents>, extent: Arc<Extent>) -> Self {
+        let sheet = Self {
+            placed: placed.clone(),
+            contents,
+            extent,
+            bounds: Region::EMPTY,
+            fingerprint: OnceLock::new(),
+        };
         let bounds =
             sheet.parts().fold(Region::EMPTY, |bounds, (part, pose)| bounds.joined(&part.moved(&pose)));
         Self { bounds, ..sheet }
@@ -59,10 +67,12 @@ impl Sheet {
 
     /// Boxes that hold between them all that it draws.
     pub fn boxes(&self) -> impl Iterator<Item = Region> {
-        let fans = self.extent.fans(&self.placed.submap).iter().zip(self.placed.map_from_keyframes.iter());
-        let sectors = fans.flat_map(|(fan, pose)| fan.boxes(pose)).map(|sector| sector.shared(&self.bounds));
+        let fans = self.extent.fans(&self.contents);
+        let fans = fans.iter().zip(self.placed.map_from_keyframes.iter());
+        let sectors: Vec<_> =
+            fans.flat_map(|(fan, pose)| fan.boxes(pose)).map(|sector| sector.shared(&self.bounds)).collect();
         let open = self.open_beams().filter(|(ends, _)| !ends.is_empty()).map(|(_, bounds)| bounds);
-        sectors.chain(open).chain(self.grid().map(|_| self.bounds))
+        sectors.into_iter().chain(open).chain(self.grid().map(|_| self.bounds))
     }
 
     /// For each keyframe, the ends of its beams with no return, and their box in the map.
@@ -71,11 +81,26 @@ impl Sheet {
         keyframes.map(|((ends, bounds), pose)| (&ends[..], bounds.moved(pose)))
     }
 
+    /// Fetches its points.
+    pub fn beams(&self) -> Beams<'_> {
+        Beams { sheet: self, contents: self.contents.get(), fans: self.extent.fans(&self.contents) }
+    }
+}
+
+/// A sheet with its points in memory.
+pub(super) struct Beams<'a> {
+    sheet: &'a Sheet,
+    contents: Arc<Contents>,
+    fans: Arc<Vec<Fan>>,
+}
+
+impl Beams<'_> {
     /// For each keyframe, `map_from_sensor` and the points whose beams may touch `region`.
     pub fn sweeps(&self, region: &Region) -> impl Iterator<Item = (&Pose<3>, impl Iterator<Item = &Point>)> {
-        let region = region.shared(&self.bounds.grown(1e-3));
-        let keyframes = self.placed.submap.keyframes.iter().zip(self.placed.map_from_keyframes.iter());
-        let fans = keyframes.zip(self.extent.fans(&self.placed.submap));
+        let region = region.shared(&self.sheet.bounds.grown(1e-3));
+        let keyframes =
+            self.contents.submap.keyframes.iter().zip(self.sheet.placed.map_from_keyframes.iter());
+        let fans = keyframes.zip(self.fans.iter());
         fans.map(move |((keyframe, pose), fan)| (pose, fan.towards(region, pose, &keyframe.points)))
     }
 }

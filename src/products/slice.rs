@@ -10,15 +10,51 @@ use super::{Atlas, Batch, FREE, GridTile, OCCUPIED, UNKNOWN};
 use crate::geometry::{Dimension, Vector, voxel_of};
 use crate::grid::{Index, Patch, Shape, position_of};
 
+/// One tile of the 2D map.
+#[derive(Clone, Debug)]
+pub(super) struct Sliced {
+    pub present: GridTile<i8>,
+    /// The same without its contents, if it has any.
+    pub structure: Option<GridTile<i8>>,
+}
+
+impl Sliced {
+    /// `draw` is told whether to show the contents.
+    fn of(has_contents: bool, draw: impl Fn(bool) -> Option<GridTile<i8>>) -> Option<Self> {
+        Some(Self { present: draw(true)?, structure: has_contents.then(|| draw(false)).flatten() })
+    }
+}
+
 /// Of a batch of [`Atlas::slice_tiles`], with cells of 100, 0 or -1. `None` if nothing is known.
 pub fn slice(atlas: &Atlas, batch: &Batch) -> Vec<Option<GridTile<i8>>> {
-    if atlas.dimension() == Dimension::Three {
-        return slice_columns(atlas, batch, 0, |_, _| ());
+    sliced(atlas, batch).into_iter().map(|tile| Some(tile?.present)).collect()
+}
+
+/// The same with only the lasting structure. What has been seen to come is shown as free.
+pub fn structure(atlas: &Atlas, batch: &Batch) -> Vec<Option<GridTile<i8>>> {
+    sliced(atlas, batch)
+        .into_iter()
+        .map(|tile| tile.map(|tile| tile.structure.unwrap_or(tile.present)))
+        .collect()
+}
+
+fn sliced(atlas: &Atlas, batch: &Batch) -> Vec<Option<Sliced>> {
+    match atlas.dimension() {
+        Dimension::Two => {
+            each_tile::<2, _>(atlas, batch, 1, |raster, _, cells| slice_of(atlas, raster, cells))
+        }
+        Dimension::Three => slice_columns(atlas, batch, 0, |_, _| ()),
     }
-    each_tile::<2, _>(atlas, batch, 0, |raster, _, cells| {
+}
+
+/// The raster needs a margin of 1.
+pub(super) fn slice_of(atlas: &Atlas, raster: &Raster<2>, cells: &Cells<2>) -> Option<Sliced> {
+    let has_contents =
+        raster.standing().any(|(patch, is_contents)| is_contents && cells.contains(patch.index));
+    Sliced::of(has_contents, |shows_contents| {
         GridTile::of(cells, UNKNOWN, atlas.resolution(), |index| match raster.evidence(index) {
             evidence if evidence.weight <= 0.0 => UNKNOWN,
-            evidence if evidence.value > 0.0 => OCCUPIED,
+            evidence if evidence.value > 0.0 && (shows_contents || !raster.has_changed(index)) => OCCUPIED,
             _ => FREE,
         })
     })
@@ -31,7 +67,7 @@ pub(super) fn slice_columns(
     batch: &Batch,
     margin: i32,
     mut also: impl FnMut(&Batch, &Raster<3>),
-) -> Vec<Option<GridTile<i8>>> {
+) -> Vec<Option<Sliced>> {
     let Some(outline) = batch.cells::<2>(&atlas.lattice) else { return vec![None; batch.tiles.len()] };
     let mut stack = atlas.tiles(&atlas.lattice.region(&outline));
     stack.retain(|tile| batch.tiles.iter().any(|own| own.0[..2] == tile.0[..2]));
@@ -39,11 +75,15 @@ pub(super) fn slice_columns(
     let column = |&tile| Some(Column::new(atlas, batch.cells_of(tile, &atlas.lattice)?, &ground));
     let mut columns: Vec<_> = batch.tiles.iter().map(column).collect();
     for layer in atlas.batches(stack, &batch.within.column()) {
-        let Some(raster) = Raster::of(atlas, &layer, margin.max(1)) else { continue };
+        let Some(raster) = Raster::of(atlas, &layer, margin.max(2)) else { continue };
         columns.par_iter_mut().flatten().for_each(|column| column.add(&raster));
         also(&layer, &raster);
     }
-    columns.into_par_iter().map(|column| column?.drawn(atlas.resolution())).collect()
+    let sliced = |column: Column| {
+        let has_contents = column.obstacles.iter().any(|&(_, is_contents)| is_contents);
+        Sliced::of(has_contents, |shows_contents| column.drawn(atlas.resolution(), shows_contents))
+    };
+    columns.into_par_iter().map(|column| sliced(column?)).collect()
 }
 
 /// What lies in the band, for each column of voxels.
@@ -55,7 +95,8 @@ struct Column<'a> {
     /// The band's ends above the ground, in voxels.
     band: [f64; 2],
     free: Vec<bool>,
-    obstacles: Vec<Patch<3>>,
+    /// Each with whether it is contents.
+    obstacles: Vec<(Patch<3>, bool)>,
 }
 
 impl<'a> Column<'a> {
@@ -85,7 +126,7 @@ impl<'a> Column<'a> {
             });
         }
         let near = voxels.grown(1);
-        for patch in raster.standing() {
+        for (patch, is_contents) in raster.standing() {
             let [x, y, z] = patch.index;
             if !(near.contains([x, y]) && layers.contains(&z)) {
                 continue;
@@ -95,7 +136,7 @@ impl<'a> Column<'a> {
             let level = patch.shape != Shape::Sparse && patch.normal.z > 0.9;
             let height = patch.centre().z - ground;
             if height >= bottom + if level { 1.5 } else { 0.5 } && height <= top {
-                self.obstacles.push(*patch);
+                self.obstacles.push((*patch, is_contents));
             } else if level && height.abs() < bottom + 1.5 && self.voxels.contains([x, y]) {
                 self.free[self.voxels.place([x, y])] = true;
             }
@@ -103,7 +144,7 @@ impl<'a> Column<'a> {
     }
 
     /// Obstacles are drawn through their centroids and along their walls, which is finer than the voxels.
-    fn drawn(&self, voxel: f64) -> Option<GridTile<i8>> {
+    fn drawn(&self, voxel: f64, shows_contents: bool) -> Option<GridTile<i8>> {
         let split = self.split;
         let fine = |[x, y]: Index<2>| Cells {
             low: [x * split, y * split],
@@ -119,7 +160,8 @@ impl<'a> Column<'a> {
                 states[cells.place(cell)] = state.max(states[cells.place(cell)]);
             }
         };
-        for patch in &self.obstacles {
+        for (patch, is_contents) in &self.obstacles {
+            let taken = if *is_contents && !shows_contents { FREE } else { OCCUPIED };
             let centre = patch.centre().xy().add_scalar(0.5) * f64::from(split);
             let facing =
                 patch.normal.xy().cast::<f64>().try_normalize(0.5).filter(|_| patch.shape == Shape::Flat);
@@ -127,14 +169,14 @@ impl<'a> Column<'a> {
                 let from_centre = position_of(cell).add_scalar(0.5) - centre;
                 match facing {
                     Some(facing) if from_centre.dot(&facing).abs() <= 0.5 * facing.amax() => {
-                        paint(cell, OCCUPIED)
+                        paint(cell, taken)
                     }
                     Some(facing) if from_centre.dot(&facing) > 0.0 => paint(cell, FREE),
-                    None if from_centre.amax() <= 0.4 * f64::from(split) => paint(cell, OCCUPIED),
+                    None if from_centre.amax() <= 0.4 * f64::from(split) => paint(cell, taken),
                     _ => {}
                 }
             }
-            paint(voxel_of::<2>(&Vector::from(centre), 1.0), OCCUPIED);
+            paint(voxel_of::<2>(&Vector::from(centre), 1.0), taken);
         }
         let resolution = (voxel / f64::from(split) * 1e9).round() / 1e9;
         GridTile::of(&cells, UNKNOWN, resolution, |cell| states[cells.place(cell)])

@@ -54,7 +54,7 @@ impl<const D: usize> Source<D> {
     pub fn of(sheet: &Sheet, lattice: &Lattice, gathered: &Cells<D>, all: &Cells<D>) -> Self {
         let (mut sweeps, mut chosen, mut places) = (Vec::new(), Vec::new(), Vec::new());
         let region = lattice.region(&gathered.grown(1));
-        for ((pose, points), (open, open_bounds)) in sheet.sweeps(&region).zip(sheet.open_beams()) {
+        for ((pose, points), (open, open_bounds)) in sheet.beams().sweeps(&region).zip(sheet.open_beams()) {
             let open = if open_bounds.meets(&region) { open } else { &[] };
             chosen.clear();
             points.for_each(|point| chosen.push(Short::<D>::from_fn(|axis, _| point[axis])));

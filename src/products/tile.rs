@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::cache::stow_fields;
 use crate::geometry::{Dimension, Pose, Vector};
 use crate::grid::{Index, nearest_vertex, position_of, vertices_between};
 
@@ -18,6 +19,8 @@ pub struct Region {
     pub min: Vector<3>,
     pub max: Vector<3>,
 }
+
+stow_fields!([] Region { min, max });
 
 impl Region {
     pub const ALL: Self = Self::cube(f64::INFINITY);

@@ -20,6 +20,7 @@ macro_rules! by_dimension {
         }
     };
 }
+pub(super) use by_dimension;
 
 /// The probability that a cell with this evidence is occupied; `None` if it is unknown.
 fn probability(evidence: Vertex) -> Option<f32> {
@@ -84,16 +85,33 @@ pub fn tsdf(atlas: &Atlas, batch: &Batch) -> Vec<Option<GridTile<Vertex>>> {
 }
 
 /// The centroid of the beam ends in each occupied cell, in the map's frame.
-pub fn cloud(atlas: &Atlas, batch: &Batch) -> Vec<Vec<Point>> {
-    fn of<const D: usize>(atlas: &Atlas, batch: &Batch) -> Vec<Vec<Point>> {
-        each_tile::<D, _>(atlas, batch, 0, |raster, _, cells| cloud_of(atlas, raster, cells))
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Cloud {
+    /// The lasting structure first, then the contents: what has been seen to come.
+    pub points: Vec<Point>,
+    /// How many of them are contents.
+    pub contents: usize,
+}
+
+impl Cloud {
+    pub fn structure(&self) -> &[Point] {
+        &self.points[..self.points.len().saturating_sub(self.contents)]
+    }
+}
+
+pub fn cloud(atlas: &Atlas, batch: &Batch) -> Vec<Cloud> {
+    fn of<const D: usize>(atlas: &Atlas, batch: &Batch) -> Vec<Cloud> {
+        each_tile::<D, _>(atlas, batch, 1, |raster, _, cells| cloud_of(atlas, raster, cells))
     }
     by_dimension!(of(atlas, batch))
 }
 
-pub(super) fn cloud_of<const D: usize>(atlas: &Atlas, raster: &Raster<D>, cells: &Cells<D>) -> Vec<Point> {
-    let own = raster.standing().filter(|patch| cells.contains(patch.index));
-    own.map(|patch| point_of(&atlas.lattice.point(&patch.centre()))).collect()
+pub(super) fn cloud_of<const D: usize>(atlas: &Atlas, raster: &Raster<D>, cells: &Cells<D>) -> Cloud {
+    let mut parts = [Vec::new(), Vec::new()];
+    for (patch, is_contents) in raster.standing().filter(|(patch, _)| cells.contains(patch.index)) {
+        parts[usize::from(is_contents)].push(point_of(&atlas.lattice.point(&patch.centre())));
+    }
+    Cloud { contents: parts[1].len(), points: parts.concat() }
 }
 
 /// What a map says about one point. `None` is unknown.

@@ -1,5 +1,6 @@
 //! Clouds with normals, ready to be registered.
 
+use crate::cache::stow_fields;
 use crate::geometry::{Eigen, KdTree, Moments, Vector, statistical_inliers};
 
 /// The points that a normal is fitted to.
@@ -74,6 +75,9 @@ pub struct Surface<const D: usize> {
     pub surfels: Vec<Surfel<D>>,
     tree: KdTree<D>,
 }
+
+stow_fields!([const D: usize] Surfel<D> { point, normal, thickness, wobble, spacing });
+stow_fields!([const D: usize] Surface<D> { surfels, tree });
 
 impl<const D: usize> Surface<D> {
     /// Standard deviations of spacing beyond which statistical outlier removal drops a point.

@@ -2,6 +2,7 @@
 
 use std::f64::consts::{PI, TAU};
 
+use crate::cache::stow_fields;
 use crate::geometry::{Pose, Vector};
 
 /// The nearest return around each direction, in centimetres; 0 where too little is known.
@@ -57,6 +58,9 @@ pub struct Visibility<const D: usize> {
     /// Metres by which a beam must pass a point.
     margin: f64,
 }
+
+stow_fields!([const D: usize] RangeImage<D> { sensor_from_place, ranges });
+stow_fields!([const D: usize] Visibility<D> { images, margin });
 
 impl<const D: usize> Visibility<D> {
     /// Each scan is its sensor's pose, and its points in that sensor's frame.

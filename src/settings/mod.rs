@@ -10,6 +10,7 @@ mod products;
 mod refine;
 mod ros2;
 mod schema;
+mod storage;
 
 pub use agent::AgentSettings;
 pub use coordinator::CoordinatorSettings;
@@ -22,6 +23,7 @@ pub use refine::{Method, OccupancySettings, RefineSettings, SdfBaSettings, SdfSl
 pub use ros2::Ros2Settings;
 pub use schema::Setting;
 use schema::section;
+pub use storage::StorageSettings;
 
 section! {
     /// All settings. The defaults serve every recording.
@@ -44,5 +46,7 @@ section! {
         ros2: Ros2Settings = Default::default(),
         /// The coordinator's store and services.
         coordinator: CoordinatorSettings = Default::default(),
+        /// What is kept in memory, and what on disk.
+        storage: StorageSettings = Default::default(),
     }
 }

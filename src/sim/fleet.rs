@@ -141,6 +141,7 @@ pub struct Alignment {
     pub rms: f64,
     /// The largest position error, in metres.
     pub worst: f64,
+    pub world_from_map: Pose<3>,
 }
 
 impl Fleet {
@@ -230,6 +231,6 @@ impl Fleet {
             .iter()
             .map(|(found, truth)| (world_from_map.apply(&found.translation) - truth.translation).norm());
         let rms = (errors.clone().map(|error| error * error).sum::<f64>() / pairs.len() as f64).sqrt();
-        Alignment { rms, worst: errors.fold(f64::NAN, f64::max) }
+        Alignment { rms, worst: errors.fold(f64::NAN, f64::max), world_from_map }
     }
 }

@@ -12,6 +12,7 @@
 //! assert_eq!(fleet.scans(0).len(), fleet.truth(0).len());
 //! ```
 
+mod depot;
 mod fleet;
 mod repeating;
 mod route;
@@ -20,6 +21,7 @@ mod solid;
 mod warehouse;
 mod world;
 
+pub use depot::{Depot, Slot};
 pub use fleet::{Alignment, Fleet, FleetBuilder};
 pub use repeating::Repeating;
 pub use sensor::Sensor;

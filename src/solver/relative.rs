@@ -15,6 +15,11 @@ pub struct Edge<const D: usize, const N: usize> {
 }
 
 impl<const D: usize, const N: usize> Edge<D, N> {
+    /// The same measurement between other nodes.
+    pub fn between(&self, (from, to): (usize, usize)) -> Self {
+        Self { from, to, ..*self }
+    }
+
     pub fn residual(&self, poses: &[Pose<D>]) -> Vector<N> {
         (poses[self.from] * self.measured).between(&poses[self.to]).log()
     }

@@ -4,7 +4,7 @@ mod builder;
 mod counts;
 mod model;
 mod openings;
-mod receipts;
+mod stored;
 mod suspense;
 mod virtual_scans;
 
@@ -12,5 +12,5 @@ pub use builder::{Build, Builder, Closed, Draft};
 pub use counts::{ScanCounts, TrackingCounts};
 pub use model::{Candidate, FinishedGrid, Keyframe, POINT_QUANTUM, RunId, ScanPose, Submap, SubmapId};
 pub use openings::Opening;
-pub use receipts::Receipts;
+pub use stored::{Contents, Stored};
 pub use virtual_scans::virtual_scans;

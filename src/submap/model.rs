@@ -108,6 +108,56 @@ impl Submap {
             .is_some_and(|matrix| matrix.amax() < 1e-12)
     }
 
+    /// How it contradicts itself, if it does.
+    pub(super) fn fault(&self) -> Option<&'static str> {
+        let keyframe_poses = self.keyframes.iter().map(|keyframe| &keyframe.submap_from_sensor);
+        let scan_poses = self.scans.iter().map(|scan| &scan.keyframe_from_sensor);
+        let mut poses = [&self.local_from_submap, &self.odom_from_submap]
+            .into_iter()
+            .chain(keyframe_poses)
+            .chain(scan_poses);
+        let mut coordinates = self.keyframes.iter().flat_map(|keyframe| keyframe.points.as_flattened());
+        let mut informations = self.keyframes.iter().filter_map(|keyframe| keyframe.step_information);
+        let bad_grid = self.grid.as_ref().is_some_and(|grid| {
+            let sized = grid.cells.len() as u64 == u64::from(grid.width) * u64::from(grid.height);
+            !(sized
+                && (1e-3..=10.0).contains(&grid.resolution)
+                && grid.submap_from_grid.is_finite()
+                && self.dimension == Dimension::Two)
+        });
+        let faults = [
+            (self.keyframes.is_empty() == self.grid.is_none(), "must hold either keyframes or a grid"),
+            (bad_grid, "has a grid that is not 2D, or whose size or resolution is wrong"),
+            (
+                self.scans.iter().any(|scan| scan.keyframe as usize >= self.keyframes.len()),
+                "has a scan whose keyframe is missing",
+            ),
+            (!poses.all(|pose| pose.is_finite()), "has a pose that is not finite"),
+            (!coordinates.all(|value| value.abs() < 1e4), "has a point that is not finite, or 10 km away"),
+            (
+                !informations.all(|matrix| matrix.sum().is_finite()),
+                "has an information matrix that is not finite",
+            ),
+        ];
+        faults.into_iter().find(|fault| fault.0).map(|fault| fault.1)
+    }
+
+    pub(super) fn without_points(&self) -> Self {
+        let keyframes = self.keyframes.iter().map(|keyframe| Keyframe { points: Vec::new(), ..*keyframe });
+        Self {
+            robot: self.robot.clone(),
+            keyframes: keyframes.collect(),
+            scans: self.scans.clone(),
+            grid: self.grid.clone(),
+            ..*self
+        }
+    }
+
+    /// Without its points, and with only the last of its rows.
+    pub(crate) fn head(&self) -> Self {
+        Self { scans: Vec::from_iter(self.scans.last().copied()), ..self.without_points() }
+    }
+
     /// A finished map, as a run of one submap whose frame is that map's own.
     pub fn of_grid(robot: &str, run: RunId, grid: FinishedGrid) -> Self {
         Self {

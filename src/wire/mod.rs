@@ -16,7 +16,10 @@ pub mod token;
 
 pub use convert::{End, Guess, Invalid, check_name, dimension, points, pose, required};
 pub use submap::{Upload, decode, encode};
-pub use tiles::{Slice, mesh_parts, occupancy_message, read_mesh, read_occupancy, tsdf_message};
+pub use tiles::{
+    Slice, changes_message, cloud_message, mesh_parts, occupancy_message, read_changes, read_cloud,
+    read_mesh, read_occupancy, tsdf_message,
+};
 
 /// The generated types of `fleetmap.v1`.
 #[allow(missing_docs, clippy::all)]

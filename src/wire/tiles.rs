@@ -7,9 +7,9 @@ use rustc_hash::FxHashMap;
 use super::convert::ensure;
 use super::pb::occupancy::Encoding;
 use super::{Invalid, limits, packing, pb, required};
-use crate::geometry::{Dimension, Vector};
+use crate::geometry::{Dimension, Stamp, Vector};
 use crate::grid::Vertex;
-use crate::products::{GridTile, Mesh, stitch};
+use crate::products::{Change, Cloud, GridTile, Mesh, Region, Visit, stitch};
 use crate::submap::FinishedGrid;
 
 /// At worst a triangle brings three vertices of its own, which makes a part 2.7 MB.
@@ -86,10 +86,61 @@ impl Slice {
         Ok(())
     }
 
+    pub fn tiles(self) -> Vec<GridTile<i8>> {
+        self.0.into_values().collect()
+    }
+
     /// All tiles as one grid, in the map's frame.
     pub fn grid(&self) -> FinishedGrid {
         stitch(&self.0.values().cloned().collect::<Vec<_>>())
     }
+}
+
+pub fn cloud_message(Cloud { points, contents }: Cloud) -> pb::Cloud {
+    pb::Cloud { points: points.into_flattened(), contents: contents as u32 }
+}
+
+pub fn read_cloud(message: &pb::Cloud) -> Result<Cloud, Invalid> {
+    Ok(Cloud {
+        points: super::points(&message.points, Dimension::Three)?,
+        contents: message.contents as usize,
+    })
+}
+
+pub fn changes_message(changes: Vec<Change>) -> pb::Changes {
+    let visit = |Visit { submap, robot, stamp }| pb::changes::Visit {
+        submap: Some(submap.into()),
+        robot,
+        stamp_ns: stamp.0,
+    };
+    let change = |Change { bounds, has_come, before, after }| pb::changes::Change {
+        bounds: Some(pb::Region { min: Some(bounds.min.into()), max: Some(bounds.max.into()) }),
+        has_come,
+        before: Some(visit(before)),
+        after: Some(visit(after)),
+    };
+    pb::Changes { changes: changes.into_iter().map(change).collect() }
+}
+
+pub fn read_changes(message: &pb::Changes) -> Result<Vec<Change>, Invalid> {
+    let visit = |visit: &Option<pb::changes::Visit>| {
+        let pb::changes::Visit { submap, robot, stamp_ns } = required(visit.clone(), "a change's visit")?;
+        Ok::<_, Invalid>(Visit {
+            submap: required(submap, "a visit's submap")?.into(),
+            robot,
+            stamp: Stamp(stamp_ns),
+        })
+    };
+    let change = |change: &pb::changes::Change| {
+        let pb::Region { min, max } = required(change.bounds, "a change's bounds")?;
+        Ok(Change {
+            bounds: Region { min: required(min, "min")?.into(), max: required(max, "max")?.into() },
+            has_come: change.has_come,
+            before: visit(&change.before)?,
+            after: visit(&change.after)?,
+        })
+    };
+    message.changes.iter().map(change).collect()
 }
 
 #[cfg(test)]
@@ -105,6 +156,9 @@ mod tests {
             Mesh { vertices, triangles: (0..150_000).map(|at| [3 * at, 3 * at + 1, 3 * at + 2]).collect() };
         let parts: Vec<_> = mesh_parts(&mesh).collect();
         assert!(parts.len() == 3 && parts.iter().all(|part| part.encoded_len() < 4 << 20));
-        assert!(Mesh::joined(parts.iter().map(|part| read_mesh(part).unwrap())) == mesh);
+        let mut seams = crate::products::Seams::default();
+        let joined: Vec<_> = parts.iter().map(|part| seams.join(&read_mesh(part).unwrap())).collect();
+        assert!(joined.iter().flat_map(|part| &part.vertices).eq(&mesh.vertices));
+        assert!(joined.iter().flat_map(|part| &part.triangles).eq(&mesh.triangles));
     }
 }

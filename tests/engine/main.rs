@@ -2,6 +2,7 @@
 
 mod common;
 mod live;
+mod living;
 mod look_alikes;
 mod lost;
 mod merging;

@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
 use fleetmap::geometry::point_of;
-use fleetmap::sim::{Fleet, Sensor, World};
+use fleetmap::sim::{Fleet, Sensor};
 use fleetmap::*;
 
 use crate::common::*;
@@ -156,29 +156,6 @@ fn a_finished_grid_anchors_a_robot() {
     for ((_, pose), truth) in snapshot.maps[0].runs[1].trajectory().zip(fleet.truth(0)) {
         assert!((pose.translation - truth.translation).norm() < 0.06);
     }
-}
-
-#[test]
-fn endless_laps_stop_adding_points() {
-    let world = World::new().room([0.0, 0.0], [9.0, 7.0]).block([4.5, 3.5], [1.0, 0.6, 2.0], 0.4).block(
-        [8.0, 1.0],
-        [1.0, 1.0, 2.0],
-        0.2,
-    );
-    let route = [[2.5, 2.0], [6.5, 2.0], [6.5, 5.0], [2.5, 5.0]].repeat(24);
-    let fleet = Fleet::builder(Dimension::Two, world)
-        .sensor(Sensor::planar().beams(180))
-        .step(0.3)
-        .route(&route)
-        .build();
-    let snapshot = streamed(&runs_of(&fleet), |_| {});
-    let submaps = &snapshot.maps[0].runs[0].submaps;
-    let holds_points =
-        |placed: &PlacedSubmap| placed.submap.keyframes.iter().any(|keyframe| !keyframe.points.is_empty());
-    assert!(submaps.len() > 25 && holds_points(&submaps[0]));
-    let held: Vec<_> = submaps.iter().map(holds_points).collect();
-    assert!(held[held.len() - 1] && held.iter().filter(|&&held| held).count() <= 12, "{held:?}");
-    assert!(error_of(&snapshot, &fleet) < 0.02);
 }
 
 #[test]

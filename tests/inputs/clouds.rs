@@ -52,9 +52,9 @@ fn every_format_gives_the_same_points_and_notices_a_cut() {
 fn written_clouds_and_meshes_read_back() {
     let scratch = Scratch::new();
     let path = scratch.path("out.ply");
-    ply::write_cloud(&path, &POINTS).unwrap();
+    ply::write_cloud(&path, POINTS.len(), POINTS.into_iter()).unwrap();
     assert_eq!(cloud::read(&path).unwrap(), POINTS);
-    ply::write_mesh(&path, &POINTS, &[[0, 1, 1]]).unwrap();
+    ply::write_mesh(&path, [POINTS.len(), 1], POINTS.into_iter(), [[0, 1, 1]].into_iter()).unwrap();
     assert_eq!(cloud::read(&path).unwrap(), POINTS);
     assert!(std::fs::read(&path).unwrap().ends_with(&[3, 0, 0, 0, 0, 1, 0, 0, 0, 1, 0, 0, 0]));
 }

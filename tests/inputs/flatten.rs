@@ -24,7 +24,7 @@ fn flattened_scans_lie_on_the_walls_whatever_the_sensor() {
             scratch.write(&format!("scans/{index}.pcd"), pcd(&scan.points));
         }
         let rows: Vec<_> = scans.iter().map(|scan| (scan.stamp, scan.odom_from_sensor.unwrap())).collect();
-        poses::write_tum(&scratch.path("poses.tum"), &rows).unwrap();
+        poses::write_tum(&scratch.path("poses.tum"), rows.iter().copied()).unwrap();
 
         let (flat, stream) = read(scratch.root(), "flatten = true");
         assert_eq!((stream.dimension(), stream.warnings().len()), (Dimension::Two, 0));

@@ -72,7 +72,7 @@ fn a_bad_row_is_named_by_its_line() {
 fn written_poses_read_back() {
     let (scratch, pose) = (Scratch::new(), Pose::planar(1.0, -2.0, 3.0));
     let path = scratch.path("out.tum");
-    poses::write_tum(&path, &[(Stamp(976_052_857_337_530_000), pose)]).unwrap();
+    poses::write_tum(&path, [(Stamp(976_052_857_337_530_000), pose)]).unwrap();
     assert!(std::fs::read_to_string(&path).unwrap().starts_with("976052857.337530 1.000000 -2.000000 "));
     assert_pose(Some(poses::read_tum(&path).unwrap()[0].1), pose);
 }

@@ -15,11 +15,16 @@ fn record(fleet: &Fleet, dir: &Path, odometry: bool) {
     fs::create_dir_all(dir.join("robot/scans")).unwrap();
     let scans = fleet.scans(0);
     for (number, scan) in scans.iter().enumerate() {
-        ply::write_cloud(&dir.join(format!("robot/scans/{number}.ply")), &scan.points).unwrap();
+        ply::write_cloud(
+            &dir.join(format!("robot/scans/{number}.ply")),
+            scan.points.len(),
+            scan.points.iter().copied(),
+        )
+        .unwrap();
     }
     if odometry {
         let rows: Vec<_> = scans.iter().map(|scan| (scan.stamp, scan.odom_from_sensor.unwrap())).collect();
-        poses::write_tum(&dir.join("robot/poses.tum"), &rows).unwrap();
+        poses::write_tum(&dir.join("robot/poses.tum"), rows).unwrap();
     }
 }
 

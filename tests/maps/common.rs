@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use fleetmap::geometry::{Dimension, Pose, Scan, Vector};
+use fleetmap::geometry::{Dimension, Point, Pose, Scan, Vector};
 use fleetmap::merge::{Map, Snapshot};
 use fleetmap::output::snapshot_of_run;
-use fleetmap::products::Atlas;
+use fleetmap::products::{self, Atlas, Change, Mesh, Seams};
 use fleetmap::settings::ProductSettings;
 use fleetmap::sim::{Fleet, FleetBuilder, World};
 use fleetmap::submap::{FinishedGrid, RunId};
@@ -59,4 +59,40 @@ pub fn cell_at(grid: &FinishedGrid, x: f64, y: f64) -> i8 {
 /// The centres of the 5 cm cells between two coordinates.
 pub fn centres(from: f64, to: f64) -> impl Iterator<Item = f64> {
     ((from / 0.05).round() as i32..(to / 0.05).round() as i32).map(|cell| (f64::from(cell) + 0.5) * 0.05)
+}
+
+/// All products of a map at once.
+pub struct WholeMap {
+    pub grid: FinishedGrid,
+    pub structure: FinishedGrid,
+    pub changes: Vec<Change>,
+    pub cloud: Vec<Point>,
+    pub lasting_cloud: Vec<Point>,
+    pub mesh: Mesh,
+}
+
+impl WholeMap {
+    pub fn of(atlas: &Atlas) -> Self {
+        let drawn: Vec<_> = products::draw_all(atlas).collect();
+        let grid = products::stitch(&drawn.iter().flat_map(|part| part.slices.clone()).collect::<Vec<_>>());
+        let structures: Vec<_> = drawn.iter().flat_map(|part| part.structures.clone()).collect();
+        let clouds = drawn.iter().flat_map(|part| &part.clouds);
+        Self {
+            structure: products::repainted(grid.clone(), &structures),
+            grid,
+            changes: drawn.iter().flat_map(|part| part.changes.clone()).collect(),
+            cloud: clouds.clone().flat_map(|cloud| cloud.points.clone()).collect(),
+            lasting_cloud: clouds.flat_map(|cloud| cloud.structure().to_vec()).collect(),
+            mesh: joined(drawn.iter().flat_map(|part| &part.meshes)),
+        }
+    }
+}
+
+pub fn joined<'a>(parts: impl IntoIterator<Item = &'a Mesh>) -> Mesh {
+    let (mut whole, mut seams) = (Mesh::default(), Seams::default());
+    for Mesh { vertices, triangles } in parts.into_iter().map(|part| seams.join(part)) {
+        whole.vertices.extend(vertices);
+        whole.triangles.extend(triangles);
+    }
+    whole
 }

@@ -6,6 +6,7 @@ use std::path::Path;
 use fleetmap::formats::{g2o, poses};
 use fleetmap::geometry::{Dimension, Matrix, Pose, Vector};
 use fleetmap::loops::{LoopId, LoopOrigin, Outcome, Rejection};
+use fleetmap::merge::Archive;
 use fleetmap::merge::{LoopReport, Map, Snapshot};
 use fleetmap::output::{self, Report, StageTimes};
 use fleetmap::settings::Settings;
@@ -15,15 +16,9 @@ use crate::common::*;
 
 fn write(dir: &Path, snapshot: &Snapshot) -> Report {
     let settings = Settings::default();
-    let mut report = Report::of(snapshot, &settings);
-    output::write_snapshot(
-        dir,
-        (snapshot, &Default::default()),
-        &settings,
-        &mut report,
-        StageTimes::default(),
-    )
-    .unwrap();
+    let archive = Archive::of(snapshot.maps.iter().flat_map(|map| map.submaps()));
+    let mut report = Report::of(snapshot, &archive, &settings);
+    output::write_snapshot(dir, (snapshot, &archive), &settings, &mut report, StageTimes::default()).unwrap();
     report
 }
 

@@ -1,10 +1,9 @@
 //! The products show each spot as it was last clearly seen.
 
 use fleetmap::geometry::{Dimension, Point};
-use fleetmap::merge::Snapshot;
-use fleetmap::products::{Atlas, WholeMap};
+use fleetmap::merge::{Archive, Snapshot};
+use fleetmap::products::Atlas;
 use fleetmap::sim::Fleet;
-use fleetmap::submap::Receipts;
 
 use crate::common::*;
 
@@ -43,13 +42,9 @@ fn the_last_round_outweighs_all_before_it() {
 #[test]
 fn what_was_received_last_is_newest_whichever_run_began_first() {
     let snapshot = rounds(Dimension::Two, &[true, false, false]);
-    let (map, mut receipts) = (&snapshot.maps[0], Receipts::default());
-    map.runs
-        .iter()
-        .rev()
-        .flat_map(|run| &run.submaps)
-        .for_each(|placed| receipts.push(placed.submap.id, Vec::new()));
-    assert!(cart_in(&Atlas::following(&[], map, &receipts, &Default::default()))[0] > 30);
+    let map = &snapshot.maps[0];
+    let archive = Archive::of(map.runs.iter().rev().flat_map(|run| &run.submaps));
+    assert!(cart_in(&Atlas::following(&[], map, &archive, &Default::default()))[0] > 30);
     assert!(cart_in(&atlas_of(&snapshot))[0] < 5);
 }
 
@@ -64,4 +59,39 @@ fn a_thing_that_is_hidden_is_not_gone() {
     let alone = cart_in(&atlas_of(&snapshot_of(Dimension::Two, [run(cart.clone())])));
     assert!(alone[0] > 20);
     assert_eq!(cart_in(&atlas_of(&snapshot_of(Dimension::Two, [run(cart), run(screen)]))), alone);
+}
+
+#[test]
+fn what_came_or_went_is_listed_with_its_visits_and_is_no_part_of_the_structure() {
+    let is_cart = |x: f64, y: f64| (x - 6.0).abs() < 0.8 && (y - 3.6).abs() < 0.7;
+    for dimension in BOTH {
+        let whole = |with_cart: &[bool]| WholeMap::of(&atlas_of(&rounds(dimension, with_cart)));
+        let [always, came, went] =
+            [[true; 3], [false, false, true], [true, true, false]].map(|days| whole(&days));
+        assert!(always.changes.is_empty(), "{dimension}: {:?}", always.changes);
+        for (whole, has_come) in [(&came, true), (&went, false)] {
+            assert!(!whole.changes.is_empty(), "{dimension}");
+            for change in
+                whole.changes.iter().filter(|change| change.bounds.max.z > 0.2 || dimension == Dimension::Two)
+            {
+                let centre = (change.bounds.min + change.bounds.max) / 2.0;
+                assert!(
+                    is_cart(centre.x, centre.y) && change.has_come == has_come,
+                    "{dimension}: {change:?}"
+                );
+                assert_eq!([&change.before.robot, &change.after.robot], ["r1", "r2"]);
+            }
+        }
+        let walls = |grid, of_cart: bool| {
+            let cells = centres(0.0, 14.0).flat_map(|x| centres(0.0, 10.0).map(move |y| (x, y)));
+            cells.filter(|&(x, y)| is_cart(x, y) == of_cart && cell_at(grid, x, y) == 100).count()
+        };
+        let cart = [&came.grid, &came.structure, &always.structure].map(|grid| walls(grid, true));
+        assert!(5 * cart[1] < cart[0] && 10 * cart[2] > 8 * cart[0], "{dimension}: {cart:?}");
+        assert!(100 * walls(&came.structure, false) >= 99 * walls(&came.grid, false));
+        let points = |cloud: &[Point]| {
+            cloud.iter().filter(|point| is_cart(point[0].into(), point[1].into()) && point[2] > 0.2).count()
+        };
+        assert!(3 * points(&came.lasting_cloud) <= points(&came.cloud), "{dimension}");
+    }
 }

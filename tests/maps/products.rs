@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use fleetmap::geometry::{Dimension, Point, Pose, Vector, vector_of};
 use fleetmap::merge::Snapshot;
-use fleetmap::products::{self, Atlas, GridTile, Region, WholeMap};
+use fleetmap::products::{self, Atlas, GridTile, Region};
 use fleetmap::settings::ProductSettings;
 use fleetmap::sim::{Fleet, Sensor, World};
 
@@ -195,7 +195,7 @@ fn grazing_beams_eat_neither_walls_nor_ground() {
         let cloud: Vec<_> = atlas
             .tiles(&Region::ALL)
             .into_iter()
-            .flat_map(|tile| products::cloud(&atlas, &tile.into()).remove(0))
+            .flat_map(|tile| products::cloud(&atlas, &tile.into()).remove(0).points)
             .collect();
         let tree = fleetmap::geometry::KdTree::new(&cloud.iter().map(vector_of::<3>).collect::<Vec<_>>());
         let (scans, truth) = (fleet.scans(0), fleet.truth(0));
@@ -234,7 +234,7 @@ fn fingerprints_change_only_near_a_submap_that_moved() {
     let after = Atlas::following(
         std::slice::from_ref(&before),
         &snapshot.maps[0],
-        &Default::default(),
+        &fleetmap::merge::Archive::of(snapshot.maps[0].submaps()),
         &Default::default(),
     );
     let tiles = before.tiles(&Region::ALL);

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use fleetmap::geometry::{Dimension, Pose, Vector, point_of, vector_of};
-use fleetmap::products::{self, Region, WholeMap};
+use fleetmap::products::{self, Region};
 use fleetmap::sim::Sensor;
 use fleetmap::submap::FinishedGrid;
 

@@ -54,6 +54,31 @@ test('robots appear, and their maps join', async () => {
   await shows(page, '#quiet', '2 quiet');
 });
 
+test('a selected robot lists its runs, and the store its size', async () => {
+  await page.click('#robot-rows button >> nth=0');
+  await shows(page, '#robot-rows .runs', /^Run 1: [\d,]+ scans$/);
+  await page.click('#robot-rows button >> nth=0');
+  await shows(page, '#store', /Store: .*B\. Stored in the last day: .*B\./);
+});
+
+test('changes are marked on request', async () => {
+  const GREEN = [0, 158, 115];
+  const green = async () => (await pixelsOf(page, '#map', GREEN))[0];
+  await page.click('#show-changes');
+  await shows(page, '#map-changes', /as of/);
+  await page.click('#show-changes');
+  const without = await green();
+  const { maps } = JSON.parse(await fleetmap('status', '--coordinator', coordinator, '--json'));
+  const [x, y] = maps[0].runs[0].map_from_sensor.translation;
+  const json = [{ kind: 'came', min: [x - 2, y - 2, 0], max: [x + 2, y + 2, 0] }];
+  await page.route('**/changes', (route) => route.fulfill({ json }));
+  await page.click('#show-changes');
+  await shows(page, '#map-changes', '1 thing came (green) and 0 went');
+  await until(async () => (await green()) > without + 50);
+  await page.click('#show-changes');
+  await until(async () => (await green()) === without);
+});
+
 test('walls and both paths are drawn', async () => {
   await until(async () => (await pixelsOf(page, '#map', WALL, BLUE, VERMILION)).every((pixels) => pixels > 500));
 });

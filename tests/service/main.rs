@@ -13,6 +13,7 @@ mod links;
 mod maps;
 #[cfg(target_os = "linux")]
 mod processes;
+mod retention;
 mod robots;
 #[cfg(unix)]
 mod security;

@@ -23,19 +23,13 @@ fn whole(product: pb::Product) -> pb::TilesRequest {
 
 /// Exports over gRPC, and compares with what `merge` writes of the same snapshot.
 async fn export_equals_direct_output(station: &Station, folder: &Path, exact: &[&str]) {
-    let (exported, direct, snapshot) =
-        (folder.join("exported"), folder.join("direct"), station.settled().await);
+    let (exported, direct) = (folder.join("exported"), folder.join("direct"));
     succeeds(&["export", "--coordinator", &station.url, "--wait", "--out", &text(&exported)]).await;
-    let mut report = Report::of(&snapshot, &settings());
+    let fleetmap::coordinator::View { snapshot, archive, .. } = (*station.site.view()).clone();
+    let mut report = Report::of(&snapshot, &archive, &settings());
     report.add_standing(&snapshot, &station.site.view().standing);
-    output::write_snapshot(
-        &direct,
-        (&snapshot, &Default::default()),
-        &settings(),
-        &mut report,
-        Default::default(),
-    )
-    .unwrap();
+    output::write_snapshot(&direct, (&snapshot, &archive), &settings(), &mut report, Default::default())
+        .unwrap();
     let read = |name: &str| {
         [&exported, &direct].map(|folder| std::fs::read(folder.join("map-0").join(name)).unwrap())
     };
@@ -63,11 +57,16 @@ async fn export_equals_direct_output(station: &Station, folder: &Path, exact: &[
 async fn a_2d_site_is_exported_shown_and_measured() {
     let folder = tempfile::tempdir().unwrap();
     let station = Station::merged(folder.path()).await;
-    export_equals_direct_output(&station, folder.path(), &["map.yaml", "map.pgm", "map.png"]).await;
+    export_equals_direct_output(
+        &station,
+        folder.path(),
+        &["map.yaml", "map.pgm", "map.png", "structure.pgm"],
+    )
+    .await;
 
     let table = succeeds(&["status", "--coordinator", &station.url]).await;
     assert!(
-        ["2D site", "fully optimised", "map-0  r1     0000000000000002"]
+        ["2D site", "fully optimised", "run 1 (0000000000000002) in map-0"]
             .iter()
             .all(|part| table.contains(part)),
         "{table}"

@@ -12,6 +12,7 @@ const FILES: &[(&str, &str)] = embed![
     "api.js",
     "base.css",
     "canvas.js",
+    "changes.js",
     "cloud.js",
     "dom.js",
     "downloads.js",

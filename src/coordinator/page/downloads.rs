@@ -18,7 +18,7 @@ pub async fn of_site(State(page): Shared) -> Answer<Vec<u8>> {
             .snapshot
             .maps
             .iter()
-            .map(|map| MapFiles::of(&view.snapshot, map, &site.receipts(), site.settings()));
+            .map(|map| MapFiles::of((&view.snapshot, &view.archive), map, site.settings(), site.cache()));
         output::write(folder, &mut site.report(view), maps)?;
         Ok(zip::archive(folder, &[""])?)
     })
@@ -28,17 +28,18 @@ pub async fn of_site(State(page): Shared) -> Answer<Vec<u8>> {
 pub async fn of_map(State(page): Shared, Path((map, name)): Path<(String, String)>) -> Answer<Vec<u8>> {
     let archived: Option<&[&str]> = match name.as_str() {
         "nav2.zip" => Some(&["map.yaml", "map.pgm"]),
+        "structure.zip" => Some(&["structure.yaml", "structure.pgm"]),
         "trajectories.zip" => Some(&["trajectories"]),
-        "map.png" | "graph.g2o" | "cloud.ply" | "mesh.ply" => None,
+        "map.png" | "graph.g2o" | "cloud.ply" | "mesh.ply" | "changes.json" => None,
         _ => return Err(Fault::not_found(format!("file {name:?}"))),
     };
     let id = RunId(id_of(&map)?);
-    download(&page, move |site, View { snapshot, .. }, folder| {
+    download(&page, move |site, View { snapshot, archive, .. }, folder| {
         let map = &snapshot.maps[place_of_map(snapshot, id)?];
         output::write(
             folder,
             &mut Report::default(),
-            [MapFiles::of(snapshot, map, &site.receipts(), site.settings())],
+            [MapFiles::of((snapshot, archive), map, site.settings(), site.cache())],
         )?;
         let folder = folder.join("map-0");
         match archived {

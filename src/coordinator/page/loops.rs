@@ -25,7 +25,7 @@ pub async fn get(
     Extension(caller): Extension<Caller>,
     Path(id): Path<String>,
 ) -> Answer<Packed> {
-    let snapshot = page.site.snapshot();
+    let snapshot = page.site.sketch();
     let report = find(&snapshot, &id)?;
     let placed = |id| snapshot.submap(id).ok_or_else(|| Fault::not_found(format!("submap {id}")));
     let ((map, from), (other_map, to)) = (placed(report.from)?, placed(report.to)?);
@@ -60,7 +60,7 @@ pub async fn accept(
     Extension(caller): Extension<Caller>,
     Path(id): Path<String>,
 ) -> Answer<()> {
-    let snapshot = page.site.snapshot();
+    let snapshot = page.site.sketch();
     let &LoopReport { id, from, to, relative, .. } = find(&snapshot, &id)?;
     page.site.decide(Decision::Accept { id, from, to, relative }, &caller.name).await?;
     Ok(())

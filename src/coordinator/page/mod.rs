@@ -5,6 +5,7 @@
 
 mod answer;
 mod assets;
+mod changes;
 mod downloads;
 mod guard;
 mod loops;
@@ -47,6 +48,7 @@ pub fn router(site: Site) -> Router {
         .route("/api/scene", get(scene::get))
         .route("/api/maps/{map}/tiles", get(tiles::list))
         .route("/api/maps/{map}/tiles/{x}/{y}", get(tiles::get))
+        .route("/api/maps/{map}/changes", get(changes::get))
         .route("/api/maps/{map}/files/{name}", get(downloads::of_map))
         .route("/api/site.zip", get(downloads::of_site))
         .route("/api/submaps/{run}/{sequence}", get(points::get))

@@ -19,11 +19,11 @@ pub async fn get(
     Path((run, sequence)): Path<(String, u32)>,
     Query(Wanted { most }): Query<Wanted>,
 ) -> Answer<Vec<u8>> {
-    let (id, snapshot) = (SubmapId { run: RunId(id_of(&run)?), sequence }, page.site.snapshot());
-    let (_, placed) = snapshot.submap(id).ok_or_else(|| Fault::not_found(format!("submap {id}")))?;
-    let submap = placed.submap.clone();
+    let (id, view) = (SubmapId { run: RunId(id_of(&run)?), sequence }, page.site.view());
+    view.snapshot.submap(id).ok_or_else(|| Fault::not_found(format!("submap {id}")))?;
     let encode = move || {
-        let mut points = thinned(&submap);
+        let contents = view.archive.current(id).and_then(|(_, stored)| stored.contents().find());
+        let mut points = contents.map(|contents| thinned(&contents.submap)).unwrap_or_default();
         fastrand::Rng::with_seed(0).shuffle(&mut points);
         points.iter().take(most).flatten().flat_map(|&metres| (metres as f32).to_le_bytes()).collect()
     };

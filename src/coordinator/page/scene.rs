@@ -7,9 +7,10 @@ use serde::Serialize;
 use super::Shared;
 use super::answer::{Answer, Packed, numbers_of, place_of};
 use super::verdict::Verdict;
+use crate::coordinator::View;
 use crate::coordinator::describe::{latest_scan_pose, runs};
 use crate::geometry::{Dimension, Pose, Vector};
-use crate::merge::{LoopReport, Map, PlacedRun, Snapshot, Standing};
+use crate::merge::{Archive, LoopReport, Map, PlacedRun, PlacedSubmap, Standing};
 use crate::submap::SubmapId;
 
 /// The least step, in metres, between the places of a path.
@@ -43,6 +44,9 @@ struct SceneRun<'a> {
     robot: &'a str,
     ordinal: u32,
     path: Vec<[f64; 3]>,
+    /// The places of the path that follow submaps which have left the graph. No line leads to them.
+    breaks: Vec<usize>,
+    scans: usize,
     /// `map_from_sensor` at the latest scan. A finished grid has none.
     pose: Option<[f64; 7]>,
     /// Each one's sequence number and `map_from_submap`.
@@ -60,14 +64,10 @@ struct SceneLoop {
 
 pub async fn get(State(page): Shared) -> Answer<Packed> {
     let shown = page.show_latest();
-    page.site
-        .draw(move || {
-            shown.scene.get_or_init(|| Packed::of(&scene_of(&shown.snapshot, &shown.standing))).clone()
-        })
-        .await?
+    page.site.draw(move || shown.scene.get_or_init(|| Packed::of(&scene_of(&shown.view))).clone()).await?
 }
 
-fn scene_of<'a>(snapshot: &'a Snapshot, standing: &Standing) -> Scene<'a> {
+fn scene_of(View { snapshot, archive, standing, .. }: &View) -> Scene<'_> {
     let submaps = runs(snapshot).enumerate().flat_map(|(place, (_, run))| {
         run.submaps.iter().map(move |placed| (placed.submap.id, (place, &placed.map_from_submap)))
     });
@@ -83,19 +83,19 @@ fn scene_of<'a>(snapshot: &'a Snapshot, standing: &Standing) -> Scene<'a> {
     Scene {
         revision: snapshot.revision,
         dimension: if snapshot.dimension == Some(Dimension::Three) { 3 } else { 2 },
-        maps: snapshot.maps.iter().map(|map| map_of(map, standing)).collect(),
+        maps: snapshot.maps.iter().map(|map| map_of(map, archive, standing)).collect(),
         loops: snapshot.loops.iter().map(|report| &**report).filter_map(loop_of).collect(),
     }
 }
 
-fn map_of<'a>(map: &'a Map, standing: &Standing) -> SceneMap<'a> {
+fn map_of<'a>(map: &'a Map, archive: &Archive, standing: &Standing) -> SceneMap<'a> {
     SceneMap {
         id: map.id.to_string(),
         apart_because: map.apart_because.as_deref(),
         level_from_map: numbers_of(&level_from_map(map)),
         margins: standing.joins_in(map).map(|join| (10.0 * join.margin).round() / 10.0).collect(),
         rivals: standing.rivals_of(map).map(|rival| numbers_of(&rival.largest_from_map)).collect(),
-        runs: map.runs.iter().map(run_of).collect(),
+        runs: map.runs.iter().map(|run| run_of(run, archive)).collect(),
     }
 }
 
@@ -104,11 +104,16 @@ pub fn level_from_map(map: &Map) -> Pose<3> {
     Pose::<3>::levelling(&sum.try_normalize(1e-9).unwrap_or_else(Vector::<3>::z))
 }
 
-fn run_of(run: &PlacedRun) -> SceneRun<'_> {
-    let latest = latest_scan_pose(run);
-    let keyframes = run.submaps.iter().flat_map(|placed| placed.map_from_keyframes.iter());
-    let mut path: Vec<_> = keyframes.map(|pose| pose.translation).collect();
-    path.dedup_by(|next, kept| (*next - *kept).norm() < PATH_STEP);
+fn run_of<'a>(run: &'a PlacedRun, archive: &Archive) -> SceneRun<'a> {
+    let (latest, mut path, mut breaks) = (latest_scan_pose(run), Vec::new(), Vec::new());
+    let follow = |a: &PlacedSubmap, b: &PlacedSubmap| a.submap.id.sequence + 1 == b.submap.id.sequence;
+    for stretch in run.submaps.chunk_by(follow) {
+        let keyframes = stretch.iter().flat_map(|placed| placed.map_from_keyframes.iter());
+        let mut places: Vec<_> = keyframes.map(|pose| pose.translation).collect();
+        places.dedup_by(|next, kept| (*next - *kept).norm() < PATH_STEP);
+        breaks.extend((!path.is_empty()).then_some(path.len()));
+        path.extend(places);
+    }
     path.extend(latest.map(|pose| pose.translation));
     let submaps = run.submaps.iter();
     SceneRun {
@@ -116,6 +121,8 @@ fn run_of(run: &PlacedRun) -> SceneRun<'_> {
         robot: &run.robot,
         ordinal: run.ordinal,
         path: path.iter().map(place_of).collect(),
+        breaks,
+        scans: archive.counts(run).scans,
         pose: latest.as_ref().map(numbers_of),
         submaps: submaps
             .map(|placed| (placed.submap.id.sequence, numbers_of(&placed.map_from_submap)))

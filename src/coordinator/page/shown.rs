@@ -4,8 +4,8 @@ use std::sync::{Arc, OnceLock};
 
 use super::Page;
 use super::answer::{Answer, Fault, Packed};
-use crate::coordinator::Site;
-use crate::merge::{Snapshot, Standing};
+use crate::coordinator::{Site, View};
+use crate::merge::Snapshot;
 use crate::products::Atlas;
 use crate::submap::RunId;
 use crate::wire::lock;
@@ -14,8 +14,7 @@ use crate::wire::lock;
 /// one index, however fast the revisions come.
 #[derive(Default)]
 pub struct Shown {
-    pub snapshot: Arc<Snapshot>,
-    pub standing: Arc<Standing>,
+    pub view: Arc<View>,
     pub scene: OnceLock<Answer<Packed>>,
     /// In the order of the snapshot's maps.
     atlases: Vec<OnceLock<Arc<Atlas>>>,
@@ -24,8 +23,8 @@ pub struct Shown {
 impl Shown {
     /// Call it within [`Site::draw`].
     pub fn atlas(&self, site: &Site, map: RunId) -> Answer<&Atlas> {
-        let place = place_of_map(&self.snapshot, map)?;
-        Ok(self.atlases[place].get_or_init(|| site.atlas(&self.snapshot, &self.snapshot.maps[place])))
+        let place = place_of_map(&self.view.snapshot, map)?;
+        Ok(self.atlases[place].get_or_init(|| site.atlas(&self.view, &self.view.snapshot.maps[place])))
     }
 }
 
@@ -42,10 +41,9 @@ impl Page {
     pub(super) fn show_latest(&self) -> Arc<Shown> {
         let mut shown = lock(&self.shown);
         let view = self.site.view();
-        let (snapshot, standing) = (view.snapshot.clone(), view.standing.clone());
-        if !Arc::ptr_eq(&shown.snapshot, &snapshot) {
-            let atlases = vec![OnceLock::new(); snapshot.maps.len()];
-            *shown = Arc::new(Shown { snapshot, standing, scene: OnceLock::new(), atlases });
+        if !Arc::ptr_eq(&shown.view.snapshot, &view.snapshot) {
+            let atlases = vec![OnceLock::new(); view.snapshot.maps.len()];
+            *shown = Arc::new(Shown { view, scene: OnceLock::new(), atlases });
         }
         shown.clone()
     }

@@ -30,6 +30,8 @@ pub async fn get(State(page): Shared, Extension(caller): Extension<Caller>) -> A
         "revision": status.revision,
         "optimised": status.optimised,
         "loading": status.loading,
+        "storeBytes": status.store_bytes,
+        "storedBytesLastDay": status.stored_bytes_last_day,
         "notes": status.notes,
         "robots": status.robots.iter().map(robot).collect::<Vec<_>>(),
     }))

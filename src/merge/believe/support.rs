@@ -97,11 +97,12 @@ impl<const D: usize, const N: usize> Surroundings<'_, D, N> {
         pairs.dedup();
         let meeting = |(a, b): (usize, usize)| {
             let members = [&near[a], &far[b]];
-            let [first, second] = members.map(|member| self.verifier.points.place(member.node));
-            let in_sight = (here[a] - there[b]).norm() < 1.5 * first.scale.reach.max(second.scale.reach);
+            let reach = members.map(|member| self.verifier.nodes[member.node].scale().reach);
+            let in_sight = (here[a] - there[b]).norm() < 1.5 * reach[0].max(reach[1]);
             if !in_sight || !self.verifier.may_loop(members[0].node, members[1].node) {
                 return None;
             }
+            let [first, second] = members.map(|member| self.verifier.points.place(member.node));
             let expected =
                 members[0].end_from_node.inverse().then(&hypothesis.relative).then(&members[1].end_from_node);
             let paths_meet = second.path_distance(&first, &expected.pose) < first.scale.reach / 3.0;

@@ -13,6 +13,8 @@ const LOOK_ALIKES: usize = 4;
 const WITH_EACH: usize = 2;
 /// The nodes of its map among which the look-alikes are sought.
 const KNOWN: usize = 200;
+/// The other passes that are asked which of its walls are contents.
+const VISITS: usize = 12;
 /// The nodes each way that are a node's own stretch.
 const STRETCH: usize = 6;
 
@@ -63,6 +65,13 @@ pub fn rarity<const D: usize, const N: usize>(
                     &settle::<D, N>(&other_place, &place, layout.relative(other, index), 0.0),
                 )
             });
-        Rarity::new(&place, &aliases, &matches.collect::<Vec<_>>())
+        let loops = paths.reached.iter().filter_map(|&other| Some((other, evidence.between(index, other)?)));
+        let visits = loops.filter(|&(other, found)| {
+            verifier.rulings.uses(found) && !points.is_blank(other) && !verifier.rarities.is_local()
+        });
+        let visits = visits
+            .take(VISITS)
+            .map(|(other, _)| sights(&place, &points.place(other), &layout.relative(other, index)));
+        Rarity::new(&place, &aliases, &matches.collect::<Vec<_>>(), &visits.collect::<Vec<_>>())
     })
 }

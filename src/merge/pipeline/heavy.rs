@@ -20,8 +20,9 @@ pub(super) struct Sharpened<const D: usize, const N: usize> {
 pub struct HeavyPass<const D: usize, const N: usize> {
     pub(super) stages: MergeSettings,
     pub(super) scope: Scope,
-    /// The pipeline's count at that moment.
+    /// The pipeline's counts at that moment.
     pub(super) updates: u64,
+    pub(super) numbering: u64,
     pub(super) basis: Basis<D, N>,
     pub(super) sharpened: Sharpened<D, N>,
     pub(super) grids: Grids<D>,

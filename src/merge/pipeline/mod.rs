@@ -2,19 +2,25 @@
 
 mod heavy;
 mod quick;
+mod retiring;
 
 use std::sync::Arc;
 
 use super::believe::overrule;
 use super::find::{self, Recalls};
 use super::publish::{self, LoopReports, Placements};
-use super::sharpen::{Basis, Grids};
-use super::state::Inbox;
-use super::{Checkpoint, Scope, Snapshot, Stage, Standing};
+use super::sharpen::{self, Basis, Grids};
+use super::state::{Decision, Inbox, Past};
+use super::{Archive, Checkpoint, Scope, Snapshot, Stage, Standing};
 use crate::settings::{MergeSettings, Settings};
+use crate::submap::SubmapId;
 pub use heavy::HeavyPass;
 use heavy::Sharpened;
 use quick::Quick;
+
+/// The submaps of a backlog that are taken in at once: at least the first number, or the second while the site's submaps
+/// are being replaced.
+const PORTIONS: [usize; 2] = [128, 32];
 
 #[derive(Default)]
 pub struct Pipeline<const D: usize, const N: usize> {
@@ -22,12 +28,15 @@ pub struct Pipeline<const D: usize, const N: usize> {
     quick: Quick<D, N>,
     sharpened: Sharpened<D, N>,
     grids: Grids<D>,
+    past: Past,
     placements: Placements<D>,
     reports: LoopReports<D>,
     /// Counts the updates that changed something.
     updates: u64,
     /// The count up to which the whole site has been optimised.
     optimised: u64,
+    /// Counts the times that the nodes may have been renumbered.
+    numbering: u64,
 }
 
 impl<const D: usize, const N: usize> Pipeline<D, N> {
@@ -38,10 +47,45 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
 
     /// The quick stages. Says whether anything changed.
     pub fn update(&mut self, inbox: &mut Inbox, on_stage: &mut dyn FnMut(Stage)) -> bool {
-        let quick = &mut self.quick;
+        let (mut changed, mut is_repeating) = (self.take_portion(inbox, PORTIONS[0], on_stage), false);
+        while inbox.has_submaps() {
+            is_repeating = self.make_room(inbox.decisions(), is_repeating);
+            let held = self.quick.nodes.len();
+            let portion = if is_repeating { PORTIONS[1].max(held / 4) } else { PORTIONS[0].max(held) };
+            changed |= self.take_portion(inbox, portion, on_stage);
+        }
+        if is_repeating {
+            self.make_room(inbox.decisions(), true);
+        }
+        changed
+    }
+
+    /// Retires the replaced nodes without waiting for the heavy stages, if they are a quarter of all, or there are any
+    /// and the backlog `is_repeating` already. Says whether it did.
+    fn make_room(&mut self, decisions: &[Decision], is_repeating: bool) -> bool {
+        let Quick { nodes, points, evidence, rulings, layout, .. } = &self.quick;
+        let replaced =
+            sharpen::replaced(&Basis::of(nodes, points, evidence, rulings, layout), self.sharpened.judged);
+        let is_worth_it = !replaced.is_empty() && (is_repeating || 4 * replaced.len() >= nodes.len());
+        if is_worth_it {
+            (self.sharpened.retiring, self.sharpened.judged) = (replaced, nodes.len());
+            self.retire(decisions);
+        }
+        is_worth_it
+    }
+
+    fn retire(&mut self, decisions: &[Decision]) {
+        self.sharpened.keyframes.carry_on(&self.quick.nodes, self.quick.evidence.steps());
+        retiring::retire(&mut self.quick, (&mut self.sharpened, &mut self.grids), &mut self.past, decisions);
+        self.numbering += 1;
+        self.publish();
+    }
+
+    fn take_portion(&mut self, inbox: &mut Inbox, most: usize, on_stage: &mut dyn FnMut(Stage)) -> bool {
+        let (quick, mut room) = (&mut self.quick, 0..most);
         on_stage(Stage::Prepare);
         let first_new = quick.nodes.len();
-        let arrived = quick.take_in(inbox.take_submaps(|_| true));
+        let arrived = quick.take_in(&inbox.take_submaps(|_| room.next().is_some()));
         let ruled = quick.obey(inbox.decisions());
         quick.propose(&inbox.take_candidates());
         if !arrived && !ruled && !quick.agenda.has_seeds() {
@@ -87,22 +131,38 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
             stages: self.stages.clone(),
             scope,
             updates: self.updates,
+            numbering: self.numbering,
             basis: Basis::of(nodes, points, evidence, rulings, layout),
             sharpened: self.sharpened.clone(),
             grids: std::mem::take(&mut self.grids),
         })
     }
 
-    pub fn end_pass(&mut self, pass: HeavyPass<D, N>) {
+    /// Says whether the pass counts. It does not if nodes have retired since it began.
+    pub fn end_pass(&mut self, pass: HeavyPass<D, N>, decisions: &[Decision]) -> bool {
+        if pass.numbering != self.numbering {
+            return false;
+        }
         (self.sharpened, self.grids) = (pass.sharpened, pass.grids);
-        for node in self.sharpened.retiring.drain(..) {
-            self.quick.points.release(node);
-            self.grids.release(node);
+        if !Arc::ptr_eq(&pass.basis.rulings, &self.quick.rulings) {
+            // The witnesses may have been removed.
+            self.sharpened.retiring.clear();
         }
         if pass.scope == Scope::Site {
             self.optimised = pass.updates;
         }
-        self.publish();
+        self.retire(decisions);
+        true
+    }
+
+    pub fn forget(&mut self, is_deleted: impl Fn(SubmapId) -> bool) {
+        let stored =
+            |id| self.past.get(id).filter(|_| !is_deleted(id)).map(|replaced| replaced.stored.clone());
+        self.past = Past::of(self.past.iter().map(|replaced| &replaced.tether), stored);
+    }
+
+    pub fn archive(&self) -> Archive {
+        Archive::new(&self.quick.nodes, &self.quick.points, &self.past)
     }
 
     /// Brings what snapshots share up to date.
@@ -113,7 +173,7 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
         self.reports.refresh(nodes, evidence, rulings);
     }
 
-    pub fn snapshot(&self) -> Snapshot {
+    pub fn sketch(&self) -> Snapshot {
         let Quick { nodes, points, evidence, rulings, layout, settings, .. } = &self.quick;
         let why_apart = |roots| {
             publish::why_apart(roots, (&self.rivals(roots), settings.margin), evidence, rulings, layout)
@@ -145,12 +205,19 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
         Checkpoint::of((nodes, points), poses, evidence.tried(), rulings.decisions(), optimised)
             .with_findings(&self.quick.findings, nodes)
             .with_cuts(evidence.steps().cuts(nodes).map(|node| nodes[node].key()))
+            .with_past(&self.past, nodes, evidence.steps())
     }
 
     /// Takes in the waiting submaps that the checkpoint knows, and leaves the rest waiting.
     pub fn restore(&mut self, checkpoint: &Checkpoint, inbox: &mut Inbox) {
         let (quick, keyframes) = (&mut self.quick, &mut self.sharpened.keyframes);
-        quick.take_in(checkpoint.as_held(inbox.take_submaps(checkpoint.covers())));
+        let mut submaps = inbox.take_submaps(checkpoint.covers());
+        self.past = checkpoint.take_past(&mut submaps);
+        quick.take_in(&submaps);
+        checkpoint.released(&quick.nodes).for_each(|node| quick.points.release(node));
+        checkpoint
+            .bridges(&quick.nodes)
+            .for_each(|(pair, entry)| quick.evidence.bridge(&quick.nodes, pair, &entry));
         keyframes.carry_on(&quick.nodes, quick.evidence.steps());
         let (saved, mut poses) = (checkpoint.poses(&quick.nodes), quick.layout.poses().to_vec());
         let whole = saved.len() == quick.nodes.len() && saved.len() == checkpoint.node_count();
@@ -160,6 +227,7 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
             quick.agenda.close(node, pose);
         }
         quick.layout.set_poses(&poses);
+        self.sharpened.judged = if whole && checkpoint.was_optimised() { poses.len() } else { 0 };
         checkpoint.loops(&quick.nodes).for_each(|old| quick.evidence.remember(old));
         checkpoint.cuts(&quick.nodes).for_each(|node| quick.evidence.cut_step_onto(node));
         quick.findings = checkpoint.findings(&quick.nodes);

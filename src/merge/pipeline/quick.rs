@@ -10,10 +10,12 @@ use crate::merge::state::{
     Agenda, Contender, Decision, Evidence, Findings, Layout, Loop, Nodes, Points, Rarities, Rulings, Seed,
 };
 use crate::settings::LoopSettings;
-use crate::submap::{Candidate, Submap};
+use crate::submap::{Candidate, Stored};
 
 /// Seeds that are verified side by side before the graph is looked at again.
 const BATCH: usize = 12;
+/// Submaps that are prepared side by side, and so held outside the cache.
+const PREPARED: usize = 32;
 /// The wide searches that one update may make for one map.
 const WIDE_SEARCHES: u8 = 4;
 
@@ -43,14 +45,13 @@ impl<const D: usize, const N: usize> Quick<D, N> {
     }
 
     /// Says whether there was anything to take in.
-    pub fn take_in(&mut self, submaps: Vec<Arc<Submap>>) -> bool {
-        let arrived = !submaps.is_empty();
-        for part in intake::prepare(submaps) {
+    pub fn take_in(&mut self, submaps: &[Stored]) -> bool {
+        for part in submaps.chunks(PREPARED).flat_map(intake::prepare) {
             intake::add(part, &mut self.nodes, &mut self.points, &mut self.evidence, &mut self.layout);
             self.agenda.push_node();
         }
         self.rarities.follow(&self.layout);
-        arrived
+        !submaps.is_empty()
     }
 
     /// Says whether the decisions in force changed.

@@ -61,7 +61,7 @@ pub fn maps<const D: usize, const N: usize>(
         let Placement { map_from_submap, map_from_keyframes, .. } = &placements[node];
         let up = nodes[node].submap_from_place().convert::<3>().rotation * nodes[node].up();
         PlacedSubmap {
-            submap: points.submap(node),
+            submap: points.head(node),
             map_from_submap: *map_from_submap,
             map_from_keyframes: Arc::clone(map_from_keyframes),
             // Its map knows better than one place which way is up.

@@ -18,7 +18,7 @@ pub struct Snapshot {
     pub dimension: Option<Dimension>,
     /// Largest first.
     pub maps: Vec<Map>,
-    /// Every loop that was tried, in the order of trying.
+    /// Every loop that was tried, in the order of trying. Those of a replaced submap pass to its neighbours.
     pub loops: Vec<Arc<LoopReport>>,
     /// Whether the heavy stages have run on all input.
     pub optimised: bool,
@@ -55,7 +55,7 @@ pub struct PlacedRun {
 /// A submap in its map.
 #[derive(Clone, Debug)]
 pub struct PlacedSubmap {
-    /// As it was received, but without points if the site held enough submaps of the same place already.
+    /// As it was received, but without points once newer submaps have replaced it.
     pub submap: Arc<Submap>,
     /// The submap as a whole. Its keyframes may have moved a little within it.
     pub map_from_submap: Pose<3>,
@@ -116,12 +116,16 @@ impl Map {
 impl PlacedRun {
     /// The stamp and `map_from_sensor` of every input scan. A finished grid gives its own frame, at stamp 0.
     pub fn trajectory(&self) -> impl Iterator<Item = (Stamp, Pose<3>)> {
-        self.submaps.iter().flat_map(|placed| {
-            let grid = placed.submap.grid.as_ref().map(|_| (Stamp(0), placed.map_from_submap));
-            let scans = placed.submap.scans.iter().map(|scan| {
-                (scan.stamp, placed.map_from_keyframes[scan.keyframe as usize] * scan.keyframe_from_sensor)
-            });
-            grid.into_iter().chain(scans)
-        })
+        self.submaps.iter().flat_map(PlacedSubmap::rows)
+    }
+}
+
+impl PlacedSubmap {
+    pub(super) fn rows(&self) -> impl Iterator<Item = (Stamp, Pose<3>)> {
+        let grid = self.submap.grid.as_ref().map(|_| (Stamp(0), self.map_from_submap));
+        let scans = self.submap.scans.iter().map(|scan| {
+            (scan.stamp, self.map_from_keyframes[scan.keyframe as usize] * scan.keyframe_from_sensor)
+        });
+        grid.into_iter().chain(scans)
     }
 }

@@ -2,6 +2,7 @@
 
 mod basis;
 mod bundle;
+mod fold;
 mod joining;
 mod last_graph;
 mod retire;
@@ -10,6 +11,7 @@ mod tests;
 mod windows;
 
 pub use basis::Basis;
+pub use fold::{Fold, fold};
 pub use joining::{Grids, join_submaps};
 pub use last_graph::LastGraph;
 pub use retire::replaced;

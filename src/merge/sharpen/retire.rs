@@ -1,5 +1,4 @@
-//! Finds the submaps that newer ones have replaced. Their points are let go of, so that endless laps do not fill the
-//! memory. Their poses, loops and trajectory rows stay, and the coordinator's store still has them whole.
+//! Finds the submaps that newer ones have replaced.
 
 use std::collections::BTreeSet;
 
@@ -15,6 +14,8 @@ const ASKED: usize = 100;
 /// The oldest submaps of a place stay while half of their walls stand. Each new one is then tied to the same ones, and
 /// the frame does not wander from lap to lap.
 const ANCHORS: usize = 2;
+/// The first submap to see through this many of an older one's walls stays. It tells contents from structure for good.
+const GONE: usize = 8;
 /// Every so-manieth wall is looked at.
 const STRIDE: usize = 2;
 
@@ -23,7 +24,10 @@ pub fn replaced<const D: usize, const N: usize>(basis: &Basis<D, N>, first_new: 
     let Basis { nodes, points, rulings, layout, .. } = basis;
     let tree = layout.tree();
     let near = |index: usize| {
-        let mut near = tree.within(&layout.poses()[index].translation, 1.5 * nodes[index].lever());
+        // Other passes are cut into submaps elsewhere, so those that overlap it may lie a whole length away.
+        let half = nodes[index].measured().iter().map(|pose| pose.translation.norm()).fold(0.0, f64::max);
+        let mut near =
+            tree.within(&layout.poses()[index].translation, f64::max(1.5 * nodes[index].lever(), 2.0 * half));
         near.retain(|&other| {
             !points.is_blank(other)
                 && layout.share_a_map(index, other)
@@ -39,6 +43,7 @@ pub fn replaced<const D: usize, const N: usize>(basis: &Basis<D, N>, first_new: 
         !nodes[index].is_rigid()
             && is_covered(basis, index, &newer)
             && !is_anchor(basis, index, [&older, &newer])
+            && !is_first_to_see_a_change(basis, index, &older)
     };
     due.into_par_iter().filter(is_replaced).collect()
 }
@@ -71,4 +76,17 @@ fn is_anchor<const D: usize, const N: usize>(
     };
     older.iter().filter(shows_the_same).nth(ANCHORS - 1).is_none()
         && newer.iter().rev().take(4 * WITNESSES).any(|other| shows_the_same(&other))
+}
+
+fn is_first_to_see_a_change<const D: usize, const N: usize>(
+    Basis { points, layout, .. }: &Basis<D, N>,
+    index: usize,
+    older: &[usize],
+) -> bool {
+    let place = points.place(index);
+    older.iter().take(ASKED).any(|&old| {
+        let others = older.iter().filter(|&&other| other != old);
+        let others = others.map(|&other| (points.place(other), layout.relative(other, old)));
+        points.place(old).walls_seen_through_only_by((&place, layout.relative(index, old)), others) >= GONE
+    })
 }

@@ -54,3 +54,24 @@ fn of_many_views_of_one_place_the_oldest_two_and_the_newest_six_stay() {
     assert_eq!(replaced(&room.basis(), 11), [2, 3, 4, 5]);
     assert!(replaced(&room.basis(), 12).is_empty());
 }
+
+#[test]
+fn a_folded_node_leaves_its_neighbours_tied_as_well_as_they_were_through_it() {
+    let mut room = Room::of(&[&[0.0], &[0.5, 1.0, 1.5], &[2.0]]);
+    room.tie(0, 2, 1.0);
+    room.tie(2, 4, 1.0);
+    let poses = room.keyframes().all_in_map(&room.layout);
+    let folded = |node| fold(node, &[false; 5], room.verifier(), &room.evidence, &poses);
+    assert!([0, 1, 3].into_iter().all(|end| folded(end).is_none()));
+    let Fold { hub, mut ties, bridged, bridge } = folded(2).unwrap();
+    assert!(hub == 0 && bridged == (1, 3) && is_ahead(&bridge.pose, 0.4));
+    ties.sort_by_key(|tie| tie.to);
+    assert_eq!(ties.iter().map(|tie| (tie.from, tie.to)).collect::<Vec<_>>(), [(0, 1), (0, 3), (0, 4)]);
+    for (tie, ahead) in ties.iter().zip([0.5, 1.5, 2.0]) {
+        let through = room.evidence.path_between(&room.layout, 0, tie.to).unwrap();
+        assert!(
+            is_ahead(&tie.relative.pose, ahead)
+                && (tie.relative.covariance - through.covariance).amax() < 1e-6
+        );
+    }
+}

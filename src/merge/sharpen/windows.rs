@@ -9,7 +9,7 @@ use super::Basis;
 use super::bundle::{Adjusted, Bundle, View};
 use crate::geometry::{KdTree, Pose, Vector};
 use crate::loops::LoopId;
-use crate::merge::state::{Loop, Nodes};
+use crate::merge::state::{Loop, Nodes, Renumbering};
 use crate::solver::Edge;
 
 /// A cluster grows no farther from its first loop than this many window radii. So a well-travelled site
@@ -39,6 +39,18 @@ impl Window {
 pub struct Adjustments<const D: usize, const N: usize>(BTreeMap<Window, Arc<[Edge<D, N>]>>);
 
 impl<const D: usize, const N: usize> Adjustments<D, N> {
+    /// A window that loses a node is dropped, and the next pass adjusts what is left of it.
+    pub fn renumber(&mut self, numbers: &Renumbering) {
+        let renumbered = |(mut window, edges): (Window, Arc<[Edge<D, N>]>)| {
+            for (node, _) in &mut window.keyframes {
+                *node = numbers.node(*node)?;
+            }
+            let edges = edges.iter().map(|edge| Some(edge.between(numbers.keyframes((edge.from, edge.to))?)));
+            Some((window, edges.collect::<Option<_>>()?))
+        };
+        self.0 = std::mem::take(&mut self.0).into_iter().filter_map(renumbered).collect();
+    }
+
     pub fn constraints(&self) -> impl Iterator<Item = &Edge<D, N>> {
         self.0.values().flat_map(|edges| edges.iter())
     }

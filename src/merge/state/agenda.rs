@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use rustc_hash::FxHashMap;
 
-use super::{Layout, Loop, Nodes, Shift};
+use super::{Layout, Loop, Nodes, Renumbering, Shift};
 use crate::geometry::Pose;
 use crate::loops::{LoopId, LoopOrigin, Moved};
 
@@ -46,6 +46,14 @@ pub struct Agenda<const D: usize, const N: usize> {
 impl<const D: usize, const N: usize> Agenda<D, N> {
     pub fn push_node(&mut self) {
         self.searched.push(Searched::default());
+    }
+
+    pub fn renumber(&mut self, numbers: &Renumbering) {
+        numbers.apply(&mut self.searched);
+        self.seeds.retain_mut(|seed| numbers.pair(seed.pair).map(|pair| seed.pair = pair).is_some());
+        self.put_off.retain_mut(|(_, found)| found.renumbered(numbers).map(|new| *found = new).is_some());
+        self.examined =
+            self.examined.drain().filter_map(|(node, all)| Some((numbers.node(node)?, all))).collect();
     }
 
     pub fn plant(&mut self, seed: Seed<D>) {

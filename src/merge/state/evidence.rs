@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Layout, Loop, Node, Rulings, Steps};
+use super::{Layout, Loop, Node, Nodes, Renumbering, Rulings, Steps};
 use crate::geometry::Pose;
 use crate::graph::{Estimate, Network};
 use crate::loops::{LoopOrigin, Outcome, Rejection};
@@ -52,6 +52,22 @@ impl<const D: usize, const N: usize> Evidence<D, N> {
     /// It has no effect on paths until [`Self::reconnect`].
     pub fn cut_step_onto(&mut self, node: usize) {
         self.steps.cut(node);
+    }
+
+    /// As [`Steps::bridge`]. It has no effect on paths until [`Self::reconnect`].
+    pub fn bridge(&mut self, nodes: &Nodes<D>, pair: (usize, usize), entry: &Estimate<D, N>) {
+        self.steps.bridge(nodes, pair, entry);
+    }
+
+    /// The loops of the nodes that leave go with them. `rulings` have the new numbers.
+    pub fn renumber(&mut self, numbers: &Renumbering, rulings: &Rulings<D, N>) {
+        self.steps.renumber(numbers);
+        self.loops = self.loops.iter().filter_map(|found| found.renumbered(numbers)).collect();
+        self.forget(|_| false);
+        self.claimed = self.claimed.iter().filter_map(|&pair| numbers.pair(pair)).collect();
+        self.disturbed = self.disturbed.iter().filter_map(|&node| numbers.node(node)).collect();
+        let count = (0..self.network.nodes()).filter_map(|node| numbers.node(node)).count();
+        self.network = Network::new(count, self.network.lever(), &self.edges(rulings, |_| true).0);
     }
 
     pub fn network(&self) -> &Network<D, N> {

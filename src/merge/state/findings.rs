@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{Layout, Loop, Nodes};
+use super::{Layout, Loop, Nodes, Renumbering};
 use crate::geometry::Pose;
 use crate::loops::{LoopId, Moved};
 use crate::submap::RunId;
@@ -48,6 +48,12 @@ pub struct Findings<const D: usize> {
 impl<const D: usize> Findings<D> {
     pub fn new(joins: Vec<Join>, doubts: Vec<Doubt<D>>) -> Self {
         Self { joins, doubts }
+    }
+
+    pub fn renumber(&mut self, numbers: &Renumbering) {
+        let follow = |pair: &mut (usize, usize)| numbers.pair(*pair).map(|new| *pair = new).is_some();
+        self.joins.retain_mut(|join| follow(&mut join.pair));
+        self.doubts.retain_mut(|doubt| follow(&mut doubt.pair));
     }
 
     pub fn joins(&self) -> &[Join] {

@@ -1,26 +1,26 @@
 //! Input that the stages have not taken in yet.
 
-use std::sync::Arc;
-
 use rustc_hash::FxHashMap;
 
 use super::Decision;
-use crate::submap::{Candidate, RunId, Submap, SubmapId};
+use crate::submap::{Candidate, RunId, Stored, SubmapId};
 
 /// Holds each submap once, in its run's order, and candidates until their submaps have come.
 #[derive(Default)]
 pub struct Inbox {
-    submaps: Vec<Arc<Submap>>,
+    submaps: Vec<Stored>,
     /// The highest sequence number that each run has sent.
     newest: FxHashMap<RunId, u32>,
+    /// The same of those that have been taken.
+    taken: FxHashMap<RunId, u32>,
     candidates: Vec<Candidate>,
     decisions: Vec<Decision>,
 }
 
 impl Inbox {
-    pub fn add_submap(&mut self, submap: Arc<Submap>) {
-        if self.newest.get(&submap.id.run).is_none_or(|&newest| submap.id.sequence > newest) {
-            self.newest.insert(submap.id.run, submap.id.sequence);
+    pub fn add_submap(&mut self, submap: Stored) {
+        if self.newest.get(&submap.id().run).is_none_or(|&newest| submap.id().sequence > newest) {
+            self.newest.insert(submap.id().run, submap.id().sequence);
             self.submaps.push(submap);
         }
     }
@@ -44,13 +44,16 @@ impl Inbox {
         !self.submaps.is_empty()
     }
 
-    pub fn take_submaps(&mut self, wanted: impl Fn(SubmapId) -> bool) -> Vec<Arc<Submap>> {
-        self.submaps.extract_if(.., |submap| wanted(submap.id)).collect()
+    /// `wanted` sees the waiting submaps in their order.
+    pub fn take_submaps(&mut self, mut wanted: impl FnMut(SubmapId) -> bool) -> Vec<Stored> {
+        let taken: Vec<_> = self.submaps.extract_if(.., |submap| wanted(submap.id())).collect();
+        self.taken.extend(taken.iter().map(|submap| (submap.id().run, submap.id().sequence)));
+        taken
     }
 
-    /// Those whose submaps have both come.
+    /// Those whose submaps have both been taken.
     pub fn take_candidates(&mut self) -> Vec<Candidate> {
-        let has_come = |id: SubmapId| self.newest.get(&id.run).is_some_and(|&newest| newest >= id.sequence);
+        let has_come = |id: SubmapId| self.taken.get(&id.run).is_some_and(|&newest| newest >= id.sequence);
         self.candidates
             .extract_if(.., |candidate| has_come(candidate.from) && has_come(candidate.to))
             .collect()

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Layout, Nodes, Steps};
+use super::{Layout, Nodes, Renumbering, Steps};
 use crate::geometry::Pose;
 
 /// Each keyframe relative to its node's pose in the [`Layout`], so the heavy stages' work follows the first graph.
@@ -24,6 +24,10 @@ impl<const D: usize> KeyframePoses<D> {
                 measured.iter().map(|pose| (shift * *pose).renormalised()).collect()
             }));
         }
+    }
+
+    pub fn renumber(&mut self, numbers: &Renumbering) {
+        numbers.apply(&mut self.0);
     }
 
     pub fn of(&self, node: usize) -> &Arc<[Pose<D>]> {

@@ -1,6 +1,6 @@
 //! Where the first pose graph puts each node, and in which map.
 
-use super::{Loop, Node, Nodes};
+use super::{Loop, Node, Nodes, Renumbering};
 use crate::geometry::{KdTree, Pose};
 use crate::graph::Components;
 use crate::solver::Edge;
@@ -27,6 +27,14 @@ impl<const D: usize> Layout<D> {
         self.poses
             .push(step.map_or(node.home(), |step| (self.poses[step.from] * step.measured).renormalised()));
         self.maps.push(step.map(|step| step.from));
+    }
+
+    /// No root may leave.
+    pub fn renumber(&mut self, numbers: &Renumbering) {
+        let ties: Vec<_> =
+            (0..self.poses.len()).filter_map(|node| numbers.pair((node, self.root(node)))).collect();
+        numbers.apply(&mut self.poses);
+        self.regroup(ties);
     }
 
     /// `map_from_place` of each node.

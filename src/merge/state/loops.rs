@@ -1,6 +1,6 @@
 //! A loop between two nodes.
 
-use super::NodeKey;
+use super::{NodeKey, Renumbering};
 use crate::geometry::Pose;
 use crate::graph::Estimate;
 use crate::loops::{LoopId, LoopOrigin, Outcome, Rejection, Scores};
@@ -27,6 +27,12 @@ pub struct Loop<const D: usize, const N: usize> {
 impl<const D: usize, const N: usize> Loop<D, N> {
     pub fn edge(&self) -> Edge<D, N> {
         self.relative.edge(self.from, self.to)
+    }
+
+    /// `None` if one of its nodes leaves.
+    pub fn renumbered(&self, numbers: &Renumbering) -> Option<Self> {
+        let (from, to) = numbers.pair((self.from, self.to))?;
+        Some(Self { from, to, ..*self })
     }
 
     /// Rejects a loop that is in use, unless `holds`.

@@ -1,4 +1,4 @@
-//! What was received, less its points. A node never changes.
+//! What was received, less its points. Only its numbers ever change.
 
 use std::collections::BTreeMap;
 use std::ops::{Index, Range};
@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::Part;
+use super::{Part, Renumbering};
 use crate::geometry::{Pose, Scale, Vector};
 use crate::loops::LEANING;
 use crate::submap::{RunId, SubmapId};
@@ -19,6 +19,7 @@ pub struct NodeKey {
 }
 
 /// A place in the first pose graph. Its frame is that of its middle keyframe.
+#[derive(Clone)]
 pub struct Node<const D: usize> {
     key: NodeKey,
     robot: String,
@@ -27,7 +28,7 @@ pub struct Node<const D: usize> {
     submap_from_place: Pose<D>,
     up: Vector<3>,
     home: Pose<D>,
-    measured: Vec<Pose<D>>,
+    measured: Arc<[Pose<D>]>,
     local_from_last: Pose<D>,
     previous: Option<usize>,
     rank: usize,
@@ -91,7 +92,8 @@ impl<const D: usize> Node<D> {
         self.previous
     }
 
-    /// Counts the nodes of the run. It skips one at an unknown step, so that the two sides are no neighbours.
+    /// Counts the nodes of the run, those that are missing too. It skips one at an unknown step, so that the two sides are
+    /// no neighbours.
     pub fn rank(&self) -> usize {
         self.rank
     }
@@ -172,11 +174,28 @@ impl<const D: usize> Nodes<D> {
             local_from_last: (submap.local_from_submap * keyframes[keyframes.len() - 1].submap_from_sensor)
                 .convert(),
             previous,
-            rank: earlier
-                .map_or(0, |earlier| self.nodes[earlier].rank + if previous.is_some() { 1 } else { 2 }),
+            rank: earlier.map(|earlier| &self.nodes[earlier]).map_or(0, |earlier| {
+                let onward = (submap.id.sequence - earlier.key.submap.sequence).max(1) as usize;
+                earlier.rank + onward + usize::from(previous.is_none())
+            }),
             first_keyframe: self.nodes.last().map_or(0, |last| last.keyframe_numbers().end),
         }));
         number
+    }
+
+    /// A node that leaves must have one before it and one after it, which then follow each other.
+    pub fn renumber(&mut self, numbers: &Renumbering) {
+        let old = std::mem::take(self).nodes;
+        for node in (0..old.len()).filter(|&node| numbers.node(node).is_some()).map(|node| &old[node]) {
+            let mut earlier = std::iter::successors(node.previous, |&before| old[before].previous);
+            let number = self.len();
+            self.of_submap.entry(node.key.submap).or_insert(number..number).end += 1;
+            self.nodes.push(Arc::new(Node {
+                previous: earlier.find_map(|before| numbers.node(before)),
+                first_keyframe: self.nodes.last().map_or(0, |last| last.keyframe_numbers().end),
+                ..Node::clone(node)
+            }));
+        }
     }
 
     pub fn len(&self) -> usize {

@@ -5,8 +5,10 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
+use super::Renumbering;
+use crate::cache::Kept;
 use crate::loops::{Outline, Place};
-use crate::submap::{Keyframe, Submap};
+use crate::submap::{Keyframe, Stored, Submap};
 
 /// A node's keyframes, with their points.
 #[derive(Clone)]
@@ -28,25 +30,17 @@ impl Deref for Keyframes {
 }
 
 /// What one node is made of: a submap of keyframes, or a part of a finished grid.
-#[derive(Clone)]
 pub struct Part<const D: usize> {
+    stored: Stored,
     submap: Arc<Submap>,
     keyframes: Keyframes,
-    place: Arc<Place<D>>,
+    place: Place<D>,
 }
 
 impl<const D: usize> Part<D> {
-    pub fn whole(submap: Arc<Submap>) -> Self {
-        Self::new(Arc::clone(&submap), Keyframes::Measured(submap))
-    }
-
-    /// `scans` must not be empty.
-    pub fn of_grid(submap: Arc<Submap>, scans: Vec<Keyframe>) -> Self {
-        Self::new(submap, Keyframes::Virtual(scans.into()))
-    }
-
-    fn new(submap: Arc<Submap>, keyframes: Keyframes) -> Self {
-        Self { place: Arc::new(Place::new(&keyframes, &submap.rough_up())), submap, keyframes }
+    /// `submap` is the one that is `stored`. `keyframes` must not be empty.
+    pub fn new(stored: Stored, submap: Arc<Submap>, keyframes: Keyframes) -> Self {
+        Self { place: Place::new(&keyframes, &submap.rough_up()), stored, submap, keyframes }
     }
 
     pub fn submap(&self) -> &Submap {
@@ -62,53 +56,85 @@ impl<const D: usize> Part<D> {
     }
 }
 
-/// The submap without its points.
-pub fn stripped(submap: &Submap) -> Arc<Submap> {
-    let keyframes =
-        submap.keyframes.iter().map(|keyframe| Keyframe { points: Vec::new(), ..*keyframe }).collect();
-    Arc::new(Submap { keyframes, ..submap.clone() })
+/// One node's. Only the submap's contents and the place are large.
+struct Held<const D: usize> {
+    stored: Stored,
+    head: Arc<Submap>,
+    virtual_scans: Option<Keyframes>,
+    place: Kept<Place<D>>,
+    outline: Outline<D>,
+    is_blank: bool,
+    is_released: bool,
 }
 
 /// By node. A clone shares the points.
 #[derive(Clone, Default)]
-pub struct Points<const D: usize>(Vec<Part<D>>);
+pub struct Points<const D: usize>(Vec<Arc<Held<D>>>);
 
 impl<const D: usize> Points<D> {
-    pub fn push(&mut self, part: Part<D>) {
-        self.0.push(part);
+    pub fn push(&mut self, Part { stored, submap, keyframes, place }: Part<D>) {
+        let is_grid = submap.grid.is_some();
+        self.0.push(Arc::new(Held {
+            head: if is_grid { submap } else { Arc::new(submap.head()) },
+            virtual_scans: is_grid.then_some(keyframes),
+            outline: place.outline.clone(),
+            is_blank: place.is_blank(),
+            is_released: false,
+            place: stored.contents().cache().keep(place),
+            stored,
+        }));
     }
 
-    pub fn submap(&self, node: usize) -> Arc<Submap> {
-        Arc::clone(&self.0[node].submap)
+    pub fn stored(&self, node: usize) -> &Stored {
+        &self.0[node].stored
+    }
+
+    /// The submap as [`Submap::head`] leaves it.
+    pub fn head(&self, node: usize) -> Arc<Submap> {
+        Arc::clone(&self.0[node].head)
     }
 
     pub fn keyframes(&self, node: usize) -> Keyframes {
-        self.0[node].keyframes.clone()
+        match &*self.0[node] {
+            Held { virtual_scans: Some(scans), .. } => scans.clone(),
+            Held { is_released: true, head, .. } => Keyframes::Measured(Arc::clone(head)),
+            Held { stored, .. } => Keyframes::Measured(Arc::clone(&stored.contents().get().submap)),
+        }
     }
 
     pub fn place(&self, node: usize) -> Arc<Place<D>> {
-        Arc::clone(&self.0[node].place)
+        self.0[node].place.get()
     }
 
     /// It is small, and always at hand.
     pub fn outline(&self, node: usize) -> &Outline<D> {
-        &self.0[node].place.outline
+        &self.0[node].outline
     }
 
     /// Whether there is too little in the node to match.
     pub fn is_blank(&self, node: usize) -> bool {
-        self.0[node].place.is_blank()
+        self.0[node].is_blank
     }
 
     /// Lets go of the points of a submap of keyframes. The node is blank from then on.
     pub fn release(&mut self, node: usize) {
-        let part = &mut self.0[node];
-        let (submap, place) = (stripped(&part.submap), Arc::new(part.place.emptied()));
-        *part = Part { keyframes: Keyframes::Measured(Arc::clone(&submap)), submap, place };
+        let (held, place) = (&self.0[node], self.place(node).emptied());
+        self.0[node] = Arc::new(Held {
+            stored: held.stored.retired(),
+            head: Arc::clone(&held.head),
+            virtual_scans: None,
+            outline: place.outline.clone(),
+            place: held.place.cache().keep(place),
+            is_blank: true,
+            is_released: true,
+        });
     }
 
     pub fn is_released(&self, node: usize) -> bool {
-        let Part { submap, .. } = &self.0[node];
-        submap.grid.is_none() && submap.keyframes.iter().all(|keyframe| keyframe.points.is_empty())
+        self.0[node].is_released
+    }
+
+    pub fn renumber(&mut self, numbers: &Renumbering) {
+        numbers.apply(&mut self.0);
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::Layout;
+use super::{Layout, Renumbering};
 use crate::loops::Rarity;
 
 /// By node, each with the size that the node's map had then. It only saves time.
@@ -21,6 +21,12 @@ impl Rarities {
 
     pub fn is_local(&self) -> bool {
         self.is_local
+    }
+
+    /// Nodes leave because newer ones have seen their places, and those may have seen things move.
+    pub fn renumber(&mut self, numbers: &Renumbering) {
+        numbers.apply(&mut self.known);
+        self.forget();
     }
 
     pub fn forget(&mut self) {

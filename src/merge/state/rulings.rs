@@ -2,12 +2,12 @@
 
 use std::collections::BTreeSet;
 
-use super::{Decision, Loop};
+use super::{Decision, Loop, Renumbering};
 use crate::loops::{LoopId, Outcome, Rejection};
 use crate::submap::RunId;
 
 /// Decisions, in the form that the stages ask about.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Rulings<const D: usize, const N: usize> {
     decisions: Vec<Decision>,
     imposed: Vec<Loop<D, N>>,
@@ -39,6 +39,13 @@ impl<const D: usize, const N: usize> Rulings<D, N> {
             }
         }
         Self { decisions, ..rulings }
+    }
+
+    pub fn renumbered(&self, numbers: &Renumbering) -> Self {
+        Self {
+            imposed: self.imposed.iter().filter_map(|found| found.renumbered(numbers)).collect(),
+            ..self.clone()
+        }
     }
 
     pub fn decisions(&self) -> &[Decision] {

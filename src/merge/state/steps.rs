@@ -2,18 +2,20 @@
 
 use std::sync::Arc;
 
-use super::{Node, Nodes};
+use super::{Node, Nodes, Renumbering};
 use crate::geometry::Pose;
 use crate::graph::Estimate;
 use crate::solver::Edge;
 
 /// The steps that end in one node.
+#[derive(Clone)]
 struct Onto<const D: usize, const N: usize> {
     /// Between keyframe numbers.
     keyframes: Vec<Edge<D, N>>,
     /// From the node before.
     node: Option<Edge<D, N>>,
-    /// The node's last keyframe as seen from its middle one.
+    /// The node's middle keyframe as seen from its first, and its last as seen from the middle one.
+    entering: Estimate<D, N>,
     leaving: Estimate<D, N>,
 }
 
@@ -35,21 +37,41 @@ impl<const D: usize, const N: usize> Steps<D, N> {
         };
         let onto_first = entry.map(|(before, step)| step.edge(before.keyframe_numbers().end - 1, first));
         let onto_others = (first..).zip(within).map(|(from, step)| step.edge(from, from + 1));
+        let [entering, leaving] =
+            [entering, leaving].map(|steps| sum(Estimate::certain(Pose::identity()), steps));
         let from_previous = node.previous().zip(entry).map(|(from, (_, step))| {
-            sum(self.0[from].leaving.then(&step), entering).edge(from, self.0.len())
+            self.0[from].leaving.then(&step).then(&entering).edge(from, self.0.len())
         });
-        self.0.push(Arc::new(Onto {
-            keyframes: onto_first.into_iter().chain(onto_others).collect(),
-            node: from_previous,
-            leaving: sum(Estimate::certain(Pose::identity()), leaving),
-        }));
+        let keyframes = onto_first.into_iter().chain(onto_others).collect();
+        self.0.push(Arc::new(Onto { keyframes, node: from_previous, entering, leaving }));
     }
 
     /// Gives up the step onto a node from the one before.
     pub fn cut(&mut self, node: usize) {
-        if let Onto { keyframes, node: Some(_), leaving } = &*self.0[node] {
-            self.0[node] =
-                Arc::new(Onto { keyframes: keyframes[1..].to_vec(), node: None, leaving: *leaving });
+        let onto = Arc::make_mut(&mut self.0[node]);
+        if onto.node.take().is_some() {
+            onto.keyframes.remove(0);
+        }
+    }
+
+    /// Replaces the step onto node `to`, if it has one. `entry` leads from the last keyframe of `from` onto its first.
+    pub fn bridge(&mut self, nodes: &Nodes<D>, (from, to): (usize, usize), entry: &Estimate<D, N>) {
+        let (leaving, onto) = (self.0[from].leaving, Arc::make_mut(&mut self.0[to]));
+        if let Some(step) = &mut onto.node {
+            *step = leaving.then(entry).then(&onto.entering).edge(from, to);
+            onto.keyframes[0] =
+                entry.edge(nodes[from].keyframe_numbers().end - 1, nodes[to].keyframe_numbers().start);
+        }
+    }
+
+    /// The nodes that leave must have been bridged.
+    pub fn renumber(&mut self, numbers: &Renumbering) {
+        numbers.apply(&mut self.0);
+        for Onto { keyframes, node, .. } in self.0.iter_mut().map(Arc::make_mut) {
+            *node = node.take().and_then(|step| step.between(numbers.pair((step.from, step.to))?).into());
+            keyframes.retain_mut(|step| {
+                numbers.keyframes((step.from, step.to)).map(|ends| *step = step.between(ends)).is_some()
+            });
         }
     }
 

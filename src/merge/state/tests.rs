@@ -9,10 +9,11 @@ fn the_inbox_drops_repeats_and_holds_a_candidate_until_its_submaps_come() {
     let ([first, second], mut inbox) =
         ([0, 1].map(|sequence| submap(1, sequence, 0.0, Pose::identity())), Inbox::default());
     inbox.add_candidate(Candidate { from: first.id, to: second.id, relative: None });
-    inbox.add_submap(first.clone());
-    inbox.add_submap(first);
+    inbox.add_submap(first.clone().into());
+    inbox.add_submap(first.into());
     assert_eq!((inbox.take_submaps(|_| true).len(), inbox.take_candidates().len()), (1, 0));
-    inbox.add_submap(second);
+    inbox.add_submap(second.into());
+    assert_eq!((inbox.take_candidates().len(), inbox.take_submaps(|_| true).len()), (0, 1));
     assert_eq!((inbox.take_candidates().len(), inbox.take_candidates().len()), (1, 0));
 }
 

@@ -127,10 +127,15 @@ pub fn recording(parent: &Path, name: &str, scans: &[Scan]) -> String {
     let folder = parent.join(name);
     std::fs::create_dir_all(folder.join("scans")).unwrap();
     for (index, scan) in scans.iter().enumerate() {
-        ply::write_cloud(&folder.join(format!("scans/{index}.ply")), &scan.points).unwrap();
+        ply::write_cloud(
+            &folder.join(format!("scans/{index}.ply")),
+            scan.points.len(),
+            scan.points.iter().copied(),
+        )
+        .unwrap();
     }
     let rows: Vec<_> = scans.iter().map(|scan| (scan.stamp, scan.odom_from_sensor.unwrap())).collect();
-    poses::write_tum(&folder.join("poses.tum"), &rows).unwrap();
+    poses::write_tum(&folder.join("poses.tum"), rows).unwrap();
     text(folder)
 }
 

@@ -33,7 +33,7 @@ impl Station {
     ) -> Self {
         let (grpc, http) =
             (protection.bind("127.0.0.1:0").await.unwrap(), protection.bind("127.0.0.1:0").await.unwrap());
-        let site = Site::open_with_hook(&folder.join("site"), settings, protection.gate, hook).unwrap();
+        let site = Site::open_with_hook(&folder.join("site"), settings, protection.gate, Some(hook)).unwrap();
         let urls = (grpc.url.clone(), http.url.clone());
         let serving = tokio::spawn(coordinator::serve(
             site.clone(),
@@ -53,7 +53,8 @@ impl Station {
     }
 
     pub async fn settled(&self) -> Arc<Snapshot> {
-        soon(self.site.optimised()).await.unwrap().snapshot.clone()
+        let view = soon(self.site.optimised()).await.unwrap();
+        view.archive.complete((*view.snapshot).clone()).into()
     }
 
     pub async fn maps(&self) -> MapsClient<Connection> {

@@ -8,6 +8,8 @@ import { bytes, robotsOf } from './words.js';
 const PATIENCE_MS = 30 * 60_000;
 const FILES = [
   { name: 'nav2.zip', about: 'Navigation map, for nav2' },
+  { name: 'structure.zip', about: 'Lasting structure alone, for nav2' },
+  { name: 'changes.json', about: 'What came and went, and when' },
   { name: 'map.png', about: 'Picture, with paths and loops' },
   { name: 'cloud.ply', about: 'Point cloud', only3d: true },
   { name: 'mesh.ply', about: 'Surface mesh', only3d: true },

@@ -1,5 +1,6 @@
 // Starts the page. feed.js fills state.js, and each view draws itself from that.
 
+import { startChanges } from './changes.js';
 import { byId, choice } from './dom.js';
 import { startDownloads } from './downloads.js';
 import { poll } from './feed.js';
@@ -21,6 +22,7 @@ subscribe(['tab', 'loop', 'scene'], () => {
 
 startOverview();
 startStage();
+startChanges();
 startTray();
 startRobots();
 startLoopList();

@@ -31,12 +31,14 @@ const LOOP_PENS = {
  */
 export function drawPaths(context, camera, map, width, selected = null, cased = false) {
   context.lineJoin = 'bevel';
-  for (const { robot, path } of map.runs) {
+  for (const { robot, path, breaks } of map.runs) {
+    const starts = new Set(breaks);
     context.beginPath();
     /** @type {number[] | null} */
     let last = null;
     for (let index = 0; index < path.length; index += 1) {
       const at = camera.project(path[index]);
+      if (starts.has(index)) last = null;
       if (at && last && index + 1 < path.length && Math.abs(at[0] - last[0]) + Math.abs(at[1] - last[1]) < LEAST_STEP)
         continue;
       if (at && last) context.lineTo(at[0], at[1]);

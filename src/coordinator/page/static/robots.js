@@ -5,11 +5,12 @@ import { contextOf } from './canvas.js';
 import { byId, element, keyedList, setText, typed } from './dom.js';
 import { drawEmblem } from './emblems.js';
 import { state, subscribe, toggleRobot } from './state.js';
-import { angle, byName, bytes, duration, length } from './words.js';
+import { angle, byName, bytes, count, duration, length } from './words.js';
 
 /** Agents speak each second, and a dead radio link can look open for much longer. */
 const QUIET_SECONDS = 5;
 const SEARCH_FROM_ROBOTS = 12;
+const LISTED_RUNS = 10;
 
 /** @param {Robot} robot */
 export const isQuiet = (robot) => !robot.connected || (robot.silentSeconds ?? 0) >= QUIET_SECONDS;
@@ -32,12 +33,25 @@ function figuresOf(robot) {
   ];
 }
 
+/** A line for each of a robot's runs, the latest first. @param {string} name */
+function runsOf(name) {
+  const own = (state.scene?.maps ?? []).flatMap(({ runs, apartBecause }) =>
+    runs.filter(({ robot }) => robot === name).map((run) => ({ ...run, apartBecause })),
+  );
+  const lines = own
+    .sort((a, b) => b.ordinal - a.ordinal)
+    .map(({ ordinal, scans, apartBecause }) => `Run ${ordinal}: ${count(scans, 'scan')}${apartBecause ? ', apart' : ''}`);
+  const more = lines.length - LISTED_RUNS;
+  return [...lines.slice(0, LISTED_RUNS), ...(more > 0 ? [`and ${more} earlier`] : [])].join('\n');
+}
+
 /** @param {Robot} first */
 function makeRow(first) {
   const [emblem, link] = [Object.assign(element('canvas'), { width: 60, height: 60 }), element('small')];
   const button = element('button', emblem, element('span', element('b', first.name), link));
   const cells = figuresOf(first).map(() => [element('span'), element('small')]);
-  const node = element('tr', element('td', button), ...cells.map((parts) => element('td', ...parts)));
+  const runs = Object.assign(element('small'), { className: 'runs' });
+  const node = element('tr', element('td', button, runs), ...cells.map((parts) => element('td', ...parts)));
   contextOf(emblem).scale(3, 3);
   drawEmblem(contextOf(emblem), first.name, [10, 10.5], 7.5, false);
   button.title = first.name;
@@ -46,6 +60,7 @@ function makeRow(first) {
     node,
     show(/** @type {Robot} */ robot) {
       setText(link, linkOf(robot));
+      setText(runs, robot.name === state.robot ? runsOf(robot.name) : '');
       link.classList.toggle('warning', isQuiet(robot));
       figuresOf(robot).forEach((texts, column) => texts.forEach((text, line) => setText(cells[column][line], text)));
       cells[1][1].classList.toggle('warning', robot.spoolFull);
@@ -64,6 +79,9 @@ export function startRobots() {
     showRows(found.sort((a, b) => Number(isQuiet(b)) - Number(isQuiet(a)) || byName(a.name, b.name)));
     search.hidden = all.length < SEARCH_FROM_ROBOTS && !search.value;
     setText(byId('robot-count'), state.status ? `${all.length}` : '');
+    const { storeBytes = 0, storedBytesLastDay = 0 } = state.status ?? {};
+    const store = `Store: ${bytes(storeBytes)}. Stored in the last day: ${bytes(storedBytesLastDay)}.`;
+    setText(byId('store'), all.length > 0 ? store : '');
     const nothing = all.length > 0 ? 'No robot has such a name.' : 'No robot has connected yet.';
     setText(byId('no-robots'), state.status && found.length === 0 ? nothing : '');
   };

@@ -2,6 +2,7 @@
 
 /** @import { Camera, Point, SiteMap } from './types.js' */
 import { painter } from './canvas.js';
+import { drawChanges } from './changes.js';
 import { byId, choice, setText, typed } from './dom.js';
 import { FlatView } from './flat-view.js';
 import { distanceToSegment } from './geometry.js';
@@ -80,6 +81,7 @@ function draw(context, width, height) {
   setText(byId('map-fault'), sentence(view().draw(context, map, fitting)));
   if (map === state.scene?.maps[0]) drawRivals(context, camera, state.scene.maps.slice(1));
   drawPaths(context, camera, map, map.runs.length > CROWD ? 1 : 2, state.robot, orbiting);
+  drawChanges(context, camera, map);
   drawLoops(context, camera, map, loop ? [] : drawnLoops(), orbiting);
   if (loop && state.tab === 'loops') drawSelectedLoop(context, endsOf(loop, camera, map));
   drawRobots(context, camera, markersOf(map));
@@ -127,7 +129,7 @@ export function startStage() {
   byId('zoom-out').onclick = () => zoom(1 / ZOOM_STEP, canvas.clientWidth / 2, canvas.clientHeight / 2);
   byId('fit').onclick = () => setFitting(true);
 
-  subscribe(['scene', 'run', 'tab', 'outcome', 'betweenRobots'], repaint);
+  subscribe(['scene', 'run', 'tab', 'outcome', 'betweenRobots', 'changes'], repaint);
   subscribe(['robot'], () => seek(state.scene?.latest.get(state.robot ?? '')?.run.pose));
   subscribe(['loop'], () => seek(selectedLoop()?.ends.find((end) => end.map === shownMap())?.place));
   subscribe(['status'], () => {

@@ -1,6 +1,6 @@
 // All that the page knows and the operator has chosen. Views subscribe, and draw themselves from it.
 
-/** @import { Loop, Outcome, Scene, Status } from './types.js' */
+/** @import { Change, Loop, Outcome, Scene, Status } from './types.js' */
 
 export const state = {
   link: /** @type {'connecting' | 'live' | 'lost' | 'refused' | 'locked'} */ ('connecting'),
@@ -13,6 +13,8 @@ export const state = {
   run: /** @type {string | null} */ (null),
   robot: /** @type {string | null} */ (null),
   loop: /** @type {string | null} */ (null),
+  /** Those of one map, while they are on show. */
+  changes: /** @type {{ map: string, list: Change[], note: string } | null} */ (null),
   tab: 'robots',
   outcome: /** @type {Outcome} */ ('accepted'),
   betweenRobots: false,

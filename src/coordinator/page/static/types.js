@@ -26,6 +26,8 @@
  * @property {number} revision
  * @property {boolean} optimised
  * @property {boolean} loading
+ * @property {number} storeBytes
+ * @property {number} storedBytesLastDay
  * @property {string[]} notes
  * @property {Robot[]} robots
  */
@@ -36,6 +38,8 @@
  * @property {string} robot
  * @property {number} ordinal
  * @property {Point[]} path
+ * @property {number[]} breaks The places of the path to which no line leads.
+ * @property {number} scans
  * @property {Pose | null} pose
  * @property {[number, Pose][]} submaps Sequence number and mapFromSubmap.
  */
@@ -50,6 +54,7 @@
  * @property {Run[]} runs
  */
 
+/** @typedef {Box & { kind: 'came' | 'went' }} Change */
 /** @typedef {{ id: string, outcome: Outcome, reason?: string }} Verdict */
 
 /**

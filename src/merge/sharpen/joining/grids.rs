@@ -1,10 +1,13 @@
 //! Each node's field, which is kept from one pass to the next.
 
+use std::sync::Arc;
+
 use rayon::prelude::*;
 
+use crate::cache::{Kept, stow_fields};
 use crate::geometry::Pose;
 use crate::grid::{Field, FieldKind, FieldSpec, HIT, MISS};
-use crate::merge::state::{KeyframePoses, Node, Nodes, Points};
+use crate::merge::state::{KeyframePoses, Node, Nodes, Points, Renumbering};
 use crate::settings::JoiningField;
 use crate::submap::Keyframe;
 
@@ -15,9 +18,9 @@ pub(super) struct Grid<const D: usize> {
     pub surface: Vec<[f32; D]>,
     /// The standard deviation of a well-observed value.
     pub deviation: f64,
-    /// The keyframes' poses that it was built from.
-    built_from: Vec<Pose<D>>,
 }
+
+stow_fields!([const D: usize] Grid<D> { field, surface, deviation });
 
 /// Metres per cell of a node's grid.
 pub(super) fn resolution_of<const D: usize>(node: &Node<D>) -> f64 {
@@ -25,7 +28,7 @@ pub(super) fn resolution_of<const D: usize>(node: &Node<D>) -> f64 {
 }
 
 impl<const D: usize> Grid<D> {
-    fn new(node: &Node<D>, keyframes: &[Keyframe], poses: Vec<Pose<D>>, kind: JoiningField) -> Self {
+    fn new(node: &Node<D>, keyframes: &[Keyframe], poses: &[Pose<D>], kind: JoiningField) -> Self {
         let (scale, resolution) = (node.scale(), resolution_of(node));
         // The value in the middle of a surface's slope, and that slope per metre.
         let (kind, middle, slope) = match kind {
@@ -43,45 +46,58 @@ impl<const D: usize> Grid<D> {
             vertex.weight > 1.0 && (f64::from(vertex.value) - middle).abs() < 0.5 * slope * resolution
         });
         let surface = at_surface.map(|(position, _)| position.map(|value| value as f32).into()).collect();
-        Self { field, surface, deviation: slope * scale.noise, built_from: poses }
+        Self { field, surface, deviation: slope * scale.noise }
     }
+}
 
-    /// Whether the keyframes lie within the submap as they did when it was built.
-    fn holds_for(&self, node: &Node<D>, poses: &[Pose<D>]) -> bool {
-        self.built_from.iter().zip(poses).all(|(then, now)| {
-            let change = then.between(now);
-            change.translation.norm() + change.angle() * node.lever() < 0.1 * node.scale().noise
-        })
-    }
+/// Whether the keyframes lie within the submap as they did when its grid was built.
+fn still_lie_so<const D: usize>(node: &Node<D>, then: &[Pose<D>], now: &[Pose<D>]) -> bool {
+    then.iter().zip(now).all(|(then, now)| {
+        let change = then.between(now);
+        change.translation.norm() + change.angle() * node.lever() < 0.1 * node.scale().noise
+    })
+}
+
+struct Built<const D: usize> {
+    grid: Kept<Grid<D>>,
+    from: Vec<Pose<D>>,
 }
 
 /// By node, for those that joining has needed. It only saves time.
 #[derive(Default)]
-pub struct Grids<const D: usize>(Vec<Option<Grid<D>>>);
+pub struct Grids<const D: usize>(Vec<Option<Built<D>>>);
 
 impl<const D: usize> Grids<D> {
-    /// Builds those of the `wanted` nodes that are missing or out of date, and returns the grids of all nodes.
-    pub(super) fn refreshed(
+    /// By node, the grids of the `wanted` ones. Those that are missing or out of date are built.
+    pub(super) fn of(
         &mut self,
         wanted: &[bool],
         (nodes, points): (&Nodes<D>, &Points<D>),
         keyframes: &KeyframePoses<D>,
         kind: JoiningField,
-    ) -> &[Option<Grid<D>>] {
+    ) -> Vec<Option<Arc<Grid<D>>>> {
         self.0.resize_with(nodes.len(), || None);
-        let due =
-            self.0.par_iter_mut().enumerate().filter(|&(index, _)| wanted[index] && !points.is_blank(index));
-        due.for_each(|(index, grid)| {
+        let grid = |(index, built): (usize, &mut Option<Built<D>>)| {
+            if !wanted[index] || points.is_blank(index) {
+                return None;
+            }
             let (node, in_place) = (&nodes[index], keyframes.of(index));
             let poses: Vec<_> = in_place.iter().map(|pose| in_place[node.middle()].between(pose)).collect();
-            if !grid.as_ref().is_some_and(|grid| grid.holds_for(node, &poses)) {
-                *grid = Some(Grid::new(node, &points.keyframes(index), poses, kind));
-            }
-        });
-        &self.0
+            built.take_if(|built| !still_lie_so(node, &built.from, &poses));
+            let build = || {
+                let grid = Grid::new(node, &points.keyframes(index), &poses, kind);
+                Built { grid: points.stored(index).contents().cache().keep(grid), from: poses }
+            };
+            Some(built.get_or_insert_with(build).grid.get())
+        };
+        self.0.par_iter_mut().with_max_len(1).enumerate().map(grid).collect()
     }
 
     pub fn release(&mut self, node: usize) {
         self.0.get_mut(node).map(Option::take);
+    }
+
+    pub fn renumber(&mut self, numbers: &Renumbering) {
+        numbers.apply(&mut self.0);
     }
 }

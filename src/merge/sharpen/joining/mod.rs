@@ -4,6 +4,7 @@ mod grids;
 mod problem;
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use rayon::prelude::*;
 use rstar::primitives::{GeomWithData, Rectangle};
@@ -23,10 +24,23 @@ use problem::{Joining, Member, Tile};
 /// A tile is `2^TILE_BITS` cells across.
 const TILE_BITS: u32 = 4;
 
-/// The global cells at the members' surfaces, by tile, each tile with the members whose boxes touch it.
+/// Halves nodes across their longest side until the grids of each group are few enough to be held at once.
+fn groups<const D: usize>(mut nodes: Vec<usize>, poses: &[Pose<D>]) -> Vec<Vec<usize>> {
+    if nodes.len() <= if D == 2 { 256 } else { 32 } {
+        return vec![nodes];
+    }
+    let along = |axis: usize| nodes.iter().map(move |&node| poses[node].translation[axis]);
+    let side = |axis: usize| along(axis).fold(f64::MIN, f64::max) - along(axis).fold(f64::MAX, f64::min);
+    let axis = (0..D).max_by(|&a, &b| side(a).total_cmp(&side(b))).unwrap_or(0);
+    nodes.sort_by(|&a, &b| poses[a].translation[axis].total_cmp(&poses[b].translation[axis]));
+    let above = nodes.split_off(nodes.len() / 2);
+    [nodes, above].into_iter().flat_map(|half| groups(half, poses)).collect()
+}
+
+/// The global cells at the surfaces of the `free` members, by tile, each tile with the members whose boxes touch it.
 fn tiles<const D: usize>(
-    members: &[usize],
-    grids: &[Option<Grid<D>>],
+    (members, free): (&[usize], &[bool]),
+    grids: &[Option<Arc<Grid<D>>>],
     poses: &[Pose<D>],
     resolution: f64,
 ) -> Vec<Tile<D>> {
@@ -46,10 +60,10 @@ fn tiles<const D: usize>(
     });
     let index = RTree::bulk_load(boxes.collect());
     let mut by_tile = BTreeMap::<Index<D>, Vec<Index<D>>>::new();
-    for run in cells
-        .iter()
-        .flat_map(|cells| cells.chunk_by(|a, b| (0..D).all(|axis| (a[axis] ^ b[axis]) >> TILE_BITS == 0)))
-    {
+    let own = members.iter().zip(&cells).filter(|&(&node, _)| free[node]);
+    for run in own.flat_map(|(_, cells)| {
+        cells.chunk_by(|a, b| (0..D).all(|axis| (a[axis] ^ b[axis]) >> TILE_BITS == 0))
+    }) {
         by_tile.entry(run[0].map(|index| index >> TILE_BITS)).or_default().extend(run);
     }
     let tile = |(key, mut cells): (Index<D>, Vec<Index<D>>)| {
@@ -95,7 +109,8 @@ fn prior<const D: usize, const N: usize>(
         .collect()
 }
 
-/// Moves the `free` nodes against each other, and against those that the last graph ties them to.
+/// Moves the `free` nodes against each other, and against those that the last graph ties them to. Many are moved
+/// group by group, each against the others where they then lie.
 pub fn join_submaps<const D: usize, const N: usize>(
     Basis { nodes, points, layout, .. }: &Basis<D, N>,
     keyframes: &KeyframePoses<D>,
@@ -104,27 +119,32 @@ pub fn join_submaps<const D: usize, const N: usize>(
     grids: &mut Grids<D>,
 ) -> KeyframePoses<D> {
     let before: Vec<_> = (0..nodes.len()).map(|node| keyframes.middle_in_map(layout, node)).collect();
-    let (prior, mut involved) = (prior(nodes, graph, &keyframes.all_in_map(layout), &before), free.to_vec());
-    prior.iter().for_each(|edge| (involved[edge.from], involved[edge.to]) = (true, true));
-    let grids = grids.refreshed(&involved, (nodes, points), keyframes, kind);
-    let mut maps = BTreeMap::<usize, Vec<usize>>::new();
-    (0..nodes.len())
-        .filter(|&node| involved[node])
-        .for_each(|node| maps.entry(layout.root(node)).or_default().push(node));
-    let tiles = maps
-        .iter()
-        .flat_map(|(&root, members)| tiles(members, grids, &before, resolution_of(&nodes[root])))
-        .collect();
+    let (prior, mut after) = (prior(nodes, graph, &keyframes.all_in_map(layout), &before), before.clone());
+    for group in groups((0..nodes.len()).filter(|&node| free[node]).collect(), &before) {
+        let mut free = vec![false; nodes.len()];
+        group.into_iter().for_each(|node| free[node] = true);
+        let prior: Vec<_> = prior.iter().filter(|edge| free[edge.from] || free[edge.to]).cloned().collect();
+        let mut involved = free.clone();
+        prior.iter().for_each(|edge| (involved[edge.from], involved[edge.to]) = (true, true));
+        let grids = grids.of(&involved, (nodes, points), keyframes, kind);
+        let mut maps = BTreeMap::<usize, Vec<usize>>::new();
+        (0..nodes.len())
+            .filter(|&node| involved[node])
+            .for_each(|node| maps.entry(layout.root(node)).or_default().push(node));
+        let tiles = maps
+            .iter()
+            .flat_map(|(&root, members)| tiles((members, &free), &grids, &after, resolution_of(&nodes[root])))
+            .collect();
 
-    let members = grids
-        .iter()
-        .map(|grid| grid.as_ref().map(|grid| Member { field: &grid.field, deviation: grid.deviation }))
-        .collect();
-    let unknowns = Unknowns::of(before.len(), |node| free[node] && !layout.is_root(node));
-    let mut problem = Joining::new(members, tiles, prior, unknowns);
-    let mut after = before.clone();
-    let progress = minimise(&mut problem, &mut after, Stopping { iterations: 4, relative_gain: 5e-3 });
-    tracing::debug!(?progress, "joining");
+        let members = grids
+            .iter()
+            .map(|grid| grid.as_ref().map(|grid| Member { field: &grid.field, deviation: grid.deviation }))
+            .collect();
+        let unknowns = Unknowns::of(before.len(), |node| free[node] && !layout.is_root(node));
+        let mut problem = Joining::new(members, tiles, prior, unknowns);
+        let progress = minimise(&mut problem, &mut after, Stopping { iterations: 4, relative_gain: 5e-3 });
+        tracing::debug!(?progress, "joining");
+    }
     let mut joined = keyframes.clone();
     for (node, map_from_place) in layout.poses().iter().enumerate() {
         let shift = map_from_place.inverse() * after[node] * before[node].inverse() * *map_from_place;

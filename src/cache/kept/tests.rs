@@ -1,0 +1,52 @@
+use std::sync::atomic::AtomicUsize;
+
+use rayon::prelude::*;
+
+use super::*;
+
+fn block(number: u32) -> Vec<u32> {
+    vec![number; 250 + number as usize % 7]
+}
+
+#[test]
+fn values_come_back_the_same_and_memory_stays_in_the_budget() {
+    let folder = tempfile::tempdir().unwrap();
+    let cache = Cache::new(10_000, Scratch::in_folder(folder.path()));
+    let kept: Vec<_> = (0..200).map(|number| cache.keep(block(number))).collect();
+    (0..20_000u32).into_par_iter().for_each(|turn| {
+        let number = turn * 7919 % 200;
+        assert_eq!(*kept[number as usize].get(), block(number));
+    });
+    assert!(cache.bytes()[0] <= 10_000 && cache.bytes()[1] > 190_000);
+    assert_eq!(folder.path().read_dir().unwrap().count(), 0);
+    drop(kept);
+    assert_eq!(cache.bytes()[0], 0);
+}
+
+#[test]
+fn the_room_of_a_dropped_value_is_used_again() {
+    let folder = tempfile::tempdir().unwrap();
+    let cache = Cache::new(0, Scratch::in_folder(folder.path()));
+    (0..1000).for_each(|number| drop(cache.keep(block(number))));
+    assert!((1000..5000).contains(&cache.bytes()[1]));
+}
+
+#[test]
+fn a_value_in_steady_use_stays_and_a_deleted_one_is_not_found() {
+    let (cache, reads) =
+        (Cache::new(3500, Scratch::in_folder(Path::new("."))), Arc::new(AtomicUsize::new(0)));
+    let stored = |number| {
+        let reads = Arc::clone(&reads);
+        cache.keep_from(block(number), move || Ok(None).inspect(|_| _ = reads.fetch_add(1, Relaxed)))
+    };
+    let favourite = stored(0);
+    let others: Vec<_> = (1..20).map(stored).inspect(|_| drop(favourite.get())).collect();
+    assert_eq!((reads.load(Relaxed), cache.bytes()[1]), (0, 0));
+    assert!(others[0].find().is_none() && !cache.has_failed());
+}
+
+#[test]
+fn without_a_disk_nothing_is_lost() {
+    let cache = Cache::new(0, Scratch::in_folder(Path::new("no/such/folder")));
+    assert_eq!(*cache.keep(block(3)).get(), block(3));
+}

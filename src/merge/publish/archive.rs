@@ -1,0 +1,143 @@
+//! The points and trajectory rows that go with a sketch: a snapshot that lists only the submaps in the graph, each as
+//! [`Submap::head`] leaves it. They are read when asked for, so neither grows in memory with the hours driven.
+
+use std::collections::BTreeMap;
+use std::ops::Bound;
+use std::sync::Arc;
+
+use super::{Map, PlacedRun, PlacedSubmap, Snapshot};
+use crate::geometry::{Pose, Stamp, Vector};
+use crate::merge::state::{Nodes, Past, Points, Replaced};
+use crate::submap::{Stored, SubmapId};
+
+#[derive(Clone, Debug)]
+struct Entry {
+    stored: Stored,
+    /// Its place in the order of arrival. `None` once newer submaps have replaced it.
+    arrival: Option<usize>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Archive {
+    in_graph: BTreeMap<SubmapId, Entry>,
+    past: Past,
+}
+
+/// What a run's part of a map holds, replaced submaps included.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct RunCounts {
+    pub submaps: usize,
+    pub scans: usize,
+}
+
+impl Archive {
+    pub(in crate::merge) fn new<const D: usize>(nodes: &Nodes<D>, points: &Points<D>, past: &Past) -> Self {
+        let entry = |node: usize| {
+            let arrival = (!points.is_released(node)).then_some(node);
+            (nodes[node].key().submap, Entry { stored: points.stored(node).clone(), arrival })
+        };
+        Self { in_graph: (0..nodes.len()).map(entry).collect(), past: past.clone() }
+    }
+
+    /// For submaps that are whole and in memory, the oldest first.
+    pub fn of<'a>(submaps: impl IntoIterator<Item = &'a PlacedSubmap>) -> Self {
+        let entry = |(arrival, placed): (usize, &PlacedSubmap)| {
+            (placed.submap.id, Entry { stored: Arc::clone(&placed.submap).into(), arrival: Some(arrival) })
+        };
+        Self { in_graph: submaps.into_iter().enumerate().map(entry).collect(), past: Past::default() }
+    }
+
+    /// A submap that maps are drawn from, after its place in the order of arrival. Robots' clocks are never compared.
+    pub fn current(&self, id: SubmapId) -> Option<(usize, &Stored)> {
+        let entry = self.in_graph.get(&id)?;
+        Some((entry.arrival?, &entry.stored))
+    }
+
+    pub fn has_left(&self, id: SubmapId) -> bool {
+        self.past.get(id).is_some()
+    }
+
+    /// Those between a submap in the graph and its run's next.
+    fn gap_after(&self, id: SubmapId) -> &[Arc<Replaced>] {
+        let next = self.in_graph.range((Bound::Excluded(id), Bound::Unbounded)).next();
+        self.past.after(id, next.filter(|(next, _)| next.run == id.run).map_or(0, |(next, _)| next.sequence))
+    }
+
+    pub fn counts(&self, run: &PlacedRun) -> RunCounts {
+        let all = run.submaps.iter().flat_map(|placed| {
+            let own = self.in_graph.get(&placed.submap.id).map(|entry| &entry.stored);
+            own.into_iter().chain(self.gap_after(placed.submap.id).iter().map(|replaced| &replaced.stored))
+        });
+        all.fold(RunCounts::default(), |sum, stored| RunCounts {
+            submaps: sum.submaps + 1,
+            scans: sum.scans + stored.scans() as usize,
+        })
+    }
+
+    /// `map_from_submap` by the anchors. `None` if they lead out of the map, as they may after an operator's decision.
+    fn pose_in(&self, map: &Map, replaced: &Replaced) -> Option<Pose<3>> {
+        let chain = std::iter::successors(Some(replaced), |link| self.past.get(link.tether.anchor));
+        let (anchor, offset) = chain.fold((replaced.tether.id, Pose::identity()), |(_, offset), link| {
+            (link.tether.anchor, link.tether.anchor_from_submap() * offset)
+        });
+        let run = map.runs.iter().find(|run| run.id == anchor.run)?;
+        let slot = run.submaps.binary_search_by_key(&anchor, |placed| placed.submap.id).ok()?;
+        Some(run.submaps[slot].map_from_submap * offset)
+    }
+
+    /// A submap in the graph and those that have left after it, in order and with all their rows.
+    fn stretch<'a>(&'a self, map: &'a Map, placed: &'a PlacedSubmap) -> impl Iterator<Item = PlacedSubmap> {
+        let contents = self.in_graph.get(&placed.submap.id).and_then(|entry| entry.stored.contents().find());
+        let submap = Arc::clone(contents.as_ref().map_or(&placed.submap, |contents| &contents.submap));
+        let mut map_from_local = placed.map_from_submap * submap.local_from_submap.inverse();
+        let up: Vector<3> = placed.map_from_submap.rotation * placed.up;
+        let later = self.gap_after(submap.id).iter().filter_map(move |replaced| {
+            let submap = Arc::clone(&replaced.stored.contents().find()?.submap);
+            let by_steps = || map_from_local * submap.local_from_submap;
+            let map_from_submap = self.pose_in(map, replaced).unwrap_or_else(by_steps);
+            map_from_local = map_from_submap * submap.local_from_submap.inverse();
+            Some(PlacedSubmap {
+                map_from_keyframes: replaced
+                    .tether
+                    .keyframes(&submap)
+                    .map(|pose| map_from_submap * pose)
+                    .collect(),
+                up: map_from_submap.rotation.tr_mul(&up),
+                map_from_submap,
+                submap,
+            })
+        });
+        std::iter::once(PlacedSubmap { submap, ..placed.clone() }).chain(later)
+    }
+
+    /// The rows from a submap in the graph up to its run's next, with one submap's in memory at a time.
+    pub fn rows_from<'a>(
+        &'a self,
+        map: &'a Map,
+        placed: &'a PlacedSubmap,
+    ) -> impl Iterator<Item = (Stamp, Pose<3>)> {
+        self.stretch(map, placed).flat_map(|placed| placed.rows().collect::<Vec<_>>())
+    }
+
+    /// Like [`PlacedRun::trajectory`].
+    pub fn trajectory<'a>(
+        &'a self,
+        map: &'a Map,
+        run: &'a PlacedRun,
+    ) -> impl Iterator<Item = (Stamp, Pose<3>)> {
+        run.submaps.iter().flat_map(move |placed| self.rows_from(map, placed))
+    }
+
+    /// The sketch with all of its submaps.
+    pub fn complete(&self, mut sketch: Snapshot) -> Snapshot {
+        for map in &mut sketch.maps {
+            let all: Vec<Vec<_>> = map
+                .runs
+                .iter()
+                .map(|run| run.submaps.iter().flat_map(|placed| self.stretch(map, placed)).collect())
+                .collect();
+            map.runs.iter_mut().zip(all).for_each(|(run, submaps)| run.submaps = submaps);
+        }
+        sketch
+    }
+}

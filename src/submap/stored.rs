@@ -1,0 +1,100 @@
+//! A submap whose points and trajectory rows may be on disk.
+
+use std::sync::Arc;
+
+use super::{FinishedGrid, Keyframe, Opening, RunId, ScanPose, Submap, SubmapId};
+use crate::cache::{Cache, Kept, Stow, stow_fields};
+use crate::geometry::Dimension;
+
+/// All that a map is drawn from.
+#[derive(Debug)]
+pub struct Contents {
+    pub submap: Arc<Submap>,
+    /// The result of [`Opening::before_walls`].
+    pub openings: Vec<Opening>,
+}
+
+/// It is small, and clones share the contents.
+#[derive(Clone, Debug)]
+pub struct Stored {
+    id: SubmapId,
+    dimension: Dimension,
+    scans: u32,
+    fault: Option<&'static str>,
+    contents: Kept<Contents>,
+}
+
+impl Stored {
+    pub fn new(contents: Contents, cache: &Cache) -> Self {
+        Self::kept_by(contents, |contents| cache.keep(contents))
+    }
+
+    pub fn kept_by(contents: Contents, keep: impl FnOnce(Contents) -> Kept<Contents>) -> Self {
+        let Submap { id, dimension, ref scans, .. } = *contents.submap;
+        Self {
+            id,
+            dimension,
+            scans: scans.len() as u32,
+            fault: contents.submap.fault(),
+            contents: keep(contents),
+        }
+    }
+
+    pub fn id(&self) -> SubmapId {
+        self.id
+    }
+
+    pub fn dimension(&self) -> Dimension {
+        self.dimension
+    }
+
+    /// The number of its trajectory rows.
+    pub fn scans(&self) -> u32 {
+        self.scans
+    }
+
+    /// How the submap contradicts itself, if it does.
+    pub fn fault(&self) -> Option<&'static str> {
+        self.fault
+    }
+
+    pub fn contents(&self) -> &Kept<Contents> {
+        &self.contents
+    }
+
+    /// For a submap of which only the rows are still wanted. Its points take no more room, unless a store has them anyway.
+    pub fn retired(&self) -> Self {
+        let mut retired = self.clone();
+        if !self.contents.has_source() {
+            let submap = Arc::new(self.contents.get().submap.without_points());
+            retired.contents = self.contents.cache().keep(Contents { submap, openings: Vec::new() });
+        }
+        retired.contents.put_aside();
+        retired
+    }
+}
+
+impl From<Arc<Submap>> for Stored {
+    /// It stays in memory.
+    fn from(submap: Arc<Submap>) -> Self {
+        Self::new(Contents { submap, openings: Vec::new() }, &Cache::default())
+    }
+}
+
+impl Stow for RunId {
+    fn stow(&self, out: &mut Vec<u8>) {
+        self.0.stow(out);
+    }
+
+    fn unstow(input: &mut &[u8]) -> Self {
+        Self(u64::unstow(input))
+    }
+}
+
+stow_fields!([] SubmapId { run, sequence });
+stow_fields!([] Keyframe { submap_from_sensor, points, step_information });
+stow_fields!([] ScanPose { stamp, keyframe, keyframe_from_sensor });
+stow_fields!([] FinishedGrid { submap_from_grid, resolution, width, height, cells });
+stow_fields!([] Submap { id, robot, dimension, local_from_submap, odom_from_submap, keyframes, scans, grid });
+stow_fields!([] Opening { keyframe, bearing, width, range });
+stow_fields!([] Contents { submap, openings });
