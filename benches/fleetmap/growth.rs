@@ -113,7 +113,7 @@ fn measure_site(robots: &[Robot], samples: usize) -> Result<Vec<f64>> {
 pub fn run(args: &Args) -> Result<()> {
     let mut lines = CALLS.map(|name| Line { name, points: Vec::new() });
     for count in args.robots.iter().map(|count| count.get()) {
-        let medians = measure_site(&submaps::of_fleet(args.dimension, count)?, args.samples.get())?;
+        let medians = measure_site(&submaps::of_warehouse(args.dimension, count)?, args.samples.get())?;
         lines.iter_mut().zip(medians).for_each(|(line, median)| line.points.push([count as f64, median]));
     }
     let title = format!("Milliseconds for one new {} submap (median)", args.dimension);

@@ -15,6 +15,7 @@ use tokio::time::{Instant, interval, timeout, timeout_at};
 use crate::coordinator::Coordinator;
 use crate::measure::{self, Times, cpu_seconds, peak_megabytes};
 use crate::replay::{Replay, Wait, Whereabouts};
+use crate::road;
 use crate::submaps::{self, Robot};
 
 /// Robots start evenly over this many seconds of the recording, which is about one submap.
@@ -34,6 +35,9 @@ pub struct Args {
     /// [default: 100 in 2D, 20 in 3D]
     #[arg(long)]
     robots: Option<NonZero<usize>>,
+    /// Let the robots share a road of this length, in place of a warehouse
+    #[arg(long, value_name = "KM", value_parser = measure::positive)]
+    road: Option<f64>,
     /// Times real time, in which robots drive at 1 m/s
     #[arg(long, default_value_t = 1.0, value_parser = measure::positive)]
     rate: f64,
@@ -47,7 +51,10 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<()> {
     let count = args.robots.map_or(if args.dimension == Dimension::Two { 100 } else { 20 }, NonZero::get);
-    let robots = submaps::of_fleet(args.dimension, count)?;
+    let robots = match args.road {
+        Some(km) => submaps::of_fleet("road", &road::fleet(args.dimension, count, km, submaps::SEED))?,
+        None => submaps::of_warehouse(args.dimension, count)?,
+    };
     let sizes: Vec<_> =
         robots.iter().flat_map(|robot| &robot.submaps).map(|submap| submap.bytes.len()).collect();
     let (total, megabytes) = (sizes.len(), sizes.iter().sum::<usize>() as f64 / 1e6);
@@ -70,7 +77,7 @@ pub fn run(args: &Args) -> Result<()> {
         );
         println!("coordinator's peak memory: {:.0} MB", peak_megabytes(coordinator.process())?);
         drop(coordinator);
-        timeout(PATIENCE, restart(data.path(), &args.set, total)).await.context("the restart did not end")?
+        restart(data.path(), &args.set, total).await
     })
 }
 
@@ -187,8 +194,8 @@ async fn restart(data: &Path, settings: &[String], submaps: usize) -> Result<()>
     let coordinator = Coordinator::start(data, settings)?;
     let mut maps = MapsClient::new(coordinator.connect().await?);
     let listening = began.elapsed().as_secs_f64();
-    let status =
-        maps.get_status(pb::GetStatusRequest { hold: true, wait_optimised: false }).await?.into_inner();
+    let status = maps.get_status(pb::GetStatusRequest { hold: true, wait_optimised: false });
+    let status = timeout(PATIENCE, status).await.context("the restart did not end")??.into_inner();
     let serving = began.elapsed().as_secs_f64();
     ensure!(submaps_in(&status) == submaps, "after the restart: {}", describe(&status));
     println!(
@@ -197,5 +204,6 @@ async fn restart(data: &Path, settings: &[String], submaps: usize) -> Result<()>
     );
     let tiles = count_tiles(maps, 0, pb::Product::Occupancy, None).await?;
     println!("  all {tiles} tiles of the largest map received after {:.2} s", began.elapsed().as_secs_f64());
+    println!("  peak memory since the restart: {:.0} MB", peak_megabytes(coordinator.process())?);
     Ok(())
 }

@@ -10,6 +10,7 @@ mod measure;
 mod plot;
 mod repeating;
 mod replay;
+mod road;
 mod sdf;
 mod soak;
 mod submaps;

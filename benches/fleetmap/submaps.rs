@@ -69,14 +69,17 @@ pub fn simulate(fleet: &Fleet, index: usize, run: u64) -> Result<Robot> {
     Ok(Robot { submaps: finished.into_iter().map(encode).collect::<Result<_>>()?, name, run })
 }
 
-/// The robots of a simulated warehouse. The first is always mapped afresh; if it comes out as it was cached,
-/// the cache is taken to be current.
-pub fn of_fleet(dimension: Dimension, count: usize) -> Result<Vec<Robot>> {
+pub fn of_warehouse(dimension: Dimension, count: usize) -> Result<Vec<Robot>> {
+    of_fleet("warehouse", &Fleet::new(dimension, count, SEED))
+}
+
+/// The first robot is always mapped afresh; if it comes out as it was cached, the cache is taken to be current.
+pub fn of_fleet(site: &str, fleet: &Fleet) -> Result<Vec<Robot>> {
     let folder = Path::new(env!("CARGO_TARGET_TMPDIR"));
     std::fs::create_dir_all(folder)?;
-    let path = folder.join(format!("{count}-robots-{dimension}.submaps"));
-    let fleet = Fleet::new(dimension, count, SEED);
-    let first = simulate(&fleet, 0, 1)?;
+    let count = fleet.robots();
+    let path = folder.join(format!("{site}-{count}-robots-{}.submaps", fleet.dimension()));
+    let first = simulate(fleet, 0, 1)?;
     if let Some(Cache { robots }) = std::fs::read(&path).ok().and_then(|bytes| Cache::decode(&*bytes).ok())
         && robots.len() == count
         && robots[0] == first
@@ -84,7 +87,7 @@ pub fn of_fleet(dimension: Dimension, count: usize) -> Result<Vec<Robot>> {
         return Ok(robots);
     }
     eprintln!("mapping {count} robots into {}", path.display());
-    let others = (1..count).into_par_iter().map(|index| simulate(&fleet, index, index as u64 + 1));
+    let others = (1..count).into_par_iter().map(|index| simulate(fleet, index, index as u64 + 1));
     let cache = Cache { robots: rayon::iter::once(Ok(first)).chain(others).collect::<Result<_>>()? };
     std::fs::write(&path, cache.encode_to_vec())
         .with_context(|| format!("cannot write {}", path.display()))?;

@@ -81,7 +81,7 @@ impl Cache {
         let state = State { shared: Arc::downgrade(&value), held: None, listed: 0, used: 0, home };
         let slot = Arc::new(Slot { cache: self.clone(), state: Mutex::new(state) });
         slot.hold(&mut lock(&slot.state), value);
-        self.trim();
+        self.make_room(0);
         Kept(slot)
     }
 
@@ -98,11 +98,12 @@ impl Cache {
         self.0.as_ref().is_some_and(|cache| cache.has_failed.load(Relaxed))
     }
 
-    fn trim(&self) {
+    /// Leaves `bytes` of the budget free, for a job that needs them and reads nothing from the cache meanwhile.
+    pub fn make_room(&self, bytes: usize) {
         let Some(cache) = &self.0 else { return };
         loop {
             let mut queue = lock(&cache.queue);
-            let is_over = queue.bytes > cache.budget;
+            let is_over = queue.bytes > cache.budget.saturating_sub(bytes);
             let Some((listed, (slot, bytes))) = is_over.then(|| queue.listed.pop_first()).flatten() else {
                 return;
             };
@@ -255,7 +256,7 @@ impl<T: Stow + Send + Sync + 'static> Kept<T> {
         state.shared = Arc::downgrade(&value);
         slot.hold(&mut state, Arc::clone(&value));
         drop(state);
-        slot.cache.trim();
+        slot.cache.make_room(0);
         Some(value)
     }
 

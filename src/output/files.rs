@@ -70,12 +70,8 @@ impl Surfaces {
 
 impl MapFiles {
     /// Draws one of the snapshot's maps, on all cores.
-    pub fn of(
-        (snapshot, archive): (&Snapshot, &Archive),
-        map: &Map,
-        settings: &Settings,
-        cache: &Cache,
-    ) -> Self {
+    pub fn of((snapshot, archive): (&Snapshot, &Archive), map: &Map, settings: &Settings) -> Self {
+        let cache = &archive.cache();
         let (mut slices, mut structure, mut changes) = (Vec::new(), Vec::new(), Vec::new());
         let mut surfaces = Surfaces::new(cache);
         for drawn in products::draw_all(&Atlas::following(&[], map, archive, &settings.products)) {
@@ -99,6 +95,8 @@ impl MapFiles {
             ])
         });
         let (trajectories, loops) = (trajectories.collect(), loops.collect());
+        // The tiles, their stitched grid, its version without contents, and the picture.
+        cache.make_room(4 * slices.iter().map(|tile| tile.cells.len()).sum::<usize>());
         Self {
             grid: products::stitch(&slices),
             structure,

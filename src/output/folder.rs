@@ -5,7 +5,6 @@ use std::path::Path;
 use std::{fs, io};
 
 use super::{MapFiles, Report, StageTimes, Surfaces, Trajectory, changes_json, picture};
-use crate::cache::Cache;
 use crate::formats::{FormatError, g2o, nav2, ply, poses};
 use crate::geometry::Dimension;
 use crate::merge::{Archive, Snapshot};
@@ -48,11 +47,10 @@ pub fn write_snapshot(
     mut times: StageTimes,
 ) -> Result<(), FormatError> {
     times.start("output");
-    let cache = Cache::in_folder(dir, &settings.storage);
     write_maps(
         dir,
         report,
-        snapshot.maps.iter().map(|map| MapFiles::of((snapshot, archive), map, settings, &cache)),
+        snapshot.maps.iter().map(|map| MapFiles::of((snapshot, archive), map, settings)),
     )?;
     times.stop();
     report.stages = times.totals().to_vec();
@@ -102,7 +100,9 @@ fn write_maps(
 
 fn write_map(folder: &Path, map: &MapFiles) -> Result<(), FormatError> {
     nav2::write(&folder.join("map.yaml"), &map.grid)?;
-    nav2::write(&folder.join("structure.yaml"), &repainted(map.grid.clone(), &map.structure))?;
+    let repainted = (!map.structure.is_empty()).then(|| repainted(map.grid.clone(), &map.structure));
+    nav2::write(&folder.join("structure.yaml"), repainted.as_ref().unwrap_or(&map.grid))?;
+    drop(repainted);
     let changes = folder.join("changes.json");
     at(&changes, fs::write(&changes, format!("{:#}\n", changes_json(&map.changes))))?;
     if map.graph.dimension == Dimension::Three {
@@ -180,6 +180,7 @@ fn file_name(trajectory: &Trajectory, taken: &mut HashSet<String>) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::cache::{Cache, Pile};
 
     #[test]
     fn names_stay_in_their_folder_and_apart() {
@@ -189,11 +190,7 @@ mod tests {
             [("r", 1), ("r", 2), ("r.2", 1), ("R", 1), ("../x", 1), ("/a\\b\0", 1), ("", 1), (&long, 1)];
         let names = runs.map(|(robot, ordinal)| {
             file_name(
-                &Trajectory {
-                    robot: robot.to_owned(),
-                    ordinal,
-                    rows: crate::cache::Pile::of([], &Cache::default()),
-                },
+                &Trajectory { robot: robot.to_owned(), ordinal, rows: Pile::of([], &Cache::default()) },
                 &mut taken,
             )
         });

@@ -54,8 +54,11 @@ fn the_folder_holds_every_file_and_they_read_back() {
         let dir = tempfile::tempdir().unwrap();
         let (report, map) = (write(dir.path(), &snapshot), dir.path().join("map-0"));
 
-        let mut expected =
-            vec!["cloud.ply", "graph.g2o", "map.pgm", "map.png", "map.yaml", "mesh.ply", "trajectories"];
+        let mut expected = Vec::from_iter(
+            "changes.json cloud.ply graph.g2o map.pgm map.png map.yaml mesh.ply \
+             structure.pgm structure.ply structure.yaml trajectories"
+                .split(' '),
+        );
         expected.retain(|name| dimension == Dimension::Three || !name.ends_with(".ply"));
         assert_eq!(names_in(&map), expected);
         let text = fs::read_to_string(dir.path().join("report.json")).unwrap();

@@ -113,7 +113,7 @@ async fn a_store_of_format_2_opens() {
     std::fs::write(folder.path().join("site/site.redb"), store).unwrap();
     let station = Station::start(folder.path()).await;
     let snapshot = station.settled().await;
-    assert_eq!((station.stored(), snapshot.maps.len(), snapshot.maps[0].submaps().count()), (0, 1, 0));
+    assert_eq!((station.stored(), snapshot.maps.len(), snapshot.maps[0].submaps().count()), (20, 1, 11));
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -24,6 +24,16 @@ fn values_come_back_the_same_and_memory_stays_in_the_budget() {
 }
 
 #[test]
+fn room_is_made_at_the_cost_of_the_oldest_values() {
+    let folder = tempfile::tempdir().unwrap();
+    let cache = Cache::new(10_000, Scratch::in_folder(folder.path()));
+    let kept: Vec<_> = (0..9).map(|number| cache.keep(block(number))).collect();
+    cache.make_room(7000);
+    assert!((1500..=3000).contains(&cache.bytes()[0]));
+    assert!(lock(&kept[8].0.state).held.is_some() && *kept[0].get() == block(0));
+}
+
+#[test]
 fn the_room_of_a_dropped_value_is_used_again() {
     let folder = tempfile::tempdir().unwrap();
     let cache = Cache::new(0, Scratch::in_folder(folder.path()));

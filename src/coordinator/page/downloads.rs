@@ -18,7 +18,7 @@ pub async fn of_site(State(page): Shared) -> Answer<Vec<u8>> {
             .snapshot
             .maps
             .iter()
-            .map(|map| MapFiles::of((&view.snapshot, &view.archive), map, site.settings(), site.cache()));
+            .map(|map| MapFiles::of((&view.snapshot, &view.archive), map, site.settings()));
         output::write(folder, &mut site.report(view), maps)?;
         Ok(zip::archive(folder, &[""])?)
     })
@@ -39,7 +39,7 @@ pub async fn of_map(State(page): Shared, Path((map, name)): Path<(String, String
         output::write(
             folder,
             &mut Report::default(),
-            [MapFiles::of((snapshot, archive), map, site.settings(), site.cache())],
+            [MapFiles::of((snapshot, archive), map, site.settings())],
         )?;
         let folder = folder.join("map-0");
         match archived {

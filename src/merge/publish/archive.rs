@@ -6,6 +6,7 @@ use std::ops::Bound;
 use std::sync::Arc;
 
 use super::{Map, PlacedRun, PlacedSubmap, Snapshot};
+use crate::cache::Cache;
 use crate::geometry::{Pose, Stamp, Vector};
 use crate::merge::state::{Nodes, Past, Points, Replaced};
 use crate::submap::{Stored, SubmapId};
@@ -51,6 +52,12 @@ impl Archive {
     pub fn current(&self, id: SubmapId) -> Option<(usize, &Stored)> {
         let entry = self.in_graph.get(&id)?;
         Some((entry.arrival?, &entry.stored))
+    }
+
+    /// The one that holds its points.
+    pub fn cache(&self) -> Cache {
+        let first = self.in_graph.values().next();
+        first.map_or_else(Cache::default, |entry| entry.stored.contents().cache().clone())
     }
 
     pub fn has_left(&self, id: SubmapId) -> bool {

@@ -2,13 +2,15 @@
 //! bundle adjustment left, by odometry, and weakly by the loops, which hold where no window does.
 
 use super::{Adjustments, Basis};
-use crate::geometry::Pose;
+use crate::geometry::{Matrix, Pose};
 use crate::graph::{PoseGraph, Unknowns};
 use crate::merge::state::DOUBT;
 use crate::solver::Edge;
 
 /// Odometry's weight where it leads into or out of an adjusted window, so that no seam opens there.
 const SEAM_WEIGHT: f64 = 2.0;
+/// About how many blocks the system and its factor hold for each keyframe of a well-tied site.
+const BLOCKS_PER_KEYFRAME: usize = 80;
 
 pub struct LastGraph<const D: usize, const N: usize> {
     edges: Vec<Edge<D, N>>,
@@ -59,7 +61,7 @@ impl<const D: usize, const N: usize> LastGraph<D, N> {
     /// Improves `map_from_keyframe` of all keyframes. `None` if no step lowers the cost.
     pub fn solve(
         &self,
-        Basis { nodes, layout, .. }: &Basis<D, N>,
+        Basis { nodes, points, layout, .. }: &Basis<D, N>,
         mut poses: Vec<Pose<D>>,
     ) -> Option<Vec<Pose<D>>> {
         let mut moves = self.moves.clone();
@@ -69,6 +71,7 @@ impl<const D: usize, const N: usize> LastGraph<D, N> {
             (poses[first], moves[first]) = (layout.poses()[root] * nodes[root].measured()[0], false);
         }
         let unknowns = Unknowns::of(poses.len(), |keyframe| moves[keyframe]);
+        points.make_room(unknowns.count * BLOCKS_PER_KEYFRAME * size_of::<Matrix<N>>());
         let progress = PoseGraph::new(&self.edges, unknowns)
             .doubting(self.trusted, DOUBT * N as f64)
             .solve(&mut poses, 1e-2);

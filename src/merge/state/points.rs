@@ -134,6 +134,11 @@ impl<const D: usize> Points<D> {
         self.0[node].is_released
     }
 
+    /// Frees memory for a job that needs no points.
+    pub fn make_room(&self, bytes: usize) {
+        self.0.first().inspect(|held| held.place.cache().make_room(bytes));
+    }
+
     pub fn renumber(&mut self, numbers: &Renumbering) {
         numbers.apply(&mut self.0);
     }
