@@ -8,7 +8,6 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
 use super::scratch::Span;
 use super::{Scratch, Stow};
-use crate::settings::StorageSettings;
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
@@ -46,9 +45,9 @@ impl fmt::Debug for Cache {
 }
 
 impl Cache {
-    /// Of the size that the settings give. What does not fit goes to a file in `folder`.
-    pub fn in_folder(folder: &Path, settings: &StorageSettings) -> Self {
-        Self::new(settings.cache_mb << 20, Scratch::in_folder(folder))
+    /// What does not fit goes to a file in `folder`.
+    pub fn in_folder(folder: &Path, megabytes: usize) -> Self {
+        Self::new(megabytes << 20, Scratch::in_folder(folder))
     }
 
     /// Holds about `budget` bytes, besides the values that are in use.

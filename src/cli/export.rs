@@ -50,7 +50,7 @@ pub(super) async fn export(
 ) -> anyhow::Result<(Report, Vec<Trajectory>)> {
     std::fs::create_dir_all(out).with_context(|| format!("cannot make {}", out.display()))?;
     let (progress, mut warned) = (Progress::spinner("export"), false);
-    let cache = Cache::in_folder(out, &StorageSettings::default());
+    let cache = Cache::in_folder(out, StorageSettings::default().passing_cache_mb());
     let (mut report, maps) = loop {
         match download(remote, wait, &cache, &progress).await {
             Err(status) if wait && !is_refusal(&status) && status.code() != tonic::Code::Internal => {

@@ -55,7 +55,8 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     let overruling =
         args.overrule.resolve(&recordings.iter().map(|recording| &recording.name[..]).collect::<Vec<_>>())?;
     std::fs::create_dir_all(&args.out).with_context(|| format!("cannot make {}", args.out.display()))?;
-    let mut robots = map_all(recordings, settings, &Cache::in_folder(&args.out, &settings.storage))?;
+    let cache = Cache::in_folder(&args.out, settings.storage.passing_cache_mb());
+    let mut robots = map_all(recordings, settings, &cache)?;
 
     let mut engine = Engine::new(settings);
     for (submap, candidates) in robots.iter_mut().flat_map(|robot| std::mem::take(&mut robot.submaps)) {

@@ -80,7 +80,7 @@ impl Site {
         gate: Gate,
     ) -> Result<(Self, Handover), FileError> {
         let (mut ledger, mut links, mut inputs) = (Ledger::default(), Links::default(), Vec::new());
-        let cache = Cache::in_folder(folder, &settings.storage);
+        let cache = Cache::in_folder(folder, settings.storage.serving_cache_mb());
         let store = Store::open(folder, |log, record| {
             let parsed = Parsed::of(record).map_err(|fault| fault.0)?;
             if parsed.counts_as_submap() {

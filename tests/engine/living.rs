@@ -101,9 +101,8 @@ fn a_run_that_was_replaced_can_still_be_parted_from_the_others_with_all_its_rows
 #[test]
 fn the_size_of_the_cache_changes_no_result() {
     let fleet = Fleet::warehouse(Dimension::Three, 2, 3).scan_limit(100).build();
-    let (runs, folder, mut settings) = (runs_of(&fleet), tempfile::tempdir().unwrap(), Settings::default());
-    settings.storage.cache_mb = 1;
-    let small = Cache::in_folder(folder.path(), &settings.storage);
+    let (runs, folder, settings) = (runs_of(&fleet), tempfile::tempdir().unwrap(), Settings::default());
+    let small = Cache::in_folder(folder.path(), 1);
     let [roomy, tight] = [&Cache::default(), &small].map(|cache| {
         let mut engine = Engine::new(&settings);
         for submap in runs.iter().flatten() {
