@@ -20,7 +20,7 @@ const SHARE: f64 = 0.3;
 
 impl<const D: usize, const N: usize> Bundle<'_, D, N> {
     /// For each view, the number of features that it shares with each other one.
-    fn shared_counts(&self, features: &Features<D>) -> Vec<Vec<u32>> {
+    fn shared_counts(&self, features: &Features<D>) -> impl Iterator<Item = Vec<u32>> {
         let words = features.count.div_ceil(64);
         let bits_of = |clusters: &Vec<super::features::Cluster<D>>| {
             let mut bits = vec![0u64; words];
@@ -28,9 +28,8 @@ impl<const D: usize, const N: usize> Bundle<'_, D, N> {
             bits
         };
         let bits: Vec<_> = features.clusters.iter().map(bits_of).collect();
-        bits.iter()
-            .map(|a| bits.iter().map(|b| a.iter().zip(b).map(|(a, b)| (a & b).count_ones()).sum()).collect())
-            .collect()
+        let shared = |a: &[u64], b: &[u64]| a.iter().zip(b).map(|(a, b)| (a & b).count_ones()).sum();
+        (0..bits.len()).map(move |view| bits.iter().map(|other| shared(&bits[view], other)).collect())
     }
 
     fn edge(&self, from: usize, to: usize, features: &Features<D>, normals: &[Vector<D>]) -> Edge<D, N> {
@@ -50,7 +49,7 @@ impl<const D: usize, const N: usize> Bundle<'_, D, N> {
         let mut edges: Vec<_> =
             self.steps.iter().map(|step| self.edge(step.from, step.to, features, normals)).collect();
         let mut similarities = FxHashMap::default();
-        for (index, shared) in self.shared_counts(features).iter().enumerate() {
+        for (index, shared) in self.shared_counts(features).enumerate() {
             let view = &self.views[index];
             let mut others: Vec<_> = (0..shared.len())
                 .filter(|&other| shared[other] as usize >= 2 * N && other.abs_diff(index) > 4)
