@@ -1,12 +1,22 @@
 //! A site's status and report.
 
 use super::describe::latest_pose;
+use super::site::unix_seconds;
+use super::store::Store;
 use super::{Site, View};
 use crate::merge::{JoinMargin, Map, PlacedRun, Rival};
 use crate::output::{LoopCounts, Report};
 use crate::wire::{lock, pb};
 
 impl Site {
+    pub fn store_bytes(&self) -> u64 {
+        Store::path_in(&self.0.folder).metadata().map_or(0, |file| file.len())
+    }
+
+    pub fn stored_bytes_last_day(&self) -> u64 {
+        lock(&self.0.growth).bytes_in_last_day(unix_seconds())
+    }
+
     /// What `Maps.GetStatus` answers.
     pub fn status(&self, view: &View) -> pb::SiteStatus {
         let (snapshot, robots) = (&view.snapshot, self.robots().into_iter().map(Into::into).collect());

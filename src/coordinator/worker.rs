@@ -11,7 +11,7 @@ use super::retention::Retention;
 use super::schedule::Schedule;
 use super::site::Handover;
 use super::threads::Threads;
-use super::{Site, View};
+use super::{Site, View, housekeeping};
 use crate::merge::Scope;
 use crate::output::StageTimes;
 use crate::settings::Settings;
@@ -208,17 +208,17 @@ impl Worker {
         let Some(retention) = &mut self.retention else { return Ok(()) };
         let Some(seconds) = retention.begin_round(Instant::now()) else { return Ok(()) };
         let Some(archive) = self.merger.archive() else { return Ok(()) };
-        let old = self.site.records_older_than(seconds)?.min(self.merged);
+        let old = housekeeping::records_older_than(&self.site, seconds)?.min(self.merged);
         let expired = retention.pick(&self.merger.inputs[..old], &archive);
         if !expired.is_empty() {
             // After a crash, the engine must know that they had left the graph.
             self.merger.save()?;
-            self.site.delete(&expired)?;
+            housekeeping::delete(&self.site, &expired)?;
             self.merger.forget(&expired);
             tracing::info!("deleted {} replaced submaps", expired.len());
             self.merge(Depth::Update);
         }
-        self.site.compact_store()
+        housekeeping::compact(&self.site)
     }
 
     fn checkpoint(&mut self) {

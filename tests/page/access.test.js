@@ -68,7 +68,16 @@ test('nothing is shown without a valid token', async () => {
   assert.match(url, /^https:/);
   await signIn('guessed');
   await shows(page, '#sign-in-fault', 'unknown or has been revoked');
-  const calls = ['status', 'scene', 'site.zip', 'maps/1/tiles', 'maps/1/changes', 'maps/1/tiles/0/0', 'maps/1/files/map.png', 'loops/1'];
+  const calls = [
+    'status',
+    'scene',
+    'site.zip',
+    'maps/1/tiles',
+    'maps/1/changes',
+    'maps/1/tiles/0/0',
+    'maps/1/files/map.png',
+    'loops/1',
+  ];
   for (const path of [...calls, 'submaps/1/0?most=1']) {
     assert.equal((await page.request.get(`${url}/api/${path}`)).status(), 401, path);
   }

@@ -11,7 +11,11 @@ const PATIENCE_MS = 10 * 60_000;
 const COLOURS = { came: '#009e73', went: '#d55e00' };
 const LEAST_PIXELS = 6;
 
-/** The rectangle round a change on the screen: left, top, width and height. @param {Change} change @param {Camera} camera */
+/**
+ * The rectangle round a change on the screen: left, top, width and height.
+ * @param {Change} change
+ * @param {Camera} camera
+ */
 function frameOf({ min, max }, camera) {
   const corners = [0, 1, 2, 3, 4, 5, 6, 7].map((corner) =>
     camera.project([0, 1, 2].map((axis) => ((corner >> axis) & 1 ? max : min)[axis])),
@@ -44,14 +48,18 @@ export function drawChanges(context, camera, map) {
 
 async function toggle() {
   const map = shownMap();
-  if (state.changes || !map) return update({ changes: null });
-  const asked = { map: map.id, list: [], note: 'Looking for changes…' };
+  const shown = state.changes;
+  if (shown || !map) return update({ changes: null });
+  const asked = { map: map.id, list: /** @type {Change[]} */ ([]), note: 'Looking for changes…' };
   update({ changes: asked });
   const answer = await getJson(`maps/${map.id}/changes`, PATIENCE_MS).then(
     (/** @type {Change[]} */ list) => {
       const came = list.filter(({ kind }) => kind === 'came').length;
       const found = `${count(came, 'thing')} came (green) and ${list.length - came} went (dashed orange)`;
-      return { list, note: `${list.length > 0 ? found : 'Nothing has changed'}, as of ${new Date().toLocaleTimeString()}.` };
+      return {
+        list,
+        note: `${list.length > 0 ? found : 'Nothing has changed'}, as of ${new Date().toLocaleTimeString()}.`,
+      };
     },
     (error) => ({ note: `Cannot show changes: ${messageOf(error)}.` }),
   );

@@ -40,7 +40,9 @@ function runsOf(name) {
   );
   const lines = own
     .sort((a, b) => b.ordinal - a.ordinal)
-    .map(({ ordinal, scans, apartBecause }) => `Run ${ordinal}: ${count(scans, 'scan')}${apartBecause ? ', apart' : ''}`);
+    .map(
+      ({ ordinal, scans, apartBecause }) => `Run ${ordinal}: ${count(scans, 'scan')}${apartBecause ? ', apart' : ''}`,
+    );
   const more = lines.length - LISTED_RUNS;
   return [...lines.slice(0, LISTED_RUNS), ...(more > 0 ? [`and ${more} earlier`] : [])].join('\n');
 }
