@@ -20,6 +20,8 @@ pub fn start(format: Format, quiet: bool) -> anyhow::Result<()> {
     let directives = std::env::var("FLEETMAP_LOG").unwrap_or_else(|_| format!("{usual},{CHATTY}"));
     let filter = EnvFilter::try_new(&directives).with_context(|| format!("FLEETMAP_LOG={directives}"))?;
     let builder = tracing_subscriber::fmt().with_env_filter(filter).with_writer(|| AboveBars);
+    // To report a failed write on the same stream would panic in whichever task was logging.
+    let builder = builder.log_internal_errors(false);
     match format {
         Format::Text => builder.with_target(false).with_ansi(io::stderr().is_terminal()).init(),
         Format::Json => builder.json().flatten_event(true).init(),

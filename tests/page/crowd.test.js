@@ -9,9 +9,16 @@ const names = Array.from({ length: 100 }, (_, index) => (index === 99 ? MARKUP :
 const runs = names.map((robot, index) => {
   const [x, y] = [20 * (index % 10), 20 * Math.floor(index / 10)];
   const path = Array.from({ length: 500 }, (_, step) => [x + 8 * Math.cos(step / 50), y + 8 * Math.sin(step / 70), 0]);
-  return { id: `${index}`, robot, ordinal: 1, path, pose: at(x, y), submaps: [[0, at(x, y)]] };
+  return { id: `${index}`, robot, ordinal: 1, path, breaks: [], scans: 500, pose: at(x, y), submaps: [[0, at(x, y)]] };
 });
-const map = (members, apartBecause) => ({ id: members[0].id, apartBecause, levelFromMap: at(0, 0), runs: members });
+const map = (members, apartBecause) => ({
+  id: members[0].id,
+  apartBecause,
+  levelFromMap: at(0, 0),
+  margins: [],
+  rivals: [],
+  runs: members,
+});
 const loops = Array.from({ length: 10_000 }, (_, index) => ({
   id: `${index}`,
   ...(index % 2 ? { outcome: 'rejected', reason: MARKUP } : { outcome: 'accepted' }),
@@ -25,6 +32,8 @@ const answers = {
     revision: 1,
     optimised: true,
     loading: false,
+    storeBytes: 4.5e6,
+    storedBytesLastDay: 1.2e6,
     notes: [MARKUP, MARKUP],
     robots: names.map((name) => ({
       name,

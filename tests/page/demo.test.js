@@ -181,6 +181,8 @@ test('a map that is apart is shown with the reason, until it joins', async () =>
   await page.click('#apart-maps button');
   await shows(page, '#caption', new RegExp(`${apart}\\s*Not joined: every loop`));
   await admin('undo');
+  // The rejection above bars the same placement by any other loop.
+  await admin('undo');
   await shows(page, '#summary', '2 robots in one map');
   await shows(page, '#map-title', 'robot-1, robot-2');
   assert.equal(await page.isVisible('#apart'), false);

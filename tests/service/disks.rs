@@ -193,3 +193,17 @@ async fn a_restored_store_ignores_a_later_checkpoint_and_is_filled_up_by_the_age
         }
     }
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_coordinator_that_cannot_log_still_serves_and_stops() {
+    let folder = tempfile::tempdir().unwrap();
+    let address = std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().to_string();
+    let (data, url) = (text(folder.path().join("site")), format!("http://{address}"));
+    let flags = ["coordinator", "--data", &data, "--listen", &address, "--http", "127.0.0.1:0"];
+    let coordinator = Process::start_with_full_log(&flags);
+    eventually("it listens", async || std::net::TcpStream::connect(&address).is_ok()).await;
+    RawAgent::deliver(&url, &SUBMAPS[0][..1]).await;
+    assert_eq!(status_at(&url, true).await.maps.len(), 1);
+    coordinator.terminate();
+    coordinator.succeeded().await;
+}

@@ -26,6 +26,11 @@ impl Process {
         Self::of(Command::new("prlimit").args([limit, PROGRAM]).args(arguments).envs(threads))
     }
 
+    /// Every write to its log fails.
+    pub fn start_with_full_log(arguments: &[&str]) -> Self {
+        Self::of(Command::new("sh").args(["-c", r#"exec "$0" "$@" 2>/dev/full"#, PROGRAM]).args(arguments))
+    }
+
     fn of(command: &mut Command) -> Self {
         let ((pipe, writer), output) = (std::io::pipe().unwrap(), Arc::new(Mutex::new(String::new())));
         for (name, _) in
