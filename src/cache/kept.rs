@@ -259,6 +259,12 @@ impl<T: Stow + Send + Sync + 'static> Kept<T> {
         Some(value)
     }
 
+    /// Like [`Self::find`], for a value that is read once: it takes no place in the cache.
+    pub fn peek(&self) -> Option<Arc<T>> {
+        let (slot, state) = (&self.0, lock(&self.0.state));
+        state.shared.upgrade().or_else(|| slot.fetch(slot.cache.0.as_ref()?, &state.home).map(Arc::new))
+    }
+
     /// Takes it out of memory now, as it will not be wanted soon.
     pub fn put_aside(&self) {
         if let Some(cache) = &self.0.cache.0 {

@@ -34,6 +34,16 @@ fn room_is_made_at_the_cost_of_the_oldest_values() {
 }
 
 #[test]
+fn a_value_that_is_read_once_stays_out_of_memory() {
+    let folder = tempfile::tempdir().unwrap();
+    let cache = Cache::new(10_000, Scratch::in_folder(folder.path()));
+    let kept = cache.keep(block(3));
+    kept.put_aside();
+    assert_eq!((kept.peek().as_deref(), cache.bytes()[0]), (Some(&block(3)), 0));
+    assert_eq!(Cache::default().keep(block(4)).peek().as_deref(), Some(&block(4)));
+}
+
+#[test]
 fn the_room_of_a_dropped_value_is_used_again() {
     let folder = tempfile::tempdir().unwrap();
     let cache = Cache::new(0, Scratch::in_folder(folder.path()));
