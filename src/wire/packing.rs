@@ -2,7 +2,7 @@
 //!
 //! Like values lie together, so that each column gets statistics of its own. docs/grpc.md has the layout.
 
-use std::io::Read;
+use std::io::{self, Read};
 
 use nalgebra::Rotation3;
 use prost::encoding::{decode_varint, encode_varint};
@@ -101,11 +101,22 @@ pub(super) fn compress(bytes: &[u8]) -> Vec<u8> {
 
 /// Stops at `limit` bytes, whatever size the frame claims.
 pub(super) fn decompress(packed: &[u8], limit: usize) -> Result<Vec<u8>, Invalid> {
+    /// More than this is counted before it is kept: a growing buffer would take several times its size.
+    const UNCOUNTED: usize = 8 << 20;
+    let up_to = |most: usize| zstd::Decoder::with_buffer(packed).map(|decoder| decoder.take(most as u64 + 1));
+    let not_zstd = |error| Invalid(format!("the packed data is not zstd: {error}"));
     let mut bytes = Vec::new();
-    zstd::Decoder::with_buffer(packed)
-        .and_then(|decoder| decoder.take(limit as u64 + 1).read_to_end(&mut bytes))
-        .map_err(|error| Invalid(format!("the packed data is not zstd: {error}")))?;
-    ensure!(bytes.len() <= limit, "the packed data unpacks to more than {limit} bytes");
+    let mut size =
+        up_to(limit.min(UNCOUNTED)).and_then(|mut start| start.read_to_end(&mut bytes)).map_err(not_zstd)?;
+    if size > UNCOUNTED {
+        size =
+            up_to(limit).and_then(|mut all| io::copy(&mut all, &mut io::sink())).map_err(not_zstd)? as usize;
+    }
+    ensure!(size <= limit, "the packed data unpacks to more than {limit} bytes");
+    if size > bytes.len() {
+        bytes = vec![0; size];
+        up_to(limit).and_then(|mut all| all.read_exact(&mut bytes)).map_err(not_zstd)?;
+    }
     Ok(bytes)
 }
 

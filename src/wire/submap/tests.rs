@@ -203,3 +203,13 @@ fn openings_travel_and_absurd_ones_are_refused() {
         assert!(decode(&message.encode_to_vec(), "r").unwrap_err().0.contains("opening 1"));
     }
 }
+
+#[test]
+fn data_of_any_size_unpacks_up_to_its_limit_and_no_further() {
+    for size in [0, 1000, 8 << 20, (8 << 20) + 1, 9 << 20] {
+        let bytes: Vec<_> = (0..size).map(|index: usize| (index % 251) as u8).collect();
+        let packed = zstd::bulk::compress(&bytes, 1).unwrap();
+        assert!(packing::decompress(&packed, size).unwrap() == bytes);
+        assert!(size == 0 || packing::decompress(&packed, size - 1).is_err());
+    }
+}
