@@ -15,7 +15,7 @@ use tokio::task::JoinSet;
 use tokio::time::Instant;
 
 use crate::coordinator::Coordinator;
-use crate::measure::{self, resident_megabytes};
+use crate::measure::{self, peak_megabytes, resident_megabytes};
 use crate::plot::{self, Line};
 use crate::replay::Replay;
 use crate::submaps;
@@ -44,6 +44,8 @@ pub struct Args {
 /// How things stood at the end of one shift.
 struct Day {
     memory_mb: f64,
+    /// Since the coordinator started.
+    peak_mb: f64,
     store_mb: f64,
     /// From a submap to its correction: the median and the 95th percentile, in seconds.
     delays: [f64; 2],
@@ -57,7 +59,7 @@ pub fn run(args: &Args) -> Result<()> {
         (Coordinator::start(data.path(), &args.set)?, Depot::new(4, 7, submaps::SEED));
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     println!(
-        "day  memory MB  store MB  delay s (median, p95)  slots wrong  error m  maps  in the graph / all submaps"
+        "day  memory MB  peak MB  store MB  delay s (median, p95)  slots wrong  error m  maps  in the graph / all submaps"
     );
     let mut days = Vec::new();
     for day in 0..args.days {
@@ -79,7 +81,7 @@ pub fn run(args: &Args) -> Result<()> {
         points: (1..).zip(&days).map(|(day, it)| [f64::from(day), value(it)]).collect(),
     };
     let panels = [
-        ("Memory, MB", vec![line("", |day| day.memory_mb)]),
+        ("Memory, MB", vec![line("at night", |day| day.memory_mb), line("peak so far", |day| day.peak_mb)]),
         ("Store, MB", vec![line("", |day| day.store_mb)]),
         (
             "Submap to correction, s",
@@ -128,13 +130,15 @@ async fn review(
     }
     let day = Day {
         memory_mb: resident_megabytes(coordinator.process())?,
+        peak_mb: peak_megabytes(coordinator.process())?,
         store_mb: status.store_bytes as f64 / 1e6,
         delays,
         percent_wrong: 100.0 * depot.share_wrong(&slice.grid(), &alignment.world_from_map.inverse()),
     };
     println!(
-        "{:11.0}{:10.1}{:13.3}{:8.3}{:13.1} %{:9.4}{:6}{:14} / {}",
+        "{:11.0}{:9.0}{:10.1}{:13.3}{:8.3}{:13.1} %{:9.4}{:6}{:14} / {}",
         day.memory_mb,
+        day.peak_mb,
         day.store_mb,
         delays[0],
         delays[1],
