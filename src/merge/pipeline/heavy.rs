@@ -1,6 +1,6 @@
 //! The order of the heavy stages.
 
-use crate::merge::sharpen::{self, Adjustments, Basis, Grids, LastGraph};
+use crate::merge::sharpen::{self, Adjustments, Aged, Basis, Grids, LastGraph};
 use crate::merge::state::KeyframePoses;
 use crate::merge::{Scope, Stage};
 use crate::settings::MergeSettings;
@@ -10,9 +10,9 @@ use crate::settings::MergeSettings;
 pub(super) struct Sharpened<const D: usize, const N: usize> {
     pub keyframes: KeyframePoses<D>,
     pub adjustments: Adjustments<D, N>,
-    /// The number of nodes at the last look for replaced ones, and those of the last pass that retire.
+    /// The number of nodes at the last look for replaced ones, and what the last pass found.
     pub judged: usize,
-    pub retiring: Vec<usize>,
+    pub aged: Aged,
     pub notes: Vec<String>,
 }
 
@@ -31,7 +31,7 @@ pub struct HeavyPass<const D: usize, const N: usize> {
 impl<const D: usize, const N: usize> HeavyPass<D, N> {
     pub fn run(&mut self, on_stage: &mut dyn FnMut(Stage)) {
         let Self { stages, basis, grids, .. } = self;
-        let Sharpened { keyframes, adjustments, judged, retiring, notes } = &mut self.sharpened;
+        let Sharpened { keyframes, adjustments, judged, aged, notes } = &mut self.sharpened;
         let (layout, mut free) = (&basis.layout, vec![self.scope == Scope::Site; basis.nodes.len()]);
         notes.clear();
         if stages.bundle_adjustment {
@@ -59,6 +59,6 @@ impl<const D: usize, const N: usize> HeavyPass<D, N> {
             *keyframes =
                 sharpen::join_submaps(basis, keyframes, (&graph, &free), stages.joining_field, grids);
         }
-        *retiring = sharpen::replaced(basis, std::mem::replace(judged, basis.nodes.len()));
+        *aged = sharpen::age(basis, std::mem::replace(judged, basis.nodes.len()));
     }
 }

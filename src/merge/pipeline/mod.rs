@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::believe::overrule;
 use super::find::{self, Recalls};
 use super::publish::{self, LoopReports, Placements};
-use super::sharpen::{self, Basis, Grids};
+use super::sharpen::{self, Aged, Basis, Grids};
 use super::state::{Decision, Inbox, Past};
 use super::{Archive, Checkpoint, Scope, Snapshot, Stage, Standing};
 use crate::settings::{MergeSettings, Settings};
@@ -64,11 +64,11 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
     /// and the backlog `is_repeating` already. Says whether it did.
     fn make_room(&mut self, decisions: &[Decision], is_repeating: bool) -> bool {
         let Quick { nodes, points, evidence, rulings, layout, .. } = &self.quick;
-        let replaced =
-            sharpen::replaced(&Basis::of(nodes, points, evidence, rulings, layout), self.sharpened.judged);
+        let Aged { replaced, .. } =
+            sharpen::age(&Basis::of(nodes, points, evidence, rulings, layout), self.sharpened.judged);
         let is_worth_it = !replaced.is_empty() && (is_repeating || 4 * replaced.len() >= nodes.len());
         if is_worth_it {
-            (self.sharpened.retiring, self.sharpened.judged) = (replaced, nodes.len());
+            (self.sharpened.aged.replaced, self.sharpened.judged) = (replaced, nodes.len());
             self.retire(decisions);
         }
         is_worth_it
@@ -146,7 +146,7 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
         (self.sharpened, self.grids) = (pass.sharpened, pass.grids);
         if !Arc::ptr_eq(&pass.basis.rulings, &self.quick.rulings) {
             // The witnesses may have been removed.
-            self.sharpened.retiring.clear();
+            self.sharpened.aged = Aged::default();
         }
         if pass.scope == Scope::Site {
             self.optimised = pass.updates;

@@ -15,7 +15,11 @@ pub(super) fn retire<const D: usize, const N: usize>(
     past: &mut Past,
     decisions: &[Decision],
 ) {
-    for node in sharpened.retiring.drain(..) {
+    for node in sharpened.aged.resting.drain(..) {
+        quick.points.rest(node);
+        grids.release(node);
+    }
+    for node in sharpened.aged.replaced.drain(..) {
         quick.points.release(node);
         grids.release(node);
     }

@@ -14,5 +14,5 @@ pub use basis::Basis;
 pub use fold::{Fold, fold};
 pub use joining::{Grids, join_submaps};
 pub use last_graph::LastGraph;
-pub use retire::replaced;
+pub use retire::{Aged, age};
 pub use windows::{Adjustments, adjust_windows};

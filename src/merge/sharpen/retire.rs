@@ -1,7 +1,8 @@
-//! Finds the submaps that newer ones have replaced.
+//! Finds the submaps that newer ones have replaced, wholly or nearly.
 
 use std::collections::BTreeSet;
 
+use rayon::iter::Either;
 use rayon::prelude::*;
 
 use super::Basis;
@@ -9,6 +10,9 @@ use super::Basis;
 /// A submap is replaced once `COVERED` of its walls have each been seen again, or seen through, by this many newer ones.
 const WITNESSES: usize = 6;
 const COVERED: f64 = 0.97;
+/// With this many on `MOSTLY` of its walls, the others are hidden and may never be seen again. It stays for them, and rests.
+const CROWD: usize = 3 * WITNESSES;
+const MOSTLY: f64 = 0.8;
 /// The newest submaps near it that are asked.
 const ASKED: usize = 100;
 /// The oldest submaps of a place stay while half of their walls stand. Each new one is then tied to the same ones, and
@@ -19,8 +23,16 @@ const GONE: usize = 8;
 /// Every so-manieth wall is looked at.
 const STRIDE: usize = 2;
 
-/// The nodes that can retire, now that those from `first_new` on have come.
-pub fn replaced<const D: usize, const N: usize>(basis: &Basis<D, N>, first_new: usize) -> Vec<usize> {
+/// The nodes whose part has changed, in rising order.
+#[derive(Clone, Default)]
+pub struct Aged {
+    pub replaced: Vec<usize>,
+    /// They are still drawn, but no longer sharpened.
+    pub resting: Vec<usize>,
+}
+
+/// What becomes of the older nodes, now that those from `first_new` on have come.
+pub fn age<const D: usize, const N: usize>(basis: &Basis<D, N>, first_new: usize) -> Aged {
     let Basis { nodes, points, rulings, layout, .. } = basis;
     let tree = layout.tree();
     let near = |index: usize| {
@@ -36,33 +48,50 @@ pub fn replaced<const D: usize, const N: usize>(basis: &Basis<D, N>, first_new: 
         near
     };
     let due: BTreeSet<_> = (first_new..nodes.len()).flat_map(near).collect();
-    let is_replaced = |&index: &usize| {
+    let outcome = |index: usize| {
         let near = near(index);
         let (older, newer): (Vec<_>, Vec<_>) =
             near.into_iter().filter(|&other| other != index).partition(|&other| other < index);
-        !nodes[index].is_rigid()
-            && is_covered(basis, index, &newer)
-            && !is_anchor(basis, index, [&older, &newer])
-            && !is_first_to_see_a_change(basis, index, &older)
+        let cover = if nodes[index].is_rigid() { Cover::Thin } else { cover(basis, index, &newer) };
+        if cover == Cover::Thin || is_anchor(basis, index, [&older, &newer]) {
+            return None;
+        }
+        let goes = cover == Cover::Whole && !is_first_to_see_a_change(basis, index, &older);
+        Some(if goes { Either::Left(index) } else { Either::Right(index) })
     };
-    due.into_par_iter().filter(is_replaced).collect()
+    let (replaced, resting) = due.into_par_iter().filter_map(outcome).partition_map(|either| either);
+    Aged { replaced, resting }
 }
 
-fn is_covered<const D: usize, const N: usize>(basis: &Basis<D, N>, index: usize, newer: &[usize]) -> bool {
+/// How well newer nodes have seen a node's walls.
+#[derive(PartialEq)]
+enum Cover {
+    Thin,
+    AllButHidden,
+    Whole,
+}
+
+fn cover<const D: usize, const N: usize>(basis: &Basis<D, N>, index: usize, newer: &[usize]) -> Cover {
+    if newer.len() < WITNESSES {
+        return Cover::Thin;
+    }
     let (place, slack, mut counts) =
         (basis.points.place(index), basis.nodes[index].scale().voxel, Vec::new());
-    newer.len() >= WITNESSES
-        && newer.iter().rev().take(ASKED).any(|&other| {
-            let (witness, relative) = (basis.points.place(other), basis.layout.relative(other, index));
-            let met = place.walls_met(&witness, relative, slack, STRIDE);
-            for (wall, (met, gone)) in
-                met.zip(place.walls_seen_through(&witness, relative, STRIDE)).enumerate()
-            {
-                counts.resize(counts.len().max(wall + 1), 0);
-                counts[wall] += usize::from(met || gone);
-            }
-            counts.iter().filter(|&&count| count >= WITNESSES).count() as f64 >= COVERED * counts.len() as f64
-        })
+    let reach = |counts: &[usize], witnesses: usize, share: f64| {
+        counts.iter().filter(|&&count| count >= witnesses).count() as f64 >= share * counts.len() as f64
+    };
+    for &other in newer.iter().rev().take(ASKED) {
+        let (witness, relative) = (basis.points.place(other), basis.layout.relative(other, index));
+        let met = place.walls_met(&witness, relative, slack, STRIDE);
+        for (wall, (met, gone)) in met.zip(place.walls_seen_through(&witness, relative, STRIDE)).enumerate() {
+            counts.resize(counts.len().max(wall + 1), 0);
+            counts[wall] += usize::from(met || gone);
+        }
+        if reach(&counts, WITNESSES, COVERED) {
+            return Cover::Whole;
+        }
+    }
+    if reach(&counts, CROWD, MOSTLY) { Cover::AllButHidden } else { Cover::Thin }
 }
 
 fn is_anchor<const D: usize, const N: usize>(

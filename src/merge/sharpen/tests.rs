@@ -1,3 +1,5 @@
+use std::sync::Arc;
+
 use super::*;
 use crate::geometry::Pose;
 use crate::merge::fixtures::{Room, is_ahead, submap};
@@ -51,8 +53,38 @@ fn joining_alone_corrects_the_loop_too() {
 fn of_many_views_of_one_place_the_oldest_two_and_the_newest_six_stay() {
     let mut room = Room::default();
     (0..12).for_each(|sequence| room.add(submap(1, sequence, 0.0, Pose::identity())));
-    assert_eq!(replaced(&room.basis(), 11), [2, 3, 4, 5]);
-    assert!(replaced(&room.basis(), 12).is_empty());
+    assert_eq!(age(&room.basis(), 11).replaced, [2, 3, 4, 5]);
+    assert!(age(&room.basis(), 12).replaced.is_empty());
+}
+
+#[test]
+fn a_view_whose_last_walls_stay_hidden_is_kept_and_rests() {
+    let mut room = Room::default();
+    let mut aged_after = |sequences: std::ops::Range<u32>, beams: usize| {
+        for sequence in sequences {
+            let mut view = Arc::unwrap_or_clone(submap(1, sequence, 0.0, Pose::identity()));
+            view.keyframes.iter_mut().for_each(|keyframe| keyframe.points.truncate(beams));
+            room.add(view.into());
+        }
+        let aged = age(&room.basis(), 0);
+        [aged.replaced, aged.resting].map(|nodes| nodes.contains(&2))
+    };
+    assert_eq!(aged_after(0..3, 360), [false, false]);
+    assert_eq!(aged_after(3..13, 330), [false, false]);
+    assert_eq!(aged_after(13..21, 330), [false, true]);
+    assert_eq!(aged_after(21..27, 360), [true, false]);
+}
+
+#[test]
+fn a_resting_node_keeps_its_points_and_is_in_no_window() {
+    let mut room = slightly_off();
+    let poses = room.keyframes().all_in_map(&room.layout);
+    let is_adjusted = |room: &Room| {
+        adjust_windows(&room.basis(), &Adjustments::default(), poses.clone()).touched.contains(&1)
+    };
+    assert!(is_adjusted(&room));
+    room.points.rest(1);
+    assert!(!is_adjusted(&room) && room.points.keyframes(1)[0].points.len() == 360);
 }
 
 #[test]

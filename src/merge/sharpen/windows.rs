@@ -86,7 +86,7 @@ fn clusters<const D: usize>(
 fn windows<const D: usize, const N: usize>(basis: &Basis<D, N>, poses: &[Pose<D>]) -> Vec<(Window, usize)> {
     let Basis { nodes, points, steps, layout, .. } = basis;
     let flexible = |found: &&Loop<D, N>| {
-        [found.from, found.to].iter().all(|&node| !nodes[node].is_rigid() && !points.is_blank(node))
+        [found.from, found.to].iter().all(|&node| !nodes[node].is_rigid() && points.sharpens(node))
     };
     let loops: Vec<_> = basis.loops.iter().filter(flexible).collect();
     let radius = |index: usize| {
@@ -101,7 +101,9 @@ fn windows<const D: usize, const N: usize>(basis: &Basis<D, N>, poses: &[Pose<D>
         let ends: BTreeSet<_> =
             cluster.iter().flat_map(|&index| [loops[index].from, loops[index].to]).collect();
         // A pass that no loop ties in may be metres off, and would only blur the planes.
-        let tied = |node: usize| ends.iter().any(|&end| end == node || steps.tie(end, node));
+        let tied = |node: usize| {
+            !points.is_resting(node) && ends.iter().any(|&end| end == node || steps.tie(end, node))
+        };
         let mut numbers: Vec<_> = ends.iter().flat_map(|&end| nodes[end].keyframe_numbers()).collect();
         numbers.extend(cluster.iter().flat_map(|&index| tree.within(&centres[index], radius(index))));
         numbers.sort_unstable();

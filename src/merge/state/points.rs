@@ -57,6 +57,7 @@ impl<const D: usize> Part<D> {
 }
 
 /// One node's. Only the submap's contents and the place are large.
+#[derive(Clone)]
 struct Held<const D: usize> {
     stored: Stored,
     head: Arc<Submap>,
@@ -64,6 +65,7 @@ struct Held<const D: usize> {
     place: Kept<Place<D>>,
     outline: Outline<D>,
     is_blank: bool,
+    is_resting: bool,
     is_released: bool,
 }
 
@@ -79,6 +81,7 @@ impl<const D: usize> Points<D> {
             virtual_scans: is_grid.then_some(keyframes),
             outline: place.outline.clone(),
             is_blank: place.is_blank(),
+            is_resting: false,
             is_released: false,
             place: stored.contents().cache().keep(place),
             stored,
@@ -116,6 +119,20 @@ impl<const D: usize> Points<D> {
         self.0[node].is_blank
     }
 
+    /// Whether the heavy stages use its points.
+    pub fn sharpens(&self, node: usize) -> bool {
+        !self.0[node].is_blank && !self.0[node].is_resting
+    }
+
+    /// Keeps its points from the heavy stages.
+    pub fn rest(&mut self, node: usize) {
+        Arc::make_mut(&mut self.0[node]).is_resting = true;
+    }
+
+    pub fn is_resting(&self, node: usize) -> bool {
+        self.0[node].is_resting
+    }
+
     /// Lets go of the points of a submap of keyframes. The node is blank from then on.
     pub fn release(&mut self, node: usize) {
         let (held, place) = (&self.0[node], self.place(node).emptied());
@@ -126,6 +143,7 @@ impl<const D: usize> Points<D> {
             outline: place.outline.clone(),
             place: held.place.cache().keep(place),
             is_blank: true,
+            is_resting: true,
             is_released: true,
         });
     }

@@ -78,7 +78,7 @@ impl<const D: usize> Grids<D> {
     ) -> Vec<Option<Arc<Grid<D>>>> {
         self.0.resize_with(nodes.len(), || None);
         let grid = |(index, built): (usize, &mut Option<Built<D>>)| {
-            if !wanted[index] || points.is_blank(index) {
+            if !wanted[index] || !points.sharpens(index) {
                 return None;
             }
             let (node, in_place) = (&nodes[index], keyframes.of(index));
