@@ -1,5 +1,7 @@
 """The acceptance suite with one more goal, `quick`: a few short cases of the long goals, with their limits."""
 
+from functools import partial
+
 import judge
 from goals import GOALS
 
@@ -12,4 +14,8 @@ CHOSEN: dict[str, list[str]] = {
     "living": ["warehouse-days"],
 }
 
-judge.main(goals={"quick": {case: GOALS[goal][case] for goal, cases in CHOSEN.items() for case in cases}})
+LIMITS = {case: GOALS[goal][case] for goal, cases in CHOSEN.items() for case in cases}
+# With this seed one robot's aisle fits another by luck, if a few walls have moved.
+LUCKY_TWIN = partial(judge.CASES["warehouse-wake-live"], seed=20)
+
+judge.main(judge.CASES | {"lucky-twin": LUCKY_TWIN}, {"quick": LIMITS | {"lucky-twin": {"misplaced": 0}}})

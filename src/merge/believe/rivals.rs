@@ -12,6 +12,12 @@ const WEIGHED: usize = 3;
 /// The cost per degree of freedom from which two placements are not one.
 const DIFFERENT: f64 = 5.0;
 
+/// The nats that the best false placement in a map of `places` reaches by luck, if the search met `fitting` of them.
+/// It asks a few places only, and the others hold as many each. One in `n` false placements reaches `ln n`.
+pub(super) fn best_by_luck(fitting: usize, places: usize) -> f64 {
+    (fitting as f64 * (places as f64 / BREADTH.partners as f64).max(1.0)).ln_1p()
+}
+
 impl<const D: usize, const N: usize> Surroundings<'_, D, N> {
     /// The end of a hypothesis that is in the smaller map; within one map, the newer end.
     fn subject_of(&self, hypothesis: &Loop<D, N>) -> usize {

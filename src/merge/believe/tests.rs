@@ -57,3 +57,10 @@ fn a_long_loop_within_a_run_is_weighed_again_and_takes_its_followers_with_it() {
         assert!(follows(0, 5) && !follows(6, 8));
     }
 }
+
+#[test]
+fn luck_is_nothing_where_no_other_place_fits_and_grows_with_the_map() {
+    assert_eq!(rivals::best_by_luck(0, 1000), 0.0);
+    assert!((rivals::best_by_luck(2, 3).exp() - 3.0).abs() < 1e-9);
+    assert!((rivals::best_by_luck(2, 60).exp() - 21.0).abs() < 1e-9);
+}

@@ -4,6 +4,7 @@
 //! margin, over "somewhere not yet mapped" and over every other placement.
 
 use super::cycles::{CYCLE_GATE, cost_along};
+use super::rivals::best_by_luck;
 use super::support::{Sides, Surroundings};
 use crate::loops::{LoopOrigin, Moved, Outcome, Rejection};
 use crate::merge::find::{Verifier, weight_of};
@@ -90,6 +91,13 @@ pub fn weigh<const D: usize, const N: usize>(
     let is_plainer = |&(nats, needs): &(f64, Moved)| {
         moved.is_clearly_more_than(needs) && nats > if needs.is_nothing() { 0.0 } else { wanted }
     };
+    let mut luck = 0.0;
+    if path.is_none() && !moved.is_nothing() {
+        // A twin looks like a place that has changed, and the search may have missed the place that has not.
+        let fitting = rivals.iter().filter(|rival| rival.nats > -wanted).count();
+        luck =
+            best_by_luck(fitting, layout.size_of_map(hypothesis.from).max(layout.size_of_map(hypothesis.to)));
+    }
     if path.is_none() {
         rivals.retain(|rival| !rival.moved.is_clearly_more_than(moved));
         let earlier =
@@ -99,7 +107,7 @@ pub fn weigh<const D: usize, const N: usize>(
             return doubted(hypothesis, Rejection::Unsupported, (nats, moved), rivals);
         }
     }
-    let margin = nats - rivals.first().map_or(0.0, |best| best.nats.max(0.0));
+    let margin = nats - rivals.first().map_or(luck, |best| best.nats.max(luck));
     if margin < wanted {
         rivals.retain(|rival| nats - rival.nats < wanted);
         return doubted(hypothesis, Rejection::Unsupported, (nats, moved), rivals);

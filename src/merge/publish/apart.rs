@@ -38,7 +38,7 @@ pub fn why_apart<const D: usize, const N: usize>(
     let doubt = match fits {
         [] => String::new(),
         [only] if only.nats >= margin => {
-            "it fits one place, but that may be a twin: too few loops agree, or another place fits with less moved; ".to_owned()
+            "it fits one place, but that may be a twin: too few loops agree, or things must have moved and other places fit too; ".to_owned()
         }
         [only] => format!(
             "it fits one place, but so might a place not yet mapped ({:.1} of the {margin} nats needed); ",
