@@ -92,13 +92,12 @@ pub fn weigh<const D: usize, const N: usize>(
         moved.is_clearly_more_than(needs) && nats > if needs.is_nothing() { 0.0 } else { wanted }
     };
     let mut luck = 0.0;
-    if path.is_none() && !moved.is_nothing() {
-        // A twin looks like a place that has changed, and the search may have missed the place that has not.
-        let fitting = rivals.iter().filter(|rival| rival.nats > -wanted).count();
-        luck =
-            best_by_luck(fitting, layout.size_of_map(hypothesis.from).max(layout.size_of_map(hypothesis.to)));
-    }
     if path.is_none() {
+        if !moved.is_nothing() {
+            // A twin looks like a place that has changed, and the search may have missed the place that has not.
+            let fitting = rivals.iter().filter(|rival| rival.nats > -wanted).count();
+            luck = best_by_luck(fitting, layout.size_of_larger_map(hypothesis.from, hypothesis.to));
+        }
         rivals.retain(|rival| !rival.moved.is_clearly_more_than(moved));
         let earlier =
             findings.rivals_of(&hypothesis, verifier.nodes, layout).map(|doubt| (doubt.nats, doubt.moved));

@@ -16,7 +16,7 @@ pub struct Breadth {
 
 /// An empty tally for a loop between the maps of its ends.
 pub fn tally_for<const D: usize, const N: usize>(found: &Loop<D, N>, layout: &Layout<D>) -> Tally<D> {
-    Tally::new(layout.size_of_map(found.from).max(layout.size_of_map(found.to)))
+    Tally::new(layout.size_of_larger_map(found.from, found.to))
 }
 
 /// Adds two nodes to a tally, with the second at `relative` in the frame of the first.

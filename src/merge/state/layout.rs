@@ -78,6 +78,10 @@ impl<const D: usize> Layout<D> {
         (0..self.poses.len()).filter(|&other| self.share_a_map(node, other)).count()
     }
 
+    pub fn size_of_larger_map(&self, a: usize, b: usize) -> usize {
+        self.size_of_map(a).max(self.size_of_map(b))
+    }
+
     /// The same for all maps, by root.
     pub fn sizes(&self) -> Vec<usize> {
         let mut sizes = vec![0; self.poses.len()];
