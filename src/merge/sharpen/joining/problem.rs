@@ -172,12 +172,14 @@ impl<const D: usize, const N: usize> Problem for Joining<'_, D, N> {
     type State = Vec<Pose<D>>;
 
     fn linearise(&mut self, poses: &Self::State) -> f64 {
-        /// Tiles whose shares are held in memory at once.
-        const BATCH: usize = 256;
+        /// The bytes of the shares that are held at once. A share grows with the square of its tile's members.
+        const HELD: usize = 8 << 20;
+        let most = self.tiles.iter().map(|tile| tile.members.len()).max().unwrap_or(1);
+        let batch = (HELD / (most * most * size_of::<Matrix<N>>())).max(rayon::current_num_threads());
         let inverses: Vec<_> = poses.iter().map(Pose::inverse).collect();
         self.system.clear();
         let mut cost = self.prior_cost(poses);
-        for tiles in self.tiles.chunks_mut(BATCH) {
+        for tiles in self.tiles.chunks_mut(batch) {
             let work = |tile: &mut Tile<D>| {
                 tile.observe(&self.members, &inverses);
                 (tile.share::<N>(&inverses), cost_of(&tile.observations))
