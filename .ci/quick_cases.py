@@ -12,6 +12,7 @@ CHOSEN: dict[str, list[str]] = {
     "tracking": ["intel-carried", "drone", "hall-upside-down", "quirk-tracks"],
     "trust": ["warehouse-full", "warehouse-bare", "warehouse-strangers", "mine-2d"],
     "living": ["warehouse-days"],
+    "localise": ["intel-wake-live", "intel-wake-still", "kitti-gnss"],
 }
 
 LIMITS = {case: GOALS[goal][case] for goal, cases in CHOSEN.items() for case in cases}

@@ -72,6 +72,8 @@ pub mod graph;
 #[doc(hidden)]
 pub mod grid;
 #[doc(hidden)]
+pub mod locate;
+#[doc(hidden)]
 pub mod loops;
 #[doc(hidden)]
 pub mod merge;

@@ -53,8 +53,10 @@ impl Agent {
         self.stages.start("finishing");
         let finished = self.finisher.finish(draft);
         self.stages.start("encoding");
-        self.submap_bytes
-            .push(wire::encode(&finished.submap, &finished.candidates, &[], Default::default())?.len());
+        self.submap_bytes.push(
+            wire::encode(&finished.submap, &finished.candidates, &Default::default(), Default::default())?
+                .len(),
+        );
         self.stages.stop();
         Ok(())
     }

@@ -50,9 +50,13 @@ impl Coordinator {
         self.child.id()
     }
 
+    pub fn remote(&self) -> Result<Remote> {
+        Ok(Remote::new(&self.grpc, None)?)
+    }
+
     /// A connection of its own.
     pub async fn connect(&self) -> Result<Connection> {
-        Ok(Remote::new(&self.grpc, None)?.connect().await?)
+        Ok(self.remote()?.connect().await?)
     }
 
     fn metrics(&self) -> Result<String> {

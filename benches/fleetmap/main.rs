@@ -14,6 +14,7 @@ mod road;
 mod sdf;
 mod soak;
 mod submaps;
+mod waking;
 
 use clap::Parser;
 
@@ -29,6 +30,7 @@ enum Job {
     Agent(agent::Args),
     Repeating(repeating::Args),
     Soak(soak::Args),
+    Waking(waking::Args),
 }
 
 fn main() -> anyhow::Result<()> {
@@ -49,5 +51,6 @@ fn main() -> anyhow::Result<()> {
         Job::Agent(args) => agent::run(&args),
         Job::Repeating(args) => repeating::run(&args),
         Job::Soak(args) => soak::run(&args),
+        Job::Waking(args) => waking::run(&args),
     }
 }

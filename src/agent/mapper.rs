@@ -1,18 +1,20 @@
 //! Scans to spooled submaps: one thread tracks, and another finishes, packs and spools.
 
+use std::cell::Cell;
 use std::sync::atomic::Ordering;
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::time::{Duration, Instant};
 
 use super::AgentError;
+use super::compass::{Knowledge, Step};
 use super::mapping::{Finisher, Tracker};
 use super::robot::Shared;
 use crate::formats::{FormatError, Shaper};
-use crate::geometry::{Dimension, Reading, Stamp};
+use crate::geometry::{Dimension, Pose, Reading, Stamp};
 use crate::registration::MIRRORED;
-use crate::submap::{Candidate, Closed, FinishedGrid, Opening, Submap};
+use crate::submap::{Annex, Build, Candidate, Closed, FinishedGrid, Submap};
 use crate::wire::listen::Stop;
-use crate::wire::{self, lock, pb};
+use crate::wire::{self, pb};
 
 /// Drafts that may wait for the finisher.
 const DRAFT_QUEUE: usize = 4;
@@ -34,6 +36,13 @@ pub enum Source {
     Live,
 }
 
+impl Source {
+    /// Whether its scans come at a pace at which anyone can use their poses.
+    pub(super) fn is_timely(&self) -> bool {
+        matches!(self, Self::Live | Self::Replay { rate: Some(_), .. })
+    }
+}
+
 /// A scan, or `None` for a pause in a live source.
 pub(super) type Event = Option<(Dimension, Reading)>;
 type Work = (Dimension, Closed, pb::InputCounts);
@@ -44,6 +53,8 @@ pub(super) struct Mapper<'a> {
     pub stop: &'a Stop,
     /// Ends the wait for room in the spool.
     pub give_up: &'a Stop,
+    /// Whether a pilot wants the latest scans.
+    pub has_pilot: bool,
 }
 
 impl Mapper<'_> {
@@ -52,17 +63,17 @@ impl Mapper<'_> {
         match source {
             Source::Grid(grid) => {
                 let submap = Submap::of_grid(&self.shared.name, self.shared.spool.run(), grid);
-                self.spool(&submap, &[], &[], Default::default()).map(|()| 1)
+                self.spool(&submap, &[], &Annex::default(), Default::default()).map(|()| 1)
             }
             Source::Live => {
-                let (input, mut shaper) = (&self.shared.settings.input, None);
+                let (input, mut shaper, upright) = (&self.shared.settings.input, None, Cell::default());
                 let mut shape = |(dimension, scan)| {
                     let shaper = shaper.get_or_insert_with(|| Shaper::new(dimension, input));
                     let scan = shaper.shape(scan);
-                    *lock(&self.shared.upright_from_odom) = shaper.upright_from_odom();
+                    upright.set(shaper.upright_from_odom());
                     (shaper.dimension(), scan)
                 };
-                self.map(pushed.map(|event| Ok(event.map(&mut shape))), None)
+                self.map(pushed.map(|event| Ok(event.map(&mut shape))), None, &upright)
             }
             Source::Replay { dimension, scans, rate } => {
                 // The open submap is dropped at a stop, so that the next replay can make it whole.
@@ -70,20 +81,22 @@ impl Mapper<'_> {
                     true => Err(AgentError::Interrupted),
                     false => Ok(Some((dimension, scan?))),
                 });
-                self.map(scans, rate)
+                self.map(scans, rate, &Cell::default())
             }
         }
     }
 
+    /// `upright_from_odom` leads from the robot's odometry frame to that of the scans. They differ if pushed scans are flattened.
     fn map(
         &self,
         scans: impl Iterator<Item = Result<Event, AgentError>>,
         rate: Option<f64>,
+        upright_from_odom: &Cell<Pose<3>>,
     ) -> Result<u32, AgentError> {
         let (drafts, queue) = sync_channel(DRAFT_QUEUE);
         std::thread::scope(|scope| {
             let finishing = scope.spawn(|| self.finish(queue));
-            let tracked = self.track(scans, rate.map(Pace::new), drafts);
+            let tracked = self.track(scans, rate.map(Pace::new), upright_from_odom, drafts);
             let finished = finishing.join().map_err(|_| AgentError::Crashed)?;
             tracked.and(finished)
         })
@@ -93,6 +106,7 @@ impl Mapper<'_> {
         &self,
         scans: impl Iterator<Item = Result<Event, AgentError>>,
         mut pace: Option<Pace>,
+        upright_from_odom: &Cell<Pose<3>>,
         drafts: SyncSender<Work>,
     ) -> Result<(), AgentError> {
         let shared = self.shared;
@@ -100,7 +114,7 @@ impl Mapper<'_> {
             skipped_scans: shared.skipped.load(Ordering::Relaxed),
             ..tracker.tracking_counts().into()
         };
-        let (mut closed, mut run_dimension) = (0, None);
+        let (mut closed, mut tracking) = (0, None);
         // The end closes the open submap as a pause does.
         for event in scans.chain([Ok(None)]) {
             let event = event?;
@@ -109,32 +123,58 @@ impl Mapper<'_> {
             {
                 pace.wait_for(scan.stamp);
             }
-            let mut tracking = lock(&shared.tracker);
             let draft = match event {
                 Some((dimension, reading)) => {
-                    let scan = &reading.scan;
-                    let (tracker, stamp) = tracking
-                        .get_or_insert_with(|| (Tracker::new(dimension, &shared.settings), scan.stamp));
-                    (*stamp, run_dimension) = (scan.stamp, Some(dimension));
-                    tracker.push_reading(reading)
+                    let (tracker, _) = tracking
+                        .get_or_insert_with(|| (Tracker::new(dimension, &shared.settings), dimension));
+                    let (stamp, draft) = (reading.scan.stamp, tracker.push_reading(reading));
+                    self.report(tracker.builder(), (stamp, dimension), &upright_from_odom.get());
+                    draft
                 }
                 None => tracking.as_mut().and_then(|(tracker, _)| tracker.close()),
             };
-            let work = draft.and_then(|draft| Some((run_dimension?, draft, counts(&tracking.as_ref()?.0))));
-            drop(tracking);
-            shared.locate();
-            closed += u32::from(work.is_some());
-            if work.is_some_and(|work| drafts.send(work).is_err()) {
-                break;
+            let Some((draft, (tracker, dimension))) = draft.zip(tracking.as_ref()) else { continue };
+            closed += 1;
+            if !shared.settings.agent.localise_only {
+                shared.compass.change(|known| known.bearings.close(&draft.draft));
+                if drafts.send((*dimension, draft, counts(tracker))).is_err() {
+                    break;
+                }
             }
         }
         Ok(())
     }
 
+    /// Tells the compass of the latest scan.
+    fn report(
+        &self,
+        builder: &dyn Build,
+        (stamp, dimension): (Stamp, Dimension),
+        upright_from_odom: &Pose<3>,
+    ) {
+        let Some([tracked, upright]) = builder.latest() else { return };
+        let step = Step {
+            stamp,
+            dimension,
+            tracked,
+            odom: upright_from_odom.between(&upright),
+            stretch: builder.known_since(),
+        };
+        let scan =
+            self.has_pilot.then(|| builder.latest_scan()).flatten().filter(|scan| !scan.points.is_empty());
+        self.shared.compass.change(|Knowledge { bearings, trail, priors }| {
+            bearings.advance(step);
+            priors.follow(&step);
+            if let Some((scan, stretch)) = scan.zip(step.stretch) {
+                trail.add(scan, builder.has_kept_latest(), (stretch, dimension));
+            }
+        });
+    }
+
     fn finish(&self, drafts: Receiver<Work>) -> Result<u32, AgentError> {
         let Shared { name, settings, spool, .. } = self.shared;
         let (mut finisher, mut submaps, mut unsound, mut warned) = (None, 0, None, false);
-        for (dimension, Closed { draft, openings }, counts) in drafts {
+        for (dimension, Closed { draft, annex }, counts) in drafts {
             let finished = finisher
                 .get_or_insert_with(|| Finisher::new(name, spool.run(), dimension, settings))
                 .finish(draft);
@@ -145,7 +185,7 @@ impl Mapper<'_> {
             if counts.mirrored && !std::mem::replace(&mut warned, true) {
                 tracing::warn!("{MIRRORED}");
             }
-            match self.spool(&finished.submap, &finished.candidates, &openings, counts) {
+            match self.spool(&finished.submap, &finished.candidates, &annex, counts) {
                 Err(error @ AgentError::Unsound { .. }) => {
                     tracing::error!("{error}; the run goes on without it");
                     unsound.get_or_insert(error);
@@ -160,14 +200,14 @@ impl Mapper<'_> {
         &self,
         submap: &Submap,
         candidates: &[Candidate],
-        openings: &[Opening],
+        annex: &Annex,
         counts: pb::InputCounts,
     ) -> Result<(), AgentError> {
         let (id, spool) = (submap.id, &self.shared.spool);
         if id.sequence < spool.resumed_at() {
             return Ok(());
         }
-        let bytes = wire::encode(submap, candidates, openings, counts)
+        let bytes = wire::encode(submap, candidates, annex, counts)
             .map_err(|fault| AgentError::Unsound { id, fault })?;
         let mut paused = false;
         while let Err(no_room) = spool.push(id.sequence, &bytes) {

@@ -93,6 +93,10 @@ impl Tracker {
         Some(self.map_from_sensor()? * self.builder.latest()?[1].inverse())
     }
 
+    pub(super) fn builder(&self) -> &dyn Build {
+        &*self.builder
+    }
+
     /// What became of the scans so far.
     pub fn counts(&self) -> ScanCounts {
         self.builder.counts().scans

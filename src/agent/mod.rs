@@ -1,9 +1,11 @@
 //! The robot's side: sources, spool, uplink and local service.
 
+mod compass;
 mod error;
 mod manifest;
 mod mapper;
 pub mod mapping;
+mod pilot;
 mod robot;
 mod ros2;
 mod run;
@@ -13,7 +15,7 @@ mod uplink;
 
 pub use error::AgentError;
 pub use mapper::Source;
-pub use robot::{Located, Robot};
+pub use robot::Robot;
 pub use ros2::bridge_ros2;
 pub use run::{Agent, Summary};
 pub use service::serve;

@@ -1,5 +1,6 @@
 //! What an agent's threads share, and what software on the robot can ask of it.
 
+use std::collections::VecDeque;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 
@@ -7,27 +8,18 @@ use prost::Message;
 use tokio::sync::{mpsc, watch};
 use tonic::Status;
 
-use super::mapping::Tracker;
+use super::compass::{Compass, Knowledge, Origin};
 use super::spool::{Backlog, Spool};
-use crate::geometry::{Dimension, Pose, Reading, Stamp};
+use crate::geometry::{Dimension, Fix, Reading};
+use crate::locate::{Prior, Whereabouts};
 use crate::settings::Settings;
 use crate::submap::RunId;
 use crate::wire::{self, Guess, blocking, lock, pb};
 
 /// Scans that may wait for the tracker.
 const SCAN_QUEUE: usize = 16;
-
-/// Where the robot is, at its latest scan.
-#[derive(Clone, Copy, Debug)]
-pub struct Located {
-    pub stamp: Stamp,
-    /// The map's id.
-    pub map: RunId,
-    /// Of the correction in use.
-    pub revision: u64,
-    pub map_from_sensor: Pose<3>,
-    pub map_from_odom: Pose<3>,
-}
+/// Fixes that may wait for the next scan.
+const FIX_QUEUE: usize = 256;
 
 /// A handle to a running agent.
 #[derive(Clone)]
@@ -37,14 +29,9 @@ pub(super) struct Shared {
     pub name: String,
     pub settings: Settings,
     pub spool: Spool,
-    /// The latest, and sound.
-    pub correction: watch::Sender<Option<(pb::Correction, Pose<3>)>>,
     pub skipped: AtomicU64,
-    /// With the stamp of its latest scan.
-    pub tracker: Mutex<Option<(Tracker, Stamp)>>,
-    /// From the robot's odometry frame to the tracker's. They differ if pushed scans are flattened.
-    pub upright_from_odom: Mutex<Pose<3>>,
-    located: watch::Sender<Option<Located>>,
+    pub compass: Compass,
+    fixes: Mutex<VecDeque<Fix>>,
     scans: mpsc::Sender<(Dimension, Reading)>,
     dimension: OnceLock<Dimension>,
 }
@@ -60,11 +47,9 @@ impl Robot {
             name: name.to_owned(),
             settings: settings.clone(),
             spool,
-            correction: Default::default(),
             skipped: Default::default(),
-            tracker: Default::default(),
-            upright_from_odom: Default::default(),
-            located: Default::default(),
+            compass: Default::default(),
+            fixes: Default::default(),
             scans,
             dimension: Default::default(),
         };
@@ -83,9 +68,26 @@ impl Robot {
         self.0.spool.backlog()
     }
 
-    /// `None` until the first correction, and while the robot has lost track.
-    pub fn located(&self) -> watch::Receiver<Option<Located>> {
-        self.0.located.subscribe()
+    /// Changes with each scan, and with each word on where it lies.
+    pub fn whereabouts(&self) -> watch::Receiver<Whereabouts> {
+        self.0.compass.watch()
+    }
+
+    /// Says where the sensor is at the latest scan. The scans must confirm it.
+    pub fn set_pose(&self, prior: Prior) {
+        self.0.compass.change(|Knowledge { bearings, priors, .. }| {
+            priors.add(Origin::Given, prior, None);
+            bearings.latest().inspect(|step| priors.follow(step));
+        });
+    }
+
+    /// It goes with the next scan.
+    pub fn push_fix(&self, fix: Fix) {
+        let mut fixes = lock(&self.0.fixes);
+        if fixes.len() == FIX_QUEUE {
+            fixes.pop_front();
+        }
+        fixes.extend((self.0.settings.input.fixes != "none").then_some(fix));
     }
 
     /// Counts a scan that a live source could not hand over, and returns how many there have been.
@@ -101,10 +103,11 @@ impl Robot {
                 "the scan is {dimension}, but this run is {first}"
             )));
         }
-        let mut backlog = self.backlog();
+        let (mut backlog, mut reading) = (self.backlog(), scan.into());
+        reading.fixes.extend(lock(&self.0.fixes).drain(..));
         tokio::select! {
             biased;
-            sent = self.0.scans.send((dimension, scan.into())) => {
+            sent = self.0.scans.send((dimension, reading)) => {
                 sent.map_err(|_| Status::failed_precondition("the agent replays a recording, or is stopping"))
             }
             () = async { drop(backlog.wait_for(|backlog| backlog.full).await) } => {
@@ -123,32 +126,5 @@ impl Robot {
         let shared = self.0.clone();
         let push = move || shared.spool.push_candidate(&candidate.encode_to_vec());
         blocking(move || push().map_err(|error| Status::resource_exhausted(error.to_string()))).await
-    }
-}
-
-impl Shared {
-    /// Carries the latest correction forward to the latest scan. A replay may get a correction before it
-    /// reaches that submap, so this follows each scan as well as each correction.
-    pub fn locate(&self) {
-        let mut tracking = lock(&self.tracker);
-        let (Some((tracker, stamp)), Some((correction, pose))) = (&mut *tracking, *self.correction.borrow())
-        else {
-            return;
-        };
-        tracker.correct(correction.sequence, pose);
-        let Some((map_from_sensor, map_from_upright)) =
-            tracker.map_from_sensor().zip(tracker.map_from_odom())
-        else {
-            self.located.send_if_modified(|located| located.take().is_some());
-            return;
-        };
-        let (map, revision) = (RunId(correction.map), correction.revision);
-        self.located.send_replace(Some(Located {
-            stamp: *stamp,
-            map,
-            revision,
-            map_from_sensor,
-            map_from_odom: map_from_upright * *lock(&self.upright_from_odom),
-        }));
     }
 }

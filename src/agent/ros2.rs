@@ -8,7 +8,8 @@ use tonic::Status;
 
 use super::Robot;
 use crate::formats::Shaper;
-use crate::ros2::{self, Link, Ros2Error, Scans};
+use crate::locate::{Blend, Whereabouts};
+use crate::ros2::{self, Link, News, Ros2Error, Scans};
 use crate::settings::InputSettings;
 use crate::wire::client::Remote;
 use crate::wire::listen::Stop;
@@ -22,23 +23,35 @@ const MAP_PERIOD: Duration = Duration::from_secs(5);
 /// Joins the DDS domain and feeds a live agent until `stop`.
 pub async fn bridge_ros2(robot: Robot, coordinator: &Remote, stop: &Stop) -> Result<(), Ros2Error> {
     let settings = &robot.0.settings;
-    let counter = robot.clone();
-    let on_dropped = Box::new(move || count_dropped(&counter, "scans come faster than they are mapped"));
-    let (scans, link) = ros2::connect(&settings.ros2, &settings.input, on_dropped)?;
+    let hearer = robot.clone();
+    let on_news = Box::new(move |news| match news {
+        News::Dropped => count_dropped(&hearer, "scans come faster than they are mapped"),
+        News::Pose(prior) => hearer.set_pose(prior),
+    });
+    let (scans, link) = ros2::connect(&settings.ros2, &settings.input, on_news)?;
     let (runtime, feeder, (done, fed)) =
         (tokio::runtime::Handle::current(), robot.clone(), oneshot::channel());
     std::thread::spawn(move || done.send(feed(&feeder, scans, &runtime)));
     let corrections = async {
-        let mut located = robot.located();
-        while located.changed().await.is_ok() {
-            link.correct(located.borrow().map(|located| located.map_from_odom));
+        let (mut changes, mut blend) = (robot.whereabouts(), Blend::new(settings.ros2.blend_seconds));
+        changes.mark_changed();
+        while changes.changed().await.is_ok() {
+            link.correct(blend.apply(changes.borrow().clone()));
         }
     };
     let maps = async {
         loop {
-            let Err(status) = follow_map(&robot, coordinator, &link).await;
-            tracing::debug!("no merged map for now: {}", coordinator.explain(&status));
-            tokio::time::sleep(MAP_PERIOD).await;
+            let mut changes = robot.whereabouts();
+            let wanted = map_of(&changes.borrow());
+            let follow = async {
+                let Err(status) = follow_map(wanted, coordinator, &link).await;
+                tracing::debug!("no merged map for now: {}", coordinator.explain(&status));
+                tokio::time::sleep(MAP_PERIOD).await;
+            };
+            tokio::select! {
+                () = follow => {}
+                () = async { drop(changes.wait_for(|now| now.located.is_some() && map_of(now) != wanted).await) } => {}
+            }
         }
     };
     let ended = tokio::select! {
@@ -75,13 +88,19 @@ fn count_dropped(robot: &Robot, cause: &str) {
     }
 }
 
-async fn follow_map(robot: &Robot, coordinator: &Remote, link: &Link) -> Result<Infallible, Status> {
-    // A robot that has lost track is in another map than the start of its run.
-    let located = robot.located();
-    let map_now = || located.borrow().map_or(robot.run(), |located| located.map);
-    let map = map_now();
+/// The map and the level that the robot is in. Until it has a pose, that is the site's map, in which it can be given one.
+fn map_of(Whereabouts { located, .. }: &Whereabouts) -> (u64, Option<u32>) {
+    located.map_or((0, None), |located| (located.map.0, located.level))
+}
+
+async fn follow_map(
+    (map, level): (u64, Option<u32>),
+    coordinator: &Remote,
+    link: &Link,
+) -> Result<Infallible, Status> {
     let tiles = pb::TilesRequest {
-        map: map.0,
+        map,
+        level,
         product: pb::Product::Slice.into(),
         packed: true,
         ..Default::default()
@@ -90,9 +109,6 @@ async fn follow_map(robot: &Robot, coordinator: &Remote, link: &Link) -> Result<
     let mut updates = MapsClient::new(coordinator.connect().await?).watch_tiles(request).await?.into_inner();
     let (mut slice, mut changed) = (Slice::default(), false);
     while let Some(message) = updates.message().await? {
-        if map_now() != map {
-            return Err(Status::aborted("the robot is in another map now"));
-        }
         match message.update {
             Some(Update::Tile(tile)) => {
                 slice.apply(tile)?;

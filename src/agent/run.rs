@@ -6,6 +6,7 @@ use std::time::Duration;
 use tokio::sync::{mpsc, oneshot};
 
 use super::mapper::{Mapper, Source};
+use super::pilot::{self, Memory};
 use super::spool::Spool;
 use super::{AgentError, Backlog, Robot, uplink};
 use crate::geometry::{Dimension, Reading};
@@ -59,7 +60,14 @@ impl Agent {
         let (shared, live) = (&robot.0, matches!(source, Source::Live));
         let drain = Duration::from_secs_f64(shared.settings.agent.drain_seconds);
         let give_up = StopOnDrop(Stop::default());
-        let mapping = start_mapping(&robot, source, pushed, stop, &give_up.0);
+        let has_pilot = source.is_timely() || shared.settings.agent.localise_only;
+        let mut memory = live.then(|| Memory::recall(shared.spool.folder(), &shared.compass));
+        pilot::read_dock(shared);
+        let mapping = start_mapping(&robot, (source, has_pilot), pushed, stop, &give_up.0);
+        let remembering = async {
+            let Some(memory) = &mut memory else { return std::future::pending().await };
+            memory.keep(&shared.compass).await
+        };
         let deadline = async {
             stop.stopped().await;
             tokio::time::sleep(drain).await;
@@ -80,9 +88,14 @@ impl Agent {
         };
         let submaps = tokio::select! {
             mapped = delivery => mapped?,
-            refusal = uplink::run(shared, coordinator, live) => return Err(refusal),
+            refusal = uplink::run(shared, coordinator, live, has_pilot) => return Err(refusal),
             never = deadline => never,
+            never = pilot::run(shared, coordinator), if has_pilot => match never {},
+            never = remembering => match never {},
         };
+        if let Some(memory) = &mut memory {
+            memory.write(&shared.compass).await;
+        }
         let left = *robot.backlog().borrow();
         match shared.spool.take_damage() {
             Some(damage) => Err(damage.into()),
@@ -94,7 +107,7 @@ impl Agent {
 
 fn start_mapping(
     robot: &Robot,
-    source: Source,
+    (source, has_pilot): (Source, bool),
     mut pushed: mpsc::Receiver<(Dimension, Reading)>,
     stop: &Stop,
     give_up: &Stop,
@@ -118,7 +131,7 @@ fn start_mapping(
             pushed.recv().await.map(Some)
         };
         let scans = std::iter::from_fn(|| runtime.block_on(next()));
-        let mapped = Mapper { shared: &shared, stop: &stop, give_up: &give_up }.run(source, scans);
+        let mapped = Mapper { shared: &shared, stop: &stop, give_up: &give_up, has_pilot }.run(source, scans);
         drop(shared);
         let _ = done.send(mapped);
     });

@@ -3,8 +3,9 @@
 use tonic::service::Routes;
 use tonic::{Request, Response, Status, Streaming};
 
-use super::{Located, Robot};
+use super::Robot;
 use crate::geometry::{Dimension, Reading, Scan, Stamp};
+use crate::locate::Blend;
 use crate::wire::access::{Action, Gate};
 use crate::wire::listen::{ListenError, Listener, Stop};
 use crate::wire::pb::robot_server::{self, RobotServer};
@@ -65,28 +66,51 @@ impl robot_server::Robot for Service {
         &self,
         request: Request<pb::WatchPoseRequest>,
     ) -> Result<Response<Self::WatchPoseStream>, Status> {
-        let (mut located, run) = (self.robot.located(), self.robot.run().0);
+        let pb::WatchPoseRequest { every_state, blend_seconds } = *request.get_ref();
+        if !(0.0..=60.0).contains(&blend_seconds) {
+            return Err(Invalid("blend_seconds must be from 0 to 60".to_owned()).into());
+        }
+        let (mut changes, run, mut blend) =
+            (self.robot.whereabouts(), self.robot.run(), Blend::new(blend_seconds));
         self.streams.open(&request, move |out| async move {
             loop {
-                let latest = *located.borrow_and_update();
-                if let Some(Located { stamp, map, revision, map_from_sensor, map_from_odom }) = latest {
-                    let (map_from_sensor, map_from_odom) =
-                        (Some(map_from_sensor.into()), Some(map_from_odom.into()));
-                    let pose = pb::CorrectedPose {
-                        stamp_ns: stamp.0,
-                        run,
-                        map: map.0,
-                        revision,
-                        map_from_sensor,
-                        map_from_odom,
-                    };
-                    out.send(pose).await?;
+                let latest = blend.apply(changes.borrow_and_update().clone());
+                if every_state || latest.located.is_some() {
+                    out.send(wire::pose_message(latest, run)).await?;
                 }
-                if located.changed().await.is_err() {
+                if changes.changed().await.is_err() {
                     return Ok(());
                 }
             }
         })
+    }
+
+    async fn set_pose(
+        &self,
+        request: Request<pb::SetPoseRequest>,
+    ) -> Result<Response<pb::SetPoseResponse>, Status> {
+        self.gate.check(&request, Action::WriteAs(self.robot.name()))?;
+        let pb::SetPoseRequest { map_from_sensor, sigma, any_height } = request.into_inner();
+        self.robot.set_pose(wire::prior(map_from_sensor, sigma, any_height)?);
+        Ok(Response::new(pb::SetPoseResponse {}))
+    }
+
+    async fn push_fixes(
+        &self,
+        request: Request<Streaming<pb::Fix>>,
+    ) -> Result<Response<pb::PushFixesResponse>, Status> {
+        let (token, action) = (Token::of_request(&request), Action::WriteAs(self.robot.name()));
+        self.gate.admit(token.as_ref(), action)?;
+        let (_place, antenna) =
+            (self.streams.reserve()?, self.robot.0.settings.input.given_antenna().unwrap_or_default());
+        let (mut incoming, mut fixes) = (request.into_inner(), 0);
+        while let Some(message) = incoming.message().await? {
+            self.gate.admit(token.as_ref(), action)?;
+            self.robot
+                .push_fix(wire::fix(&message, antenna).map_err(|fault| fault.at(format!("fix {fixes}")))?);
+            fixes += 1;
+        }
+        Ok(Response::new(pb::PushFixesResponse { fixes }))
     }
 }
 
@@ -98,5 +122,5 @@ fn read_scan(message: &pb::Scan) -> Result<(Dimension, Reading), Invalid> {
     let scan = Scan { stamp: Stamp(message.stamp_ns), points, odom_from_sensor: odometry.transpose()? };
     let no_returns =
         if dimension == Dimension::Two { wire::points(&message.no_returns, dimension)? } else { Vec::new() };
-    Ok((dimension, Reading { scan, no_returns }))
+    Ok((dimension, Reading::new(scan, no_returns)))
 }

@@ -133,6 +133,10 @@ impl Spool {
         Ok(spool)
     }
 
+    pub fn folder(&self) -> &Path {
+        &self.folder
+    }
+
     pub fn agent(&self) -> u64 {
         self.manifest.agent
     }

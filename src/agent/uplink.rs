@@ -3,7 +3,7 @@
 use std::convert::Infallible;
 use std::error::Error;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use prost::Message;
 use tokio::sync::mpsc;
@@ -12,8 +12,10 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Status, Streaming};
 
 use super::AgentError;
+use super::compass::{Correction, Edition};
 use super::robot::Shared;
-use crate::submap::SubmapId;
+use crate::locate::Whereabouts;
+use crate::submap::{RunId, SubmapId};
 use crate::wire::client::{Remote, is_refusal};
 use crate::wire::pb::agent_message::Message as Up;
 use crate::wire::pb::coordinator_message::Message as Down;
@@ -26,10 +28,16 @@ const FIRST_PAUSE: Duration = Duration::from_millis(100);
 const LONGEST_PAUSE: Duration = Duration::from_secs(3);
 const PAUSE_AFTER_REFUSAL: Duration = Duration::from_secs(10);
 
-/// Returns only with a refusal, and never if `persistent`.
-pub(super) async fn run(shared: &Arc<Shared>, remote: &Remote, persistent: bool) -> AgentError {
+/// Returns only with a refusal, and never if `persistent`. A robot that has a pilot says where it is.
+pub(super) async fn run(
+    shared: &Arc<Shared>,
+    remote: &Remote,
+    persistent: bool,
+    has_pilot: bool,
+) -> AgentError {
     let patience = Duration::from_secs_f64(shared.settings.agent.link_timeout_seconds);
-    let mut uplink = Uplink { shared, remote, patience, complaint: None, position: None, failures: 0 };
+    let mut uplink =
+        Uplink { shared, remote, patience, has_pilot, complaint: None, position: None, failures: 0 };
     loop {
         let Err(status) = uplink.session().await;
         let (complaint, refused) = (remote.explain(&status), is_refusal(&status));
@@ -60,6 +68,7 @@ struct Uplink<'a> {
     shared: &'a Arc<Shared>,
     remote: &'a Remote,
     patience: Duration,
+    has_pilot: bool,
     /// The last one logged, so that an hour out of range is one line.
     complaint: Option<String>,
     /// The last welcome. A different one shows that the connection before got something through.
@@ -75,7 +84,7 @@ impl Uplink<'_> {
             robot: shared.name.clone(),
             agent: shared.spool.agent(),
             runs: shared.spool.runs().map(|run| run.0).collect(),
-            revision: shared.correction.borrow().map_or(0, |(correction, _)| correction.revision),
+            revision: shared.compass.read(|known| known.bearings.highest_revision),
         };
         send(&up, Up::Hello(hello)).await;
         let open = async {
@@ -93,6 +102,7 @@ impl Uplink<'_> {
         tokio::select! {
             ended = transmit(shared, &up, welcome.partial) => ended,
             ended = self.receive(&mut down) => ended,
+            never = report_poses(shared, &up), if self.has_pilot => match never {},
         }
     }
 
@@ -129,10 +139,13 @@ impl Uplink<'_> {
                     Some(Down::SubmapStored(id)) => shared.spool.acknowledge(id.into()),
                     Some(Down::CandidateStored(number)) => shared.spool.acknowledge_candidate(number),
                     Some(Down::Correction(correction)) if correction.run == shared.spool.run().0 => {
-                        let pose = wire::pose(correction.map_from_odom, "map_from_odom")
+                        let pb::Correction { map, revision, apart, sequence, map_from_odom, .. } = correction;
+                        let map_from_odom = wire::pose(map_from_odom, "map_from_odom")
                             .map_err(|fault| Status::internal(fault.at("a correction").0))?;
-                        shared.correction.send_replace(Some((correction, pose)));
-                        shared.locate();
+                        let edition = Edition { map: RunId(map), revision };
+                        shared.compass.change(|known| {
+                            known.bearings.correct(Correction { edition, apart, sequence, map_from_odom })
+                        });
                     }
                     _ => {}
                 }
@@ -178,6 +191,31 @@ async fn transmit(
             let candidate = pb::LoopCandidate::decode(&bytes[..]).ok();
             send(up, Up::Candidate(pb::NumberedCandidate { number, candidate })).await;
         }
+    }
+}
+
+/// A parked robot says so only now and then.
+async fn report_poses(shared: &Shared, up: &mpsc::Sender<pb::AgentMessage>) -> Infallible {
+    /// Metres, and radians.
+    const STILL: f64 = 0.02;
+    const REMINDER: Duration = Duration::from_secs(3);
+    let (mut changes, mut said) = (shared.compass.watch(), None::<(Whereabouts, Instant)>);
+    loop {
+        let now = changes.borrow_and_update().clone();
+        let is_said = |(then, when): &(Whereabouts, Instant)| {
+            let poses = then
+                .located
+                .zip(now.located)
+                .map(|(a, b)| a.map_from_sensor.pose.between(&b.map_from_sensor.pose));
+            let is_still = poses.is_none_or(|step| step.translation.norm() + step.angle() < STILL);
+            is_still && (then.state, &then.reason) == (now.state, &now.reason) && when.elapsed() < REMINDER
+        };
+        if !said.as_ref().is_some_and(is_said) {
+            let pose = wire::pose_message(said.insert((now, Instant::now())).0.clone(), shared.spool.run());
+            send(up, Up::Pose(pb::CorrectedPose { covariance: Vec::new(), ..pose })).await;
+        }
+        tokio::time::sleep(Duration::from_secs_f64(shared.settings.agent.pose_period_seconds)).await;
+        let _ = changes.changed().await;
     }
 }
 

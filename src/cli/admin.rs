@@ -17,7 +17,7 @@ use super::export::all;
 use super::network::Coordinator;
 use super::table::{ago, harmless, table};
 
-/// See the loops, and overrule the merge. Every decision is stored and can be undone
+/// See the loops, overrule the merge, and pin or freeze the map. Every decision is stored and can be undone
 #[derive(clap::Args)]
 #[command(after_help = "A RUN is a run's id from `fleetmap status`, or a robot's name for its latest run.\n\
                         A POSE is X,Y,YAW or X,Y,Z,ROLL,PITCH,YAW, in metres and degrees.\n\n\
@@ -86,6 +86,19 @@ enum Command {
     /// Leave a run out of all maps
     #[command(after_help = "Example:\n  fleetmap admin remove 51e07c2d9ab4f613")]
     Remove { run: String },
+    /// Give the largest map a frame of your own, which it then keeps
+    #[command(arg_required_else_help = true)]
+    #[command(
+        after_help = "Examples:\n  fleetmap admin pin --control-point 3.2,-1=0,0 --control-point 3.4,19=20,0\n  \
+                            fleetmap admin pin --pin-to floor-plan"
+    )]
+    Pin(super::pin::Args),
+    /// Keep the maps as they are: new submaps are stored, and wait
+    #[command(after_help = "Example:\n  fleetmap admin freeze")]
+    Freeze,
+    /// Merge the submaps that wait, and those to come
+    #[command(after_help = "Example:\n  fleetmap admin thaw")]
+    Thaw,
     /// List the decisions
     #[command(after_help = "Example:\n  fleetmap admin decisions")]
     Decisions,
@@ -153,6 +166,12 @@ pub fn run(args: Args) -> anyhow::Result<()> {
                 vec![Decision::Separate(pb::Separate { run_a: runs.find(&a)?, run_b: runs.find(&b)? })]
             }
             Command::Remove { run } => vec![Decision::RemoveRun(runs.find(&run)?)],
+            Command::Pin(pin) => vec![match &pin.pin_to {
+                Some(run) => Decision::PinToRun(runs.find(run)?),
+                None => Decision::Pin(pin.message()),
+            }],
+            Command::Freeze => vec![Decision::Freeze(true)],
+            Command::Thaw => vec![Decision::Freeze(false)],
         };
         for decision in decisions {
             let stored = admin.decide(pb::DecideRequest { decision: Some(decision) }).await?.into_inner();
@@ -239,16 +258,8 @@ fn hexadecimal(text: &str) -> Result<u64, &'static str> {
 pub(super) fn pose(text: &str) -> Result<Pose<3>, &'static str> {
     let numbers: Option<Vec<f64>> =
         text.split(',').map(|field| field.trim().parse().ok().filter(|x: &f64| x.is_finite())).collect();
-    match numbers.as_deref() {
-        Some(&[x, y, yaw]) => Ok(Pose::planar(x, y, yaw.to_radians())),
-        Some(&[x, y, z, roll, pitch, yaw]) => {
-            let turn = nalgebra::Rotation3::from_euler_angles(
-                roll.to_radians(),
-                pitch.to_radians(),
-                yaw.to_radians(),
-            );
-            Ok(Pose { rotation: turn.into_inner(), translation: [x, y, z].into() })
-        }
-        _ => Err("expected X,Y,YAW or X,Y,Z,ROLL,PITCH,YAW, in metres and degrees"),
-    }
+    numbers
+        .as_deref()
+        .and_then(Pose::of_degrees)
+        .ok_or("expected X,Y,YAW or X,Y,Z,ROLL,PITCH,YAW, in metres and degrees")
 }

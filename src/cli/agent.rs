@@ -32,6 +32,9 @@ pub struct Args {
     /// Take scans from ROS 2, and publish the correction and the merged map there
     #[arg(long, conflicts_with = "input")]
     ros2: bool,
+    /// Use the site's map, and add nothing to it; the same as --set agent.localise_only=true
+    #[arg(long)]
+    localise_only: bool,
     /// Serve the Robot service here, for software on the robot
     #[arg(long, value_name = "ADDR")]
     listen: Option<String>,
@@ -46,6 +49,9 @@ pub(super) fn positive(text: &str) -> Result<f64, &'static str> {
 }
 
 pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
+    let mut settings = settings.clone();
+    settings.agent.localise_only |= args.localise_only;
+    let settings = &settings;
     let (remote, protection) = (args.coordinator.remote()?, args.serving.protection()?);
     let progress = Arc::new(if args.input.is_some() {
         Progress::bar(&args.name)
@@ -114,6 +120,9 @@ fn open(
     const SCANS_THAT_TELL: usize = 8;
     let stream = match formats::open(path, &settings.input)?.content {
         Content::Scans(stream) => stream,
+        Content::Grid(_) if settings.agent.localise_only => {
+            anyhow::bail!("{} is a finished map, and a robot that only localises sends none", path.display())
+        }
         Content::Grid(grid) => {
             let mut marks =
                 format!("{:?} {} {}", grid.submap_from_grid, grid.resolution, grid.width).into_bytes();

@@ -119,10 +119,7 @@ impl Fetch<'_> {
         let (products, mut surfaces) =
             ([pb::Product::Slice, Structure, Changes, Cloud, Mesh], Surfaces::new(self.cache));
         for &product in &products[..if self.dimension == Dimension::Three { 5 } else { 3 }] {
-            let (revision, map) = (self.revision, self.map.id);
-            let request =
-                pb::TilesRequest { revision, map, product: product.into(), region: None, packed: true };
-            let mut tiles = self.client.get_tiles(request).await?.into_inner();
+            let mut tiles = self.tiles(product, None).await?;
             while let Some(tile) = tiles.message().await? {
                 match &tile.content {
                     Some(Content::Cloud(part)) => surfaces.add_cloud(&wire::read_cloud(part)?),
@@ -132,6 +129,15 @@ impl Fetch<'_> {
                     _ => slice.apply(tile)?,
                 }
             }
+        }
+        let mut levels = Vec::new();
+        for level in 0..self.map.levels.as_ref().map_or(0, |levels| levels.heights.len() as u32) {
+            let (mut tiles, mut slice) =
+                (self.tiles(pb::Product::Slice, Some(level)).await?, Slice::default());
+            while let Some(tile) = tiles.message().await? {
+                slice.apply(tile)?;
+            }
+            levels.push(slice.grid());
         }
         let (graph, submaps) = self.graph().await?;
         let ours = |found: &&pb::Loop| {
@@ -149,6 +155,7 @@ impl Fetch<'_> {
         }
         Ok(MapFiles {
             grid: slice.grid(),
+            levels,
             structure: structure.tiles(),
             changes,
             surfaces,
@@ -156,6 +163,16 @@ impl Fetch<'_> {
             trajectories,
             loops,
         })
+    }
+
+    async fn tiles(
+        &mut self,
+        product: pb::Product,
+        level: Option<u32>,
+    ) -> Result<Streaming<pb::Tile>, Status> {
+        let (revision, map, product) = (self.revision, self.map.id, product.into());
+        let request = pb::TilesRequest { revision, map, product, region: None, packed: true, level };
+        Ok(self.client.get_tiles(request).await?.into_inner())
     }
 
     async fn trajectory(&mut self, run: &pb::RunStatus) -> Result<Trajectory, Status> {

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::io::Write;
 use std::path::PathBuf;
-use std::sync::{Arc, mpsc};
+use std::sync::mpsc;
 use std::thread;
 
 use anyhow::{Context, anyhow, ensure};
@@ -14,11 +14,11 @@ use fleetmap::geometry::Dimension;
 use fleetmap::merge::{Engine, EngineError, Stage};
 use fleetmap::output::{self, Report, StageTimes};
 use fleetmap::settings::Settings;
-use fleetmap::submap::{Candidate, Closed, Contents, Opening, RunId, Stored, Submap, TrackingCounts};
+use fleetmap::submap::{Annex, Candidate, Closed, Contents, RunId, Stored, Submap, TrackingCounts};
 use rayon::prelude::*;
 
-use super::overrule;
 use super::progress::Progress;
+use super::{overrule, pin};
 
 /// Merge recordings or finished maps, one robot for each
 #[derive(clap::Args)]
@@ -32,6 +32,8 @@ pub struct Args {
     out: PathBuf,
     #[command(flatten)]
     overrule: overrule::Args,
+    #[command(flatten)]
+    pin: pin::Args,
 }
 
 /// One recording, as its agent would have sent it.
@@ -52,8 +54,9 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     }
     let recordings = named_apart(opened.into_iter());
     check_dimensions(&recordings)?;
-    let overruling =
-        args.overrule.resolve(&recordings.iter().map(|recording| &recording.name[..]).collect::<Vec<_>>())?;
+    let names: Vec<_> = recordings.iter().map(|recording| &recording.name[..]).collect();
+    let overruling = args.overrule.resolve(&names)?;
+    let pinned_to = args.pin.pin_to.as_ref().map(|name| overrule::run_of(name, &names)).transpose()?;
     std::fs::create_dir_all(&args.out).with_context(|| format!("cannot make {}", args.out.display()))?;
     let cache = Cache::in_folder(&args.out, settings.storage.passing_cache_mb());
     let mut robots = map_all(recordings, settings, &cache)?;
@@ -76,6 +79,10 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
         engine.set_decisions(decisions.clone());
     }
     engine.optimise(&mut on_stage);
+    // Bad control points are no reason to lose the merge.
+    let pin = args.pin.pin(pinned_to, &engine.sketch());
+    engine.set_pins(pin.iter().flatten().cloned().collect());
+    engine.update(&mut on_stage);
     let (snapshot, archive, standing) = (engine.sketch(), engine.archive(), engine.standing());
     drop(engine);
 
@@ -89,7 +96,8 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     }
     output::write_snapshot(&args.out, (&snapshot, &archive), settings, &mut report, times)?;
     drop(progress);
-    Ok(std::io::stdout().write_all(output::summary(&report).as_bytes())?)
+    std::io::stdout().write_all(output::summary(&report).as_bytes())?;
+    pin.map(drop).context("the map is written, but not pinned")
 }
 
 /// Inputs that share a file stem are different robots all the same: later ones get `-2`, `-3` and so on.
@@ -132,8 +140,8 @@ fn map_all(recordings: Vec<Recording>, settings: &Settings, cache: &Cache) -> an
         let mapped = match recording.content {
             Content::Scans(scans) => map_scans(&name, run, scans, settings, cache)?,
             Content::Grid(grid) => {
-                let submap = Arc::new(Submap::of_grid(&name, run, grid));
-                let stored = Stored::new(Contents { submap, openings: Vec::new() }, cache);
+                let stored =
+                    Stored::new(Contents::new(Submap::of_grid(&name, run, grid), Annex::default()), cache);
                 Mapped { submaps: vec![(stored, Vec::new())], ..Mapped::default() }
             }
         };
@@ -155,10 +163,9 @@ fn map_scans(
     let mut finisher = Finisher::new(name, run, scans.dimension(), settings);
     let submaps = thread::scope(|scope| {
         let (drafts, waiting) = mpsc::sync_channel(4);
-        let finish = move |Closed { draft, openings }| {
+        let finish = move |Closed { draft, annex }| {
             let Finished { submap, candidates, note } = finisher.finish(draft);
-            let openings = Opening::before_walls(&submap, &openings);
-            let stored = Stored::new(Contents { submap: Arc::new(submap), openings }, cache);
+            let stored = Stored::new(Contents::new(submap, annex), cache);
             stored.contents().put_aside();
             ((stored, candidates), note)
         };

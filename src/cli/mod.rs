@@ -14,6 +14,7 @@ mod logging;
 mod merge;
 mod network;
 mod overrule;
+mod pin;
 mod progress;
 mod refine;
 mod secrets;

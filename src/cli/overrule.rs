@@ -36,15 +36,17 @@ pub struct Overruling {
     hints: Vec<(RunId, Pose<3>)>,
 }
 
+/// `robots` are in the order of their runs' ids, which count from 1.
+pub fn run_of(name: &str, robots: &[&str]) -> anyhow::Result<RunId> {
+    let found = (1..).zip(robots).find(|(_, robot)| **robot == name);
+    found
+        .map(|(id, _)| RunId(id))
+        .with_context(|| format!("no input is called {name}; they are {}", robots.join(", ")))
+}
+
 impl Args {
-    /// `robots` are in the order of their runs' ids, which count from 1.
     pub fn resolve(&self, robots: &[&str]) -> anyhow::Result<Overruling> {
-        let run = |name: &String| {
-            let found = (1..).zip(robots).find(|(_, robot)| *robot == name);
-            found
-                .map(|(id, _)| RunId(id))
-                .with_context(|| format!("no input is called {name}; they are {}", robots.join(", ")))
-        };
+        let run = |name: &String| run_of(name, robots);
         let hinted = |name| {
             Some(run(name)?)
                 .filter(|&run| run != RunId(1))

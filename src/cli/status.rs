@@ -97,6 +97,7 @@ fn robot_table(status: &pb::SiteStatus, all_runs: bool) -> String {
             .then(|| format!("  and {} earlier; --all-runs lists them", count - runs.len()));
         let all = [line.to_owned()]
             .into_iter()
+            .chain(robot.pose.iter().filter(|_| robot.connected).map(pose_line))
             .chain(runs.iter().map(|&(map, run)| run_line(map, run)))
             .chain(hidden);
         text.extend(all.map(|line| line + "\n"));
@@ -126,15 +127,23 @@ fn robot_row(robot: &pb::RobotStatus) -> [String; 6] {
     ]
 }
 
+fn place_of(pose: Option<pb::Pose>) -> Option<String> {
+    let pose = wire::pose(pose, "pose").ok()?;
+    Some(format!("{:.2} m, {:.2} m, {:.0}°", pose.translation.x, pose.translation.y, pose.yaw().to_degrees()))
+}
+
+fn pose_line(pose: &pb::CorrectedPose) -> String {
+    let mut line = format!("  now {}", wire::state_of(pose).key().replace("in_map", "in map-0"));
+    if pose.state() == pb::corrected_pose::State::InMap {
+        line.extend(place_of(pose.map_from_sensor).map(|place| format!(" at {place}")));
+        line.extend(pose.level.map(|level| format!(", level {level}")));
+    }
+    line.extend((!pose.reason.is_empty()).then(|| format!(": {}", harmless(&pose.reason))));
+    line
+}
+
 fn run_line(map: usize, run: &pb::RunStatus) -> String {
-    let place = wire::pose(run.map_from_sensor, "pose").map(|pose| {
-        format!(
-            ", last at {:.2} m, {:.2} m, {:.0}°",
-            pose.translation.x,
-            pose.translation.y,
-            pose.yaw().to_degrees()
-        )
-    });
+    let place = place_of(run.map_from_sensor).map(|place| format!(", last at {place}"));
     let pb::RunStatus { id, ordinal, submaps, scans, .. } = *run;
     format!(
         "  run {ordinal} ({}) in map-{map}: {submaps} submaps, {scans} scans{}",
@@ -173,6 +182,9 @@ fn as_json(status: &pb::SiteStatus) -> Value {
             "apart_because": Some(&map.apart_because).filter(|why| !why.is_empty()),
             "joins": map.joins.iter().map(join).collect::<Value>(),
             "rivals": map.rivals.iter().map(rival).collect::<Value>(),
+            "pinned": map.pinned, "earth_from_map": pose_json(map.earth_from_map),
+            "fixes": { "used": map.used_fixes, "rejected": map.rejected_fixes },
+            "levels": wire::read_levels(map.levels.clone()).heights,
         })
     };
     let robot = |robot: &pb::RobotStatus| {
@@ -182,11 +194,17 @@ fn as_json(status: &pb::SiteStatus) -> Value {
             "backlog_bytes": robot.backlog_bytes, "spool_full": robot.spool_full,
             "bytes_per_second": robot.bytes_per_second, "correction_metres": robot.correction_metres,
             "correction_radians": robot.correction_radians,
+            "pose": robot.pose.as_ref().map(|pose| json!({
+                "state": wire::state_of(pose).key(), "reason": pose.reason, "level": pose.level,
+                "map": pose.map_from_sensor.map(|_| RunId(pose.map).to_string()),
+                "map_from_sensor": pose_json(pose.map_from_sensor),
+            })),
         })
     };
     json!({
         "revision": status.revision, "dimension": wire::dimension(status.dimension).ok(),
-        "optimised": status.optimised, "loading": status.loading, "store_bytes": status.store_bytes,
+        "optimised": status.optimised, "loading": status.loading, "frozen": status.frozen,
+        "store_bytes": status.store_bytes,
         "stored_bytes_last_day": status.stored_bytes_last_day,
         "maps": status.maps.iter().map(map).collect::<Value>(),
         "robots": status.robots.iter().map(robot).collect::<Value>(),

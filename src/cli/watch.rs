@@ -35,7 +35,7 @@ async fn follow(remote: &Remote, robot: Option<&str>) -> anyhow::Result<()> {
     loop {
         while let Ok(Some(frames)) = frames.message().await {
             for frame in frames.changed.iter().filter(|frame| robot.is_none_or(|name| name == frame.robot)) {
-                let pb::Correction { run, map, revision, sequence, map_from_odom } =
+                let pb::Correction { run, map, revision, sequence, map_from_odom, .. } =
                     frame.correction.unwrap_or_default();
                 let line = json!({
                     "robot": frame.robot, "run": RunId(run).to_string(), "map": RunId(map).to_string(),

@@ -3,9 +3,9 @@
 use tonic::{Request, Response, Status};
 
 use super::lookup::{find_loop, find_map, no_run};
-use super::{DecisionRecord, Site};
+use super::{DecisionRecord, Order, Site};
 use crate::loops::LoopId;
-use crate::merge::{Decision, LoopReport, Map, Snapshot};
+use crate::merge::{Decision, GivenPoint, LoopReport, Map, Pin, Snapshot};
 use crate::submap::RunId;
 use crate::wire::access::Action;
 use crate::wire::pb::decide_request::Decision as Asked;
@@ -45,8 +45,12 @@ impl From<DecisionRecord> for pb::Decision {
     }
 }
 
-fn read(asked: Asked, snapshot: &Snapshot) -> Result<Decision, Status> {
-    Ok(match asked {
+/// The page asks in the same terms.
+pub fn read(asked: Asked, snapshot: &Snapshot) -> Result<Order, Status> {
+    Ok(Order::Overrule(match asked {
+        Asked::Pin(pin) => return read_pin(pin, snapshot).map(Order::Pin),
+        Asked::PinToRun(run) => return Ok(Order::Pin(Pin::Run(RunId(run)))),
+        Asked::Freeze(frozen) => return Ok(Order::Freeze(frozen)),
         Asked::RejectLoop(id) => Decision::Reject(LoopId(id)),
         Asked::AcceptLoop(id) => {
             let &LoopReport { id, from, to, relative, .. } = find_loop(snapshot, LoopId(id))?;
@@ -60,7 +64,15 @@ fn read(asked: Asked, snapshot: &Snapshot) -> Result<Decision, Status> {
         Asked::Hint(hint) => read_hint(hint, snapshot)?,
         Asked::Separate(pb::Separate { run_a, run_b }) => Decision::Separate(RunId(run_a), RunId(run_b)),
         Asked::RemoveRun(run) => Decision::RemoveRun(RunId(run)),
-    })
+    }))
+}
+
+fn read_pin(pin: pb::Pin, snapshot: &Snapshot) -> Result<Pin, Status> {
+    let given = |pb::pin::ControlPoint { in_map, x, y, z }| {
+        Ok(GivenPoint { in_map: wire::required(in_map, "in_map")?.into(), in_site: [x, y].into(), height: z })
+    };
+    let points = pin.points.into_iter().map(given).collect::<Result<Vec<_>, Status>>()?;
+    find_map(snapshot, pin.map)?.pin(&points).map_err(|fault| Status::invalid_argument(fault.to_string()))
 }
 
 fn read_hint(hint: pb::Hint, snapshot: &Snapshot) -> Result<Decision, Status> {

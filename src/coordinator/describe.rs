@@ -8,6 +8,7 @@ use crate::loops::Outcome;
 use crate::merge::{LoopReport, Map, PlacedRun, Snapshot};
 use crate::submap::SubmapId;
 use crate::wire::pb;
+use crate::wire::pb::corrected_pose::State;
 
 /// Changes of a correction below this, in metres or radians, are rounding.
 const NEGLIGIBLE: f64 = 1e-7;
@@ -19,6 +20,7 @@ pub fn correction(snapshot: &Snapshot, map: &Map, run: &PlacedRun) -> pb::Correc
         revision: snapshot.revision,
         sequence: run.submaps.last().map_or(0, |placed| placed.submap.id.sequence),
         map_from_odom: Some(run.map_from_odom.into()),
+        apart: snapshot.maps.first().is_some_and(|largest| largest.id != map.id),
     }
 }
 
@@ -28,7 +30,8 @@ pub fn differs(sent: &pb::Correction, now: &pb::Correction) -> bool {
         let pb::Pose { x, y, z, qx, qy, qz, qw } = correction.map_from_odom.unwrap_or_default();
         Vector::from([x, y, z, qx, qy, qz, qw])
     };
-    (sent.map, sent.sequence) != (now.map, now.sequence) || (numbers(sent) - numbers(now)).amax() > NEGLIGIBLE
+    (sent.map, sent.sequence, sent.apart) != (now.map, now.sequence, now.apart)
+        || (numbers(sent) - numbers(now)).amax() > NEGLIGIBLE
 }
 
 /// For each robot whose latest run has a new correction, the step that this makes the robot take.
@@ -76,8 +79,34 @@ impl From<RobotLink> for pb::RobotStatus {
             bytes_per_second: link.bytes_per_second,
             correction_metres: link.correction_metres,
             correction_radians: link.correction_radians,
+            pose: link.pose.map(|(pose, _)| pose),
         }
     }
+}
+
+pub fn robot_poses(links: Vec<RobotLink>, snapshot: &Snapshot) -> pb::RobotPoses {
+    let arrived = |link: &RobotLink| {
+        let own = runs(snapshot).filter(|(_, run)| run.robot == link.name);
+        let (map, run) = snapshot.run(own.max_by_key(|(_, run)| run.ordinal)?.1.id)?;
+        let pb::Correction { map, revision, map_from_odom, apart, .. } = correction(snapshot, map, run);
+        Some(pb::CorrectedPose {
+            stamp_ns: run.submaps.last()?.submap.scans.last()?.stamp.0,
+            run: run.id.0,
+            map,
+            revision,
+            map_from_sensor: Some(latest_scan_pose(run)?.into()),
+            map_from_odom,
+            state: if apart { State::Searching } else { State::InMap }.into(),
+            ..Default::default()
+        })
+    };
+    let entry = |link: RobotLink| pb::robot_poses::Entry {
+        pose: link.pose.as_ref().map(|(pose, _)| pose.clone()).or_else(|| arrived(&link)),
+        age_seconds: link.pose.map(|(_, said)| said.elapsed().as_secs_f64()),
+        connected: link.connected,
+        robot: link.name,
+    };
+    pb::RobotPoses { robots: links.into_iter().map(entry).collect() }
 }
 
 /// The name that report.json gives a variant.

@@ -146,6 +146,7 @@ impl<'a> Session<'a> {
                 self.send(Down::CandidateStored(number)).await?;
             }
             Some(Up::Heartbeat(beat)) => lock(&shared.links).beat(robot, beat),
+            Some(Up::Pose(pose)) => lock(&shared.links).moved(robot, pose)?,
             Some(Up::Hello(_)) => return Err(Invalid("a second hello".to_owned()).into()),
             // From a later version of the protocol.
             None => {}

@@ -9,12 +9,11 @@ use prost::Message;
 use rustc_hash::FxHashSet;
 use tonic::Status;
 
-use super::decisions::{Decisions, Entry};
+use super::decisions::{Decisions, Entry, InForce};
 use super::log::{Log, Record};
 use crate::cache::Cache;
 use crate::geometry::Dimension;
-use crate::merge::Decision;
-use crate::submap::{Contents, Opening, RunId, Stored, Submap, SubmapId};
+use crate::submap::{Contents, RunId, Stored, Submap, SubmapId};
 use crate::wire::files::checksum;
 use crate::wire::{self, Guess, Invalid, Upload, pb};
 
@@ -39,7 +38,7 @@ pub struct Parsed {
 }
 
 enum Content {
-    Submap(Box<Upload>),
+    Submap(Contents, Vec<Guess>, pb::InputCounts),
     Candidate(Guess),
     Decision(Entry),
     Deleted(SubmapId),
@@ -50,11 +49,8 @@ impl Parsed {
         let unreadable = |error: &dyn std::error::Error| Invalid(error.to_string());
         let content = match kind {
             SUBMAP => {
-                let upload = wire::decode(bytes, author)?;
-                Content::Submap(Box::new(Upload {
-                    openings: Opening::before_walls(&upload.submap, &upload.openings),
-                    ..upload
-                }))
+                let Upload { submap, guesses, counts, annex } = wire::decode(bytes, author)?;
+                Content::Submap(Contents::new(submap, annex), guesses, counts)
             }
             CANDIDATE => {
                 let candidate = pb::LoopCandidate::decode(bytes).map_err(|error| unreadable(&error))?;
@@ -73,11 +69,11 @@ impl Parsed {
 
     /// Whether it is a submap, or was one.
     pub fn counts_as_submap(&self) -> bool {
-        matches!(self.content, Content::Submap(_) | Content::Deleted(_))
+        matches!(self.content, Content::Submap(..) | Content::Deleted(_))
     }
 
     pub fn submap(&self) -> Option<&Submap> {
-        if let Content::Submap(upload) = &self.content { Some(&upload.submap) } else { None }
+        if let Content::Submap(contents, ..) = &self.content { Some(&contents.submap) } else { None }
     }
 }
 
@@ -99,8 +95,7 @@ impl Arrived {
                 .record(number, Parsed::of)
                 .map_err(|error| error.to_string())?
                 .map_err(|fault| fault.0)?;
-            let Content::Submap(upload) = parsed.content else { return Ok(None) };
-            Ok(Some(Contents { submap: Arc::new(upload.submap), openings: upload.openings }))
+            Ok(if let Content::Submap(contents, ..) = parsed.content { Some(contents) } else { None })
         };
         Self { stored: Stored::kept_by(contents, |contents| cache.keep_from(contents, read)), robot, stamps }
     }
@@ -110,8 +105,8 @@ impl Arrived {
 pub struct Input {
     pub submap: Option<Arrived>,
     pub guesses: Vec<Guess>,
-    /// The whole list in force, if it changes.
-    pub decisions: Option<Vec<Decision>>,
+    /// All that is in force, if that changes.
+    pub decisions: Option<InForce>,
     /// A checksum of the log up to here, by which a checkpoint knows its store.
     pub chain: u64,
     /// When it was stored, unless that was before this process started.
@@ -161,9 +156,9 @@ impl Ledger {
             false => Err(Status::permission_denied(format!("a candidate has no end of robot {robot}"))),
         };
         match &parsed.content {
-            Content::Submap(upload) => {
-                upload.guesses.iter().try_for_each(own)?;
-                self.check_submap(&upload.submap, parsed.checksum)
+            Content::Submap(contents, guesses, _) => {
+                guesses.iter().try_for_each(own)?;
+                self.check_submap(&contents.submap, parsed.checksum)
             }
             Content::Candidate(guess) => {
                 own(guess).map(|()| !self.candidates.contains(&(robot.clone(), parsed.checksum)))
@@ -210,12 +205,10 @@ impl Ledger {
         let mut input =
             Input { submap: None, guesses: Vec::new(), decisions: None, chain: self.chain, stored_at: None };
         match content {
-            Content::Submap(upload) => {
-                let Upload { submap, guesses, counts, openings } = *upload;
-                self.dimension = Some(submap.dimension);
-                let run = self.enter_submap(submap.id, &author, sum);
+            Content::Submap(contents, guesses, counts) => {
+                self.dimension = Some(contents.submap.dimension);
+                let run = self.enter_submap(contents.submap.id, &author, sum);
                 run.counts = counts;
-                let contents = Contents { submap: Arc::new(submap), openings };
                 (input.submap, input.guesses) =
                     (Some(Arrived::new(contents, Arc::clone(&run.robot), home, cache)), guesses);
             }

@@ -34,6 +34,8 @@ pub struct RobotLink {
     /// How far the last change of its correction moved and turned the robot.
     pub correction_metres: f64,
     pub correction_radians: f64,
+    /// Where it last said it was, and when it said so.
+    pub pose: Option<(pb::CorrectedPose, Instant)>,
 }
 
 #[derive(Default)]
@@ -99,6 +101,7 @@ impl Links {
         }
         let replaced = Stop::default();
         link.state.run = run;
+        link.state.pose.take_if(|(pose, _)| Some(RunId(pose.run)) != run);
         (link.holder, link.heard_at) = (Some((agent, replaced.clone())), Some(Instant::now()));
         let place = |partial: &pb::SubmapChunk| pb::SubmapChunk {
             offset: partial.data.len() as u32,
@@ -122,6 +125,18 @@ impl Links {
         let state = &mut self.of(robot).state;
         (state.backlog_submaps, state.backlog_bytes, state.spool_full) =
             (beat.backlog_submaps, beat.backlog_bytes, beat.spool_full);
+    }
+
+    pub fn moved(&mut self, robot: &str, pose: pb::CorrectedPose) -> Result<(), Invalid> {
+        for given in [pose.map_from_sensor, pose.map_from_odom].into_iter().flatten() {
+            wire::pose_in_map(Some(given), "the robot's pose")?;
+        }
+        if pose.reason.len() > limits::REASON_BYTES {
+            return Err(Invalid(format!("a reason has at most {} bytes", limits::REASON_BYTES)));
+        }
+        self.of(robot).state.pose =
+            Some((pb::CorrectedPose { covariance: Vec::new(), ..pose }, Instant::now()));
+        Ok(())
     }
 
     /// Follows a new submap. The backlog shrinks at once, since an agent may leave before its next beat.

@@ -1,9 +1,12 @@
 //! Finds what a request names, or says that it is not there.
 
+use std::sync::Arc;
+
 use tonic::Status;
 
 use crate::loops::LoopId;
 use crate::merge::{LoopReport, Map, Snapshot};
+use crate::products::Atlas;
 use crate::submap::RunId;
 
 /// The map that holds a run; for 0, the largest.
@@ -28,4 +31,10 @@ pub fn find_loop(snapshot: &Snapshot, id: LoopId) -> Result<&LoopReport, Status>
         .map(|report| &**report)
         .find(|report| report.id == id)
         .ok_or_else(|| Status::not_found(format!("there is no loop {id}")))
+}
+
+/// With no level, the whole atlas.
+pub fn on_level(atlas: Arc<Atlas>, level: Option<u32>) -> Result<Arc<Atlas>, Status> {
+    let Some(level) = level else { return Ok(atlas) };
+    atlas.on_level(level as usize).ok_or_else(|| Status::not_found(format!("the map has no level {level}")))
 }

@@ -2,12 +2,14 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 use tonic::{Request, Response, Status};
 
+use super::locator::Locator;
 use super::lookup::{find_map, no_run};
 use super::tiles::Query;
-use super::{Site, View, describe};
+use super::{Site, View, describe, surroundings};
 use crate::cache::Pile;
 use crate::geometry::Vector;
 use crate::merge::{Map, PlacedRun, Snapshot};
@@ -23,13 +25,14 @@ const PART: usize = 4096;
 pub struct Maps {
     site: Site,
     streams: Streams,
+    locator: Arc<Locator>,
 }
 
 impl Maps {
     pub fn new(site: &Site) -> Self {
         let streams =
             Streams::new(site.settings().coordinator.max_streams, site.gate().clone(), site.stop().clone());
-        Self { site: site.clone(), streams }
+        Self { site: site.clone(), streams, locator: Arc::default() }
     }
 
     /// Lets the caller in, and finds the revision that it asks for.
@@ -41,6 +44,12 @@ impl Maps {
         found.ok_or_else(|| {
             Status::not_found(format!("revision {revision} is not held; ask GetStatus for one"))
         })
+    }
+
+    /// Lets the caller in, and waits for a coordinator that is still loading.
+    async fn loaded_view<T>(&self, request: &Request<T>) -> Result<Arc<View>, Status> {
+        self.site.gate().check(request, Action::Read)?;
+        self.site.view_when(|view| view.records >= self.site.0.loaded).await
     }
 }
 
@@ -54,6 +63,7 @@ impl pb::maps_server::Maps for Maps {
     type GetTilesStream = Outlet<pb::Tile>;
     type WatchFramesStream = Outlet<pb::Frames>;
     type WatchTilesStream = Outlet<pb::TileUpdate>;
+    type WatchRobotsStream = Outlet<pb::RobotPoses>;
 
     async fn get_status(
         &self,
@@ -207,8 +217,39 @@ impl pb::maps_server::Maps for Maps {
         self.site.gate().check(&request, Action::Read)?;
         let pb::WatchTilesRequest { tiles, period_seconds } = *request.get_ref();
         let query = Query::new(&self.site, &wire::required(tiles, "tiles")?)?;
-        self.streams.open(&request, |out| query.watch(period_seconds, out))
+        self.streams.open(&request, |out| query.watch(period_of(period_seconds), out))
     }
+
+    async fn watch_robots(&self, request: Request<pb::WatchRobotsRequest>) -> Streamed<pb::RobotPoses> {
+        let (site, period) = (self.site.clone(), period_of(request.get_ref().period_seconds));
+        self.streams.open(&request, |out| async move {
+            loop {
+                out.send(describe::robot_poses(site.robots(), &site.sketch())).await?;
+                tokio::time::sleep(period).await;
+            }
+        })
+    }
+
+    async fn locate(
+        &self,
+        request: Request<pb::LocateRequest>,
+    ) -> Result<Response<pb::LocateResponse>, Status> {
+        let (view, locator) = (self.loaded_view(&request).await?, Arc::clone(&self.locator));
+        let (request, margin) = (request.into_inner(), self.site.settings().loops.margin);
+        self.site.draw(move || locator.locate(&view, &request, margin)).await?.map(Response::new)
+    }
+
+    async fn get_surroundings(
+        &self,
+        request: Request<pb::SurroundingsRequest>,
+    ) -> Result<Response<pb::Surroundings>, Status> {
+        let (view, request) = (self.loaded_view(&request).await?, request.into_inner());
+        self.site.draw(move || surroundings::of(&view, &request)).await?.map(Response::new)
+    }
+}
+
+fn period_of(seconds: f64) -> Duration {
+    Duration::from_secs_f64(if seconds > 0.1 { seconds.min(3600.0) } else { 0.1 })
 }
 
 /// A run's part of the map with this id; for 0, its latest part.

@@ -7,10 +7,11 @@ use std::path::{Path, PathBuf};
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
+use super::decisions::InForce;
 use super::ledger::Input;
 use super::resolve::Resolver;
 use crate::cache::Cache;
-use crate::merge::{Archive, Checkpoint, Engine, Pass, Scope, Snapshot, Stage, Standing};
+use crate::merge::{Archive, Checkpoint, Engine, Pass, Scope, SiteChart, Snapshot, Stage, Standing};
 use crate::settings::Settings;
 use crate::submap::{Submap, SubmapId};
 use crate::wire::files::{self, FileError};
@@ -42,6 +43,8 @@ struct Running {
     engine: Engine,
     resolver: Resolver,
     fed: usize,
+    /// While the maps are frozen, the inputs that wait.
+    waiting: Option<Vec<usize>>,
     /// Whether the pass that is under way is this engine's.
     has_pass: bool,
 }
@@ -145,6 +148,17 @@ impl Merger {
         guarded(|| Some(self.running.as_ref()?.engine.archive())).ok()?
     }
 
+    /// That of the last merge.
+    pub fn chart(&self) -> Option<SiteChart> {
+        guarded(|| self.running.as_ref()?.engine.chart()).ok()?
+    }
+
+    /// While the maps are frozen, the number of submaps that wait.
+    pub fn frozen(&self) -> Option<usize> {
+        let waiting = self.running.as_ref()?.waiting.as_ref()?;
+        Some(waiting.iter().filter(|&&index| self.inputs[index].submap.is_some()).count())
+    }
+
     /// Takes note of submaps that have been deleted from the store, each with its record's number.
     pub fn forget(&mut self, deleted: &[(u64, SubmapId)]) {
         for &(number, _) in deleted {
@@ -239,6 +253,7 @@ impl Merger {
             engine: Engine::new(&self.settings),
             resolver: Resolver::default(),
             fed: 0,
+            waiting: None,
             has_pass: false,
         };
         if let Some(saved) = self.base.as_ref().and_then(|base| parse(&base.1)) {
@@ -249,26 +264,44 @@ impl Merger {
         running
     }
 
-    fn feed(&self, Running { engine, resolver, fed, .. }: &mut Running, count: usize) {
-        for index in
-            (std::mem::replace(fed, count)..count).filter(|index| !self.set_aside.contains_key(index))
+    fn feed(&self, running: &mut Running, count: usize) {
+        for index in (std::mem::replace(&mut running.fed, count)..count)
+            .filter(|index| !self.set_aside.contains_key(index))
         {
-            let Input { submap, guesses, decisions, .. } = &self.inputs[index];
-            if let Some(submap) = submap {
-                self.hook.inspect(|hook| hook(&submap.stored.contents().get().submap));
-                match engine.add_stored(submap.stored.clone()) {
-                    Ok(()) => resolver.add_submap(submap),
-                    Err(error) => {
-                        tracing::error!("submap {} is stored but not merged: {error}", submap.stored.id())
+            match (&self.inputs[index].decisions, &mut running.waiting) {
+                (None, Some(waiting)) => waiting.push(index),
+                (None, None) => self.hand_over(running, index),
+                (Some(InForce { decisions, pins, frozen }), _) => {
+                    running.engine.set_decisions(decisions.clone());
+                    running.engine.set_pins(pins.clone());
+                    if *frozen {
+                        running.waiting.get_or_insert_default();
+                    } else {
+                        running
+                            .waiting
+                            .take()
+                            .into_iter()
+                            .flatten()
+                            .for_each(|index| self.hand_over(running, index));
                     }
                 }
             }
-            guesses.iter().for_each(|guess| resolver.add_guess(guess.clone()));
-            resolver.take_candidates().into_iter().for_each(|candidate| engine.add_candidate(candidate));
-            if let Some(decisions) = decisions {
-                engine.set_decisions(decisions.clone());
+        }
+    }
+
+    fn hand_over(&self, Running { engine, resolver, .. }: &mut Running, index: usize) {
+        let Input { submap, guesses, .. } = &self.inputs[index];
+        if let Some(submap) = submap {
+            self.hook.inspect(|hook| hook(&submap.stored.contents().get().submap));
+            match engine.add_stored(submap.stored.clone()) {
+                Ok(()) => resolver.add_submap(submap),
+                Err(error) => {
+                    tracing::error!("submap {} is stored but not merged: {error}", submap.stored.id())
+                }
             }
         }
+        guesses.iter().for_each(|guess| resolver.add_guess(guess.clone()));
+        resolver.take_candidates().into_iter().for_each(|candidate| engine.add_candidate(candidate));
     }
 }
 

@@ -16,9 +16,9 @@ use super::message::Message;
 use super::metrics::Metrics;
 use super::store::Store;
 use super::views::{Atlases, Held};
-use super::{DecisionRecord, RobotLink, View, vetting};
+use super::{DecisionRecord, Order, RobotLink, View, vetting};
 use crate::cache::Cache;
-use crate::merge::{Decision, Map, Snapshot};
+use crate::merge::{Map, Snapshot};
 use crate::output::{StageTimes, tracking_notes};
 use crate::products::Atlas;
 use crate::settings::Settings;
@@ -213,9 +213,10 @@ impl Site {
     }
 
     /// Checks and stores a decision. The map follows with its next revision. The caller checks the role.
-    pub async fn decide(&self, decision: Decision, author: &str) -> Result<DecisionRecord, Status> {
-        vetting::check(&decision, &self.sketch(), &lock(&self.0.ledger))?;
-        self.enter_decision(Entry::Decide { decision, unix_seconds: unix_seconds() }, author).await
+    pub async fn decide(&self, order: impl Into<Order>, author: &str) -> Result<DecisionRecord, Status> {
+        let order = order.into();
+        vetting::check(&order, &self.sketch(), &lock(&self.0.ledger))?;
+        self.enter_decision(Entry::of(order, unix_seconds()), author).await
     }
 
     /// Withdraws a decision; with `None`, the latest one in force.
@@ -231,6 +232,9 @@ impl Site {
         blocking(move || {
             let record = Record { kind: ledger::DECISION, author: &author, bytes: &bytes };
             let mut store = lock(&site.0.store);
+            if let Some(store) = store.as_mut().filter(|_| !entry.fits_first_format()) {
+                store.raise_format().map_err(cannot_store)?;
+            }
             site.append(&mut store, record, Parsed::of(record)?)?;
             let mut all = site.decisions();
             let decision = all
@@ -276,7 +280,7 @@ impl Site {
         let written = store.append(record, unix_seconds());
         lock(&shared.growth).clone_from(store.growth());
         self.note_write(&written);
-        written.map_err(|error| Status::resource_exhausted(format!("nothing can be stored: {error}")))?;
+        written.map_err(cannot_store)?;
         if parsed.submap().is_some() {
             lock(&shared.links).stored(record.author, record.bytes.len());
             shared.metrics.submaps.inc();
@@ -336,6 +340,10 @@ impl Site {
 
 pub(super) fn unix_seconds() -> u64 {
     SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_secs())
+}
+
+fn cannot_store(error: FileError) -> Status {
+    Status::resource_exhausted(format!("nothing can be stored: {error}"))
 }
 
 pub(super) fn stopping() -> Status {

@@ -6,7 +6,8 @@ use super::store::Store;
 use super::{Site, View};
 use crate::merge::{JoinMargin, Map, PlacedRun, Rival};
 use crate::output::{LoopCounts, Report};
-use crate::wire::{lock, pb};
+use crate::products::Levels;
+use crate::wire::{self, lock, pb};
 
 impl Site {
     pub fn store_bytes(&self) -> u64 {
@@ -42,12 +43,20 @@ impl Site {
             largest_from_map: Some(rival.largest_from_map.into()),
             evidence: rival.nats,
         };
-        let map = |map: &Map| pb::MapStatus {
-            id: map.id.0,
-            runs: map.runs.iter().map(run).collect(),
-            apart_because: map.apart_because.clone().unwrap_or_default(),
-            joins: view.standing.joins_in(map).map(join).collect(),
-            rivals: view.standing.rivals_of(map).map(rival).collect(),
+        let map = |map: &Map| {
+            let earth = view.standing.georeference_of(map);
+            pb::MapStatus {
+                id: map.id.0,
+                runs: map.runs.iter().map(run).collect(),
+                apart_because: map.apart_because.clone().unwrap_or_default(),
+                joins: view.standing.joins_in(map).map(join).collect(),
+                rivals: view.standing.rivals_of(map).map(rival).collect(),
+                levels: wire::levels_message(Levels::of(map)),
+                pinned: view.standing.pinned.contains(&map.id),
+                earth_from_map: earth.and_then(|earth| Some(earth.earth_from_map?.into())),
+                used_fixes: earth.map_or(0, |earth| earth.used as u64),
+                rejected_fixes: earth.map_or(0, |earth| earth.rejected as u64),
+            }
         };
         pb::SiteStatus {
             revision: snapshot.revision,
@@ -62,6 +71,7 @@ impl Site {
             store_bytes,
             stored_bytes_last_day: self.stored_bytes_last_day(),
             notes,
+            frozen: view.frozen,
         }
     }
 

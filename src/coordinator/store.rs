@@ -11,7 +11,7 @@ use super::growth::Growth;
 use super::log::{LOG, Log, Record, commit, open_checked};
 use crate::wire::files::{self, FileError};
 
-/// A store has the first format until retention deletes from it, and the second from then on.
+/// A store has the first format until retention deletes from it or it holds a pin or a freeze, and the second from then on.
 const FORMATS: [u64; 2] = [1, 2];
 /// `format`; `revision`: a number above every revision that was handed out; `freed`: bytes deleted since the last compaction.
 const META: TableDefinition<&str, u64> = TableDefinition::new("meta");
@@ -128,6 +128,10 @@ impl Store {
             self.found.freed = 0;
         }
         Ok(())
+    }
+
+    pub fn raise_format(&mut self) -> Result<(), FileError> {
+        self.set("format", FORMATS[1])
     }
 
     pub fn revision_ceiling(&self) -> u64 {

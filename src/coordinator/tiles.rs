@@ -7,7 +7,7 @@ use std::time::Duration;
 use tokio::task::JoinHandle;
 use tonic::Status;
 
-use super::lookup::find_map;
+use super::lookup::{find_map, on_level};
 use super::{Site, View};
 use crate::geometry::{Dimension, Vector};
 use crate::merge::Snapshot;
@@ -25,6 +25,7 @@ const AHEAD: usize = 2;
 pub struct Query {
     site: Site,
     map: u64,
+    level: Option<u32>,
     product: pb::Product,
     region: Region,
     packed: bool,
@@ -54,6 +55,7 @@ impl Query {
         Ok(Self {
             site: site.clone(),
             map: request.map,
+            level: request.level,
             product: request.product(),
             region,
             packed: request.packed,
@@ -71,9 +73,7 @@ impl Query {
         Ok(())
     }
 
-    pub async fn watch(self, period_seconds: f64, out: Inlet<pb::TileUpdate>) -> Result<(), Status> {
-        let period =
-            Duration::from_secs_f64(if period_seconds > 0.1 { period_seconds.min(3600.0) } else { 0.1 });
+    pub async fn watch(self, period: Duration, out: Inlet<pb::TileUpdate>) -> Result<(), Status> {
         let send = async |update| out.send(pb::TileUpdate { update: Some(update) }).await;
         let (mut sent, mut revision) = (BTreeMap::new(), 0);
         loop {
@@ -115,7 +115,7 @@ impl Query {
         let plan = move || {
             let map = find_map(&view.snapshot, query.map)?;
             let (atlas, flat) = (
-                query.site.atlas(&view, map),
+                on_level(query.site.atlas(&view, map), query.level)?,
                 matches!(query.product, pb::Product::Slice | pb::Product::Structure),
             );
             if query.product == pb::Product::Mesh && atlas.dimension() == Dimension::Two {

@@ -2,15 +2,16 @@
 
 use tonic::Status;
 
+use super::Order;
 use super::ledger::Ledger;
 use super::lookup::find_loop;
 use crate::geometry::Dimension;
-use crate::merge::{Decision, Snapshot};
+use crate::merge::{Decision, Pin, Snapshot};
 use crate::submap::{RunId, SubmapId};
 use crate::wire::{Invalid, limits};
 
 /// A decision is stored for good, so all that it names must exist.
-pub fn check(decision: &Decision, snapshot: &Snapshot, ledger: &Ledger) -> Result<(), Status> {
+pub fn check(order: &Order, snapshot: &Snapshot, ledger: &Ledger) -> Result<(), Status> {
     let run =
         |id: RunId| ledger.runs.get(&id).ok_or_else(|| Status::not_found(format!("there is no run {id}")));
     let has_left = |id: SubmapId| {
@@ -26,6 +27,14 @@ pub fn check(decision: &Decision, snapshot: &Snapshot, ledger: &Ledger) -> Resul
     };
     let require =
         |holds: bool, fault: &str| if holds { Ok(()) } else { Err(Status::from(Invalid(fault.to_owned()))) };
+    let decision = match order {
+        Order::Overrule(decision) => decision,
+        Order::Pin(Pin::Points(points)) => return points.iter().try_for_each(|point| submap(point.submap)),
+        Order::Pin(Pin::Run(id)) => return run(*id).map(drop),
+        Order::Freeze(frozen) if *frozen != ledger.decisions.in_force().frozen => return Ok(()),
+        Order::Freeze(true) => return Err(Status::failed_precondition("the maps are frozen already")),
+        Order::Freeze(false) => return Err(Status::failed_precondition("the maps are not frozen")),
+    };
     match *decision {
         Decision::Reject(id) => find_loop(snapshot, id).map(drop),
         Decision::Accept { from, to, relative, .. }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use rustc_hash::FxHashMap;
 
-use crate::merge::{Archive, Map, Snapshot, Standing};
+use crate::merge::{Archive, Map, SiteChart, Snapshot, Standing};
 use crate::products::Atlas;
 use crate::settings::ProductSettings;
 use crate::submap::RunId;
@@ -22,6 +22,9 @@ pub struct View {
     pub snapshot: Arc<Snapshot>,
     pub archive: Arc<Archive>,
     pub standing: Arc<Standing>,
+    /// Of the largest map.
+    pub chart: Option<Arc<SiteChart>>,
+    pub frozen: bool,
     /// Sentences on input that is set aside.
     pub notes: Vec<String>,
     /// How many of the store's records it has taken in, and how many the heavy stages have.

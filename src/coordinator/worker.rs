@@ -2,6 +2,7 @@
 //! beside it, one pass at a time, so no correction waits for them.
 
 use std::path::Path;
+use std::sync::Arc;
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
@@ -179,6 +180,10 @@ impl Worker {
             notes.push("the engine panics whatever is set aside, so the maps are out of date".to_owned());
             tracing::error!("{}", notes[notes.len() - 1]);
         }
+        let frozen = self.merger.frozen();
+        notes.extend(
+            frozen.map(|count| format!("the maps are frozen; submaps that wait for the thaw: {count}")),
+        );
         let records = self.merger.inputs.len();
         if depth == Depth::Optimise || snapshot.as_ref().is_some_and(|snapshot| snapshot.optimised) {
             self.optimised = records;
@@ -191,6 +196,8 @@ impl Worker {
             snapshot,
             archive,
             standing: self.merger.standing().into(),
+            chart: self.merger.chart().map(Arc::new),
+            frozen: frozen.is_some(),
             notes,
             records,
             optimised_records: self.optimised,

@@ -178,7 +178,7 @@ impl Parser {
             points,
             odom_from_sensor: Some(Pose::planar(x, y, yaw)),
         };
-        Ok(Reading { scan, no_returns })
+        Ok(Reading::new(scan, no_returns))
     }
 
     /// The reading that stands for no return, as far as the log has shown one.

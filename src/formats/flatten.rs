@@ -50,10 +50,10 @@ impl Shaper {
         match self {
             Self::Planar => project(&mut reading),
             Self::Spatial => {}
-            Self::Flattened(flattener) => reading = flattener.flatten(reading.scan).into(),
+            Self::Flattened(flattener) => reading = flattener.flatten(reading),
         }
         // Absurd numbers in a damaged file can overflow when they are transformed.
-        let Reading { scan, no_returns } = &mut reading;
+        let Reading { scan, no_returns, .. } = &mut reading;
         for ends in [&mut scan.points, no_returns] {
             ends.retain(|end| end.iter().all(|value| value.is_finite()));
         }
@@ -86,6 +86,7 @@ pub(super) fn project(reading: &mut Reading) {
         let level = odom_from_sensor.convert::<2>().convert();
         let turn = level.between(&odom_from_sensor).rotation;
         reading.ends_mut().for_each(|point| *point = point_of(&(turn * vector_of(point)).xy()));
+        reading.fixes.iter_mut().for_each(|fix| fix.antenna = turn * fix.antenna);
         reading.scan.odom_from_sensor = Some(level);
     }
 }
@@ -143,7 +144,7 @@ impl Flattener {
     }
 
     /// Until the floor has been seen, the sensor is taken to be level.
-    fn flatten(&mut self, scan: Scan) -> Scan {
+    fn flatten(&mut self, Reading { scan, mut fixes, .. }: Reading) -> Reading {
         let hangs = scan.odom_from_sensor.is_some_and(|pose| pose.rotation[(2, 2)] < -STEEPEST_TILT);
         let rough_up = Vector::<3>::z() * if hangs { -1.0 } else { 1.0 };
         self.floor = self.find_floor(&scan.points, &rough_up).or(self.floor);
@@ -164,7 +165,8 @@ impl Flattener {
         let in_band =
             scan.points.iter().map(vector_of).filter(|point| self.band.contains(&floor.height(point)));
         let points = nearest_by_bearing(in_band.map(|point| level_from_sensor.apply(&point).xy()));
-        Scan { stamp: scan.stamp, points, odom_from_sensor }
+        fixes.iter_mut().for_each(|fix| fix.antenna = level_from_sensor.apply(&fix.antenna));
+        Reading { fixes, ..Scan { stamp: scan.stamp, points, odom_from_sensor }.into() }
     }
 
     /// RANSAC, in which the previous floor has a head start.

@@ -7,7 +7,7 @@ use super::file::{entries, extension};
 use super::poses::{self, NOT_A_ROTATION, Trajectory};
 use super::stream::{Notes, ScanSource, ScanStream};
 use super::text::{TextReader, number};
-use super::{cloud, flatten};
+use super::{cloud, fixes, flatten};
 use crate::geometry::{Pose, Reading, Scan, Stamp};
 use crate::settings::InputSettings;
 
@@ -89,12 +89,19 @@ pub(super) fn open(path: &Path, settings: &InputSettings) -> Result<ScanStream, 
         (None, None) => (stamps_of_names(&files), "the files' names or order".to_owned()),
     };
     notes.fact("stamps", format_args!("from {origin}"));
-    ScanStream::start(
-        path,
-        Folder { files, stamps, poses: trajectory.poses, next: 0, mirror: settings.mirror },
-        settings,
-        notes,
-    )
+
+    let fix_file = match settings.fixes.as_str() {
+        "" => find_text(&beside, &["gnss"]).cloned(),
+        "none" => None,
+        name => Some(root.join(name)),
+    };
+    let mut fixes = Vec::new();
+    if let Some(file) = fix_file {
+        fixes = fixes::read(&file, settings.given_antenna().unwrap_or_default(), &mut notes)?;
+        notes.fact("fixes", format_args!("{} in {}", fixes.len(), name(&file)));
+    }
+    let folder = Folder { files, stamps, poses: trajectory.poses, next: 0, mirror: settings.mirror };
+    Ok(ScanStream::start(path, folder, settings, notes)?.with_fixes(fixes))
 }
 
 impl ScanSource for Folder {

@@ -5,8 +5,9 @@ use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
 use super::FormatError;
+use super::fixes::Pending;
 use super::flatten::Shaper;
-use crate::geometry::{Dimension, Reading, Scan};
+use crate::geometry::{Dimension, Fix, Reading, Scan};
 use crate::settings::InputSettings;
 
 /// A recording with many bad scans gets this many warnings about them; the rest are only counted.
@@ -60,6 +61,7 @@ pub struct ScanStream {
     source: Option<Box<dyn ScanSource>>,
     ahead: VecDeque<Reading>,
     shaper: Shaper,
+    fixes: Pending,
     notes: Notes,
 }
 
@@ -81,6 +83,7 @@ impl ScanStream {
                     source: Some(Box::new(source)),
                     ahead,
                     shaper,
+                    fixes: Pending::default(),
                     notes,
                 });
             }
@@ -90,6 +93,10 @@ impl ScanStream {
             Some(fault) => FormatError::new(path, format_args!("no scan can be used. The first: {fault}")),
             None => FormatError::new(path, "holds no scan"),
         })
+    }
+
+    pub(super) fn with_fixes(self, fixes: Vec<Fix>) -> Self {
+        Self { fixes: Pending::new(fixes), ..self }
     }
 
     /// Whether the scans are planar.
@@ -117,7 +124,7 @@ impl ScanStream {
         self.notes.skipped
     }
 
-    /// The next scan, with its beams that had no return.
+    /// The next scan, with its beams that had no return and its fixes.
     pub fn next_reading(&mut self) -> Option<Result<Reading, FormatError>> {
         let next = match self.ahead.pop_front() {
             Some(scan) => Some(Ok(scan)),
@@ -129,8 +136,14 @@ impl ScanStream {
                 let cause = "no floor was seen, so the scans were flattened as if the sensor were level";
                 self.notes.warn(FormatError::new(&self.path, cause));
             }
+            if self.fixes.are_all_untimely() {
+                let cause = "no satellite fix is used: none is stamped within the time of the scans";
+                self.notes.warn(FormatError::new(&self.path, cause));
+            }
         }
-        next.map(|scan| Ok(self.shaper.shape(scan?)))
+        let with_fixes =
+            |reading: Reading| Reading { fixes: self.fixes.take_until(reading.scan.stamp), ..reading };
+        Some(next?.map(with_fixes).map(|reading| self.shaper.shape(reading)))
     }
 }
 

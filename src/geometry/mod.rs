@@ -4,6 +4,7 @@
 //! `<2, 3>` or `<3, 6>`. Data that crosses a module's edge (scans, submaps, snapshots) is always embedded
 //! in 3D, with z = 0 at a 2D site, so that code which only carries it needs no type parameters.
 
+mod earth;
 mod eigen;
 mod filter;
 mod moments;
@@ -17,6 +18,7 @@ mod stowing;
 mod tangent;
 mod wide;
 
+pub use earth::{Fix, Geodetic};
 pub use eigen::Eigen;
 pub use filter::{statistical_inliers, tagged_voxel_centroids, voxel_centroids, voxel_of, voxel_sums};
 pub use moments::Moments;

@@ -178,6 +178,20 @@ impl Pose<3> {
         pose.is_finite().then_some(pose)
     }
 
+    /// From x, y, yaw or from x, y, z, roll, pitch, yaw, with the angles in degrees.
+    #[doc(hidden)]
+    pub fn of_degrees(numbers: &[f64]) -> Option<Self> {
+        match *numbers {
+            [x, y, yaw] => Some(Self::planar(x, y, yaw.to_radians())),
+            [x, y, z, roll, pitch, yaw] => {
+                let turn =
+                    Rotation3::from_euler_angles(roll.to_radians(), pitch.to_radians(), yaw.to_radians());
+                Some(Self { rotation: turn.into_inner(), translation: [x, y, z].into() })
+            }
+            _ => None,
+        }
+    }
+
     /// The rotation as (x, y, z, w), with w ≥ 0.
     pub fn quaternion(&self) -> [f64; 4] {
         let coordinates = self.unit_quaternion().coords;

@@ -1,10 +1,12 @@
 //! How the small types of geometry go into the cache's file.
 
-use super::{Dimension, Pose, Scale, Stamp};
+use super::{Dimension, Fix, Geodetic, Pose, Scale, Stamp};
 use crate::cache::{Stow, stow_fields};
 
 stow_fields!([const D: usize] Pose<D> { rotation, translation });
 stow_fields!([] Scale { reach, voxel, noise, stride });
+stow_fields!([] Geodetic { latitude, longitude, altitude });
+stow_fields!([] Fix { stamp, position, sigma, antenna });
 
 impl Stow for Stamp {
     fn stow(&self, out: &mut Vec<u8>) {

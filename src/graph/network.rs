@@ -8,7 +8,7 @@ use std::collections::BinaryHeap;
 
 use rustc_hash::FxHashMap;
 
-use crate::geometry::{Matrix, Pose, Vector, adjoint};
+use crate::geometry::{Matrix, Pose, Vector, adjoint, embed_information, project_information};
 use crate::solver::Edge;
 
 /// A relative pose with the covariance of a twist at its far end.
@@ -50,6 +50,36 @@ impl<const D: usize, const N: usize> Estimate<D, N> {
     pub fn inverse(&self) -> Self {
         let carry = adjoint::<D, N>(&self.pose);
         Self { pose: self.pose.inverse(), covariance: carry * self.covariance * carry.transpose() }
+    }
+
+    /// In another dimension. What 2D lacks is zero, and certain.
+    pub fn convert<const E: usize, const M: usize>(&self) -> Estimate<E, M> {
+        Estimate {
+            pose: self.pose.convert(),
+            covariance: project_information(&embed_information(&self.covariance)),
+        }
+    }
+
+    /// Both together, if they are independent estimates of one pose.
+    pub fn fused(&self, other: &Self) -> Self {
+        let Some(factor) = (self.covariance + other.covariance).cholesky() else { return *self };
+        let gain = factor.solve(&self.covariance).transpose();
+        let covariance = self.covariance - gain * self.covariance;
+        Self {
+            pose: self.pose.retract(&(gain * self.pose.between(&other.pose).log::<N>())),
+            covariance: (covariance + covariance.transpose()) / 2.0,
+        }
+    }
+
+    /// Turns a twist in this pose's frame to the axes of the frame that the pose is in.
+    pub fn turning(pose: &Pose<D>) -> Matrix<N> {
+        adjoint(&Pose { rotation: pose.rotation, ..Pose::identity() })
+    }
+
+    /// The covariance along the axes of the frame that the pose is in.
+    pub fn outer_covariance(&self) -> Matrix<N> {
+        let turn = Self::turning(&self.pose);
+        turn * self.covariance * turn.transpose()
     }
 
     /// The standard deviation, in metres, of a point `lever` metres from the far end.

@@ -17,7 +17,7 @@ pub const LEANING: f64 = 0.12;
 /// The part of a place that recognition needs. It is small, so an agent can keep thousands.
 #[derive(Clone)]
 pub struct Outline<const D: usize> {
-    pub(super) top_down: TopDown<D>,
+    pub top_down: TopDown<D>,
     pub descriptor: Descriptor,
     /// The same from below, where the scans leave a doubt about which way is up.
     upturned: Option<Arc<Self>>,
@@ -57,7 +57,7 @@ pub struct Place<const D: usize> {
     /// The surfels that are registered to another place.
     pub(super) probes: Vec<Surfel<D>>,
     /// A sample of what stands upright and still. Floors match anywhere, so they prove nothing.
-    pub(super) walls: Vec<Surfel<D>>,
+    pub walls: Vec<Surfel<D>>,
     pub(super) visibility: Visibility<D>,
 }
 

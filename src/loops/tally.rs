@@ -7,9 +7,9 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::rarity::cell_of;
+use super::rarity::{Piece, cell_of, facing_of};
 use super::{Place, Rarity, Sight, sights};
-use crate::geometry::{Pose, Vector, voxel_of};
+use crate::geometry::{Pose, voxel_of};
 
 /// The share of a site's distinctive things that may have moved between two visits.
 const CHANGE: f64 = 0.2;
@@ -103,21 +103,30 @@ fn by_closeness(a: &Rarity, b: &Rarity) -> [f64; 2] {
     })
 }
 
-/// A cell's position, and the way that its walls face.
-type Cell<const D: usize> = ([i32; D], Option<(usize, bool)>);
+/// The chance that a wall with no alias among so many places repeats all the same.
+fn ignorance(places: usize) -> f64 {
+    2.0 / (places as f64 + 2.0)
+}
+
+/// For each wall of a place, the nats of its coinciding with a map of so many `places`.
+pub fn nats_of_coinciding(rarity: &Rarity, places: usize) -> impl Iterator<Item = f64> {
+    rarity.walls.iter().map(move |chance| {
+        let missing = (1.0 - f64::from(chance.coinciding)) * (1.0 - ignorance(places));
+        Weight::of(Sight::Close, missing, false, [0.0; 2]).agreeing
+    })
+}
 
 pub struct Tally<const D: usize> {
     /// For either map, the number of walls in each cell and the sum of their weights.
-    sides: [BTreeMap<Cell<D>, (f64, Weight)>; 2],
+    sides: [BTreeMap<Piece<D>, (f64, Weight)>; 2],
     size: Option<f64>,
-    /// The chance that a wall with no alias repeats all the same.
     ignorance: f64,
 }
 
 impl<const D: usize> Tally<D> {
     /// `places` is the size of the larger map. The fewer there are, the less it means that a wall has no alias among them.
     pub fn new(places: usize) -> Self {
-        Self { sides: Default::default(), size: None, ignorance: 2.0 / (places as f64 + 2.0) }
+        Self { sides: Default::default(), size: None, ignorance: ignorance(places) }
     }
 
     /// Adds two places, one of each map, and the second in the frame of the first. `frames` take each to a frame
@@ -131,8 +140,7 @@ impl<const D: usize> Tally<D> {
             for ((sight, wall), chance) in
                 walls.zip(&rarity.walls).filter(|((sight, _), _)| *sight != Sight::Unseen)
             {
-                let normal: Vector<D> = frame.rotation * wall.normal();
-                let facing = wall.is_flat().then(|| (normal.iamax(), normal[normal.iamax()] > 0.0));
+                let facing = facing_of(wall, &(frame.rotation * wall.normal()));
                 let (count, sum) = self.sides[side]
                     .entry((voxel_of(&frame.apply(&wall.point()), 1.0 / size), facing))
                     .or_default();

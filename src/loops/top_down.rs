@@ -9,14 +9,14 @@ use crate::registration::Surfel;
 
 /// A column of wall.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Cell {
+pub struct Cell {
     pub position: [f32; 2],
     /// The bearing of its normal; `None` for poles, bushes and corners.
     pub facing: Option<f32>,
 }
 
 #[derive(Clone)]
-pub(super) struct TopDown<const D: usize> {
+pub struct TopDown<const D: usize> {
     /// To a frame with z up, and z = 0 on the floor.
     pub level_from_place: Pose<D>,
     pub cells: Vec<Cell>,

@@ -4,7 +4,7 @@
 use super::{Place, Rejection, Scores};
 use crate::geometry::{Matrix, Pose, diagonal};
 use crate::graph::Estimate;
-use crate::registration::{Gicp, Surfel, rigid_consensus};
+use crate::registration::{Gicp, Registration, Surfel, rigid_consensus};
 use crate::settings::LoopSettings;
 
 /// Matches share the errors of the submaps, so together they count as at most this many independent ones.
@@ -79,6 +79,34 @@ pub fn settle<const D: usize, const N: usize>(
     gicp_for(from, to, doubt).register::<D, N>(&probes, &from.surface, guess).target_from_source
 }
 
+/// The same with how well that is known.
+pub fn register<const D: usize, const N: usize>(
+    from: &Place<D>,
+    to: &Place<D>,
+    guess: Pose<D>,
+    doubt: f64,
+) -> Estimate<D, N> {
+    let probes: Vec<_> =
+        to.probes.iter().step_by(to.probes.len().div_ceil(100 * D * (D - 1)).max(1)).copied().collect();
+    let gicp = gicp_for(from, to, doubt);
+    estimate_of(&gicp.register::<D, N>(&probes, &from.surface, guess), gicp.noise, to.scale.reach)
+}
+
+fn estimate_of<const D: usize, const N: usize>(
+    registration: &Registration<D, N>,
+    noise: f64,
+    reach: f64,
+) -> Estimate<D, N> {
+    let matches = registration.matches.len().max(1) as f64;
+    let information = registration.information * f64::min(1.0, INDEPENDENT_MATCHES / matches);
+    // Along a corridor the match says nothing, but places that overlap cannot be farther apart than they reach.
+    let overlapping = Matrix::<N>::identity() * reach.powi(-2) * 9.0;
+    let mut relative = Estimate::measured(registration.target_from_source, &(information + overlapping));
+    // Submaps bend a little, which no number of matches averages away.
+    relative.covariance += diagonal::<D, N>([noise, noise / reach].map(|sigma| sigma * sigma));
+    relative
+}
+
 /// Registers `to` onto `from`, starting at a `guess` that may be `doubt` metres off, and judges the result.
 pub fn verify<const D: usize, const N: usize>(
     from: &Place<D>,
@@ -91,8 +119,6 @@ pub fn verify<const D: usize, const N: usize>(
     let noise = gicp.noise;
     let registration = gicp.register::<D, N>(&to.probes, &from.surface, guess);
     let pose = registration.target_from_source;
-
-    let matches = registration.matches.len().max(1) as f64;
 
     let (forwards, backwards) =
         (Walls::compare(to, from, &pose, &gicp), Walls::compare(from, to, &pose.inverse(), &gicp));
@@ -117,11 +143,6 @@ pub fn verify<const D: usize, const N: usize>(
         (scores.fitness > settings.max_fitness * noise, Rejection::PoorFitness),
     ];
 
-    let information = registration.information * f64::min(1.0, INDEPENDENT_MATCHES / matches);
-    // Along a corridor the match says nothing, but places that overlap cannot be farther apart than they reach.
-    let overlapping = Matrix::<N>::identity() * to.scale.reach.powi(-2) * 9.0;
-    let mut relative = Estimate::measured(pose, &(information + overlapping));
-    // Submaps bend a little, which no number of matches averages away.
-    relative.covariance += diagonal::<D, N>([noise, noise / to.scale.reach].map(|sigma| sigma * sigma));
+    let relative = estimate_of(&registration, noise, to.scale.reach);
     Verdict { relative, scores, rejection: checks.into_iter().find(|check| check.0).map(|check| check.1) }
 }

@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use super::pipeline::{HeavyPass, Pipeline};
 use super::state::Inbox;
-use super::{Archive, Checkpoint, Decision, Scope, Snapshot, Stage, Standing};
+use super::{Archive, Checkpoint, Decision, Pin, Scope, SiteChart, Snapshot, Stage, Standing};
 use crate::geometry::Dimension;
+use crate::locate::AnyChart;
 use crate::settings::Settings;
 use crate::submap::{Candidate, Stored, Submap, SubmapId};
 
@@ -119,6 +120,12 @@ impl Engine {
         self.inbox.set_decisions(decisions);
     }
 
+    /// Replaces the frames that users have set, oldest first.
+    #[doc(hidden)]
+    pub fn set_pins(&mut self, pins: Vec<Pin>) {
+        self.inbox.set_pins(pins);
+    }
+
     /// The quick stages: places new submaps, finds their loops and solves the first pose graph. A long backlog is
     /// taken in portions, and where it covers the same ground over and over, replaced submaps retire in between.
     pub fn update(&mut self, on_stage: &mut dyn FnMut(Stage)) {
@@ -151,10 +158,10 @@ impl Engine {
     /// whether it did. A pass that is dropped instead costs only time.
     #[doc(hidden)]
     pub fn end_pass(&mut self, pass: Pass) -> bool {
-        let decisions = self.inbox.decisions();
+        let named = &self.inbox.named();
         let counts = match (&mut self.pipeline, pass.0) {
-            (Some(InEither::Two(pipeline)), InEither::Two(pass)) => pipeline.end_pass(*pass, decisions),
-            (Some(InEither::Three(pipeline)), InEither::Three(pass)) => pipeline.end_pass(*pass, decisions),
+            (Some(InEither::Two(pipeline)), InEither::Two(pass)) => pipeline.end_pass(*pass, named),
+            (Some(InEither::Three(pipeline)), InEither::Three(pass)) => pipeline.end_pass(*pass, named),
             _ => false,
         };
         self.revision += u64::from(counts);
@@ -205,6 +212,15 @@ impl Engine {
             .as_ref()
             .map(|pipeline| in_either!(pipeline, pipeline => pipeline.standing()))
             .unwrap_or_default()
+    }
+
+    /// The largest map of [`Self::snapshot`], for robots to find themselves in.
+    #[doc(hidden)]
+    pub fn chart(&self) -> Option<SiteChart> {
+        match self.pipeline.as_ref()? {
+            InEither::Two(pipeline) => pipeline.chart(AnyChart::Two),
+            InEither::Three(pipeline) => pipeline.chart(AnyChart::Three),
+        }
     }
 
     /// What a new engine needs, besides the inputs, to carry on in the same frames without searching again.

@@ -6,6 +6,7 @@
 
 mod believe;
 mod checkpoint;
+mod earth;
 mod engine;
 mod find;
 #[cfg(test)]
@@ -20,7 +21,8 @@ mod state;
 pub use checkpoint::Checkpoint;
 pub use engine::{Engine, EngineError, Pass};
 pub use publish::{
-    Archive, JoinMargin, LoopReport, Map, PlacedRun, PlacedSubmap, Rival, RunCounts, Snapshot, Standing,
+    Archive, Georeference, GivenPoint, JoinMargin, LoopReport, Map, PinError, PlacedRun, PlacedSubmap, Rival,
+    RunCounts, SiteChart, Snapshot, Standing,
 };
 pub use stage::{Scope, Stage};
-pub use state::Decision;
+pub use state::{ControlPoint, Decision, Pin};

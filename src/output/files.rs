@@ -20,6 +20,8 @@ const DISPROVED: f64 = 1.0;
 pub struct MapFiles {
     /// The nav2 map; `products::stitch` makes one from tiles.
     pub grid: FinishedGrid,
+    /// One for each level, from the lowest up, if there are several.
+    pub levels: Vec<FinishedGrid>,
     /// The tiles in which the lasting structure may differ from that.
     pub structure: Vec<GridTile<i8>>,
     pub changes: Vec<Change>,
@@ -74,13 +76,17 @@ impl MapFiles {
         let cache = &archive.cache();
         let (mut slices, mut structure, mut changes) = (Vec::new(), Vec::new(), Vec::new());
         let mut surfaces = Surfaces::new(cache);
-        for drawn in products::draw_all(&Atlas::following(&[], map, archive, &settings.products)) {
+        let atlas = Atlas::following(&[], map, archive, &settings.products);
+        for drawn in products::draw_all(&atlas) {
             slices.extend(drawn.slices);
             structure.extend(drawn.structures);
             changes.extend(drawn.changes);
             drawn.clouds.iter().for_each(|cloud| surfaces.add_cloud(cloud));
             drawn.meshes.iter().for_each(|mesh| surfaces.add_mesh(mesh));
         }
+        let levels = (0..).map_while(|level| atlas.on_level(level));
+        let levels = levels.map(|level| products::stitch(&products::draw_slices(&level))).collect();
+        drop(atlas);
         let trajectories = map.runs.iter().map(|run| Trajectory {
             robot: run.robot.clone(),
             ordinal: run.ordinal,
@@ -99,6 +105,7 @@ impl MapFiles {
         cache.make_room(4 * slices.iter().map(|tile| tile.cells.len()).sum::<usize>());
         Self {
             grid: products::stitch(&slices),
+            levels,
             structure,
             changes,
             surfaces,

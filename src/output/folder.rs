@@ -5,7 +5,7 @@ use std::path::Path;
 use std::{fs, io};
 
 use super::{MapFiles, Report, StageTimes, Surfaces, Trajectory, changes_json, picture};
-use crate::formats::{FormatError, g2o, nav2, ply, poses};
+use crate::formats::{FormatError, g2o, geojson, nav2, ply, poses};
 use crate::geometry::Dimension;
 use crate::merge::{Archive, Snapshot};
 use crate::products::repainted;
@@ -13,7 +13,10 @@ use crate::settings::Settings;
 
 const REPORT: &str = "report.json";
 const TRAJECTORIES: &str = "trajectories";
-const MAP_FILES: [&str; 11] = [
+const LEVELS: &str = "levels";
+const GEOJSON: &str = "trajectories.geojson";
+const MAP_FILES: [&str; 12] = [
+    GEOJSON,
     "rivals.png",
     "map.yaml",
     "map.pgm",
@@ -86,6 +89,13 @@ fn write_maps(
                 run.trajectory = format!("map-{number}/{TRAJECTORIES}/{name}");
             }
         }
+        if let Some(earth_from_map) = report.maps.get(number).and_then(|map| map.earth_from_map?.pose()) {
+            let paths = map.trajectories.iter().map(|Trajectory { robot, ordinal, rows }| {
+                let positions = rows.iter().map(move |(_, pose)| earth_from_map.apply(&pose.translation));
+                (serde_json::json!({ "robot": robot, "ordinal": ordinal }), positions)
+            });
+            geojson::write(&folder.join(GEOJSON), paths)?;
+        }
         let rivals = report.maps.get(number).map_or(&[][..], |map| &map.rivals);
         match &largest {
             None => largest = Some(map.grid),
@@ -103,6 +113,11 @@ fn write_map(folder: &Path, map: &MapFiles) -> Result<(), FormatError> {
     let repainted = (!map.structure.is_empty()).then(|| repainted(map.grid.clone(), &map.structure));
     nav2::write(&folder.join("structure.yaml"), repainted.as_ref().unwrap_or(&map.grid))?;
     drop(repainted);
+    for (level, grid) in map.levels.iter().enumerate() {
+        let folder = folder.join(LEVELS).join(level.to_string());
+        at(&folder, fs::create_dir_all(&folder))?;
+        nav2::write(&folder.join("map.yaml"), grid)?;
+    }
     let changes = folder.join("changes.json");
     at(&changes, fs::write(&changes, format!("{:#}\n", changes_json(&map.changes))))?;
     if map.graph.dimension == Dimension::Three {
@@ -149,7 +164,14 @@ fn remove_earlier_output(dir: &Path) -> Result<(), FormatError> {
         let mut ours =
             trajectories.map(|entry| entry.path()).filter(|path| path.extension() == Some("tum".as_ref()));
         ours.try_for_each(|path| remove(&path))?;
+        for level in
+            (0..).map(|level| folder.join(LEVELS).join(format!("{level}"))).take_while(|level| level.is_dir())
+        {
+            ["map.yaml", "map.pgm"].iter().try_for_each(|name| remove(&level.join(name)))?;
+            let _ = fs::remove_dir(level);
+        }
         // These fail, rightly, where someone keeps other files.
+        let _ = fs::remove_dir(folder.join(LEVELS));
         let _ = fs::remove_dir(folder.join(TRAJECTORIES));
         let _ = fs::remove_dir(&folder);
     }

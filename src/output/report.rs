@@ -8,6 +8,7 @@ use super::{StageTime, TrackingReport};
 use crate::geometry::{Dimension, Pose};
 use crate::loops::{Outcome, Rejection};
 use crate::merge::{Archive, Map, PlacedRun, Snapshot, Standing};
+use crate::products::Levels;
 use crate::settings::Settings;
 use crate::submap::{SubmapId, TrackingCounts};
 
@@ -44,6 +45,23 @@ pub struct MapReport {
     /// Where it might lie in the largest map, the likeliest first.
     #[serde(default)]
     pub rivals: Vec<RivalReport>,
+    /// Whether users have set its frame.
+    #[serde(default)]
+    pub pinned: bool,
+    /// Into Earth-centred coordinates, if satellite fixes tell.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub earth_from_map: Option<Transform>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub fixes: Option<FixCounts>,
+    /// The height of the sensors on each level, if there are several.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub levels: Vec<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct FixCounts {
+    pub used: usize,
+    pub rejected: usize,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -113,10 +131,14 @@ impl Report {
         }
     }
 
-    /// Adds the margins and rivals that go with the snapshot which this was made of.
+    /// Adds the margins, rivals and frames that go with the snapshot which this was made of.
     pub fn add_standing(&mut self, snapshot: &Snapshot, standing: &Standing) {
         let robot = |id: SubmapId| snapshot.run(id.run).map(|(_, run)| run.robot.clone()).unwrap_or_default();
         for (report, map) in self.maps.iter_mut().zip(&snapshot.maps) {
+            let georeference = standing.georeference_of(map);
+            report.pinned = standing.pinned.contains(&map.id);
+            report.earth_from_map = georeference.and_then(|found| found.earth_from_map).map(Into::into);
+            report.fixes = georeference.map(|found| FixCounts { used: found.used, rejected: found.rejected });
             let joins = standing.joins_in(map);
             report.joins = joins
                 .map(|join| JoinReport {
@@ -162,7 +184,13 @@ impl Report {
 impl MapReport {
     fn of(map: &Map, archive: &Archive) -> Self {
         let runs = map.runs.iter().map(|run| RunReport::of(run, archive)).collect();
-        Self { id: map.id.to_string(), runs, apart_because: map.apart_because.clone(), ..Self::default() }
+        Self {
+            id: map.id.to_string(),
+            runs,
+            apart_because: map.apart_because.clone(),
+            levels: Levels::of(map).heights,
+            ..Self::default()
+        }
     }
 }
 
@@ -178,6 +206,13 @@ impl RunReport {
             map_from_odom: run.map_from_odom.into(),
             trajectory: String::new(),
         }
+    }
+}
+
+impl Transform {
+    /// `None` if its numbers make no pose.
+    pub fn pose(&self) -> Option<Pose<3>> {
+        Pose::from_quaternion(self.translation, self.quaternion)
     }
 }
 

@@ -55,7 +55,15 @@ fn map_line(number: usize, map: &MapReport) -> String {
     let scans = counted(map.runs.iter().map(|run| run.scans).sum(), "scan");
     let submaps = counted(map.runs.iter().map(|run| run.submaps).sum(), "submap");
     let why = map.apart_because.as_ref().map(|why| format!("; apart from map-0: {why}")).unwrap_or_default();
-    format!("  map-{number}: {} ({scans}, {submaps}){why}", names.join(", "))
+    let more = [
+        (!map.levels.is_empty()).then(|| counted(map.levels.len(), "level")),
+        map.pinned.then(|| "pinned".to_owned()),
+        map.earth_from_map
+            .and(map.fixes)
+            .map(|fixes| format!("on the Earth by {} of {} fixes", fixes.used, fixes.used + fixes.rejected)),
+    ];
+    let facts: Vec<_> = [scans, submaps].into_iter().chain(more.into_iter().flatten()).collect();
+    format!("  map-{number}: {} ({}){why}", names.join(", "), facts.join(", "))
 }
 
 fn counted(count: usize, noun: &str) -> String {

@@ -1,7 +1,7 @@
 //! The index of one map, from which its products are made.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use rayon::iter::Either;
 use rayon::prelude::*;
@@ -10,9 +10,10 @@ use rstar::{AABB, RTree};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::beams::Extent;
+use super::levels::Storey;
 use super::sheet::Sheet;
 use super::tile::{Cells, Lattice};
-use super::{Batch, Region, Tile};
+use super::{Batch, Levels, Region, Tile};
 use crate::geometry::{Dimension, Vector};
 use crate::grid::vertices_between;
 use crate::merge::{Archive, Map, PlacedSubmap};
@@ -24,8 +25,11 @@ use crate::submap::Stored;
 pub struct Atlas {
     pub(super) lattice: Lattice,
     pub(super) settings: ProductSettings,
+    /// The one level that its slice shows, if it is the atlas of a level.
+    pub(super) storey: Option<Storey>,
     sheets: Vec<Sheet>,
     index: RTree<GeomWithData<Rectangle<[f64; 2]>, usize>>,
+    levels: Vec<(Storey, OnceLock<Arc<Self>>)>,
 }
 
 impl Atlas {
@@ -63,11 +67,30 @@ impl Atlas {
         };
         let limit = f64::from(Lattice::LIMIT) * resolution;
         sheets.retain(|sheet| sheet.bounds.min.iter().chain(&sheet.bounds.max).all(|end| end.abs() < limit));
+        let levels = Levels::of(map);
+        let levels = (0..).map_while(|level| Some((levels.storey(level)?, OnceLock::new()))).collect();
+        Self { levels, ..Self::of_sheets(sheets, Lattice { dimension, resolution }, settings) }
+    }
+
+    fn of_sheets(sheets: Vec<Sheet>, lattice: Lattice, settings: &ProductSettings) -> Self {
         let entries = sheets.iter().enumerate().map(|(place, Sheet { bounds, .. })| {
             GeomWithData::new(Rectangle::from_corners(bounds.min.xy().into(), bounds.max.xy().into()), place)
         });
         let index = RTree::bulk_load(entries.collect());
-        Self { lattice: Lattice { dimension, resolution }, settings: settings.clone(), sheets, index }
+        Self { lattice, settings: settings.clone(), storey: None, sheets, index, levels: Vec::new() }
+    }
+
+    /// The atlas of what was seen from one of the map's [`Levels`]. `None` if there is no such level.
+    pub fn on_level(&self, level: usize) -> Option<Arc<Self>> {
+        let (storey, atlas) = self.levels.get(level)?;
+        let of_level = || {
+            let is_on_it = |sheet: &&Sheet| {
+                sheet.placed.map_from_keyframes.iter().any(|pose| storey.has_sensor(&pose.translation))
+            };
+            let sheets = self.sheets.iter().filter(is_on_it).cloned().collect();
+            Arc::new(Self { storey: Some(*storey), ..Self::of_sheets(sheets, self.lattice, &self.settings) })
+        };
+        Some(Arc::clone(atlas.get_or_init(of_level)))
     }
 
     pub fn dimension(&self) -> Dimension {

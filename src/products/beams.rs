@@ -28,7 +28,7 @@ pub(super) struct Extent {
 }
 
 impl Extent {
-    pub fn of(Contents { submap, openings }: &Contents) -> Self {
+    pub fn of(Contents { submap, annex }: &Contents) -> Self {
         let points = submap.keyframes.iter().flat_map(|keyframe| keyframe.points.iter().step_by(7));
         let mut ranges: Vec<_> = points.map(|point| vector_of::<3>(point).norm()).collect();
         ranges.retain(|range| range.is_finite());
@@ -45,7 +45,7 @@ impl Extent {
             fans: OnceLock::new(),
         };
         for (index, keyframe) in (0..).zip(&submap.keyframes) {
-            let own = openings.iter().filter(|opening| opening.keyframe == index);
+            let own = annex.openings.iter().filter(|opening| opening.keyframe == index);
             let open: Vec<_> = own.flat_map(Opening::ends).collect();
             let mut bounds = Region::at(&Vector::zeros());
             open.iter().for_each(|end| bounds.include(&vector_of(end)));

@@ -25,6 +25,7 @@ impl Atlas {
     fn fingerprint_of(&self, region: &Region) -> u64 {
         let mut hasher = DefaultHasher::new();
         self.resolution().to_bits().hash(&mut hasher);
+        self.storey.inspect(|storey| storey.fingerprint().hash(&mut hasher));
         self.sheets_in(region).iter().for_each(|sheet| sheet.fingerprint(&self.lattice).hash(&mut hasher));
         hasher.finish()
     }

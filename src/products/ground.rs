@@ -1,4 +1,5 @@
-//! The height of the ground under a column of tiles. The ground may slope; of several floors it is the lowest.
+//! The height of the ground under a column of tiles. The ground may slope; of several floors it is the lowest,
+//! or in the atlas of a level that level's.
 
 use super::Atlas;
 use super::tile::Cells;
@@ -13,6 +14,12 @@ const REACH: i32 = 3;
 pub(super) const MARGIN: i32 = (2 * REACH + 1) * SQUARE;
 /// Anything that rises more steeply from its surroundings stands on the ground.
 const STEEPEST: f64 = 0.35;
+/// The steepest slope that is followed sideways from a robot's path.
+const GENTLE: f64 = 0.2;
+
+fn square_of(in_cells: &Vector<3>) -> Index<2> {
+    voxel_of(&in_cells.xy().add_scalar(0.5), 1.0 / f64::from(SQUARE))
+}
 
 /// Heights in cells, by square.
 pub(super) struct Ground {
@@ -23,12 +30,13 @@ pub(super) struct Ground {
 impl Ground {
     pub fn under(atlas: &Atlas, column: &Cells<2>) -> Self {
         let lowest = Self::lowest_points(atlas, &column.grown(MARGIN));
+        let driven = lowest.driven(atlas);
         let level = lowest.changed(|square, own| {
             let overlooks =
                 |(distance, other)| own.is_some_and(|own| own - other > STEEPEST * distance + 1.0);
             // It takes several lower squares, so that a reflection under the floor digs no pit.
             let (lower, all) = (lowest.around(square).filter(|&near| overlooks(near)), lowest.around(square));
-            own.filter(|_| lower.count() < 3.min(all.count().div_ceil(4)).max(1))
+            driven.get(square).or(own.filter(|_| lower.count() < 3.min(all.count().div_ceil(4)).max(1)))
         });
         level.changed(|square, own| {
             let mut near: Vec<_> = level.around(square).collect();
@@ -37,8 +45,45 @@ impl Ground {
             near.sort_by(|a, b| a.1.total_cmp(&b.1));
             let usual = near.get(near.len() / 2).map(|&(_, height)| height);
             let sunken = |own: f64| near.len() == 8 && near[1].1 - own > STEEPEST * f64::from(SQUARE);
-            own.filter(|&own| !sunken(own)).or(usual).or(lowest.get(square))
+            let found = own.filter(|&own| !sunken(own)).or(usual).or(lowest.get(square));
+            // A drop beside the way must not pull the way down.
+            let edge = driven.beside(square).reduce(f64::min);
+            let is_drop = |own: f64| edge.is_some_and(|edge| edge - own > STEEPEST * f64::from(SQUARE));
+            driven.get(square).or(if found.is_some_and(is_drop) { edge } else { found })
         })
+    }
+
+    /// The squares that robots drove over, and those that gentle steps lead to from there. These are ground, whatever
+    /// lies lower around them.
+    fn driven(&self, atlas: &Atlas) -> Self {
+        let mut heights = vec![None; self.heights.len()];
+        let cells = Cells {
+            low: self.squares.low.map(|square| square * SQUARE),
+            high: self.squares.high.map(|square| (square + 1) * SQUARE - 1),
+        };
+        for sheet in atlas.sheets_in(&atlas.lattice.region(&cells)) {
+            let sensors = sheet.placed.map_from_keyframes.iter().map(|pose| pose.translation);
+            for sensor in sensors.filter(|sensor| atlas.storey.is_none_or(|storey| storey.has_sensor(sensor)))
+            {
+                let square = square_of(&atlas.lattice.position::<3>(&sensor));
+                if self.squares.contains(square) {
+                    heights[self.squares.place(square)] = self.get(square);
+                }
+            }
+        }
+        (0..REACH).fold(Self { squares: self.squares, heights }, |known, _| {
+            known.changed(|square, own| {
+                let is_gentle = |own: &f64| {
+                    known.beside(square).any(|other| (own - other).abs() < GENTLE * f64::from(SQUARE))
+                };
+                own.or(self.get(square).filter(is_gentle))
+            })
+        })
+    }
+
+    /// The known heights of the eight squares next to this one, and its own.
+    fn beside(&self, square: Index<2>) -> impl Iterator<Item = f64> {
+        vertices_between([-1; 2], [1; 2]).filter_map(move |step| self.get(crate::grid::offset(square, step)))
     }
 
     /// A low quantile of the beam ends in each square, among those no higher than a slope from their sensor.
@@ -53,14 +98,18 @@ impl Ground {
         for sheet in atlas.sheets_in(&region) {
             // Neighbouring keyframes see the same ground.
             for (pose, points) in sheet.beams().sweeps(&region).step_by(3) {
+                if atlas.storey.is_some_and(|storey| !storey.has_sensor(&pose.translation)) {
+                    continue;
+                }
                 let (sensor, turn) =
                     (atlas.lattice.position::<3>(&pose.translation), pose.rotation / atlas.resolution());
                 points.for_each(|point| {
                     let beam = turn * vector_of::<3>(point);
                     let end = sensor + beam;
-                    let square = voxel_of(&end.xy().add_scalar(0.5), 1.0 / f64::from(SQUARE));
+                    let square = square_of(&end);
                     if squares.contains(square)
                         && beam.z * beam.z.abs() < STEEPEST.powi(2) * beam.xy().norm_squared()
+                        && atlas.storey.is_none_or(|storey| storey.may_be_ground(&atlas.lattice.point(&end)))
                     {
                         found[squares.place(square)].push(end.z as f32);
                     }

@@ -11,7 +11,7 @@ use crate::geometry::{Point, Pose, Vector};
 use crate::merge::PlacedSubmap;
 use crate::submap::{Contents, FinishedGrid};
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Sheet {
     /// Its submap may lack the points.
     pub placed: PlacedSubmap,

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::changes::changes_of;
 use super::distance::Distances;
 use super::mesh::mesh_of;
-use super::slice::{Sliced, slice_columns, slice_of};
+use super::slice::{Sliced, slice, slice_columns, slice_of};
 use super::volume::{cloud_of, each_tile};
 use super::{Atlas, Batch, Change, Cloud, GridTile, Mesh, Region, UNKNOWN};
 use crate::geometry::{Dimension, Pose};
@@ -34,6 +34,12 @@ pub fn draw_all(atlas: &Atlas) -> impl Iterator<Item = Drawn> {
         let some = batches[first..].par_iter().take(ahead).with_max_len(1);
         some.map(|batch| draw(atlas, batch)).collect::<Vec<_>>()
     })
+}
+
+/// The slice alone.
+pub fn draw_slices(atlas: &Atlas) -> Vec<GridTile<i8>> {
+    let batches = atlas.batches(atlas.slice_tiles(&Region::ALL), &Region::ALL);
+    batches.par_iter().with_max_len(1).flat_map_iter(|batch| slice(atlas, batch)).flatten().collect()
 }
 
 fn draw(atlas: &Atlas, batch: &Batch) -> Drawn {

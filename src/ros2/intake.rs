@@ -3,9 +3,11 @@
 use std::collections::VecDeque;
 
 use super::Ros2Error;
+use super::aids::Aids;
 use crate::formats::Shaper;
-use crate::formats::ros::{Encoding, Kind, Rig, Sweep, Transform, Transforms, Wire};
-use crate::geometry::{Pose, Reading, Stamp};
+use crate::formats::ros::{Encoding, Kind, Moment, Rig, Sweep, Transform, Transforms, Wire, fix};
+use crate::geometry::{Dimension, Pose, Reading, Stamp};
+use crate::locate::Prior;
 use crate::settings::InputSettings;
 
 /// Times are nanoseconds since the node started.
@@ -29,6 +31,7 @@ pub struct Intake {
     skipped: u64,
     /// Of the latest scan that has arrived.
     stamp: Stamp,
+    aids: Aids,
 }
 
 impl Intake {
@@ -43,11 +46,15 @@ impl Intake {
             shaper: None,
             skipped: 0,
             stamp: Stamp(0),
+            aids: Aids::default(),
         }
     }
 
     pub fn add(&mut self, topic: &str, kind: Kind, message: &[u8], now: i64) {
         let wire = Wire::new(message, Encoding::Cdr);
+        if matches!(kind, Kind::NavSatFix | Kind::InitialPose) {
+            return self.aids.add(topic, kind, wire);
+        }
         if !kind.is_scan() {
             let transforms = wire.and_then(|wire| Transform::decode(kind, wire)).unwrap_or_default();
             return transforms
@@ -113,7 +120,10 @@ impl Intake {
                 );
             }
         }
-        let scan = rig.place(&self.transforms, sweep, arrival);
+        let moment = Moment { stamp: sweep.stamp, received: arrival };
+        let by_tf = |frame: &str| fix::antenna(&self.transforms, &self.topic, [&sweep.frame, frame], moment);
+        let fixes = self.aids.take_fixes(|frame| self.settings.given_antenna().or_else(|| by_tf(frame)));
+        let scan = Reading { fixes, ..rig.place(&self.transforms, sweep, arrival) };
         self.rig = Some(rig);
         self.shaper = self.shaper.take().or_else(|| Shaper::for_scans_like(&scan, &self.settings));
         Ok(Some(match &mut self.shaper {
@@ -128,6 +138,24 @@ impl Intake {
         let (frames, root_from_odom) = self.rig.as_ref()?.above_odometry(&self.transforms, &self.topic)?;
         let upright_from_odom = self.shaper.as_ref().map(Shaper::upright_from_odom).unwrap_or_default();
         Some((frames, upright_from_odom * root_from_odom.inverse()))
+    }
+
+    /// `base_from_sensor`, for the sensor as the agent has it: level, at a 2D site.
+    pub fn mount(&self) -> Option<Pose<3>> {
+        let moment = Moment { stamp: self.stamp, received: i64::MAX };
+        let mount =
+            self.rig.as_ref()?.mount(&self.transforms, moment).map(|mount| mount.1).unwrap_or_default();
+        Some(if self.shaper.as_ref()?.dimension() == Dimension::Two {
+            mount.convert::<2>().convert()
+        } else {
+            mount
+        })
+    }
+
+    /// One that comes before the first scan waits for it. `frame` is the merged map's.
+    pub fn take_prior(&mut self, frame: &str) -> Option<Prior> {
+        let mount = self.mount()?;
+        self.aids.take_prior(frame, &mount)
     }
 
     /// The present on the robot's clock, which may be a simulator's.

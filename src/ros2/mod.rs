@@ -3,6 +3,8 @@
 //! DDS is only built with the cargo feature `ros2`. Without it, [`connect`] says so.
 
 #[cfg(feature = "ros2")]
+mod aids;
+#[cfg(feature = "ros2")]
 mod dds;
 #[cfg(feature = "ros2")]
 mod intake;
@@ -15,7 +17,8 @@ use std::sync::mpsc::{self, Receiver};
 
 use tokio::sync::watch;
 
-use crate::geometry::{Pose, Reading};
+use crate::geometry::Reading;
+use crate::locate::{Prior, Whereabouts};
 use crate::settings::{InputSettings, Ros2Settings};
 use crate::submap::FinishedGrid;
 
@@ -38,13 +41,20 @@ pub enum Ros2Error {
 /// [`Link`] is stopped.
 pub type Scans = Receiver<Result<Reading, Ros2Error>>;
 
-/// Is called for each scan that finds the queue full.
-pub type OnDropped = Box<dyn Fn() + Send>;
+/// What the node has to say besides scans.
+pub enum News {
+    /// A scan found the queue full.
+    Dropped,
+    /// Someone has said where the sensor is.
+    Pose(Prior),
+}
+
+pub type OnNews = Box<dyn Fn(News) + Send>;
 
 /// What the node is asked to publish.
 #[derive(Clone, Default)]
 struct Wishes {
-    map_from_odom: Option<Pose<3>>,
+    whereabouts: Whereabouts,
     grid: Option<std::sync::Arc<FinishedGrid>>,
     stop: bool,
 }
@@ -54,9 +64,9 @@ struct Wishes {
 pub struct Link(watch::Sender<Wishes>);
 
 impl Link {
-    /// Has this correction published on tf, over and over, until the next one. `None` stops that.
-    pub fn correct(&self, map_from_odom: Option<Pose<3>>) {
-        self.0.send_modify(|wishes| wishes.map_from_odom = map_from_odom);
+    /// Has the pose and the state published, and the correction on tf, over and over until the next one.
+    pub fn correct(&self, whereabouts: Whereabouts) {
+        self.0.send_modify(|wishes| wishes.whereabouts = whereabouts);
     }
 
     /// Has this grid latched as the merged map. Its `submap_from_grid` is its place in the map.
@@ -74,11 +84,11 @@ impl Link {
 pub fn connect(
     settings: &Ros2Settings,
     input: &InputSettings,
-    on_dropped: OnDropped,
+    on_news: OnNews,
 ) -> Result<(Scans, Link), Ros2Error> {
     let (sender, scans) = mpsc::sync_channel(QUEUED_SCANS);
     let (link, wishes) = watch::channel(Wishes::default());
-    node::start(settings, input, sender, on_dropped, wishes)?;
+    node::start(settings, input, sender, on_news, wishes)?;
     Ok((scans, Link(link)))
 }
 
@@ -90,7 +100,7 @@ mod node {
         _: &Ros2Settings,
         _: &InputSettings,
         _: mpsc::SyncSender<Result<Reading, Ros2Error>>,
-        _: OnDropped,
+        _: OnNews,
         _: watch::Receiver<Wishes>,
     ) -> Result<(), Ros2Error> {
         Err(Ros2Error::NotBuilt)

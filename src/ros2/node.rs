@@ -8,8 +8,8 @@ use tokio::sync::watch;
 use super::dds::{Participant, SENSOR, STATIC, Subscription, fault};
 use super::intake::{Intake, SECOND};
 use super::outgoing::Outgoing;
-use super::{OnDropped, Ros2Error, Wishes};
-use crate::formats::ros::{Kind, last_name};
+use super::{News, OnNews, Ros2Error, Wishes};
+use crate::formats::ros::{Kind, fix, last_name};
 use crate::geometry::Reading;
 use crate::settings::{InputSettings, Ros2Settings};
 
@@ -26,7 +26,7 @@ pub(super) fn start(
     settings: &Ros2Settings,
     input: &InputSettings,
     sender: Sender,
-    on_dropped: OnDropped,
+    on_news: OnNews,
     wishes: watch::Receiver<Wishes>,
 ) -> Result<(), Ros2Error> {
     let mut node = Node::new(settings, input)?;
@@ -38,7 +38,7 @@ pub(super) fn start(
                     runtime.block_on(async {
                         tokio::select! {
                             outcome = spinner.spin() => outcome.map_err(fault),
-                            outcome = node.run(&sender, &on_dropped, wishes) => outcome,
+                            outcome = node.run(&sender, &on_news, wishes) => outcome,
                         }
                     })
                 },
@@ -65,12 +65,19 @@ struct Node {
 impl Node {
     fn new(settings: &Ros2Settings, input: &InputSettings) -> Result<Self, Ros2Error> {
         let mut participant = Participant::join(settings)?;
-        let subscriptions = vec![
+        let mut subscriptions = vec![
             participant.subscribe(&format!("{}_static", settings.tf_topic), Kind::Tf, &STATIC)?,
             participant.subscribe(&settings.tf_topic, Kind::Tf, &SENSOR)?,
         ];
+        if !settings.initial_pose_topic.is_empty() {
+            subscriptions.push(participant.subscribe(
+                &settings.initial_pose_topic,
+                Kind::InitialPose,
+                &SENSOR,
+            )?);
+        }
         let mut input = input.clone();
-        for topic in [&mut input.scan_topic, &mut input.odom_topic] {
+        for topic in [&mut input.scan_topic, &mut input.odom_topic, &mut input.fixes] {
             if !matches!(topic.as_str(), "" | "none") {
                 *topic = participant.resolve(topic);
             }
@@ -82,7 +89,7 @@ impl Node {
     async fn run(
         &mut self,
         sender: &Sender,
-        on_dropped: &OnDropped,
+        on_news: &OnNews,
         wishes: watch::Receiver<Wishes>,
     ) -> Result<(), Ros2Error> {
         let (started, mut next_search) = (Instant::now(), 0);
@@ -98,13 +105,17 @@ impl Node {
                 match sender.try_send(Ok(scan)) {
                     Ok(()) => {}
                     Err(TrySendError::Disconnected(_)) => return Ok(()),
-                    Err(TrySendError::Full(_)) => on_dropped(),
+                    Err(TrySendError::Full(_)) => on_news(News::Dropped),
                 }
             }
-            let Wishes { map_from_odom: correction, grid, .. } = wishes.borrow().clone();
-            if let Some(map_from_odom) = correction {
-                self.outgoing.correct(&self.intake, map_from_odom, now)?;
+            if let Some(prior) = self.intake.take_prior(self.outgoing.frame()) {
+                on_news(News::Pose(prior));
             }
+            let Wishes { whereabouts, grid, .. } = wishes.borrow().clone();
+            if let Some(located) = whereabouts.located {
+                self.outgoing.correct(&self.intake, located.map_from_odom(), now)?;
+            }
+            self.outgoing.report(&self.intake, &whereabouts);
             if let Some(grid) = grid {
                 self.outgoing.latch(&grid, self.intake.present());
             }
@@ -150,6 +161,15 @@ impl Node {
             if has_settled || !self.input.scan_topic.is_empty() {
                 wanted.push(only_choice(&mine)?);
             }
+        }
+        let scan_topic = self.subscriptions.iter().find(|subscription| subscription.kind.is_scan());
+        if let Some(scans) =
+            scan_topic.filter(|_| self.subscriptions.iter().all(|other| other.kind != Kind::NavSatFix))
+        {
+            let fixes = published
+                .iter()
+                .filter(|(name, kind)| **kind == Kind::NavSatFix && is_wanted(name, &self.input.fixes));
+            wanted.extend(fix::topic_beside(&scans.topic, fixes.map(|topic| topic.0.as_str())));
         }
         for name in wanted {
             if self.subscriptions.iter().all(|subscription| subscription.topic != name) {

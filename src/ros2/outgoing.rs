@@ -1,4 +1,4 @@
-//! Publishes the correction and the merged map.
+//! Publishes the correction, the pose, the state and the merged map.
 
 use std::sync::Arc;
 
@@ -11,6 +11,8 @@ use super::dds::{LATCHED, Participant, RELIABLE};
 use super::intake::{Intake, SECOND};
 use crate::formats::ros::Kind;
 use crate::geometry::{Pose, Stamp};
+use crate::graph::Estimate;
+use crate::locate::{State, Whereabouts};
 use crate::settings::Ros2Settings;
 use crate::submap::FinishedGrid;
 
@@ -59,10 +61,32 @@ struct OccupancyGrid {
     data: Vec<i8>,
 }
 
+#[derive(Serialize)]
+struct PoseWithCovarianceStamped {
+    stamp: Time,
+    frame: String,
+    pose: Placement,
+    covariance: [[f64; 6]; 6],
+}
+
+#[derive(Clone, PartialEq, Serialize)]
+struct DiagnosticStatus {
+    /// 0 is OK, 1 a warning and 2 an error.
+    level: u8,
+    name: &'static str,
+    message: String,
+    hardware_id: String,
+    values: Vec<(&'static str, String)>,
+}
+
 pub struct Outgoing {
     settings: Ros2Settings,
     tf: Publisher<Vec<TransformStamped>>,
     map: Option<Publisher<OccupancyGrid>>,
+    pose: Option<Publisher<PoseWithCovarianceStamped>>,
+    state: Option<Publisher<DiagnosticStatus>>,
+    /// The stamp of the last pose, and the last state.
+    reported: (Option<Stamp>, Option<DiagnosticStatus>),
     /// The merged map's frame.
     frame: String,
     /// When, on the node's clock and on the robot's, the correction was last published.
@@ -70,15 +94,71 @@ pub struct Outgoing {
     latched: Option<Arc<FinishedGrid>>,
 }
 
+/// Latched, and only if the topic has a name.
+fn if_named<M: Serialize>(
+    participant: &mut Participant,
+    topic: &str,
+    type_name: (&str, &str),
+) -> Result<Option<Publisher<M>>, Ros2Error> {
+    (!topic.is_empty()).then(|| participant.advertise(topic, type_name, &LATCHED)).transpose()
+}
+
 impl Outgoing {
     pub fn new(participant: &mut Participant, settings: &Ros2Settings) -> Result<Self, Ros2Error> {
         let tf = participant.advertise(&settings.tf_topic, Kind::Tf.type_name(), &RELIABLE)?;
-        let map = match settings.map_topic.as_str() {
-            "" => None,
-            topic => Some(participant.advertise(topic, ("nav_msgs", "OccupancyGrid"), &LATCHED)?),
+        Ok(Self {
+            settings: settings.clone(),
+            tf,
+            map: if_named(participant, &settings.map_topic, ("nav_msgs", "OccupancyGrid"))?,
+            pose: if_named(participant, &settings.pose_topic, Kind::InitialPose.type_name())?,
+            state: if_named(participant, &settings.state_topic, ("diagnostic_msgs", "DiagnosticStatus"))?,
+            reported: (None, None),
+            frame: settings.map_frame.clone(),
+            corrected: (0, Stamp(0)),
+            latched: None,
+        })
+    }
+
+    pub fn frame(&self) -> &str {
+        &self.frame
+    }
+
+    /// Publishes the vehicle's pose once for each scan, and the state when it changes.
+    pub fn report(&mut self, intake: &Intake, Whereabouts { stamp, state, reason, located }: &Whereabouts) {
+        let is_new = *stamp != self.reported.0;
+        if let (Some(topic), Some(located), Some(stamp), Some(mount), true) =
+            (&self.pose, located, stamp, intake.mount(), is_new)
+        {
+            let base = located.map_from_sensor.then(&Estimate::certain(mount.inverse()));
+            let (frame, covariance) = (self.frame.clone(), base.outer_covariance().into());
+            let message = PoseWithCovarianceStamped {
+                stamp: (*stamp).into(),
+                frame,
+                pose: base.pose.into(),
+                covariance,
+            };
+            self.reported.0 = topic.publish(message).ok().map(|()| *stamp);
+        }
+        let (map, level) = (located.map(|located| located.map), located.and_then(|located| located.level));
+        let values = [
+            ("state", Some(state.key().to_owned())),
+            ("map", map.map(|id| id.to_string())),
+            ("level", level.map(|level| level.to_string())),
+        ];
+        let status = DiagnosticStatus {
+            level: match state {
+                State::InMap => 0,
+                State::Searching => 1,
+                State::Lost => 2,
+            },
+            name: "fleetmap",
+            message: reason.clone(),
+            hardware_id: String::new(),
+            values: values.into_iter().filter_map(|(key, value)| Some((key, value?))).collect(),
         };
-        let frame = settings.map_frame.clone();
-        Ok(Self { settings: settings.clone(), tf, map, frame, corrected: (0, Stamp(0)), latched: None })
+        if let Some(topic) = self.state.as_ref().filter(|_| self.reported.1.as_ref() != Some(&status)) {
+            self.reported.1 = topic.publish(status.clone()).ok().map(|()| status);
+        }
     }
 
     /// Our own transforms come back on tf, and are not to be taken for those of onboard SLAM.

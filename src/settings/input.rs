@@ -1,5 +1,6 @@
 //! How recordings are read.
 
+use super::Numbers;
 use super::schema::section;
 
 section! {
@@ -29,5 +30,16 @@ section! {
         mirror: bool = false,
         /// Find scan_delay and reverse_sweep from the turns in a bag, unless either is set.
         find_timing: bool = true,
+        /// The satellite fixes: a file within a folder of scans, or a NavSatFix topic. Empty: detect them. "none": use none.
+        fixes: String = String::new(),
+        /// X,Y,Z of the satellite antenna in the sensor's frame, in metres. Empty: from tf, or else at the sensor.
+        antenna: Numbers<3> = Numbers::default(),
+    }
+}
+
+impl InputSettings {
+    /// `antenna`, if it is set.
+    pub(crate) fn given_antenna(&self) -> Option<nalgebra::Vector3<f64>> {
+        <[f64; 3]>::try_from(self.antenna.values()).ok().map(Into::into)
     }
 }

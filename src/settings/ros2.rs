@@ -19,5 +19,13 @@ section! {
         outer_frame: String = "merged_map".to_owned(),
         /// Seconds by which a correction is dated ahead, so that tf can look up the present.
         transform_tolerance: f64 = 0.3 => 0.0..=10.0,
+        /// The time constant, in seconds, with which small corrections are blended in. 0: they jump.
+        blend_seconds: f64 = 0.0 => 0.0..=60.0,
+        /// Where the robot's pose is published, with its covariance. Empty: nowhere.
+        pose_topic: String = "merged_pose".to_owned(),
+        /// Where it says whether it is searching, in the site's map or lost. Empty: nowhere.
+        state_topic: String = "merged_state".to_owned(),
+        /// Where a rough pose, such as RViz's, is taken from. Empty: nowhere.
+        initial_pose_topic: String = "initialpose".to_owned(),
     }
 }

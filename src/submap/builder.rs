@@ -1,10 +1,11 @@
 //! Turns one run's scans into keyframes, and keyframes into drafts of submaps.
 
 use super::counts::Tally;
+use super::fixes::FixQueue;
 use super::suspense::Suspense;
-use super::{Keyframe, Opening, POINT_QUANTUM, ScanPose, TrackingCounts};
+use super::{Annex, Keyframe, Opening, POINT_QUANTUM, ScanPose, TiedFix, TrackingCounts};
 use crate::geometry::{
-    Matrix, Pose, Reading, Scale, Scan, Stamp, Vector, embed_information, point_of, vector_of,
+    Fix, Matrix, Point, Pose, Reading, Scale, Scan, Stamp, Vector, embed_information, point_of, vector_of,
     voxel_centroids,
 };
 use crate::registration::{MirrorCheck, Odometry, Tracked};
@@ -33,7 +34,7 @@ pub struct Draft {
 #[derive(Clone, Debug)]
 pub struct Closed {
     pub draft: Draft,
-    pub openings: Vec<Opening>,
+    pub annex: Annex,
 }
 
 /// Scans in, drafts out, in either dimension.
@@ -46,6 +47,10 @@ pub trait Build: Send {
     fn latest(&self) -> Option<[Pose<3>; 2]>;
     /// The first submap that known steps tie the last scan to. `None` while the robot seems lost.
     fn known_since(&self) -> Option<u32>;
+    /// The last scan as a keyframe in the frame of scan matching. `None` while it is not believed.
+    fn latest_scan(&self) -> Option<Keyframe>;
+    /// Whether the last scan became a keyframe.
+    fn has_kept_latest(&self) -> bool;
     fn counts(&self) -> TrackingCounts;
 }
 
@@ -63,6 +68,9 @@ pub struct Builder<const D: usize, const N: usize> {
     tracked_from_keyframe: Pose<D>,
     keyframe_points: usize,
     latest: Option<[Pose<3>; 2]>,
+    /// The usable points of the last scan, unless it is in suspense.
+    latest_points: Option<(Vec<Vector<D>>, Scale)>,
+    fixes: FixQueue,
     mirror: MirrorCheck,
     tally: Tally,
 }
@@ -83,6 +91,8 @@ impl<const D: usize, const N: usize> Builder<D, N> {
             tracked_from_keyframe: Pose::identity(),
             keyframe_points: 0,
             latest: None,
+            latest_points: None,
+            fixes: FixQueue::default(),
             mirror: MirrorCheck::default(),
             tally: Tally::default(),
         }
@@ -97,6 +107,15 @@ impl<const D: usize, const N: usize> Builder<D, N> {
             kept = voxel_centroids(points.iter().copied(), voxel);
         }
         kept
+    }
+
+    /// Calibrated, and rounded as the wire rounds them.
+    fn on_lattice(&self, points: &[Vector<D>]) -> Vec<Point> {
+        let quantum = f64::from(POINT_QUANTUM);
+        // Adding zero turns -0 into 0, which is what the wire gives back.
+        let rounded =
+            |point: Vector<D>| point_of(&point.map(|value| (value / quantum).round() * quantum + 0.0));
+        points.iter().map(|point| rounded(self.odometry.calibrated(point))).collect()
     }
 
     /// The scan's usable points, the lengths that hold for it, and its pose.
@@ -147,12 +166,15 @@ impl<const D: usize, const N: usize> Builder<D, N> {
 
     fn add_row(&mut self, stamp: Stamp, pose: &Pose<D>) {
         let keyframe_from_sensor = self.tracked_from_keyframe.between(pose).convert();
-        if let Some(Closed { draft, .. }) = &mut self.open {
-            draft.scans.push(ScanPose {
-                stamp,
-                keyframe: draft.keyframes.len() as u32 - 1,
-                keyframe_from_sensor,
-            });
+        if let Some(Closed { draft, annex }) = &mut self.open {
+            let keyframe = draft.keyframes.len() as u32 - 1;
+            draft.scans.push(ScanPose { stamp, keyframe, keyframe_from_sensor });
+            let keyframe_from_tracked = self.tracked_from_keyframe.inverse().convert::<3>();
+            let tie = |fix: Fix| TiedFix {
+                keyframe,
+                fix: Fix { antenna: keyframe_from_tracked.apply(&fix.antenna), ..fix },
+            };
+            annex.fixes.extend(self.fixes.pass(stamp, pose.convert()).into_iter().map(tie));
         }
     }
 
@@ -178,6 +200,7 @@ impl<const D: usize, const N: usize> Builder<D, N> {
     fn cut(&mut self) -> Option<Closed> {
         let (held, closed) = (self.suspense.release(), self.close());
         self.tally.count_loss();
+        self.fixes.forget_path();
         self.known_since = self.next_sequence;
         self.odometry.start_again(held.first()?.1);
         self.replaying = true;
@@ -212,11 +235,7 @@ impl<const D: usize, const N: usize> Builder<D, N> {
     fn add_keyframe(&mut self, reading: &Reading, points: &[Vector<D>], pose: Pose<D>, scale: &Scale) {
         let odom_from_sensor = self.latest.map_or(pose.convert(), |[_, odometry]| odometry);
         let points = Self::thinned(points, scale);
-        let quantum = f64::from(POINT_QUANTUM);
-        // Adding zero turns -0 into 0, which is what the wire gives back.
-        let on_lattice =
-            |point: Vector<D>| point_of(&point.map(|value| (value / quantum).round() * quantum + 0.0));
-        let kept: Vec<_> = points.iter().map(|point| on_lattice(self.odometry.calibrated(point))).collect();
+        let kept = self.on_lattice(&points);
         self.keyframe_points = kept.len();
         let information = self.odometry.keep(&points, scale);
         let step = self.tracked_from_keyframe.between(&pose).convert();
@@ -228,10 +247,10 @@ impl<const D: usize, const N: usize> Builder<D, N> {
             odom_from_last: odom_from_sensor,
             tracked_from_last: pose.convert(),
         };
-        let Closed { draft, openings } =
-            self.open.get_or_insert_with(|| Closed { draft: new(), openings: Vec::new() });
+        let Closed { draft, annex } =
+            self.open.get_or_insert_with(|| Closed { draft: new(), annex: Annex::default() });
         let (index, most) = (draft.keyframes.len() as u32, self.settings.no_return_range);
-        openings.extend(Opening::all(index, &reading.scan.points, &reading.no_returns, most));
+        annex.openings.extend(Opening::all(index, &reading.scan.points, &reading.no_returns, most));
         draft.keyframes.push(Keyframe {
             submap_from_sensor: draft
                 .keyframes
@@ -252,10 +271,14 @@ impl<const D: usize, const N: usize> Build for Builder<D, N> {
         }
         let (points, scale, tracked) = self.track(&reading.scan);
         self.tally.count(&tracked, points.is_empty() && reading.no_returns.is_empty());
+        self.fixes.add(&reading.fixes);
         if tracked.clash.is_none() {
             self.bridge();
-            return self.record(&reading, &points, &tracked, &scale);
+            let closed = self.record(&reading, &points, &tracked, &scale);
+            self.latest_points = Some((points, scale));
+            return closed;
         }
+        self.latest_points = None;
         self.suspense.hold(reading, &tracked);
         if !self.suspense.is_over(&scale) {
             return None;
@@ -280,6 +303,16 @@ impl<const D: usize, const N: usize> Build for Builder<D, N> {
 
     fn known_since(&self) -> Option<u32> {
         (!self.suspense.looks_lost()).then_some(self.known_since)
+    }
+
+    fn latest_scan(&self) -> Option<Keyframe> {
+        let ((points, scale), [tracked, _]) = (self.latest_points.as_ref()?, self.latest?);
+        let points = self.on_lattice(&Self::thinned(points, scale));
+        Some(Keyframe { submap_from_sensor: tracked, points, step_information: None })
+    }
+
+    fn has_kept_latest(&self) -> bool {
+        self.latest.is_some_and(|[tracked, _]| tracked == self.tracked_from_keyframe.convert())
     }
 
     fn counts(&self) -> TrackingCounts {

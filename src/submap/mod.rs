@@ -2,6 +2,7 @@
 
 mod builder;
 mod counts;
+mod fixes;
 mod model;
 mod openings;
 mod stored;
@@ -10,7 +11,8 @@ mod virtual_scans;
 
 pub use builder::{Build, Builder, Closed, Draft};
 pub use counts::{ScanCounts, TrackingCounts};
+pub use fixes::TiedFix;
 pub use model::{Candidate, FinishedGrid, Keyframe, POINT_QUANTUM, RunId, ScanPose, Submap, SubmapId};
 pub use openings::Opening;
-pub use stored::{Contents, Stored};
+pub use stored::{Annex, Contents, Stored};
 pub use virtual_scans::virtual_scans;

@@ -2,16 +2,30 @@
 
 use std::sync::Arc;
 
-use super::{FinishedGrid, Keyframe, Opening, RunId, ScanPose, Submap, SubmapId};
+use super::{FinishedGrid, Keyframe, Opening, RunId, ScanPose, Submap, SubmapId, TiedFix};
 use crate::cache::{Cache, Kept, Stow, stow_fields};
 use crate::geometry::Dimension;
 
-/// All that a map is drawn from.
+/// What goes with a submap, whose released type has no room for it.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Annex {
+    pub openings: Vec<Opening>,
+    pub fixes: Vec<TiedFix>,
+}
+
+/// All that a map is made from.
 #[derive(Debug)]
 pub struct Contents {
     pub submap: Arc<Submap>,
-    /// The result of [`Opening::before_walls`].
-    pub openings: Vec<Opening>,
+    /// Its openings end before the submap's walls.
+    pub annex: Annex,
+}
+
+impl Contents {
+    pub fn new(submap: Submap, annex: Annex) -> Self {
+        let openings = Opening::before_walls(&submap, &annex.openings);
+        Self { submap: Arc::new(submap), annex: Annex { openings, ..annex } }
+    }
 }
 
 /// It is small, and clones share the contents.
@@ -66,8 +80,9 @@ impl Stored {
     pub fn retired(&self) -> Self {
         let mut retired = self.clone();
         if !self.contents.has_source() {
-            let submap = Arc::new(self.contents.get().submap.without_points());
-            retired.contents = self.contents.cache().keep(Contents { submap, openings: Vec::new() });
+            let Contents { submap, annex } = &*self.contents.get();
+            let annex = Annex { openings: Vec::new(), fixes: annex.fixes.clone() };
+            retired.contents = self.contents.cache().keep(Contents::new(submap.without_points(), annex));
         }
         retired.contents.put_aside();
         retired
@@ -77,7 +92,7 @@ impl Stored {
 impl From<Arc<Submap>> for Stored {
     /// It stays in memory.
     fn from(submap: Arc<Submap>) -> Self {
-        Self::new(Contents { submap, openings: Vec::new() }, &Cache::default())
+        Self::new(Contents { submap, annex: Annex::default() }, &Cache::default())
     }
 }
 
@@ -97,4 +112,6 @@ stow_fields!([] ScanPose { stamp, keyframe, keyframe_from_sensor });
 stow_fields!([] FinishedGrid { submap_from_grid, resolution, width, height, cells });
 stow_fields!([] Submap { id, robot, dimension, local_from_submap, odom_from_submap, keyframes, scans, grid });
 stow_fields!([] Opening { keyframe, bearing, width, range });
-stow_fields!([] Contents { submap, openings });
+stow_fields!([] TiedFix { keyframe, fix });
+stow_fields!([] Annex { openings, fixes });
+stow_fields!([] Contents { submap, annex });

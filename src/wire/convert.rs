@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{limits, pb};
-use crate::geometry::{Dimension, Point, Pose, Stamp, Vector};
+use crate::geometry::{Dimension, Fix, Geodetic, Point, Pose, Stamp, Vector};
 use crate::submap::{Candidate, RunId, SubmapId};
 
 /// Says what is wrong with a message.
@@ -79,6 +79,32 @@ pub fn points(flat: &[f32], dimension: Dimension) -> Result<Vec<Point>, Invalid>
     let axes = axes(dimension);
     ensure!(flat.len().is_multiple_of(axes), "{} numbers do not make {dimension} points", flat.len());
     Ok(flat.chunks_exact(axes).map(|point| [point[0], point[1], *point.get(2).unwrap_or(&0.0)]).collect())
+}
+
+/// `antenna` stands in where the message has none.
+pub fn fix(message: &pb::Fix, antenna: Vector<3>) -> Result<Fix, Invalid> {
+    let pb::Fix { stamp_ns, latitude, longitude, altitude, sigma, vertical_sigma, .. } = *message;
+    let sigma = [sigma, if vertical_sigma == 0.0 { sigma } else { vertical_sigma }].map(f64::from);
+    let antenna = message.antenna.map_or(antenna, Into::into);
+    Fix::new(Stamp(stamp_ns), Geodetic { latitude, longitude, altitude }, sigma, antenna)
+        .map_err(|fault| Invalid(fault.to_owned()))
+}
+
+impl From<Fix> for pb::Fix {
+    fn from(
+        Fix { stamp, position: Geodetic { latitude, longitude, altitude }, sigma, antenna }: Fix,
+    ) -> Self {
+        let [sigma, vertical_sigma] = sigma.map(|metres| (metres as f32).max(f32::MIN_POSITIVE));
+        Self {
+            stamp_ns: stamp.0,
+            latitude,
+            longitude,
+            altitude,
+            sigma,
+            vertical_sigma,
+            antenna: Some(antenna.into()),
+        }
+    }
 }
 
 impl From<Dimension> for pb::Dimension {

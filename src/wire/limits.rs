@@ -27,6 +27,8 @@ pub const OPENINGS: usize = 10_000;
 pub const OPENING_RANGE: f32 = 100.0;
 /// Metres of arc at their far ends, all together: a hundred keyframes that are open all round at that range.
 pub const OPENING_ARCS: f32 = 63_000.0;
+/// Satellite fixes in a submap.
+pub const FIXES: usize = 1000;
 /// Runs in a hello.
 pub const RUNS: usize = 10_000;
 /// Metres from a sensor to its points, along each axis.
@@ -49,3 +51,11 @@ pub const ROBOT_STREAMS: usize = 32;
 pub const UNREAD: Duration = Duration::from_secs(60);
 /// Points in one query for values.
 pub const QUERY_POINTS: usize = 10_000;
+/// Keyframes and points in a glimpse.
+pub const GLIMPSE: (usize, usize) = (64, 100_000);
+/// Priors, and rivals, that come with it.
+pub const LEADS: usize = 16;
+/// Places in a robot's surroundings.
+pub const SURROUNDINGS: usize = 256;
+/// Bytes in the reason that comes with a robot's pose.
+pub const REASON_BYTES: usize = 1024;

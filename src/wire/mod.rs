@@ -7,6 +7,7 @@ mod counts;
 pub mod files;
 pub mod limits;
 pub mod listen;
+mod locating;
 mod packing;
 pub mod secrets;
 pub mod streams;
@@ -14,11 +15,15 @@ mod submap;
 mod tiles;
 pub mod token;
 
-pub use convert::{End, Guess, Invalid, check_name, dimension, points, pose, required};
+pub use convert::{End, Guess, Invalid, check_name, dimension, fix, points, pose, required};
+pub use locating::{
+    covariance_message, decode_glimpse, encode_keyframes, estimate, pose_in_map, pose_message, prior,
+    state_of,
+};
 pub use submap::{Upload, decode, encode};
 pub use tiles::{
-    Slice, changes_message, cloud_message, mesh_parts, occupancy_message, read_changes, read_cloud,
-    read_mesh, read_occupancy, tsdf_message,
+    Slice, changes_message, cloud_message, levels_message, mesh_parts, occupancy_message, read_changes,
+    read_cloud, read_levels, read_mesh, read_occupancy, tsdf_message,
 };
 
 /// The generated types of `fleetmap.v1`.

@@ -5,8 +5,10 @@ use prost::encoding::{DecodeContext, decode_key, skip_field};
 
 use super::convert::ensure;
 use super::{Guess, Invalid, limits, packing, pb, pose, required};
-use crate::geometry::{Dimension, Matrix, Pose, Stamp};
-use crate::submap::{Candidate, FinishedGrid, Keyframe, Opening, POINT_QUANTUM, ScanPose, Submap, SubmapId};
+use crate::geometry::{Dimension, Matrix, Pose, Stamp, Vector};
+use crate::submap::{
+    Annex, Candidate, FinishedGrid, Keyframe, Opening, POINT_QUANTUM, ScanPose, Submap, SubmapId, TiedFix,
+};
 
 /// A submap and what travels with it.
 #[derive(Clone, Debug)]
@@ -14,14 +16,14 @@ pub struct Upload {
     pub submap: Submap,
     pub guesses: Vec<Guess>,
     pub counts: pb::InputCounts,
-    pub openings: Vec<Opening>,
+    pub annex: Annex,
 }
 
 /// Packs a submap. It is refused here if a coordinator would refuse it.
 pub fn encode(
     submap: &Submap,
     candidates: &[Candidate],
-    openings: &[Opening],
+    Annex { openings, fixes }: &Annex,
     counts: pb::InputCounts,
 ) -> Result<Vec<u8>, Invalid> {
     validate(submap)?;
@@ -52,6 +54,11 @@ pub fn encode(
         candidates: usable.take(limits::CANDIDATES).collect(),
         counts: Some(counts),
         openings: openings.iter().map(opening).collect(),
+        fixes: fixes
+            .iter()
+            .take(limits::FIXES)
+            .map(|tied| pb::TiedFix { keyframe: tied.keyframe, fix: Some(tied.fix.into()) })
+            .collect(),
         ..Default::default()
     };
     ensure!(message.encoded_len() <= limits::SUBMAP_BYTES, "more than {} bytes", limits::SUBMAP_BYTES);
@@ -88,7 +95,17 @@ pub fn decode(bytes: &[u8], robot: &str) -> Result<Upload, Invalid> {
         |pb::Opening { keyframe, bearing, width, range }| Opening { keyframe, bearing, width, range };
     let openings: Vec<_> = message.openings.into_iter().map(opening).collect();
     validate_openings(&openings, &submap)?;
-    Ok(Upload { submap, guesses, openings, counts: message.counts.unwrap_or_default() })
+    let tied = |pb::TiedFix { keyframe, fix }| {
+        ensure!((keyframe as usize) < submap.keyframes.len(), "there is no keyframe {keyframe}");
+        Ok(TiedFix { keyframe, fix: super::fix(&required(fix, "fix")?, Vector::zeros())? })
+    };
+    let fixes = each("fix", message.fixes.into_iter().map(tied))?;
+    Ok(Upload {
+        submap,
+        guesses,
+        annex: Annex { openings, fixes },
+        counts: message.counts.unwrap_or_default(),
+    })
 }
 
 fn each<T>(what: &str, items: impl Iterator<Item = Result<T, Invalid>>) -> Result<Vec<T>, Invalid> {
@@ -102,6 +119,7 @@ fn count_fields(mut bytes: &[u8]) -> Result<(), Invalid> {
         (6, limits::SCANS, "scans", 0),
         (9, limits::CANDIDATES, "candidates", 0),
         (11, limits::OPENINGS, "openings", 0),
+        (12, limits::FIXES, "fixes", 0),
     ];
     while !bytes.is_empty() {
         let tag = decode_key(&mut bytes)

@@ -9,7 +9,7 @@ use super::pb::occupancy::Encoding;
 use super::{Invalid, limits, packing, pb, required};
 use crate::geometry::{Dimension, Stamp, Vector};
 use crate::grid::Vertex;
-use crate::products::{Change, Cloud, GridTile, Mesh, Region, Visit, stitch};
+use crate::products::{Change, Cloud, GridTile, Levels, Mesh, Region, Visit, stitch};
 use crate::submap::FinishedGrid;
 
 /// At worst a triangle brings three vertices of its own, which makes a part 2.7 MB.
@@ -141,6 +141,17 @@ pub fn read_changes(message: &pb::Changes) -> Result<Vec<Change>, Invalid> {
         })
     };
     message.changes.iter().map(change).collect()
+}
+
+/// `None` unless there are several.
+pub fn levels_message(Levels { up, heights }: Levels) -> Option<pb::Levels> {
+    (!heights.is_empty()).then(|| pb::Levels { up: Some(up.into()), heights })
+}
+
+pub fn read_levels(message: Option<pb::Levels>) -> Levels {
+    message
+        .and_then(|pb::Levels { up, heights }| Some(Levels { up: up?.into(), heights }))
+        .unwrap_or_default()
 }
 
 #[cfg(test)]

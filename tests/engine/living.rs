@@ -107,10 +107,7 @@ fn the_size_of_the_cache_changes_no_result() {
         let mut engine = Engine::new(&settings);
         for submap in runs.iter().flatten() {
             engine
-                .add_stored(Stored::new(
-                    Contents { submap: (**submap).clone().into(), openings: Vec::new() },
-                    cache,
-                ))
+                .add_stored(Stored::new(Contents::new((**submap).clone(), Default::default()), cache))
                 .unwrap();
         }
         engine.optimise(&mut |_| {});

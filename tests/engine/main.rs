@@ -1,8 +1,10 @@
 //! Scan matching and the engine, on simulated fleets.
 
 mod common;
+mod frames;
 mod live;
 mod living;
+mod locating;
 mod look_alikes;
 mod lost;
 mod merging;

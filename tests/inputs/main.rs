@@ -5,6 +5,7 @@ mod carmen;
 mod clouds;
 mod commands;
 mod common;
+mod fixes;
 mod flatten;
 mod folders;
 mod lasers;

@@ -37,6 +37,14 @@ impl Fields {
         self.word(&[value])
     }
 
+    pub fn u16(&mut self, value: u16) -> &mut Self {
+        self.word(&value.to_le_bytes())
+    }
+
+    pub fn f64s(&mut self, values: &[f64]) -> &mut Self {
+        values.iter().fold(self, |fields, value| fields.word(&value.to_le_bytes()))
+    }
+
     pub fn u32(&mut self, value: usize) -> &mut Self {
         self.word(&(value as u32).to_le_bytes())
     }

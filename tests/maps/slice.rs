@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use fleetmap::geometry::{Dimension, Pose, Vector, point_of, vector_of};
 use fleetmap::products::{self, Region};
-use fleetmap::sim::Sensor;
+use fleetmap::sim::{Fleet, Sensor, World};
 use fleetmap::submap::FinishedGrid;
 
 use crate::common::*;
@@ -88,4 +88,44 @@ fn a_finished_grid_is_resampled_without_holes() {
             assert_eq!([at(along, 1.8), at(along, 2.3)].map(|(x, y)| cell_at(&grid, x, y)), [0, -1]);
         }
     }
+}
+
+#[test]
+fn each_storey_has_its_own_slice() {
+    let floor = |robot: u32, pillar: [f64; 2]| {
+        let fleet = round(Dimension::Three)
+            .change_world(|world| world.ceiling(2.8).block(pillar, [1.0, 1.0, 2.8], 0.0))
+            .build();
+        let lifted = |pose: Pose<3>| Pose {
+            translation: pose.translation + Vector::z() * 3.0 * f64::from(robot),
+            ..pose
+        };
+        (fleet.scans(0), fleet.truth(0).into_iter().map(lifted).collect())
+    };
+    let pillars = [[5.0, 4.0], [7.0, 4.0], [6.0, 6.5]];
+    let snapshot =
+        snapshot_of(Dimension::Three, [1, 0, 2].map(|level| floor(level, pillars[level as usize])));
+    let atlas = atlas_of(&snapshot);
+    for level in 0..3 {
+        let grid = WholeMap::of(&atlas.on_level(level).unwrap()).grid;
+        assert_thin_wall(&grid);
+        let stands = |[x, y]: [f64; 2]| centres(y - 0.6, y + 0.6).any(|y| cell_at(&grid, x, y) == 100);
+        assert_eq!(pillars.map(stands), [0, 1, 2].map(|own| own == level));
+    }
+    assert!(atlas.on_level(3).is_none());
+}
+
+#[test]
+fn a_raised_way_between_two_drops_is_free() {
+    let world = World::new().room([-8.0, -8.0], [28.0, 8.0]).block([10.0, 0.0], [30.0, 3.0, 1.0], 0.0).block(
+        [9.0, 1.1],
+        [0.4, 0.4, 2.0],
+        0.0,
+    );
+    let fleet = Fleet::builder(Dimension::Three, world).route(&[[0.0, 0.0], [20.0, 0.0]]);
+    let fleet = fleet.sensor(Sensor::spinning().height(1.8)).step(0.5).build();
+    let grid = WholeMap::of(&atlas_of(&true_snapshot(&fleet))).grid;
+    let way = centres(4.0, 16.0).flat_map(|x| centres(-0.8, 0.7).map(move |y| (x, y)));
+    assert_eq!(way.filter(|&(x, y)| cell_at(&grid, x, y) == 100).count(), 0);
+    assert!(centres(0.8, 1.0).any(|y| cell_at(&grid, 9.0, y) == 100), "a post on it still stands");
 }

@@ -7,6 +7,7 @@ Start it through `run`, which makes the network namespace.
 # mypy: disable-error-code="arg-type, attr-defined, call-overload, index, var-annotated"
 
 import contextlib
+import json
 import math
 import os
 import socket
@@ -42,6 +43,9 @@ CORNERS = [
 ]
 ANGLES = [(beam - 180) * math.pi / 180 for beam in range(360)]
 MOUNT: Pose = (0.3, 0.0, math.pi / 2)
+ANTENNA: Pose = (-0.5, 0.8, 0.0)
+# At the equator.
+METRES_PER_DEGREE = 111_319.5, 110_574.3
 SLAM_FROM_ODOM: Pose = (4.0, -1.0, 0.7)
 PATIENCE_SECONDS = 120
 SENSOR = Qos(Policy.Reliability.BestEffort, Policy.History.KeepLast(5))
@@ -115,7 +119,14 @@ class Robot:
             DataReader(self.participant, tf, RELIABLE),
         )
         self.static = self.writer("/tf_static", m.TFMessage, LATCHED)
-        self.static.write(m.TFMessage([self.transform("base_link", "laser", MOUNT)]))
+        mounts = [self.transform("base_link", "laser", MOUNT), self.transform("base_link", "gps", ANTENNA)]
+        self.static.write(m.TFMessage(mounts))
+        self.fixes = self.writer(f"{case.namespace}/fix", m.NavSatFix, SENSOR)
+        self.rviz = self.writer(f"{case.namespace}/initialpose", m.PoseWithCovarianceStamped, RELIABLE)
+        self.poses, self.states = (
+            DataReader(self.participant, self.topic(f"{case.namespace}/merged_{name}", kind), LATCHED)
+            for name, kind in [("pose", m.PoseWithCovarianceStamped), ("state", m.DiagnosticStatus)]
+        )
         if case.has_slam:
             self.scans = self.writer(f"{case.namespace}/points", m.PointCloud2, SENSOR)
             self.stranger = self.writer("/bee/scan", m.LaserScan, SENSOR)
@@ -140,6 +151,9 @@ class Robot:
         self.truth = compose(self.truth, (0.12, 0.0, 0.04))
         self.odometry = compose(self.odometry, (0.12, 0.0, 0.038))
         self.ranges = [cast(compose(self.truth, MOUNT), angle) for angle in ANGLES]
+        east, north, _ = compose(self.truth, ANTENNA)
+        position = [north / METRES_PER_DEGREE[1], 10 + east / METRES_PER_DEGREE[0], 0.0]
+        self.fixes.write(m.NavSatFix(self.header("gps"), 0, 1, position, [0.01, 0, 0, 0] * 2 + [0.01], 2))
         if self.case.has_slam:
             self.scans.write(self.cloud())
             links = [
@@ -223,6 +237,38 @@ def running(log: Path, *command: object) -> Iterator[subprocess.Popen[bytes]]:
             process.wait()
 
 
+def next_of(reader: Any) -> Any:
+    return next(reader.take_iter(timeout=20 * 10**9))
+
+
+def check_pose(robot: Robot, map_from_root: Pose) -> None:
+    """For a robot that has stopped."""
+    map_from_odom = compose(map_from_root, SLAM_FROM_ODOM) if robot.case.has_slam else map_from_root
+    by_tf, pose, state = compose(map_from_odom, robot.odometry), next_of(robot.poses), next_of(robot.states)
+    assert math.dist(from_message(pose.pose)[:2], by_tf[:2]) < 0.15, "not the vehicle's pose"
+    assert all(0 < pose.covariance[7 * axis] < 0.05 for axis in (0, 1, 5)) and pose.covariance[14] == 0
+    assert (state.level, state.message, state.values[0]) == (0, "", m.KeyValue("state", "in_map"))
+
+    def give(base: Pose) -> None:
+        header = robot.header(robot.case.frames[0])
+        robot.rviz.write(m.PoseWithCovarianceStamped(header, to_message(base), [0.0] * 36))
+
+    give(compose(by_tf, (0.0, 3.0, 1.0)))
+    assert "contradict the pose that was given" in next_of(robot.states).message
+    give(by_tf)
+    time.sleep(3)
+    assert (next_of(robot.states).message, robot.states.take(1)) == ("", []), "the right pose was refuted"
+
+
+def check_fixes(program: str, address: str, folder: Path) -> None:
+    """The laser drove round a circle."""
+    subprocess.run([program, "export", "--coordinator", address, "--wait", "--out", folder], check=True, stdout=subprocess.DEVNULL)
+    (line,) = json.loads((folder / "map-0/trajectories.geojson").read_text())["features"]
+    for longitude, latitude, _ in line["geometry"]["coordinates"]:
+        radius = math.dist(((longitude - 10) * METRES_PER_DEGREE[0], latitude * METRES_PER_DEGREE[1]), (0.06, 0.0))
+        assert abs(radius - 3.02) < 0.08, f"{radius} m from the centre"
+
+
 def check(program: str, case: Case, domain: int, folder: Path) -> None:
     address, robot = f"127.0.0.1:{7000 + domain}", Robot(case, domain)
     settings = [f"--set={setting}" for setting in [*case.settings, f"ros2.domain={domain}"]]
@@ -281,7 +327,9 @@ def check(program: str, case: Case, domain: int, folder: Path) -> None:
         time.sleep(3)
         newcomer = DomainParticipant(domain)
         late = DataReader(newcomer, Topic(newcomer, topic.name, m.OccupancyGrid), LATCHED)
-        assert next(late.take_iter(timeout=20 * 10**9)).header.frame_id == case.frames[0]
+        assert next_of(late).header.frame_id == case.frames[0]
+        check_pose(robot, from_message((corrections + robot.corrections())[-1].transform))
+        check_fixes(program, address, folder / "out")
 
 
 def main() -> None:

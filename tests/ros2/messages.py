@@ -14,6 +14,7 @@ from cyclonedds.idl.types import (
     int32,
     sequence,
     uint8,
+    uint16,
     uint32,
 )
 
@@ -102,3 +103,35 @@ class OccupancyGrid(IdlStruct, typename="nav_msgs::msg::dds_::OccupancyGrid_"):
     height: uint32
     origin: Transform
     data: sequence[int8]
+
+
+@dataclass
+class PoseWithCovarianceStamped(IdlStruct, typename="geometry_msgs::msg::dds_::PoseWithCovarianceStamped_"):
+    header: Header
+    pose: Transform
+    covariance: array[float64, 36]
+
+
+@dataclass
+class NavSatFix(IdlStruct, typename="sensor_msgs::msg::dds_::NavSatFix_"):
+    header: Header
+    status: int8
+    service: uint16
+    position: array[float64, 3]
+    covariance: array[float64, 9]
+    covariance_type: uint8
+
+
+@dataclass
+class KeyValue(IdlStruct, typename="diagnostic_msgs::msg::dds_::KeyValue_"):
+    key: str
+    value: str
+
+
+@dataclass
+class DiagnosticStatus(IdlStruct, typename="diagnostic_msgs::msg::dds_::DiagnosticStatus_"):
+    level: uint8
+    name: str
+    message: str
+    hardware_id: str
+    values: sequence[KeyValue]

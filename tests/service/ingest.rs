@@ -218,8 +218,14 @@ async fn mutated_messages_get_an_answer_and_crash_nothing() {
 
         let corner = |at| Some(pb::Vector { x: at, y: at, z: at });
         let region = Some(pb::Region { min: corner(-1.5), max: corner(1.5) });
-        let tiles =
-            pb::TilesRequest { revision: 0, map: 1, product: 1 + round as i32 % 5, region, packed: true };
+        let tiles = pb::TilesRequest {
+            revision: 0,
+            map: 1,
+            product: 1 + round as i32 % 5,
+            region,
+            packed: true,
+            level: None,
+        };
         count(
             async {
                 maps.get_tiles(mutated(&tiles, &mut random)).await?.into_inner().message().await.map(drop)

@@ -10,6 +10,7 @@ mod ingest;
 #[cfg(target_os = "linux")]
 mod limits;
 mod links;
+mod locating;
 mod maps;
 #[cfg(target_os = "linux")]
 mod processes;

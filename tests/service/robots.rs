@@ -18,11 +18,13 @@ async fn a_driving_robots_correction_puts_its_scans_on_the_served_walls() {
     let first_map = station.settled().await.maps[0].id.0;
     let (_agent, local) = Process::agent(folder.path(), "r1", &station.url, &LIVE).serving().await;
     let mut client = RobotClient::new(remote(&local).connect().await.unwrap());
-    let mut poses = client.watch_pose(pb::WatchPoseRequest {}).await.unwrap().into_inner();
+    let mut poses = client.watch_pose(pb::WatchPoseRequest::default()).await.unwrap().into_inner();
     assert_eq!(push(&local, &SCANS[1]).await.unwrap(), SCANS[1].len() as u64);
 
     // The last scan is in the open submap, so the coordinator has never seen it.
-    let last = SCANS[1].last().unwrap();
+    let (last, closed) = (SCANS[1].last().unwrap(), SUBMAPS[0].len() + SUBMAPS[1].len() - 1);
+    eventually("the others are stored", async || station.stored() as usize == closed).await;
+    station.settled().await;
     let located = loop {
         let pose = soon(poses.message()).await.unwrap().unwrap();
         if (pose.map, pose.stamp_ns) == (first_map, last.stamp.0) {
@@ -137,7 +139,7 @@ async fn a_flattened_robots_correction_is_for_its_own_tilted_odometry_frame() {
     let flags = [LIVE, ["--set", "input.flatten=true"], ["--set", "agent.flush_after_seconds=0.2"]].concat();
     let (_agent, local) = Process::agent(folder.path(), "r", &station.url, &flags).serving().await;
     let mut client = RobotClient::new(remote(&local).connect().await.unwrap());
-    let mut poses = client.watch_pose(pb::WatchPoseRequest {}).await.unwrap().into_inner();
+    let mut poses = client.watch_pose(pb::WatchPoseRequest::default()).await.unwrap().into_inner();
     let (mut scans, tilt) = (scans_in_3d(), Pose::<3>::exp(&[0.0, 0.0, 0.0, 0.3, -0.2, 0.0].into()));
     scans.iter_mut().for_each(|scan| scan.odom_from_sensor = Some(tilt * scan.odom_from_sensor.unwrap()));
     let messages: Vec<_> = scans.iter().map(|scan| scan_message(scan, Dimension::Three)).collect();

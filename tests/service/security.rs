@@ -88,8 +88,20 @@ async fn each_role_may_do_its_own_work_and_no_more() {
             code(maps.get_values(pb::GetValuesRequest::default()).await),
             code(maps.watch_frames(pb::WatchFramesRequest {}).await),
             code(maps.watch_tiles(pb::WatchTilesRequest { tiles: Some(tiles), period_seconds: 0.0 }).await),
+            code(maps.watch_robots(pb::WatchRobotsRequest::default()).await),
+            code(
+                maps.locate(pb::LocateRequest { glimpse: packed(&SUBMAPS[0][0]), ..Default::default() })
+                    .await,
+            ),
+            code(
+                maps.get_surroundings(pb::SurroundingsRequest {
+                    position: Some(Default::default()),
+                    ..Default::default()
+                })
+                .await,
+            ),
         ];
-        assert_eq!(reads.map(let_in), [read; 9]);
+        assert_eq!(reads.map(let_in), [read; 12]);
         assert_eq!(code(RawAgent::greet(&remote, hello("r0")).await), write);
         let decision = Some(pb::decide_request::Decision::RemoveRun(5));
         let operations = [
@@ -213,11 +225,17 @@ async fn an_agents_own_service_takes_scans_only_with_its_robots_token() {
             Remote::new(&local, Some(&credentials(&secrets, name))).unwrap().connect().await.unwrap(),
         );
         assert_eq!(code(client.push_scans(tokio_stream::empty()).await), pushing);
+        assert_eq!(code(client.push_fixes(tokio_stream::empty()).await), pushing);
+        let given = pb::SetPoseRequest {
+            map_from_sensor: Some(pb::Pose { qw: 1.0, ..Default::default() }),
+            ..Default::default()
+        };
+        assert_eq!(code(client.set_pose(given).await), pushing);
         assert_eq!(
             code(client.push_candidate(pb::LoopCandidate::default()).await) == Code::PermissionDenied,
             pushing != Code::Ok
         );
-        assert_eq!(code(client.watch_pose(pb::WatchPoseRequest {}).await), Code::Ok);
+        assert_eq!(code(client.watch_pose(pb::WatchPoseRequest::default()).await), Code::Ok);
     }
 }
 

@@ -7,8 +7,8 @@ use serde_json::json;
 use super::Shared;
 use super::answer::{Answer, Fault, Packed, id_of, numbers_of};
 use super::scene::level_from_map;
-use crate::coordinator::DecisionRecord;
 use crate::coordinator::lookup::find_loop;
+use crate::coordinator::{DecisionRecord, Order};
 use crate::geometry::Pose;
 use crate::loops::LoopId;
 use crate::merge::{Decision, LoopReport, Snapshot};
@@ -38,8 +38,8 @@ pub async fn get(
     });
     // As over gRPC, only operators see who decided what.
     let decisions = if caller.role == Role::Operator { page.site.decisions() } else { Vec::new() };
-    let concerns = |record: &&DecisionRecord| match record.decision {
-        Decision::Reject(id) | Decision::Accept { id, .. } => id == report.id,
+    let concerns = |record: &&DecisionRecord| match record.order {
+        Order::Overrule(Decision::Reject(id) | Decision::Accept { id, .. }) => id == report.id,
         _ => false,
     };
     Packed::of(&json!({
@@ -50,7 +50,7 @@ pub async fn get(
         "decision": decisions.iter().filter(concerns).rfind(|record| !record.undone).map(|record| json!({
             "number": record.number,
             "author": record.author,
-            "accepted": matches!(record.decision, Decision::Accept { .. }),
+            "accepted": matches!(record.order, Order::Overrule(Decision::Accept { .. })),
         })),
     }))
 }
@@ -72,14 +72,5 @@ pub async fn reject(
     Path(id): Path<String>,
 ) -> Answer<()> {
     page.site.decide(Decision::Reject(LoopId(id_of(&id)?)), &caller.name).await?;
-    Ok(())
-}
-
-pub async fn undo(
-    State(page): Shared,
-    Extension(caller): Extension<Caller>,
-    Path(number): Path<u32>,
-) -> Answer<()> {
-    page.site.undo(Some(number), &caller.name).await?;
     Ok(())
 }

@@ -6,6 +6,7 @@
 mod answer;
 mod assets;
 mod changes;
+mod decisions;
 mod downloads;
 mod guard;
 mod loops;
@@ -45,6 +46,7 @@ pub fn router(site: Site) -> Router {
     });
     Router::new()
         .route("/api/status", get(status::get))
+        .route("/api/poses", get(status::poses))
         .route("/api/scene", get(scene::get))
         .route("/api/maps/{map}/tiles", get(tiles::list))
         .route("/api/maps/{map}/tiles/{x}/{y}", get(tiles::get))
@@ -55,7 +57,8 @@ pub fn router(site: Site) -> Router {
         .route("/api/loops/{id}", get(loops::get))
         .route("/api/loops/{id}/accept", post(loops::accept))
         .route("/api/loops/{id}/reject", post(loops::reject))
-        .route("/api/decisions/{number}/undo", post(loops::undo))
+        .route("/api/decisions", post(decisions::decide))
+        .route("/api/decisions/{number}/undo", post(decisions::undo))
         .route_layer(middleware::from_fn_with_state(page.clone(), guard::admit))
         .merge(assets::router())
         .layer(middleware::map_response(guard::confine))

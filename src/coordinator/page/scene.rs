@@ -11,6 +11,7 @@ use crate::coordinator::View;
 use crate::coordinator::describe::{latest_scan_pose, runs};
 use crate::geometry::{Dimension, Pose, Vector};
 use crate::merge::{Archive, LoopReport, Map, PlacedRun, PlacedSubmap, Standing};
+use crate::products::Levels;
 use crate::submap::SubmapId;
 
 /// The least step, in metres, between the places of a path.
@@ -31,6 +32,9 @@ struct SceneMap<'a> {
     apart_because: Option<&'a str>,
     /// A map keeps a sensor's frame, whose z need not point up.
     level_from_map: [f64; 7],
+    /// Of the sensors on each storey, in that level frame. Empty unless there are several.
+    levels: Vec<f64>,
+    pinned: bool,
     /// Of its joins, in nats.
     margins: Vec<f64>,
     /// Each `largest_from_map` that might hold.
@@ -93,6 +97,8 @@ fn map_of<'a>(map: &'a Map, archive: &Archive, standing: &Standing) -> SceneMap<
         id: map.id.to_string(),
         apart_because: map.apart_because.as_deref(),
         level_from_map: numbers_of(&level_from_map(map)),
+        levels: Levels::of(map).heights,
+        pinned: standing.pinned.contains(&map.id),
         margins: standing.joins_in(map).map(|join| (10.0 * join.margin).round() / 10.0).collect(),
         rivals: standing.rivals_of(map).map(|rival| numbers_of(&rival.largest_from_map)).collect(),
         runs: map.runs.iter().map(|run| run_of(run, archive)).collect(),

@@ -4,6 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::Page;
 use super::answer::{Answer, Fault, Packed};
+use crate::coordinator::lookup::on_level;
 use crate::coordinator::{Site, View};
 use crate::merge::Snapshot;
 use crate::products::Atlas;
@@ -22,9 +23,11 @@ pub struct Shown {
 
 impl Shown {
     /// Call it within [`Site::draw`].
-    pub fn atlas(&self, site: &Site, map: RunId) -> Answer<&Atlas> {
+    pub fn atlas(&self, site: &Site, map: RunId, level: Option<u32>) -> Answer<Arc<Atlas>> {
         let place = place_of_map(&self.view.snapshot, map)?;
-        Ok(self.atlases[place].get_or_init(|| site.atlas(&self.view, &self.view.snapshot.maps[place])))
+        let atlas =
+            self.atlases[place].get_or_init(|| site.atlas(&self.view, &self.view.snapshot.maps[place]));
+        Ok(on_level(Arc::clone(atlas), level)?)
     }
 }
 

@@ -5,9 +5,10 @@ use axum::extract::State;
 use serde_json::json;
 
 use super::Shared;
-use super::answer::{Answer, Packed};
+use super::answer::{Answer, Packed, numbers_of};
+use crate::submap::RunId;
 use crate::wire::access::Caller;
-use crate::wire::pb;
+use crate::wire::{self, pb};
 
 pub async fn get(State(page): Shared, Extension(caller): Extension<Caller>) -> Answer<Packed> {
     let status = page.site.status(&page.site.view());
@@ -35,4 +36,20 @@ pub async fn get(State(page): Shared, Extension(caller): Extension<Caller>) -> A
         "notes": status.notes,
         "robots": status.robots.iter().map(robot).collect::<Vec<_>>(),
     }))
+}
+
+/// What robots have said of where they are. It is asked for several times a second.
+pub async fn poses(State(page): Shared) -> Answer<Packed> {
+    let said = page.site.robots().into_iter().filter_map(|link| {
+        let (pose, _) = link.pose?;
+        Some(json!({
+            "name": link.name,
+            "state": wire::state_of(&pose).key(),
+            "reason": pose.reason,
+            "map": RunId(pose.map).to_string(),
+            "pose": wire::pose(pose.map_from_sensor, "").ok().as_ref().map(numbers_of),
+            "level": pose.level,
+        }))
+    });
+    Packed::of(&said.collect::<Vec<_>>())
 }

@@ -3,10 +3,11 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-use axum::extract::{Path, State};
+use axum::extract::{Path, Query, State};
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use rustc_hash::FxHashMap;
+use serde::Deserialize;
 use serde_json::json;
 use tonic::Status;
 
@@ -18,33 +19,45 @@ use crate::wire::lock;
 
 const CACHE_BYTES: usize = 64 << 20;
 
+/// A tile of a map's level.
+type Key = (RunId, Tile, Option<u32>);
+
+#[derive(Deserialize)]
+pub struct Which {
+    level: Option<u32>,
+}
+
 /// The latest drawing of each tile with its fingerprint, so that a second page costs no drawing.
 #[derive(Default)]
 pub struct Cache {
-    tiles: FxHashMap<(RunId, Tile), (u64, Packed)>,
+    tiles: FxHashMap<Key, (u64, Packed)>,
     /// Entered since it was last emptied.
     bytes: usize,
 }
 
 impl Cache {
-    fn get(&self, key: (RunId, Tile), fingerprint: u64) -> Option<Packed> {
+    fn get(&self, key: Key, fingerprint: u64) -> Option<Packed> {
         self.tiles.get(&key).filter(|(drawn, _)| *drawn == fingerprint).map(|(_, body)| body.clone())
     }
 
-    fn insert(&mut self, key: (RunId, Tile), fingerprint: u64, body: Packed) {
+    fn insert(&mut self, key: Key, fingerprint: u64, body: Packed) {
         if self.bytes > CACHE_BYTES {
             *self = Self::default();
         }
-        self.bytes += body.0.len() + size_of::<((RunId, Tile), (u64, Packed))>();
+        self.bytes += body.0.len() + size_of::<(Key, (u64, Packed))>();
         self.tiles.insert(key, (fingerprint, body));
     }
 }
 
 /// `side` is a tile's edge in metres, and each of `tiles` is x, y and a fingerprint.
-pub async fn list(State(page): Shared, Path(map): Path<String>) -> Answer<Packed> {
+pub async fn list(
+    State(page): Shared,
+    Path(map): Path<String>,
+    Query(which): Query<Which>,
+) -> Answer<Packed> {
     let (map, shown, site) = (RunId(id_of(&map)?), page.shown(), page.site.clone());
     let list = move || {
-        let atlas = shown.atlas(&site, map)?;
+        let atlas = shown.atlas(&site, map, which.level)?;
         let (tiles, most) = (atlas.slice_tiles(&Region::ALL), site.settings().coordinator.max_query_tiles);
         if tiles.len() > most {
             let fault = format!("the map has more tiles than coordinator.max_query_tiles ({most})");
@@ -61,16 +74,18 @@ pub async fn list(State(page): Shared, Path(map): Path<String>) -> Answer<Packed
 pub async fn get(
     State(page): Shared,
     Path((map, x, y)): Path<(String, i32, i32)>,
+    Query(which): Query<Which>,
     headers: HeaderMap,
 ) -> Answer<Response> {
-    let (key, shown, site) = ((RunId(id_of(&map)?), Tile([x, y, 0])), page.shown(), page.site.clone());
+    let (key, shown, site) =
+        ((RunId(id_of(&map)?), Tile([x, y, 0]), which.level), page.shown(), page.site.clone());
     let drawn = move || -> Answer<_> {
-        let atlas = shown.atlas(&page.site, key.0)?;
+        let atlas = shown.atlas(&page.site, key.0, key.2)?;
         let fingerprint = atlas.slice_fingerprint(key.1);
         if let Some(body) = lock(&page.tiles).get(key, fingerprint) {
             return Ok((fingerprint, body));
         }
-        let body = draw(atlas, key.1)?;
+        let body = draw(&atlas, key.1)?;
         lock(&page.tiles).insert(key, fingerprint, body.clone());
         Ok((fingerprint, body))
     };
@@ -107,7 +122,7 @@ mod tests {
 
     #[test]
     fn the_cache_serves_only_the_same_fingerprint_and_stays_bounded() {
-        let (mut cache, key) = (Cache::default(), |x| (RunId(1), Tile([x, 0, 0])));
+        let (mut cache, key) = (Cache::default(), |x| (RunId(1), Tile([x, 0, 0]), None));
         let body = Packed(vec![0; CACHE_BYTES / 4].into());
         cache.insert(key(0), 7, body.clone());
         assert!(cache.get(key(0), 7).is_some() && cache.get(key(0), 8).is_none());

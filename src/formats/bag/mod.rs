@@ -6,6 +6,7 @@
 mod choice;
 mod container;
 mod db3;
+mod fixes;
 mod mcap;
 mod part;
 mod ros1;
@@ -42,12 +43,14 @@ pub(super) fn open(
     }
     let needed: Vec<usize> = choices.iter().flat_map(|choice| choice.rig.tracks()).collect();
     let prepare = |choice: &Choice| {
-        (Sweeps::new(parts, choice), choice.rig.clone(), explain(path, parts, &survey, choice, &choices))
+        let mut notes = explain(path, parts, &survey, choice, &choices);
+        let fixes = fixes::of_robot((path, &survey), (choice, &choices), settings, &mut notes)?;
+        Ok((Sweeps::new(parts, choice), choice.rig.clone(), notes, fixes))
     };
-    let robots: Vec<_> = choices.iter().map(prepare).collect();
+    let robots = choices.iter().map(prepare).collect::<Result<Vec<_>, FormatError>>()?;
     survey.transforms.keep_only(&needed);
     let transforms = Arc::new(survey.transforms);
-    let start = |(sweeps, rig, notes): (Sweeps, Rig, Notes)| {
+    let start = |(sweeps, rig, notes, fixes): (Sweeps, Rig, Notes, _)| {
         let topic = sweeps.topic.clone();
         let scans = BagScans {
             path: path.to_owned(),
@@ -56,7 +59,7 @@ pub(super) fn open(
             rig,
             without_odometry: 0,
         };
-        Ok((topic, ScanStream::start(path, scans, settings, notes)?))
+        Ok((topic, ScanStream::start(path, scans, settings, notes)?.with_fixes(fixes)))
     };
     robots.into_iter().map(start).collect()
 }

@@ -1,8 +1,9 @@
-//! The first pass over a bag: it learns the topics and keeps the motion, but no scans.
+//! The first pass over a bag: it learns the topics and keeps the motion and the fixes, but no scans.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::container::Message;
+use super::fixes::FixTopic;
 use super::part::Part;
 use super::timing::FIRST_SCANS;
 use crate::formats::FormatError;
@@ -36,6 +37,7 @@ pub struct ScanTopic {
 pub struct Survey {
     pub scans: BTreeMap<String, ScanTopic>,
     pub transforms: Transforms,
+    pub fixes: BTreeMap<String, FixTopic>,
     pub all_topics: BTreeSet<String>,
     pub warnings: Vec<FormatError>,
     /// When the latest scan arrived, in seconds.
@@ -76,6 +78,9 @@ impl Survey {
                         self.latest = Some(Stamp(message.received).seconds());
                         *first_scan = first_scan.or(self.latest);
                         self.add_scan(kind, &mut message);
+                    }
+                    Some(Kind::NavSatFix) => {
+                        self.fixes.entry(message.topic.name.clone()).or_default().add(&mut message)
                     }
                     Some(kind) => unreadable = unreadable.or(self.add_motion(kind, &mut message).err()),
                     None => {}

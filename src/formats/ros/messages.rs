@@ -10,13 +10,24 @@ pub enum Kind {
     PointCloud2,
     Odometry,
     Tf,
+    NavSatFix,
+    /// What RViz sends as `initialpose`.
+    #[cfg(feature = "ros2")]
+    InitialPose,
 }
 
 impl Kind {
     /// From a type's name in ROS 1 or ROS 2.
     pub fn of(type_name: &str) -> Option<Self> {
         let named = type_name.replace("/msg/", "/").replace("tf/tfMessage", "tf2_msgs/TFMessage");
-        let all = [Self::LaserScan, Self::MultiEchoLaserScan, Self::PointCloud2, Self::Odometry, Self::Tf];
+        let all = [
+            Self::LaserScan,
+            Self::MultiEchoLaserScan,
+            Self::PointCloud2,
+            Self::Odometry,
+            Self::Tf,
+            Self::NavSatFix,
+        ];
         all.into_iter().find(|kind| named.split_once('/') == Some(kind.type_name()))
     }
 
@@ -28,11 +39,14 @@ impl Kind {
             Self::PointCloud2 => ("sensor_msgs", "PointCloud2"),
             Self::Odometry => ("nav_msgs", "Odometry"),
             Self::Tf => ("tf2_msgs", "TFMessage"),
+            Self::NavSatFix => ("sensor_msgs", "NavSatFix"),
+            #[cfg(feature = "ros2")]
+            Self::InitialPose => ("geometry_msgs", "PoseWithCovarianceStamped"),
         }
     }
 
     pub fn is_scan(self) -> bool {
-        !matches!(self, Self::Odometry | Self::Tf)
+        matches!(self, Self::LaserScan | Self::MultiEchoLaserScan | Self::PointCloud2)
     }
 }
 

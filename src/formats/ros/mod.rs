@@ -1,5 +1,6 @@
 //! ROS messages and frames, as bags and the live link both need them.
 
+pub(crate) mod fix;
 mod messages;
 mod rig;
 mod search;

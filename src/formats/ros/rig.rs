@@ -77,7 +77,7 @@ impl Rig {
         }
         let Sweep { stamp, points, no_returns, offsets, .. } = sweep;
         let is_planar = flatten::is_planar(&points);
-        let mut reading = Reading { scan: Scan { stamp, points, odom_from_sensor: None }, no_returns };
+        let mut reading = Reading::new(Scan { stamp, points, odom_from_sensor: None }, no_returns);
         if self.mirror && is_planar {
             reading.mirror();
         }

@@ -58,7 +58,8 @@ impl<const D: usize, const N: usize> Surroundings<'_, D, N> {
                     .all(|known| !self.are_one(known, &found))
             };
             // One that its own two places speak against is no rival of one that they speak for.
-            if nats > -1.0 && cycle_cost(&found, evidence, layout) < CYCLE_GATE && is_new() {
+            let is_vetoed = verifier.nodes.fixes_rule_out((found.from, found.to), &found.relative.pose);
+            if nats > -1.0 && !is_vetoed && cycle_cost(&found, evidence, layout) < CYCLE_GATE && is_new() {
                 let weight = self.gather(&found, Sides::Maps).weight;
                 rivals.push(Contender { found, nats: weight.nats(), moved: weight.moved() });
             }

@@ -7,6 +7,7 @@ use super::cycles::{CYCLE_GATE, cost_along};
 use super::rivals::best_by_luck;
 use super::support::{Sides, Surroundings};
 use crate::loops::{LoopOrigin, Moved, Outcome, Rejection};
+use crate::merge::earth::relative_by_fixes;
 use crate::merge::find::{Verifier, weight_of};
 use crate::merge::state::{Contender, Evidence, Findings, Layout, Loop};
 
@@ -49,7 +50,10 @@ pub fn weigh<const D: usize, const N: usize>(
         return Weighed::Short(hypothesis);
     }
     let closes = path.is_none_or(|path| cost_along(&path, &hypothesis, layout) < LENIENCE * CYCLE_GATE);
-    hypothesis.require(closes, Rejection::Inconsistent);
+    let by_fixes = relative_by_fixes((hypothesis.from, hypothesis.to), (verifier.nodes, evidence), layout);
+    let is_where_fixed =
+        by_fixes.is_none_or(|pose| node.distance(&pose, &hypothesis.relative.pose) < 2.0 * node.capture());
+    hypothesis.require(closes && is_where_fixed, Rejection::Inconsistent);
     let (surroundings, is_hint) =
         (Surroundings { verifier, evidence, layout }, hypothesis.origin == LoopOrigin::Operator);
     if path.is_none() && !is_hint && hypothesis.outcome.in_use() {
@@ -68,7 +72,7 @@ pub fn weigh<const D: usize, const N: usize>(
     let reason =
         |nats: f64| if nats < -wanted { Rejection::FreeSpaceConflict } else { Rejection::Unsupported };
     let own = weight_of(&hypothesis, verifier, evidence, layout).nats();
-    if own < WORTH_FOLLOWING && !is_hint {
+    if own < WORTH_FOLLOWING && !is_hint && by_fixes.is_none() {
         return doubted(hypothesis, reason(own), (own, Moved::ALL), Vec::new());
     }
     let support = surroundings.gather(&hypothesis, Sides::Maps);
@@ -80,6 +84,10 @@ pub fn weigh<const D: usize, const N: usize>(
     }
     if is_hint {
         return Weighed::Supported { hypothesis, agreeing: support.agreeing, margin: nats };
+    }
+    // Fixes leave no other placement, and so stand in for the margin.
+    if by_fixes.is_some() && support.weight.nats() >= 0.0 {
+        return Weighed::Supported { hypothesis, agreeing: support.agreeing, margin: wanted + nats.max(0.0) };
     }
     if nats < wanted || !support.is_firm {
         return doubted(hypothesis, reason(nats), (nats, moved), Vec::new());

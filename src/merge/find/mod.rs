@@ -2,6 +2,7 @@
 
 mod aliases;
 mod nearby;
+mod newcomers;
 mod placements;
 mod proposals;
 mod recall;
@@ -12,8 +13,9 @@ mod verifier;
 
 pub use aliases::rarity;
 pub use nearby::{Nearby, nearby};
+pub use newcomers::{locate_newcomers, short_maps};
 pub use placements::{Breadth, add_meeting, placements, search_widely, tally_for, weight_of};
-pub use proposals::{candidate, hint, look_alikes};
+pub use proposals::{by_fixes, candidate, hint, look_alikes};
 pub use recall::{Recalls, recall};
 pub use seeds::{Trial, around_hint, try_seeds};
 pub use verifier::Verifier;

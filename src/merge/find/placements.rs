@@ -58,7 +58,7 @@ pub fn placements<const D: usize, const N: usize>(
     evidence: &Evidence<D, N>,
     layout: &Layout<D>,
 ) -> Vec<(f64, Loop<D, N>)> {
-    let (outline, capture) = (verifier.points.outline(node), verifier.nodes[node].capture());
+    let outline = verifier.points.outline(node);
     let likeness = |&other: &usize| (outline.similarity(verifier.points.outline(other)), other);
     let mut alike: Vec<_> =
         others.par_iter().filter(|&&other| verifier.may_loop(node, other)).map(likeness).collect();
@@ -68,7 +68,7 @@ pub fn placements<const D: usize, const N: usize>(
         let guesses =
             alignments(verifier.points.outline(other), outline, None, breadth.alignments).into_iter();
         let loops =
-            guesses.map(move |guess| verifier.measure((other, node), guess, capture, LoopOrigin::Descriptor));
+            guesses.map(move |guess| verifier.hypothesis((other, node), guess, LoopOrigin::Descriptor));
         let verified = loops.filter(|found| verifier.rulings.uses(found));
         verified.map(|found| (weight_of(&found, verifier, evidence, layout).nats(), found))
     };

@@ -1,4 +1,4 @@
-//! Where seeds come from: places that look alike, agents' candidates and an operator's hints.
+//! Where seeds come from: places that look alike, satellite fixes, agents' candidates and an operator's hints.
 
 use std::collections::BTreeSet;
 
@@ -56,4 +56,36 @@ pub fn look_alikes<const D: usize, const N: usize>(
         })
     };
     new.par_iter().flat_map_iter(seeds_of).collect()
+}
+
+/// For each `new` node, the nearest that satellite fixes put in its sight and the layout does not.
+pub fn by_fixes<const D: usize, const N: usize>(
+    new: &[usize],
+    verifier: Verifier<D, N>,
+    layout: &Layout<D>,
+) -> Vec<Seed<D>> {
+    const NEAREST: usize = 2;
+    let nodes = verifier.nodes;
+    let seeds_of = |&node: &usize| {
+        let apart = |other: usize| {
+            let (own, others) = (nodes[node].marks().middle()?, nodes[other].marks().middle()?);
+            let metres = (own.in_earth - others.in_earth).cross(&own.in_earth.normalize()).norm();
+            let is_known = || {
+                layout.share_a_map(node, other)
+                    && !nodes.fixes_rule_out((node, other), &layout.relative(node, other))
+            };
+            (metres < nodes[node].scale().reach && verifier.may_loop(node, other) && !is_known())
+                .then_some((metres, other))
+        };
+        let others = if nodes[node].marks().middle().is_some() { 0..nodes.len() } else { 0..0 };
+        let mut near: Vec<_> = others.filter_map(apart).collect();
+        near.sort_by(|a, b| a.0.total_cmp(&b.0));
+        near.into_iter().take(NEAREST).map(move |(_, other)| Seed {
+            pair: (node.min(other), node.max(other)),
+            guess: None,
+            origin: LoopOrigin::Nearness,
+            promise: 0.9,
+        })
+    };
+    new.iter().flat_map(seeds_of).collect()
 }

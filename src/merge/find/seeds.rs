@@ -6,6 +6,7 @@ use rayon::prelude::*;
 use super::{Verifier, weight_of};
 use crate::geometry::Pose;
 use crate::loops::{LoopOrigin, SearchArea, align, alignments};
+use crate::merge::earth::relative_by_fixes;
 use crate::merge::state::{Evidence, Layout, Loop, Seed};
 
 /// The standard deviation of a hint, in metres.
@@ -58,9 +59,13 @@ fn try_seed<const D: usize, const N: usize>(
                 .map(Trial::Expected);
         }
         (None, _) if area.is_some_and(out_of_sight) => return None,
-        (None, _) => align(verifier.points.outline(a), verifier.points.outline(b), area)?,
+        (None, _) => match relative_by_fixes(seed.pair, (verifier.nodes, evidence), layout) {
+            Some(guess) if guess.translation.norm() > 2.0 * first.scale().reach => return None,
+            Some(guess) => guess,
+            None => align(verifier.points.outline(a), verifier.points.outline(b), area)?,
+        },
     };
-    Some(Trial::Hypothesis(verifier.measure(seed.pair, guess, first.capture(), seed.origin)))
+    Some(Trial::Hypothesis(verifier.hypothesis(seed.pair, guess, seed.origin)))
 }
 
 /// The likeliest loop near a hint that puts node `b` at `centre` in the frame of `a`. Among shelves that repeat, that is

@@ -1,7 +1,7 @@
 //! Measures the loop between two nodes.
 
 use crate::geometry::Pose;
-use crate::loops::{LoopOrigin, Outcome, verify};
+use crate::loops::{LoopOrigin, Outcome, Rejection, verify};
 use crate::merge::state::{Evidence, Layout, Loop, Nodes, Points, Rarities, Rulings, loop_id};
 use crate::settings::LoopSettings;
 
@@ -48,6 +48,16 @@ impl<const D: usize, const N: usize> Verifier<'_, D, N> {
             scores: verdict.scores,
             tried_at: None,
         }
+    }
+
+    /// The same for a transform that the graph does not know, which satellite fixes may rule out.
+    pub fn hypothesis(&self, pair: (usize, usize), a_from_b: Pose<D>, origin: LoopOrigin) -> Loop<D, N> {
+        let mut found = self.measure(pair, a_from_b, self.nodes[pair.0].capture(), origin);
+        found.require(
+            !self.nodes.fixes_rule_out((found.from, found.to), &found.relative.pose),
+            Rejection::Inconsistent,
+        );
+        found
     }
 
     /// Verifies a pair from the poses that the first graph gives them, if it knows them well enough.

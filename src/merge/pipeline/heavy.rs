@@ -59,6 +59,10 @@ impl<const D: usize, const N: usize> HeavyPass<D, N> {
             *keyframes =
                 sharpen::join_submaps(basis, keyframes, (&graph, &free), stages.joining_field, grids);
         }
+        let mut poses = keyframes.all_in_map(layout);
+        if stages.last_graph && graph.follow_drift(basis, &mut poses) {
+            keyframes.set_all_in_map(layout, &poses);
+        }
         *aged = sharpen::age(basis, std::mem::replace(judged, basis.nodes.len()));
     }
 }

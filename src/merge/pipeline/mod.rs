@@ -8,10 +8,11 @@ use std::sync::Arc;
 
 use super::believe::overrule;
 use super::find::{self, Recalls};
-use super::publish::{self, LoopReports, Placements};
+use super::publish::{self, Frames, Georeferences, LoopReports, Placements, SiteChart};
 use super::sharpen::{self, Aged, Basis, Grids};
-use super::state::{Decision, Inbox, Past};
+use super::state::{Inbox, Past};
 use super::{Archive, Checkpoint, Scope, Snapshot, Stage, Standing};
+use crate::locate::{AnyChart, Chart};
 use crate::settings::{MergeSettings, Settings};
 use crate::submap::SubmapId;
 pub use heavy::HeavyPass;
@@ -29,6 +30,8 @@ pub struct Pipeline<const D: usize, const N: usize> {
     sharpened: Sharpened<D, N>,
     grids: Grids<D>,
     past: Past,
+    frames: Frames<D>,
+    georeferences: Georeferences,
     placements: Placements<D>,
     reports: LoopReports<D>,
     /// Counts the updates that changed something.
@@ -49,34 +52,38 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
     pub fn update(&mut self, inbox: &mut Inbox, on_stage: &mut dyn FnMut(Stage)) -> bool {
         let (mut changed, mut is_repeating) = (self.take_portion(inbox, PORTIONS[0], on_stage), false);
         while inbox.has_submaps() {
-            is_repeating = self.make_room(inbox.decisions(), is_repeating);
+            is_repeating = self.make_room(&inbox.named(), is_repeating);
             let held = self.quick.nodes.len();
             let portion = if is_repeating { PORTIONS[1].max(held / 4) } else { PORTIONS[0].max(held) };
             changed |= self.take_portion(inbox, portion, on_stage);
         }
         if is_repeating {
-            self.make_room(inbox.decisions(), true);
+            self.make_room(&inbox.named(), true);
+        }
+        if self.frames.follow(inbox.pins()) {
+            self.publish();
+            changed = true;
         }
         changed
     }
 
     /// Retires the replaced nodes without waiting for the heavy stages, if they are a quarter of all, or there are any
     /// and the backlog `is_repeating` already. Says whether it did.
-    fn make_room(&mut self, decisions: &[Decision], is_repeating: bool) -> bool {
+    fn make_room(&mut self, named: &[SubmapId], is_repeating: bool) -> bool {
         let Quick { nodes, points, evidence, rulings, layout, .. } = &self.quick;
         let Aged { replaced, .. } =
             sharpen::age(&Basis::of(nodes, points, evidence, rulings, layout), self.sharpened.judged);
         let is_worth_it = !replaced.is_empty() && (is_repeating || 4 * replaced.len() >= nodes.len());
         if is_worth_it {
             (self.sharpened.aged.replaced, self.sharpened.judged) = (replaced, nodes.len());
-            self.retire(decisions);
+            self.retire(named);
         }
         is_worth_it
     }
 
-    fn retire(&mut self, decisions: &[Decision]) {
+    fn retire(&mut self, named: &[SubmapId]) {
         self.sharpened.keyframes.carry_on(&self.quick.nodes, self.quick.evidence.steps());
-        retiring::retire(&mut self.quick, (&mut self.sharpened, &mut self.grids), &mut self.past, decisions);
+        retiring::retire(&mut self.quick, (&mut self.sharpened, &mut self.grids), &mut self.past, named);
         self.numbering += 1;
         self.publish();
     }
@@ -111,6 +118,10 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
                 changed =
                     quick.admit(find::recall(&mut recalls, quick.verifier(), &quick.evidence, &quick.layout));
             }
+            if !changed && !inbox.has_submaps() {
+                on_stage(Stage::Loops);
+                changed = quick.locate_newcomers();
+            }
             if !changed {
                 break;
             }
@@ -139,7 +150,7 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
     }
 
     /// Says whether the pass counts. It does not if nodes have retired since it began.
-    pub fn end_pass(&mut self, pass: HeavyPass<D, N>, decisions: &[Decision]) -> bool {
+    pub fn end_pass(&mut self, pass: HeavyPass<D, N>, named: &[SubmapId]) -> bool {
         if pass.numbering != self.numbering {
             return false;
         }
@@ -151,7 +162,7 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
         if pass.scope == Scope::Site {
             self.optimised = pass.updates;
         }
-        self.retire(decisions);
+        self.retire(named);
         true
     }
 
@@ -169,21 +180,37 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
     fn publish(&mut self) {
         let Quick { nodes, evidence, rulings, layout, .. } = &self.quick;
         self.sharpened.keyframes.carry_on(nodes, evidence.steps());
-        self.placements.refresh(nodes, layout, &self.sharpened.keyframes);
+        let keyframes = &self.sharpened.keyframes;
+        self.frames.refresh(nodes, layout, keyframes);
+        self.placements.refresh(nodes, |node| self.frames.pose_of(node, nodes, layout), keyframes);
+        self.georeferences = Georeferences::of(nodes, rulings, layout, &self.placements);
         self.reports.refresh(nodes, evidence, rulings);
     }
 
     pub fn sketch(&self) -> Snapshot {
         let Quick { nodes, points, evidence, rulings, layout, settings, .. } = &self.quick;
         let why_apart = |roots| {
-            publish::why_apart(roots, (&self.rivals(roots), settings.margin), evidence, rulings, layout)
+            publish::why_apart(
+                roots,
+                (&self.rivals(roots), settings.margin),
+                (nodes, evidence),
+                rulings,
+                layout,
+            )
         };
         Snapshot {
             maps: publish::maps((nodes, points), rulings, layout, &self.placements, why_apart),
             loops: self.reports.shared(),
             optimised: self.optimised == self.updates,
             notes: publish::cuts(nodes, evidence.steps())
-                .chain(self.sharpened.notes.iter().cloned())
+                .chain(
+                    self.sharpened
+                        .notes
+                        .iter()
+                        .chain(&self.frames.notes)
+                        .chain(&self.georeferences.notes)
+                        .cloned(),
+                )
                 .collect(),
             ..Snapshot::default()
         }
@@ -196,7 +223,23 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
 
     pub fn standing(&self) -> Standing {
         let Quick { nodes, evidence, findings, rulings, layout, .. } = &self.quick;
-        Standing::of(nodes, (evidence, findings), rulings, layout, |roots| self.rivals(roots))
+        let framed = |[own, largest]: [usize; 2]| {
+            let [from, to] = [own, largest].map(|root| self.frames.of(&nodes[root]));
+            let mut fits = self.rivals([own, largest]);
+            fits.iter_mut().for_each(|fit| fit.largest_from_map = to * fit.largest_from_map * from.inverse());
+            fits
+        };
+        Standing {
+            georeferences: self.georeferences.all.clone(),
+            pinned: self.frames.pinned(),
+            ..Standing::of(nodes, (evidence, findings), rulings, layout, framed)
+        }
+    }
+
+    /// The largest map, for robots to find themselves in. `wrap` hides the dimension.
+    pub fn chart(&self, wrap: fn(Chart<D>) -> AnyChart) -> Option<SiteChart> {
+        let Quick { nodes, points, layout, .. } = &self.quick;
+        Some(SiteChart::of((nodes, points), &layout.members(self.quick.largest()?), &self.placements, wrap))
     }
 
     pub fn checkpoint(&self) -> Checkpoint {
@@ -237,6 +280,7 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
             quick.solve();
         }
         self.updates += u64::from(!(whole && checkpoint.was_optimised()));
+        self.frames.follow(inbox.pins());
         self.publish();
     }
 }

@@ -142,6 +142,9 @@ impl<const D: usize, const N: usize> Quick<D, N> {
         let new = self.agenda.take_unrecognised();
         if !new.is_empty() {
             self.agenda.sow(find::look_alikes(&new, self.verifier(), &self.layout));
+            find::by_fixes(&new, self.verifier(), &self.layout)
+                .into_iter()
+                .for_each(|seed| self.agenda.plant(seed));
         }
     }
 
@@ -257,24 +260,42 @@ impl<const D: usize, const N: usize> Quick<D, N> {
                     !passed.contains(&found.id) && self.weigh_after(found, is_last_resort, passed)
                 })
             }
-            Weighed::Supported { hypothesis, agreeing, margin } => {
-                for found in believe::second_chances(&hypothesis, &self.evidence, &self.layout) {
-                    self.agenda.put_off(found, Moved::ALL);
-                }
-                let shift = self.layout.join(&hypothesis);
-                let newcomers = shift.iter().flat_map(|shift| &shift.newcomers);
-                self.findings.joined(
-                    &hypothesis,
-                    margin,
-                    newcomers.map(|&node| self.nodes[node].run()).collect(),
-                );
-                self.agenda.follow(shift);
-                for found in agreeing {
-                    self.evidence.record(found, &self.rulings);
-                }
-                self.evidence.record(hypothesis, &self.rulings)
-            }
+            Weighed::Supported { hypothesis, agreeing, margin } => self.adopt(hypothesis, agreeing, margin),
         }
+    }
+
+    /// Takes a hypothesis that holds into use. Says whether it is.
+    fn adopt(&mut self, hypothesis: Loop<D, N>, agreeing: Vec<Loop<D, N>>, margin: f64) -> bool {
+        for found in believe::second_chances(&hypothesis, &self.evidence, &self.layout) {
+            self.agenda.put_off(found, Moved::ALL);
+        }
+        let shift = self.layout.join(&hypothesis);
+        let newcomers = shift.iter().flat_map(|shift| &shift.newcomers);
+        self.findings.joined(&hypothesis, margin, newcomers.map(|&node| self.nodes[node].run()).collect());
+        self.agenda.follow(shift);
+        for found in agreeing {
+            self.evidence.record(found, &self.rulings);
+        }
+        self.evidence.record(hypothesis, &self.rulings)
+    }
+
+    /// Joins the short runs that a search of the whole of the largest map places. Says whether there was one.
+    pub fn locate_newcomers(&mut self) -> bool {
+        let Some(largest) = self.largest() else { return false };
+        let (mut due, size) =
+            (find::short_maps(largest, self.verifier(), &self.layout), self.layout.size_of_map(largest));
+        due.retain(|&node| self.agenda.locate_in(node, size));
+        if due.is_empty() {
+            return false;
+        }
+        let placed = find::locate_newcomers((&due, largest), self.verifier(), &self.evidence, &self.layout);
+        placed.into_iter().filter(|(found, margin)| self.adopt(found.clone(), Vec::new(), *margin)).count()
+            > 0
+    }
+
+    /// The root of the site's map.
+    pub fn largest(&self) -> Option<usize> {
+        self.layout.largest(|root| !self.rulings.removes(self.nodes[root].run()))
     }
 
     pub fn admit(&mut self, loops: Vec<Loop<D, N>>) -> bool {

@@ -5,15 +5,16 @@ use std::sync::Arc;
 use super::heavy::Sharpened;
 use super::quick::Quick;
 use crate::merge::sharpen::{self, Fold, Grids};
-use crate::merge::state::{Decision, NodeKey, Past, Renumbering, Replaced, Tether};
+use crate::merge::state::{NodeKey, Past, Renumbering, Replaced, Tether};
+use crate::submap::SubmapId;
 
 /// Lets go of the points of the nodes that the last pass found replaced, and takes those out of the graph that nothing
-/// names. `decisions` are all of the operator's, also those that wait for a submap.
+/// names. `named` are the submaps that an operator has.
 pub(super) fn retire<const D: usize, const N: usize>(
     quick: &mut Quick<D, N>,
     (sharpened, grids): (&mut Sharpened<D, N>, &mut Grids<D>),
     past: &mut Past,
-    decisions: &[Decision],
+    named: &[SubmapId],
 ) {
     for node in sharpened.aged.resting.drain(..) {
         quick.points.rest(node);
@@ -27,8 +28,7 @@ pub(super) fn retire<const D: usize, const N: usize>(
         quick.nodes.len(),
         Vec::from_iter((0..quick.nodes.len()).map(|node| quick.points.is_released(node))),
     );
-    let tied = decisions.iter().filter_map(Decision::tie).flat_map(|(from, to, _)| [from, to]);
-    let named = tied.filter_map(|submap| quick.nodes.find(NodeKey { submap, part: 0 }));
+    let named = named.iter().filter_map(|&submap| quick.nodes.find(NodeKey { submap, part: 0 }));
     let joining = quick.findings.joins().iter().flat_map(|join| [join.pair.0, join.pair.1]);
     named.chain(joining).for_each(|node| due[node] = false);
     if !due.contains(&true) {
@@ -42,6 +42,10 @@ pub(super) fn retire<const D: usize, const N: usize>(
         else {
             continue;
         };
+        // Its fixes would leave with it.
+        if quick.nodes[node].marks().middle().is_some() && quick.nodes[hub].marks().middle().is_none() {
+            continue;
+        }
         let [own, anchor] =
             [node, hub].map(|node| (&quick.nodes[node], &poses[quick.nodes[node].keyframe_numbers()]));
         past.add(Replaced {

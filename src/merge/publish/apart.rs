@@ -11,7 +11,7 @@ use crate::merge::state::{Evidence, Layout, Loop, Nodes, Rulings, Steps};
 pub fn why_apart<const D: usize, const N: usize>(
     [root, largest]: [usize; 2],
     (fits, margin): (&[Fit<D>], f64),
-    evidence: &Evidence<D, N>,
+    (nodes, evidence): (&Nodes<D>, &Evidence<D, N>),
     rulings: &Rulings<D, N>,
     layout: &Layout<D>,
 ) -> String {
@@ -49,7 +49,15 @@ pub fn why_apart<const D: usize, const N: usize>(
             format!("it fits {} places about equally, {nearest:.1} m or more apart; ", fits.len())
         }
     };
-    format!("{doubt}every loop to the largest map was rejected ({})", reasons.join("; "))
+    let is_vetoed = |found: &Loop<D, N>| nodes.fixes_rule_out((found.from, found.to), &found.relative.pose);
+    let veto = if evidence.tried().iter().filter(crosses).all(is_vetoed)
+        && evidence.tried().iter().any(|found| crosses(&found))
+    {
+        "satellite fixes contradict each place where it fits; "
+    } else {
+        ""
+    };
+    format!("{veto}{doubt}every loop to the largest map was rejected ({})", reasons.join("; "))
 }
 
 /// A sentence on each step that was cut.

@@ -9,12 +9,7 @@ impl Map {
     /// submap of another run, so that it stays true when the map moves. `None` if there is no such submap.
     #[doc(hidden)]
     pub fn hint(&self, run: &PlacedRun, map_from_sensor: &Pose<3>, at_start: bool) -> Option<Decision> {
-        let distance = |placed: &PlacedSubmap| {
-            let poses = placed.map_from_keyframes.iter().chain([&placed.map_from_submap]);
-            poses
-                .map(|pose| (pose.translation - map_from_sensor.translation).norm())
-                .fold(f64::INFINITY, f64::min)
-        };
+        let distance = |placed: &PlacedSubmap| placed.distance_to(&map_from_sensor.translation);
         let others = self.submaps().filter(|placed| placed.submap.id.run != run.id);
         let nearest = others.min_by(|a, b| distance(a).total_cmp(&distance(b)))?;
         let own = &if at_start { run.submaps.first() } else { run.submaps.last() }?.submap;

@@ -23,11 +23,16 @@ struct Placement<const D: usize> {
 pub struct Placements<const D: usize>(Vec<Placement<D>>);
 
 impl<const D: usize> Placements<D> {
-    pub fn refresh(&mut self, nodes: &Nodes<D>, layout: &Layout<D>, keyframes: &KeyframePoses<D>) {
+    /// `pose_of` gives a node's `map_from_place` by the first graph.
+    pub fn refresh(
+        &mut self,
+        nodes: &Nodes<D>,
+        pose_of: impl Fn(usize) -> Pose<D>,
+        keyframes: &KeyframePoses<D>,
+    ) {
         let mut earlier = std::mem::take(&mut self.0).into_iter();
         let placement = |index: usize| {
-            let (node, map_from_place, in_place) =
-                (&nodes[index], layout.poses()[index], keyframes.of(index));
+            let (node, map_from_place, in_place) = (&nodes[index], pose_of(index), keyframes.of(index));
             let holds = |old: &Placement<D>| {
                 old.map_from_place == map_from_place && Arc::ptr_eq(&old.in_place, in_place)
             };
@@ -36,16 +41,26 @@ impl<const D: usize> Placements<D> {
             earlier.next().filter(holds).unwrap_or_else(|| Placement {
                 map_from_place,
                 in_place: Arc::clone(in_place),
-                map_from_submap: keyframes.middle_in_map(layout, index).convert()
+                map_from_submap: (map_from_place * in_place[node.middle()]).convert()
                     * node.submap_from_place().convert::<3>().inverse(),
-                map_from_keyframes: keyframes
-                    .in_map(layout, index)
+                map_from_keyframes: in_place
+                    .iter()
                     .take(shown)
-                    .map(|pose| pose.convert())
+                    .map(|pose| (map_from_place * *pose).convert())
                     .collect(),
             })
         };
         self.0 = (0..nodes.len()).map(placement).collect();
+    }
+
+    /// `map_from_keyframe`.
+    pub fn keyframe(&self, node: usize, keyframe: usize) -> Pose<D> {
+        self.0[node].map_from_place * self.0[node].in_place[keyframe]
+    }
+
+    /// Each of a node's keyframes, in a frame that they share.
+    pub(super) fn in_place(&self, node: usize) -> &Arc<[Pose<D>]> {
+        &self.0[node].in_place
     }
 }
 

@@ -2,9 +2,13 @@
 
 mod apart;
 mod archive;
+mod chart;
+mod frames;
+mod georeference;
 mod hint;
 mod loops;
 mod maps;
+mod pin;
 mod snapshot;
 mod standing;
 #[cfg(test)]
@@ -12,7 +16,11 @@ mod tests;
 
 pub use apart::{cuts, why_apart};
 pub use archive::{Archive, RunCounts};
+pub use chart::SiteChart;
+pub use frames::Frames;
+pub use georeference::{Georeference, Georeferences};
 pub use loops::LoopReports;
 pub use maps::{Placements, maps};
+pub use pin::{GivenPoint, PinError};
 pub use snapshot::{LoopReport, Map, PlacedRun, PlacedSubmap, Snapshot};
 pub use standing::{Fit, JoinMargin, Rival, Standing, fits};

@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use super::Map;
+use super::{Georeference, Map};
 use crate::geometry::Pose;
 use crate::loops::LoopId;
 use crate::merge::state::{Evidence, Findings, Layout, Nodes, Rulings};
@@ -19,6 +19,9 @@ pub struct Standing {
     pub joins: Vec<JoinMargin>,
     /// By map, the likeliest first.
     pub rivals: Vec<Rival>,
+    pub georeferences: Vec<Georeference>,
+    /// The maps whose frame users have set.
+    pub pinned: Vec<RunId>,
 }
 
 /// A loop in use that joined two maps.
@@ -92,6 +95,11 @@ impl Standing {
         self.rivals.iter().filter(move |rival| rival.map == id)
     }
 
+    /// `None` for a map without satellite fixes.
+    pub fn georeference_of(&self, map: &Map) -> Option<&Georeference> {
+        self.georeferences.iter().find(|found| found.map == map.id)
+    }
+
     pub(in crate::merge) fn of<const D: usize, const N: usize>(
         nodes: &Nodes<D>,
         (evidence, findings): (&Evidence<D, N>, &Findings<D>),
@@ -120,6 +128,6 @@ impl Standing {
             };
             fits_of([root, roots[0]]).into_iter().map(rival)
         });
-        Self { joins: joins.collect(), rivals: rivals.collect() }
+        Self { joins: joins.collect(), rivals: rivals.collect(), ..Self::default() }
     }
 }

@@ -9,7 +9,7 @@ fn the_largest_map_comes_first_and_what_has_not_moved_is_shared() {
     let mut room = Room::of(&[&[0.0], &[0.0, 1.0]]);
     let (keyframes, mut placements) = (room.keyframes(), Placements::default());
     let mut publish = |room: &Room| {
-        placements.refresh(&room.nodes, &room.layout, &keyframes);
+        placements.refresh(&room.nodes, |node| room.layout.poses()[node], &keyframes);
         maps((&room.nodes, &room.points), &room.rulings, &room.layout, &placements, |_| String::new())
     };
     let apart = publish(&room);

@@ -1,11 +1,12 @@
 //! The last pose graph (LEMON-Mapping, section VI-B): one node per keyframe, tied by the constraints that
-//! bundle adjustment left, by odometry, and weakly by the loops, which hold where no window does.
+//! bundle adjustment left, by odometry, and weakly by the loops, which hold where no window does. Satellite fixes
+//! then bend it.
 
-use super::{Adjustments, Basis};
+use super::{Adjustments, Basis, satellites};
 use crate::geometry::{Matrix, Pose};
 use crate::graph::{PoseGraph, Unknowns};
 use crate::merge::state::DOUBT;
-use crate::solver::Edge;
+use crate::solver::{Edge, Progress};
 
 /// Odometry's weight where it leads into or out of an adjusted window, so that no seam opens there.
 const SEAM_WEIGHT: f64 = 2.0;
@@ -59,23 +60,42 @@ impl<const D: usize, const N: usize> LastGraph<D, N> {
     }
 
     /// Improves `map_from_keyframe` of all keyframes. `None` if no step lowers the cost.
-    pub fn solve(
-        &self,
-        Basis { nodes, points, layout, .. }: &Basis<D, N>,
-        mut poses: Vec<Pose<D>>,
-    ) -> Option<Vec<Pose<D>>> {
-        let mut moves = self.moves.clone();
+    pub fn solve(&self, basis: &Basis<D, N>, mut poses: Vec<Pose<D>>) -> Option<Vec<Pose<D>>> {
+        let Basis { nodes, layout, .. } = basis;
         // Each map's first keyframe is held where its run's own frame has it.
         for root in (0..nodes.len()).filter(|&node| layout.is_root(node)) {
-            let first = nodes[root].keyframe_numbers().start;
-            (poses[first], moves[first]) = (layout.poses()[root] * nodes[root].measured()[0], false);
+            poses[nodes[root].keyframe_numbers().start] = layout.poses()[root] * nodes[root].measured()[0];
         }
-        let unknowns = Unknowns::of(poses.len(), |keyframe| moves[keyframe]);
-        points.make_room(unknowns.count * BLOCKS_PER_KEYFRAME * size_of::<Matrix<N>>());
-        let progress = PoseGraph::new(&self.edges, unknowns)
-            .doubting(self.trusted, DOUBT * N as f64)
-            .solve(&mut poses, 1e-2);
-        tracing::debug!(keyframes = poses.len(), edges = self.edges.len(), ?progress, "last pose graph");
+        let progress = self.minimise(basis, &self.edges, &mut poses);
+        satellites::bend_to_fixes(basis, &mut poses, |fixes, poses| {
+            _ = self.minimise(basis, &[&self.edges[..], fixes].concat(), poses)
+        });
         (progress.steps > 0 || progress.converged).then_some(poses)
+    }
+
+    /// As [`satellites::follow_drift`]. Says whether it moved any pose.
+    pub fn follow_drift(&self, basis: &Basis<D, N>, poses: &mut Vec<Pose<D>>) -> bool {
+        satellites::follow_drift(basis, (&self.edges, self.trusted), poses, |edges, poses| {
+            _ = self.minimise(basis, edges, poses)
+        })
+    }
+
+    /// `edges` begin like the graph's own, and `poses` may have more vertices at their end.
+    fn minimise(
+        &self,
+        Basis { nodes, points, layout, .. }: &Basis<D, N>,
+        edges: &[Edge<D, N>],
+        poses: &mut Vec<Pose<D>>,
+    ) -> Progress {
+        let mut moves = self.moves.clone();
+        (0..nodes.len())
+            .filter(|&node| layout.is_root(node))
+            .for_each(|root| moves[nodes[root].keyframe_numbers().start] = false);
+        let unknowns = Unknowns::of(poses.len(), |vertex| moves.get(vertex).is_none_or(|&moves| moves));
+        points.make_room(unknowns.count * BLOCKS_PER_KEYFRAME * size_of::<Matrix<N>>());
+        let progress =
+            PoseGraph::new(edges, unknowns).doubting(self.trusted, DOUBT * N as f64).solve(poses, 1e-2);
+        tracing::debug!(keyframes = poses.len(), edges = edges.len(), ?progress, "last pose graph");
+        progress
     }
 }

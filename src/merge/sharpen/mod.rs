@@ -6,6 +6,7 @@ mod fold;
 mod joining;
 mod last_graph;
 mod retire;
+mod satellites;
 #[cfg(test)]
 mod tests;
 mod windows;

@@ -28,6 +28,8 @@ struct Searched<const D: usize> {
     nearby_at: Option<Pose<D>>,
     look_alikes: bool,
     widely: bool,
+    /// The size of the map in which it was last looked for as a glimpse.
+    located_in: usize,
 }
 
 #[derive(Default)]
@@ -100,6 +102,15 @@ impl<const D: usize, const N: usize> Agenda<D, N> {
         self.searched[node].widely = true;
     }
 
+    /// Says whether the node is to be looked for in a map of this size: at first, and when that has grown by half.
+    pub fn locate_in(&mut self, node: usize, size: usize) -> bool {
+        let is_due = 2 * size >= 3 * self.searched[node].located_in;
+        if is_due {
+            self.searched[node].located_in = size;
+        }
+        is_due
+    }
+
     /// Says whether this conflict is new, and the node has a test left.
     pub fn examine(&mut self, node: usize, conflict: LoopId) -> bool {
         let earlier = self.examined.entry(node).or_default();
@@ -132,7 +143,8 @@ impl<const D: usize, const N: usize> Agenda<D, N> {
 
     /// Takes a node for searched in every way.
     pub fn close(&mut self, node: usize, pose: Pose<D>) {
-        self.searched[node] = Searched { nearby_at: Some(pose), look_alikes: true, widely: true };
+        self.searched[node] =
+            Searched { nearby_at: Some(pose), look_alikes: true, widely: true, located_in: 0 };
     }
 
     /// Takes a node for new.

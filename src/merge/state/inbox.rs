@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Decision;
+use super::{Decision, Pin};
 use crate::submap::{Candidate, RunId, Stored, SubmapId};
 
 /// Holds each submap once, in its run's order, and candidates until their submaps have come.
@@ -15,6 +15,7 @@ pub struct Inbox {
     taken: FxHashMap<RunId, u32>,
     candidates: Vec<Candidate>,
     decisions: Vec<Decision>,
+    pins: Vec<Pin>,
 }
 
 impl Inbox {
@@ -38,6 +39,21 @@ impl Inbox {
     /// Oldest first.
     pub fn decisions(&self) -> &[Decision] {
         &self.decisions
+    }
+
+    pub fn set_pins(&mut self, pins: Vec<Pin>) {
+        self.pins = pins;
+    }
+
+    /// Oldest first.
+    pub fn pins(&self) -> &[Pin] {
+        &self.pins
+    }
+
+    /// The submaps that decisions and pins name, also those that have yet to come.
+    pub fn named(&self) -> Vec<SubmapId> {
+        let tied = self.decisions.iter().filter_map(Decision::tie).flat_map(|(from, to, _)| [from, to]);
+        tied.chain(self.pins.iter().flat_map(Pin::points).map(|point| point.submap)).collect()
     }
 
     pub fn has_submaps(&self) -> bool {

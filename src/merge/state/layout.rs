@@ -89,6 +89,12 @@ impl<const D: usize> Layout<D> {
         sizes
     }
 
+    /// The root of the largest map; of equal ones, the oldest.
+    pub fn largest(&self, counts: impl Fn(usize) -> bool) -> Option<usize> {
+        let sizes = self.sizes();
+        (0..sizes.len()).rev().filter(|&node| sizes[node] > 0 && counts(node)).max_by_key(|&root| sizes[root])
+    }
+
     /// Makes the maps those that `ties` connect. No node moves, so each tie must lie within a map.
     pub fn regroup(&mut self, ties: impl IntoIterator<Item = (usize, usize)>) {
         self.maps = Components::of(self.poses.len(), ties);

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Part, Renumbering};
+use super::{Marks, Part, Renumbering};
 use crate::geometry::{Pose, Scale, Vector};
 use crate::loops::LEANING;
 use crate::submap::{RunId, SubmapId};
@@ -29,6 +29,7 @@ pub struct Node<const D: usize> {
     up: Vector<3>,
     home: Pose<D>,
     measured: Arc<[Pose<D>]>,
+    marks: Arc<Marks>,
     local_from_last: Pose<D>,
     previous: Option<usize>,
     rank: usize,
@@ -80,6 +81,10 @@ impl<const D: usize> Node<D> {
     /// Each keyframe's pose in the place, as the agent measured it.
     pub fn measured(&self) -> &[Pose<D>] {
         &self.measured
+    }
+
+    pub fn marks(&self) -> &Marks {
+        &self.marks
     }
 
     /// Its last keyframe by the agent's scan matching.
@@ -162,6 +167,8 @@ impl<const D: usize> Nodes<D> {
         let parts = self.of_submap.entry(submap.id).or_insert(number..number);
         parts.end += 1;
         let in_submap = keyframes.iter().map(|keyframe| keyframe.submap_from_sensor);
+        let measured: Arc<[_]> =
+            in_submap.map(|pose| place.submap_from_place.between(&pose.convert())).collect();
         self.nodes.push(Arc::new(Node {
             key: NodeKey { submap: submap.id, part: (number - parts.start) as u32 },
             robot: submap.robot.clone(),
@@ -170,7 +177,8 @@ impl<const D: usize> Nodes<D> {
             submap_from_place: place.submap_from_place,
             up: place.up,
             home: home_of(part),
-            measured: in_submap.map(|pose| place.submap_from_place.between(&pose.convert())).collect(),
+            marks: Marks::new(part.fixes(), &measured, place.up).into(),
+            measured,
             local_from_last: (submap.local_from_submap * keyframes[keyframes.len() - 1].submap_from_sensor)
                 .convert(),
             previous,
@@ -214,6 +222,11 @@ impl<const D: usize> Nodes<D> {
 
     pub fn find(&self, key: NodeKey) -> Option<usize> {
         self.of_submap.get(&key.submap)?.clone().nth(key.part as usize)
+    }
+
+    /// Whether satellite fixes say that node `b` does not lie at `a_from_b`.
+    pub fn fixes_rule_out(&self, (a, b): (usize, usize), a_from_b: &Pose<D>) -> bool {
+        self[a].marks.rule_out(&self[b].marks, &a_from_b.convert())
     }
 
     /// The runs of two nodes, the lower id first.

@@ -7,8 +7,10 @@ use std::sync::Arc;
 
 use super::Renumbering;
 use crate::cache::Kept;
+use crate::geometry::Pose;
+use crate::locate::Charted;
 use crate::loops::{Outline, Place};
-use crate::submap::{Keyframe, Stored, Submap};
+use crate::submap::{Keyframe, Stored, Submap, TiedFix};
 
 /// A node's keyframes, with their points.
 #[derive(Clone)]
@@ -34,13 +36,19 @@ pub struct Part<const D: usize> {
     stored: Stored,
     submap: Arc<Submap>,
     keyframes: Keyframes,
+    fixes: Vec<TiedFix>,
     place: Place<D>,
 }
 
 impl<const D: usize> Part<D> {
     /// `submap` is the one that is `stored`. `keyframes` must not be empty.
     pub fn new(stored: Stored, submap: Arc<Submap>, keyframes: Keyframes) -> Self {
-        Self { place: Place::new(&keyframes, &submap.rough_up()), stored, submap, keyframes }
+        let fixes = stored.contents().get().annex.fixes.clone();
+        Self { place: Place::new(&keyframes, &submap.rough_up()), stored, submap, keyframes, fixes }
+    }
+
+    pub fn fixes(&self) -> &[TiedFix] {
+        &self.fixes
     }
 
     pub fn submap(&self) -> &Submap {
@@ -63,7 +71,7 @@ struct Held<const D: usize> {
     head: Arc<Submap>,
     virtual_scans: Option<Keyframes>,
     place: Kept<Place<D>>,
-    outline: Outline<D>,
+    outline: Arc<Outline<D>>,
     is_blank: bool,
     is_resting: bool,
     is_released: bool,
@@ -74,12 +82,12 @@ struct Held<const D: usize> {
 pub struct Points<const D: usize>(Vec<Arc<Held<D>>>);
 
 impl<const D: usize> Points<D> {
-    pub fn push(&mut self, Part { stored, submap, keyframes, place }: Part<D>) {
+    pub fn push(&mut self, Part { stored, submap, keyframes, place, .. }: Part<D>) {
         let is_grid = submap.grid.is_some();
         self.0.push(Arc::new(Held {
             head: if is_grid { submap } else { Arc::new(submap.head()) },
             virtual_scans: is_grid.then_some(keyframes),
-            outline: place.outline.clone(),
+            outline: place.outline.clone().into(),
             is_blank: place.is_blank(),
             is_resting: false,
             is_released: false,
@@ -114,6 +122,12 @@ impl<const D: usize> Points<D> {
         &self.0[node].outline
     }
 
+    /// For a chart, in which it lies at `map_from_place`.
+    pub fn charted(&self, node: usize, id: u64, map_from_place: Pose<D>) -> Charted<D> {
+        let Held { place, outline, .. } = &*self.0[node];
+        Charted { id, place: place.clone(), outline: Arc::clone(outline), map_from_place }
+    }
+
     /// Whether there is too little in the node to match.
     pub fn is_blank(&self, node: usize) -> bool {
         self.0[node].is_blank
@@ -140,7 +154,7 @@ impl<const D: usize> Points<D> {
             stored: held.stored.retired(),
             head: Arc::clone(&held.head),
             virtual_scans: None,
-            outline: place.outline.clone(),
+            outline: place.outline.clone().into(),
             place: held.place.cache().keep(place),
             is_blank: true,
             is_resting: true,

@@ -22,6 +22,7 @@ pub struct Radio {
     /// Bytes per second and delay, each way.
     pub slow: Option<(f64, Duration)>,
     pub bytes_up: usize,
+    pub bytes_down: usize,
     pub connections: Vec<AbortHandle>,
 }
 
@@ -80,7 +81,7 @@ async fn one_way(
             let count = source.read(&mut buffer).await.unwrap_or(0);
             let (silent, slow, cut) = {
                 let mut radio = radio.lock().unwrap();
-                radio.bytes_up += if up { count } else { 0 };
+                *if up { &mut radio.bytes_up } else { &mut radio.bytes_down } += count;
                 (
                     number < radio.stalled_below || (radio.deaf && !up),
                     radio.slow,

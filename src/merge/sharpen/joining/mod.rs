@@ -10,11 +10,11 @@ use rayon::prelude::*;
 use rstar::primitives::{GeomWithData, Rectangle};
 use rstar::{AABB, RTree};
 
-use super::{Basis, LastGraph};
+use super::{Basis, LastGraph, satellites};
 use crate::geometry::{Pose, Vector, adjoint, point_of};
 use crate::graph::Unknowns;
 use crate::grid::{Index, nearest_vertex, position_of};
-use crate::merge::state::{KeyframePoses, Nodes};
+use crate::merge::state::KeyframePoses;
 use crate::settings::JoiningField;
 use crate::solver::{Edge, Stopping, minimise};
 pub use grids::Grids;
@@ -86,13 +86,13 @@ fn tiles<const D: usize>(
 /// The last graph's edges between submaps, summed for each pair and taken as met. They hold the poses
 /// where the grids say little.
 fn prior<const D: usize, const N: usize>(
-    nodes: &Nodes<D>,
+    basis: &Basis<D, N>,
     graph: &LastGraph<D, N>,
     keyframes: &[Pose<D>],
     frames: &[Pose<D>],
 ) -> Vec<Edge<D, N>> {
-    let mut informations = BTreeMap::new();
-    for edge in graph.edges() {
+    let (nodes, mut informations) = (&basis.nodes, BTreeMap::new());
+    for edge in graph.edges().iter().chain(&satellites::holds(basis, keyframes)) {
         let (a, b) = (nodes.locate(edge.from).0, nodes.locate(edge.to).0);
         let carry = adjoint::<D, N>(&keyframes[edge.to].between(&frames[a.max(b)]));
         let information = carry.transpose() * edge.information * carry;
@@ -112,14 +112,15 @@ fn prior<const D: usize, const N: usize>(
 /// Moves the `free` nodes against each other, and against those that the last graph ties them to. Many are moved
 /// group by group, each against the others where they then lie.
 pub fn join_submaps<const D: usize, const N: usize>(
-    Basis { nodes, points, layout, .. }: &Basis<D, N>,
+    basis: &Basis<D, N>,
     keyframes: &KeyframePoses<D>,
     (graph, free): (&LastGraph<D, N>, &[bool]),
     kind: JoiningField,
     grids: &mut Grids<D>,
 ) -> KeyframePoses<D> {
+    let Basis { nodes, points, layout, .. } = basis;
     let before: Vec<_> = (0..nodes.len()).map(|node| keyframes.middle_in_map(layout, node)).collect();
-    let (prior, mut after) = (prior(nodes, graph, &keyframes.all_in_map(layout), &before), before.clone());
+    let (prior, mut after) = (prior(basis, graph, &keyframes.all_in_map(layout), &before), before.clone());
     for group in groups((0..nodes.len()).filter(|&node| free[node]).collect(), &before) {
         let mut free = vec![false; nodes.len()];
         group.into_iter().for_each(|node| free[node] = true);

@@ -1,0 +1,348 @@
+//! The robot's pose in a map: carried from scan to scan, and renewed by corrections, searches and checks.
+
+use std::collections::VecDeque;
+
+use super::Origin;
+use crate::geometry::{Dimension, Matrix, Pose, Stamp, Vector};
+use crate::graph::Estimate;
+use crate::locate::{Check, Located, State, Whereabouts};
+use crate::products::Levels;
+use crate::submap::{Draft, RunId};
+
+/// How many submaps back a correction can be applied.
+const REMEMBERED: usize = 2000;
+/// Standard deviations in metres and radians: what scan matching adds over one metre or radian, how well a correction
+/// places a submap, and the map's own error, which no number of checks removes.
+const DRIFT: (f64, f64) = (0.02, 0.002);
+const CORRECTION: (f64, f64) = (0.05, 0.005);
+const MAP: (f64, f64) = (0.03, 0.005);
+/// The squared Mahalanobis distance that two estimates of one pose exceed once in a thousand times.
+const AGREEING: f64 = 22.5;
+/// Metres of standard deviation at which the search begins anew, since checks reach no farther, and at which it is lost.
+const VAGUE: f64 = 0.4;
+const LOST: f64 = 1.0;
+/// The checks in a row that make it lost.
+const CONTRADICTIONS: u32 = 3;
+const TOO_FAR: &str = "it has driven too far since the map last confirmed its pose";
+
+/// What scan matching says of the latest scan.
+#[derive(Clone, Copy)]
+pub struct Step {
+    pub stamp: Stamp,
+    pub dimension: Dimension,
+    pub tracked: Pose<3>,
+    /// By the robot's own odometry.
+    pub odom: Pose<3>,
+    /// The first submap that known steps tie it to. `None` while tracking seems lost.
+    pub stretch: Option<u32>,
+}
+
+/// A map at one revision.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Edition {
+    pub map: RunId,
+    pub revision: u64,
+}
+
+#[derive(Clone, Copy)]
+pub struct Correction {
+    pub edition: Edition,
+    pub apart: bool,
+    pub sequence: u32,
+    pub map_from_odom: Pose<3>,
+}
+
+#[derive(Clone, Copy)]
+struct Anchor {
+    edition: Edition,
+    /// The revision before which the map may have had another frame.
+    since: u64,
+    in_site: bool,
+    /// The coordinator has the run in this map, so corrections follow it.
+    joined: bool,
+    /// The map around the robot has confirmed it, so it moves with that.
+    checked: bool,
+    /// The prior without which the scans would fit other places too.
+    rests_on: Option<Origin>,
+    map_from_sensor: Estimate<3, 6>,
+    /// The checks in a row that contradicted it, and whether the last put the robot a little elsewhere.
+    contradictions: u32,
+    doubted: bool,
+}
+
+impl Anchor {
+    fn new(edition: Edition, map_from_sensor: Estimate<3, 6>) -> Self {
+        Self {
+            edition,
+            since: edition.revision,
+            in_site: true,
+            joined: false,
+            checked: false,
+            rests_on: None,
+            map_from_sensor,
+            contradictions: 0,
+            doubted: false,
+        }
+    }
+
+    fn spread(&self) -> f64 {
+        self.map_from_sensor.spread(0.0)
+    }
+
+    fn agrees_with(&self, other: &Self) -> bool {
+        self.edition.map == other.edition.map
+            && self.map_from_sensor.disagreement(&other.map_from_sensor).0 < AGREEING
+    }
+}
+
+#[derive(Default)]
+pub struct Bearings {
+    latest: Option<Step>,
+    stretch: u32,
+    /// For recent submaps: the sequence number, `odom_from_last` and `tracked_from_last`.
+    ends: VecDeque<(u32, [Pose<3>; 2])>,
+    /// A replay may get a correction before it reaches that submap.
+    early: Option<Correction>,
+    /// Corrections for submaps before this one say nothing of where the robot is now.
+    first_trusted: u32,
+    anchor: Option<Anchor>,
+    /// Why it left the site's map.
+    loss: Option<&'static str>,
+    /// Why the search has no pose yet.
+    pub doubt: String,
+    /// The coordinator has taken the run out of the site's map, perhaps on an operator's word.
+    taken_out: bool,
+    pub levels: Levels,
+    pub highest_revision: u64,
+    /// How often it has lost its pose.
+    pub losses: usize,
+}
+
+fn noise((metres, radians): (f64, f64)) -> Matrix<6> {
+    Matrix::from_diagonal(&Vector::from_fn(
+        |axis, _| if axis < 3 { metres * metres } else { radians * radians },
+    ))
+}
+
+fn drifted(step: Pose<3>) -> Estimate<3, 6> {
+    Estimate { pose: step, covariance: noise(DRIFT) * (step.translation.norm() + step.angle()) }
+}
+
+impl Bearings {
+    pub fn latest(&self) -> Option<Step> {
+        self.latest
+    }
+
+    pub fn close(&mut self, draft: &Draft) {
+        self.ends.push_front((draft.sequence, [draft.odom_from_last, draft.tracked_from_last]));
+        self.ends.truncate(REMEMBERED);
+        if let Some(correction) = self.early.take() {
+            self.correct(correction);
+        }
+    }
+
+    pub fn advance(&mut self, step: Step) {
+        if let Some((Anchor { map_from_sensor, .. }, before)) = self.anchor.as_mut().zip(self.latest) {
+            *map_from_sensor = map_from_sensor.then(&drifted(before.tracked.between(&step.tracked)));
+            map_from_sensor.pose = map_from_sensor.pose.renormalised();
+        }
+        self.latest = Some(step);
+        if let Some(stretch) = step.stretch.filter(|&stretch| stretch != self.stretch) {
+            self.lose("scan matching lost track, as when a robot is carried");
+            (self.stretch, self.first_trusted) = (stretch, stretch);
+        }
+    }
+
+    fn lose(&mut self, cause: &'static str) {
+        self.loss = self.anchor.take().filter(|anchor| anchor.in_site).map(|_| cause).or(self.loss);
+        self.first_trusted = self.ends.front().map_or(0, |end| end.0 + 1);
+        (self.taken_out, self.losses) = (false, self.losses + 1);
+        self.doubt.clear();
+    }
+
+    /// From the scan that scan matching had at `tracked`, to the latest.
+    fn carried(&self, estimate: Estimate<3, 6>, tracked: &Pose<3>) -> Estimate<3, 6> {
+        self.latest.map_or(estimate, |latest| estimate.then(&drifted(tracked.between(&latest.tracked))))
+    }
+
+    fn measured(&self, Estimate { pose, covariance }: Estimate<3, 6>, tracked: &Pose<3>) -> Estimate<3, 6> {
+        self.carried(Estimate { pose, covariance: covariance + noise(MAP) }, tracked)
+    }
+
+    /// The coordinator has seen the most, so its word holds unless a check is surer and agrees with it.
+    pub fn correct(&mut self, correction: Correction) {
+        let Correction { edition, apart, sequence, map_from_odom } = correction;
+        self.highest_revision = self.highest_revision.max(edition.revision);
+        let end = self.ends.iter().find(|end| end.0 == sequence);
+        self.early = end.is_none().then_some(correction);
+        let Some(&(_, [odom, tracked])) = end.filter(|_| sequence >= self.first_trusted) else { return };
+        let placed =
+            self.carried(Estimate { pose: map_from_odom * odom, covariance: noise(CORRECTION) }, &tracked);
+        let mut new = Anchor { in_site: !apart, joined: true, ..Anchor::new(edition, placed) };
+        match self.anchor.filter(|old| old.in_site) {
+            Some(old) if apart && !old.joined && old.spread() <= LOST => return,
+            Some(old) if apart && old.joined => self.taken_out = true,
+            Some(_) if apart => self.loss = Some(TOO_FAR),
+            Some(old) if old.agrees_with(&new) => {
+                let kept = if old.checked && old.spread() < new.spread() { old } else { new };
+                let revision = edition.revision.max(old.edition.revision);
+                new = Anchor {
+                    edition: Edition { revision, ..edition },
+                    since: old.since,
+                    joined: true,
+                    rests_on: None,
+                    ..kept
+                };
+            }
+            _ => {}
+        }
+        if !apart {
+            (self.loss, self.taken_out) = (None, false);
+        }
+        self.anchor = Some(new);
+    }
+
+    pub fn wants_search(&self) -> bool {
+        let is_sure =
+            |anchor: Anchor| anchor.in_site && anchor.rests_on.is_none() && anchor.spread() <= VAGUE;
+        !self.taken_out && !self.anchor.is_some_and(is_sure)
+    }
+
+    /// The prior that the pose rests on, and the pose of the scan at `tracked`.
+    pub fn unproven(&self, tracked: &Pose<3>) -> Option<(Origin, Pose<3>)> {
+        let anchor = self.anchor?;
+        Some((anchor.rests_on?, anchor.map_from_sensor.pose * self.latest?.tracked.between(tracked)))
+    }
+
+    /// Takes what a search found for the scan at `tracked`.
+    pub fn place(
+        &mut self,
+        edition: Edition,
+        (found, tracked): (Estimate<3, 6>, &Pose<3>),
+        rests_on: Option<Origin>,
+    ) {
+        let new = Anchor { rests_on, ..Anchor::new(edition, self.measured(found, tracked)) };
+        self.anchor = Some(match self.anchor.filter(|old| old.in_site && old.agrees_with(&new)) {
+            Some(old) => Anchor {
+                rests_on: old.rests_on.and(rests_on),
+                map_from_sensor: if old.spread() < new.spread() { old } else { new }.map_from_sensor,
+                ..old
+            },
+            None => new,
+        });
+        (self.loss, self.taken_out) = (None, false);
+        self.doubt.clear();
+    }
+
+    /// For a pose that rested on a prior, now that the scans fit better elsewhere.
+    pub fn withdraw(&mut self) {
+        if self.anchor.is_some_and(|anchor| anchor.rests_on.is_some()) {
+            self.lose("the scans have come to fit other places better");
+        }
+    }
+
+    /// The latest scan's pose, if that is in the site's map.
+    pub fn in_site(&self) -> Option<Estimate<3, 6>> {
+        self.anchor.filter(|anchor| anchor.in_site).map(|anchor| anchor.map_from_sensor)
+    }
+
+    /// Whether a chart of this edition has the frame that the pose has.
+    pub fn fits(&self, chart: Edition) -> bool {
+        self.anchor.is_some_and(|anchor| {
+            anchor.in_site && anchor.edition.map == chart.map && anchor.since <= chart.revision
+        })
+    }
+
+    /// Takes what a chart says of the scan at `tracked`.
+    pub fn check(&mut self, chart: Edition, check: Check, tracked: &Pose<3>) {
+        let Some(mut anchor) = self.anchor.filter(|_| self.fits(chart)) else { return };
+        match check {
+            Check::Unknown => {}
+            Check::Contradicts => anchor.contradictions += 1,
+            Check::Agrees(found) => {
+                let found = self.measured(found, tracked);
+                let agrees = anchor.map_from_sensor.disagreement(&found).0 < AGREEING;
+                // One odd match may be a moved pallet. Two in a row say that scan matching slipped.
+                if agrees || anchor.doubted {
+                    anchor.map_from_sensor =
+                        if agrees { anchor.map_from_sensor.fused(&found) } else { found };
+                    anchor.checked = true;
+                }
+                (anchor.doubted, anchor.contradictions) = (!agrees && !anchor.doubted, 0);
+            }
+        }
+        self.anchor = Some(anchor);
+        if anchor.contradictions == CONTRADICTIONS {
+            self.lose("the scans contradict the map");
+        }
+    }
+
+    /// Follows the site's map to a new edition. `moved` is an older one, and how the places around the robot have moved since.
+    pub fn follow(&mut self, site: Edition, moved: Option<(Edition, Pose<3>)>) {
+        let moved = moved.filter(|moved| self.fits(moved.0));
+        let Some(anchor) = self.anchor.as_mut().filter(|anchor| anchor.since <= site.revision) else {
+            return;
+        };
+        match moved {
+            Some((_, new_from_old)) if anchor.checked || !anchor.joined => {
+                anchor.map_from_sensor.pose = new_from_old * anchor.map_from_sensor.pose;
+                anchor.edition = Edition { revision: site.revision.max(anchor.edition.revision), ..site };
+                anchor.since = site.revision;
+            }
+            _ if !anchor.joined && anchor.edition.map != site.map => {
+                self.lose("another map has become the site's")
+            }
+            _ => {}
+        }
+    }
+
+    pub fn whereabouts(&self) -> Whereabouts {
+        let Some(step) = self.latest else {
+            return Whereabouts { reason: "no scan has come".to_owned(), ..Default::default() };
+        };
+        let anchor = self.anchor.filter(|_| step.stretch.is_some());
+        let with_doubt = |cause: &str| {
+            if self.doubt.is_empty() { cause.to_owned() } else { format!("{cause}; {}", self.doubt) }
+        };
+        let (state, reason) = match (self.anchor.filter(|anchor| anchor.in_site), self.loss) {
+            (Some(_), _) if anchor.is_none() => {
+                (State::Lost, "the scans do not follow from those before".to_owned())
+            }
+            (Some(anchor), _) if anchor.spread() > LOST => (State::Lost, with_doubt(TOO_FAR)),
+            (Some(Anchor { rests_on: Some(origin), .. }), _) => {
+                (State::InMap, format!("the scans confirm {}, but would fit elsewhere too", origin.name()))
+            }
+            (Some(_), _) => (State::InMap, String::new()),
+            (None, Some(cause)) => (State::Lost, with_doubt(cause)),
+            (None, None) if self.taken_out => {
+                (State::Searching, "the coordinator has this run in a map of its own".to_owned())
+            }
+            (None, None) if self.doubt.is_empty() => {
+                (State::Searching, "the coordinator has not answered yet".to_owned())
+            }
+            (None, None) => (State::Searching, self.doubt.clone()),
+        };
+        let located = anchor.map(
+            |Anchor { edition, in_site, map_from_sensor: Estimate { pose, covariance }, .. }| {
+                let estimate = Estimate::<3, 6> { pose, covariance: covariance + noise(MAP) };
+                Located {
+                    map: edition.map,
+                    revision: edition.revision,
+                    map_from_sensor: if step.dimension == Dimension::Two {
+                        estimate.convert::<2, 3>().convert()
+                    } else {
+                        estimate
+                    },
+                    odom_from_sensor: step.odom,
+                    tracked_from_sensor: step.tracked,
+                    level: (in_site && !self.levels.heights.is_empty())
+                        .then(|| self.levels.at(&pose.translation) as u32),
+                }
+            },
+        );
+        Whereabouts { stamp: Some(step.stamp), state, reason, located }
+    }
+}
+
+#[cfg(test)]
+mod tests;

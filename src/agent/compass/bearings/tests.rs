@@ -1,0 +1,125 @@
+use super::*;
+
+const SITE: Edition = Edition { map: RunId(1), revision: 10 };
+
+fn at(x: f64, y: f64) -> Pose<3> {
+    Pose::planar(x, y, 0.0)
+}
+
+/// Drives along x, with odometry that agrees.
+fn drive(bearings: &mut Bearings, x: f64, stretch: Option<u32>) {
+    bearings.advance(Step {
+        stamp: Stamp(0),
+        dimension: Dimension::Two,
+        tracked: at(x, 0.0),
+        odom: at(x, 0.0),
+        stretch,
+    });
+}
+
+fn close(bearings: &mut Bearings, sequence: u32) {
+    let last = bearings.latest.unwrap().tracked;
+    let (keyframes, scans) = (Vec::new(), Vec::new());
+    bearings.close(&Draft {
+        sequence,
+        entry: last,
+        keyframes,
+        scans,
+        odom_from_last: last,
+        tracked_from_last: last,
+    });
+}
+
+fn correction(map: u64, sequence: u32, y: f64) -> Correction {
+    Correction {
+        edition: Edition { map: RunId(map), revision: 20 },
+        apart: map != 1,
+        sequence,
+        map_from_odom: at(0.0, y),
+    }
+}
+
+/// The state, and the map with y in centimetres.
+fn shown(bearings: &Bearings) -> (State, Option<(u64, f64)>) {
+    let Whereabouts { state, located, .. } = bearings.whereabouts();
+    (
+        state,
+        located.map(|located| (located.map.0, (100.0 * located.map_from_sensor.pose.translation.y).round())),
+    )
+}
+
+/// Found at y = 5.
+fn found() -> Bearings {
+    let mut bearings = Bearings::default();
+    drive(&mut bearings, 0.0, Some(0));
+    assert!(shown(&bearings) == (State::Searching, None) && bearings.wants_search());
+    bearings.place(SITE, (Estimate::certain(at(0.0, 5.0)), &at(0.0, 0.0)), None);
+    assert!(shown(&bearings) == (State::InMap, Some((1, 500.0))) && !bearings.wants_search());
+    bearings
+}
+
+#[test]
+fn a_found_robot_stays_in_the_site_until_the_coordinator_says_otherwise() {
+    let mut bearings = found();
+    close(&mut bearings, 0);
+    bearings.correct(correction(2, 0, 0.0));
+    assert_eq!(shown(&bearings), (State::InMap, Some((1, 500.0))), "its run has only not joined yet");
+    bearings.correct(correction(1, 0, 9.0));
+    assert_eq!(shown(&bearings), (State::InMap, Some((1, 900.0))));
+    assert!(!bearings.fits(SITE), "that chart may have the old frame");
+    bearings.correct(correction(2, 0, 0.0));
+    assert!(shown(&bearings) == (State::Searching, Some((2, 0.0))) && !bearings.wants_search());
+}
+
+#[test]
+fn a_correction_waits_for_its_submap_and_none_from_before_a_loss_counts() {
+    let mut bearings = Bearings::default();
+    drive(&mut bearings, 0.0, Some(0));
+    bearings.correct(correction(1, 0, 2.0));
+    assert_eq!(shown(&bearings).1, None);
+    close(&mut bearings, 0);
+    assert_eq!(shown(&bearings), (State::InMap, Some((1, 200.0))));
+    for (stretch, expected) in [(None, State::Lost), (Some(0), State::InMap), (Some(1), State::Lost)] {
+        drive(&mut bearings, 1.0, stretch);
+        bearings.correct(correction(1, 0, 2.0));
+        assert_eq!((shown(&bearings).0, shown(&bearings).1.is_some()), (expected, expected == State::InMap));
+    }
+}
+
+#[test]
+fn checks_pull_the_pose_and_three_contradictions_in_a_row_lose_it() {
+    let (mut bearings, agrees) = (found(), |y| Check::Agrees(Estimate::certain(at(0.0, y))));
+    let mut check = |check| {
+        bearings.check(SITE, check, &at(0.0, 0.0));
+        shown(&bearings).1.map(|(_, y)| y)
+    };
+    assert_eq!(
+        [5.04, 5.4, 5.02, 5.4, 5.4].map(|y| check(agrees(y)).unwrap()),
+        [502.0, 502.0, 502.0, 502.0, 540.0]
+    );
+    let no = Check::Contradicts;
+    assert_eq!([no, no, agrees(5.4), no, Check::Unknown, no].map(&mut check), [Some(540.0); 6]);
+    assert_eq!(check(no), None);
+    assert!(shown(&bearings).0 == State::Lost && bearings.wants_search());
+}
+
+#[test]
+fn far_from_any_check_it_searches_and_then_is_lost() {
+    let mut bearings = found();
+    let states = (1..=150).map(|x| {
+        drive(&mut bearings, f64::from(x), Some(0));
+        (shown(&bearings).0, bearings.wants_search())
+    });
+    let mut states: Vec<_> = states.collect();
+    states.dedup();
+    assert_eq!(states, [(State::InMap, false), (State::InMap, true), (State::Lost, true)]);
+}
+
+#[test]
+fn a_robot_that_gets_no_corrections_moves_with_the_places_around_it() {
+    let (mut bearings, joined) = (found(), Edition { map: RunId(7), revision: 11 });
+    bearings.follow(joined, Some((SITE, at(0.0, 100.0))));
+    assert_eq!(shown(&bearings), (State::InMap, Some((7, 10_500.0))));
+    bearings.follow(Edition { map: RunId(8), revision: 12 }, None);
+    assert_eq!(shown(&bearings), (State::Lost, None));
+}

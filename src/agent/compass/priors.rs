@@ -1,0 +1,98 @@
+//! Where the robot is said to be, until the scans have confirmed or refuted it.
+
+use super::Step;
+use crate::geometry::{Dimension, Pose};
+use crate::locate::Prior;
+use crate::submap::RunId;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Origin {
+    /// `SetPose`, or RViz.
+    Given,
+    Dock,
+    LastPose,
+}
+
+impl Origin {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Given => "the pose that was given",
+            Self::Dock => "the pose of agent.dock",
+            Self::LastPose => "the last known pose",
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Lead {
+    pub origin: Origin,
+    /// Its pose is the sensor's, at the scan of `at`.
+    pub prior: Prior,
+    /// The map that it is meant for, unless that is whichever is the site's.
+    pub map: Option<RunId>,
+    /// The stretch, and the pose by scan matching. `None` until there is a scan.
+    pub at: Option<(u32, Pose<3>)>,
+}
+
+/// At most one of each origin.
+#[derive(Default)]
+pub struct Priors {
+    leads: Vec<Lead>,
+    complaint: String,
+    /// How many have ever been added.
+    pub added: usize,
+}
+
+impl Priors {
+    pub fn add(&mut self, origin: Origin, prior: Prior, map: Option<RunId>) {
+        self.leads.retain(|lead| lead.origin != origin);
+        self.leads.push(Lead { origin, prior, map, at: None });
+        self.complaint.clear();
+        self.added += 1;
+    }
+
+    /// Ties new ones to this scan, and drops those that scan matching cannot carry to it.
+    pub fn follow(&mut self, step: &Step) {
+        let Some(stretch) = step.stretch else { return };
+        for lead in self.leads.iter_mut().filter(|lead| lead.at.is_none()) {
+            if step.dimension == Dimension::Two {
+                lead.prior.map_from_glimpse = lead.prior.map_from_glimpse.convert::<2>().convert();
+            }
+            lead.at = Some((stretch, step.tracked));
+        }
+        self.leads.retain(|lead| lead.at.is_some_and(|(own, _)| own == stretch));
+    }
+
+    pub fn has_given(&self) -> bool {
+        self.leads.iter().any(|lead| lead.origin == Origin::Given)
+    }
+
+    /// Each with its pose carried to a glimpse.
+    pub fn at(&self, tracked_from_glimpse: &Pose<3>) -> Vec<Lead> {
+        let carried = |lead: &Lead| {
+            let map_from_glimpse = lead.prior.map_from_glimpse * lead.at?.1.between(tracked_from_glimpse);
+            Some(Lead { prior: Prior { map_from_glimpse, ..lead.prior }, ..*lead })
+        };
+        self.leads.iter().filter_map(carried).collect()
+    }
+
+    /// A robot that was moved while it was off is no fault, so that is only logged.
+    pub fn refute(&mut self, origin: Origin) {
+        self.leads.retain(|lead| lead.origin != origin);
+        let complaint = format!("the scans contradict {}, so it is not used", origin.name());
+        if origin == Origin::LastPose {
+            return tracing::info!("{complaint}");
+        }
+        tracing::warn!("{complaint}");
+        self.complaint = complaint;
+    }
+
+    /// For a robot that has been found.
+    pub fn clear(&mut self) {
+        self.leads.clear();
+    }
+
+    pub fn complaint(&self) -> &str {
+        &self.complaint
+    }
+}

@@ -1,0 +1,122 @@
+//! Finds robots in the site's map. It keeps nothing of any robot.
+
+use std::sync::{Arc, Mutex};
+use std::time::Instant;
+
+use rustc_hash::FxHashMap;
+use tonic::Status;
+
+use super::View;
+use crate::geometry::Pose;
+use crate::locate::{Finding, Leads, WallIndex};
+use crate::merge::SiteChart;
+use crate::submap::RunId;
+use crate::wire::{self, Invalid, limits, lock, pb};
+
+/// Metres and radians by which a place may have moved since it was indexed. Registration bridges that.
+const UNMOVED: (f64, f64) = (0.25, 0.02);
+/// While a map only grows, indexing it takes at most one part in this many of the time.
+const INDEXING_SHARE: u32 = 10;
+
+struct Indexed {
+    map: RunId,
+    poses: FxHashMap<u64, Pose<3>>,
+    index: Arc<WallIndex>,
+    /// Until when it may lack new places.
+    good_until: Instant,
+}
+
+impl Indexed {
+    fn of(chart: &SiteChart) -> Self {
+        let (began, index) = (Instant::now(), Arc::new(chart.chart.wall_index()));
+        let poses = chart.chart.places().into_iter().collect();
+        Self { map: chart.map, poses, index, good_until: began + began.elapsed() * INDEXING_SHARE }
+    }
+
+    fn serves(&self, chart: &SiteChart) -> bool {
+        let is_young = Instant::now() < self.good_until;
+        let is_covered = |(id, pose): &(u64, Pose<3>)| {
+            self.poses.get(id).map_or(is_young, |then| {
+                let step = then.between(pose);
+                step.translation.norm() < UNMOVED.0 && step.angle() < UNMOVED.1
+            })
+        };
+        self.map == chart.map && chart.chart.places().iter().all(is_covered)
+    }
+}
+
+#[derive(Default)]
+pub struct Locator(Mutex<Option<Indexed>>);
+
+impl Locator {
+    /// Robots that ask at once wait for one index.
+    fn index_of(&self, chart: &SiteChart) -> Arc<WallIndex> {
+        let mut kept = lock(&self.0);
+        kept.take_if(|indexed| !indexed.serves(chart));
+        Arc::clone(&kept.get_or_insert_with(|| Indexed::of(chart)).index)
+    }
+
+    /// Call it within [`Site::draw`](super::Site::draw).
+    pub fn locate(
+        &self,
+        view: &View,
+        request: &pb::LocateRequest,
+        margin: f64,
+    ) -> Result<pb::LocateResponse, Status> {
+        if request.priors.len().max(request.rivals.len()) > limits::LEADS {
+            return Err(Invalid(format!("more than {} priors or rivals", limits::LEADS)).into());
+        }
+        let glimpse = wire::decode_glimpse(&request.glimpse)?;
+        let blank = pb::LocateResponse {
+            revision: view.snapshot.revision,
+            frozen: view.frozen,
+            ..Default::default()
+        };
+        let Some(chart) = view.chart.as_ref().filter(|chart| !chart.submaps.is_empty()) else {
+            return Ok(pb::LocateResponse { reason: "the site has no map yet".to_owned(), ..blank });
+        };
+        let site = chart.chart.dimension();
+        if glimpse.dimension != site {
+            return Err(Status::failed_precondition(format!(
+                "the scans are {} but this site is {site}",
+                glimpse.dimension
+            )));
+        }
+        let (numbers, priors): (Vec<u32>, Vec<&pb::locate_request::Prior>) =
+            (0..).zip(&request.priors).filter(|(_, prior)| [0, chart.map.0].contains(&prior.map)).unzip();
+        let leads = Leads {
+            priors: priors
+                .iter()
+                .map(|prior| wire::prior(prior.map_from_glimpse, prior.sigma, prior.any_height))
+                .collect::<Result<_, _>>()?,
+            rivals: request
+                .rivals
+                .iter()
+                .map(|&pose| wire::pose_in_map(Some(pose), "a rival"))
+                .collect::<Result<_, _>>()?,
+        };
+        let Finding { outcome, rivals, refuted } = chart.chart.locate(
+            &self.index_of(chart),
+            (&glimpse.keyframes, &glimpse.rough_up()),
+            &leads,
+            margin,
+        );
+        let found = outcome.ok();
+        Ok(pb::LocateResponse {
+            map: chart.map.0,
+            map_from_glimpse: found.map(|found| found.map_from_glimpse.pose.into()),
+            covariance: found
+                .map(|found| wire::covariance_message(&found.map_from_glimpse))
+                .unwrap_or_default(),
+            prior: found.and_then(|found| Some(numbers[found.prior?])),
+            reason: outcome.err().map(|doubt| doubt.to_string()).unwrap_or_default(),
+            rivals: rivals.into_iter().map(Into::into).collect(),
+            refuted: numbers
+                .iter()
+                .zip(refuted)
+                .filter_map(|(&number, refuted)| refuted.then_some(number))
+                .collect(),
+            ..blank
+        })
+    }
+}

@@ -1,0 +1,90 @@
+//! The satellite fixes of a bag, and which robot each topic of them belongs to.
+
+use std::path::Path;
+
+use super::choice::Choice;
+use super::container::Message;
+use super::survey::Survey;
+use crate::formats::FormatError;
+use crate::formats::ros::{absolute, fix};
+use crate::formats::stream::Notes;
+use crate::geometry::Fix;
+use crate::settings::InputSettings;
+
+#[derive(Default)]
+pub struct FixTopic {
+    fixes: Vec<Fix>,
+    frame: String,
+    /// The first one's cause, and their number.
+    faults: Option<(String, usize)>,
+}
+
+impl FixTopic {
+    pub fn add(&mut self, message: &mut Message) {
+        match message.wire().and_then(fix::decode) {
+            Ok(Some((fix, frame))) => {
+                self.fixes.push(fix);
+                self.frame = frame;
+            }
+            Ok(None) => {}
+            Err(cause) => self.faults.get_or_insert((cause, 0)).1 += 1,
+        }
+    }
+}
+
+/// Those of one robot among `all`. A topic that lies as near to another robot's scans is nobody's.
+pub fn of_robot(
+    (path, survey): (&Path, &Survey),
+    (choice, all): (&Choice, &[Choice]),
+    settings: &InputSettings,
+    notes: &mut Notes,
+) -> Result<Vec<Fix>, FormatError> {
+    let named: Vec<_> =
+        settings.fixes.split(',').filter(|name| !matches!(*name, "" | "none")).map(absolute).collect();
+    if let Some(missing) = named.iter().find(|name| !survey.fixes.contains_key(*name)) {
+        return Err(FormatError::new(
+            path,
+            format_args!("input.fixes names {missing}, which holds no NavSatFix"),
+        ));
+    }
+    let topics = survey
+        .fixes
+        .keys()
+        .filter(|name| settings.fixes.is_empty() || named.contains(name))
+        .map(String::as_str);
+    let is_own = |topic: &&str| {
+        let scans = all.iter().map(|other| other.name);
+        [fix::topic_beside(topic, scans.clone()), fix::topic_beside(topic, scans.rev())]
+            == [Some(choice.name); 2]
+    };
+    let Some(name) = fix::topic_beside(choice.name, topics.filter(is_own)) else { return Ok(Vec::new()) };
+    let FixTopic { fixes, frame, faults } = &survey.fixes[name];
+    let by_tf = || {
+        fix::antenna(&survey.transforms, choice.name, [&choice.topic.frame, frame], choice.topic.moments[0])
+    };
+    let antenna = settings.given_antenna().or_else(by_tf);
+    if antenna.is_none() && !fixes.is_empty() {
+        let cause = format!(
+            "tf does not tie frame {frame} to the sensor, so the antenna is taken to sit there; input.antenna says otherwise"
+        );
+        notes.warn(FormatError::new(path, cause));
+    }
+    if let Some((cause, count)) = faults {
+        notes.warn(FormatError::new(
+            path,
+            format_args!("on {name}, {cause}; fixes left out for such faults: {count}"),
+        ));
+    }
+    let antenna = antenna.unwrap_or_default();
+    notes.fact(
+        "fixes",
+        format_args!(
+            "{} on {name}, antenna at ({:.3}, {:.3}, {:.3}) m",
+            fixes.len(),
+            antenna.x,
+            antenna.y,
+            antenna.z
+        ),
+    );
+    Ok(fixes.iter().map(|fix| Fix { antenna, ..*fix }).collect())
+}

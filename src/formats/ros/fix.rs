@@ -1,0 +1,49 @@
+//! sensor_msgs/NavSatFix, and where tf has its antenna.
+
+use super::{Moment, Transforms, Wire, namespace};
+use crate::geometry::{Fix, Geodetic, Pose, Vector};
+
+/// Metres, level and upwards: what a plain receiver achieves, for one that does not say.
+const UNSTATED: [f64; 2] = [3.0, 6.0];
+
+/// A fix with its antenna at the origin, and the antenna's frame. `None` while the receiver has no fix.
+pub fn decode(mut wire: Wire) -> Result<Option<(Fix, String)>, String> {
+    let ((stamp, frame), status, _service) = (wire.header()?, wire.u8()? as i8, wire.u16()?);
+    let position = Geodetic { latitude: wire.f64()?, longitude: wire.f64()?, altitude: wire.f64()? };
+    let covariance = (0..9).map(|_| wire.f64()).collect::<Result<Vec<_>, _>>()?;
+    let stated = [f64::midpoint(covariance[0], covariance[4]), covariance[8]].map(f64::sqrt);
+    let is_stated = wire.u8()? != 0;
+    let sigma =
+        [0, 1].map(|axis| if is_stated && stated[axis] > 0.0 { stated[axis] } else { UNSTATED[axis] });
+    if status < 0 {
+        return Ok(None);
+    }
+    Ok(Some((Fix::new(stamp, position, sigma, Vector::zeros())?, frame)))
+}
+
+/// Of the `topics` with fixes, the one whose namespace has most in common with a scan topic's. Of several, the first.
+pub fn topic_beside<'a>(scans: &str, topics: impl DoubleEndedIterator<Item = &'a str>) -> Option<&'a str> {
+    let shared = |topic: &&str| {
+        namespace(topic).split('/').zip(namespace(scans).split('/')).take_while(|(a, b)| a == b).count()
+    };
+    topics.rev().max_by_key(shared)
+}
+
+/// The antenna in the sensor's frame, if tf ties the two.
+pub fn antenna(
+    transforms: &Transforms,
+    topic: &str,
+    [sensor, antenna]: [&str; 2],
+    moment: Moment,
+) -> Option<Vector<3>> {
+    let [own, other] = [sensor, antenna].map(|frame| transforms.ancestry(topic, frame));
+    let root = |chain: &[usize], frame: &str| {
+        chain.last().map_or(frame, |&track| &transforms.tracks[track].parent).to_owned()
+    };
+    let below = |chain: &[usize], other: &[usize]| {
+        let links = chain.iter().filter(|track| !other.contains(track));
+        links.fold(Pose::identity(), |below, &track| transforms.tracks[track].at(moment).0 * below)
+    };
+    (root(&own, sensor) == root(&other, antenna))
+        .then(|| below(&own, &other).between(&below(&other, &own)).translation)
+}

@@ -1,0 +1,232 @@
+//! Where a map lies on the Earth: the rigid motion that minimises `Σ ρ(‖(local_from_map · antenna - fix) / σ‖²)` under
+//! Cauchy's loss, with a weak pull of the map's up towards the Earth's. `local` points east, north and up.
+
+use std::collections::BTreeMap;
+
+use super::state::{Evidence, Layout, Nodes};
+use crate::geometry::{Geodetic, Matrix, Pose, Vector, plane_row};
+use crate::solver::cauchy;
+
+/// The squared distance in standard deviations that one sound fix in several thousand exceeds.
+const GATE: f64 = 20.0;
+/// Fixes that scatter five times as far as they say they do are not of this map.
+const MOST_SLACK: f64 = 25.0;
+/// Radians: how far a map's up may be off, and the most that its heading on the Earth may be uncertain.
+pub const TILT: f64 = 0.03;
+const HEADING: f64 = 0.035;
+/// More fixes than this add nothing to one rigid motion.
+const FITTED: usize = 2000;
+/// The nodes whose fixes place one among them: enough for a heading, and too few to have drifted.
+const AROUND: usize = 7;
+
+/// One fix.
+#[derive(Clone, Copy)]
+pub struct Sighting {
+    /// The keyframe's number, and the antenna in its frame.
+    pub keyframe: usize,
+    pub antenna: Vector<3>,
+    pub in_local: Vector<3>,
+    /// Along each axis of `local`.
+    pub sigma: Vector<3>,
+    in_map: Vector<3>,
+}
+
+/// The fixes of one map, and the motion that fits them.
+pub struct Survey<const D: usize> {
+    pub root: usize,
+    pub sightings: Vec<Sighting>,
+    pub local_from_map: Pose<3>,
+    /// The factor, at least 1, by which the fixes' variance exceeds what they state.
+    pub slack: f64,
+    earth_from_local: Pose<3>,
+    heading_variance: f64,
+    /// Fixes that were left out beforehand.
+    unsound: usize,
+}
+
+fn median(values: impl Iterator<Item = f64>) -> f64 {
+    let mut values: Vec<_> = values.collect();
+    let middle = values.len() / 2;
+    if values.is_empty() { 0.0 } else { *values.select_nth_unstable_by(middle, f64::total_cmp).1 }
+}
+
+impl<const D: usize> Survey<D> {
+    /// One for each map that has fixes. `pose_of` gives `map_from_keyframe` of a node's keyframe.
+    pub fn of_maps(
+        nodes: &Nodes<D>,
+        layout: &Layout<D>,
+        pose_of: impl Fn(usize, usize) -> Pose<D>,
+    ) -> Vec<Self> {
+        let mut maps = BTreeMap::<usize, Vec<usize>>::new();
+        let marked = (0..nodes.len())
+            .filter(|&node| nodes[node].marks().sound().len() + nodes[node].marks().unsound() > 0);
+        marked.for_each(|node| maps.entry(layout.root(node)).or_default().push(node));
+        maps.into_iter().map(|(root, members)| Self::of((root, &members), nodes, &pose_of)).collect()
+    }
+
+    fn of(
+        (root, members): (usize, &[usize]),
+        nodes: &Nodes<D>,
+        pose_of: impl Fn(usize, usize) -> Pose<D>,
+    ) -> Self {
+        let marks = || {
+            members.iter().flat_map(|&node| nodes[node].marks().sound().iter().map(move |mark| (node, mark)))
+        };
+        let middle = Vector::from_fn(|axis, _| median(marks().map(|(_, mark)| mark.in_earth[axis])));
+        let earth_from_local = Geodetic::of(&middle).earth_from_local();
+        let local_from_earth = earth_from_local.inverse();
+        let sightings = marks().map(|(node, mark)| Sighting {
+            keyframe: nodes[node].keyframe_numbers().start + mark.keyframe,
+            antenna: mark.antenna,
+            in_local: local_from_earth.apply(&mark.in_earth),
+            sigma: Vector::from([mark.sigma[0], mark.sigma[0], mark.sigma[1]]),
+            in_map: pose_of(node, mark.keyframe).convert::<3>().apply(&mark.antenna),
+        });
+        let ups = members
+            .iter()
+            .map(|&node| pose_of(node, nodes[node].middle()).convert::<3>().rotation * nodes[node].up());
+        let up =
+            ups.map(|up| up * up.z.signum()).sum::<Vector<3>>().try_normalize(1e-9).unwrap_or_else(Vector::z);
+        let mut survey = Self {
+            root,
+            sightings: sightings.collect(),
+            local_from_map: Pose::levelling(&up),
+            slack: 1.0,
+            earth_from_local,
+            heading_variance: f64::INFINITY,
+            unsound: members.iter().map(|&node| nodes[node].marks().unsound()).sum(),
+        };
+        survey.fit(&up);
+        survey
+    }
+
+    fn errors(&self, sighting: &Sighting) -> Vector<3> {
+        (self.local_from_map.apply(&sighting.in_map) - sighting.in_local).component_div(&sighting.sigma)
+    }
+
+    /// A 2D map has no heights.
+    fn cost(&self, sighting: &Sighting) -> f64 {
+        self.errors(sighting).rows(0, D).norm_squared()
+    }
+
+    pub fn agrees(&self, sighting: &Sighting) -> bool {
+        self.cost(sighting) < GATE * self.slack
+    }
+
+    fn fit(&mut self, up: &Vector<3>) {
+        let step = self.sightings.len().div_ceil(FITTED).max(1);
+        let sample: Vec<_> = self.sightings.iter().step_by(step).copied().collect();
+        let Some(first) = first_guess(&sample, &self.local_from_map) else { return };
+        self.local_from_map = first;
+        for _ in 0..12 {
+            // The median of χ² is a little below its degrees of freedom.
+            self.slack = (median(sample.iter().map(|sighting| self.cost(sighting))) / D as f64).max(1.0);
+            let (mut hessian, mut gradient) = (Matrix::<6>::identity() * 1e-9, Vector::<6>::zeros());
+            let mut add = |row: Vector<6>, residual: f64, weight: f64| {
+                hessian += row * row.transpose() * weight;
+                gradient += row * (residual * weight);
+            };
+            for sighting in &sample {
+                let (at, errors) = (self.local_from_map.apply(&sighting.in_map), self.errors(sighting));
+                let weight = cauchy(self.cost(sighting), GATE * self.slack / 2.0).1 / self.slack;
+                (0..3).for_each(|axis| {
+                    add(plane_row(&at, &Vector::ith(axis, 1.0)) / sighting.sigma[axis], errors[axis], weight)
+                });
+            }
+            let (up, tilt) = (self.local_from_map.rotation * up, if D == 2 { 1e-7 } else { TILT });
+            add(Vector::ith(4, 1.0), up.x, tilt.powi(-2));
+            add(Vector::ith(3, -1.0), up.y, tilt.powi(-2));
+            let Some(factor) = hessian.cholesky() else { return };
+            self.local_from_map = (Pose::exp(&-factor.solve(&gradient)) * self.local_from_map).renormalised();
+            self.heading_variance = factor.inverse()[(5, 5)];
+        }
+    }
+
+    /// Whether the fixes spread far enough to say which way the map is turned.
+    pub fn has_heading(&self) -> bool {
+        self.heading_variance < HEADING * HEADING
+    }
+
+    pub fn fits(&self) -> bool {
+        self.slack <= MOST_SLACK && self.unsound <= self.sightings.len()
+    }
+
+    /// The error is the reason why it is not known.
+    pub fn earth_from_map(&self) -> Result<Pose<3>, &'static str> {
+        match (self.fits(), self.has_heading()) {
+            (false, _) => {
+                Err("they contradict the paths that were driven; check their stamps, sigma and input.antenna")
+            }
+            (_, false) => Err("they do not yet spread far enough to give a heading"),
+            _ => Ok(self.earth_from_local * self.local_from_map),
+        }
+    }
+
+    /// The variance along one axis, in m², of the map's own slow errors. It is what neighbouring fixes' errors have in
+    /// common, as far as the receiver's stated error does not explain that, less what chance would give.
+    pub fn drift(&self) -> f64 {
+        let used: Vec<_> = self.sightings.iter().filter(|sighting| self.agrees(sighting)).collect();
+        let (errors, count) = (
+            Vec::from_iter(used.iter().map(|sighting| self.errors(sighting))),
+            (D * used.len()).max(1) as f64,
+        );
+        let mean = |lag: usize| {
+            errors.windows(lag + 1).map(|pair| pair[0].rows(0, D).dot(&pair[lag].rows(0, D))).sum::<f64>()
+                / count
+        };
+        let share = mean(1).min(mean(0) - 1.0) - 2.0 / count.sqrt();
+        share.max(0.0) * median(used.iter().map(|sighting| sighting.sigma.x.powi(2)))
+    }
+
+    /// The fixes that agree, and the others.
+    pub fn counts(&self) -> [usize; 2] {
+        let agreeing = self.sightings.iter().filter(|sighting| self.agrees(sighting)).count();
+        [agreeing, self.sightings.len() - agreeing + self.unsound]
+    }
+}
+
+/// Where a node lies on the Earth by the fixes around it, and the variance of that in m². A receiver's errors last for
+/// minutes, so many fixes make it no surer than one.
+fn earth_from_node<const D: usize, const N: usize>(
+    node: usize,
+    (nodes, evidence): (&Nodes<D>, &Evidence<D, N>),
+    layout: &Layout<D>,
+) -> Option<(Pose<3>, f64)> {
+    let around = evidence.network().around(node, AROUND).reached;
+    if around.iter().all(|&other| nodes[other].marks().middle().is_none()) {
+        return None;
+    }
+    let survey = Survey::of((node, &around), nodes, |other, keyframe| {
+        layout.relative(node, other) * nodes[other].measured()[keyframe]
+    });
+    let stated = median(survey.sightings.iter().map(|sighting| sighting.sigma.rows(0, D).norm_squared()));
+    let lever = median(survey.sightings.iter().map(|sighting| sighting.in_map.norm())) + nodes[node].lever();
+    Some((survey.earth_from_map().ok()?, stated * survey.slack + survey.heading_variance * lever * lever))
+}
+
+/// `a_from_b` for nodes of two maps, if their fixes give it so well that registration finds the true match. The Earth
+/// then closes a short cycle, as a few steps would.
+pub fn relative_by_fixes<const D: usize, const N: usize>(
+    (a, b): (usize, usize),
+    (nodes, evidence): (&Nodes<D>, &Evidence<D, N>),
+    layout: &Layout<D>,
+) -> Option<Pose<D>> {
+    let placed =
+        |node| (!layout.share_a_map(a, b)).then(|| earth_from_node(node, (nodes, evidence), layout))?;
+    let ((first, one), (second, other)) = (placed(a)?, placed(b)?);
+    ((one + other).sqrt() <= nodes[b].capture()).then(|| first.between(&second).convert())
+}
+
+/// Of the motions that two fixes give, the one with the least median error.
+fn first_guess(sightings: &[Sighting], level_from_map: &Pose<3>) -> Option<Pose<3>> {
+    const TRIES: usize = 24;
+    let pairs: Vec<_> =
+        sightings.iter().map(|it| (level_from_map.apply(&it.in_map).xy(), it.in_local.xy())).collect();
+    let tries = (0..pairs.len()).step_by(pairs.len().div_ceil(TRIES).max(1)).map(|first| {
+        let planar = Pose::<2>::fit(&[pairs[first], pairs[(first + pairs.len().div_ceil(3)) % pairs.len()]]);
+        (median(pairs.iter().map(|(from, to)| (planar.apply(from) - to).norm())), planar)
+    });
+    let mut guess = tries.min_by(|a, b| a.0.total_cmp(&b.0))?.1.convert::<3>() * *level_from_map;
+    guess.translation.z += median(sightings.iter().map(|it| it.in_local.z - guess.apply(&it.in_map).z));
+    Some(guess)
+}

@@ -1,0 +1,410 @@
+//! Robots that wake in a mapped site.
+
+use std::path::Path;
+use std::sync::LazyLock;
+use std::time::{Duration, Instant};
+
+use fleetmap::agent::{Agent, Robot, Source};
+use fleetmap::geometry::{Dimension, Geodetic, Pose, Scan, Vector};
+use fleetmap::locate::{State, Whereabouts};
+use fleetmap::settings::Settings;
+use fleetmap::sim::{Fleet, Sensor, World};
+use fleetmap::wire::listen::Stop;
+use fleetmap::wire::pb::robot_client::RobotClient;
+use fleetmap::wire::{self, pb};
+use tonic::Code;
+
+use crate::support::*;
+
+/// Robot 0 maps a row of three halls, of which the first two are furnished alike. Robot 1 wakes in the third, and robot
+/// 2 in the second.
+static HALLS: LazyLock<Fleet> = LazyLock::new(|| {
+    let mut world = World::new();
+    for (start, seed) in [(0.0, 1), (24.0, 1), (48.0, 2)] {
+        let mut random = fastrand::Rng::with_seed(seed);
+        for (step, side) in (0..16).zip([1.0, -1.0].into_iter().cycle()) {
+            let [x, y, long, wide, yaw] = [(); 5].map(|()| random.f64());
+            world = world.block(
+                [start + 1.5 * f64::from(step) + x, side * (3.0 + 3.0 * y)],
+                [0.6 + 1.6 * long, 0.6 + wide, 2.0],
+                3.0 * yaw,
+            );
+        }
+    }
+    let fleet = Fleet::builder(Dimension::Two, world).route(&[[0.0, 0.0], [72.0, 0.0]]);
+    let fleet = fleet.route(&[[62.0, 0.4], [30.0, -0.3]]).route(&[[36.0, 0.3], [62.0, 0.3]]);
+    fleet.sensor(Sensor::planar().range(10.0)).step(0.3).build()
+});
+
+fn pin_arguments(in_map: [Pose<3>; 2], in_site: [Pose<3>; 2]) -> [String; 2] {
+    [0, 1].map(|index| {
+        let (from, to) = (in_map[index].translation, in_site[index].translation);
+        format!("--control-point={},{}={},{}", from.x, from.y, to.x, to.y)
+    })
+}
+
+async fn admin(station: &Station, words: &[&str]) -> String {
+    let said = succeeds(&[&["admin", "--coordinator", &station.url], words].concat()).await;
+    station.settled().await;
+    said
+}
+
+/// The halls, pinned to the frame of the truth.
+async fn mapped(folder: &Path) -> Station {
+    let station = Station::start(folder).await;
+    RawAgent::deliver(&station.url, &submaps_of(0, Dimension::Two, &HALLS.scans(0))).await;
+    let (poses, truth): (Vec<_>, _) =
+        (station.settled().await.maps[0].runs[0].trajectory().map(|row| row.1).collect(), HALLS.truth(0));
+    let [a, b] = pin_arguments([poses[40], poses[200]], [truth[40], truth[200]]);
+    admin(&station, &["pin", &a, &b]).await;
+    station
+}
+
+/// A live agent in this process.
+struct Waker {
+    robot: Robot,
+    stop: Stop,
+    running: Running,
+}
+
+impl Waker {
+    fn start(folder: &Path, url: &str, change: impl FnOnce(&mut Settings)) -> Self {
+        let mut settings = settings();
+        (settings.agent.localise_only, settings.agent.drain_seconds) = (true, 0.0);
+        change(&mut settings);
+        let (agent, stop) =
+            (Agent::open("waker", &folder.join("waker"), None, &settings).unwrap(), Stop::default());
+        let (robot, remote, stopping) = (agent.robot(), remote(url), stop.clone());
+        Self {
+            robot,
+            stop,
+            running: tokio::spawn(async move { agent.run(Source::Live, &remote, &stopping).await }),
+        }
+    }
+
+    async fn when(&self, holds: impl Fn(&Whereabouts) -> bool) -> Whereabouts {
+        let mut changes = self.robot.whereabouts();
+        let waited =
+            tokio::time::timeout(PATIENCE, changes.wait_for(holds)).await.map(|now| now.unwrap().clone());
+        waited.unwrap_or_else(|_| panic!("it stays at {:?}", *self.robot.whereabouts().borrow()))
+    }
+
+    async fn see(&self, scan: Scan) -> Whereabouts {
+        let stamp = scan.stamp;
+        self.robot.push_scan(Dimension::Two, scan).await.unwrap();
+        self.when(|now| now.stamp == Some(stamp)).await
+    }
+
+    async fn placed(&self) -> Whereabouts {
+        self.when(|now| now.state == State::InMap).await
+    }
+
+    /// Shows a scan over and over, with a pause for the checks.
+    async fn stand_until(&self, scan: &Scan, holds: impl Fn(&Whereabouts) -> bool) -> Whereabouts {
+        let began = Instant::now();
+        loop {
+            self.see(scan.clone()).await;
+            tokio::time::sleep(Duration::from_millis(50)).await;
+            let now = self.robot.whereabouts().borrow().clone();
+            if holds(&now) {
+                return now;
+            }
+            assert!(began.elapsed() < PATIENCE, "it stays at {now:?}");
+        }
+    }
+
+    async fn end(self) -> u32 {
+        self.stop.stop();
+        finished(self.running).await.submaps
+    }
+}
+
+fn error(now: &Whereabouts, truth: &Pose<3>) -> f64 {
+    now.located
+        .map_or(f64::INFINITY, |located| located.map_from_sensor.pose.between(truth).translation.norm())
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_parked_robot_is_placed_from_one_scan_and_adds_nothing() {
+    let folder = tempfile::tempdir().unwrap();
+    let station = mapped(folder.path()).await;
+    let more = ["--listen", "127.0.0.1:0", "--localise-only"];
+    let (_agent, local) = Process::agent(folder.path(), "waker", &station.url, &more).serving().await;
+    let mut client = RobotClient::new(remote(&local).connect().await.unwrap());
+    let request = pb::WatchPoseRequest { every_state: true, blend_seconds: 0.0 };
+    let mut poses = client.watch_pose(request).await.unwrap().into_inner();
+    let mut next = async || soon(poses.message()).await.unwrap().unwrap();
+    let first = next().await;
+    assert_eq!(
+        (wire::state_of(&first), first.map_from_sensor, &first.reason[..]),
+        (State::Searching, None, "no scan has come")
+    );
+
+    let (scans, truth) = (HALLS.scans(1), HALLS.truth(1));
+    push(&local, &scans[..1]).await.unwrap();
+    let mut pose = next().await;
+    while pose.map_from_sensor.is_none() {
+        pose = next().await;
+    }
+    let found = wire::estimate(pose.map_from_sensor, &pose.covariance).unwrap();
+    let off = found.pose.between(&truth[0]).translation.norm();
+    assert!(off < 2.0 * found.spread(0.0) && found.spread(0.0) < 0.1, "{off} m off, with {found:?}");
+    assert_eq!((wire::state_of(&pose), pose.map, pose.level), (State::InMap, 1, None));
+
+    push(&local, &scans[1..60]).await.unwrap();
+    let request = pb::WatchRobotsRequest { period_seconds: 0.0 };
+    let mut fleet = station.maps().await.watch_robots(request).await.unwrap().into_inner();
+    eventually("the fleet sees both robots", async || {
+        let robots = soon(fleet.message()).await.unwrap().unwrap().robots;
+        let is_at = |entry: &pb::robot_poses::Entry, truth: &Pose<3>| {
+            let pose = entry.pose.as_ref().and_then(|pose| wire::pose(pose.map_from_sensor, "").ok());
+            pose.is_some_and(|pose| pose.between(truth).translation.norm() < 0.1)
+        };
+        assert!(robots[0].age_seconds.is_none() && is_at(&robots[0], HALLS.truth(0).last().unwrap()));
+        robots.get(1).is_some_and(|waker| waker.connected && is_at(waker, &truth[59]))
+    })
+    .await;
+    assert!(succeeds(&["status", "--coordinator", &station.url]).await.contains("  now in map-0 at 44."));
+    assert!(
+        station.site.robots()[1].submaps == 0
+            && files(&folder.path().join("waker-spool"), "submap").is_empty()
+    );
+
+    let set = |x, sigma| pb::SetPoseRequest {
+        map_from_sensor: Some(Pose::planar(x, 0.0, 0.0).into()),
+        sigma,
+        any_height: false,
+    };
+    for bad in [set(0.0, -1.0), set(0.0, f64::NAN), set(1e300, 0.0), pb::SetPoseRequest::default()] {
+        assert_eq!(client.set_pose(bad).await.unwrap_err().code(), Code::InvalidArgument);
+    }
+    client.set_pose(set(5.0, 0.0)).await.unwrap();
+    while !pose.reason.contains("contradict the pose that was given") {
+        pose = next().await;
+    }
+    assert!(wire::pose(pose.map_from_sensor, "").unwrap().between(&truth[59]).translation.norm() < 0.1);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn among_twins_a_robot_waits_until_it_has_seen_enough_or_has_a_prior() {
+    let folder = tempfile::tempdir().unwrap();
+    let (station, scans, truth) = (mapped(folder.path()).await, HALLS.scans(2), HALLS.truth(2));
+    let wake = async |spool: &str, dock: &str| {
+        let waker = Waker::start(&folder.path().join(spool), &station.url, |settings| {
+            settings.agent.dock = dock.to_owned().try_into().unwrap()
+        });
+        waker.see(scans[0].clone()).await;
+        waker
+    };
+    let docked = wake("a", "36.2,0.1,5").await;
+    let now = docked.placed().await;
+    assert!(error(&now, &truth[0]) < 0.1 && now.reason.contains("confirm the pose of agent.dock"), "{now:?}");
+    docked.end().await;
+
+    let remembering = wake("a", "").await;
+    let now = remembering.placed().await;
+    assert!(error(&now, &truth[0]) < 0.1 && now.reason.contains("confirm the last known pose"), "{now:?}");
+    remembering.end().await;
+
+    // A prior at the twin is confirmed too, until the robot has seen more.
+    for (spool, dock, first_words) in
+        [("b", "55,0,0", "2 places about equally; the scans contradict"), ("c", "12,0.3,0", "elsewhere too")]
+    {
+        let waker = wake(spool, dock).await;
+        waker.when(|now| now.reason.contains(first_words)).await;
+        for scan in &scans[1..70] {
+            waker.see(scan.clone()).await;
+        }
+        let now = waker.when(|now| error(now, &truth[69]) < 0.1).await;
+        assert!(now.state == State::InMap && !now.reason.contains("elsewhere"), "{now:?}");
+        waker.end().await;
+    }
+}
+
+/// Scan matching is off and the wheels are wrong, so only the map keeps the robot in its place.
+#[tokio::test(flavor = "multi_thread")]
+async fn without_radio_a_robot_tracks_against_the_map_that_it_keeps_and_knows_when_it_is_lost() {
+    let folder = tempfile::tempdir().unwrap();
+    let (station, truth) = (mapped(folder.path()).await, HALLS.truth(1));
+    let relay = Relay::to(&station.url).await;
+    let waker = Waker::start(folder.path(), &relay.url, |settings| settings.mapping.scan_matching = false);
+    let scan = |index: usize, seen: usize| Scan {
+        odom_from_sensor: Some(Pose { translation: 1.06 * truth[index].translation, ..truth[index] }),
+        ..HALLS.scan(1, seen)
+    };
+    waker.see(scan(0, 0)).await;
+    waker.placed().await;
+    eventually("the map is fetched", async || {
+        let before = relay.radio().bytes_down;
+        tokio::time::sleep(Duration::from_secs(1)).await;
+        before > 20_000 && relay.radio().bytes_down < before + 1000
+    })
+    .await;
+    relay.radio().target.clear();
+    relay.cut();
+    for (index, pose) in truth.iter().enumerate().take(97).skip(1) {
+        waker.stand_until(&scan(index, index), |now| index % 8 != 0 || error(now, pose) < 0.08).await;
+    }
+
+    let carried = scan(96, 10);
+    let now = waker.stand_until(&carried, |now| now.reason.contains("cannot be reached")).await;
+    assert!(
+        now.state == State::Lost && now.located.is_none() && now.reason.contains("contradict the map"),
+        "{now:?}"
+    );
+    relay.radio().target = station.url.clone();
+    waker.stand_until(&carried, |now| error(now, &truth[10]) < 0.1).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn robots_follow_a_new_frame_whether_they_map_or_not() {
+    for localise_only in [true, false] {
+        let folder = tempfile::tempdir().unwrap();
+        let (station, truth) = (mapped(folder.path()).await, HALLS.truth(1));
+        let waker = Waker::start(folder.path(), &station.url, |settings| {
+            settings.agent.localise_only = localise_only
+        });
+        for scan in &HALLS.scans(1)[..=60] {
+            waker.see(scan.clone()).await;
+            waker.placed().await;
+        }
+        let (moved, ends) = (Pose::planar(100.0, 30.0, 1.0), [truth[0], truth[60]]);
+        let [a, b] = pin_arguments(ends, ends.map(|pose| moved * pose));
+        admin(&station, &["pin", &a, &b]).await;
+        waker.stand_until(&HALLS.scan(1, 60), |now| error(now, &(moved * truth[60])) < 0.1).await;
+        assert_eq!(waker.end().await == 0, localise_only);
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_frozen_map_stays_as_it_is_across_a_restart_and_takes_in_what_waited_when_it_thaws() {
+    let folder = tempfile::tempdir().unwrap();
+    let station = mapped(folder.path()).await;
+    assert!(admin(&station, &["freeze"]).await.contains("freeze the maps"));
+    assert!(fails(&["admin", "--coordinator", &station.url, "freeze"]).await.contains("frozen already"));
+    let late = submaps_of(1, Dimension::Two, &HALLS.scans(1));
+    RawAgent::deliver(&station.url, &late).await;
+    station.settled().await;
+    station.stop().await;
+
+    let station = Station::start(folder.path()).await;
+    let status = status_at(&station.url, true).await;
+    assert!(status.frozen && status.maps[0].pinned && scans_by_robot(&status).len() == 1);
+    assert!(
+        status
+            .notes
+            .contains(&format!("the maps are frozen; submaps that wait for the thaw: {}", late.len()))
+    );
+    let contradiction = fails(&[
+        "admin",
+        "--coordinator",
+        &station.url,
+        "pin",
+        "--control-point=0,0=0,0",
+        "--control-point=9,0=5,0",
+    ])
+    .await;
+    assert!(contradiction.contains("9.00 m apart in the map, and 5.00 m as given"), "{contradiction}");
+    admin(&station, &["thaw"]).await;
+    let snapshot = station.settled().await;
+    let found: Vec<_> = snapshot.maps[0].runs[1].trajectory().collect();
+    assert_eq!(found.len(), HALLS.scan_count(1));
+    assert!(
+        found
+            .iter()
+            .zip(HALLS.truth(1))
+            .all(|((_, pose), truth)| pose.between(&truth).translation.norm() < 0.1)
+    );
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn pushed_fixes_place_the_served_map_on_the_earth() {
+    let folder = tempfile::tempdir().unwrap();
+    let station = Station::start(folder.path()).await;
+    let more = ["--listen", "127.0.0.1:0", "--set", "input.antenna=0,1,0"];
+    let (_agent, local) = Process::agent(folder.path(), "r0", &station.url, &more).serving().await;
+    let mut client = RobotClient::new(remote(&local).connect().await.unwrap());
+    let earth_from_world = Geodetic { latitude: 60.0, longitude: -20.0, altitude: 5.0 }.earth_from_local();
+    let (scans, truth) = (HALLS.scans(0), HALLS.truth(0));
+    let fix = |index: usize| {
+        let Geodetic { latitude, longitude, altitude } =
+            Geodetic::of(&(earth_from_world * truth[index]).apply(&Vector::y()));
+        pb::Fix {
+            stamp_ns: scans[index].stamp.0,
+            latitude,
+            longitude,
+            altitude,
+            sigma: 0.1,
+            ..Default::default()
+        }
+    };
+    let bad = pb::Fix { latitude: 91.0, ..fix(0) };
+    let refusal = client
+        .push_fixes(tokio_stream::iter(Vec::from_iter((0..100).map(fix).chain([bad]))))
+        .await
+        .unwrap_err();
+    assert!(
+        refusal.code() == Code::InvalidArgument && refusal.message().starts_with("fix 100: the latitude"),
+        "{refusal}"
+    );
+    push(&local, &scans[..100]).await.unwrap();
+    eventually("it is on the Earth", async || {
+        let Some(map) = status_at(&station.url, true).await.maps.pop() else { return false };
+        let Ok(earth_from_map) = wire::pose(map.earth_from_map, "") else { return false };
+        let (_, first) = station.settled().await.maps[0].runs[0].trajectory().next().unwrap();
+        assert!(map.used_fixes > 10 && map.rejected_fixes == 0);
+        (earth_from_map * first).between(&(earth_from_world * truth[0])).translation.norm() < 0.05
+    })
+    .await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn bad_questions_are_refused_and_an_empty_site_says_so() {
+    let folder = tempfile::tempdir().unwrap();
+    let (empty, station) = (Station::start(&folder.path().join("empty")).await, mapped(folder.path()).await);
+    let glimpse = packed(&SUBMAPS[0][0]);
+    let sound = pb::LocateRequest { glimpse: glimpse.clone(), ..Default::default() };
+    assert_eq!(
+        empty.maps().await.locate(sound.clone()).await.unwrap().into_inner().reason,
+        "the site has no map yet"
+    );
+
+    let (mut maps, far) = (station.maps().await, pb::Pose::from(Pose::planar(1e300, 0.0, 0.0)));
+    let prior = |pose| pb::locate_request::Prior { map_from_glimpse: Some(pose), ..Default::default() };
+    for (request, code) in [
+        (pb::LocateRequest::default(), Code::InvalidArgument),
+        (pb::LocateRequest { glimpse: glimpse[..200].to_vec(), ..sound.clone() }, Code::InvalidArgument),
+        (pb::LocateRequest { rivals: vec![far], ..sound.clone() }, Code::InvalidArgument),
+        (pb::LocateRequest { priors: vec![prior(far)], ..sound.clone() }, Code::InvalidArgument),
+        (
+            pb::LocateRequest { rivals: vec![Pose::identity().into(); 17], ..sound.clone() },
+            Code::InvalidArgument,
+        ),
+        (
+            pb::LocateRequest { priors: vec![prior(Pose::planar(9e7, -9e7, 0.0).into())], ..sound.clone() },
+            Code::Ok,
+        ),
+        (
+            pb::LocateRequest {
+                glimpse: packed(&submaps_of(0, Dimension::Three, &scans_in_3d())[0]),
+                ..sound.clone()
+            },
+            Code::FailedPrecondition,
+        ),
+    ] {
+        assert_eq!(maps.locate(request).await.map_or_else(|status| status.code(), |_| Code::Ok), code);
+    }
+    let around = |x, most| pb::SurroundingsRequest {
+        position: Some(pb::Vector { x, y: 0.0, z: 0.0 }),
+        radius: 50.0,
+        most,
+        ..Default::default()
+    };
+    assert!(maps.get_surroundings(around(f64::NAN, 9)).await.unwrap().into_inner().places.is_empty());
+    assert_eq!(maps.get_surroundings(around(0.0, 999)).await.unwrap_err().code(), Code::InvalidArgument);
+    let level = pb::TilesRequest { product: 1, level: Some(0), ..Default::default() };
+    assert_eq!(
+        maps.get_tiles(level).await.unwrap().into_inner().message().await.unwrap_err().code(),
+        Code::NotFound
+    );
+}
