@@ -21,12 +21,13 @@ export const token = {
 
 /**
  * @param {string} path
- * @param {{ method?: string, headers?: Record<string, string>, patienceMs?: number }} [options]
+ * @param {{ method?: string, headers?: Record<string, string>, body?: string, patienceMs?: number }} [options]
  */
-export async function call(path, { method, headers = {}, patienceMs = PATIENCE_MS } = {}) {
+export async function call(path, { method, headers = {}, body, patienceMs = PATIENCE_MS } = {}) {
   const secret = token.get();
   const response = await fetch(`api/${path}`, {
     method,
+    body,
     headers: secret ? { ...headers, authorization: `Bearer ${secret}` } : headers,
     signal: AbortSignal.timeout(patienceMs),
   }).catch(() => {

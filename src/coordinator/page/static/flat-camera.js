@@ -46,6 +46,11 @@ export class FlatCamera {
     return [this.width / 2 + (point[0] - this.x) * this.scale, this.height / 2 - (point[1] - this.y) * this.scale];
   }
 
+  /** The spot under a pixel. @param {number} x @param {number} y @returns {Point} */
+  spotAt(x, y) {
+    return [this.x + (x - this.width / 2) / this.scale, this.y - (y - this.height / 2) / this.scale, 0];
+  }
+
   /** @returns {Box} */
   inView() {
     const [across, up] = [this.width / 2 / this.scale, this.height / 2 / this.scale];

@@ -4,6 +4,7 @@
 import { byId, setText } from './dom.js';
 import { FlatCamera } from './flat-camera.js';
 import { boxAround } from './geometry.js';
+import { levelOf } from './levels.js';
 import { Tiles } from './tiles.js';
 
 /** All of a map that is known so far. @param {SiteMap} map @param {Tiles} tiles */
@@ -24,9 +25,9 @@ export class FlatView {
 
   /** @param {CanvasRenderingContext2D} context @param {SiteMap} map @param {boolean} fit @returns A fault, if any. */
   draw(context, map, fit) {
-    if (this.#tiles?.id !== map.id) {
+    if (this.#tiles?.id !== map.id || this.#tiles.level !== levelOf(map)) {
       this.#tiles?.close();
-      this.#tiles = new Tiles(map.id, this.changed);
+      this.#tiles = new Tiles(map.id, this.changed, levelOf(map));
     }
     if (fit) this.camera.fit(extentOf(map, this.#tiles));
     this.#tiles.draw(context, this.camera, map);

@@ -4,13 +4,16 @@ import { startChanges } from './changes.js';
 import { byId, choice } from './dom.js';
 import { startDownloads } from './downloads.js';
 import { poll } from './feed.js';
+import { startLevels } from './levels.js';
 import { startLoopDetail } from './loop-detail.js';
 import { startLoopList } from './loop-list.js';
 import { startOverview } from './overview.js';
+import { startPoses } from './poses.js';
 import { startRobots } from './robots.js';
 import { startSignIn } from './sign-in.js';
 import { startStage } from './stage.js';
 import { selectedLoop, state, subscribe, update } from './state.js';
+import { startTools } from './tools.js';
 import { startTray } from './tray.js';
 
 const showTab = choice('tabs', (tab) => update({ tab, loop: null }));
@@ -22,6 +25,9 @@ subscribe(['tab', 'loop', 'scene'], () => {
 
 startOverview();
 startStage();
+startLevels();
+startPoses();
+startTools();
 startChanges();
 startTray();
 startRobots();

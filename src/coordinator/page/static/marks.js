@@ -177,3 +177,23 @@ export function drawRobots(context, camera, markers) {
     context.fillText(text, x + 6, y + height / 2 + 0.5);
   }
 }
+
+/**
+ * Spots that an operator has clicked: numbered, or the first with a line towards the second.
+ * @param {Context} context @param {number[][]} spots @param {boolean} pointing
+ */
+export function drawSpots(context, spots, pointing) {
+  context.save();
+  Object.assign(context, { strokeStyle: '#c2410c', fillStyle: '#c2410c', lineWidth: 2.5, textBaseline: 'bottom' });
+  context.font = `700 14px ${getComputedStyle(context.canvas).fontFamily}`;
+  context.beginPath();
+  if (pointing) for (const [x, y] of spots) context.lineTo(x, y);
+  for (const [index, [x, y]] of spots.slice(0, pointing ? 1 : undefined).entries()) {
+    context.moveTo(x + 8, y);
+    context.arc(x, y, 8, 0, 2 * Math.PI);
+    context.fillRect(x - 1.5, y - 1.5, 3, 3);
+    if (!pointing) context.fillText(`${index + 1}`, x + 9, y - 5);
+  }
+  context.stroke();
+  context.restore();
+}

@@ -12,8 +12,9 @@ function summary() {
   if (!status || !scene) return '';
   const [robots, maps] = [count(status.robots.length, 'robot'), scene.maps.length];
   if (maps === 0) return status.robots.length > 0 ? `${robots}, no map yet` : 'No robots yet';
-  const waiting = status.robots.length - scene.latest.size;
-  const mapped = `${count(scene.latest.size, 'robot')} in ${maps === 1 ? 'one map' : `${maps} separate maps`}`;
+  const placed = status.robots.filter(({ name }) => scene.latest.has(name) || state.said.get(name)?.pose).length;
+  const waiting = status.robots.length - placed;
+  const mapped = `${count(placed, 'robot')} in ${maps === 1 ? 'one map' : `${maps} separate maps`}`;
   return waiting > 0 ? `${mapped}, ${waiting} in none yet` : mapped;
 }
 
@@ -61,12 +62,13 @@ function emptyState() {
 }
 
 /** @param {import('./types.js').SiteMap} map */
-function standingOf({ apartBecause, margins }) {
+function standingOf({ apartBecause, margins, pinned }) {
   const hasRivals = !apartBecause && state.scene?.maps.some(({ rivals }) => rivals.length > 0);
   const weakest = [...margins].sort((a, b) => a - b).slice(0, 8);
   const parts = [
     apartBecause && `not joined: ${apartBecause}`,
     weakest.length > 0 && `joined by ${weakest.join(', ')}${margins.length > weakest.length ? ', …' : ''} nats`,
+    pinned && 'pinned to a frame of your own',
     hasRivals && 'dashed paths show where unjoined robots might be',
   ];
   return parts.flatMap((part) => (part ? sentence(part) : [])).join(' ');

@@ -5,7 +5,7 @@ import { contextOf } from './canvas.js';
 import { byId, element, keyedList, setText, typed } from './dom.js';
 import { drawEmblem } from './emblems.js';
 import { state, subscribe, toggleRobot } from './state.js';
-import { angle, byName, bytes, count, duration, length } from './words.js';
+import { angle, byName, bytes, count, duration, length, sentence } from './words.js';
 
 /** Agents speak each second, and a dead radio link can look open for much longer. */
 const QUIET_SECONDS = 5;
@@ -17,6 +17,9 @@ export const isQuiet = (robot) => !robot.connected || (robot.silentSeconds ?? 0)
 
 /** @param {Robot} robot */
 function linkOf(robot) {
+  const said = isQuiet(robot) ? undefined : state.said.get(robot.name);
+  if (said && said.state !== 'in_map') return `Connected, ${said.state}`;
+  if (said) return said.level === null ? 'Connected' : `Connected, level ${said.level}`;
   if (!isQuiet(robot)) return state.scene?.latest.get(robot.name)?.map.apartBecause ? 'Connected, apart' : 'Connected';
   return robot.silentSeconds === null ? 'Not heard yet' : `Heard ${duration(robot.silentSeconds)} ago`;
 }
@@ -33,7 +36,7 @@ function figuresOf(robot) {
   ];
 }
 
-/** A line for each of a robot's runs, the latest first. @param {string} name */
+/** A line for each of a robot's runs, the latest first, after what it says of its pose. @param {string} name */
 function runsOf(name) {
   const own = (state.scene?.maps ?? []).flatMap(({ runs, apartBecause }) =>
     runs.filter(({ robot }) => robot === name).map((run) => ({ ...run, apartBecause })),
@@ -44,7 +47,12 @@ function runsOf(name) {
       ({ ordinal, scans, apartBecause }) => `Run ${ordinal}: ${count(scans, 'scan')}${apartBecause ? ', apart' : ''}`,
     );
   const more = lines.length - LISTED_RUNS;
-  return [...lines.slice(0, LISTED_RUNS), ...(more > 0 ? [`and ${more} earlier`] : [])].join('\n');
+  const reason = sentence(state.said.get(name)?.reason ?? '');
+  return [
+    ...(reason ? [reason] : []),
+    ...lines.slice(0, LISTED_RUNS),
+    ...(more > 0 ? [`and ${more} earlier`] : []),
+  ].join('\n');
 }
 
 /** @param {Robot} first */
@@ -63,7 +71,7 @@ function makeRow(first) {
     show(/** @type {Robot} */ robot) {
       setText(link, linkOf(robot));
       setText(runs, robot.name === state.robot ? runsOf(robot.name) : '');
-      link.classList.toggle('warning', isQuiet(robot));
+      link.classList.toggle('warning', isQuiet(robot) || state.said.get(robot.name)?.state === 'lost');
       figuresOf(robot).forEach((texts, column) => texts.forEach((text, line) => setText(cells[column][line], text)));
       cells[1][1].classList.toggle('warning', robot.spoolFull);
       node.classList.toggle('selected', robot.name === state.robot);

@@ -7,10 +7,13 @@ import { byId, choice, setText, typed } from './dom.js';
 import { FlatView } from './flat-view.js';
 import { distanceToSegment } from './geometry.js';
 import { listen, ZOOM_STEP } from './gestures.js';
+import { levelFilter, onLevel } from './levels.js';
 import { CROWD, drawLoops, drawPaths, drawRivals, drawRobots, drawSelectedLoop, endsOf } from './marks.js';
 import { OrbitView } from './orbit-view.js';
+import { markersOf } from './poses.js';
 import { isQuiet } from './robots.js';
 import { filteredLoops, selectedLoop, selectLoop, shownMap, state, subscribe, toggleRobot, update } from './state.js';
+import { drawDraft, useTool } from './tools.js';
 import { sentence } from './words.js';
 
 /** How near, in pixels, a tap must come. */
@@ -22,6 +25,7 @@ const [flat, orbit] = [new FlatView(repaint), new OrbitView(repaint)];
 let chosenView = 'orbit';
 const showView = choice('views', (value) => {
   chosenView = value;
+  if (value === 'orbit') update({ tool: '' });
   setFitting(true);
 });
 /** The view follows the growing map until the operator moves it. */
@@ -32,7 +36,7 @@ let sought;
 /** The names of the quiet robots, as they were drawn. */
 let quiet = new Set();
 
-const view = () => (state.scene?.dimension === 3 && chosenView === 'orbit' ? orbit : flat);
+const view = () => (state.scene?.dimension === 3 && chosenView === 'orbit' && !state.tool ? orbit : flat);
 
 /** @param {boolean} value */
 function setFitting(value) {
@@ -44,19 +48,10 @@ function setFitting(value) {
 const drawnLoops = () =>
   state.tab === 'loops' ? filteredLoops().filter((loop) => loop.outcome === state.outcome) : [];
 
-/** The selected robot first, then the quiet ones. @param {SiteMap} map */
-function markersOf(map) {
-  const markers = [...(state.scene?.latest ?? [])].flatMap(
-    ([
-      name,
-      {
-        map: its,
-        run: { pose },
-      },
-    ]) => (its === map && pose ? { name, pose, quiet: quiet.has(name) } : []),
-  );
-  const rank = (/** @type {typeof markers[0]} */ marker) => (marker.name === state.robot ? 0 : marker.quiet ? 1 : 2);
-  return markers.sort((a, b) => rank(a) - rank(b));
+/** The plan shows one storey. @param {SiteMap} map */
+function shownMarkers(map) {
+  const isOn = levelFilter(map);
+  return markersOf(map).filter(({ pose }) => view() === orbit || isOn(pose));
 }
 
 /** @param {CanvasRenderingContext2D} context @param {number} width @param {number} height */
@@ -66,8 +61,9 @@ function draw(context, width, height) {
   byId('stage').classList.toggle('orbit', orbiting);
   byId('cloud').hidden = byId('cloud-controls').hidden = !orbiting;
   byId('scale').hidden = orbiting;
+  byId('levels').hidden = orbiting || !map?.levels.length;
   byId('views').hidden = state.scene?.dimension !== 3;
-  showView(chosenView);
+  showView(orbiting ? 'orbit' : 'flat');
   if (!map) return;
 
   [camera.width, camera.height] = [width, height];
@@ -80,24 +76,26 @@ function draw(context, width, height) {
   byId('fit').setAttribute('aria-pressed', `${fitting}`);
   setText(byId('map-fault'), sentence(view().draw(context, map, fitting)));
   if (map === state.scene?.maps[0]) drawRivals(context, camera, state.scene.maps.slice(1));
-  drawPaths(context, camera, map, map.runs.length > CROWD ? 1 : 2, state.robot, orbiting);
+  drawPaths(context, camera, orbiting ? map : onLevel(map), map.runs.length > CROWD ? 1 : 2, state.robot, orbiting);
   drawChanges(context, camera, map);
   drawLoops(context, camera, map, loop ? [] : drawnLoops(), orbiting);
   if (loop && state.tab === 'loops') drawSelectedLoop(context, endsOf(loop, camera, map));
-  drawRobots(context, camera, markersOf(map));
+  if (state.tool) drawDraft(context, flat.camera, onLevel(map));
+  drawRobots(context, camera, shownMarkers(map));
 }
 
 /** Selects the nearest robot or drawn loop. @param {number} x @param {number} y */
 function tap(x, y) {
   const [map, { camera }] = [shownMap(), view()];
   if (!map) return;
+  if (state.tool) return useTool(onLevel(map), flat.camera.spotAt(x, y), REACH / flat.camera.scale);
   let [least, act] = [REACH, () => update({ robot: null, loop: null })];
   /** @param {number[][]} ends @param {() => void} action */
   const offer = (ends, action) => {
     const distance = ends.length > 0 ? distanceToSegment([x, y], ends[0], ends[ends.length - 1]) : Infinity;
     if (distance < least) [least, act] = [distance, action];
   };
-  for (const { name, pose } of markersOf(map)) {
+  for (const { name, pose } of shownMarkers(map)) {
     offer(
       [camera.project(pose)].filter((at) => at !== null),
       () => toggleRobot(name),
@@ -125,12 +123,20 @@ export function startStage() {
     setFitting(false);
   };
   listen(canvas, { drag, zoom, tap });
+  for (const kind of /** @type {const} */ (['pointermove', 'pointerdown'])) {
+    canvas.addEventListener(kind, ({ offsetX, offsetY }) => {
+      const [x, y] = flat.camera.spotAt(offsetX, offsetY);
+      setText(byId('cursor'), `x ${x.toFixed(2)} m, y ${y.toFixed(2)} m`);
+    });
+  }
   byId('zoom-in').onclick = () => zoom(ZOOM_STEP, canvas.clientWidth / 2, canvas.clientHeight / 2);
   byId('zoom-out').onclick = () => zoom(1 / ZOOM_STEP, canvas.clientWidth / 2, canvas.clientHeight / 2);
   byId('fit').onclick = () => setFitting(true);
 
-  subscribe(['scene', 'run', 'tab', 'outcome', 'betweenRobots', 'changes'], repaint);
-  subscribe(['robot'], () => seek(state.scene?.latest.get(state.robot ?? '')?.run.pose));
+  subscribe(['scene', 'run', 'tab', 'outcome', 'betweenRobots', 'changes', 'said', 'level', 'drafts'], repaint);
+  subscribe(['robot'], () =>
+    seek(state.said.get(state.robot ?? '')?.pose ?? state.scene?.latest.get(state.robot ?? '')?.run.pose),
+  );
   subscribe(['loop'], () => seek(selectedLoop()?.ends.find((end) => end.map === shownMap())?.place));
   subscribe(['status'], () => {
     const names = state.status?.robots.filter(isQuiet).map((robot) => robot.name) ?? [];

@@ -1,6 +1,6 @@
 // All that the page knows and the operator has chosen. Views subscribe, and draw themselves from it.
 
-/** @import { Change, Loop, Outcome, Scene, Status } from './types.js' */
+/** @import { Change, Loop, Outcome, Said, Scene, Status } from './types.js' */
 
 export const state = {
   link: /** @type {'connecting' | 'live' | 'lost' | 'refused' | 'locked'} */ ('connecting'),
@@ -9,6 +9,13 @@ export const state = {
   heardAt: 0,
   status: /** @type {Status | null} */ (null),
   scene: /** @type {Scene | null} */ (null),
+  /** By the robots' names. */
+  said: /** @type {Map<string, Said>} */ (new Map()),
+  /** The storey on show, if the map has several. */
+  level: 0,
+  /** What a click on the map is for, and a count of the changes to what it has gathered. */
+  tool: /** @type {'' | 'hint' | 'separate' | 'remove' | 'pin'} */ (''),
+  drafts: 0,
   /** A run of the map on show, which outlasts that map's joining another. Null is the largest map. */
   run: /** @type {string | null} */ (null),
   robot: /** @type {string | null} */ (null),
@@ -49,7 +56,11 @@ export const selectedLoop = () => state.scene?.loops.find((loop) => loop.id === 
 /** Selects a robot and shows its map, or lets go of the one that is selected. @param {string} name */
 export function toggleRobot(name) {
   if (state.robot === name) update({ robot: null });
-  else update({ robot: name, run: state.scene?.latest.get(name)?.run.id ?? state.run });
+  else {
+    const said = state.said.get(name);
+    const run = said?.state === 'in_map' ? null : (state.scene?.latest.get(name)?.run.id ?? state.run);
+    update({ robot: name, run, level: said?.level ?? state.level });
+  }
 }
 
 /** @param {Loop} loop */

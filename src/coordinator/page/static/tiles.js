@@ -37,9 +37,11 @@ export class Tiles {
   #fetching = false;
   fault = '';
 
-  /** @param {string} id The map's. @param {() => void} changed */
-  constructor(id, changed) {
+  /** @param {string} id The map's. @param {() => void} changed @param {number | null} [level] */
+  constructor(id, changed, level = null) {
     this.id = id;
+    this.level = level;
+    this.query = level === null ? '' : `?level=${level}`;
     this.changed = changed;
   }
 
@@ -130,7 +132,7 @@ export class Tiles {
   async #list() {
     const [map, before] = [this.#wanted, this.#tiles];
     /** @type {{ side: number, tiles: [number, number, string][] }} */
-    const { side, tiles } = await inTurn(() => getJson(`maps/${this.id}/tiles`));
+    const { side, tiles } = await inTurn(() => getJson(`maps/${this.id}/tiles${this.query}`));
     [this.#listed, this.#side, this.#tiles] = [map, side, new Map()];
     for (const [x, y, listed] of tiles) {
       this.#tiles.set(`${x}/${y}`, { ...before.get(`${x}/${y}`), x, y, listed, asked: false });
@@ -142,7 +144,7 @@ export class Tiles {
     tile.asked = true;
     return inTurn(async () => {
       const headers = tile.tag ? { 'if-none-match': tile.tag } : undefined;
-      const response = await call(`maps/${this.id}/tiles/${tile.x}/${tile.y}`, { headers });
+      const response = await call(`maps/${this.id}/tiles/${tile.x}/${tile.y}${this.query}`, { headers });
       if (response.ok) {
         [tile.cells, tile.image] = [await response.json(), undefined];
         this.changed();

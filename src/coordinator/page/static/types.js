@@ -21,6 +21,16 @@
  */
 
 /**
+ * @typedef {object} Said What a robot last said of where it is.
+ * @property {string} name
+ * @property {'searching' | 'in_map' | 'lost'} state
+ * @property {string} reason
+ * @property {string} map
+ * @property {Pose | null} pose
+ * @property {number | null} level
+ */
+
+/**
  * @typedef {object} Status
  * @property {{ name: string, role: 'robot' | 'reader' | 'operator' }} caller
  * @property {number} revision
@@ -49,6 +59,8 @@
  * @property {string} id
  * @property {string | null} apartBecause
  * @property {Pose} levelFromMap
+ * @property {number[]} levels The sensors' height on each storey, in the level frame. Empty unless there are several.
+ * @property {boolean} pinned
  * @property {number[]} margins Of its joins, in nats.
  * @property {Pose[]} rivals Where it might lie in the largest map.
  * @property {Run[]} runs

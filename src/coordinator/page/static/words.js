@@ -1,6 +1,6 @@
 // Quantities and names, as people read them.
 
-/** @import { End, SiteMap } from './types.js' */
+/** @import { End, Run, SiteMap } from './types.js' */
 
 /** Puts robot-2 before robot-10. */
 export const byName = new Intl.Collator('en', { numeric: true }).compare;
@@ -46,7 +46,8 @@ export function robotsOf(map) {
   return names.length <= 4 ? names.join(', ') : `${names.slice(0, 2).join(', ')} and ${names.length - 2} more`;
 }
 
+/** @param {Run} run */
+export const runName = ({ robot, ordinal }) => `${robot}${ordinal > 1 ? ` (run ${ordinal})` : ''}`;
+
 /** @param {End} end */
-export function submapName({ run, sequence }) {
-  return `${run.robot}${run.ordinal > 1 ? ` (run ${run.ordinal})` : ''} / ${sequence}`;
-}
+export const submapName = ({ run, sequence }) => `${runName(run)} / ${sequence}`;
