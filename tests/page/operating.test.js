@@ -3,9 +3,8 @@ import assert from 'node:assert/strict';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, before, test } from 'node:test';
-import { cleanUp, fleetmap, folder, newPage, pixelsOf, polls, shows, start, until } from './harness.js';
+import { cleanUp, fleetmap, folder, newPage, polls, shows, start, until } from './harness.js';
 
-const WALL = [36, 46, 62];
 let page, demo, coordinator;
 
 const shoot = (name) =>
@@ -164,6 +163,13 @@ function record(name) {
   );
 }
 
+const freePixels = () =>
+  page.evaluate(() => {
+    const canvas = document.querySelector('#map');
+    const { data } = canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height);
+    return new Uint32Array(data.buffer).filter((pixel) => pixel === 0xffffffff).length;
+  });
+
 test('the level switch shows one storey at a time', async () => {
   await demo.stop();
   const off = ['mapping.scan_matching', 'merge.bundle_adjustment', 'merge.joining'].flatMap((key) => [
@@ -177,14 +183,15 @@ test('the level switch shows one storey at a time', async () => {
   await page.goto(await server.said(/page.* at (http\S+)/));
   await page.click('#views [value=flat]');
   await shows(page, '#levels [aria-pressed=true]', 'Level 0');
-  await until(async () => (await pixelsOf(page, '#map', WALL))[0] > 500);
+  // Zooming stops the view from fitting itself to each level.
+  await until(async () => (await freePixels()) > 100_000);
   await polls(page, 2);
   await page.click('#zoom-out');
-  await polls(page, 1);
-  const [below] = await pixelsOf(page, '#map', WALL);
+  await polls(page, 2);
+  const below = await freePixels();
   await shoot('level-0');
   await page.click('#levels [value="1"]');
-  await until(async () => Math.abs((await pixelsOf(page, '#map', WALL))[0] / below - 8 / 12) < 0.15);
+  await until(async () => Math.abs((await freePixels()) / below - (8 / 12) ** 2) < 0.1);
   await shoot('level-1');
   assert.deepEqual(page.seen.faults, []);
 });

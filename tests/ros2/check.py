@@ -262,10 +262,16 @@ def check_pose(robot: Robot, map_from_root: Pose) -> None:
 
 def check_fixes(program: str, address: str, folder: Path) -> None:
     """The laser drove round a circle."""
-    subprocess.run([program, "export", "--coordinator", address, "--wait", "--out", folder], check=True, stdout=subprocess.DEVNULL)
+    subprocess.run(
+        [program, "export", "--coordinator", address, "--wait", "--out", folder],
+        check=True,
+        stdout=subprocess.DEVNULL,
+    )
     (line,) = json.loads((folder / "map-0/trajectories.geojson").read_text())["features"]
     for longitude, latitude, _ in line["geometry"]["coordinates"]:
-        radius = math.dist(((longitude - 10) * METRES_PER_DEGREE[0], latitude * METRES_PER_DEGREE[1]), (0.06, 0.0))
+        radius = math.dist(
+            ((longitude - 10) * METRES_PER_DEGREE[0], latitude * METRES_PER_DEGREE[1]), (0.06, 0.0)
+        )
         assert abs(radius - 3.02) < 0.08, f"{radius} m from the centre"
 
 
