@@ -11,6 +11,7 @@ mod folder;
 pub mod g2o;
 pub mod geojson;
 pub mod nav2;
+mod pending;
 pub mod ply;
 pub mod poses;
 mod recording;

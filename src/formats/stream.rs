@@ -5,8 +5,8 @@ use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
 use super::FormatError;
-use super::fixes::Pending;
 use super::flatten::Shaper;
+use super::pending::Pending;
 use crate::geometry::{Dimension, Fix, Reading, Scan};
 use crate::settings::InputSettings;
 

@@ -11,6 +11,7 @@ mod moments;
 mod numbering;
 mod pose;
 mod prefetch;
+mod reading;
 mod scale;
 mod scan;
 mod search;
@@ -24,8 +25,9 @@ pub use filter::{statistical_inliers, tagged_voxel_centroids, voxel_centroids, v
 pub use moments::Moments;
 pub use pose::Pose;
 pub use prefetch::{prefetch, prefetch_all, read_ahead};
+pub use reading::Reading;
 pub use scale::Scale;
-pub use scan::{Dimension, Point, Reading, Scan, Stamp, point_of, vector_of};
+pub use scan::{Dimension, Point, Scan, Stamp, point_of, vector_of};
 pub use search::KdTree;
 pub use tangent::{
     adjoint, diagonal, embed_information, inverse_right_jacobian, plane_row, project_information,

@@ -163,7 +163,7 @@ impl<const D: usize> Survey<D> {
     }
 
     /// The variance along one axis, in m², of the map's own slow errors. It is what neighbouring fixes' errors have in
-    /// common, as far as the receiver's stated error does not explain that, less what chance would give.
+    /// common, as far as the receiver's stated error does not explain that. It is 0 if chance would.
     pub fn drift(&self) -> f64 {
         let used: Vec<_> = self.sightings.iter().filter(|sighting| self.agrees(sighting)).collect();
         let (errors, count) = (
@@ -174,8 +174,11 @@ impl<const D: usize> Survey<D> {
             errors.windows(lag + 1).map(|pair| pair[0].rows(0, D).dot(&pair[lag].rows(0, D))).sum::<f64>()
                 / count
         };
-        let share = mean(1).min(mean(0) - 1.0) - 2.0 / count.sqrt();
-        share.max(0.0) * median(used.iter().map(|sighting| sighting.sigma.x.powi(2)))
+        // Each mean has a standard error of 1 / √count, and that of the squares √2 times that.
+        let (shared, unexplained) =
+            ((1..=3).map(mean).sum::<f64>() / 3.0, mean(0) - 1.0 + (8.0 / count).sqrt());
+        let share = if shared > (3.0 / count).sqrt() { shared.min(unexplained).max(0.0) } else { 0.0 };
+        share * median(used.iter().map(|sighting| sighting.sigma.x.powi(2)))
     }
 
     /// The fixes that agree, and the others.

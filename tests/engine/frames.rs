@@ -149,6 +149,26 @@ fn fixes_place_a_map_on_the_earth_despite_outliers_and_the_antennas_offset() {
 }
 
 #[test]
+fn a_receiver_that_wanders_within_its_stated_error_does_not_stretch_the_map() {
+    let fleet = two_robots(Dimension::Two, hall());
+    let wander = |robot: usize, scan: usize| {
+        let (sin, cos) = (scan as f64 / 9.0 + 2.0 * robot as f64).sin_cos();
+        Vector::from([sin, cos, 0.0])
+    };
+    assert!(error_of(&with_fixes(&fleet, 1.0, wander).snapshot(), &fleet) < 0.03);
+}
+
+#[test]
+fn exact_fixes_take_out_an_error_of_scale() {
+    let fleet = two_robots(Dimension::Two, hall());
+    let truth = [0, 1].map(|robot| fleet.truth(robot));
+    let snapshot = with_fixes(&fleet, 0.03, |robot, scan| 0.01 * truth[robot][scan].translation).snapshot();
+    let path = trajectory(&snapshot, 0);
+    let length = |path: &[Pose<3>]| (path[0].translation - path[path.len() - 1].translation).norm();
+    assert!((length(&path) / length(&truth[0]) - 1.01).abs() < 0.003);
+}
+
+#[test]
 fn fixes_that_are_nonsense_get_a_note_and_harm_no_map() {
     let fleet = two_robots(Dimension::Two, hall());
     let engine = with_fixes(&fleet, 0.2, noisy(40.0));

@@ -33,7 +33,7 @@ fn numbers(fix: &Fix) -> [f64; 5] {
 #[test]
 fn a_table_is_read_however_it_is_spelt() {
     let rows = "100.5 48.123456789 -8.25 110.5 0.5\n101.5 48.5 -8.5 111.5 1.5\n";
-    let shuffled = "Longitude,Latitude,Time,Accuracy,Height,Satellites\n-8.25,48.123456789,100.5,0.5,110.5,9\n-8.5,48.5,101.5,1.5,111.5,9\n";
+    let shuffled = "Longitude,Latitude,Time,Accuracy,Height,Mode\n-8.25,48.123456789,100.5,0.5,110.5,RTK\n-8.5,48.5,101.5,1.5,111.5,float\n";
     let headed = format!("stamp latitude longitude altitude sigma\n{rows}");
     for table in [spellings(rows), spellings(&headed), encodings(shuffled)].concat() {
         let (fixes, warnings) = fixes_of(folder_with(&table).root(), "");

@@ -7,8 +7,10 @@ use std::time::{Duration, Instant};
 use fleetmap::agent::{Agent, Robot, Source};
 use fleetmap::geometry::{Dimension, Geodetic, Pose, Scan, Vector};
 use fleetmap::locate::{State, Whereabouts};
+use fleetmap::merge::Decision;
 use fleetmap::settings::Settings;
 use fleetmap::sim::{Fleet, Sensor, World};
+use fleetmap::submap::{RunId, SubmapId};
 use fleetmap::wire::listen::Stop;
 use fleetmap::wire::pb::robot_client::RobotClient;
 use fleetmap::wire::{self, pb};
@@ -16,21 +18,25 @@ use tonic::Code;
 
 use crate::support::*;
 
+/// Adds boxes on both sides of 24 m of the x axis.
+fn furnished(world: World, start: f64, seed: u64) -> World {
+    let mut random = fastrand::Rng::with_seed(seed);
+    (0..16).zip([1.0, -1.0].into_iter().cycle()).fold(world, |world, (step, side)| {
+        let [x, y, long, wide, yaw] = [(); 5].map(|()| random.f64());
+        world.block(
+            [start + 1.5 * f64::from(step) + x, side * (3.0 + 3.0 * y)],
+            [0.6 + 1.6 * long, 0.6 + wide, 2.0],
+            3.0 * yaw,
+        )
+    })
+}
+
 /// Robot 0 maps a row of three halls, of which the first two are furnished alike. Robot 1 wakes in the third, and robot
 /// 2 in the second.
 static HALLS: LazyLock<Fleet> = LazyLock::new(|| {
-    let mut world = World::new();
-    for (start, seed) in [(0.0, 1), (24.0, 1), (48.0, 2)] {
-        let mut random = fastrand::Rng::with_seed(seed);
-        for (step, side) in (0..16).zip([1.0, -1.0].into_iter().cycle()) {
-            let [x, y, long, wide, yaw] = [(); 5].map(|()| random.f64());
-            world = world.block(
-                [start + 1.5 * f64::from(step) + x, side * (3.0 + 3.0 * y)],
-                [0.6 + 1.6 * long, 0.6 + wide, 2.0],
-                3.0 * yaw,
-            );
-        }
-    }
+    let world = [(0.0, 1), (24.0, 1), (48.0, 2)]
+        .into_iter()
+        .fold(World::new(), |world, (start, seed)| furnished(world, start, seed));
     let fleet = Fleet::builder(Dimension::Two, world).route(&[[0.0, 0.0], [72.0, 0.0]]);
     let fleet = fleet.route(&[[62.0, 0.4], [30.0, -0.3]]).route(&[[36.0, 0.3], [62.0, 0.3]]);
     fleet.sensor(Sensor::planar().range(10.0)).step(0.3).build()
@@ -90,8 +96,8 @@ impl Waker {
     }
 
     async fn see(&self, scan: Scan) -> Whereabouts {
-        let stamp = scan.stamp;
-        self.robot.push_scan(Dimension::Two, scan).await.unwrap();
+        let (stamp, is_flat) = (scan.stamp, scan.points.iter().all(|point| point[2] == 0.0));
+        self.robot.push_scan(if is_flat { Dimension::Two } else { Dimension::Three }, scan).await.unwrap();
         self.when(|now| now.stamp == Some(stamp)).await
     }
 
@@ -407,4 +413,51 @@ async fn bad_questions_are_refused_and_an_empty_site_says_so() {
         maps.get_tiles(level).await.unwrap().into_inner().message().await.unwrap_err().code(),
         Code::NotFound
     );
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_3d_robot_is_told_its_level_and_tracks_on_it() {
+    let folder = tempfile::tempdir().unwrap();
+    let station = Station::start(folder.path()).await;
+    let floors = [1, 2].map(|seed| {
+        let fleet = Fleet::builder(Dimension::Three, furnished(World::new(), 0.0, seed))
+            .route(&[[0.0, 0.0], [22.0, 0.0]]);
+        fleet
+            .route(&[[18.0, 0.5], [6.0, 0.0]])
+            .sensor(Sensor::spinning().range(12.0))
+            .step(0.5)
+            .seed(seed)
+            .build()
+    });
+    for (robot, fleet) in floors.iter().enumerate() {
+        RawAgent::deliver(&station.url, &submaps_of(robot, Dimension::Three, &fleet.scans(0))).await;
+    }
+    let (lift, first) = (Pose { translation: 5.0 * Vector::z(), ..Pose::identity() }, |run| SubmapId {
+        run: RunId(run),
+        sequence: 0,
+    });
+    let relative = floors[0].truth(0)[0].between(&(lift * floors[1].truth(0)[0]));
+    station.settled().await;
+    station.site.decide(Decision::Add { from: first(1), to: first(2), relative }, "").await.unwrap();
+    let upstairs: Vec<_> = station.settled().await.maps[0].runs[1].trajectory().map(|row| row.1).collect();
+    let map_from_world = floors[1].error([(0, upstairs)]).world_from_map.inverse();
+
+    let out = folder.path().join("out");
+    succeeds(&["export", "--coordinator", &station.url, "--out", &text(&out)]).await;
+    assert_eq!(
+        [0, 1, 2].map(|level| out.join(format!("map-0/levels/{level}/map.pgm")).exists()),
+        [true, true, false]
+    );
+
+    let waker = Waker::start(folder.path(), &station.url, |settings| settings.mapping.scan_matching = false);
+    for (index, truth) in floors[1].truth(1).iter().enumerate() {
+        let scan = Scan {
+            odom_from_sensor: Some(Pose { translation: 1.05 * truth.translation, ..*truth }),
+            ..floors[1].scan(1, index)
+        };
+        let is_right = |now: &Whereabouts| {
+            error(now, &(map_from_world * *truth)) < 0.08 && now.located.unwrap().level == Some(1)
+        };
+        waker.stand_until(&scan, |now| index % 6 != 0 || is_right(now)).await;
+    }
 }

@@ -12,6 +12,7 @@ mod limits;
 mod links;
 mod locating;
 mod maps;
+mod pinning;
 #[cfg(target_os = "linux")]
 mod processes;
 mod retention;

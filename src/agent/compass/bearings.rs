@@ -2,8 +2,8 @@
 
 use std::collections::VecDeque;
 
-use super::Origin;
-use crate::geometry::{Dimension, Matrix, Pose, Stamp, Vector};
+use super::{Origin, Step};
+use crate::geometry::{Dimension, Matrix, Pose, Vector};
 use crate::graph::Estimate;
 use crate::locate::{Check, Located, State, Whereabouts};
 use crate::products::Levels;
@@ -24,18 +24,6 @@ const LOST: f64 = 1.0;
 /// The checks in a row that make it lost.
 const CONTRADICTIONS: u32 = 3;
 const TOO_FAR: &str = "it has driven too far since the map last confirmed its pose";
-
-/// What scan matching says of the latest scan.
-#[derive(Clone, Copy)]
-pub struct Step {
-    pub stamp: Stamp,
-    pub dimension: Dimension,
-    pub tracked: Pose<3>,
-    /// By the robot's own odometry.
-    pub odom: Pose<3>,
-    /// The first submap that known steps tie it to. `None` while tracking seems lost.
-    pub stretch: Option<u32>,
-}
 
 /// A map at one revision.
 #[derive(Clone, Copy, Debug, PartialEq)]

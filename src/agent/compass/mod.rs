@@ -2,14 +2,16 @@
 
 mod bearings;
 mod priors;
+mod step;
 mod trail;
 
 use std::sync::Mutex;
 
 use tokio::sync::watch;
 
-pub use bearings::{Bearings, Correction, Edition, Step};
+pub use bearings::{Bearings, Correction, Edition};
 pub use priors::{Lead, Origin, Priors};
+pub use step::Step;
 pub use trail::Trail;
 
 use crate::locate::{State, Whereabouts};

@@ -1,36 +1,14 @@
-//! The satellite fixes of a bag, and which robot each topic of them belongs to.
+//! Which robot each of a bag's topics of satellite fixes belongs to.
 
 use std::path::Path;
 
 use super::choice::Choice;
-use super::container::Message;
-use super::survey::Survey;
+use super::survey::{FixTopic, Survey};
 use crate::formats::FormatError;
 use crate::formats::ros::{absolute, fix};
 use crate::formats::stream::Notes;
 use crate::geometry::Fix;
 use crate::settings::InputSettings;
-
-#[derive(Default)]
-pub struct FixTopic {
-    fixes: Vec<Fix>,
-    frame: String,
-    /// The first one's cause, and their number.
-    faults: Option<(String, usize)>,
-}
-
-impl FixTopic {
-    pub fn add(&mut self, message: &mut Message) {
-        match message.wire().and_then(fix::decode) {
-            Ok(Some((fix, frame))) => {
-                self.fixes.push(fix);
-                self.frame = frame;
-            }
-            Ok(None) => {}
-            Err(cause) => self.faults.get_or_insert((cause, 0)).1 += 1,
-        }
-    }
-}
 
 /// Those of one robot among `all`. A topic that lies as near to another robot's scans is nobody's.
 pub fn of_robot(

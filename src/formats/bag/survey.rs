@@ -3,13 +3,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::container::Message;
-use super::fixes::FixTopic;
 use super::part::Part;
 use super::timing::FIRST_SCANS;
 use crate::formats::FormatError;
 use crate::formats::flatten::is_planar;
-use crate::formats::ros::{Kind, Moment, Sweep, Transform, Transforms};
-use crate::geometry::Stamp;
+use crate::formats::ros::{Kind, Moment, Sweep, Transform, Transforms, fix};
+use crate::geometry::{Fix, Stamp};
 
 /// So many usable scans of each topic are looked into.
 const SAMPLES: usize = 5;
@@ -31,6 +30,27 @@ pub struct ScanTopic {
     pub is_planar: bool,
     pub is_timed: bool,
     samples: usize,
+}
+
+#[derive(Default)]
+pub struct FixTopic {
+    pub fixes: Vec<Fix>,
+    pub frame: String,
+    /// The first one's cause, and their number.
+    pub faults: Option<(String, usize)>,
+}
+
+impl FixTopic {
+    pub fn add(&mut self, message: &mut Message) {
+        match message.wire().and_then(fix::decode) {
+            Ok(Some((fix, frame))) => {
+                self.fixes.push(fix);
+                self.frame = frame;
+            }
+            Ok(None) => {}
+            Err(cause) => self.faults.get_or_insert((cause, 0)).1 += 1,
+        }
+    }
 }
 
 #[derive(Default)]

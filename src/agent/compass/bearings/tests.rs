@@ -1,4 +1,5 @@
 use super::*;
+use crate::geometry::Stamp;
 
 const SITE: Edition = Edition { map: RunId(1), revision: 10 };
 
