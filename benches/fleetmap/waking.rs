@@ -22,12 +22,14 @@ use crate::measure::{self, Times, peak_megabytes};
 use crate::replay::Replay;
 use crate::{road, submaps};
 
-const MAPPERS: usize = 30;
-/// Each waker starts at this scan of its stretch, and drives at most so many more, at one a second.
+/// The robots that map the warehouse, and the road.
+const MAPPERS: [usize; 2] = [103, 30];
+/// Each waker starts at this scan of its route, and drives at most so many more, in real time.
 const START: usize = 37;
-const SCANS: usize = 15;
+const SCANS: usize = 40;
+const PATIENCE: Duration = Duration::from_secs(120);
 
-/// Map a long road, restart the coordinator, and let real agents wake along it all at once
+/// Map a large warehouse, restart the coordinator, and let real agents wake all over it at once
 #[derive(clap::Args)]
 pub struct Args {
     /// 2 or 3
@@ -35,16 +37,24 @@ pub struct Args {
     dimension: Dimension,
     #[arg(long, default_value = "20")]
     robots: NonZero<usize>,
-    /// The road's length
-    #[arg(long, default_value_t = 18.5, value_name = "KM", value_parser = measure::positive)]
-    road: f64,
+    /// Map a road of this length, in place of a warehouse
+    #[arg(long, value_name = "KM", value_parser = measure::positive)]
+    road: Option<f64>,
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let [mappers, wakers] = [MAPPERS, args.robots.get()]
-        .map(|robots| road::fleet(args.dimension, robots, args.road, submaps::SEED));
+    let (dimension, seed) = (args.dimension, submaps::SEED);
+    let (site, [mappers, wakers]) = match args.road {
+        Some(km) => {
+            ("road", [MAPPERS[1], args.robots.get()].map(|robots| road::fleet(dimension, robots, km, seed)))
+        }
+        None => (
+            "warehouse",
+            [seed, seed + 1].map(|noise| Fleet::warehouse(dimension, MAPPERS[0], seed).seed(noise).build()),
+        ),
+    };
     let (robots, data) =
-        (submaps::of_fleet("road", &mappers)?, tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR"))?);
+        (submaps::of_fleet(site, &mappers)?, tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR"))?);
     tokio::runtime::Runtime::new()?.block_on(async {
         let (site, mut replays) = (data.path().join("site"), JoinSet::new());
         let coordinator = Coordinator::start(&site, &[])?;
@@ -70,9 +80,15 @@ pub fn run(args: &Args) -> Result<()> {
         );
         let mut all = JoinSet::new();
         let (began, remote) = (Instant::now(), coordinator.remote()?);
-        for robot in 0..wakers.robots() {
+        for robot in (0..args.robots.get()).map(|turn| turn * wakers.robots() / args.robots.get()) {
             let scans = (START..START + SCANS).map(|index| wakers.scan(robot, index)).collect();
-            all.spawn(wake(robot, (args.dimension, scans), data.path().into(), remote.clone(), began));
+            all.spawn(wake(
+                (all.len(), robot),
+                (dimension, scans),
+                data.path().into(),
+                remote.clone(),
+                began,
+            ));
         }
         let (woken, known) = (all.join_all().await, surveyed(&mut maps, &mappers).await?);
         let (mut delays, mut scans, mut worst) = (Vec::new(), Vec::new(), 0.0_f64);
@@ -85,7 +101,9 @@ pub fn run(args: &Args) -> Result<()> {
                 known.iter().min_by(|a, b| distance(a).total_cmp(&distance(b))).context("no trajectory")?;
             worst =
                 worst.max((*near * true_near.between(&truth)).between(&map_from_sensor).translation.norm());
-            delays.push((seconds - (needed - 1) as f64).max(0.0));
+            let [first, last] =
+                [START, START + needed - 1].map(|index| wakers.scan(robot, index).stamp.seconds());
+            delays.push((seconds - (last - first)).max(0.0));
             scans.push(needed);
         }
         scans.sort_unstable();
@@ -108,13 +126,13 @@ struct Woken {
 }
 
 async fn wake(
-    robot: usize,
+    (number, robot): (usize, usize),
     (dimension, scans): (Dimension, Vec<fleetmap::Scan>),
     folder: Box<Path>,
     remote: Remote,
     began: Instant,
 ) -> Result<Woken> {
-    let (name, stop, mut settings) = (format!("waker-{robot}"), Stop::default(), Settings::default());
+    let (name, stop, mut settings) = (format!("waker-{number}"), Stop::default(), Settings::default());
     settings.agent.localise_only = true;
     let agent = Agent::open(&name, &folder.join(&name), None, &settings)?;
     let (handle, stamps) = (agent.robot(), Vec::from_iter(scans.iter().map(|scan| Some(scan.stamp))));
@@ -122,13 +140,13 @@ async fn wake(
     tokio::spawn(async move { agent.run(Source::Live, &remote, &stop).await });
     let mut changes = handle.whereabouts();
     tokio::spawn(async move {
-        for (second, scan) in (0..).zip(scans) {
-            sleep_until(began + Duration::from_secs(second)).await;
+        let first = scans[0].stamp.seconds();
+        for scan in scans {
+            sleep_until(began + Duration::from_secs_f64(scan.stamp.seconds() - first)).await;
             drop(handle.push_scan(dimension, scan).await);
         }
     });
-    let placed =
-        timeout(Duration::from_secs(2 * SCANS as u64), changes.wait_for(|now| now.state == State::InMap));
+    let placed = timeout(PATIENCE, changes.wait_for(|now| now.state == State::InMap));
     let now = placed.await.with_context(|| format!("{name} was not placed"))??.clone();
     let (scan, located) =
         stamps.iter().position(|&stamp| stamp == now.stamp).zip(now.located).context("no pose")?;

@@ -7,7 +7,7 @@ use std::f64::consts::TAU;
 
 use rayon::prelude::*;
 
-use super::Chart;
+use super::{Chart, Charted};
 use crate::geometry::{Pose, Vector, voxel_of, widest};
 use crate::loops::TopDown;
 
@@ -23,6 +23,8 @@ const PROBES: usize = 63;
 const BITS: usize = 6;
 /// The count below which a pose is not worth a look.
 const LEAST: u32 = PROBES as u32 / 2;
+/// The probes after which a pose that will meet two walls in three is behind that pace once in a hundred times.
+const FAIR_SAMPLE: u32 = 12;
 /// Cells, and radians, within which two poses are one.
 const APART: (i32, f64) = (3, 0.3);
 
@@ -64,9 +66,25 @@ fn sector_of(facing: f64) -> usize {
 
 impl WallIndex {
     pub fn of<const D: usize>(chart: &Chart<D>) -> Self {
+        let parts = chart.places.par_chunks(chart.places.len().div_ceil(4).max(1));
+        parts.map(Self::of_places).reduce(|| Self::of_places::<D>(&[]), Self::joined)
+    }
+
+    fn joined(mut self, other: Self) -> Self {
+        for (key, tile) in other.tiles {
+            let own = self.tiles.entry(key).or_insert_with(|| Box::new([[0; SIDE]; _]));
+            own.as_flattened_mut().iter_mut().zip(tile.as_flattened()).for_each(|(word, more)| *word |= more);
+        }
+        self.open.extend(other.open);
+        self.open.sort_unstable();
+        self.open.dedup();
+        self
+    }
+
+    fn of_places<const D: usize>(places: &[Charted<D>]) -> Self {
         let (mut tiles, mut open) = (BTreeMap::<_, Box<[Rows; SECTORS + 1]>>::new(), BTreeSet::new());
         let tile_of = |cell: [i32; 2]| cell.map(|at| at.div_euclid(SIDE as i32));
-        for charted in &chart.places {
+        for charted in places {
             let (view, map_from_level) = charted.view();
             let (map_from_level, centre) =
                 (map_from_level.convert::<3>(), charted.map_from_place.convert::<2>());
@@ -240,7 +258,8 @@ impl Window {
         move |row| low[row] >> (x % SIDE) | high[row] << 1 << (SIDE - 1 - x % SIDE)
     }
 
-    /// The bits of each position's count, the lowest first. `None` once no position can reach `bar`.
+    /// The bits of each position's count, the lowest first. `None` once no position can reach `bar`, or none keeps
+    /// pace with [`LEAST`].
     #[inline(always)]
     fn counts(&self, probes: &[Probe], bar: u32) -> Option<[Rows; BITS]> {
         let mut counts = [[0; SIDE]; BITS];
@@ -258,11 +277,26 @@ impl Window {
                     (plane[row], carry) = (plane[row] ^ carry, plane[row] & carry);
                 }
             }
-            let needed = (bar + done).saturating_sub(PROBES as u32);
-            if done % 9 == 0 && needed > 0 && highest(&counts, &[u64::MAX; SIDE])?.0 < needed {
+            let on_pace = if done >= FAIR_SAMPLE { done * LEAST / PROBES as u32 } else { 0 };
+            if !reaches(&counts, on_pace.max((bar + done).saturating_sub(PROBES as u32))) {
                 return None;
             }
         }
         Some(counts)
     }
+}
+
+/// Whether any position has this count or more.
+#[inline(always)]
+fn reaches(counts: &[Rows; BITS], count: u32) -> bool {
+    let mut enough = [u64::MAX; SIDE];
+    for (bit, plane) in counts.iter().enumerate().skip(count.trailing_zeros() as usize) {
+        let pairs = enough.iter_mut().zip(plane);
+        if count >> bit & 1 == 1 {
+            pairs.for_each(|(sum, word)| *sum &= word)
+        } else {
+            pairs.for_each(|(sum, word)| *sum |= word)
+        }
+    }
+    count < 1 << BITS && enough.iter().fold(0, |any, word| any | word) != 0
 }
