@@ -242,8 +242,8 @@ async fn without_radio_a_robot_tracks_against_the_map_that_it_keeps_and_knows_wh
     waker.placed().await;
     eventually("the map is fetched", async || {
         let before = relay.radio().bytes_down;
-        tokio::time::sleep(Duration::from_secs(1)).await;
-        before > 20_000 && relay.radio().bytes_down < before + 1000
+        tokio::time::sleep(Duration::from_secs(3)).await;
+        before > 20_000 && relay.radio().bytes_down < before + 2000
     })
     .await;
     relay.radio().target.clear();

@@ -50,6 +50,8 @@ struct Anchor {
     joined: bool,
     /// The map around the robot has confirmed it, so it moves with that.
     checked: bool,
+    /// The map has changed, and nothing says whether its frame has.
+    outdated: bool,
     /// The prior without which the scans would fit other places too.
     rests_on: Option<Origin>,
     map_from_sensor: Estimate<3, 6>,
@@ -66,6 +68,7 @@ impl Anchor {
             in_site: true,
             joined: false,
             checked: false,
+            outdated: false,
             rests_on: None,
             map_from_sensor,
             contradictions: 0,
@@ -178,6 +181,7 @@ impl Bearings {
                     edition: Edition { revision, ..edition },
                     since: old.since,
                     joined: true,
+                    outdated: false,
                     rests_on: None,
                     ..kept
                 };
@@ -191,8 +195,9 @@ impl Bearings {
     }
 
     pub fn wants_search(&self) -> bool {
-        let is_sure =
-            |anchor: Anchor| anchor.in_site && anchor.rests_on.is_none() && anchor.spread() <= VAGUE;
+        let is_sure = |anchor: Anchor| {
+            anchor.in_site && !anchor.outdated && anchor.rests_on.is_none() && anchor.spread() <= VAGUE
+        };
         !self.taken_out && !self.anchor.is_some_and(is_sure)
     }
 
@@ -212,6 +217,8 @@ impl Bearings {
         let new = Anchor { rests_on, ..Anchor::new(edition, self.measured(found, tracked)) };
         self.anchor = Some(match self.anchor.filter(|old| old.in_site && old.agrees_with(&new)) {
             Some(old) => Anchor {
+                edition: if edition.revision > old.edition.revision { edition } else { old.edition },
+                outdated: false,
                 rests_on: old.rests_on.and(rests_on),
                 map_from_sensor: if old.spread() < new.spread() { old } else { new }.map_from_sensor,
                 ..old
@@ -254,7 +261,7 @@ impl Bearings {
                 if agrees || anchor.doubted {
                     anchor.map_from_sensor =
                         if agrees { anchor.map_from_sensor.fused(&found) } else { found };
-                    anchor.checked = true;
+                    (anchor.checked, anchor.outdated) = (true, false);
                 }
                 (anchor.doubted, anchor.contradictions) = (!agrees && !anchor.doubted, 0);
             }
@@ -280,7 +287,7 @@ impl Bearings {
             _ if !anchor.joined && anchor.edition.map != site.map => {
                 self.lose("another map has become the site's")
             }
-            _ => {}
+            _ => anchor.outdated |= !anchor.joined && site.revision > anchor.edition.revision,
         }
     }
 

@@ -124,3 +124,14 @@ fn a_robot_that_gets_no_corrections_moves_with_the_places_around_it() {
     bearings.follow(Edition { map: RunId(8), revision: 12 }, None);
     assert_eq!(shown(&bearings), (State::Lost, None));
 }
+
+#[test]
+fn with_no_place_to_move_with_it_searches_again_once_the_map_has_changed() {
+    let (mut bearings, pinned) = (found(), Edition { revision: 11, ..SITE });
+    bearings.follow(SITE, None);
+    assert!(!bearings.wants_search());
+    bearings.follow(pinned, None);
+    assert!(bearings.wants_search());
+    bearings.place(pinned, (Estimate::certain(at(0.0, 9.0)), &at(0.0, 0.0)), None);
+    assert!(shown(&bearings) == (State::InMap, Some((1, 900.0))) && !bearings.wants_search());
+}
