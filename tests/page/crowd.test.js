@@ -15,6 +15,8 @@ const map = (members, apartBecause) => ({
   id: members[0].id,
   apartBecause,
   levelFromMap: at(0, 0),
+  levels: [],
+  pinned: false,
   margins: [],
   rivals: [],
   runs: members,
@@ -55,6 +57,7 @@ const answers = {
         .map((run) => map([run], MARKUP)),
     ],
   },
+  poses: [{ name: 'robot-57', state: 'lost', reason: MARKUP, map: '0', pose: null, level: null }],
   tiles: { side: 12.8, tiles: [] },
 };
 let page;
@@ -88,7 +91,7 @@ test('every robot is listed with its figures and its own colour, the quiet one f
   await page.fill('#robot-search', '');
 });
 
-test('while nothing changes, nothing is drawn, rebuilt or fetched but the status', async () => {
+test('while nothing changes, nothing is drawn, rebuilt or fetched but the status and the poses', async () => {
   await polls(page, 2);
   await page.evaluate(() => {
     window.work = 0;
@@ -99,7 +102,7 @@ test('while nothing changes, nothing is drawn, rebuilt or fetched but the status
   const earlier = page.seen.requests.length;
   await polls(page, 2);
   assert.equal(await page.evaluate(() => window.work), 0);
-  assert.ok(page.seen.requests.slice(earlier).every((request) => request.endsWith('/status')));
+  assert.ok(page.seen.requests.slice(earlier).every((request) => /\/(status|poses)$/.test(request)));
   const pictured = new Set(page.seen.requests.filter((request) => request.endsWith('/tiles')));
   assert.ok(pictured.size > 1 && pictured.size < 8, 'only the maps in sight fetch tiles');
 });
