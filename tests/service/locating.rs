@@ -1,129 +1,18 @@
 //! Robots that wake in a mapped site.
 
-use std::path::Path;
-use std::sync::LazyLock;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use fleetmap::agent::{Agent, Robot, Source};
-use fleetmap::geometry::{Dimension, Geodetic, Pose, Scan, Vector};
+use fleetmap::geometry::{Dimension, Pose, Scan, Vector};
 use fleetmap::locate::{State, Whereabouts};
 use fleetmap::merge::Decision;
-use fleetmap::settings::Settings;
 use fleetmap::sim::{Fleet, Sensor, World};
 use fleetmap::submap::{RunId, SubmapId};
-use fleetmap::wire::listen::Stop;
 use fleetmap::wire::pb::robot_client::RobotClient;
 use fleetmap::wire::{self, pb};
 use tonic::Code;
 
+use crate::support::halls::*;
 use crate::support::*;
-
-/// Adds boxes on both sides of 24 m of the x axis.
-fn furnished(world: World, start: f64, seed: u64) -> World {
-    let mut random = fastrand::Rng::with_seed(seed);
-    (0..16).zip([1.0, -1.0].into_iter().cycle()).fold(world, |world, (step, side)| {
-        let [x, y, long, wide, yaw] = [(); 5].map(|()| random.f64());
-        world.block(
-            [start + 1.5 * f64::from(step) + x, side * (3.0 + 3.0 * y)],
-            [0.6 + 1.6 * long, 0.6 + wide, 2.0],
-            3.0 * yaw,
-        )
-    })
-}
-
-/// Robot 0 maps a row of three halls, of which the first two are furnished alike. Robot 1 wakes in the third, and robot
-/// 2 in the second.
-static HALLS: LazyLock<Fleet> = LazyLock::new(|| {
-    let world = [(0.0, 1), (24.0, 1), (48.0, 2)]
-        .into_iter()
-        .fold(World::new(), |world, (start, seed)| furnished(world, start, seed));
-    let fleet = Fleet::builder(Dimension::Two, world).route(&[[0.0, 0.0], [72.0, 0.0]]);
-    let fleet = fleet.route(&[[62.0, 0.4], [30.0, -0.3]]).route(&[[36.0, 0.3], [62.0, 0.3]]);
-    fleet.sensor(Sensor::planar().range(10.0)).step(0.3).build()
-});
-
-fn pin_arguments(in_map: [Pose<3>; 2], in_site: [Pose<3>; 2]) -> [String; 2] {
-    [0, 1].map(|index| {
-        let (from, to) = (in_map[index].translation, in_site[index].translation);
-        format!("--control-point={},{}={},{}", from.x, from.y, to.x, to.y)
-    })
-}
-
-async fn admin(station: &Station, words: &[&str]) -> String {
-    let said = succeeds(&[&["admin", "--coordinator", &station.url], words].concat()).await;
-    station.settled().await;
-    said
-}
-
-/// The halls, pinned to the frame of the truth.
-async fn mapped(folder: &Path) -> Station {
-    let station = Station::start(folder).await;
-    RawAgent::deliver(&station.url, &submaps_of(0, Dimension::Two, &HALLS.scans(0))).await;
-    let (poses, truth): (Vec<_>, _) =
-        (station.settled().await.maps[0].runs[0].trajectory().map(|row| row.1).collect(), HALLS.truth(0));
-    let [a, b] = pin_arguments([poses[40], poses[200]], [truth[40], truth[200]]);
-    admin(&station, &["pin", &a, &b]).await;
-    station
-}
-
-/// A live agent in this process.
-struct Waker {
-    robot: Robot,
-    stop: Stop,
-    running: Running,
-}
-
-impl Waker {
-    fn start(folder: &Path, url: &str, change: impl FnOnce(&mut Settings)) -> Self {
-        let mut settings = settings();
-        (settings.agent.localise_only, settings.agent.drain_seconds) = (true, 0.0);
-        change(&mut settings);
-        let (agent, stop) =
-            (Agent::open("waker", &folder.join("waker"), None, &settings).unwrap(), Stop::default());
-        let (robot, remote, stopping) = (agent.robot(), remote(url), stop.clone());
-        Self {
-            robot,
-            stop,
-            running: tokio::spawn(async move { agent.run(Source::Live, &remote, &stopping).await }),
-        }
-    }
-
-    async fn when(&self, holds: impl Fn(&Whereabouts) -> bool) -> Whereabouts {
-        let mut changes = self.robot.whereabouts();
-        let waited =
-            tokio::time::timeout(PATIENCE, changes.wait_for(holds)).await.map(|now| now.unwrap().clone());
-        waited.unwrap_or_else(|_| panic!("it stays at {:?}", *self.robot.whereabouts().borrow()))
-    }
-
-    async fn see(&self, scan: Scan) -> Whereabouts {
-        let (stamp, is_flat) = (scan.stamp, scan.points.iter().all(|point| point[2] == 0.0));
-        self.robot.push_scan(if is_flat { Dimension::Two } else { Dimension::Three }, scan).await.unwrap();
-        self.when(|now| now.stamp == Some(stamp)).await
-    }
-
-    async fn placed(&self) -> Whereabouts {
-        self.when(|now| now.state == State::InMap).await
-    }
-
-    /// Shows a scan over and over, with a pause for the checks.
-    async fn stand_until(&self, scan: &Scan, holds: impl Fn(&Whereabouts) -> bool) -> Whereabouts {
-        let began = Instant::now();
-        loop {
-            self.see(scan.clone()).await;
-            tokio::time::sleep(Duration::from_millis(50)).await;
-            let now = self.robot.whereabouts().borrow().clone();
-            if holds(&now) {
-                return now;
-            }
-            assert!(began.elapsed() < PATIENCE, "it stays at {now:?}");
-        }
-    }
-
-    async fn end(self) -> u32 {
-        self.stop.stop();
-        finished(self.running).await.submaps
-    }
-}
 
 fn error(now: &Whereabouts, truth: &Pose<3>) -> f64 {
     now.located
@@ -280,88 +169,6 @@ async fn robots_follow_a_new_frame_whether_they_map_or_not() {
         waker.stand_until(&HALLS.scan(1, 60), |now| error(now, &(moved * truth[60])) < 0.1).await;
         assert_eq!(waker.end().await == 0, localise_only);
     }
-}
-
-#[tokio::test(flavor = "multi_thread")]
-async fn a_frozen_map_stays_as_it_is_across_a_restart_and_takes_in_what_waited_when_it_thaws() {
-    let folder = tempfile::tempdir().unwrap();
-    let station = mapped(folder.path()).await;
-    assert!(admin(&station, &["freeze"]).await.contains("freeze the maps"));
-    assert!(fails(&["admin", "--coordinator", &station.url, "freeze"]).await.contains("frozen already"));
-    let late = submaps_of(1, Dimension::Two, &HALLS.scans(1));
-    RawAgent::deliver(&station.url, &late).await;
-    station.settled().await;
-    station.stop().await;
-
-    let station = Station::start(folder.path()).await;
-    let status = status_at(&station.url, true).await;
-    assert!(status.frozen && status.maps[0].pinned && scans_by_robot(&status).len() == 1);
-    assert!(
-        status
-            .notes
-            .contains(&format!("the maps are frozen; submaps that wait for the thaw: {}", late.len()))
-    );
-    let contradiction = fails(&[
-        "admin",
-        "--coordinator",
-        &station.url,
-        "pin",
-        "--control-point=0,0=0,0",
-        "--control-point=9,0=5,0",
-    ])
-    .await;
-    assert!(contradiction.contains("9.00 m apart in the map, and 5.00 m as given"), "{contradiction}");
-    admin(&station, &["thaw"]).await;
-    let snapshot = station.settled().await;
-    let found: Vec<_> = snapshot.maps[0].runs[1].trajectory().collect();
-    assert_eq!(found.len(), HALLS.scan_count(1));
-    assert!(
-        found
-            .iter()
-            .zip(HALLS.truth(1))
-            .all(|((_, pose), truth)| pose.between(&truth).translation.norm() < 0.1)
-    );
-}
-
-#[tokio::test(flavor = "multi_thread")]
-async fn pushed_fixes_place_the_served_map_on_the_earth() {
-    let folder = tempfile::tempdir().unwrap();
-    let station = Station::start(folder.path()).await;
-    let more = ["--listen", "127.0.0.1:0", "--set", "input.antenna=0,1,0"];
-    let (_agent, local) = Process::agent(folder.path(), "r0", &station.url, &more).serving().await;
-    let mut client = RobotClient::new(remote(&local).connect().await.unwrap());
-    let earth_from_world = Geodetic { latitude: 60.0, longitude: -20.0, altitude: 5.0 }.earth_from_local();
-    let (scans, truth) = (HALLS.scans(0), HALLS.truth(0));
-    let fix = |index: usize| {
-        let Geodetic { latitude, longitude, altitude } =
-            Geodetic::of(&(earth_from_world * truth[index]).apply(&Vector::y()));
-        pb::Fix {
-            stamp_ns: scans[index].stamp.0,
-            latitude,
-            longitude,
-            altitude,
-            sigma: 0.1,
-            ..Default::default()
-        }
-    };
-    let bad = pb::Fix { latitude: 91.0, ..fix(0) };
-    let refusal = client
-        .push_fixes(tokio_stream::iter(Vec::from_iter((0..100).map(fix).chain([bad]))))
-        .await
-        .unwrap_err();
-    assert!(
-        refusal.code() == Code::InvalidArgument && refusal.message().starts_with("fix 100: the latitude"),
-        "{refusal}"
-    );
-    push(&local, &scans[..100]).await.unwrap();
-    eventually("it is on the Earth", async || {
-        let Some(map) = status_at(&station.url, true).await.maps.pop() else { return false };
-        let Ok(earth_from_map) = wire::pose(map.earth_from_map, "") else { return false };
-        let (_, first) = station.settled().await.maps[0].runs[0].trajectory().next().unwrap();
-        assert!(map.used_fixes > 10 && map.rejected_fixes == 0);
-        (earth_from_map * first).between(&(earth_from_world * truth[0])).translation.norm() < 0.05
-    })
-    .await;
 }
 
 #[tokio::test(flavor = "multi_thread")]

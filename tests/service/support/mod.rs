@@ -1,9 +1,11 @@
 //! A small simulated fleet, and coordinators, agents and links to test with.
 
+pub mod halls;
 mod process;
 mod raw;
 mod relay;
 mod station;
+mod waker;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -27,6 +29,7 @@ pub use raw::RawAgent;
 pub use relay::Relay;
 pub use station::Station;
 use tokio::task::JoinHandle;
+pub use waker::Waker;
 
 /// Only a test that is about to fail waits this long.
 pub const PATIENCE: Duration = Duration::from_secs(120);
