@@ -135,12 +135,13 @@ impl pb::maps_server::Maps for Maps {
 
     async fn get_graph(&self, request: Request<pb::GetGraphRequest>) -> Streamed<pb::GraphPart> {
         let pb::GetGraphRequest { revision, map } = *request.get_ref();
-        let snapshot = self.view(&request, revision)?.snapshot.clone();
+        let view = self.view(&request, revision)?;
         self.streams.open(&request, |out| async move {
-            let map = find_map(&snapshot, map)?;
+            let (snapshot, archive) = (&*view.snapshot, &*view.archive);
+            let map = find_map(snapshot, map)?;
             let (graph, ids) = (
-                output::pose_graph(&snapshot, map),
-                map.submaps().map(|placed| placed.submap.id).collect::<Vec<_>>(),
+                output::pose_graph((snapshot, archive), map),
+                archive.in_graph(map).map(|placed| placed.submap.id).collect::<Vec<_>>(),
             );
             for (vertices, ids) in graph.vertices.chunks(PART).zip(ids.chunks(PART)) {
                 let vertices = vertices.iter().zip(ids).map(|(&(key, pose), &id)| pb::graph_part::Vertex {

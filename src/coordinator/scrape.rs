@@ -54,7 +54,7 @@ fn register_site(site: &Site, registry: &mut Registry) {
         (
             "graph_submaps",
             "Submaps that have not left the graph",
-            view.snapshot.maps.iter().flat_map(|map| map.submaps()).count() as f64,
+            view.snapshot.maps.iter().flat_map(|map| view.archive.in_graph(map)).count() as f64,
         ),
         ("store_writable", "0 while writing to the store fails", f64::from(site.is_writable())),
     ] {

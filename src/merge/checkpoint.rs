@@ -6,8 +6,8 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use super::state::{
-    Decision, Doubt, Findings, Join, KeyframePoses, Layout, Loop, NodeKey, Nodes, Past, Points, Steps,
-    Tether, loop_id,
+    Decision, Doubt, Findings, Join, KeyframePoses, Layout, Loop, NodeKey, Nodes, Past, Points, Roster,
+    Steps, Tether, loop_id,
 };
 use crate::geometry::{Pose, embed_information, project_information};
 use crate::graph::Estimate;
@@ -32,6 +32,8 @@ pub struct Checkpoint {
     /// The submaps that have left the graph.
     #[serde(default)]
     past: Vec<Tether>,
+    #[serde(default)]
+    roster: Roster,
     /// The nodes that follow such submaps, each with the step across them and its covariance.
     #[serde(default)]
     bridges: Vec<(NodeKey, SavedPose, crate::geometry::Matrix<6>)>,
@@ -47,6 +49,8 @@ struct SavedNode {
     keyframes: Vec<SavedPose>,
     #[serde(default)]
     retired: bool,
+    #[serde(default)]
+    resting: bool,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -82,6 +86,7 @@ impl Checkpoint {
             pose: save(&layout.poses()[node]),
             keyframes: keyframes.of(node).iter().map(save).collect(),
             retired: points.is_released(node),
+            resting: points.is_resting(node),
         };
         let loops = loops.iter().map(|found| SavedLoop {
             from: nodes[found.from].key(),
@@ -162,14 +167,19 @@ impl Checkpoint {
 
     /// Tells the submaps that came before the checkpoint from later ones.
     pub(super) fn covers(&self) -> impl Fn(SubmapId) -> bool {
-        let newest: FxHashMap<_, _> =
-            self.nodes.iter().map(|node| (node.key.submap.run, node.key.submap.sequence)).collect();
+        let mut newest = FxHashMap::<_, u32>::default();
+        for id in
+            self.nodes.iter().map(|node| node.key.submap).chain(self.past.iter().map(|tether| tether.id))
+        {
+            let last = newest.entry(id.run).or_default();
+            *last = id.sequence.max(*last);
+        }
         move |id| newest.get(&id.run).is_some_and(|&last| id.sequence <= last)
     }
 
     pub(super) fn with_past<const D: usize, const N: usize>(
         self,
-        past: &Past,
+        (past, roster): (&Past, &Roster),
         nodes: &Nodes<D>,
         steps: &Steps<D, N>,
     ) -> Self {
@@ -183,6 +193,7 @@ impl Checkpoint {
         });
         Self {
             past: past.iter().map(|replaced| replaced.tether.clone()).collect(),
+            roster: roster.clone(),
             bridges: bridges.collect(),
             ..self
         }
@@ -200,6 +211,14 @@ impl Checkpoint {
     pub(super) fn released<const D: usize>(&self, nodes: &Nodes<D>) -> impl Iterator<Item = usize> {
         let retired = self.nodes.iter().filter(|node| node.retired);
         retired.filter_map(|node| nodes.find(node.key)).filter(|&node| !nodes[node].is_rigid())
+    }
+
+    pub(super) fn resting<const D: usize>(&self, nodes: &Nodes<D>) -> impl Iterator<Item = usize> {
+        self.nodes.iter().filter(|node| node.resting).filter_map(|node| nodes.find(node.key))
+    }
+
+    pub(super) fn roster(&self) -> Roster {
+        self.roster.clone()
     }
 
     pub(super) fn bridges<const D: usize, const N: usize>(

@@ -109,18 +109,18 @@ impl MapFiles {
             structure,
             changes,
             surfaces,
-            graph: pose_graph(snapshot, map),
+            graph: pose_graph((snapshot, archive), map),
             trajectories,
             loops,
         }
     }
 }
 
-/// A map's submaps as vertices, numbered run by run; the steps between them and the loops in use as edges.
-pub fn pose_graph(snapshot: &Snapshot, map: &Map) -> G2oGraph {
+/// A map's submaps in the graph as vertices, numbered run by run; the steps between them and the loops in use as edges.
+pub fn pose_graph((snapshot, archive): (&Snapshot, &Archive), map: &Map) -> G2oGraph {
     let dimension = snapshot.dimension.unwrap_or(Dimension::Two);
-    let keys: FxHashMap<_, _> = map.submaps().map(|placed| placed.submap.id).zip(0..).collect();
-    let vertices = (0..).zip(map.submaps().map(|placed| placed.map_from_submap)).collect();
+    let keys: FxHashMap<_, _> = archive.in_graph(map).map(|placed| placed.submap.id).zip(0..).collect();
+    let vertices = (0..).zip(archive.in_graph(map).map(|placed| placed.map_from_submap)).collect();
     let steps = map
         .runs
         .iter()

@@ -1,7 +1,9 @@
 //! Sites that are driven again and again, and change meanwhile.
 
+use std::sync::Arc;
+
 use fleetmap::cache::Cache;
-use fleetmap::merge::Scope;
+use fleetmap::merge::{Pin, Scope};
 use fleetmap::products::{self, Atlas};
 use fleetmap::sim::{Depot, Fleet, Sensor, World};
 use fleetmap::submap::{Contents, Stored};
@@ -152,4 +154,74 @@ fn each_day_finds_its_place_though_half_the_slots_are_drawn_again_and_the_map_sh
         assert!(graph_size(&engine)[0] < snapshot.maps[0].submaps().count());
         assert!(10 * wrong <= shown.len(), "{wrong} of {} slots", shown.len());
     }
+}
+
+/// One robot that reboots after every few laps, and the engine after all but the last submap of its third run.
+fn reboots() -> (Fleet, Vec<Vec<Arc<Submap>>>, Engine, Vec<usize>) {
+    let fleet = laps(12, 6);
+    let renamed = |submap: Arc<Submap>| Arc::new(Submap { robot: "one".into(), ..(*submap).clone() });
+    let runs: Vec<Vec<_>> =
+        runs_of(&fleet).into_iter().map(|run| run.into_iter().map(renamed).collect()).collect();
+    let (mut engine, mut sizes) = (Engine::new(&Settings::default()), Vec::new());
+    for (number, run) in runs.iter().enumerate() {
+        let sent = &run[..run.len() - usize::from(number == 2)];
+        sent.iter().for_each(|submap| engine.add_submap(submap.clone()).unwrap());
+        engine.optimise(&mut |_| {});
+        sizes.push(engine.archive().in_graph(&engine.sketch().maps[0]).count());
+    }
+    (fleet, runs, engine, sizes)
+}
+
+fn is_shelved(engine: &Engine, run: u64) -> bool {
+    engine.archive().has_left(SubmapId { run: RunId(run), sequence: 0 })
+}
+
+#[test]
+fn the_graph_does_not_grow_with_reboots_and_every_run_keeps_its_number_and_its_rows() {
+    let (fleet, runs, mut engine, sizes) = reboots();
+    assert!(sizes[11] <= sizes[3] + 1 && is_shelved(&engine, 2), "{sizes:?}");
+    let late = runs[2].last().unwrap().clone();
+    let sent: Vec<Vec<_>> =
+        runs.iter().map(|run| run.iter().filter(|it| it.id != late.id).cloned().collect()).collect();
+    let mut restored = engine_with(&sent, &Settings::default());
+    restored.restore(serde_json::from_str(&serde_json::to_string(&engine.checkpoint()).unwrap()).unwrap());
+    assert!(farthest(&rows_of(&engine.snapshot()), &rows_of(&optimised(&mut restored))) < 1e-6);
+
+    engine.add_submap(late).unwrap();
+    let snapshot = optimised(&mut engine);
+    let ordinals = |snapshot: &Snapshot| Vec::from_iter(snapshot.maps[0].runs.iter().map(|run| run.ordinal));
+    assert!(snapshot.maps.len() == 1 && ordinals(&snapshot) == Vec::from_iter(1..=12));
+    assert_eq!(rows_of(&snapshot).len(), (0..12).map(|run| fleet.scan_count(run)).sum::<usize>());
+    assert!(error_of(&snapshot, &fleet) < 0.005);
+
+    // A run that is deleted takes its number with it.
+    engine.forget(|id| id.run == RunId(4));
+    assert_eq!(ordinals(&engine.snapshot()), [1, 2, 3, 4, 6, 7, 8, 9, 10, 11, 12]);
+}
+
+#[test]
+fn an_operator_can_still_part_pin_or_remove_runs_that_have_left_the_graph() {
+    let (fleet, _, mut engine, _) = reboots();
+    assert!((3..7).all(|run| is_shelved(&engine, run)));
+    let rows = |snapshot: &Snapshot, run| {
+        Vec::from_iter(snapshot.run(RunId(run)).unwrap().1.trajectory().map(|row| row.1))
+    };
+    let before = engine.snapshot();
+    engine.set_decisions(vec![Decision::Separate(RunId(3), RunId(11))]);
+    assert!(farthest(&rows(&before, 3), &rows(&optimised(&mut engine), 3)) < 0.005);
+
+    engine.set_decisions(
+        (0..12).filter(|&run| run != 3).map(|run| Decision::Separate(RunId(3), RunId(run))).collect(),
+    );
+    let parted = optimised(&mut engine);
+    assert!(parted.maps.len() == 2 && parted.maps[1].runs[0].id == RunId(3));
+    assert!(fleet.error([(3, rows(&parted, 3))]).rms < 0.05);
+
+    engine.set_decisions([0, 4].map(|run| Decision::RemoveRun(RunId(run))).into());
+    let left = optimised(&mut engine);
+    assert!(left.maps.len() == 1 && left.maps[0].runs.len() == 10 && left.run(RunId(4)).is_none());
+    assert!(fleet.error([3, 5, 6, 11].map(|run| (run as usize, rows(&left, run)))).rms < 0.01);
+
+    engine.set_pins(vec![Pin::Run(RunId(6))]);
+    assert!(farthest(&rows(&optimised(&mut engine), 6)[..1], &[Pose::identity()]) < 0.01);
 }

@@ -3,6 +3,7 @@
 mod heavy;
 mod quick;
 mod retiring;
+mod shelving;
 
 use std::sync::Arc;
 
@@ -10,7 +11,7 @@ use super::believe::overrule;
 use super::find::{self, Recalls};
 use super::publish::{self, Frames, Georeferences, LoopReports, Placements, SiteChart};
 use super::sharpen::{self, Aged, Basis, Grids};
-use super::state::{Inbox, Past};
+use super::state::{Inbox, Named, Past, Roster};
 use super::{Archive, Checkpoint, Scope, Snapshot, Stage, Standing};
 use crate::locate::{AnyChart, Chart};
 use crate::settings::{MergeSettings, Settings};
@@ -30,6 +31,7 @@ pub struct Pipeline<const D: usize, const N: usize> {
     sharpened: Sharpened<D, N>,
     grids: Grids<D>,
     past: Past,
+    roster: Roster,
     frames: Frames<D>,
     georeferences: Georeferences,
     placements: Placements<D>,
@@ -69,33 +71,56 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
 
     /// Retires the replaced nodes without waiting for the heavy stages, if they are a quarter of all, or there are any
     /// and the backlog `is_repeating` already. Says whether it did.
-    fn make_room(&mut self, named: &[SubmapId], is_repeating: bool) -> bool {
+    fn make_room(&mut self, named: &Named, is_repeating: bool) -> bool {
         let Quick { nodes, points, evidence, rulings, layout, .. } = &self.quick;
-        let Aged { replaced, .. } =
-            sharpen::age(&Basis::of(nodes, points, evidence, rulings, layout), self.sharpened.judged);
-        let is_worth_it = !replaced.is_empty() && (is_repeating || 4 * replaced.len() >= nodes.len());
+        let aged = sharpen::age(&Basis::of(nodes, points, evidence, rulings, layout), self.sharpened.judged);
+        let is_worth_it =
+            !aged.replaced.is_empty() && (is_repeating || 4 * aged.replaced.len() >= nodes.len());
         if is_worth_it {
-            (self.sharpened.aged.replaced, self.sharpened.judged) = (replaced, nodes.len());
+            (self.sharpened.aged, self.sharpened.judged) = (aged, nodes.len());
             self.retire(named);
         }
         is_worth_it
     }
 
-    fn retire(&mut self, named: &[SubmapId]) {
+    fn retire(&mut self, named: &Named) {
         self.sharpened.keyframes.carry_on(&self.quick.nodes, self.quick.evidence.steps());
-        retiring::retire(&mut self.quick, (&mut self.sharpened, &mut self.grids), &mut self.past, named);
+        retiring::retire(
+            &mut self.quick,
+            (&mut self.sharpened, &mut self.grids),
+            (&mut self.past, &self.roster),
+            named,
+        );
         self.numbering += 1;
         self.publish();
     }
 
+    /// Brings back the shelved runs that new input concerns. Says whether there were any.
+    fn revive(&mut self, inbox: &Inbox) -> bool {
+        let (named, mut removed) = (inbox.named(), inbox.removed_runs());
+        if removed.iter().any(|&run| !self.quick.rulings.removes(run)) {
+            removed.retain(|&run| self.quick.nodes.submaps_of(run).next().is_some());
+            shelving::unhang(&removed, &self.quick, &self.sharpened.keyframes, &mut self.past);
+        }
+        let shelved = self.roster.iter().filter(|run| run.tail.is_some()).map(|run| run.id);
+        let due: Vec<_> =
+            shelved.filter(|&run| named.runs.contains(&run) || inbox.has_submaps_of(run)).collect();
+        for &run in &due {
+            shelving::revive(run, &mut self.quick, &mut self.sharpened, &mut self.past);
+            self.numbering += 1;
+        }
+        !due.is_empty()
+    }
+
     fn take_portion(&mut self, inbox: &mut Inbox, most: usize, on_stage: &mut dyn FnMut(Stage)) -> bool {
+        let revived = self.revive(inbox);
         let (quick, mut room) = (&mut self.quick, 0..most);
         on_stage(Stage::Prepare);
         let first_new = quick.nodes.len();
         let arrived = quick.take_in(&inbox.take_submaps(|_| room.next().is_some()));
         let ruled = quick.obey(inbox.decisions());
         quick.propose(&inbox.take_candidates());
-        if !arrived && !ruled && !quick.agenda.has_seeds() {
+        if !revived && !arrived && !ruled && !quick.agenda.has_seeds() {
             return false;
         }
         if ruled {
@@ -150,7 +175,7 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
     }
 
     /// Says whether the pass counts. It does not if nodes have retired since it began.
-    pub fn end_pass(&mut self, pass: HeavyPass<D, N>, named: &[SubmapId]) -> bool {
+    pub fn end_pass(&mut self, pass: HeavyPass<D, N>, named: &Named) -> bool {
         if pass.numbering != self.numbering {
             return false;
         }
@@ -170,6 +195,7 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
         let stored =
             |id| self.past.get(id).filter(|_| !is_deleted(id)).map(|replaced| replaced.stored.clone());
         self.past = Past::of(self.past.iter().map(|replaced| &replaced.tether), stored);
+        self.roster.follow(&self.quick.nodes, &self.past);
     }
 
     pub fn archive(&self) -> Archive {
@@ -185,6 +211,7 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
         self.placements.refresh(nodes, |node| self.frames.pose_of(node, nodes, layout), keyframes);
         self.georeferences = Georeferences::of(nodes, rulings, layout, &self.placements);
         self.reports.refresh(nodes, evidence, rulings);
+        self.roster.follow(nodes, &self.past);
     }
 
     pub fn sketch(&self) -> Snapshot {
@@ -199,7 +226,14 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
             )
         };
         Snapshot {
-            maps: publish::maps((nodes, points), rulings, layout, &self.placements, why_apart),
+            maps: publish::maps(
+                (nodes, points),
+                (&self.roster, &self.past),
+                rulings,
+                layout,
+                &self.placements,
+                why_apart,
+            ),
             loops: self.reports.shared(),
             optimised: self.optimised == self.updates,
             notes: publish::cuts(nodes, evidence.steps())
@@ -248,19 +282,20 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
         Checkpoint::of((nodes, points), poses, evidence.tried(), rulings.decisions(), optimised)
             .with_findings(&self.quick.findings, nodes)
             .with_cuts(evidence.steps().cuts(nodes).map(|node| nodes[node].key()))
-            .with_past(&self.past, nodes, evidence.steps())
+            .with_past((&self.past, &self.roster), nodes, evidence.steps())
     }
 
     /// Takes in the waiting submaps that the checkpoint knows, and leaves the rest waiting.
     pub fn restore(&mut self, checkpoint: &Checkpoint, inbox: &mut Inbox) {
         let (quick, keyframes) = (&mut self.quick, &mut self.sharpened.keyframes);
         let mut submaps = inbox.take_submaps(checkpoint.covers());
-        self.past = checkpoint.take_past(&mut submaps);
+        (self.past, self.roster) = (checkpoint.take_past(&mut submaps), checkpoint.roster());
         quick.take_in(&submaps);
         checkpoint.released(&quick.nodes).for_each(|node| quick.points.release(node));
         checkpoint
             .bridges(&quick.nodes)
             .for_each(|(pair, entry)| quick.evidence.bridge(&quick.nodes, pair, &entry));
+        checkpoint.resting(&quick.nodes).for_each(|node| quick.points.rest(node));
         keyframes.carry_on(&quick.nodes, quick.evidence.steps());
         let (saved, mut poses) = (checkpoint.poses(&quick.nodes), quick.layout.poses().to_vec());
         let whole = saved.len() == quick.nodes.len() && saved.len() == checkpoint.node_count();

@@ -293,6 +293,11 @@ impl<const D: usize, const N: usize> Quick<D, N> {
             > 0
     }
 
+    /// Whether a place would lose its satellite fixes if the node were folded into the hub.
+    pub fn takes_fixes_away(&self, node: usize, hub: usize) -> bool {
+        self.nodes[node].marks().middle().is_some() && self.nodes[hub].marks().middle().is_none()
+    }
+
     /// The root of the site's map.
     pub fn largest(&self) -> Option<usize> {
         self.layout.largest(|root| !self.rulings.removes(self.nodes[root].run()))

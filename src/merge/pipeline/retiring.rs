@@ -4,17 +4,46 @@ use std::sync::Arc;
 
 use super::heavy::Sharpened;
 use super::quick::Quick;
-use crate::merge::sharpen::{self, Fold, Grids};
-use crate::merge::state::{NodeKey, Past, Renumbering, Replaced, Tether};
-use crate::submap::SubmapId;
+use super::shelving::shelve;
+use crate::geometry::Pose;
+use crate::merge::sharpen::{self, Bridge, Fold, Grids};
+use crate::merge::state::{Loop, Named, NodeKey, Past, Renumbering, Replaced, Roster, Tether};
+
+/// The nodes that are leaving the graph.
+pub(super) struct Leaving<'a, const D: usize> {
+    /// By node.
+    pub has_left: Vec<bool>,
+    /// `map_from_keyframe` of all keyframes.
+    poses: Vec<Pose<D>>,
+    past: &'a mut Past,
+}
+
+impl<const D: usize> Leaving<'_, D> {
+    /// Hangs a node on its hub, and puts the ties in its place.
+    pub fn take<const N: usize>(
+        &mut self,
+        quick: &mut Quick<D, N>,
+        (node, hub): (usize, usize),
+        ties: Vec<Loop<D, N>>,
+    ) {
+        let [own, anchor] =
+            [node, hub].map(|node| (&quick.nodes[node], &self.poses[quick.nodes[node].keyframe_numbers()]));
+        self.past.add(Replaced {
+            tether: Tether::new::<D, N>(own, anchor),
+            stored: quick.points.stored(node).clone(),
+        });
+        ties.into_iter().for_each(|tie| quick.evidence.remember(tie));
+        self.has_left[node] = true;
+    }
+}
 
 /// Lets go of the points of the nodes that the last pass found replaced, and takes those out of the graph that nothing
-/// names. `named` are the submaps that an operator has.
+/// names.
 pub(super) fn retire<const D: usize, const N: usize>(
     quick: &mut Quick<D, N>,
     (sharpened, grids): (&mut Sharpened<D, N>, &mut Grids<D>),
-    past: &mut Past,
-    named: &[SubmapId],
+    (past, roster): (&mut Past, &Roster),
+    named: &Named,
 ) {
     for node in sharpened.aged.resting.drain(..) {
         quick.points.rest(node);
@@ -24,38 +53,29 @@ pub(super) fn retire<const D: usize, const N: usize>(
         quick.points.release(node);
         grids.release(node);
     }
-    let (count, mut due) = (
-        quick.nodes.len(),
-        Vec::from_iter((0..quick.nodes.len()).map(|node| quick.points.is_released(node))),
-    );
-    let named = named.iter().filter_map(|&submap| quick.nodes.find(NodeKey { submap, part: 0 }));
-    let joining = quick.findings.joins().iter().flat_map(|join| [join.pair.0, join.pair.1]);
-    named.chain(joining).for_each(|node| due[node] = false);
+    let count = quick.nodes.len();
+    let mut due = Vec::from_iter((0..count).map(|node| quick.points.is_released(node)));
     if !due.contains(&true) {
         return;
     }
+    let by_operator =
+        named.submaps.iter().filter_map(|&submap| quick.nodes.find(NodeKey { submap, part: 0 }));
+    let joining = quick.findings.joins().iter().flat_map(|join| [join.pair.0, join.pair.1]);
+    by_operator.chain(joining).for_each(|node| due[node] = false);
 
-    let (poses, mut has_left) = (sharpened.keyframes.all_in_map(&quick.layout), vec![false; count]);
+    let poses = sharpened.keyframes.all_in_map(&quick.layout);
+    let mut leaving = Leaving { has_left: vec![false; count], poses, past };
     for node in (0..count).filter(|&node| due[node]) {
-        let Some(Fold { hub, ties, bridged, bridge }) =
-            sharpen::fold(node, &has_left, quick.verifier(), &quick.evidence, &poses)
-        else {
-            continue;
-        };
-        // Its fixes would leave with it.
-        if quick.nodes[node].marks().middle().is_some() && quick.nodes[hub].marks().middle().is_none() {
-            continue;
+        let fold = sharpen::fold(node, &leaving.has_left, quick.verifier(), &quick.evidence, &leaving.poses);
+        if let Some((Fold { hub: Some(hub), ties }, Bridge { pair, entry })) = fold
+            && !quick.takes_fixes_away(node, hub)
+        {
+            leaving.take(quick, (node, hub), ties);
+            quick.evidence.bridge(&quick.nodes, pair, &entry);
         }
-        let [own, anchor] =
-            [node, hub].map(|node| (&quick.nodes[node], &poses[quick.nodes[node].keyframe_numbers()]));
-        past.add(Replaced {
-            tether: Tether::new::<D, N>(own, anchor),
-            stored: quick.points.stored(node).clone(),
-        });
-        ties.into_iter().for_each(|tie| quick.evidence.remember(tie));
-        quick.evidence.bridge(&quick.nodes, bridged, &bridge);
-        has_left[node] = true;
     }
+    shelve(quick, (roster, &named.runs), &mut leaving);
+    let has_left = leaving.has_left;
     if !has_left.contains(&true) {
         return;
     }

@@ -1,5 +1,6 @@
 //! The points and trajectory rows that go with a sketch: a snapshot that lists only the submaps in the graph, each as
-//! [`Submap::head`] leaves it. They are read when asked for, so neither grows in memory with the hours driven.
+//! [`Submap::head`] leaves it, and the end of each run that has left whole. They are read when asked for, so neither grows
+//! in memory with the hours driven.
 
 use std::collections::BTreeMap;
 use std::ops::Bound;
@@ -64,8 +65,16 @@ impl Archive {
         self.past.get(id).is_some()
     }
 
-    /// Those between a submap in the graph and its run's next.
+    /// Those of a map's submaps that have not.
+    pub fn in_graph<'a>(&'a self, map: &'a Map) -> impl Iterator<Item = &'a PlacedSubmap> {
+        map.submaps().filter(|placed| !self.has_left(placed.submap.id))
+    }
+
+    /// Those between a submap in the graph and its run's next. The end of a run that has left stands for all of it.
     fn gap_after(&self, id: SubmapId) -> &[Arc<Replaced>] {
+        if self.has_left(id) {
+            return self.past.of_run(id.run);
+        }
         let next = self.in_graph.range((Bound::Excluded(id), Bound::Unbounded)).next();
         self.past.after(id, next.filter(|(next, _)| next.run == id.run).map_or(0, |(next, _)| next.sequence))
     }
@@ -83,10 +92,7 @@ impl Archive {
 
     /// `map_from_submap` by the anchors. `None` if they lead out of the map, as they may after an operator's decision.
     fn pose_in(&self, map: &Map, replaced: &Replaced) -> Option<Pose<3>> {
-        let chain = std::iter::successors(Some(replaced), |link| self.past.get(link.tether.anchor));
-        let (anchor, offset) = chain.fold((replaced.tether.id, Pose::identity()), |(_, offset), link| {
-            (link.tether.anchor, link.tether.anchor_from_submap() * offset)
-        });
+        let (anchor, offset) = self.past.anchor_of(replaced);
         let run = map.runs.iter().find(|run| run.id == anchor.run)?;
         let slot = run.submaps.binary_search_by_key(&anchor, |placed| placed.submap.id).ok()?;
         Some(run.submaps[slot].map_from_submap * offset)
@@ -114,7 +120,10 @@ impl Archive {
                 submap,
             })
         });
-        std::iter::once(PlacedSubmap { submap, ..placed.clone() }).chain(later)
+        (!self.has_left(submap.id))
+            .then(|| PlacedSubmap { submap, ..placed.clone() })
+            .into_iter()
+            .chain(later)
     }
 
     /// The rows from a submap in the graph up to its run's next, with one submap's in memory at a time.

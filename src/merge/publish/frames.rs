@@ -84,8 +84,6 @@ fn wish_of<const D: usize>(
     layout: &Layout<D>,
     keyframes: &KeyframePoses<D>,
 ) -> Option<Wish<D>> {
-    let map_from_submap =
-        |node: usize| keyframes.middle_in_map(layout, node) * nodes[node].submap_from_place().inverse();
     if let Pin::Run(run) = pin {
         let node = nodes.submaps_of(*run).next()?;
         let map_from_place = keyframes.middle_in_map(layout, node);
@@ -97,7 +95,7 @@ fn wish_of<const D: usize>(
     let mut by_root = BTreeMap::<usize, Vec<GivenPoint>>::new();
     for point in pin.points() {
         let Some(node) = nodes.find(NodeKey { submap: point.submap, part: 0 }) else { continue };
-        let in_map = map_from_submap(node).convert::<3>().apply(&point.in_submap);
+        let in_map = keyframes.map_from_submap(nodes, layout, node).convert::<3>().apply(&point.in_submap);
         by_root.entry(layout.root(node)).or_default().push(GivenPoint {
             in_map,
             in_site: point.in_site,

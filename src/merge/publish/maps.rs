@@ -4,11 +4,11 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
-
 use super::{Map, PlacedRun, PlacedSubmap};
 use crate::geometry::Pose;
-use crate::merge::state::{KeyframePoses, Layout, Nodes, Points, Rulings};
+use crate::merge::state::{
+    KeyframePoses, Layout, Listed, NodeKey, Nodes, Past, Points, Roster, Rulings, Tail,
+};
 
 /// One node's poses as snapshots show them, and what they were worked out from.
 struct Placement<const D: usize> {
@@ -67,6 +67,7 @@ impl<const D: usize> Placements<D> {
 /// Largest first. `why_apart` is given the roots of a map and of the largest.
 pub fn maps<const D: usize, const N: usize>(
     (nodes, points): (&Nodes<D>, &Points<D>),
+    (roster, past): (&Roster, &Past),
     rulings: &Rulings<D, N>,
     layout: &Layout<D>,
     Placements(placements): &Placements<D>,
@@ -83,21 +84,32 @@ pub fn maps<const D: usize, const N: usize>(
             up: up * 1f64.copysign((map_from_submap.rotation * up).z),
         }
     };
+    let shelved = |Tail { submap, submap_from_keyframe }: &Tail| {
+        let (anchor, anchor_from_submap) = past.anchor_of(past.get(submap.id)?);
+        let node = nodes.find(NodeKey { submap: anchor, part: 0 })?;
+        let anchor = placed(node);
+        let map_from_submap = anchor.map_from_submap * anchor_from_submap;
+        let placed = PlacedSubmap {
+            submap: Arc::clone(submap),
+            map_from_submap,
+            map_from_keyframes: [map_from_submap * *submap_from_keyframe].into(),
+            up: anchor_from_submap.rotation.tr_mul(&anchor.up),
+        };
+        Some((node, placed))
+    };
     let mut maps = BTreeMap::<usize, Vec<PlacedRun>>::new();
-    let mut ordinals = FxHashMap::<&str, u32>::default();
-    for first in nodes.iter().filter(|node| node.rank() == 0) {
-        let ordinal = ordinals.entry(first.robot()).or_default();
-        *ordinal += 1;
+    for Listed { id, robot, ordinal, tail } in roster.iter().filter(|run| !rulings.removes(run.id)) {
         // A run with an unknown step may lie in several maps.
         let mut parts = BTreeMap::<usize, Vec<PlacedSubmap>>::new();
-        for node in nodes.submaps_of(first.run()).filter(|_| !rulings.removes(first.run())) {
-            parts.entry(layout.root(node)).or_default().push(placed(node));
+        for (node, placed) in
+            nodes.submaps_of(*id).map(|node| (node, placed(node))).chain(tail.as_ref().and_then(shelved))
+        {
+            parts.entry(layout.root(node)).or_default().push(placed);
         }
         for (root, submaps) in parts {
-            let (id, robot, map_from_odom) =
-                (first.run(), first.robot().to_owned(), correction(&submaps[submaps.len() - 1]));
+            let (robot, map_from_odom) = (robot.clone(), correction(&submaps[submaps.len() - 1]));
             maps.entry(root).or_default().push(PlacedRun {
-                id,
+                id: *id,
                 robot,
                 ordinal: *ordinal,
                 map_from_odom,

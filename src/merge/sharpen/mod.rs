@@ -12,7 +12,7 @@ mod tests;
 mod windows;
 
 pub use basis::Basis;
-pub use fold::{Fold, fold};
+pub use fold::{Bridge, Fold, fold, fold_alone};
 pub use joining::{Grids, join_submaps};
 pub use last_graph::LastGraph;
 pub use retire::{Aged, age};

@@ -95,8 +95,8 @@ fn a_folded_node_leaves_its_neighbours_tied_as_well_as_they_were_through_it() {
     let poses = room.keyframes().all_in_map(&room.layout);
     let folded = |node| fold(node, &[false; 5], room.verifier(), &room.evidence, &poses);
     assert!([0, 1, 3].into_iter().all(|end| folded(end).is_none()));
-    let Fold { hub, mut ties, bridged, bridge } = folded(2).unwrap();
-    assert!(hub == 0 && bridged == (1, 3) && is_ahead(&bridge.pose, 0.4));
+    let (Fold { hub, mut ties }, Bridge { pair, entry }) = folded(2).unwrap();
+    assert!(hub == Some(0) && pair == (1, 3) && is_ahead(&entry.pose, 0.4));
     ties.sort_by_key(|tie| tie.to);
     assert_eq!(ties.iter().map(|tie| (tie.from, tie.to)).collect::<Vec<_>>(), [(0, 1), (0, 3), (0, 4)]);
     for (tie, ahead) in ties.iter().zip([0.5, 1.5, 2.0]) {

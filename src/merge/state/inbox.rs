@@ -1,9 +1,18 @@
 //! Input that the stages have not taken in yet.
 
+use std::collections::BTreeSet;
+
 use rustc_hash::FxHashMap;
 
 use super::{Decision, Pin};
 use crate::submap::{Candidate, RunId, Stored, SubmapId};
+
+/// What decisions and pins name, also if it has yet to come.
+pub struct Named {
+    pub submaps: Vec<SubmapId>,
+    /// Those of the submaps too.
+    pub runs: BTreeSet<RunId>,
+}
 
 /// Holds each submap once, in its run's order, and candidates until their submaps have come.
 #[derive(Default)]
@@ -50,10 +59,30 @@ impl Inbox {
         &self.pins
     }
 
-    /// The submaps that decisions and pins name, also those that have yet to come.
-    pub fn named(&self) -> Vec<SubmapId> {
+    pub fn named(&self) -> Named {
         let tied = self.decisions.iter().filter_map(Decision::tie).flat_map(|(from, to, _)| [from, to]);
-        tied.chain(self.pins.iter().flat_map(Pin::points).map(|point| point.submap)).collect()
+        let submaps: Vec<_> =
+            tied.chain(self.pins.iter().flat_map(Pin::points).map(|point| point.submap)).collect();
+        let mut runs: BTreeSet<_> = submaps.iter().map(|id| id.run).collect();
+        for decision in &self.decisions {
+            if let Decision::Separate(a, b) = *decision {
+                runs.extend([a, b]);
+            }
+        }
+        runs.extend(
+            self.pins.iter().filter_map(|pin| if let Pin::Run(run) = pin { Some(*run) } else { None }),
+        );
+        Named { submaps, runs }
+    }
+
+    pub fn removed_runs(&self) -> BTreeSet<RunId> {
+        let removed =
+            |decision: &Decision| if let Decision::RemoveRun(run) = decision { Some(*run) } else { None };
+        self.decisions.iter().filter_map(removed).collect()
+    }
+
+    pub fn has_submaps_of(&self, run: RunId) -> bool {
+        self.newest.get(&run) != self.taken.get(&run)
     }
 
     pub fn has_submaps(&self) -> bool {

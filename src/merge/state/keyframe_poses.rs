@@ -54,6 +54,11 @@ impl<const D: usize> KeyframePoses<D> {
         layout.poses()[node] * self.0[node][self.0[node].len() / 2]
     }
 
+    /// The frame of a node's submap, by its middle keyframe.
+    pub fn map_from_submap(&self, nodes: &Nodes<D>, layout: &Layout<D>, node: usize) -> Pose<D> {
+        self.middle_in_map(layout, node) * nodes[node].submap_from_place().inverse()
+    }
+
     /// `map_from_keyframe` of every keyframe, by number.
     pub fn all_in_map(&self, layout: &Layout<D>) -> Vec<Pose<D>> {
         (0..self.0.len()).flat_map(|node| self.in_map(layout, node)).collect()

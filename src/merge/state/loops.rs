@@ -1,6 +1,6 @@
 //! A loop between two nodes.
 
-use super::{NodeKey, Renumbering};
+use super::{NodeKey, Nodes, Renumbering};
 use crate::geometry::Pose;
 use crate::graph::Estimate;
 use crate::loops::{LoopId, LoopOrigin, Outcome, Rejection, Scores};
@@ -25,6 +25,21 @@ pub struct Loop<const D: usize, const N: usize> {
 }
 
 impl<const D: usize, const N: usize> Loop<D, N> {
+    /// One that stands for other loops. `a_from_b` is the second node in the frame of the first.
+    pub fn tie(nodes: &Nodes<D>, (a, b): (usize, usize), a_from_b: Estimate<D, N>, scores: Scores) -> Self {
+        Self {
+            id: loop_id(nodes[a].key(), nodes[b].key()),
+            from: a.min(b),
+            to: a.max(b),
+            runs: nodes.runs_of(a, b),
+            relative: if a < b { a_from_b } else { a_from_b.inverse() },
+            origin: LoopOrigin::Nearness,
+            outcome: Outcome::Accepted,
+            scores,
+            tried_at: None,
+        }
+    }
+
     pub fn edge(&self) -> Edge<D, N> {
         self.relative.edge(self.from, self.to)
     }

@@ -191,7 +191,7 @@ impl<const D: usize> Nodes<D> {
         number
     }
 
-    /// A node that leaves must have one before it and one after it, which then follow each other.
+    /// A node that leaves must have one before it and one after it, which then follow each other; or its whole run leaves.
     pub fn renumber(&mut self, numbers: &Renumbering) {
         let old = std::mem::take(self).nodes;
         for node in (0..old.len()).filter(|&node| numbers.node(node).is_some()).map(|node| &old[node]) {

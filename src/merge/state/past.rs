@@ -46,7 +46,11 @@ impl Tether {
         }
     }
 
-    pub fn anchor_from_submap(&self) -> Pose<3> {
+    pub fn hung_on(&self, anchor: SubmapId, anchor_from_submap: &Pose<3>) -> Self {
+        Self { anchor, offset: anchor_from_submap.log::<6>().into(), ..self.clone() }
+    }
+
+    fn anchor_from_submap(&self) -> Pose<3> {
         Pose::exp::<6>(&self.offset.into())
     }
 
@@ -89,8 +93,8 @@ impl Past {
             // The bound is for a checkpoint that has been tampered with.
             for _ in 0..gone.len() {
                 let Some(next) = gone.get(&tether.anchor) else { break };
-                tether.offset = (next.anchor_from_submap() * tether.anchor_from_submap()).log::<6>().into();
-                tether.anchor = next.anchor;
+                tether =
+                    tether.hung_on(next.anchor, &(next.anchor_from_submap() * tether.anchor_from_submap()));
             }
             past.add(Replaced { tether, stored });
         }
@@ -103,13 +107,31 @@ impl Past {
         run.insert(run.partition_point(|other| other.tether.id < id), Arc::new(replaced));
     }
 
+    pub fn remove(&mut self, id: SubmapId) {
+        if let Some(run) = Arc::make_mut(&mut self.0).get_mut(&id.run) {
+            Arc::make_mut(run).retain(|other| other.tether.id != id);
+        }
+    }
+
+    /// The submap in the graph that it hangs on in the end, and its pose in that one's frame.
+    pub fn anchor_of(&self, replaced: &Replaced) -> (SubmapId, Pose<3>) {
+        let chain = std::iter::successors(Some(replaced), |link| self.get(link.tether.anchor));
+        chain.fold((replaced.tether.id, Pose::identity()), |(_, offset), link| {
+            (link.tether.anchor, link.tether.anchor_from_submap() * offset)
+        })
+    }
+
+    pub fn of_run(&self, run: RunId) -> &[Arc<Replaced>] {
+        self.0.get(&run).map_or(&[], |run| run)
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = &Replaced> + Clone {
         self.0.values().flat_map(|run| run.iter().map(Arc::as_ref))
     }
 
     /// Those of one run that come after a submap, and before sequence number `end`.
     pub fn after(&self, id: SubmapId, end: u32) -> &[Arc<Replaced>] {
-        let run = self.0.get(&id.run).map_or(&[][..], |run| run);
+        let run = self.of_run(id.run);
         let until = |sequence| run.partition_point(|other| other.tether.id.sequence < sequence);
         &run[until(id.sequence)..until(end.max(id.sequence))]
     }

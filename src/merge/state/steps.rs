@@ -64,7 +64,7 @@ impl<const D: usize, const N: usize> Steps<D, N> {
         }
     }
 
-    /// The nodes that leave must have been bridged.
+    /// The nodes that leave must have been bridged, unless their whole run leaves.
     pub fn renumber(&mut self, numbers: &Renumbering) {
         numbers.apply(&mut self.0);
         for Onto { keyframes, node, .. } in self.0.iter_mut().map(Arc::make_mut) {
