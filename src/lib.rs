@@ -80,6 +80,8 @@ pub mod merge;
 #[doc(hidden)]
 pub mod output;
 #[doc(hidden)]
+pub mod plan;
+#[doc(hidden)]
 pub mod products;
 #[doc(hidden)]
 pub mod refine;

@@ -9,7 +9,7 @@ use std::time::Instant;
 use anyhow::{Result, bail, ensure};
 use fleetmap::formats::{self, Content};
 use fleetmap::merge::{Engine, Stage};
-use fleetmap::settings::Settings;
+use fleetmap::settings::{Method, Settings};
 use fleetmap::submap::RunId;
 use tracing::{Event, Subscriber};
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
@@ -42,7 +42,7 @@ impl<S: Subscriber> Layer<S> for Marker {
         let has = |field| event.metadata().fields().field(field).is_some();
         let mark = match event.metadata().target() {
             "fleetmap::solver::levenberg" if has("iteration") => Mark::IterationStarts,
-            "fleetmap::merge::joining" if has("progress") => Mark::LastIterationEnds,
+            "fleetmap::merge::sharpen::joining" if has("progress") => Mark::LastIterationEnds,
             _ => return,
         };
         let _ = self.0.send((mark, Instant::now()));
@@ -67,7 +67,9 @@ fn time_joining(engine: &mut Engine) -> Result<(f64, Vec<f64>)> {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    let settings = Settings::default();
+    let mut settings = Settings::default();
+    // Otherwise it would join a few large tiles.
+    settings.refine.fleet_2d = Method::None;
     let recording = formats::open(&args.recording, &settings.input)?;
     let Content::Scans(scans) = recording.content else {
         bail!("{} holds no scans", args.recording.display())

@@ -1,6 +1,7 @@
 //! The benchmarks: `cargo bench --bench fleetmap -- NAME [options]`. Memory and CPU time need Linux.
 
 mod agent;
+mod bent;
 mod coordinator;
 mod gicp;
 mod growth;
@@ -25,6 +26,7 @@ enum Job {
     Load(load::Args),
     Growth(growth::Args),
     Joining(joining::Args),
+    Bent(bent::Args),
     Sdf(sdf::Args),
     Gicp(gicp::Args),
     Agent(agent::Args),
@@ -46,6 +48,7 @@ fn main() -> anyhow::Result<()> {
         Job::Load(args) => load::run(&args),
         Job::Growth(args) => growth::run(&args),
         Job::Joining(args) => joining::run(&args),
+        Job::Bent(args) => bent::run(&args),
         Job::Sdf(args) => sdf::run(&args),
         Job::Gicp(args) => gicp::run(&args),
         Job::Agent(args) => agent::run(&args),

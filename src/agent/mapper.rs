@@ -12,7 +12,7 @@ use super::robot::Shared;
 use crate::formats::{FormatError, Shaper};
 use crate::geometry::{Dimension, Pose, Reading, Stamp};
 use crate::registration::MIRRORED;
-use crate::submap::{Annex, Build, Candidate, Closed, FinishedGrid, Submap};
+use crate::submap::{Annex, Build, Candidate, Closed, FinishedGrid, Submap, WholeCloud};
 use crate::wire::listen::Stop;
 use crate::wire::{self, pb};
 
@@ -32,6 +32,7 @@ pub enum Source {
     },
     /// A finished map.
     Grid(FinishedGrid),
+    Cloud(WholeCloud),
     /// Whatever is pushed to the [`Robot`](super::Robot), until the agent is stopped.
     Live,
 }
@@ -64,6 +65,11 @@ impl Mapper<'_> {
             Source::Grid(grid) => {
                 let submap = Submap::of_grid(&self.shared.name, self.shared.spool.run(), grid);
                 self.spool(&submap, &[], &Annex::default(), Default::default()).map(|()| 1)
+            }
+            Source::Cloud(cloud) => {
+                let submaps = cloud.into_submaps(&self.shared.name, self.shared.spool.run());
+                let spool = |submap| self.spool(submap, &[], &Annex::default(), Default::default());
+                submaps.iter().try_for_each(spool).map(|()| submaps.len() as u32)
             }
             Source::Live => {
                 let (input, mut shaper, upright) = (&self.shared.settings.input, None, Cell::default());

@@ -120,7 +120,7 @@ fn open(
     const SCANS_THAT_TELL: usize = 8;
     let stream = match formats::open(path, &settings.input)?.content {
         Content::Scans(stream) => stream,
-        Content::Grid(_) if settings.agent.localise_only => {
+        Content::Grid(_) | Content::Cloud(_) if settings.agent.localise_only => {
             anyhow::bail!("{} is a finished map, and a robot that only localises sends none", path.display())
         }
         Content::Grid(grid) => {
@@ -128,6 +128,10 @@ fn open(
                 format!("{:?} {} {}", grid.submap_from_grid, grid.resolution, grid.width).into_bytes();
             marks.extend(grid.cells.iter().map(|&cell| cell as u8));
             return Ok((Source::Grid(grid), marks));
+        }
+        Content::Cloud(cloud) => {
+            let marks = cloud.points.iter().flatten().flat_map(|value| value.to_le_bytes()).collect();
+            return Ok((Source::Cloud(cloud), marks));
         }
     };
     let (dimension, mut scans) = (stream.dimension(), reported(stream, progress));

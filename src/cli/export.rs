@@ -159,6 +159,7 @@ impl Fetch<'_> {
             structure: structure.tiles(),
             changes,
             surfaces,
+            field: None,
             graph,
             trajectories,
             loops,
@@ -179,12 +180,20 @@ impl Fetch<'_> {
         let request = pb::GetTrajectoryRequest { revision: self.revision, run: run.id, map: self.map.id };
         let (mut parts, mut rows) =
             (self.client.get_trajectory(request).await?.into_inner(), Pile::of([], self.cache));
+        let mut warp = Vec::new();
         while let Some(part) = parts.message().await? {
+            warp.extend(
+                part.warp
+                    .as_chunks()
+                    .0
+                    .iter()
+                    .map(|&[x, y, map_x, map_y]| [[x, y], [map_x, map_y]].map(Vector::from)),
+            );
             for (stamp, pose) in part.stamps_ns.into_iter().zip(part.map_from_sensor) {
                 rows.extend([(Stamp(stamp), wire::pose(Some(pose), "map_from_sensor")?)]);
             }
         }
-        Ok(Trajectory { robot: run.robot.clone(), ordinal: run.ordinal, rows })
+        Ok(Trajectory { robot: run.robot.clone(), ordinal: run.ordinal, rows, warp })
     }
 
     /// With the submaps that are its vertices.

@@ -8,7 +8,7 @@ use fleetmap::formats::{self, Content, ScanStream};
 use fleetmap::geometry::{Dimension, Pose, Stamp, vector_of};
 use fleetmap::registration::{MIRRORED, MirrorCheck};
 use fleetmap::settings::Settings;
-use fleetmap::submap::FinishedGrid;
+use fleetmap::submap::{FinishedGrid, WholeCloud};
 
 use super::table::harmless;
 
@@ -28,6 +28,7 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
             match recording.content {
                 Content::Scans(stream) => describe_scans(out, stream)?,
                 Content::Grid(grid) => describe_grid(out, &grid)?,
+                Content::Cloud(cloud) => describe_cloud(out, &cloud)?,
             }
         }
     }
@@ -104,6 +105,15 @@ fn describe_grid(out: &mut impl Write, grid: &FinishedGrid) -> io::Result<()> {
     row(out, "size", format_args!("{} × {} cells of {} m", grid.width, grid.height, grid.resolution))?;
     row(out, "origin", place(&grid.submap_from_grid))?;
     row(out, "cells", format_args!("{occupied} occupied, {free} free, {unknown} unknown"))
+}
+
+fn describe_cloud(out: &mut impl Write, cloud: &WholeCloud) -> io::Result<()> {
+    let [low, high] = cloud.bounds();
+    let (size, middle) = (high - low, (low + high) / 2.0);
+    row(out, "format", "the cloud of a whole site")?;
+    row(out, "points", cloud.points.len())?;
+    row(out, "size", format_args!("{:.1} × {:.1} × {:.1} m", size.x, size.y, size.z))?;
+    row(out, "middle", format_args!("({:.1}, {:.1}, {:.1}) m", middle.x, middle.y, middle.z))
 }
 
 fn place(pose: &Pose<3>) -> String {

@@ -24,7 +24,7 @@ use super::{overrule, pin};
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  fleetmap merge north.bag south.mcap old_map.yaml --out merged")]
 pub struct Args {
-    /// CARMEN logs, ROS bags, folders of scans, or nav2 maps
+    /// CARMEN logs, ROS bags, folders of scans, nav2 maps, or the clouds of whole sites
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
     /// The output folder
@@ -45,6 +45,13 @@ struct Mapped {
     counts: TrackingCounts,
 }
 
+impl Mapped {
+    fn finished(submaps: Vec<Submap>, cache: &Cache) -> Self {
+        let stored = |submap| (Stored::new(Contents::new(submap, Annex::default()), cache), Vec::new());
+        Self { submaps: submaps.into_iter().map(stored).collect(), ..Self::default() }
+    }
+}
+
 pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     let mut times = StageTimes::default();
     times.start("mapping");
@@ -55,6 +62,9 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     let recordings = named_apart(opened.into_iter());
     check_dimensions(&recordings)?;
     let names: Vec<_> = recordings.iter().map(|recording| &recording.name[..]).collect();
+    for name in settings.merge.rigid.split(',').map(str::trim).filter(|name| !["", "*"].contains(name)) {
+        overrule::run_of(name, &names).context("merge.rigid")?;
+    }
     let overruling = args.overrule.resolve(&names)?;
     let pinned_to = args.pin.pin_to.as_ref().map(|name| overrule::run_of(name, &names)).transpose()?;
     std::fs::create_dir_all(&args.out).with_context(|| format!("cannot make {}", args.out.display()))?;
@@ -118,7 +128,11 @@ fn named_apart(recordings: impl Iterator<Item = Recording>) -> Vec<Recording> {
 
 /// Refuses a mix of 2D and 3D before any time is spent on mapping.
 fn check_dimensions(recordings: &[Recording]) -> Result<(), EngineError> {
-    let is_3d = |recording: &&Recording| matches!(&recording.content, Content::Scans(scans) if scans.dimension() == Dimension::Three);
+    let is_3d = |recording: &&Recording| match &recording.content {
+        Content::Scans(scans) => scans.dimension() == Dimension::Three,
+        Content::Grid(_) => false,
+        Content::Cloud(_) => true,
+    };
     match recordings.iter().find(is_3d) {
         Some(odd) if !recordings.iter().all(|recording| is_3d(&recording)) => {
             Err(EngineError::WrongDimension {
@@ -139,11 +153,8 @@ fn map_all(recordings: Vec<Recording>, settings: &Settings, cache: &Cache) -> an
         let (name, run) = (recording.name, RunId(index as u64 + 1));
         let mapped = match recording.content {
             Content::Scans(scans) => map_scans(&name, run, scans, settings, cache)?,
-            Content::Grid(grid) => {
-                let stored =
-                    Stored::new(Contents::new(Submap::of_grid(&name, run, grid), Annex::default()), cache);
-                Mapped { submaps: vec![(stored, Vec::new())], ..Mapped::default() }
-            }
+            Content::Grid(grid) => Mapped::finished(vec![Submap::of_grid(&name, run, grid)], cache),
+            Content::Cloud(cloud) => Mapped::finished(cloud.into_submaps(&name, run), cache),
         };
         ensure!(!mapped.submaps.is_empty(), "{name} holds no scans");
         Ok(Mapped { name, ..mapped })

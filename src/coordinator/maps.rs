@@ -87,7 +87,8 @@ impl pb::maps_server::Maps for Maps {
         request: Request<pb::GetReportRequest>,
     ) -> Result<Response<pb::Report>, Status> {
         let view = self.view(&request, request.get_ref().revision)?;
-        let json = serde_json::to_string(&self.site.report(&view))
+        let site = self.site.clone();
+        let json = serde_json::to_string(&self.site.draw(move || site.report(&view)).await?)
             .map_err(|error| Status::internal(error.to_string()))?;
         Ok(Response::new(pb::Report { json }))
     }
@@ -99,10 +100,16 @@ impl pb::maps_server::Maps for Maps {
         let pb::GetTrajectoryRequest { revision, run, map } = *request.get_ref();
         let (site, view) = (self.site.clone(), self.view(&request, revision)?);
         self.streams.open(&request, |out| async move {
-            let (map, stretches) =
-                part_of(&view.snapshot, run, map).map(|(map, run)| (map.id.0, run.submaps.len()))?;
+            let (map, stretches, warp) = part_of(&view.snapshot, run, map)
+                .map(|(map, run)| (map.id.0, run.submaps.len(), view.archive.warp_vertices(run)))?;
             let empty = pb::TrajectoryPart { revision: view.snapshot.revision, map, ..Default::default() };
             let mut part = empty.clone();
+            for vertices in warp.chunks(PART) {
+                if !part.warp.is_empty() {
+                    out.send(std::mem::replace(&mut part, empty.clone())).await?;
+                }
+                part.warp = vertices.as_flattened().iter().flatten().copied().collect();
+            }
             for stretch in 0..stretches {
                 let (view, cache) = (view.clone(), site.cache().clone());
                 let read = move || {

@@ -107,7 +107,7 @@ pub(super) fn open(path: &Path, settings: &InputSettings) -> Result<ScanStream, 
 impl ScanSource for Folder {
     fn next_scan(&mut self, notes: &mut Notes) -> Result<Option<Reading>, FormatError> {
         let Some(file) = self.files.get(self.next) else { return Ok(None) };
-        let points = cloud::read_with_viewpoint(file).and_then(|(mut points, has_viewpoint)| {
+        let points = cloud::read_with_viewpoint::<f32>(file).and_then(|(mut points, has_viewpoint)| {
             // Some tools note a pose there and leave the points as they were; others move the points too.
             if has_viewpoint {
                 let cause = "the PCD VIEWPOINT is ignored: points are taken to be in the sensor's frame";

@@ -18,6 +18,8 @@ mod recording;
 pub(crate) mod ros;
 mod stream;
 pub mod text;
+pub mod warp;
+mod whole;
 
 pub use error::FormatError;
 pub use flatten::Shaper;

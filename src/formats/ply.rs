@@ -15,6 +15,16 @@ pub fn write_cloud(
     file::create(path, |out| write_vertices(out, count, points, ""))
 }
 
+/// Writes `count` points, each with a value.
+pub fn write_field(
+    path: &Path,
+    count: usize,
+    vertices: impl Iterator<Item = (Point, f32)>,
+) -> Result<(), FormatError> {
+    let rows = vertices.map(|([x, y, z], value)| [x, y, z, value]);
+    file::create(path, |out| write_vertices(out, count, rows, "property float value\n"))
+}
+
 /// Writes triangles, each as three indices into `vertices`. `counts` are those of the vertices and the triangles.
 pub fn write_mesh(
     path: &Path,
@@ -32,10 +42,10 @@ pub fn write_mesh(
     })
 }
 
-fn write_vertices(
+fn write_vertices<const K: usize>(
     out: &mut impl Write,
     count: usize,
-    mut points: impl Iterator<Item = Point>,
+    mut points: impl Iterator<Item = [f32; K]>,
     more_header: &str,
 ) -> io::Result<()> {
     writeln!(out, "ply\nformat binary_little_endian 1.0\nelement vertex {count}")?;

@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use super::error::{FormatError, InFile};
-use super::{ScanStream, bag, carmen, cloud, file, folder, nav2};
+use super::{ScanStream, bag, carmen, cloud, file, folder, nav2, whole};
 use crate::settings::InputSettings;
-use crate::submap::FinishedGrid;
+use crate::submap::{FinishedGrid, WholeCloud};
 
 /// What one robot recorded.
 pub struct Recording {
@@ -21,6 +21,8 @@ pub enum Content {
     Scans(ScanStream),
     /// A nav2 map.
     Grid(FinishedGrid),
+    /// The points of a whole site.
+    Cloud(WholeCloud),
 }
 
 /// Opens the recording of one robot. Its kind and dimension are detected.
@@ -71,7 +73,10 @@ fn open_by_topic(path: &Path, settings: &InputSettings) -> Result<Vec<(String, C
             return Err(FormatError::new(path, "an image has no scale; give the map's YAML file"));
         }
         "g2o" => return Err(FormatError::new(path, "a pose graph has no scans; `fleetmap graph` takes it")),
-        kind if cloud::EXTENSIONS.contains(&kind) => Content::Scans(folder::open_file(path, settings)?),
+        kind if cloud::EXTENSIONS.contains(&kind) => match whole::read(path, settings)? {
+            Some(cloud) => Content::Cloud(cloud),
+            None => Content::Scans(folder::open_file(path, settings)?),
+        },
         _ => Content::Scans(carmen::open(path, settings)?),
     };
     Ok(vec![(String::new(), content)])

@@ -7,6 +7,7 @@
 mod earth;
 mod eigen;
 mod filter;
+mod halves;
 mod moments;
 mod numbering;
 mod pose;
@@ -22,6 +23,7 @@ mod wide;
 pub use earth::{Fix, Geodetic};
 pub use eigen::Eigen;
 pub use filter::{statistical_inliers, tagged_voxel_centroids, voxel_centroids, voxel_of, voxel_sums};
+pub use halves::halves;
 pub use moments::Moments;
 pub use pose::Pose;
 pub use prefetch::{prefetch, prefetch_all, read_ahead};

@@ -12,7 +12,7 @@ pub const MISS: f64 = -0.405_465_108_108_164_4;
 /// What a field holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FieldKind {
-    /// Mean evidence, from [`MISS`] before a surface to [`HIT`] in it. The weight counts observations.
+    /// Log-odds over the hit count, from [`MISS`] before a surface to [`HIT`] in it. The weight is the hit count.
     Occupancy,
     /// Metres to the surface along its normal, positive on the sensor's side.
     Tsdf,
@@ -128,43 +128,47 @@ stow_fields!([const D: usize] Field<D> { resolution, grid });
 impl<const D: usize> Field<D> {
     /// From scans, each with its `field_from_sensor` and its points in the sensor's frame.
     pub fn of_scans<'a>(scans: impl IntoIterator<Item = (Pose<D>, &'a [Point])>, spec: &FieldSpec) -> Self {
-        let ends = scans.into_iter().flat_map(|(pose, points)| {
-            points.iter().map(vector_of::<D>).filter_map(move |point| {
-                let range = point.norm();
-                (range > 0.0 && range <= spec.range)
-                    .then(|| (pose.apply(&point), pose.rotation * point / -range))
-            })
+        let beams = scans.into_iter().flat_map(|(pose, points)| {
+            let drawn = points
+                .iter()
+                .map(vector_of::<D>)
+                .filter(|point| point.norm() > 0.0 && point.norm() <= spec.range);
+            drawn.map(move |point| [pose.translation, pose.apply(&point)])
         });
-        Self::of_surface_points(ends, spec)
+        Self::of_beams(beams, spec)
     }
 
-    /// From points on surfaces, each with a unit vector into the free space that it was seen from.
-    ///
+    /// Each beam is its start and its end, which must differ.
+    pub fn of_beams(beams: impl Iterator<Item = [Vector<D>; 2]>, spec: &FieldSpec) -> Self {
+        match spec.kind {
+            FieldKind::Occupancy => super::occupancy::cast(&beams.collect::<Vec<_>>(), spec),
+            FieldKind::Tsdf => Self::of_distances(beams, spec),
+        }
+    }
+
     /// Samples are taken along the surface's normal rather than along the beam, so that the field does not
     /// depend on the angle of incidence.
-    pub fn of_surface_points(
-        points: impl IntoIterator<Item = (Vector<D>, Vector<D>)>,
-        spec: &FieldSpec,
-    ) -> Self {
+    fn of_distances(beams: impl Iterator<Item = [Vector<D>; 2]>, spec: &FieldSpec) -> Self {
         let mut patches = Patches::default();
-        for (point, to_sensor) in points {
-            patches.push(&(point / spec.resolution), &to_sensor);
+        for [sensor, end] in beams {
+            patches.push(&(end / spec.resolution), &(sensor - end).normalize());
         }
         patches.fit();
         let mut grid = SparseGrid::<Vertex, D>::default();
         for patch in &patches.all {
             let band = (spec.band / spec.resolution).max(2.0);
             splat(&patch.centre(), &patch.normal.cast(), band, |index, distance, share| {
-                let value = match spec.kind {
-                    FieldKind::Tsdf => distance * spec.resolution,
-                    FieldKind::Occupancy => evidence_at(distance),
-                };
                 let (vertex, weight) =
                     (grid.entry(index), share * f64::from(patch.count) * patch.shape.trust());
-                vertex.value += (value * weight) as f32;
+                vertex.value += (distance * spec.resolution * weight) as f32;
                 vertex.weight += weight as f32;
             });
         }
+        Self::of_sums(grid, spec)
+    }
+
+    /// From weighted sums.
+    pub(super) fn of_sums(mut grid: SparseGrid<Vertex, D>, spec: &FieldSpec) -> Self {
         for vertex in grid.values_mut().iter_mut().filter(|vertex| vertex.weight > 0.0) {
             vertex.value /= vertex.weight;
         }
@@ -182,13 +186,6 @@ impl<const D: usize> Field<D> {
     pub fn sampler(&self) -> Sampler<'_, D> {
         Sampler { cursor: self.grid.cursor(), per_metre: 1.0 / self.resolution }
     }
-}
-
-/// The mean evidence at `distance` cells before a surface. The step is eased over two cells, since
-/// interpolating a sharper one would favour the lattice's own positions.
-fn evidence_at(distance: f64) -> f64 {
-    let share = ((distance + 0.5) / 2.0).clamp(0.0, 1.0);
-    HIT + (MISS - HIT) * share * share * (3.0 - 2.0 * share)
 }
 
 /// Interpolates a field.
@@ -233,16 +230,12 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(1);
         let (pose, points) = (Pose::<D>::exp(&random_vector::<N>(&mut random, 1.0)), wall::<D>(&mut random));
         let tsdf = Field::of_scans([(pose, &points[..])], &SPEC);
-        let occupancy =
-            Field::of_scans([(pose, &points[..])], &FieldSpec { kind: FieldKind::Occupancy, ..SPEC });
         for _ in 0..200 {
             let mut point = random_vector::<D>(&mut random, 3.0);
             point[0] = 1.0 + point[0] / 30.0;
             let sample = tsdf.sampler().sample(&pose.apply(&point)).unwrap();
             assert!((sample.value - (1.0 - point[0])).abs() < 0.008);
             assert!((sample.gradient + pose.rotation.column(0)).norm() < 0.1);
-            let evidence = occupancy.sampler().sample(&pose.apply(&point)).unwrap().value;
-            assert!((evidence - evidence_at(10.0 * (1.0 - point[0]))).abs() < 0.2);
         }
         assert!(tsdf.sampler().sample(&pose.translation).is_none());
     }
@@ -255,7 +248,26 @@ mod tests {
         assert_eq!(blocks(FieldSpec { range: 50.0, ..SPEC }), 0);
     }
 
-    in_both_dimensions!(distances_are_true_at_any_incidence, a_far_point_allocates_nothing_along_its_ray);
+    fn beams_that_pass_a_surface_count_against_it<const D: usize, const N: usize>() {
+        let spec = FieldSpec { kind: FieldKind::Occupancy, ..SPEC };
+        let points = [[1.0, 0.0, 0.0], [3.0, 0.0, 0.0], [3.0, 0.0, 0.0]];
+        let field = Field::of_scans([(Pose::<D>::identity(), &points[..])], &spec);
+        let at = |x: i32| field.grid.get(std::array::from_fn(|axis| if axis == 0 { x } else { 0 }));
+        for (x, log_odds, hits) in
+            [(30, 2.0 * HIT, 2.0), (29, 2.0 * MISS, 2.0), (10, HIT + 2.0 * MISS, 3.0), (20, 0.0, 0.0)]
+        {
+            assert!(
+                (f64::from(at(x).value * at(x).weight) - log_odds).abs() < 1e-5
+                    && (at(x).weight - hits).abs() < 1e-5
+            );
+        }
+    }
+
+    in_both_dimensions!(
+        distances_are_true_at_any_incidence,
+        beams_that_pass_a_surface_count_against_it,
+        a_far_point_allocates_nothing_along_its_ray
+    );
 
     #[test]
     fn fusion_minimises_the_joining_cost() {

@@ -3,6 +3,7 @@
 //! A lattice's vertices have integer coordinates. A position "in cells" is metres over the resolution.
 
 mod field;
+mod occupancy;
 mod patches;
 mod ray;
 mod sparse;

@@ -10,7 +10,7 @@ use crate::geometry::{Vector, voxel_of};
 use crate::registration::Surfel;
 
 /// The least chance. Any place has some wall where another has one.
-const LEAST: f32 = 0.2;
+pub const LEAST_CHANCE: f64 = 0.2;
 /// The shares of coinciding walls up to which an alias counts for nothing, and from which it counts in full.
 const LIKENESS: [f32; 2] = [0.5, 0.85];
 /// The chance of a wall that no alias saw, in a place that has a full alias.
@@ -80,7 +80,7 @@ impl Rarity {
                 }
             }
             Chance {
-                coinciding: LEAST + (1.0 - LEAST) * chance,
+                coinciding: LEAST_CHANCE as f32 + (1.0 - LEAST_CHANCE as f32) * chance,
                 novelty: (near / in_plane).sqrt(),
                 is_contents: visits.iter().any(|sights| sights[index] == Sight::Through),
             }

@@ -12,7 +12,7 @@ use super::{Place, Rarity, Sight, sights};
 use crate::geometry::{Pose, voxel_of};
 
 /// The share of a site's distinctive things that may have moved between two visits.
-const CHANGE: f64 = 0.2;
+pub const CHANGE: f64 = 0.2;
 /// The same for things that have been seen to move: they are as likely gone as not.
 const CHANGE_OF_CONTENTS: f64 = 0.5;
 /// The share of all walls that noise, glass and passers-by make any placement miss.

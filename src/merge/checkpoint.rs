@@ -210,7 +210,7 @@ impl Checkpoint {
     /// The nodes that had been replaced, but had to stay in the graph.
     pub(super) fn released<const D: usize>(&self, nodes: &Nodes<D>) -> impl Iterator<Item = usize> {
         let retired = self.nodes.iter().filter(|node| node.retired);
-        retired.filter_map(|node| nodes.find(node.key)).filter(|&node| !nodes[node].is_rigid())
+        retired.filter_map(|node| nodes.find(node.key)).filter(|&node| !nodes[node].is_finished())
     }
 
     pub(super) fn resting<const D: usize>(&self, nodes: &Nodes<D>) -> impl Iterator<Item = usize> {

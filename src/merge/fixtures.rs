@@ -72,7 +72,7 @@ impl Room {
     }
 
     pub fn add(&mut self, submap: Arc<Submap>) {
-        for part in intake::prepare(&[submap.into()]) {
+        for part in intake::prepare(&[submap.into()], &Default::default()) {
             intake::add(part, &mut self.nodes, &mut self.points, &mut self.evidence, &mut self.layout);
         }
         self.rarities.follow(&self.layout);

@@ -20,6 +20,8 @@ pub enum Stage {
     Joining,
     /// The call is over.
     Idle,
+    /// Joint refinement of all robots' keyframes. It comes before joining.
+    Refinement,
 }
 
 impl Stage {
@@ -32,6 +34,7 @@ impl Stage {
             Self::Recall => "recall",
             Self::BundleAdjustment => "bundle_adjustment",
             Self::LastGraph => "last_graph",
+            Self::Refinement => "refinement",
             Self::Joining => "joining",
             Self::Idle => "idle",
         }

@@ -9,7 +9,7 @@ use crate::geometry::{
 };
 use crate::merge::{Archive, Map, Snapshot};
 use crate::products::{self, Atlas, Change, Cloud, GridTile, Mesh, Seams};
-use crate::settings::Settings;
+use crate::settings::{Method, Settings};
 use crate::submap::FinishedGrid;
 
 /// Metres. A step that the map is this far from, at 30 times its deviation, is one that the engine has cut.
@@ -27,6 +27,8 @@ pub struct MapFiles {
     pub changes: Vec<Change>,
     /// Written only if the graph is 3D.
     pub surfaces: Surfaces,
+    /// The vertices of the optimised field with their values, if it is wanted.
+    pub field: Option<Pile<(Point, f32)>>,
     pub graph: G2oGraph,
     pub trajectories: Vec<Trajectory>,
     /// The two ends of each loop in use, for the picture.
@@ -40,6 +42,8 @@ pub struct Trajectory {
     /// 1 for a robot's first run, 2 for its next, and so on.
     pub ordinal: u32,
     pub rows: Pile<(Stamp, Pose<3>)>,
+    /// Of a finished grid that is bent: a lattice over its own frame, each vertex with where it lies in the map.
+    pub warp: Vec<[Vector<2>; 2]>,
 }
 
 /// A map's cloud and mesh, gathered tile by tile.
@@ -91,6 +95,7 @@ impl MapFiles {
             robot: run.robot.clone(),
             ordinal: run.ordinal,
             rows: Pile::of(archive.trajectory(map, run), cache),
+            warp: archive.warp_vertices(run),
         });
         let poses: FxHashMap<_, _> =
             map.submaps().map(|placed| (placed.submap.id, placed.map_from_submap)).collect();
@@ -109,6 +114,8 @@ impl MapFiles {
             structure,
             changes,
             surfaces,
+            field: (settings.products.field != Method::None)
+                .then(|| products::optimised_field(map, archive, settings)),
             graph: pose_graph((snapshot, archive), map),
             trajectories,
             loops,

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::{fs, io};
 
 use super::{MapFiles, Report, StageTimes, Surfaces, Trajectory, changes_json, picture};
-use crate::formats::{FormatError, g2o, geojson, nav2, ply, poses};
+use crate::formats::{FormatError, g2o, geojson, nav2, ply, poses, warp};
 use crate::geometry::Dimension;
 use crate::merge::{Archive, Snapshot};
 use crate::products::repainted;
@@ -13,9 +13,10 @@ use crate::settings::Settings;
 
 const REPORT: &str = "report.json";
 const TRAJECTORIES: &str = "trajectories";
+const WARPS: &str = "warps";
 const LEVELS: &str = "levels";
 const GEOJSON: &str = "trajectories.geojson";
-const MAP_FILES: [&str; 12] = [
+const MAP_FILES: [&str; 13] = [
     GEOJSON,
     "rivals.png",
     "map.yaml",
@@ -23,6 +24,7 @@ const MAP_FILES: [&str; 12] = [
     "map.png",
     "cloud.ply",
     "mesh.ply",
+    "field.ply",
     "graph.g2o",
     "structure.yaml",
     "structure.pgm",
@@ -82,6 +84,10 @@ fn write_maps(
         for trajectory in &map.trajectories {
             let name = file_name(trajectory, &mut taken);
             poses::write_tum(&folder.join(TRAJECTORIES).join(&name), trajectory.rows.iter())?;
+            if !trajectory.warp.is_empty() {
+                at(&folder, fs::create_dir_all(folder.join(WARPS)))?;
+                warp::write(&folder.join(WARPS).join(&name).with_extension("csv"), &trajectory.warp)?;
+            }
             let mut runs = report.maps.get_mut(number).into_iter().flat_map(|map| &mut map.runs);
             if let Some(run) =
                 runs.find(|run| (&run.robot, run.ordinal) == (&trajectory.robot, trajectory.ordinal))
@@ -90,7 +96,7 @@ fn write_maps(
             }
         }
         if let Some(earth_from_map) = report.maps.get(number).and_then(|map| map.earth_from_map?.pose()) {
-            let paths = map.trajectories.iter().map(|Trajectory { robot, ordinal, rows }| {
+            let paths = map.trajectories.iter().map(|Trajectory { robot, ordinal, rows, .. }| {
                 let positions = rows.iter().map(move |(_, pose)| earth_from_map.apply(&pose.translation));
                 (serde_json::json!({ "robot": robot, "ordinal": ordinal }), positions)
             });
@@ -135,6 +141,9 @@ fn write_map(folder: &Path, map: &MapFiles) -> Result<(), FormatError> {
             triangles.iter(),
         )?;
     }
+    if let Some(field) = &map.field {
+        ply::write_field(&folder.join("field.ply"), field.count(), field.iter())?;
+    }
     g2o::write(&folder.join("graph.g2o"), &map.graph)
 }
 
@@ -163,7 +172,10 @@ fn remove_earlier_output(dir: &Path) -> Result<(), FormatError> {
         let trajectories = fs::read_dir(folder.join(TRAJECTORIES)).into_iter().flatten().flatten();
         let mut ours =
             trajectories.map(|entry| entry.path()).filter(|path| path.extension() == Some("tum".as_ref()));
-        ours.try_for_each(|path| remove(&path))?;
+        ours.try_for_each(|path| {
+            let warp = folder.join(WARPS).join(path.file_name().unwrap_or_default()).with_extension("csv");
+            remove(&warp).and_then(|()| remove(&path))
+        })?;
         for level in
             (0..).map(|level| folder.join(LEVELS).join(format!("{level}"))).take_while(|level| level.is_dir())
         {
@@ -172,6 +184,7 @@ fn remove_earlier_output(dir: &Path) -> Result<(), FormatError> {
         }
         // These fail, rightly, where someone keeps other files.
         let _ = fs::remove_dir(folder.join(LEVELS));
+        let _ = fs::remove_dir(folder.join(WARPS));
         let _ = fs::remove_dir(folder.join(TRAJECTORIES));
         let _ = fs::remove_dir(&folder);
     }
@@ -212,7 +225,12 @@ mod tests {
             [("r", 1), ("r", 2), ("r.2", 1), ("R", 1), ("../x", 1), ("/a\\b\0", 1), ("", 1), (&long, 1)];
         let names = runs.map(|(robot, ordinal)| {
             file_name(
-                &Trajectory { robot: robot.to_owned(), ordinal, rows: Pile::of([], &Cache::default()) },
+                &Trajectory {
+                    robot: robot.to_owned(),
+                    ordinal,
+                    rows: Pile::of([], &Cache::default()),
+                    warp: Vec::new(),
+                },
                 &mut taken,
             )
         });

@@ -53,6 +53,7 @@ pub(super) fn write_rivals(
         paths.iter().map(move |own| Trajectory {
             robot: format!("place {number}"),
             ordinal: 1,
+            warp: Vec::new(),
             rows: Pile::of(own.rows.iter().map(|(stamp, pose)| (stamp, frame * pose)), &Cache::default()),
         })
     });

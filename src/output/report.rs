@@ -8,7 +8,7 @@ use super::{StageTime, TrackingReport};
 use crate::geometry::{Dimension, Pose};
 use crate::loops::{Outcome, Rejection};
 use crate::merge::{Archive, Map, PlacedRun, Snapshot, Standing};
-use crate::products::Levels;
+use crate::products::{Levels, Sharpness};
 use crate::settings::Settings;
 use crate::submap::{SubmapId, TrackingCounts};
 
@@ -56,6 +56,9 @@ pub struct MapReport {
     /// The height of the sensors on each level, if there are several.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub levels: Vec<f64>,
+    /// `None` for a map of finished grids alone.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sharpness: Option<Sharpness>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -189,6 +192,7 @@ impl MapReport {
             runs,
             apart_because: map.apart_because.clone(),
             levels: Levels::of(map).heights,
+            sharpness: Sharpness::of(map, archive),
             ..Self::default()
         }
     }

@@ -54,7 +54,7 @@ impl Atlas {
         let sheet_of = |&((_, stored), placed): &((usize, &Stored), &PlacedSubmap)| {
             let known = earlier.get(&Arc::as_ptr(&placed.submap).addr()).map(|&extent| extent.clone());
             let extent = known.unwrap_or_else(|| Arc::new(Extent::of(&stored.contents().get())));
-            Sheet::new(placed, stored.contents().clone(), extent)
+            Sheet::new(placed, stored.contents().clone(), extent, archive.warp(placed.submap.id).cloned())
         };
         let mut sheets: Vec<_> = submaps.par_iter().map(sheet_of).collect();
         let dimension = map.submaps().next().map_or(Dimension::Two, |placed| placed.submap.dimension);

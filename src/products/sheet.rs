@@ -9,6 +9,7 @@ use super::tile::Lattice;
 use crate::cache::Kept;
 use crate::geometry::{Point, Pose, Vector};
 use crate::merge::PlacedSubmap;
+use crate::plan::Warp;
 use crate::submap::{Contents, FinishedGrid};
 
 #[derive(Clone, Debug)]
@@ -17,22 +18,33 @@ pub(super) struct Sheet {
     pub placed: PlacedSubmap,
     contents: Kept<Contents>,
     pub extent: Arc<Extent>,
+    /// From the cells of its finished grid to the map, if that is bent.
+    warp: Option<Arc<Warp>>,
     pub bounds: Region,
     fingerprint: OnceLock<u64>,
 }
 
 impl Sheet {
-    pub fn new(placed: &PlacedSubmap, contents: Kept<Contents>, extent: Arc<Extent>) -> Self {
+    pub fn new(
+        placed: &PlacedSubmap,
+        contents: Kept<Contents>,
+        extent: Arc<Extent>,
+        warp: Option<Arc<Warp>>,
+    ) -> Self {
         let sheet = Self {
             placed: placed.clone(),
             contents,
             extent,
+            warp,
             bounds: Region::EMPTY,
             fingerprint: OnceLock::new(),
         };
         let bounds =
             sheet.parts().fold(Region::EMPTY, |bounds, (part, pose)| bounds.joined(&part.moved(&pose)));
-        Self { bounds, ..sheet }
+        let bend =
+            |[own, moved]: [Vector<2>; 2]| Some((sheet.grid()?.1.apply(&own.push(0.0)).xy() - moved).norm());
+        let bend = sheet.warp.iter().flat_map(|warp| warp.vertices()).filter_map(bend).fold(0.0, f64::max);
+        Self { bounds: bounds.grown(bend), ..sheet }
     }
 
     /// The box of each keyframe, or of the finished grid, in its own frame; and that frame in the map.
@@ -55,14 +67,25 @@ impl Sheet {
                     ((length * 16.0 / lattice.resolution).round() as i64).hash(&mut hasher);
                 }
             }
+            for [_, moved] in self.warp.iter().flat_map(|warp| warp.vertices()) {
+                moved.map(|length| (length * 16.0 / lattice.resolution).round() as i64).hash(&mut hasher);
+            }
             hasher.finish()
         })
     }
 
     /// A finished grid, with `map_from_grid`.
-    pub fn grid(&self) -> Option<(&FinishedGrid, Pose<3>)> {
+    fn grid(&self) -> Option<(&FinishedGrid, Pose<3>)> {
         let grid = self.placed.submap.grid.as_ref()?;
         Some((grid, self.placed.map_from_submap * grid.submap_from_grid))
+    }
+
+    /// A finished grid, with the `grid_from_map` that holds at each point of the map.
+    pub fn unbent(&self) -> Option<(&FinishedGrid, impl Fn(&Vector<3>) -> Pose<3>)> {
+        let (grid, whole) = self.grid().map(|(grid, map_from_grid)| (grid, map_from_grid.inverse()))?;
+        Some((grid, move |at: &Vector<3>| {
+            self.warp.as_ref().map_or(whole, |warp| warp.back_at(&at.xy()).convert())
+        }))
     }
 
     /// Boxes that hold between them all that it draws.

@@ -101,8 +101,8 @@ impl<const D: usize> Source<D> {
             });
         }
         let grid = sheet
-            .grid()
-            .map(|(grid, pose)| Resampled::of(grid, &pose, lattice, gathered))
+            .unbent()
+            .map(|(grid, back_at)| Resampled::of(grid, back_at, lattice, gathered))
             .unwrap_or_default();
         let walls = grid.walls.iter().map(|(wall, open)| {
             let cell = nearest_vertex(wall);

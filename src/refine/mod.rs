@@ -16,15 +16,22 @@ mod sdf_slam;
 mod stage;
 mod submap;
 mod terms;
+mod tile;
 
 pub use checks::Unrefined;
 pub use recording::refine_recording;
 pub use submap::refine_submap;
+pub use tile::{Tile, tile_size};
 
 use crate::geometry::Pose;
 use crate::settings::{Method, RefineSettings};
 use batch::Batch;
 use stage::Stage;
+
+/// Metres, for a sensor of this usual range.
+fn finest_cell<const D: usize>(range: f64, settings: &RefineSettings) -> f64 {
+    settings.resolution_or(if D == 2 { (range / 250.0).max(0.1) } else { (range / 80.0).max(0.15) })
+}
 
 /// Runs one stage of a method.
 fn run_stage<const D: usize, const N: usize>(

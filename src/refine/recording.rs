@@ -6,7 +6,7 @@ use super::batch::Batch;
 use super::checks::{Footprint, usual_range};
 use super::stage::Stage;
 use super::terms::Detail;
-use super::{Unrefined, run_stage};
+use super::{Unrefined, finest_cell, run_stage};
 use crate::geometry::{Dimension, Matrix, Point, Pose, Scan, Vector};
 use crate::settings::{Method, RefineSettings};
 use crate::solver::Edge;
@@ -117,8 +117,7 @@ impl<'a, const D: usize, const N: usize> Recording<'a, D, N> {
             (1..keyframes.len()).filter(|_| settings.odometry_weight > 0.0).filter_map(step).collect();
         let scans: Vec<_> = keyframes.iter().map(|&scan| &scans[scan].points[..]).collect();
         let range = usual_range(&scans)?;
-        let derived = if D == 2 { (range / 250.0).max(0.1) } else { (range / 80.0).max(0.15) };
-        Ok(Self { method, settings, scans, odometry, range, finest: settings.resolution_or(derived) })
+        Ok(Self { method, settings, scans, odometry, range, finest: finest_cell::<D>(range, settings) })
     }
 
     fn footprint(&self, poses: &[Pose<D>]) -> Footprint {

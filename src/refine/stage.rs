@@ -87,11 +87,7 @@ impl Stage {
         batch: &Batch<D, N>,
         poses: &mut [Pose<D>],
     ) -> Result<(), Unrefined> {
-        // A floor or a wall that runs along the lattice would feel its cells, and be drawn towards them.
-        let askew = Pose::<D>::exp(&Vector::<N>::from_fn(|row, _| if row < D { 0.0 } else { 0.13 }));
-        let first = poses[0];
-        let mut state: Vec<_> =
-            poses.iter().map(|pose| scaled(&(askew * first.between(pose)), 1.0 / self.cell)).collect();
+        let (first, mut state) = (poses[0], self.in_lattice::<D, N>(poses));
         let mut problem = self.problem(terms, batch, poses);
         problem.slip = problem.slip_at(&state);
         self.descend(&problem, &mut state, batch.range / self.cell / 2.0)?;
@@ -99,6 +95,36 @@ impl Stage {
             *pose = first * scaled(&state[0].between(found), self.cell);
         }
         Ok(())
+    }
+
+    /// The values that are best for `poses`, each with its vertex in their frame.
+    pub fn field<T: Terms<D, N>, const D: usize, const N: usize>(
+        &self,
+        terms: &T,
+        batch: &Batch<D, N>,
+        poses: &[Pose<D>],
+    ) -> Result<Vec<(Vector<D>, f64)>, Unrefined> {
+        /// So much damping holds the poses.
+        const HELD: f64 = 1e9;
+        let (state, problem) = (self.in_lattice::<D, N>(poses), self.problem(terms, batch, poses));
+        let mut system = problem.system(&state, problem.assess(&state, true).0);
+        let step = system.solve(HELD, SOLVER_ITERATIONS, 0.0).ok_or(Unrefined::Diverged)?;
+        let lattice = Lattice::mapped(&problem.samples, &state, T::SLOPED, 1);
+        let (frame, unit) =
+            (poses[0] * scaled(&state[0], self.cell).inverse(), if T::SLOPED { self.cell } else { 1.0 });
+        let vertex = |(node, change): (usize, &f32)| {
+            (
+                frame.apply(&(lattice.position(node) * self.cell)),
+                (lattice.nodes[node].value + f64::from(*change)) * unit,
+            )
+        };
+        Ok((0..lattice.nodes.len()).zip(&step.grid).map(vertex).collect())
+    }
+
+    /// In cells. A floor or a wall that runs along the lattice would feel its cells, and be drawn towards them.
+    fn in_lattice<const D: usize, const N: usize>(&self, poses: &[Pose<D>]) -> Vec<Pose<D>> {
+        let askew = Pose::<D>::exp(&Vector::<N>::from_fn(|row, _| if row < D { 0.0 } else { 0.13 }));
+        poses.iter().map(|pose| scaled(&(askew * poses[0].between(pose)), 1.0 / self.cell)).collect()
     }
 
     fn descend<T: Terms<D, N>, const D: usize, const N: usize>(

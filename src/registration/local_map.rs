@@ -13,7 +13,7 @@ use crate::solver::cauchy;
 
 /// A scan's points share their errors (timing, calibration, the map's own), so together they count as at
 /// most this many independent ones: in 2D, and in 3D. With fewer, a steady error of the odometry leaks through.
-const INDEPENDENT_POINTS: [f64; 2] = [150.0, 1500.0];
+const INDEPENDENT_POINTS: [f64; 2] = [300.0, 1500.0];
 
 /// Where a scan fits best.
 #[derive(Clone, Copy, Debug)]

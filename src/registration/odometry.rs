@@ -93,7 +93,7 @@ pub struct Odometry<const D: usize, const N: usize> {
 }
 
 impl<const D: usize, const N: usize> Odometry<D, N> {
-    const MATCHED_POINTS: usize = if D == 2 { 600 } else { 1500 };
+    const MATCHED_POINTS: usize = if D == 2 { 1200 } else { 1500 };
     const FEWEST_POINTS: usize = 4 * N;
     const RECENT: usize = 4;
 
@@ -107,7 +107,7 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
             mended: Pose::identity(),
             last_step: Pose::identity(),
             noises: [MotionNoise::new(), MotionNoise::new()],
-            trust: Trust::new(),
+            trust: Trust::new::<D>(),
             usual_agreement: 0.5,
             unconfirmed: false,
             clash: None,

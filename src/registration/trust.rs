@@ -14,15 +14,16 @@ const HALF_WEIGHT: f64 = 100.0;
 /// The audits that the mean is over.
 const MEMORY: f64 = 16.0;
 
-/// It starts undecided, and the first audit or two tip it.
+/// The first audit or two tip it.
 pub(super) struct Trust {
     gain: f64,
     weight: f64,
 }
 
 impl Trust {
-    pub fn new() -> Self {
-        Self { gain: GAINS[0].midpoint(GAINS[1]), weight: 0.5 }
+    /// In 3D it starts undecided. A planar robot's odometry is from wheels, which even a first match betters.
+    pub fn new<const D: usize>() -> Self {
+        Self { gain: if D == 2 { GAINS[1] } else { GAINS[0].midpoint(GAINS[1]) }, weight: 0.5 }
     }
 
     pub fn learn(&mut self, audit: &Contrast, freedoms: usize) {

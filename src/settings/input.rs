@@ -12,6 +12,8 @@ section! {
         flatten_from: f64 = 0.25 => 0.0..=100.0,
         /// Metres. The height of the band of points that a flattened scan is made of.
         flatten_band: f64 = 1.25 => 0.01..=100.0,
+        /// Take a single PCD or PLY file for the map of a whole site, even if it could be one scan.
+        whole: bool = false,
         /// The file of odometry poses within a folder of scans. Empty: detect it. "none": use no odometry.
         poses: String = String::new(),
         /// The ROS topic of the scans; for several robots in a bag, a list with commas. Empty: detect it.

@@ -15,6 +15,14 @@ section! {
         joining: bool = true,
         /// The field whose agreement moves the submaps: `occupancy` or `tsdf`. Both can be served either way.
         joining_field: JoiningField = JoiningField::Tsdf,
+        /// The robots whose finished grids must not bend, with commas between them. "*" stands for all.
+        rigid: String = String::new(),
+    }
+}
+
+impl MergeSettings {
+    pub(crate) fn holds_rigid(&self, robot: &str) -> bool {
+        self.rigid.split(',').map(str::trim).any(|name| name == "*" || name == robot)
     }
 }
 

@@ -1,5 +1,6 @@
 //! The maps that are served and written.
 
+use super::Method;
 use super::schema::section;
 
 section! {
@@ -16,5 +17,7 @@ section! {
         slice_bottom: f64 = 0.25 => 0.0..=100.0,
         /// In 3D, obstacles higher than this many metres above the ground stay out of the 2D map.
         slice_top: f64 = 1.8 => 0.0..=100.0,
+        /// Also write the field of a joint optimiser, as field.ply: "occupancy", "sdf" or "none".
+        field: Method = Method::None,
     }
 }

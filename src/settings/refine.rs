@@ -25,6 +25,10 @@ section! {
         submaps_2d: Method = Method::Sdf,
         /// How an agent refines each 3D submap: "occupancy", "sdf" or "none".
         submaps_3d: Method = Method::Sdf,
+        /// How the keyframes of all robots in a 2D map are refined together: "occupancy", "sdf" or "none".
+        fleet_2d: Method = Method::Sdf,
+        /// The same in a 3D map.
+        fleet_3d: Method = Method::None,
         /// A submap keeps its poses unless refinement lowers its cost by this share at the first step.
         submap_least_gain: f64 = 0.1 => 0.0..=1.0,
         /// Metres per cell in the finest stage. 0 derives it from the sensor's range.

@@ -16,6 +16,7 @@ mod depot;
 mod fleet;
 mod repeating;
 mod route;
+mod saved;
 mod sensor;
 mod solid;
 mod warehouse;
@@ -24,6 +25,7 @@ mod world;
 pub use depot::{Depot, Slot};
 pub use fleet::{Alignment, Fleet, FleetBuilder};
 pub use repeating::Repeating;
+pub use saved::{arc, offices};
 pub use sensor::Sensor;
 pub use world::World;
 

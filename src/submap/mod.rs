@@ -1,6 +1,7 @@
 //! Keyframes, submaps and their builder.
 
 mod builder;
+mod cloud;
 mod counts;
 mod fixes;
 mod model;
@@ -10,9 +11,10 @@ mod suspense;
 mod virtual_scans;
 
 pub use builder::{Build, Builder, Closed, Draft};
+pub use cloud::WholeCloud;
 pub use counts::{ScanCounts, TrackingCounts};
 pub use fixes::TiedFix;
 pub use model::{Candidate, FinishedGrid, Keyframe, POINT_QUANTUM, RunId, ScanPose, Submap, SubmapId};
 pub use openings::Opening;
 pub use stored::{Annex, Contents, Stored};
-pub use virtual_scans::virtual_scans;
+pub use virtual_scans::{BLIND_GAP, WALL_DEPTH, virtual_scans};

@@ -108,6 +108,12 @@ impl Submap {
             .is_some_and(|matrix| matrix.amax() < 1e-12)
     }
 
+    /// Whether it is a piece of a whole cloud.
+    pub(crate) fn is_of_a_cloud(&self) -> bool {
+        let information = self.keyframes.first().and_then(|first| first.step_information);
+        self.scans.is_empty() && information.is_some_and(|matrix| matrix[(0, 0)] > super::cloud::EXACT / 2.0)
+    }
+
     /// How it contradicts itself, if it does.
     pub(super) fn fault(&self) -> Option<&'static str> {
         let keyframe_poses = self.keyframes.iter().map(|keyframe| &keyframe.submap_from_sensor);

@@ -13,17 +13,21 @@ const GROUP: f64 = 5.0;
 const BEAMS: usize = 360;
 const RANGE: f64 = 15.0;
 /// Metres of unknown cells that a beam may cross: mappers leave such a gap before many walls.
-const BLIND_GAP: f64 = 0.25;
+pub const BLIND_GAP: f64 = 0.25;
 /// A wall's face lies in the middle of its cells, unless they are deeper than this: then it is solid.
-const WALL_DEPTH: f64 = 0.15;
+pub const WALL_DEPTH: f64 = 0.15;
 
 impl FinishedGrid {
-    fn at(&self, point: &Vector<2>) -> i8 {
-        let [x, y] = voxel_of(point, 1.0 / self.resolution);
+    /// Beyond the grid, all is unknown.
+    pub(crate) fn cell(&self, [x, y]: [i32; 2]) -> i8 {
         let inside =
             (0..self.width as i64).contains(&x.into()) && (0..self.height as i64).contains(&y.into());
         let cell = inside.then(|| self.cells.get(y as usize * self.width as usize + x as usize)).flatten();
         cell.copied().unwrap_or(-1)
+    }
+
+    fn at(&self, point: &Vector<2>) -> i8 {
+        self.cell(voxel_of(point, 1.0 / self.resolution))
     }
 
     fn is_wall(&self, point: &Vector<2>) -> bool {

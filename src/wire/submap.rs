@@ -204,7 +204,11 @@ fn validate(submap: &Submap) -> Result<(), Invalid> {
         return validate_grid(grid);
     }
     ensure!((1..=limits::KEYFRAMES).contains(&keyframes.len()), "needs 1 to {} keyframes", limits::KEYFRAMES);
-    ensure!((1..=limits::SCANS).contains(&scans.len()), "needs 1 to {} scans", limits::SCANS);
+    ensure!(
+        submap.is_of_a_cloud() || (1..=limits::SCANS).contains(&scans.len()),
+        "needs 1 to {} scans",
+        limits::SCANS
+    );
     let points: usize = keyframes.iter().map(|keyframe| keyframe.points.len()).sum();
     ensure!(points <= limits::POINTS, "more than {} points", limits::POINTS);
     let sound_keyframe = |keyframe: &Keyframe| {

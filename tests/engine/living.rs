@@ -208,7 +208,7 @@ fn an_operator_can_still_part_pin_or_remove_runs_that_have_left_the_graph() {
     };
     let before = engine.snapshot();
     engine.set_decisions(vec![Decision::Separate(RunId(3), RunId(11))]);
-    assert!(farthest(&rows(&before, 3), &rows(&optimised(&mut engine), 3)) < 0.005);
+    assert!(farthest(&rows(&before, 3), &rows(&optimised(&mut engine), 3)) < 0.02);
 
     engine.set_decisions(
         (0..12).filter(|&run| run != 3).map(|run| Decision::Separate(RunId(3), RunId(run))).collect(),

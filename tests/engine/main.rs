@@ -11,4 +11,6 @@ mod merging;
 mod mounts;
 mod operator;
 mod repeating;
+mod saved;
+mod stages;
 mod tracking;

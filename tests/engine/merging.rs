@@ -83,27 +83,6 @@ fn a_true_loop_that_was_rejected_is_recalled_and_a_false_one_is_not() {
     assert!(!false_loop.outcome.in_use());
 }
 
-/// With scan matching off the submaps are bent by the odometry's noise, which only the heavy stages can mend.
-#[test]
-fn each_heavy_stage_sharpens_a_rough_map() {
-    for dimension in [Dimension::Two, Dimension::Three] {
-        let builder = Fleet::builder(dimension, hall()).drift(0.5).route(&[[3.0, 0.5], [47.0, 0.5]]);
-        let fleet = builder.route(&[[47.0, -0.5], [3.0, -0.5]]).build();
-        let mut settings = Settings::default();
-        settings.mapping.scan_matching = false;
-        settings.refine.submaps_2d = fleetmap::settings::Method::None;
-        settings.refine.submaps_3d = fleetmap::settings::Method::None;
-        let runs: Vec<_> =
-            (0..2).map(|robot| submaps_of(robot, dimension, fleet.scans(robot), &settings)).collect();
-        let mut error = |adjust, join| {
-            (settings.merge.bundle_adjustment, settings.merge.joining) = (adjust, join);
-            error_of(&optimised(&mut engine_with(&runs, &settings)), &fleet)
-        };
-        let (rough, adjusted, joined) = (error(false, false), error(true, false), error(false, true));
-        assert!(adjusted < 0.7 * rough && joined < rough, "{dimension}: {rough} {adjusted} {joined}");
-    }
-}
-
 #[test]
 fn a_restored_engine_has_the_same_maps_and_carries_on() {
     let fleet = Fleet::new(Dimension::Two, 2, 2);

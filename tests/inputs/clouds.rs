@@ -1,5 +1,6 @@
-use fleetmap::formats::{cloud, ply};
-use fleetmap::geometry::Point;
+use fleetmap::formats::{self, Content, cloud, ply};
+use fleetmap::geometry::{Dimension, Point, Pose, Vector, vector_of};
+use fleetmap::sim::{Fleet, World};
 
 use crate::common::*;
 
@@ -67,4 +68,38 @@ fn a_viewpoint_is_not_passed_over_in_silence() {
         let (scans, stream) = read(&scratch.write("a.pcd", text), "");
         assert_eq!((&scans[0].points[..], stream.warnings().len()), (&POINTS[..], warnings));
     }
+}
+
+#[test]
+fn the_cloud_of_a_site_is_told_from_a_scan_and_keeps_its_millimetres() {
+    let rooms = World::new()
+        .room([0.0, 0.0], [30.0, 6.0])
+        .wall([8.0, 0.0], [8.0, 4.0])
+        .wall([18.0, 0.0], [18.0, 4.0]);
+    let fleet = Fleet::builder(Dimension::Three, rooms).step(2.0).route(&[[2.0, 5.0], [28.0, 5.0]]).build();
+    let scratch = Scratch::new();
+    let open = |points: &[Vector<3>], toml: &str| {
+        let header = format!(
+            "ply\nformat binary_little_endian 1.0\nelement vertex {}\nproperty double x\nproperty double y\nproperty double z\nend_header\n",
+            points.len()
+        );
+        let bytes: Vec<u8> =
+            header.bytes().chain(points.iter().flatten().flat_map(|value| value.to_le_bytes())).collect();
+        formats::open(&scratch.write("map.ply", bytes), &settings(toml)).map(|recording| recording.content)
+    };
+    for frame in [Pose::planar(-3.0, -2.0, 0.0), Pose::planar(512_345.678, 5_412_345.678, 1.0)] {
+        let mut points = fleet.saved_cloud(0, &frame).points;
+        points.iter_mut().for_each(|point| point.z -= 1.0);
+        assert!(matches!(open(&points, ""), Ok(Content::Cloud(cloud)) if cloud.points == points));
+        assert!(
+            open(&points, "flatten = true").is_err_and(|error| error.to_string().contains("merge it alone"))
+        );
+        points[0].x += 1e6;
+        assert!(open(&points, "").is_err_and(|error| error.to_string().contains("stray")));
+    }
+    let scan: Vec<_> = fleet.scan(0, 3).points.iter().map(vector_of::<3>).collect();
+    assert!(
+        matches!(open(&scan, ""), Ok(Content::Scans(_)))
+            && matches!(open(&scan, "whole = true"), Ok(Content::Cloud(_)))
+    );
 }

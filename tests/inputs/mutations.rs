@@ -90,6 +90,10 @@ fn is_read(input: &Path, toml: &str) -> bool {
             );
             true
         }
+        Content::Cloud(cloud) => {
+            assert!(cloud.points.iter().flatten().all(|value| value.is_finite()), "{input:?}");
+            true
+        }
         Content::Scans(mut stream) => stream.all(|scan| {
             let Ok(scan) = scan else { return false };
             assert!(scan.points.as_flattened().iter().all(|value| value.is_finite()), "{input:?}");

@@ -5,6 +5,8 @@ use std::path::Path;
 
 use fleetmap::geometry::{Dimension, Vector};
 use fleetmap::output::{self, Report};
+use fleetmap::sim::{arc, offices};
+use fleetmap::submap::{RunId, Submap};
 use fleetmap::wire::pb::tile::Content;
 use fleetmap::wire::pb::tile_update::Update;
 use fleetmap::wire::{self, Slice, pb};
@@ -309,4 +311,23 @@ async fn merge_shows_the_rivals_of_a_robot_in_a_colonnade_and_takes_a_hint() {
             .await
             .contains("no input is called c")
     );
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_bent_grid_is_exported_with_its_warp() {
+    let (folder, fleet) = (tempfile::tempdir().unwrap(), offices(1).build());
+    let station = Station::start(folder.path()).await;
+    let grids = [fleet.saved_grid(0, 0.1, |at| *at), fleet.saved_grid(1, 0.1, arc(300.0))];
+    for (robot, grid) in (0..).zip(grids) {
+        RawAgent::deliver(&station.url, &[Submap::of_grid(&format!("r{robot}"), RunId(robot + 1), grid)])
+            .await;
+    }
+    export_equals_direct_output(&station, folder.path(), &["map.pgm", "warps/r1.csv"]).await;
+    let table = std::fs::read_to_string(folder.path().join("exported/map-0/warps/r1.csv")).unwrap();
+    assert!(table.starts_with("x,y,map_x,map_y\n") && table.lines().count() > 300);
+    for line in table.lines().skip(1) {
+        let numbers: Vec<f64> = line.split(',').map(|number| number.parse().unwrap()).collect();
+        let (own, in_map) = (Vector::from([numbers[0], numbers[1]]), Vector::from([numbers[2], numbers[3]]));
+        assert!((arc(300.0)(&in_map) - own).norm() < 0.4, "{line}");
+    }
 }

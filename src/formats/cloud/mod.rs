@@ -16,24 +16,46 @@ use crate::geometry::Point;
 pub(super) const EXTENSIONS: [&str; 3] = ["pcd", "ply", "bin"];
 const AXES: [&str; 3] = ["x", "y", "z"];
 
+/// A precision in which coordinates are kept.
+pub(super) trait Coordinate: Copy + Default + Into<f64> {
+    fn of(value: f64) -> Self;
+}
+
+impl Coordinate for f32 {
+    fn of(value: f64) -> Self {
+        value as Self
+    }
+}
+
+impl Coordinate for f64 {
+    fn of(value: f64) -> Self {
+        value
+    }
+}
+
 /// The finite points of a file, whose extension tells its format.
 pub fn read(path: &Path) -> Result<Vec<Point>, FormatError> {
     read_with_viewpoint(path).map(|cloud| cloud.0)
 }
 
+/// For coordinates that may be as large as those of UTM.
+pub(super) fn read_precisely(path: &Path) -> Result<Vec<[f64; 3]>, FormatError> {
+    read_with_viewpoint(path).map(|cloud| cloud.0)
+}
+
 /// Also says whether the file puts its sensor elsewhere than at the origin.
-pub(super) fn read_with_viewpoint(path: &Path) -> Result<(Vec<Point>, bool), FormatError> {
+pub(super) fn read_with_viewpoint<T: Coordinate>(path: &Path) -> Result<(Vec<[T; 3]>, bool), FormatError> {
     let (mut points, has_viewpoint) = match file::extension(path).as_str() {
         "pcd" => pcd::read(TextReader::open(path)?)?,
         "ply" => (ply::read(TextReader::open(path)?)?, false),
         _ => (read_kitti(path)?, false),
     };
-    points.retain(|point| point.iter().all(|value| value.is_finite()));
+    points.retain(|point: &[T; 3]| point.iter().all(|&value| value.into().is_finite()));
     Ok((points, has_viewpoint))
 }
 
 /// Rows of x, y, z and reflectance.
-fn read_kitti(path: &Path) -> Result<Vec<Point>, FormatError> {
+fn read_kitti<T: Coordinate>(path: &Path) -> Result<Vec<[T; 3]>, FormatError> {
     let bytes = std::fs::read(path).in_file(path)?;
     if bytes.len() % 16 != 0 {
         let cause = format!("{} bytes are not a whole number of KITTI points of 16 bytes", bytes.len());
@@ -45,30 +67,34 @@ fn read_kitti(path: &Path) -> Result<Vec<Point>, FormatError> {
 }
 
 /// Reads `count` points, once it is known that `bytes` hold them.
-pub(super) fn gather(bytes: &[u8], columns: [Column; 3], count: usize) -> Result<Vec<Point>, String> {
+pub(super) fn gather<T: Coordinate>(
+    bytes: &[u8],
+    columns: [Column; 3],
+    count: usize,
+) -> Result<Vec<[T; 3]>, String> {
     let held = columns.iter().map(|column| column.rows_in(bytes)).fold(count, usize::min);
     if held < count {
         return Err(cut_off(held, count));
     }
-    Ok((0..count).map(|row| columns.map(|column| column.get(bytes, row) as f32)).collect())
+    Ok((0..count).map(|row| columns.map(|column| T::of(column.get(bytes, row)))).collect())
 }
 
 /// Reads `count` lines of `width` numbers, with x, y and z at `positions`.
-fn gather_text(
+fn gather_text<T: Coordinate>(
     reader: &mut TextReader,
     positions: [usize; 3],
     width: usize,
     count: usize,
-) -> Result<Vec<Point>, FormatError> {
+) -> Result<Vec<[T; 3]>, FormatError> {
     let mut points = Vec::new();
     while points.len() < count {
         let Some(line) = reader.next_line()? else {
             return Err(FormatError::new(reader.path(), cut_off(points.len(), count)));
         };
-        let (mut point, mut found) = ([0.0; 3], 0);
+        let (mut point, mut found) = ([T::default(); 3], 0);
         for field in line.fields() {
             if let Some(axis) = positions.iter().position(|&position| position == found) {
-                point[axis] = line.number(field)? as f32;
+                point[axis] = T::of(line.number(field)?);
             }
             found += 1;
         }

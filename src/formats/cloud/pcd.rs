@@ -1,9 +1,8 @@
 //! PCL's point cloud format: ascii, binary and binary_compressed.
 
-use super::{Column, Scalar, count, find_axes, gather, gather_text};
+use super::{Column, Coordinate, Scalar, count, find_axes, gather, gather_text};
 use crate::formats::error::{FormatError, InFile};
 use crate::formats::text::{TextReader, number, quoted};
-use crate::geometry::Point;
 
 /// Three bytes of LZF unpack to at most 264.
 const MOST_LZF_RATIO: usize = 88;
@@ -19,7 +18,7 @@ struct Header {
     has_viewpoint: bool,
 }
 
-pub(super) fn read(mut reader: TextReader) -> Result<(Vec<Point>, bool), FormatError> {
+pub(super) fn read<T: Coordinate>(mut reader: TextReader) -> Result<(Vec<[T; 3]>, bool), FormatError> {
     let path = reader.path().to_owned();
     let header = Header::read(&mut reader)?;
     let axes = find_axes(header.names.iter().map(String::as_str)).in_file(&path)?;
@@ -81,7 +80,7 @@ impl Header {
         Ok(self)
     }
 
-    fn decode(&self, axes: [usize; 3], data: &[u8]) -> Result<Vec<Point>, String> {
+    fn decode<T: Coordinate>(&self, axes: [usize; 3], data: &[u8]) -> Result<Vec<[T; 3]>, String> {
         let before =
             |field: usize| (0..field).map(|field| self.sizes[field] * self.counts[field]).sum::<usize>();
         let row_bytes = before(self.names.len());

@@ -1,9 +1,8 @@
 //! The vertices of a PLY file: ascii, or binary in either byte order.
 
-use super::{Column, Scalar, count, find_axes, gather, gather_text};
+use super::{Column, Coordinate, Scalar, count, find_axes, gather, gather_text};
 use crate::formats::error::{FormatError, InFile};
 use crate::formats::text::{Line, TextReader, quoted};
-use crate::geometry::Point;
 
 struct Element {
     name: String,
@@ -18,7 +17,7 @@ struct Property {
     length: Option<Scalar>,
 }
 
-pub(super) fn read(mut reader: TextReader) -> Result<Vec<Point>, FormatError> {
+pub(super) fn read<T: Coordinate>(mut reader: TextReader) -> Result<Vec<[T; 3]>, FormatError> {
     let path = reader.path().to_owned();
     let (format, elements) = read_header(&mut reader)?;
     let position = elements.iter().position(|element| element.name == "vertex");

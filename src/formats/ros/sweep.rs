@@ -136,7 +136,7 @@ impl Sweep {
         let (mut points, mut times) = (Vec::new(), Vec::new());
         for row in 0..if width == 0 { 0 } else { height } {
             let bytes = data.get(row * row_step..).unwrap_or_default();
-            for (index, point) in gather(bytes, axes, width)?.into_iter().enumerate() {
+            for (index, point) in gather::<f32>(bytes, axes, width)?.into_iter().enumerate() {
                 if point.iter().all(|value| value.is_finite()) && point != [0.0; 3] {
                     points.push(point);
                     times.extend(time.map(|column| column.get(bytes, index)));

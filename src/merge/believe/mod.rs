@@ -2,6 +2,7 @@
 
 mod cycles;
 pub mod first_graph;
+mod overlays;
 pub mod overrule;
 pub mod revise;
 mod rivals;
@@ -13,6 +14,7 @@ mod weigh;
 mod withdraw;
 
 pub use cycles::admit;
+pub use overlays::{Overlaid, weigh_overlays};
 pub use support::Surroundings;
 pub use weigh::{Weighed, second_chances, weigh};
 pub use withdraw::{Withdrawal, contradicted};

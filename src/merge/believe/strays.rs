@@ -64,7 +64,8 @@ impl<const D: usize, const N: usize> Surroundings<'_, D, N> {
         }
         let ends = conflicts.flat_map(|found| [(found.to, found), (found.from, found)]);
         ends.filter(|&(node, found)| {
-            (!held[node] || found.scores.conflict > GROSS_CONFLICT) && !self.verifier.nodes[node].is_rigid()
+            (!held[node] || found.scores.conflict > GROSS_CONFLICT)
+                && !self.verifier.nodes[node].is_finished()
         })
         .collect()
     }
@@ -137,7 +138,7 @@ impl<const D: usize, const N: usize> Surroundings<'_, D, N> {
             return Vec::new();
         }
         let steps = ties.iter().filter(|&&(from, to)| {
-            self.evidence.steps().tie(from, to) && !self.verifier.nodes[to].is_rigid()
+            self.evidence.steps().tie(from, to) && !self.verifier.nodes[to].is_finished()
         });
         let lone: Vec<_> = steps.filter_map(|&step| Some((side_without(Some(step))?, step.1))).collect();
         [lone.iter().min(), lone.iter().max()].into_iter().flatten().map(|&(_, node)| node).collect()

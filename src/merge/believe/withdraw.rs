@@ -48,8 +48,8 @@ fn runs_in_conflict<const D: usize, const N: usize>(
             found.outcome,
             Outcome::Rejected(Rejection::Inconsistent | Rejection::FreeSpaceConflict)
         );
-        // Two finished grids cannot bend to meet each other, so for them any misfit counts.
-        let rigid = || nodes[found.from].is_rigid() && nodes[found.to].is_rigid();
+        // Two whole clouds cannot bend to meet each other, so for them any misfit counts.
+        let rigid = || nodes[found.from].is_finished() && nodes[found.to].is_finished();
         let from_the_map = found.tried_at.is_some() && found.origin == LoopOrigin::Nearness;
         from_the_map && (found.scores.conflict > GROSS_CONFLICT || (misfit && rigid()))
     };

@@ -42,7 +42,7 @@ pub fn rarity<const D: usize, const N: usize>(
         alike.sort_by(|a, b| b.1.total_cmp(&a.1));
         let others = alike
             .iter()
-            .filter(|(other, _)| verifier.may_loop(index, *other) || node.is_rigid())
+            .filter(|(other, _)| verifier.may_loop(index, *other) || node.is_finished())
             .take(LOOK_ALIKES)
             .map(|&(other, _)| (other, WITH_EACH));
         let mut aliases: Vec<Vec<Sight>> = Vec::new();
@@ -57,7 +57,7 @@ pub fn rarity<const D: usize, const N: usize>(
         }
         let neighbours = paths.reached.iter().filter(|&&other| evidence.steps().tie(index, other));
         let matches =
-            neighbours.filter(|&&other| !points.is_blank(other) && !node.is_rigid()).map(|&other| {
+            neighbours.filter(|&&other| !points.is_blank(other) && !node.is_finished()).map(|&other| {
                 let other_place = points.place(other);
                 sights(
                     &place,

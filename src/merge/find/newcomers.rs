@@ -17,12 +17,12 @@ pub fn short_maps<const D: usize, const N: usize>(
     layout: &Layout<D>,
 ) -> Vec<usize> {
     let (nodes, sizes) = (verifier.nodes, layout.sizes());
-    let usual = layout.members(largest).into_iter().filter(|&node| !nodes[node].is_rigid());
+    let usual = layout.members(largest).into_iter().filter(|&node| !nodes[node].is_finished());
     let full = usual.map(|node| nodes[node].measured().len()).max().unwrap_or(usize::MAX);
     let is_short = |&root: &usize| {
         (1..=SHORT).contains(&sizes[root])
             && sizes[largest] > 2 * SHORT
-            && !nodes[root].is_rigid()
+            && !nodes[root].is_finished()
             && !verifier.points.is_blank(root)
             && layout.members(root).last().is_some_and(|&last| nodes[last].measured().len() < full)
     };

@@ -20,8 +20,10 @@ impl<const D: usize, const N: usize> Verifier<'_, D, N> {
     pub fn may_loop(&self, a: usize, b: usize) -> bool {
         let (first, second) = (&self.nodes[a], &self.nodes[b]);
         let tied =
-            first.run() == second.run() && (first.rank().abs_diff(second.rank()) < 2 || first.is_rigid());
+            first.run() == second.run() && (first.rank().abs_diff(second.rank()) < 2 || first.is_finished());
+        // Grids are laid on each other as wholes.
         !tied
+            && !(first.is_grid() && second.is_grid())
             && !self.points.is_blank(a)
             && !self.points.is_blank(b)
             && self.rulings.allows(first.run(), second.run())

@@ -3,7 +3,7 @@
 use crate::merge::sharpen::{self, Adjustments, Aged, Basis, Grids, LastGraph};
 use crate::merge::state::KeyframePoses;
 use crate::merge::{Scope, Stage};
-use crate::settings::MergeSettings;
+use crate::settings::{MergeSettings, Method, RefineSettings};
 
 /// What the heavy stages own. Its poses are relative to the first graph's, so it holds wherever that has moved since.
 #[derive(Clone, Default)]
@@ -19,6 +19,7 @@ pub(super) struct Sharpened<const D: usize, const N: usize> {
 /// The heavy stages on the site as it was at one moment.
 pub struct HeavyPass<const D: usize, const N: usize> {
     pub(super) stages: MergeSettings,
+    pub(super) refine: RefineSettings,
     pub(super) scope: Scope,
     /// The pipeline's counts at that moment.
     pub(super) updates: u64,
@@ -30,7 +31,7 @@ pub struct HeavyPass<const D: usize, const N: usize> {
 
 impl<const D: usize, const N: usize> HeavyPass<D, N> {
     pub fn run(&mut self, on_stage: &mut dyn FnMut(Stage)) {
-        let Self { stages, basis, grids, .. } = self;
+        let Self { stages, refine, basis, grids, .. } = self;
         let Sharpened { keyframes, adjustments, judged, aged, notes } = &mut self.sharpened;
         let (layout, mut free) = (&basis.layout, vec![self.scope == Scope::Site; basis.nodes.len()]);
         notes.clear();
@@ -54,10 +55,18 @@ impl<const D: usize, const N: usize> HeavyPass<D, N> {
                 ),
             }
         }
+        let (method, mut tiles) = (if D == 2 { refine.fleet_2d } else { refine.fleet_3d }, Vec::new());
+        if method != Method::None && self.scope == Scope::Site {
+            on_stage(Stage::Refinement);
+            let mut poses = keyframes.all_in_map(layout);
+            tiles = sharpen::tiles(basis);
+            notes.extend(sharpen::refine_tiles((basis, &graph), &tiles, (method, refine), &mut poses));
+            keyframes.set_all_in_map(layout, &poses);
+        }
         if stages.joining {
             on_stage(Stage::Joining);
             *keyframes =
-                sharpen::join_submaps(basis, keyframes, (&graph, &free), stages.joining_field, grids);
+                sharpen::join_submaps(basis, keyframes, (&graph, &free, &tiles), stages.joining_field, grids);
         }
         let mut poses = keyframes.all_in_map(layout);
         if stages.last_graph && graph.follow_drift(basis, &mut poses) {

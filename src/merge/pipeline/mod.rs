@@ -1,6 +1,7 @@
 //! The order of the stages. Only this module knows them all, and only it holds the state between them.
 
 mod heavy;
+mod overlaying;
 mod quick;
 mod retiring;
 mod shelving;
@@ -14,7 +15,7 @@ use super::sharpen::{self, Aged, Basis, Grids};
 use super::state::{Inbox, Named, Past, Roster};
 use super::{Archive, Checkpoint, Scope, Snapshot, Stage, Standing};
 use crate::locate::{AnyChart, Chart};
-use crate::settings::{MergeSettings, Settings};
+use crate::settings::{RefineSettings, Settings};
 use crate::submap::SubmapId;
 pub use heavy::HeavyPass;
 use heavy::Sharpened;
@@ -26,7 +27,7 @@ const PORTIONS: [usize; 2] = [128, 32];
 
 #[derive(Default)]
 pub struct Pipeline<const D: usize, const N: usize> {
-    stages: MergeSettings,
+    refine: RefineSettings,
     quick: Quick<D, N>,
     sharpened: Sharpened<D, N>,
     grids: Grids<D>,
@@ -46,8 +47,9 @@ pub struct Pipeline<const D: usize, const N: usize> {
 
 impl<const D: usize, const N: usize> Pipeline<D, N> {
     pub fn new(settings: &Settings) -> Self {
-        let quick = Quick { settings: settings.loops.clone(), ..Quick::default() };
-        Self { stages: settings.merge.clone(), quick, ..Self::default() }
+        let quick =
+            Quick { settings: settings.loops.clone(), stages: settings.merge.clone(), ..Quick::default() };
+        Self { refine: settings.refine.clone(), quick, ..Self::default() }
     }
 
     /// The quick stages. Says whether anything changed.
@@ -134,11 +136,12 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
         let (mut recalls, mut searches) = (Recalls::default(), vec![0; quick.nodes.len()]);
         loop {
             on_stage(Stage::Loops);
-            let mut changed = quick.verify_nearby()
+            let mut changed = overlaying::overlay_grids(quick)
+                || quick.verify_nearby()
                 || quick.try_seeds()
                 || quick.try_put_off()
                 || quick.search_widely(&mut searches);
-            if !changed && self.stages.recall {
+            if !changed && quick.stages.recall {
                 on_stage(Stage::Recall);
                 changed =
                     quick.admit(find::recall(&mut recalls, quick.verifier(), &quick.evidence, &quick.layout));
@@ -164,7 +167,8 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
     pub fn begin_pass(&mut self, scope: Scope) -> Option<HeavyPass<D, N>> {
         let Quick { nodes, points, evidence, rulings, layout, .. } = &self.quick;
         (self.optimised < self.updates).then(|| HeavyPass {
-            stages: self.stages.clone(),
+            stages: self.quick.stages.clone(),
+            refine: self.refine.clone(),
             scope,
             updates: self.updates,
             numbering: self.numbering,
@@ -199,16 +203,19 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
     }
 
     pub fn archive(&self) -> Archive {
-        Archive::new(&self.quick.nodes, &self.quick.points, &self.past)
+        Archive::new(&self.quick.nodes, &self.quick.points, &self.past, &self.placements)
     }
 
     /// Brings what snapshots share up to date.
     fn publish(&mut self) {
-        let Quick { nodes, evidence, rulings, layout, .. } = &self.quick;
+        let Quick { nodes, points, evidence, rulings, layout, .. } = &self.quick;
         self.sharpened.keyframes.carry_on(nodes, evidence.steps());
         let keyframes = &self.sharpened.keyframes;
         self.frames.refresh(nodes, layout, keyframes);
         self.placements.refresh(nodes, |node| self.frames.pose_of(node, nodes, layout), keyframes);
+        let map_from_submap =
+            |node| self.frames.of(&nodes[layout.root(node)]) * keyframes.map_from_submap(nodes, layout, node);
+        self.placements.bend_grids((nodes, points), map_from_submap);
         self.georeferences = Georeferences::of(nodes, rulings, layout, &self.placements);
         self.reports.refresh(nodes, evidence, rulings);
         self.roster.follow(nodes, &self.past);

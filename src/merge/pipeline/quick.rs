@@ -9,7 +9,7 @@ use crate::merge::intake;
 use crate::merge::state::{
     Agenda, Contender, Decision, Evidence, Findings, Layout, Loop, Nodes, Points, Rarities, Rulings, Seed,
 };
-use crate::settings::LoopSettings;
+use crate::settings::{LoopSettings, MergeSettings};
 use crate::submap::{Candidate, Stored};
 
 /// Seeds that are verified side by side before the graph is looked at again.
@@ -23,6 +23,7 @@ const WIDE_SEARCHES: u8 = 4;
 #[derive(Default)]
 pub(super) struct Quick<const D: usize, const N: usize> {
     pub settings: LoopSettings,
+    pub stages: MergeSettings,
     pub nodes: Nodes<D>,
     pub points: Points<D>,
     pub rarities: Rarities,
@@ -46,7 +47,7 @@ impl<const D: usize, const N: usize> Quick<D, N> {
 
     /// Says whether there was anything to take in.
     pub fn take_in(&mut self, submaps: &[Stored]) -> bool {
-        for part in submaps.chunks(PREPARED).flat_map(intake::prepare) {
+        for part in submaps.chunks(PREPARED).flat_map(|chunk| intake::prepare(chunk, &self.stages)) {
             intake::add(part, &mut self.nodes, &mut self.points, &mut self.evidence, &mut self.layout);
             self.agenda.push_node();
         }
@@ -265,7 +266,7 @@ impl<const D: usize, const N: usize> Quick<D, N> {
     }
 
     /// Takes a hypothesis that holds into use. Says whether it is.
-    fn adopt(&mut self, hypothesis: Loop<D, N>, agreeing: Vec<Loop<D, N>>, margin: f64) -> bool {
+    pub fn adopt(&mut self, hypothesis: Loop<D, N>, agreeing: Vec<Loop<D, N>>, margin: f64) -> bool {
         for found in believe::second_chances(&hypothesis, &self.evidence, &self.layout) {
             self.agenda.put_off(found, Moved::ALL);
         }

@@ -1,5 +1,6 @@
 //! What is done with the nodes that newer ones have replaced.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::heavy::Sharpened;
@@ -60,7 +61,12 @@ pub(super) fn retire<const D: usize, const N: usize>(
     }
     let by_operator =
         named.submaps.iter().filter_map(|&submap| quick.nodes.find(NodeKey { submap, part: 0 }));
-    let joining = quick.findings.joins().iter().flat_map(|join| [join.pair.0, join.pair.1]);
+    // A join is weighed again only while one of its runs goes on.
+    let ended: BTreeSet<_> =
+        roster.iter().filter(|run| run.tail.is_none() && roster.has_ended(run)).map(|run| run.id).collect();
+    let joining = quick.findings.joins().iter().map(|join| [join.pair.0, join.pair.1]);
+    let joining =
+        joining.filter(|ends| !ends.iter().all(|&end| ended.contains(&quick.nodes[end].run()))).flatten();
     by_operator.chain(joining).for_each(|node| due[node] = false);
 
     let poses = sharpened.keyframes.all_in_map(&quick.layout);

@@ -71,7 +71,7 @@ fn nearest<const D: usize, const N: usize>(
     wanted: impl Fn(usize) -> bool,
 ) -> Vec<usize> {
     let mut others = layout.members(layout.root(node));
-    others.retain(|&other| !nodes[other].is_rigid() && wanted(other));
+    others.retain(|&other| !nodes[other].is_finished() && wanted(other));
     let distance = |other: &usize| layout.relative(node, *other).translation.norm();
     others.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
     others

@@ -6,10 +6,11 @@ use std::collections::BTreeMap;
 use std::ops::Bound;
 use std::sync::Arc;
 
-use super::{Map, PlacedRun, PlacedSubmap, Snapshot};
+use super::{Map, PlacedRun, PlacedSubmap, Placements, Snapshot};
 use crate::cache::Cache;
 use crate::geometry::{Pose, Stamp, Vector};
 use crate::merge::state::{Nodes, Past, Points, Replaced};
+use crate::plan::Warp;
 use crate::submap::{Stored, SubmapId};
 
 #[derive(Clone, Debug)]
@@ -23,6 +24,7 @@ struct Entry {
 pub struct Archive {
     in_graph: BTreeMap<SubmapId, Entry>,
     past: Past,
+    warps: BTreeMap<SubmapId, Arc<Warp>>,
 }
 
 /// What a run's part of a map holds, replaced submaps included.
@@ -33,12 +35,19 @@ pub struct RunCounts {
 }
 
 impl Archive {
-    pub(in crate::merge) fn new<const D: usize>(nodes: &Nodes<D>, points: &Points<D>, past: &Past) -> Self {
+    pub(in crate::merge) fn new<const D: usize>(
+        nodes: &Nodes<D>,
+        points: &Points<D>,
+        past: &Past,
+        placements: &Placements<D>,
+    ) -> Self {
         let entry = |node: usize| {
             let arrival = (!points.is_released(node)).then_some(node);
             (nodes[node].key().submap, Entry { stored: points.stored(node).clone(), arrival })
         };
-        Self { in_graph: (0..nodes.len()).map(entry).collect(), past: past.clone() }
+        let warps =
+            (0..nodes.len()).filter_map(|node| Some((nodes[node].key().submap, placements.warp(node)?)));
+        Self { in_graph: (0..nodes.len()).map(entry).collect(), past: past.clone(), warps: warps.collect() }
     }
 
     /// For submaps that are whole and in memory, the oldest first.
@@ -46,13 +55,30 @@ impl Archive {
         let entry = |(arrival, placed): (usize, &PlacedSubmap)| {
             (placed.submap.id, Entry { stored: Arc::clone(&placed.submap).into(), arrival: Some(arrival) })
         };
-        Self { in_graph: submaps.into_iter().enumerate().map(entry).collect(), past: Past::default() }
+        Self { in_graph: submaps.into_iter().enumerate().map(entry).collect(), ..Self::default() }
     }
 
     /// A submap that maps are drawn from, after its place in the order of arrival. Robots' clocks are never compared.
     pub fn current(&self, id: SubmapId) -> Option<(usize, &Stored)> {
         let entry = self.in_graph.get(&id)?;
         Some((entry.arrival?, &entry.stored))
+    }
+
+    /// From the cells of a finished grid to the map, if it is bent.
+    pub fn warp(&self, id: SubmapId) -> Option<&Arc<Warp>> {
+        self.warps.get(&id)
+    }
+
+    /// A lattice over the own frame of a run that is a bent grid, each vertex with where it lies in the map.
+    pub fn warp_vertices(&self, run: &PlacedRun) -> Vec<[Vector<2>; 2]> {
+        let bent = run
+            .submaps
+            .iter()
+            .find_map(|placed| Some((placed.submap.grid.as_ref()?, self.warp(placed.submap.id)?)));
+        let vertices = bent.into_iter().flat_map(|(grid, warp)| {
+            warp.vertices().map(|[own, moved]| [grid.submap_from_grid.convert::<2>().apply(&own), moved])
+        });
+        vertices.collect()
     }
 
     /// The one that holds its points.

@@ -19,6 +19,7 @@ pub struct Frames<const D: usize> {
     pins: Vec<Pin>,
     /// `site_from_map`, by the map's id.
     by_map: BTreeMap<RunId, Pose<D>>,
+    pinned: Vec<RunId>,
     pub notes: Vec<String>,
 }
 
@@ -28,6 +29,17 @@ struct Wish<const D: usize> {
     site_from_map: Pose<D>,
     places: Vec<Vector<3>>,
     note: Option<String>,
+}
+
+impl<const D: usize> Wish<D> {
+    /// Its `site_from_map`, unless the `earlier` one will do.
+    fn granted(&self, earlier: Option<&Pose<D>>) -> Pose<D> {
+        let holds = |old: &&Pose<D>| {
+            let moved = old.between(&self.site_from_map).convert::<3>();
+            self.places.iter().all(|place| (moved.apply(place) - place).norm() < STILL)
+        };
+        *earlier.filter(holds).unwrap_or(&self.site_from_map)
+    }
 }
 
 impl<const D: usize> Frames<D> {
@@ -49,16 +61,20 @@ impl<const D: usize> Frames<D> {
                 self.notes.extend((age == 0 && !pin.points().is_empty()).then(|| note.to_owned()));
                 continue;
             };
-            let holds = |old: &&Pose<D>| {
-                let moved = old.between(&wish.site_from_map).convert::<3>();
-                wish.places.iter().all(|place| (moved.apply(place) - place).norm() < STILL)
-            };
             let map = nodes[wish.root].map_id();
-            let site_from_map = *earlier.get(&map).filter(holds).unwrap_or(&wish.site_from_map);
+            let site_from_map = wish.granted(earlier.get(&map));
             self.by_map.entry(map).or_insert_with(|| {
                 self.notes.extend(wish.note);
                 site_from_map
             });
+        }
+        self.pinned = self.by_map.keys().copied().collect();
+        // A grid that bends keeps its frame as a whole, and not at its first piece.
+        for root in (0..nodes.len()).filter(|&node| nodes[node].is_grid() && layout.is_root(node)) {
+            let map = nodes[root].map_id();
+            if let Some(wish) = wish_of(&Pin::Run(nodes[root].run()), nodes, layout, keyframes) {
+                self.by_map.entry(map).or_insert(wish.granted(earlier.get(&map).or(Some(&Pose::identity()))));
+            }
         }
     }
 
@@ -74,7 +90,7 @@ impl<const D: usize> Frames<D> {
     }
 
     pub fn pinned(&self) -> Vec<RunId> {
-        self.by_map.keys().copied().collect()
+        self.pinned.clone()
     }
 }
 
@@ -86,7 +102,7 @@ fn wish_of<const D: usize>(
 ) -> Option<Wish<D>> {
     if let Pin::Run(run) = pin {
         let node = nodes.submaps_of(*run).next()?;
-        let map_from_place = keyframes.middle_in_map(layout, node);
+        let map_from_place = keyframes.map_from_submap(nodes, layout, node) * nodes[node].submap_from_place();
         let places =
             (0..3).map(|axis| map_from_place.convert::<3>().apply(&Vector::ith(axis, LEVER))).collect();
         let site_from_map = nodes[node].home() * map_from_place.inverse();

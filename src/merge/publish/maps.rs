@@ -9,6 +9,7 @@ use crate::geometry::Pose;
 use crate::merge::state::{
     KeyframePoses, Layout, Listed, NodeKey, Nodes, Past, Points, Roster, Rulings, Tail,
 };
+use crate::plan::Warp;
 
 /// One node's poses as snapshots show them, and what they were worked out from.
 struct Placement<const D: usize> {
@@ -16,6 +17,10 @@ struct Placement<const D: usize> {
     in_place: Arc<[Pose<D>]>,
     map_from_submap: Pose<3>,
     map_from_keyframes: Arc<[Pose<3>]>,
+    /// Whether [`Placements::bend_grids`] has seen it.
+    is_settled: bool,
+    /// From the cells of a grid to the map, if it is the first piece of one that is bent.
+    warp: Option<Arc<Warp>>,
 }
 
 /// By node. Snapshots share the poses of the nodes that have not moved.
@@ -37,7 +42,7 @@ impl<const D: usize> Placements<D> {
                 old.map_from_place == map_from_place && Arc::ptr_eq(&old.in_place, in_place)
             };
             // The scans of a finished grid are ours alone.
-            let shown = if node.is_rigid() { 0 } else { in_place.len() };
+            let shown = if node.is_grid() { 0 } else { in_place.len() };
             earlier.next().filter(holds).unwrap_or_else(|| Placement {
                 map_from_place,
                 in_place: Arc::clone(in_place),
@@ -48,9 +53,49 @@ impl<const D: usize> Placements<D> {
                     .take(shown)
                     .map(|pose| (map_from_place * *pose).convert())
                     .collect(),
+                is_settled: false,
+                warp: None,
             })
         };
         self.0 = (0..nodes.len()).map(placement).collect();
+    }
+
+    /// Gives each grid that has moved its frame as a whole, and a warp if some piece lies more than a cell from that.
+    pub fn bend_grids(
+        &mut self,
+        (nodes, points): (&Nodes<D>, &Points<D>),
+        map_from_submap: impl Fn(usize) -> Pose<D>,
+    ) {
+        for first in (0..nodes.len()).filter(|&node| nodes[node].key().part == 0) {
+            let Some((pieces, parts)) =
+                points.pieces(first).map(|pieces| (pieces, nodes.parts_of(nodes[first].key().submap)))
+            else {
+                continue;
+            };
+            if self.0[parts.clone()].iter().all(|placement| placement.is_settled) {
+                continue;
+            }
+            let whole = map_from_submap(first);
+            let middle = |node: usize| self.keyframe(node, nodes[node].middle());
+            let cell = points.head(first).grid.as_ref().map_or(0.0, |grid| grid.resolution);
+            let is_off = |node: usize| {
+                (middle(node).translation - whole.apply(&nodes[node].submap_from_place().translation)).norm()
+                    > cell
+            };
+            let map_from_grid = |node: usize| {
+                (middle(node) * nodes[node].submap_from_place().inverse()).convert() * pieces.submap_from_grid
+            };
+            let warp = parts
+                .clone()
+                .any(is_off)
+                .then(|| pieces.warp(&Vec::from_iter(parts.clone().map(map_from_grid))).into());
+            (self.0[first].map_from_submap, self.0[first].warp) = (whole.convert(), warp);
+            self.0[parts].iter_mut().for_each(|placement| placement.is_settled = true);
+        }
+    }
+
+    pub(super) fn warp(&self, node: usize) -> Option<Arc<Warp>> {
+        self.0[node].warp.clone()
     }
 
     /// `map_from_keyframe`.

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::geometry::{Dimension, Matrix, Pose, Stamp, Vector};
 use crate::loops::{LoopId, LoopOrigin, Outcome, Scores};
-use crate::submap::{RunId, Submap, SubmapId};
+use crate::submap::{RunId, ScanPose, Submap, SubmapId};
 
 /// The maps of a site, and the loops that made them.
 #[derive(Clone, Debug, Default)]
@@ -114,7 +114,8 @@ impl Map {
 }
 
 impl PlacedRun {
-    /// The stamp and `map_from_sensor` of every input scan. A finished grid gives its own frame, at stamp 0.
+    /// The stamp and `map_from_sensor` of every input scan. A finished grid or a whole cloud gives its own frame, at
+    /// stamp 0.
     pub fn trajectory(&self) -> impl Iterator<Item = (Stamp, Pose<3>)> {
         self.submaps.iter().flat_map(PlacedSubmap::rows)
     }
@@ -123,9 +124,28 @@ impl PlacedRun {
 impl PlacedSubmap {
     pub(super) fn rows(&self) -> impl Iterator<Item = (Stamp, Pose<3>)> {
         let grid = self.submap.grid.as_ref().map(|_| (Stamp(0), self.map_from_submap));
-        let scans = self.submap.scans.iter().map(|scan| {
-            (scan.stamp, self.map_from_keyframes[scan.keyframe as usize] * scan.keyframe_from_sensor)
-        });
-        grid.into_iter().chain(scans)
+        let cloud = (self.submap.id.sequence == 0 && self.submap.is_of_a_cloud())
+            .then(|| (Stamp(0), self.map_from_submap * self.submap.odom_from_submap.inverse()));
+        grid.or(cloud)
+            .into_iter()
+            .chain(self.submap.scans.iter().map(|scan| (scan.stamp, self.pose_of(scan))))
+    }
+
+    /// A scan between two keyframes follows both, the nearer the more.
+    fn pose_of(&self, scan: &ScanPose) -> Pose<3> {
+        let (own, next) = (scan.keyframe as usize, scan.keyframe as usize + 1);
+        let (by_own, behind) = (
+            self.map_from_keyframes[own] * scan.keyframe_from_sensor,
+            scan.keyframe_from_sensor.translation.norm(),
+        );
+        let Some(map_from_next) = self.map_from_keyframes.get(next).filter(|_| behind > 0.0) else {
+            return by_own;
+        };
+        let [own, next] = [own, next].map(|keyframe| self.submap.keyframes[keyframe].submap_from_sensor);
+        let next_from_sensor = next.between(&own) * scan.keyframe_from_sensor;
+        by_own.interpolate(
+            &(*map_from_next * next_from_sensor),
+            behind / (behind + next_from_sensor.translation.norm()),
+        )
     }
 }

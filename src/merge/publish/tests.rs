@@ -3,6 +3,7 @@ use std::sync::Arc;
 use super::*;
 use crate::loops::{Outcome, Rejection};
 use crate::merge::fixtures::Room;
+use crate::merge::state::{Past, Roster};
 
 #[test]
 fn the_largest_map_comes_first_and_what_has_not_moved_is_shared() {
@@ -10,7 +11,11 @@ fn the_largest_map_comes_first_and_what_has_not_moved_is_shared() {
     let (keyframes, mut placements) = (room.keyframes(), Placements::default());
     let mut publish = |room: &Room| {
         placements.refresh(&room.nodes, |node| room.layout.poses()[node], &keyframes);
-        maps((&room.nodes, &room.points), &room.rulings, &room.layout, &placements, |_| String::new())
+        let (mut roster, past) = (Roster::default(), Past::default());
+        roster.follow(&room.nodes, &past);
+        maps((&room.nodes, &room.points), (&roster, &past), &room.rulings, &room.layout, &placements, |_| {
+            String::new()
+        })
     };
     let apart = publish(&room);
     assert_eq!(

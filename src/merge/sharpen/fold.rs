@@ -121,7 +121,7 @@ fn hub_of<'a, const D: usize, const N: usize>(
     neighbours: impl Iterator<Item = &'a Neighbour<D, N>>,
     Verifier { nodes, points, .. }: Verifier<D, N>,
 ) -> Option<Neighbour<D, N>> {
-    neighbours.filter(|other| !nodes[other.node].is_rigid()).copied().min_by_key(|other| {
+    neighbours.filter(|other| !nodes[other.node].is_finished()).copied().min_by_key(|other| {
         let is_vague = other.relative.spread(nodes[node].lever()) > WELL_KNOWN * nodes[node].capture();
         (is_vague, points.is_blank(other.node), other.node)
     })

@@ -4,7 +4,7 @@
 
 use super::{Adjustments, Basis, satellites};
 use crate::geometry::{Matrix, Pose};
-use crate::graph::{PoseGraph, Unknowns};
+use crate::graph::{Estimate, PoseGraph, Unknowns};
 use crate::merge::state::DOUBT;
 use crate::solver::{Edge, Progress};
 
@@ -34,7 +34,14 @@ impl<const D: usize, const N: usize> LastGraph<D, N> {
             .flat_map(|(node, &free)| node.keyframe_numbers().map(move |_| free))
             .collect();
         let mut adjusted = vec![false; moves.len()];
-        adjustments.constraints().for_each(|edge| (adjusted[edge.from], adjusted[edge.to]) = (true, true));
+        let (mut constraints, mut onward) = (Vec::new(), vec![Vec::new(); moves.len()]);
+        for edge in adjustments.constraints(nodes) {
+            (adjusted[edge.from], adjusted[edge.to]) = (true, true);
+            if moves[edge.from] || moves[edge.to] {
+                onward[edge.to].push(constraints.len());
+                constraints.push(Some(edge));
+            }
+        }
         let follows_free =
             |&node: &usize| free[node] || nodes[node].previous().is_some_and(|previous| free[previous]);
         let mut edges: Vec<_> = (0..nodes.len())
@@ -45,12 +52,34 @@ impl<const D: usize, const N: usize> LastGraph<D, N> {
         for edge in edges.iter_mut().filter(|edge| adjusted[edge.from] != adjusted[edge.to]) {
             edge.information *= SEAM_WEIGHT;
         }
+        // A window was adjusted with its steps, so what it found between their ends stands in for them.
+        for step in &mut edges {
+            let is_alike = |edge: &mut Edge<D, N>| edge.from == step.from;
+            let found: Vec<_> =
+                onward[step.to].iter().filter_map(|&index| constraints[index].take_if(is_alike)).collect();
+            if let Some(fused) = found
+                .iter()
+                .map(|edge| {
+                    Estimate::measured(
+                        edge.measured,
+                        &(edge.information + step.information / found.len() as f64),
+                    )
+                })
+                .reduce(|a, b| a.fused(&b))
+            {
+                *step = fused.edge(step.from, step.to);
+            }
+        }
+        let springs = steps.springs().filter(|spring| free[spring.from] || free[spring.to]);
+        edges.extend(springs.map(|spring| {
+            spring.between([spring.from, spring.to].map(|node| nodes[node].middle_number()).into())
+        }));
         let trusted = edges.len();
         let loops = loops.iter().filter(|found| free[found.from] || free[found.to]);
         edges.extend(loops.map(|found| {
             found.relative.edge(nodes[found.from].middle_number(), nodes[found.to].middle_number())
         }));
-        edges.extend(adjustments.constraints().filter(|edge| moves[edge.from] || moves[edge.to]).cloned());
+        edges.extend(constraints.into_iter().flatten());
         Self { edges, trusted, moves }
     }
 

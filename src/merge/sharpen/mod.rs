@@ -5,6 +5,7 @@ mod bundle;
 mod fold;
 mod joining;
 mod last_graph;
+mod refining;
 mod retire;
 mod satellites;
 #[cfg(test)]
@@ -15,5 +16,6 @@ pub use basis::Basis;
 pub use fold::{Bridge, Fold, fold, fold_alone};
 pub use joining::{Grids, join_submaps};
 pub use last_graph::LastGraph;
+pub use refining::{refine_tiles, tiles};
 pub use retire::{Aged, age};
 pub use windows::{Adjustments, adjust_windows};

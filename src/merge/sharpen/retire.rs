@@ -10,7 +10,8 @@ use super::Basis;
 /// A submap is replaced once `COVERED` of its walls have each been seen again, or seen through, by this many newer ones.
 const WITNESSES: usize = 6;
 const COVERED: f64 = 0.97;
-/// With this many on `MOSTLY` of its walls, the others are hidden and may never be seen again. It stays for them, and rests.
+/// With this many on `MOSTLY` of its walls, the others are hidden and may never be seen often. One witness of those will
+/// do. Without that it stays for them, and rests.
 const CROWD: usize = 3 * WITNESSES;
 const MOSTLY: f64 = 0.8;
 /// The newest submaps near it that are asked.
@@ -52,7 +53,7 @@ pub fn age<const D: usize, const N: usize>(basis: &Basis<D, N>, first_new: usize
         let near = near(index);
         let (older, newer): (Vec<_>, Vec<_>) =
             near.into_iter().filter(|&other| other != index).partition(|&other| other < index);
-        let cover = if nodes[index].is_rigid() { Cover::Thin } else { cover(basis, index, &newer) };
+        let cover = if nodes[index].is_finished() { Cover::Thin } else { cover(basis, index, &newer) };
         if cover == Cover::Thin || is_anchor(basis, index, [&older, &newer]) {
             return None;
         }
@@ -91,7 +92,11 @@ fn cover<const D: usize, const N: usize>(basis: &Basis<D, N>, index: usize, newe
             return Cover::Whole;
         }
     }
-    if reach(&counts, CROWD, MOSTLY) { Cover::AllButHidden } else { Cover::Thin }
+    match reach(&counts, CROWD, MOSTLY) {
+        true if reach(&counts, 1, COVERED) => Cover::Whole,
+        true => Cover::AllButHidden,
+        false => Cover::Thin,
+    }
 }
 
 fn is_anchor<const D: usize, const N: usize>(

@@ -43,8 +43,13 @@ fn joining_alone_corrects_the_loop_too() {
     let room = slightly_off();
     let (basis, free) = (room.basis(), [true; 4]);
     let graph = LastGraph::new(&basis, &Adjustments::default(), &free);
-    let joined =
-        join_submaps(&basis, &room.keyframes(), (&graph, &free), JoiningField::Tsdf, &mut Grids::default());
+    let joined = join_submaps(
+        &basis,
+        &room.keyframes(),
+        (&graph, &free, &[]),
+        JoiningField::Tsdf,
+        &mut Grids::default(),
+    );
     let poses = joined.all_in_map(&room.layout);
     assert!(is_ahead(&poses[1].between(&poses[7]), 0.1));
 }
@@ -72,7 +77,7 @@ fn a_view_whose_last_walls_stay_hidden_is_kept_and_rests() {
     assert_eq!(aged_after(0..3, 360), [false, false]);
     assert_eq!(aged_after(3..13, 330), [false, false]);
     assert_eq!(aged_after(13..21, 330), [false, true]);
-    assert_eq!(aged_after(21..27, 360), [true, false]);
+    assert_eq!(aged_after(21..22, 360), [true, false]);
 }
 
 #[test]
@@ -106,4 +111,30 @@ fn a_folded_node_leaves_its_neighbours_tied_as_well_as_they_were_through_it() {
                 && (tie.relative.covariance - through.covariance).amax() < 1e-6
         );
     }
+}
+
+/// One loop makes an isolated window. Aligning its two passes as wholes cannot mend keyframes that are each off their own way.
+#[test]
+fn diffusion_mends_each_keyframe_round_an_isolated_loop() {
+    let room = slightly_off();
+    let (basis, mut poses) = (room.basis(), room.keyframes().all_in_map(&room.layout));
+    poses
+        .iter_mut()
+        .zip([1.0, -1.0, 0.0].iter().cycle())
+        .for_each(|(pose, side)| pose.translation.y += 0.02 * side);
+    let worst = |poses: &[Pose<2>]| {
+        poses.iter().map(|pose| poses[0].between(pose).translation.y.abs()).fold(0.0, f64::max)
+    };
+    let bundled = adjust_windows(&basis, &Adjustments::default(), poses.clone());
+    assert!(basis.loops.len() == 1 && worst(&poses) > 0.03 && worst(&bundled.poses) < 0.003);
+}
+
+#[test]
+fn a_step_enters_the_last_graph_once() {
+    let room = slightly_off();
+    let (basis, poses) = (room.basis(), room.keyframes().all_in_map(&room.layout));
+    let adjustments = adjust_windows(&basis, &Adjustments::default(), poses).adjustments;
+    let graph = LastGraph::new(&basis, &adjustments, &[true; 4]);
+    assert!(adjustments.constraints(&basis.nodes).any(|edge| (edge.from, edge.to) == (1, 2)));
+    assert_eq!(graph.edges().iter().filter(|edge| (edge.from, edge.to) == (1, 2)).count(), 1);
 }

@@ -51,8 +51,16 @@ impl<const D: usize, const N: usize> Adjustments<D, N> {
         self.0 = std::mem::take(&mut self.0).into_iter().filter_map(renumbered).collect();
     }
 
-    pub fn constraints(&self) -> impl Iterator<Item = &Edge<D, N>> {
-        self.0.values().flat_map(|edges| edges.iter())
+    /// Windows overlap, and those that hold the same keyframes have used the same points. So they share the weight.
+    pub fn constraints<'a>(&'a self, nodes: &Nodes<D>) -> impl Iterator<Item = Edge<D, N>> + use<'a, D, N> {
+        let mut windows = vec![0.0; nodes.iter().last().map_or(0, |last| last.keyframe_numbers().end)];
+        let adjusted = self.0.iter().filter(|(_, edges)| !edges.is_empty());
+        adjusted.flat_map(|(window, _)| window.numbers(nodes)).for_each(|number| windows[number] += 1.0);
+        let shared = move |edge: &Edge<D, N>| Edge {
+            information: edge.information / f64::min(windows[edge.from], windows[edge.to]),
+            ..*edge
+        };
+        self.0.values().flat_map(|edges| edges.iter()).map(shared)
     }
 }
 
@@ -86,7 +94,7 @@ fn clusters<const D: usize>(
 fn windows<const D: usize, const N: usize>(basis: &Basis<D, N>, poses: &[Pose<D>]) -> Vec<(Window, usize)> {
     let Basis { nodes, points, steps, layout, .. } = basis;
     let flexible = |found: &&Loop<D, N>| {
-        [found.from, found.to].iter().all(|&node| !nodes[node].is_rigid() && points.sharpens(node))
+        [found.from, found.to].iter().all(|&node| !nodes[node].is_finished() && points.sharpens(node))
     };
     let loops: Vec<_> = basis.loops.iter().filter(flexible).collect();
     let radius = |index: usize| {

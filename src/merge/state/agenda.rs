@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Layout, Loop, Nodes, Renumbering, Shift};
 use crate::geometry::Pose;
@@ -28,6 +28,8 @@ struct Searched<const D: usize> {
     nearby_at: Option<Pose<D>>,
     look_alikes: bool,
     widely: bool,
+    /// Whether its grid has been laid on the others.
+    overlaid: bool,
     /// The size of the map in which it was last looked for as a glimpse.
     located_in: usize,
 }
@@ -43,6 +45,8 @@ pub struct Agenda<const D: usize, const N: usize> {
     /// The conflicts for which a node has been tested for having strayed. They are never forgotten, so that no cut and
     /// join chase each other.
     examined: FxHashMap<usize, Vec<LoopId>>,
+    /// The pairs of grids that have been laid on each other where their map has them.
+    overlaid_in_map: FxHashSet<(usize, usize)>,
 }
 
 impl<const D: usize, const N: usize> Agenda<D, N> {
@@ -54,6 +58,7 @@ impl<const D: usize, const N: usize> Agenda<D, N> {
         numbers.apply(&mut self.searched);
         self.seeds.retain_mut(|seed| numbers.pair(seed.pair).map(|pair| seed.pair = pair).is_some());
         self.put_off.retain_mut(|(_, found)| found.renumbered(numbers).map(|new| *found = new).is_some());
+        self.overlaid_in_map = self.overlaid_in_map.iter().filter_map(|&pair| numbers.pair(pair)).collect();
         self.examined =
             self.examined.drain().filter_map(|(node, all)| Some((numbers.node(node)?, all))).collect();
     }
@@ -78,6 +83,23 @@ impl<const D: usize, const N: usize> Agenda<D, N> {
     /// Up to `count` seeds, the most promising last.
     pub fn take_seeds(&mut self, count: usize) -> Vec<Seed<D>> {
         self.seeds.split_off(self.seeds.len().saturating_sub(count))
+    }
+
+    pub fn take_seeds_if(&mut self, wanted: impl Fn(&Seed<D>) -> bool) -> Vec<Seed<D>> {
+        self.seeds.extract_if(.., |seed| wanted(seed)).collect()
+    }
+
+    pub fn is_overlaid(&self, grid: usize) -> bool {
+        self.searched[grid].overlaid
+    }
+
+    pub fn overlaid(&mut self, grid: usize) {
+        self.searched[grid].overlaid = true;
+    }
+
+    /// Says whether it is the first time.
+    pub fn overlay_in_map(&mut self, grids: (usize, usize)) -> bool {
+        self.overlaid_in_map.insert(grids)
     }
 
     pub fn put_off(&mut self, hypothesis: Loop<D, N>, share: Moved) {
@@ -143,13 +165,19 @@ impl<const D: usize, const N: usize> Agenda<D, N> {
 
     /// Takes a node for searched in every way.
     pub fn close(&mut self, node: usize, pose: Pose<D>) {
-        self.searched[node] =
-            Searched { nearby_at: Some(pose), look_alikes: true, widely: true, located_in: 0 };
+        self.searched[node] = Searched {
+            nearby_at: Some(pose),
+            look_alikes: true,
+            widely: true,
+            overlaid: true,
+            located_in: 0,
+        };
     }
 
     /// Takes a node for new.
     pub fn reopen(&mut self, node: usize) {
         self.searched[node] = Searched::default();
+        self.overlaid_in_map.retain(|&(a, b)| a != node && b != node);
     }
 
     /// A map that moves as a whole need not be searched again, but where it meets another.

@@ -45,6 +45,11 @@ impl<const D: usize, const N: usize> Evidence<D, N> {
         self.steps.onto(number).inspect(|step| self.network.add(step));
     }
 
+    pub fn add_spring(&mut self, spring: Edge<D, N>) {
+        self.network.add(&spring);
+        self.steps.add_spring(spring);
+    }
+
     pub fn steps(&self) -> &Steps<D, N> {
         &self.steps
     }
@@ -100,11 +105,16 @@ impl<const D: usize, const N: usize> Evidence<D, N> {
         self.all_loops(rulings).filter(|found| rulings.uses(found))
     }
 
-    /// The steps, the operator's loops and the found ones that touch a `wanted` node, in that order; and where the
+    /// The steps and springs, the operator's loops and the found ones that touch a `wanted` node, in that order; and where the
     /// found ones start.
     pub fn edges(&self, rulings: &Rulings<D, N>, wanted: impl Fn(usize) -> bool) -> (Vec<Edge<D, N>>, usize) {
-        let mut edges: Vec<_> =
-            self.steps.between_nodes().filter(|step| wanted(step.from) || wanted(step.to)).cloned().collect();
+        let mut edges: Vec<_> = self
+            .steps
+            .between_nodes()
+            .chain(self.steps.springs())
+            .filter(|step| wanted(step.from) || wanted(step.to))
+            .cloned()
+            .collect();
         let counts = |found: &&Loop<D, N>| (wanted(found.from) || wanted(found.to)) && rulings.uses(found);
         let trusted = edges.len() + rulings.imposed().iter().filter(counts).count();
         edges.extend(self.all_loops(rulings).filter(counts).map(Loop::edge));

@@ -54,9 +54,17 @@ impl<const D: usize> KeyframePoses<D> {
         layout.poses()[node] * self.0[node][self.0[node].len() / 2]
     }
 
-    /// The frame of a node's submap, by its middle keyframe.
+    /// The frame of a node's submap, by its middle keyframe. That of a grid is what fits all of its pieces best.
     pub fn map_from_submap(&self, nodes: &Nodes<D>, layout: &Layout<D>, node: usize) -> Pose<D> {
-        self.middle_in_map(layout, node) * nodes[node].submap_from_place().inverse()
+        let parts = nodes.parts_of(nodes[node].key().submap);
+        if parts.len() == 1 {
+            return self.middle_in_map(layout, node) * nodes[node].submap_from_place().inverse();
+        }
+        let pairs = parts.flat_map(|part| {
+            let own = nodes[part].measured().iter().map(move |pose| nodes[part].submap_from_place() * *pose);
+            own.zip(self.in_map(layout, part)).map(|(own, placed)| (own.translation, placed.translation))
+        });
+        Pose::fit(&pairs.collect::<Vec<_>>())
     }
 
     /// `map_from_keyframe` of every keyframe, by number.

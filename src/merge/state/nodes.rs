@@ -23,7 +23,8 @@ pub struct NodeKey {
 pub struct Node<const D: usize> {
     key: NodeKey,
     robot: String,
-    rigid: bool,
+    is_grid: bool,
+    is_finished: bool,
     scale: Scale,
     submap_from_place: Pose<D>,
     up: Vector<3>,
@@ -55,9 +56,13 @@ impl<const D: usize> Node<D> {
         RunId(self.run().0 ^ later.wrapping_mul(0x9e37_79b9_7f4a_7c15))
     }
 
-    /// A finished grid cannot bend.
-    pub fn is_rigid(&self) -> bool {
-        self.rigid
+    /// Whether it is a piece of a finished grid or of a whole cloud.
+    pub fn is_finished(&self) -> bool {
+        self.is_finished
+    }
+
+    pub fn is_grid(&self) -> bool {
+        self.is_grid
     }
 
     pub fn scale(&self) -> &Scale {
@@ -138,7 +143,9 @@ impl<const D: usize> Node<D> {
 fn home_of<const D: usize>(part: &Part<D>) -> Pose<D> {
     let local_from_place = part.submap().local_from_submap * part.place().submap_from_place.convert();
     let levelling = Pose::levelling(&(local_from_place.rotation * part.place().up));
-    if levelling.angle() > LEANING { levelling * local_from_place } else { local_from_place }.convert()
+    // One piece of a cloud may lie on a ramp.
+    let leans = levelling.angle() > LEANING && !part.submap().is_of_a_cloud();
+    if leans { levelling * local_from_place } else { local_from_place }.convert()
 }
 
 /// All nodes, in the order of arrival. Their keyframes are numbered through without gaps.
@@ -172,7 +179,8 @@ impl<const D: usize> Nodes<D> {
         self.nodes.push(Arc::new(Node {
             key: NodeKey { submap: submap.id, part: (number - parts.start) as u32 },
             robot: submap.robot.clone(),
-            rigid: submap.grid.is_some(),
+            is_grid: submap.grid.is_some(),
+            is_finished: submap.grid.is_some() || submap.is_of_a_cloud(),
             scale: place.scale,
             submap_from_place: place.submap_from_place,
             up: place.up,
@@ -220,8 +228,12 @@ impl<const D: usize> Nodes<D> {
         self.of_submap.range(ids).map(|(_, nodes)| nodes.start)
     }
 
+    pub fn parts_of(&self, submap: SubmapId) -> Range<usize> {
+        self.of_submap.get(&submap).cloned().unwrap_or_default()
+    }
+
     pub fn find(&self, key: NodeKey) -> Option<usize> {
-        self.of_submap.get(&key.submap)?.clone().nth(key.part as usize)
+        self.parts_of(key.submap).nth(key.part as usize)
     }
 
     /// Whether satellite fixes say that node `b` does not lie at `a_from_b`.

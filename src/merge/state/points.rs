@@ -10,6 +10,7 @@ use crate::cache::Kept;
 use crate::geometry::Pose;
 use crate::locate::Charted;
 use crate::loops::{Outline, Place};
+use crate::plan::Pieces;
 use crate::submap::{Keyframe, Stored, Submap, TiedFix};
 
 /// A node's keyframes, with their points.
@@ -17,7 +18,7 @@ use crate::submap::{Keyframe, Stored, Submap, TiedFix};
 pub enum Keyframes {
     Measured(Arc<Submap>),
     /// The scans that stand for a part of a finished grid.
-    Virtual(Arc<[Keyframe]>),
+    Virtual(Arc<[Keyframe]>, Arc<Pieces>),
 }
 
 impl Deref for Keyframes {
@@ -26,8 +27,14 @@ impl Deref for Keyframes {
     fn deref(&self) -> &[Keyframe] {
         match self {
             Self::Measured(submap) => &submap.keyframes,
-            Self::Virtual(keyframes) => keyframes,
+            Self::Virtual(keyframes, _) => keyframes,
         }
+    }
+}
+
+impl Keyframes {
+    fn pieces(&self) -> Option<&Pieces> {
+        if let Self::Virtual(_, pieces) = self { Some(pieces) } else { None }
     }
 }
 
@@ -57,6 +64,11 @@ impl<const D: usize> Part<D> {
 
     pub fn keyframes(&self) -> &[Keyframe] {
         &self.keyframes
+    }
+
+    /// The whole grid, if it is a part of one.
+    pub fn pieces(&self) -> Option<&Pieces> {
+        self.keyframes.pieces()
     }
 
     pub fn place(&self) -> &Place<D> {
@@ -111,6 +123,11 @@ impl<const D: usize> Points<D> {
             Held { is_released: true, head, .. } => Keyframes::Measured(Arc::clone(head)),
             Held { stored, .. } => Keyframes::Measured(Arc::clone(&stored.contents().get().submap)),
         }
+    }
+
+    /// The whole grid, if the node is a part of one.
+    pub fn pieces(&self, node: usize) -> Option<&Pieces> {
+        self.0[node].virtual_scans.as_ref()?.pieces()
     }
 
     pub fn place(&self, node: usize) -> Arc<Place<D>> {

@@ -14,6 +14,8 @@ struct Onto<const D: usize, const N: usize> {
     keyframes: Vec<Edge<D, N>>,
     /// From the node before.
     node: Option<Edge<D, N>>,
+    /// From the earlier pieces of its grid that it touches.
+    springs: Vec<Edge<D, N>>,
     /// The node's middle keyframe as seen from its first, and its last as seen from the middle one.
     entering: Estimate<D, N>,
     leaving: Estimate<D, N>,
@@ -43,7 +45,22 @@ impl<const D: usize, const N: usize> Steps<D, N> {
             self.0[from].leaving.then(&step).then(&entering).edge(from, self.0.len())
         });
         let keyframes = onto_first.into_iter().chain(onto_others).collect();
-        self.0.push(Arc::new(Onto { keyframes, node: from_previous, entering, leaving }));
+        self.0.push(Arc::new(Onto {
+            keyframes,
+            node: from_previous,
+            springs: Vec::new(),
+            entering,
+            leaving,
+        }));
+    }
+
+    pub fn add_spring(&mut self, spring: Edge<D, N>) {
+        Arc::make_mut(&mut self.0[spring.to]).springs.push(spring);
+    }
+
+    /// Between nodes.
+    pub fn springs(&self) -> impl Iterator<Item = &Edge<D, N>> {
+        self.0.iter().flat_map(|onto| &onto.springs)
     }
 
     /// Gives up the step onto a node from the one before.
@@ -67,7 +84,11 @@ impl<const D: usize, const N: usize> Steps<D, N> {
     /// The nodes that leave must have been bridged, unless their whole run leaves.
     pub fn renumber(&mut self, numbers: &Renumbering) {
         numbers.apply(&mut self.0);
-        for Onto { keyframes, node, .. } in self.0.iter_mut().map(Arc::make_mut) {
+        for Onto { keyframes, node, springs, .. } in self.0.iter_mut().map(Arc::make_mut) {
+            *springs = springs
+                .iter()
+                .filter_map(|old| Some(old.between(numbers.pair((old.from, old.to))?)))
+                .collect();
             *node = node.take().and_then(|step| step.between(numbers.pair((step.from, step.to))?).into());
             keyframes.retain_mut(|step| {
                 numbers.keyframes((step.from, step.to)).map(|ends| *step = step.between(ends)).is_some()

@@ -11,31 +11,18 @@ use rstar::primitives::{GeomWithData, Rectangle};
 use rstar::{AABB, RTree};
 
 use super::{Basis, LastGraph, satellites};
-use crate::geometry::{Pose, Vector, adjoint, point_of};
+use crate::geometry::{Pose, Vector, adjoint, halves, point_of};
 use crate::graph::Unknowns;
 use crate::grid::{Index, nearest_vertex, position_of};
 use crate::merge::state::KeyframePoses;
 use crate::settings::JoiningField;
 use crate::solver::{Edge, Stopping, minimise};
 pub use grids::Grids;
-use grids::{Grid, resolution_of};
+use grids::{Bodies, Grid, resolution_of};
 use problem::{Joining, Member, Tile};
 
 /// A tile is `2^TILE_BITS` cells across.
 const TILE_BITS: u32 = 4;
-
-/// Halves nodes across their longest side until the grids of each group are few enough to be held at once.
-fn groups<const D: usize>(mut nodes: Vec<usize>, poses: &[Pose<D>]) -> Vec<Vec<usize>> {
-    if nodes.len() <= if D == 2 { 256 } else { 32 } {
-        return vec![nodes];
-    }
-    let along = |axis: usize| nodes.iter().map(move |&node| poses[node].translation[axis]);
-    let side = |axis: usize| along(axis).fold(f64::MIN, f64::max) - along(axis).fold(f64::MAX, f64::min);
-    let axis = (0..D).max_by(|&a, &b| side(a).total_cmp(&side(b))).unwrap_or(0);
-    nodes.sort_by(|&a, &b| poses[a].translation[axis].total_cmp(&poses[b].translation[axis]));
-    let above = nodes.split_off(nodes.len() / 2);
-    [nodes, above].into_iter().flat_map(|half| groups(half, poses)).collect()
-}
 
 /// The global cells at the surfaces of the `free` members, by tile, each tile with the members whose boxes touch it.
 fn tiles<const D: usize>(
@@ -83,17 +70,17 @@ fn tiles<const D: usize>(
     by_tile.into_par_iter().filter_map(tile).collect()
 }
 
-/// The last graph's edges between submaps, summed for each pair and taken as met. They hold the poses
+/// The last graph's edges between bodies, summed for each pair and taken as met. They hold the poses
 /// where the grids say little.
 fn prior<const D: usize, const N: usize>(
     basis: &Basis<D, N>,
-    graph: &LastGraph<D, N>,
+    (graph, bodies): (&LastGraph<D, N>, &Bodies),
     keyframes: &[Pose<D>],
     frames: &[Pose<D>],
 ) -> Vec<Edge<D, N>> {
     let (nodes, mut informations) = (&basis.nodes, BTreeMap::new());
     for edge in graph.edges().iter().chain(&satellites::holds(basis, keyframes)) {
-        let (a, b) = (nodes.locate(edge.from).0, nodes.locate(edge.to).0);
+        let [a, b] = [edge.from, edge.to].map(|number| bodies.leaders[nodes.locate(number).0]);
         let carry = adjoint::<D, N>(&keyframes[edge.to].between(&frames[a.max(b)]));
         let information = carry.transpose() * edge.information * carry;
         informations.entry((a.min(b), a.max(b))).and_modify(|sum| *sum += information).or_insert(information);
@@ -109,25 +96,34 @@ fn prior<const D: usize, const N: usize>(
         .collect()
 }
 
-/// Moves the `free` nodes against each other, and against those that the last graph ties them to. Many are moved
-/// group by group, each against the others where they then lie.
+/// Moves the `free` nodes against each other, and against those that the last graph ties them to. The nodes of a
+/// `refined` tile move as one. Many are moved group by group, each against the others where they then lie.
 pub fn join_submaps<const D: usize, const N: usize>(
     basis: &Basis<D, N>,
     keyframes: &KeyframePoses<D>,
-    (graph, free): (&LastGraph<D, N>, &[bool]),
+    (graph, free, refined): (&LastGraph<D, N>, &[bool], &[Vec<usize>]),
     kind: JoiningField,
     grids: &mut Grids<D>,
 ) -> KeyframePoses<D> {
-    let Basis { nodes, points, layout, .. } = basis;
+    let Basis { nodes, layout, .. } = basis;
     let before: Vec<_> = (0..nodes.len()).map(|node| keyframes.middle_in_map(layout, node)).collect();
-    let (prior, mut after) = (prior(basis, graph, &keyframes.all_in_map(layout), &before), before.clone());
-    for group in groups((0..nodes.len()).filter(|&node| free[node]).collect(), &before) {
+    let bodies = Bodies::of(nodes.len(), refined);
+    let (prior, mut after) =
+        (prior(basis, (graph, &bodies), &keyframes.all_in_map(layout), &before), before.clone());
+    // As many grids can be held at once.
+    let most = (if D == 2 { 256 } else { 32 } / refined.iter().map(Vec::len).max().unwrap_or(1)).max(8);
+    for group in halves(
+        (0..nodes.len()).filter(|&node| free[node] && bodies.leaders[node] == node).collect(),
+        most,
+        &|node| before[node].translation,
+    ) {
         let mut free = vec![false; nodes.len()];
         group.into_iter().for_each(|node| free[node] = true);
         let prior: Vec<_> = prior.iter().filter(|edge| free[edge.from] || free[edge.to]).cloned().collect();
-        let mut involved = free.clone();
+        // A body that nothing ties to another has nothing to be joined to.
+        let mut involved = vec![false; nodes.len()];
         prior.iter().for_each(|edge| (involved[edge.from], involved[edge.to]) = (true, true));
-        let grids = grids.of(&involved, (nodes, points), keyframes, kind);
+        let grids = grids.of((&involved, &bodies), basis, keyframes, kind);
         let mut maps = BTreeMap::<usize, Vec<usize>>::new();
         (0..nodes.len())
             .filter(|&node| involved[node])
@@ -141,14 +137,16 @@ pub fn join_submaps<const D: usize, const N: usize>(
             .iter()
             .map(|grid| grid.as_ref().map(|grid| Member { field: &grid.field, deviation: grid.deviation }))
             .collect();
-        let unknowns = Unknowns::of(before.len(), |node| free[node] && !layout.is_root(node));
+        let unknowns =
+            Unknowns::of(before.len(), |node| free[node] && involved[node] && !layout.is_root(node));
         let mut problem = Joining::new(members, tiles, prior, unknowns);
         let progress = minimise(&mut problem, &mut after, Stopping { iterations: 4, relative_gain: 5e-3 });
         tracing::debug!(?progress, "joining");
     }
     let mut joined = keyframes.clone();
     for (node, map_from_place) in layout.poses().iter().enumerate() {
-        let shift = map_from_place.inverse() * after[node] * before[node].inverse() * *map_from_place;
+        let leader = bodies.leaders[node];
+        let shift = map_from_place.inverse() * after[leader] * before[leader].inverse() * *map_from_place;
         joined.set(node, keyframes.of(node).iter().map(|pose| (shift * *pose).renormalised()));
     }
     joined

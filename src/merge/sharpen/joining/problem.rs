@@ -245,7 +245,7 @@ mod tests {
         let mut field = |pose: &Pose<D>| {
             let points =
                 (0..if D == 2 { 2000 } else { 40_000 }).map(|_| pose.inverse().apply(&on_a_wall(1.5)));
-            Field::of_surface_points(points.map(|point| (point, -point.normalize())), &spec)
+            Field::of_beams(points.map(|point| [pose.inverse().translation, point]), &spec)
         };
         let fields = truth.iter().map(&mut field).collect();
         (fields, truth, (0..150).map(|_| on_a_wall(1.1) * 0.97).collect())

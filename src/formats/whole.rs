@@ -1,0 +1,55 @@
+//! Tells the cloud of a whole site from one scan.
+
+use std::path::Path;
+
+use rustc_hash::FxHashMap;
+
+use super::{FormatError, cloud};
+use crate::geometry::{Vector, voxel_of};
+use crate::settings::InputSettings;
+use crate::submap::WholeCloud;
+
+/// No more than this share of a scan's points lie well behind others, as seen from its origin.
+const HIDDEN: f64 = 0.25;
+/// The points that it takes to tell.
+const FEWEST: usize = 1000;
+/// Metres: no sensor is this far from all that it sees; no site is this wide; no frame's origin is this far off.
+const UNSEEN: f64 = 30.0;
+const WIDEST: f64 = 20_000.0;
+const FARTHEST: f64 = 1e8;
+
+fn could_be_one_scan(points: &[Vector<3>]) -> bool {
+    // About 2° across.
+    let pixel = |point: &Vector<3>| voxel_of(point, 30.0 / point.norm());
+    let (beams, mut nearest) = (points.iter().filter(|point| point.norm() > 0.0), FxHashMap::default());
+    for point in beams.clone() {
+        nearest
+            .entry(pixel(point))
+            .and_modify(|range| *range = point.norm().min(*range))
+            .or_insert(point.norm());
+    }
+    let hidden = beams.filter(|point| point.norm() > 1.5 * nearest[&pixel(point)] + 1.0).count();
+    nearest.values().any(|&range| range < UNSEEN) && hidden as f64 <= HIDDEN * points.len() as f64
+}
+
+/// `None` if the file holds one scan, or lies in a plane.
+pub(super) fn read(path: &Path, settings: &InputSettings) -> Result<Option<WholeCloud>, FormatError> {
+    let points: Vec<_> = cloud::read_precisely(path)?.into_iter().map(Vector::from).collect();
+    let is_whole = settings.whole || (points.len() >= FEWEST && !could_be_one_scan(&points));
+    if !is_whole || points.iter().all(|point| point.z.abs() < 1e-3) {
+        return Ok(None);
+    }
+    let cloud = WholeCloud { points };
+    let [low, high] = cloud.bounds();
+    let fault = if (high - low).max() > WIDEST {
+        format!("its points span more than {WIDEST} m; are they in metres, and is one a stray?")
+    } else if low.amax().max(high.amax()) > FARTHEST {
+        format!("its points lie more than {FARTHEST} m from the origin")
+    } else if settings.flatten {
+        "it is a whole map, and only scans can be flattened; merge it alone, and give that map.yaml"
+            .to_owned()
+    } else {
+        return Ok(Some(cloud));
+    };
+    Err(FormatError::new(path, fault))
+}

@@ -1,0 +1,137 @@
+//! A point cloud of a whole site, as the submaps that a robot would have made there. So it travels, is stored and merges
+//! like a robot's run, but its steps are exact and it has no scans.
+
+mod sight;
+mod viewpoints;
+
+use rayon::prelude::*;
+
+use super::{Keyframe, POINT_QUANTUM, RunId, Submap, SubmapId};
+use crate::geometry::{Dimension, KdTree, Matrix, Point, Pose, Vector, halves, point_of, voxel_centroids};
+use crate::registration::{Surface, Surfel};
+
+/// The information of a step between two of its keyframes. No sensor measures so well.
+pub(super) const EXACT: f64 = 1e16;
+/// Metres. Points closer than this are taken together.
+const FINEST: f64 = 0.04;
+/// Keyframes in a submap, at most.
+const KEYFRAMES: usize = 12;
+/// Metres from its frame's origin. Maps are written in single precision, which holds a millimetre up to here.
+const FARTHEST: f64 = 10_000.0;
+
+/// Finite points, with z about upwards.
+#[derive(Clone, Debug)]
+pub struct WholeCloud {
+    /// In the cloud's own frame.
+    pub points: Vec<Vector<3>>,
+}
+
+impl WholeCloud {
+    /// The lowest and the highest corner of the box round it.
+    pub fn bounds(&self) -> [Vector<3>; 2] {
+        let first = self.points.first().copied().unwrap_or_default();
+        self.points.iter().fold([first; 2], |[low, high], point| [low.inf(point), high.sup(point)])
+    }
+
+    /// The origin of the frame that it gives to a map, in its own: the nearest whole kilometre, if it lies far out.
+    pub fn origin(&self) -> Vector<3> {
+        let [low, high] = self.bounds();
+        let is_far = low.amax().max(high.amax()) > FARTHEST;
+        ((low + high) / 2.0).map(|metres| if is_far { (metres / 1000.0).round() * 1000.0 } else { 0.0 })
+    }
+
+    /// Every point is in a keyframe. Each submap's `odom` frame is the cloud's own.
+    pub fn into_submaps(self, robot: &str, run: RunId) -> Vec<Submap> {
+        let origin = self.origin();
+        let points = voxel_centroids(self.points.into_iter().map(|point| point - origin), FINEST);
+        let (mut viewpoints, spacing) = viewpoints::find(&points);
+        let (mut scans, unseen) = scans(&points, &viewpoints, spacing);
+        // Beams to what no viewpoint sees would clear the walls in between. So these get short ones, in submaps of their own.
+        let seeing = viewpoints.len();
+        viewpoints.extend(viewpoints::scattered(
+            unseen.iter().map(|point| point + Vector::z() * 2.0 * FINEST),
+            spacing,
+        ));
+        scans.resize(viewpoints.len(), Vec::new());
+        let tree = KdTree::new(&viewpoints);
+        for point in &unseen {
+            tree.nearest(point, f64::INFINITY)
+                .inspect(|&near| scans[near].push(beam(&viewpoints[near], point)));
+        }
+        let shift = |translation: Vector<3>| Pose { translation, ..Pose::identity() };
+        let submap = |(sequence, mut group): (u32, Vec<usize>)| {
+            group.sort_by(|&a, &b| viewpoints[a].sum().total_cmp(&viewpoints[b].sum()));
+            let first = viewpoints[group[0]];
+            let keyframe = |viewpoint: usize| Keyframe {
+                submap_from_sensor: shift(viewpoints[viewpoint] - first),
+                points: std::mem::take(&mut scans[viewpoint]),
+                step_information: Some(Matrix::identity() * EXACT),
+            };
+            Submap {
+                id: SubmapId { run, sequence },
+                robot: robot.to_owned(),
+                dimension: Dimension::Three,
+                local_from_submap: shift(first),
+                odom_from_submap: shift(first + origin),
+                keyframes: group.into_iter().map(keyframe).collect(),
+                scans: Vec::new(),
+                grid: None,
+            }
+        };
+        let groups = [(0..seeing, KEYFRAMES), (seeing..viewpoints.len(), 4 * KEYFRAMES)];
+        let groups = groups
+            .into_iter()
+            .flat_map(|(all, most)| halves(all.collect(), most, &|viewpoint| viewpoints[viewpoint]));
+        (0..).zip(groups.filter(|group| !group.is_empty())).map(submap).collect()
+    }
+}
+
+fn beam(viewpoint: &Vector<3>, end: &Vector<3>) -> Point {
+    point_of(&(end - viewpoint)).map(|metres| (metres / POINT_QUANTUM).round() * POINT_QUANTUM)
+}
+
+/// What each viewpoint sees, from there. Each point also goes to the nearest viewpoint that sees its surface, or to one
+/// that is close by. The others are returned.
+fn scans(points: &[Vector<3>], viewpoints: &[Vector<3>], spacing: f64) -> (Vec<Vec<Point>>, Vec<Vector<3>>) {
+    let surface = Surface::new(&voxel_centroids(points.iter().copied(), spacing / 14.0), |_| Vector::zeros());
+    let surfels = KdTree::new(&Vec::from_iter(surface.surfels.iter().map(Surfel::point)));
+    let sees = |from: &Vector<3>| {
+        sight::seen(from, &surface.surfels, &surfels.within(from, viewpoints::RANGE * spacing))
+    };
+    let seen: Vec<_> = viewpoints.par_iter().map(sees).collect();
+    let to_viewpoint =
+        |surfel: usize, viewpoint: usize| viewpoints[viewpoint] - surface.surfels[surfel].point();
+    let mut nearest: Vec<Option<usize>> = vec![None; surface.surfels.len()];
+    for (viewpoint, surfel) in
+        (0..).zip(&seen).flat_map(|(viewpoint, seen)| seen.iter().map(move |&surfel| (viewpoint, surfel)))
+    {
+        let range = |viewpoint| to_viewpoint(surfel, viewpoint).norm_squared();
+        if nearest[surfel].is_none_or(|other| range(viewpoint) < range(other)) {
+            nearest[surfel] = Some(viewpoint);
+        }
+    }
+    // A beam that meets the other side of a surface than the nearest one does has come through a hole.
+    let scan = |(viewpoint, seen): (usize, &Vec<usize>)| {
+        let side = |surfel: usize, viewpoint| {
+            surface.surfels[surfel].normal().dot(&to_viewpoint(surfel, viewpoint)) > 0.0
+        };
+        let fronts = seen.iter().filter(|&&surfel| {
+            nearest[surfel].is_some_and(|near| side(surfel, near) == side(surfel, viewpoint))
+        });
+        fronts.map(|&surfel| beam(&viewpoints[viewpoint], &surface.surfels[surfel].point())).collect()
+    };
+    let mut scans: Vec<Vec<_>> = seen.iter().enumerate().map(scan).collect();
+    let tree = KdTree::new(viewpoints);
+    let owner = |point: &Vector<3>| {
+        let around = surfels.nearest_n::<4>(point).filter(|found| found.1 < (spacing / 4.0).powi(2));
+        around.filter_map(|(surfel, _)| nearest[surfel]).next().or_else(|| tree.nearest(point, 2.0 * spacing))
+    };
+    let mut unseen = Vec::new();
+    for (point, owner) in points.iter().zip(points.par_iter().map(owner).collect::<Vec<_>>()) {
+        match owner {
+            Some(viewpoint) => scans[viewpoint].push(beam(&viewpoints[viewpoint], point)),
+            None => unseen.push(*point),
+        }
+    }
+    (scans, unseen)
+}
