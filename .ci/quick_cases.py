@@ -13,9 +13,13 @@ CHOSEN: dict[str, list[str]] = {
     "trust": ["warehouse-full", "warehouse-bare", "warehouse-strangers", "mine-2d"],
     "living": ["warehouse-days"],
     "localise": ["intel-wake-live", "intel-wake-still", "kitti-gnss"],
+    "joining": ["sim2d-4", "maps-same", "clouds-mine"],
 }
 
-LIMITS = {case: GOALS[goal][case] for goal, cases in CHOSEN.items() for case in cases}
+LIMITS: dict[str, dict[str, float]] = {}
+for goal, cases in CHOSEN.items():
+    for case in cases:
+        LIMITS[case] = LIMITS.get(case, {}) | GOALS[goal][case]
 # With this seed one robot's aisle fits another by luck, if a few walls have moved.
 LUCKY_TWIN = partial(judge.CASES["warehouse-wake-live"], seed=20)
 

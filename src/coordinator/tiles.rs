@@ -78,9 +78,8 @@ impl Query {
         let (mut sent, mut revision) = (BTreeMap::new(), 0);
         loop {
             let has_map = |snapshot: &Snapshot| find_map(snapshot, self.map).is_ok();
-            let fresh = |snapshot: &Snapshot| {
-                snapshot.revision != revision && (has_map(snapshot) || !sent.is_empty())
-            };
+            let fresh =
+                |snapshot: &Snapshot| snapshot.revision != revision && (has_map(snapshot) || revision != 0);
             let view = self.site.view_when(|view| fresh(&view.snapshot)).await?;
             revision = view.snapshot.revision;
             if !has_map(&view.snapshot) {

@@ -118,7 +118,9 @@ impl Stage {
                 (lattice.nodes[node].value + f64::from(*change)) * unit,
             )
         };
-        Ok((0..lattice.nodes.len()).zip(&step.grid).map(vertex).collect())
+        // The outermost vertices rest on a sliver of a sample.
+        let is_known = |(node, _): &(usize, &f32)| lattice.nodes[*node].hits > 0.5;
+        Ok((0..lattice.nodes.len()).zip(&step.grid).filter(is_known).map(vertex).collect())
     }
 
     /// In cells. A floor or a wall that runs along the lattice would feel its cells, and be drawn towards them.

@@ -31,7 +31,7 @@ impl<const D: usize> Tile<'_, D> {
         let stage = Stage {
             cell: finest_cell::<D>(range, settings) * FINER[D - 2],
             detail: Detail::Fine,
-            iterations: 3,
+            iterations: 1,
             beams: (BEAMS / self.scans.len()).clamp(100, 2000),
             odometry_weight: settings.odometry_weight * PRIOR,
             first_gain: 0.0,
@@ -42,11 +42,16 @@ impl<const D: usize> Tile<'_, D> {
     /// The new poses, which as a whole lie where the old ones do. `prior` is between indices of the keyframes.
     pub fn refined<const N: usize>(
         &self,
-        prior: &[Edge<D, N>],
+        (prior, iterations): (&[Edge<D, N>], usize),
         method: (Method, &RefineSettings),
     ) -> Result<Vec<Pose<D>>, Unrefined> {
         let ((stage, range), mut poses) = (self.stage(method.1)?, self.poses.to_vec());
-        run_stage(method, &stage, &Batch { scans: self.scans, odometry: prior, range }, &mut poses)?;
+        run_stage(
+            method,
+            &Stage { iterations, ..stage },
+            &Batch { scans: self.scans, odometry: prior, range },
+            &mut poses,
+        )?;
         let marks = |(new, old): (&Pose<D>, &Pose<D>)| -> [_; D] {
             std::array::from_fn(|axis| Vector::from_fn(|row, _| f64::from(row == axis) * range / 2.0))
                 .map(|mark| (new.apply(&mark), old.apply(&mark)))

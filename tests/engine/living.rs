@@ -201,7 +201,7 @@ fn the_graph_does_not_grow_with_reboots_and_every_run_keeps_its_number_and_its_r
 
 #[test]
 fn an_operator_can_still_part_pin_or_remove_runs_that_have_left_the_graph() {
-    let (fleet, _, mut engine, _) = reboots();
+    let (fleet, runs, mut engine, _) = reboots();
     assert!((3..7).all(|run| is_shelved(&engine, run)));
     let rows = |snapshot: &Snapshot, run| {
         Vec::from_iter(snapshot.run(RunId(run)).unwrap().1.trajectory().map(|row| row.1))
@@ -223,5 +223,5 @@ fn an_operator_can_still_part_pin_or_remove_runs_that_have_left_the_graph() {
     assert!(fleet.error([3, 5, 6, 11].map(|run| (run as usize, rows(&left, run)))).rms < 0.01);
 
     engine.set_pins(vec![Pin::Run(RunId(6))]);
-    assert!(farthest(&rows(&optimised(&mut engine), 6)[..1], &[Pose::identity()]) < 0.01);
+    assert!(farthest(&rows(&optimised(&mut engine), 6)[..1], &[runs[6][0].local_from_submap]) < 0.01);
 }

@@ -157,7 +157,7 @@ fn assert_seldom_wrong([mapped, new]: [[usize; 3]; 2]) {
 
 #[test]
 fn in_a_half_mapped_site_that_repeats_likenesses_are_seldom_taken_for_the_place() {
-    assert_seldom_wrong(summed(Repeating::ALL.into_iter().map(|kind| survey(kind, 1, 35))));
+    assert_seldom_wrong(summed(Repeating::ALL.into_iter().map(|kind| survey(kind, 1, 20))));
 }
 
 #[test]

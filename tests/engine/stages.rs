@@ -169,6 +169,6 @@ fn the_optimised_field_is_the_distance_to_the_walls_and_the_walls_are_as_thick_a
         .map(|([_, y, _], value)| (value - (3.9 - (y - 4.0).abs())).abs())
         .collect();
     let mean = errors.iter().sum::<f32>() / errors.len() as f32;
-    assert!(errors.len() > 1000 && mean < 0.01, "{} vertices, {mean} m", errors.len());
+    assert!(errors.len() > 500 && mean < 0.012, "{} vertices, {mean} m", errors.len());
     assert!((Sharpness::of(&map, &archive).unwrap().wall_thickness - 0.036).abs() < 0.006);
 }

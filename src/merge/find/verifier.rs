@@ -22,10 +22,8 @@ impl<const D: usize, const N: usize> Verifier<'_, D, N> {
         let tied =
             first.run() == second.run() && (first.rank().abs_diff(second.rank()) < 2 || first.is_finished());
         // Grids are laid on each other as wholes.
-        !tied
-            && !(first.is_grid() && second.is_grid())
-            && !self.points.is_blank(a)
-            && !self.points.is_blank(b)
+        let are_grids = first.is_grid() && second.is_grid();
+        !(tied || are_grids || self.points.is_blank(a) || self.points.is_blank(b))
             && self.rulings.allows(first.run(), second.run())
     }
 

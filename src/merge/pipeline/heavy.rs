@@ -60,7 +60,12 @@ impl<const D: usize, const N: usize> HeavyPass<D, N> {
             on_stage(Stage::Refinement);
             let mut poses = keyframes.all_in_map(layout);
             tiles = sharpen::tiles(basis);
-            notes.extend(sharpen::refine_tiles((basis, &graph), &tiles, (method, refine), &mut poses));
+            notes.extend(sharpen::refine_tiles(
+                (basis, &graph),
+                &tiles,
+                ((method, refine), stages.bundle_adjustment),
+                &mut poses,
+            ));
             keyframes.set_all_in_map(layout, &poses);
         }
         if stages.joining {

@@ -133,6 +133,8 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
         on_stage(Stage::Loops);
         quick.revise(first_new);
         quick.propose_look_alikes();
+        // Candidates that come to nothing, as old ones do after a restart, leave the heavy stages nothing to do.
+        let mut is_news = revived || arrived || ruled;
         let (mut recalls, mut searches) = (Recalls::default(), vec![0; quick.nodes.len()]);
         loop {
             on_stage(Stage::Loops);
@@ -153,12 +155,13 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
             if !changed {
                 break;
             }
+            is_news = true;
             on_stage(Stage::FirstGraph);
             let moved = quick.relax();
             quick.free_strays();
             quick.withdraw_contradicted(&moved);
         }
-        self.updates += 1;
+        self.updates += u64::from(is_news);
         self.publish();
         true
     }

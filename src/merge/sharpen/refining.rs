@@ -9,12 +9,16 @@ use crate::refine::{Tile, Unrefined, tile_size};
 use crate::settings::{Method, RefineSettings};
 use crate::solver::Edge;
 
+/// From the first pose graph's poses, and from those of bundle adjustment.
+const ITERATIONS: [usize; 2] = [3, 1];
+
 /// Nodes that lie together, in rising order. Those of finished maps are in none.
 pub fn tiles<const D: usize, const N: usize>(
-    Basis { nodes, points, layout, .. }: &Basis<D, N>,
+    Basis { nodes, points, layout, rulings, .. }: &Basis<D, N>,
 ) -> Vec<Vec<usize>> {
     let mut maps = BTreeMap::<usize, Vec<usize>>::new();
-    for node in (0..nodes.len()).filter(|&node| points.sharpens(node) && !nodes[node].is_finished()) {
+    let is_measured = |node: usize| !nodes[node].is_finished() && !rulings.removes(nodes[node].run());
+    for node in (0..nodes.len()).filter(|&node| points.sharpens(node) && is_measured(node)) {
         maps.entry(layout.root(node)).or_default().push(node);
     }
     let cut = |members: Vec<usize>| {
@@ -31,7 +35,7 @@ pub fn tiles<const D: usize, const N: usize>(
 pub fn refine_tiles<const D: usize, const N: usize>(
     (basis, graph): (&Basis<D, N>, &LastGraph<D, N>),
     tiles: &[Vec<usize>],
-    method: (Method, &RefineSettings),
+    (method, is_adjusted): ((Method, &RefineSettings), bool),
     poses: &mut [Pose<D>],
 ) -> Option<String> {
     let Basis { nodes, points, layout, .. } = basis;
@@ -47,7 +51,9 @@ pub fn refine_tiles<const D: usize, const N: usize>(
             Some(Edge { measured: before[from].between(&before[to]), ..edge.between((from, to)) })
         };
         let prior: Vec<_> = graph.edges().iter().filter_map(as_met).collect();
-        match (Tile { scans: &scans, poses: &before }).refined(&prior, method) {
+        match (Tile { scans: &scans, poses: &before })
+            .refined((&prior, ITERATIONS[usize::from(is_adjusted)]), method)
+        {
             // A map's first keyframe is its frame.
             Ok(refined) => numbers
                 .iter()
