@@ -2,7 +2,7 @@
 
 use super::{Cursor, Index, Patches, SparseGrid, Stencil, nearest_vertex, position_of};
 use crate::cache::stow_fields;
-use crate::geometry::{Point, Pose, Vector, vector_of};
+use crate::geometry::Vector;
 
 /// The log-odds of 0.7: the evidence of a beam's end.
 pub const HIT: f64 = 0.847_297_860_387_203_7;
@@ -126,29 +126,9 @@ stow_fields!([] Vertex { value, weight });
 stow_fields!([const D: usize] Field<D> { resolution, grid });
 
 impl<const D: usize> Field<D> {
-    /// From scans, each with its `field_from_sensor` and its points in the sensor's frame.
-    pub fn of_scans<'a>(scans: impl IntoIterator<Item = (Pose<D>, &'a [Point])>, spec: &FieldSpec) -> Self {
-        let beams = scans.into_iter().flat_map(|(pose, points)| {
-            let drawn = points
-                .iter()
-                .map(vector_of::<D>)
-                .filter(|point| point.norm() > 0.0 && point.norm() <= spec.range);
-            drawn.map(move |point| [pose.translation, pose.apply(&point)])
-        });
-        Self::of_beams(beams, spec)
-    }
-
-    /// Each beam is its start and its end, which must differ.
-    pub fn of_beams(beams: impl Iterator<Item = [Vector<D>; 2]>, spec: &FieldSpec) -> Self {
-        match spec.kind {
-            FieldKind::Occupancy => super::occupancy::cast(&beams.collect::<Vec<_>>(), spec),
-            FieldKind::Tsdf => Self::of_distances(beams, spec),
-        }
-    }
-
     /// Samples are taken along the surface's normal rather than along the beam, so that the field does not
     /// depend on the angle of incidence.
-    fn of_distances(beams: impl Iterator<Item = [Vector<D>; 2]>, spec: &FieldSpec) -> Self {
+    pub(super) fn of_distances(beams: impl Iterator<Item = [Vector<D>; 2]>, spec: &FieldSpec) -> Self {
         let mut patches = Patches::default();
         for [sensor, end] in beams {
             patches.push(&(end / spec.resolution), &(sensor - end).normalize());
@@ -212,6 +192,7 @@ impl<const D: usize> Sampler<'_, D> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::geometry::{Point, Pose};
     use crate::geometry::{in_both_dimensions, point_of, random_vector};
 
     const SPEC: FieldSpec = FieldSpec { kind: FieldKind::Tsdf, resolution: 0.1, band: 0.3, range: 1e4 };

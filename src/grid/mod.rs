@@ -2,6 +2,7 @@
 //!
 //! A lattice's vertices have integer coordinates. A position "in cells" is metres over the resolution.
 
+mod drawing;
 mod field;
 mod occupancy;
 mod patches;

@@ -22,9 +22,9 @@ section! {
     /// Joint optimisation of poses and a grid.
     pub struct RefineSettings {
         /// How an agent refines each 2D submap: "occupancy", "sdf" or "none".
-        submaps_2d: Method = Method::Sdf,
+        submaps_2d: Method = Method::None,
         /// How an agent refines each 3D submap: "occupancy", "sdf" or "none".
-        submaps_3d: Method = Method::Sdf,
+        submaps_3d: Method = Method::None,
         /// How the keyframes of all robots in a 2D map are refined together: "occupancy", "sdf" or "none".
         fleet_2d: Method = Method::Sdf,
         /// The same in a 3D map.

@@ -8,6 +8,8 @@ use crate::geometry::{Dimension, Matrix, Point, Pose, Stamp};
 
 /// Keyframe points are multiples of this many metres, so that packing them loses nothing.
 pub const POINT_QUANTUM: f32 = 1.0 / 128.0;
+/// The information of a step between two keyframes of a whole cloud. No sensor measures so well.
+pub(super) const EXACT: f64 = 1e16;
 
 /// One robot's unbroken stretch of odometry. Ids are random.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -111,7 +113,7 @@ impl Submap {
     /// Whether it is a piece of a whole cloud.
     pub(crate) fn is_of_a_cloud(&self) -> bool {
         let information = self.keyframes.first().and_then(|first| first.step_information);
-        self.scans.is_empty() && information.is_some_and(|matrix| matrix[(0, 0)] > super::cloud::EXACT / 2.0)
+        self.scans.is_empty() && information.is_some_and(|matrix| matrix[(0, 0)] > EXACT / 2.0)
     }
 
     /// How it contradicts itself, if it does.

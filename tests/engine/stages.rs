@@ -15,7 +15,6 @@ fn rough(dimension: Dimension) -> (Fleet, Vec<Run>) {
     let builder = Fleet::builder(dimension, hall()).drift(0.5).route(&[[3.0, 0.5], [47.0, 0.5]]);
     let (fleet, mut settings) = (builder.route(&[[47.0, -0.5], [3.0, -0.5]]).build(), Settings::default());
     settings.mapping.scan_matching = false;
-    (settings.refine.submaps_2d, settings.refine.submaps_3d) = (Method::None, Method::None);
     let runs = (0..2).map(|robot| submaps_of(robot, dimension, fleet.scans(robot), &settings)).collect();
     (fleet, runs)
 }

@@ -120,6 +120,8 @@ fn a_result_that_blurs_the_map_is_refused() {
 
 #[test]
 fn a_submap_gets_sharper_and_true_poses_stay_true() {
+    let mut settings = RefineSettings::default();
+    (settings.submaps_2d, settings.submaps_3d) = (Method::Sdf, Method::Sdf);
     for dimension in BOTH {
         let fleet = round(dimension).scan_limit(12).build();
         let (scans, truth) = (fleet.scans(0), fleet.truth(0));
@@ -130,7 +132,7 @@ fn a_submap_gets_sharper_and_true_poses_stay_true() {
                 step_information: None,
             };
             let keyframes: Vec<_> = scans.iter().zip(shaken(&truth, shake)).map(keyframe).collect();
-            let poses = refine_submap(dimension, &keyframes, &Default::default()).unwrap();
+            let poses = refine_submap(dimension, &keyframes, &settings).unwrap();
             let error = fleet.error([(0, &poses)]).rms;
             assert!(error < limit, "{dimension}, shaken by {shake}: {error}");
             assert!(truth[0].between(&poses[0]).log::<6>().norm() < 1e-9);

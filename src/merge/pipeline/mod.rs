@@ -1,6 +1,7 @@
 //! The order of the stages. Only this module knows them all, and only it holds the state between them.
 
 mod heavy;
+mod leaving;
 mod overlaying;
 mod quick;
 mod retiring;

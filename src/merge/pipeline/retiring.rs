@@ -4,39 +4,11 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::heavy::Sharpened;
+use super::leaving::Leaving;
 use super::quick::Quick;
 use super::shelving::shelve;
-use crate::geometry::Pose;
 use crate::merge::sharpen::{self, Bridge, Fold, Grids};
-use crate::merge::state::{Loop, Named, NodeKey, Past, Renumbering, Replaced, Roster, Tether};
-
-/// The nodes that are leaving the graph.
-pub(super) struct Leaving<'a, const D: usize> {
-    /// By node.
-    pub has_left: Vec<bool>,
-    /// `map_from_keyframe` of all keyframes.
-    poses: Vec<Pose<D>>,
-    past: &'a mut Past,
-}
-
-impl<const D: usize> Leaving<'_, D> {
-    /// Hangs a node on its hub, and puts the ties in its place.
-    pub fn take<const N: usize>(
-        &mut self,
-        quick: &mut Quick<D, N>,
-        (node, hub): (usize, usize),
-        ties: Vec<Loop<D, N>>,
-    ) {
-        let [own, anchor] =
-            [node, hub].map(|node| (&quick.nodes[node], &self.poses[quick.nodes[node].keyframe_numbers()]));
-        self.past.add(Replaced {
-            tether: Tether::new::<D, N>(own, anchor),
-            stored: quick.points.stored(node).clone(),
-        });
-        ties.into_iter().for_each(|tie| quick.evidence.remember(tie));
-        self.has_left[node] = true;
-    }
-}
+use crate::merge::state::{Named, NodeKey, Past, Renumbering, Roster};
 
 /// Lets go of the points of the nodes that the last pass found replaced, and takes those out of the graph that nothing
 /// names.

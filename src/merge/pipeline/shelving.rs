@@ -6,8 +6,8 @@
 use std::collections::BTreeSet;
 
 use super::heavy::Sharpened;
+use super::leaving::Leaving;
 use super::quick::Quick;
-use super::retiring::Leaving;
 use crate::geometry::{Pose, diagonal};
 use crate::graph::{Components, Estimate};
 use crate::merge::sharpen::{self, Fold};

@@ -4,8 +4,8 @@ use super::{Map, PlacedSubmap};
 use crate::geometry::{Pose, Vector};
 use crate::merge::state::{ControlPoint, Pin};
 
-/// Metres from the frame's origin. Clouds and meshes are written in single precision, which holds a millimetre up to here.
-const FARTHEST: f64 = 10_000.0;
+/// Metres from the frame's origin.
+const FARTHEST: f64 = crate::geometry::SINGLE_PRECISION_REACH;
 const MOST_POINTS: usize = 100;
 /// Metres between the two outermost points, at least.
 const BASELINE: f64 = 1.0;

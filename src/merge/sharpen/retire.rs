@@ -118,7 +118,8 @@ fn is_first_to_see_a_change<const D: usize, const N: usize>(
     older: &[usize],
 ) -> bool {
     let place = points.place(index);
-    older.iter().take(ASKED).any(|&old| {
+    // If the walls of witnesses needed witnesses too, there would be no end of them.
+    older.iter().filter(|&&old| !points.is_resting(old)).take(ASKED).any(|&old| {
         let others = older.iter().filter(|&&other| other != old);
         let others = others.map(|&other| (points.place(other), layout.relative(other, old)));
         points.place(old).walls_seen_through_only_by((&place, layout.relative(index, old)), others) >= GONE

@@ -6,18 +6,17 @@ mod viewpoints;
 
 use rayon::prelude::*;
 
+use super::model::EXACT;
 use super::{Keyframe, POINT_QUANTUM, RunId, Submap, SubmapId};
-use crate::geometry::{Dimension, KdTree, Matrix, Point, Pose, Vector, halves, point_of, voxel_centroids};
+use crate::geometry::{
+    Dimension, KdTree, Matrix, Point, Pose, Vector, halves, origin_near, point_of, voxel_centroids,
+};
 use crate::registration::{Surface, Surfel};
 
-/// The information of a step between two of its keyframes. No sensor measures so well.
-pub(super) const EXACT: f64 = 1e16;
 /// Metres. Points closer than this are taken together.
 const FINEST: f64 = 0.04;
 /// Keyframes in a submap, at most.
 const KEYFRAMES: usize = 12;
-/// Metres from its frame's origin. Maps are written in single precision, which holds a millimetre up to here.
-const FARTHEST: f64 = 10_000.0;
 
 /// Finite points, with z about upwards.
 #[derive(Clone, Debug)]
@@ -36,8 +35,7 @@ impl WholeCloud {
     /// The origin of the frame that it gives to a map, in its own: the nearest whole kilometre, if it lies far out.
     pub fn origin(&self) -> Vector<3> {
         let [low, high] = self.bounds();
-        let is_far = low.amax().max(high.amax()) > FARTHEST;
-        ((low + high) / 2.0).map(|metres| if is_far { (metres / 1000.0).round() * 1000.0 } else { 0.0 })
+        origin_near(&((low + high) / 2.0))
     }
 
     /// Every point is in a keyframe. Each submap's `odom` frame is the cloud's own.
