@@ -99,3 +99,5 @@ pub mod solver;
 pub mod submap;
 #[doc(hidden)]
 pub mod wire;
+#[doc(hidden)]
+pub mod words;

@@ -1,5 +1,6 @@
 //! How an agent can fail.
 
+use super::receipt::Missing;
 use crate::formats::FormatError;
 use crate::submap::SubmapId;
 use crate::wire::Invalid;
@@ -22,6 +23,14 @@ pub enum AgentError {
     NotSpooled { id: SubmapId, cause: String },
     #[error("stopped before the whole recording was acknowledged; the same command continues it")]
     Interrupted,
+    #[error(
+        "the coordinator lacks {0}, and the spool has no sound copy; the same command makes them anew and sends them"
+    )]
+    Broken(Missing),
+    #[error(
+        "the coordinator lacks {0}, and the spool cannot supply them. All else is acknowledged or spooled. Restore a backup, or replay a recording of them with a new --spool"
+    )]
+    Lost(Missing),
     #[error("mapping crashed; what was spooled is kept")]
     Crashed,
 }

@@ -1,12 +1,14 @@
 //! The layout of a spool's folder.
 //!
-//! `spool.json` holds the format, the robot's name and the order of its runs. `RUN-SEQUENCE.submap` waits,
+//! `spool.json` holds the format, the robot's name, and its runs in order, each with its length. `RUN-SEQUENCE.submap` waits,
 //! and is renamed to `.sent` when acknowledged. Such a file is a checksum, then the bytes that travel.
 
 use std::collections::BTreeSet;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
 
 use serde::{Deserialize, Serialize};
 
@@ -15,6 +17,8 @@ use crate::wire::files::{self, FileError};
 use crate::wire::lock;
 
 const FORMAT: u64 = 1;
+/// So many runs are asked after even though the spool holds nothing of them.
+const REMEMBERED: usize = 100;
 
 #[derive(Serialize, Deserialize)]
 pub struct Manifest {
@@ -23,16 +27,24 @@ pub struct Manifest {
     pub agent: u64,
     /// Oldest first. The last is the current one.
     pub runs: Vec<Run>,
-    /// Where it has yet to be written.
     #[serde(skip)]
-    unsaved: Mutex<Option<PathBuf>>,
+    path: PathBuf,
+    /// Whether the file names the current run. The lock is held while it is written.
+    #[serde(skip)]
+    is_saved: Mutex<bool>,
 }
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Serialize, Deserialize)]
 pub struct Run {
     pub id: RunId,
     /// The fingerprint of the recording that it came from.
-    recording: Option<u64>,
+    pub recording: Option<u64>,
+    /// One past the last sequence number that was spooled.
+    #[serde(default)]
+    pub made: AtomicU32,
+    /// How many of its submaps an earlier process has reported missing.
+    #[serde(default)]
+    pub reported: AtomicU32,
 }
 
 impl Manifest {
@@ -51,7 +63,8 @@ impl Manifest {
                 robot: robot.to_owned(),
                 agent: files::random_id(),
                 runs: Vec::new(),
-                unsaved: Mutex::default(),
+                path: PathBuf::new(),
+                is_saved: Mutex::default(),
             },
             Err(error) => return Err(FileError::io(&path)(error)),
         };
@@ -68,9 +81,16 @@ impl Manifest {
         let continued =
             manifest.runs.iter().position(|run| recording.is_some() && run.recording == recording);
         let current = continued.map(|index| manifest.runs.remove(index));
-        manifest.runs.retain(|run| held.contains(&run.id) || run.recording.is_some());
-        manifest.runs.push(current.unwrap_or(Run { id: RunId(files::random_id()), recording }));
-        manifest.unsaved = Mutex::new(Some(path));
+        manifest
+            .runs
+            .retain(|run| held.contains(&run.id) || run.recording.is_some() || run.made.load(Relaxed) > 0);
+        let mut later = (0..manifest.runs.len()).rev();
+        manifest.runs.retain(|run| {
+            later.next() < Some(REMEMBERED) || held.contains(&run.id) || run.recording.is_some()
+        });
+        let new = || Run { id: RunId(files::random_id()), recording, made: 0.into(), reported: 0.into() };
+        manifest.runs.push(current.unwrap_or_else(new));
+        manifest.path = path;
         match manifest.save() {
             // A disk that is full of submaps gets room only if the agent starts and sends them.
             Err(error) if !held.is_empty() => tracing::warn!("{error}"),
@@ -80,13 +100,14 @@ impl Manifest {
     }
 
     /// Must succeed before a submap of the current run is written.
+    pub fn ensure_saved(&self) -> Result<(), FileError> {
+        let is_saved = *lock(&self.is_saved);
+        if is_saved { Ok(()) } else { self.save() }
+    }
+
     pub fn save(&self) -> Result<(), FileError> {
-        let mut unsaved = lock(&self.unsaved);
-        if let Some(path) = &*unsaved {
-            files::replace_json(path, self)?;
-        }
-        *unsaved = None;
-        Ok(())
+        let mut is_saved = lock(&self.is_saved);
+        files::replace_json(&self.path, self).map(|()| *is_saved = true)
     }
 
     fn parse(path: &Path, bytes: &[u8]) -> Result<Self, FileError> {

@@ -210,11 +210,12 @@ impl Mapper<'_> {
         counts: pb::InputCounts,
     ) -> Result<(), AgentError> {
         let (id, spool) = (submap.id, &self.shared.spool);
-        if id.sequence < spool.resumed_at() {
-            return Ok(());
-        }
-        let bytes = wire::encode(submap, candidates, annex, counts)
-            .map_err(|fault| AgentError::Unsound { id, fault })?;
+        let checked = submap.check_work(&self.shared.settings.input).map_err(wire::Invalid);
+        let bytes =
+            checked.and_then(|()| wire::encode(submap, candidates, annex, counts)).map_err(|fault| {
+                spool.give_up(id.sequence);
+                AgentError::Unsound { id, fault }
+            })?;
         let mut paused = false;
         while let Err(no_room) = spool.push(id.sequence, &bytes) {
             if self.give_up.is_stopped() {

@@ -6,10 +6,12 @@ mod manifest;
 mod mapper;
 pub mod mapping;
 mod pilot;
+mod receipt;
 mod robot;
 mod ros2;
 mod run;
 mod service;
+mod shelves;
 mod spool;
 mod uplink;
 

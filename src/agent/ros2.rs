@@ -16,9 +16,11 @@ use crate::wire::listen::Stop;
 use crate::wire::pb::maps_client::MapsClient;
 use crate::wire::pb::tile_update::Update;
 use crate::wire::{Slice, blocking, pb};
+use crate::words::counted;
 
 /// The merged map comes over the radio, so its changes are gathered for this long.
 const MAP_PERIOD: Duration = Duration::from_secs(5);
+const LEAVING: Duration = Duration::from_secs(3);
 
 /// Joins the DDS domain and feeds a live agent until `stop`.
 pub async fn bridge_ros2(robot: Robot, coordinator: &Remote, stop: &Stop) -> Result<(), Ros2Error> {
@@ -29,9 +31,9 @@ pub async fn bridge_ros2(robot: Robot, coordinator: &Remote, stop: &Stop) -> Res
         News::Pose(prior) => hearer.set_pose(prior),
     });
     let (scans, link) = ros2::connect(&settings.ros2, &settings.input, on_news)?;
-    let (runtime, feeder, (done, fed)) =
-        (tokio::runtime::Handle::current(), robot.clone(), oneshot::channel());
-    std::thread::spawn(move || done.send(feed(&feeder, scans, &runtime)));
+    let (runtime, feeder, stopping, (done, mut fed)) =
+        (tokio::runtime::Handle::current(), robot.clone(), stop.clone(), oneshot::channel());
+    std::thread::spawn(move || done.send(feed(&feeder, scans, (&runtime, &stopping))));
     let corrections = async {
         let (mut changes, mut blend) = (robot.whereabouts(), Blend::new(settings.ros2.blend_seconds));
         changes.mark_changed();
@@ -54,27 +56,35 @@ pub async fn bridge_ros2(robot: Robot, coordinator: &Remote, stop: &Stop) -> Res
             }
         }
     };
-    let ended = tokio::select! {
-        fed = fed => fed.unwrap_or_else(|_| Err(Ros2Error::Dds("taking scans crashed".to_owned()))),
-        () = stop.stopped() => Ok(()),
-        () = corrections => Ok(()),
+    tokio::select! {
+        fed = &mut fed => return fed.unwrap_or_else(|_| Err(Ros2Error::Dds("taking scans crashed".to_owned()))),
+        () = stop.stopped() => {}
+        () = corrections => {}
         never = maps, if !settings.ros2.map_topic.is_empty() => never,
-    };
+    }
     link.stop();
-    ended
+    // The scans end once the node has taken its leave of the graph.
+    let _ = tokio::time::timeout(LEAVING, fed).await;
+    Ok(())
 }
 
-fn feed(robot: &Robot, scans: Scans, runtime: &tokio::runtime::Handle) -> Result<(), Ros2Error> {
+fn feed(
+    robot: &Robot,
+    scans: Scans,
+    (runtime, stop): (&tokio::runtime::Handle, &Stop),
+) -> Result<(), Ros2Error> {
     // The link has flattened them already, if that was asked for.
     let (as_they_are, mut dimension) = (InputSettings::default(), None);
-    for scan in scans {
+    for scan in scans.into_iter().filter(|_| !stop.is_stopped()) {
         let scan = scan?;
         dimension = dimension.or_else(|| Some(Shaper::for_scans_like(&scan, &as_they_are)?.dimension()));
         let Some(dimension) = dimension else {
             robot.skip_scan();
             continue;
         };
-        if let Err(refusal) = runtime.block_on(robot.push_scan(dimension, scan)) {
+        if let Err(refusal) = runtime.block_on(robot.push_scan(dimension, scan))
+            && !stop.is_stopped()
+        {
             count_dropped(robot, refusal.message());
         }
     }
@@ -84,7 +94,7 @@ fn feed(robot: &Robot, scans: Scans, runtime: &tokio::runtime::Handle) -> Result
 fn count_dropped(robot: &Robot, cause: &str) {
     let skipped = robot.skip_scan();
     if skipped.is_power_of_two() {
-        tracing::warn!("{cause}; {skipped} scans dropped so far");
+        tracing::warn!("{cause}; {} dropped so far", counted(skipped, "scan"));
     }
 }
 

@@ -86,7 +86,19 @@ impl Agent {
             }
             mapped
         };
+        let broken = async {
+            let mut backlog = robot.backlog();
+            loop {
+                drop(backlog.wait_for(|left| left.is_broken).await);
+                match shared.spool.missing() {
+                    Some(missing) => return AgentError::Broken(missing),
+                    None => drop(backlog.changed().await),
+                }
+            }
+        };
         let submaps = tokio::select! {
+            biased;
+            error = broken => return Err(error),
             mapped = delivery => mapped?,
             refusal = uplink::run(shared, coordinator, live, has_pilot) => return Err(refusal),
             never = deadline => never,
@@ -97,9 +109,13 @@ impl Agent {
             memory.write(&shared.compass).await;
         }
         let left = *robot.backlog().borrow();
+        if let Some(missing) = shared.spool.missing() {
+            shared.spool.note_reported(&missing);
+            return Err(AgentError::Lost(missing));
+        }
         match shared.spool.take_damage() {
             Some(damage) => Err(damage.into()),
-            None if !live && left.submaps > 0 => Err(AgentError::Interrupted),
+            None if !live && (left.submaps > 0 || !left.confirmed) => Err(AgentError::Interrupted),
             None => Ok(Summary { run: robot.run(), submaps, left }),
         }
     }

@@ -3,20 +3,20 @@
 use std::collections::BTreeMap;
 use std::fs;
 use std::io::ErrorKind;
-use std::ops::Bound;
+use std::ops::{Bound, Range};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
+use std::sync::atomic::Ordering::Relaxed;
 
 use tokio::sync::watch;
 
 use super::manifest::{Item, Manifest};
+use super::receipt::{Missing, Receipt};
+use super::shelves::{Index, Key, Shelf};
 use crate::settings::AgentSettings;
 use crate::submap::{RunId, SubmapId};
 use crate::wire::files::{self, FileError};
 use crate::wire::{limits, lock};
-
-/// The run's place in the manifest, then the sequence number: the order of sending.
-pub type Key = (usize, u32);
 
 /// What the coordinator has not acknowledged.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -28,39 +28,8 @@ pub struct Backlog {
     pub full: bool,
     /// Whether the coordinator has said what it holds, since this process started.
     pub confirmed: bool,
-}
-
-/// Submaps and their sizes.
-#[derive(Default)]
-struct Shelf {
-    sizes: BTreeMap<Key, u64>,
-    bytes: u64,
-}
-
-impl Shelf {
-    fn insert(&mut self, key: Key, size: u64) {
-        self.bytes = self.bytes + size - self.sizes.insert(key, size).unwrap_or(0);
-    }
-
-    fn remove(&mut self, key: Key) -> Option<u64> {
-        self.sizes.remove(&key).inspect(|size| self.bytes -= size)
-    }
-
-    fn between(&self, run: usize, from: u32, to: u32) -> Vec<Key> {
-        self.sizes.range((run, from)..(run, to)).map(|(&key, _)| key).collect()
-    }
-}
-
-#[derive(Default)]
-struct Index {
-    waiting: Shelf,
-    sent: Shelf,
-    /// Whether each has been sent since the last welcome.
-    candidates: BTreeMap<u64, bool>,
-    /// For each run, the sequence number below which the coordinator has all.
-    stored: BTreeMap<usize, u32>,
-    damaged: Vec<FileError>,
-    full: bool,
+    /// Whether a replay has passed a submap that is now neither stored nor held, so that it must start again.
+    pub is_broken: bool,
 }
 
 /// Why a submap or a candidate is not in the spool yet.
@@ -104,7 +73,7 @@ impl Spool {
         }
         let manifest = Manifest::begin(folder, robot, recording, found.iter().map(|(item, _)| item))?;
 
-        let (mut index, mut resumed_at) = (Index::default(), 0);
+        let mut index = Index::default();
         let places: BTreeMap<_, _> =
             manifest.runs.iter().enumerate().map(|(place, run)| (run.id, place)).collect();
         for (item, size) in found {
@@ -113,16 +82,14 @@ impl Spool {
                 Item::Submap { id, sent } => {
                     let shelf = if sent { &mut index.sent } else { &mut index.waiting };
                     shelf.insert((places[&id.run], id.sequence), size);
-                    if places[&id.run] + 1 == manifest.runs.len() {
-                        resumed_at = resumed_at.max(id.sequence.saturating_add(1));
-                    }
+                    manifest.runs[places[&id.run]].made.fetch_max(id.sequence.saturating_add(1), Relaxed);
                 }
             }
         }
         let spool = Self {
             folder: folder.to_owned(),
+            resumed_at: manifest.runs[manifest.runs.len() - 1].made.load(Relaxed),
             manifest,
-            resumed_at,
             most_bytes: (settings.spool_megabytes * 1e6) as u64,
             keep_bytes: (settings.keep_megabytes * 1e6) as u64,
             index: Mutex::new(index),
@@ -142,7 +109,16 @@ impl Spool {
     }
 
     pub fn run(&self) -> RunId {
-        self.id((self.manifest.runs.len() - 1, 0)).run
+        self.id((self.current(), 0)).run
+    }
+
+    fn current(&self) -> usize {
+        self.manifest.runs.len() - 1
+    }
+
+    /// Whether the current run's submaps can be made again. None is then sent while an earlier one is lacking.
+    fn is_replay(&self) -> bool {
+        self.manifest.runs[self.current()].recording.is_some()
     }
 
     pub fn resumed_at(&self) -> u32 {
@@ -162,15 +138,36 @@ impl Spool {
         self.backlog.subscribe()
     }
 
-    /// Puts a submap of the current run on disk. Only acknowledged submaps make way for it.
+    /// Puts a submap of the current run on disk, unless it is stored or held already. Only acknowledged submaps
+    /// make way for it.
     pub fn push(&self, sequence: u32, bytes: &[u8]) -> Result<(), NoRoom> {
-        let (key, size) = ((self.manifest.runs.len() - 1, sequence), bytes.len() as u64 + 8);
+        let (key, size) = ((self.current(), sequence), bytes.len() as u64 + 8);
+        let is_needless = self.change(|index| {
+            let is_held = |sent| files::read_checked(&self.path(key, sent)).is_ok();
+            let is_past = index.stored.get(&key.0).is_some_and(|stored| sequence < stored.next);
+            let is_listed = [&index.waiting, &index.sent].iter().any(|shelf| shelf.sizes.contains_key(&key));
+            let is_needless = is_past || (is_listed && (is_held(false) || is_held(true)));
+            if is_needless {
+                (index.made, index.full) = (sequence + 1, false);
+            }
+            is_needless
+        });
+        if is_needless {
+            return Ok(());
+        }
         let written = self.write(key, bytes, size);
+        // If this is not saved, the file itself still tells.
+        if written.is_ok() && self.manifest.runs[key.0].made.fetch_max(sequence + 1, Relaxed) <= sequence {
+            let _ = self.manifest.save();
+        }
         self.change(|index| {
             index.full = written.is_err();
             if written.is_ok() {
+                index.made = sequence + 1;
+                index.sent.remove(key);
                 index.waiting.insert(key, size);
-                if index.stored.get(&key.0).is_some_and(|&stored| sequence < stored) {
+                let _ = fs::remove_file(self.path(key, true));
+                if index.stored.get(&key.0).is_some_and(|stored| sequence < stored.next) {
                     self.shelve(index, key, true);
                 }
             }
@@ -178,17 +175,30 @@ impl Spool {
         written
     }
 
+    /// Takes note of a submap of the current run that cannot be sent.
+    pub fn give_up(&self, sequence: u32) {
+        self.change(|index| index.unsound.insert(sequence));
+    }
+
     fn write(&self, key: Key, bytes: &[u8], size: u64) -> Result<(), NoRoom> {
         self.change(|index| {
-            // One submap is always let in, or one larger than the limit would never leave.
-            if index.waiting.bytes > 0 && index.waiting.bytes + size > self.most_bytes {
+            // One submap is always let in, or one larger than the limit would never leave. So is one that others wait for.
+            let is_awaited = index.stored.get(&key.0).is_some_and(|stored| stored.next == key.1);
+            if index.waiting.bytes > 0
+                && !(is_awaited && self.is_replay())
+                && index.waiting.bytes + size > self.most_bytes
+            {
                 return Err(NoRoom::Limit(self.folder.clone()));
             }
             while index.waiting.bytes + index.sent.bytes + size > self.most_bytes && self.evict(index) {}
             Ok(())
         })?;
         loop {
-            match self.manifest.save().and_then(|()| files::replace_checked(&self.path(key, false), bytes)) {
+            match self
+                .manifest
+                .ensure_saved()
+                .and_then(|()| files::replace_checked(&self.path(key, false), bytes))
+            {
                 Err(FileError::Io { cause, .. })
                     if matches!(cause.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded)
                         && self.change(|index| self.evict(index)) => {}
@@ -200,44 +210,78 @@ impl Spool {
     /// The first waiting submap after `after`. One that cannot be read is reported, left as it is and passed.
     pub fn next_waiting(&self, after: Option<Key>) -> Option<(Key, Vec<u8>)> {
         let range = (after.map_or(Bound::Unbounded, Bound::Excluded), Bound::Unbounded);
+        let mut index = lock(&self.index);
         loop {
-            let key = *lock(&self.index).waiting.sizes.range(range).next()?.0;
+            let key = *index.waiting.sizes.range(range).next()?.0;
+            if key.0 == self.current() && self.is_replay() && index.has_hole(key.0, key.1) {
+                return None;
+            }
             match files::read_checked(&self.path(key, false)) {
                 Ok(bytes) => return Some((key, bytes)),
-                // It may have been acknowledged meanwhile.
-                Err(error) => self.change(|index| {
-                    if index.waiting.remove(key).is_some() {
-                        tracing::error!("{error}; the run goes on without this submap");
-                        index.damaged.push(error);
-                    }
-                }),
+                Err(error) => tracing::error!("{error}"),
             }
+            index.waiting.remove(key);
+            self.tell_watchers(&index);
         }
+    }
+
+    /// The number and the size of the waiting submaps after `after`.
+    pub fn unsent(&self, after: Option<Key>) -> (usize, u64) {
+        let Shelf { sizes, bytes } = &lock(&self.index).waiting;
+        let under_way = after.into_iter().flat_map(|last| sizes.range(..=last));
+        under_way.fold((sizes.len(), *bytes), |(count, bytes), (_, size)| (count - 1, bytes - size))
     }
 
     pub fn acknowledge(&self, id: SubmapId) {
         if let Some(place) = self.place(id.run) {
-            self.change(|index| self.shelve(index, (place, id.sequence), true));
+            self.change(|index| {
+                index.stored.entry(place).or_default().acknowledge(id.sequence);
+                self.shelve(index, (place, id.sequence), true);
+            });
         }
     }
 
-    /// Takes the coordinator's word on where a run stands. Returns how many submaps it has lost: those that
-    /// will be sent again, and those that are no longer held.
-    pub fn resume(&self, next: SubmapId) -> (usize, u32) {
-        let Some(place) = self.place(next.run) else { return (0, 0) };
+    /// Takes the coordinator's word on where a run stands. Returns how many acknowledged submaps will be sent again.
+    pub fn resume(&self, run: RunId, receipt: Receipt) -> usize {
+        let Some(place) = self.place(run) else { return 0 };
         self.change(|index| {
-            index.stored.insert(place, next.sequence);
             index.candidates.values_mut().for_each(|sent| *sent = false);
-            let lost = index.sent.between(place, next.sequence, u32::MAX);
+            let lost = index.sent.between(place, receipt.next, u32::MAX);
             lost.iter().for_each(|&key| self.shelve(index, key, false));
-            index
-                .waiting
-                .between(place, 0, next.sequence)
-                .into_iter()
-                .for_each(|key| self.shelve(index, key, true));
-            let first_held = index.waiting.between(place, next.sequence, u32::MAX).first().map(|key| key.1);
-            (lost.len(), first_held.map_or(0, |first| first - next.sequence))
+            for key in index.waiting.between(place, 0, receipt.next) {
+                if receipt.holds(key.1) {
+                    self.shelve(index, key, true)
+                } else {
+                    _ = index.waiting.remove(key)
+                }
+            }
+            index.stored.insert(place, receipt);
+            lost.len()
         })
+    }
+
+    /// What is gone for good, unless an earlier process has reported it. A replay's own run counts only as far as this
+    /// process has made it, and always does.
+    pub fn missing(&self) -> Option<Missing> {
+        let index = lock(&self.index);
+        let of_run = |(&place, receipt): (&usize, &Receipt)| {
+            let (run, is_current) = (&self.manifest.runs[place], place == self.current());
+            let made = if is_current { index.made } else { run.made.load(Relaxed) };
+            let coming = index.waiting.between(place, receipt.next, made.max(receipt.next));
+            let gaps = receipt.missing(made, coming.into_iter().map(|key| key.1));
+            let reported = if is_current { 0 } else { run.reported.load(Relaxed) };
+            (count(&gaps) > reported).then_some((run.id, gaps))
+        };
+        Some(Missing(index.stored.iter().filter_map(of_run).collect()))
+            .filter(|missing| !missing.0.is_empty())
+    }
+
+    /// Spares later processes the same report.
+    pub fn note_reported(&self, missing: &Missing) {
+        for (run, gaps) in &missing.0 {
+            self.place(*run).inspect(|&place| self.manifest.runs[place].reported.store(count(gaps), Relaxed));
+        }
+        let _ = self.manifest.save();
     }
 
     pub fn push_candidate(&self, bytes: &[u8]) -> Result<(), NoRoom> {
@@ -274,7 +318,7 @@ impl Spool {
         });
     }
 
-    /// The first file that could not be read, if any.
+    /// The first candidate that could not be read, if any.
     pub fn take_damage(&self) -> Option<FileError> {
         lock(&self.index).damaged.drain(..).next()
     }
@@ -284,14 +328,19 @@ impl Spool {
         let mut index = lock(&self.index);
         let result = change(&mut index);
         while index.sent.bytes > self.keep_bytes && self.evict(&mut index) {}
+        self.tell_watchers(&index);
+        result
+    }
+
+    fn tell_watchers(&self, index: &Index) {
         self.backlog.send_replace(Backlog {
             submaps: index.waiting.sizes.len(),
             bytes: index.waiting.bytes,
             candidates: index.candidates.len(),
             full: index.full,
-            confirmed: index.stored.contains_key(&(self.manifest.runs.len() - 1)),
+            confirmed: index.stored.contains_key(&self.current()),
+            is_broken: self.is_replay() && index.has_hole(self.current(), index.made),
         });
-        result
     }
 
     /// The name is only a hint for the next process, since each welcome says what is stored.
@@ -325,6 +374,10 @@ impl Spool {
     fn candidate_path(&self, number: u64) -> PathBuf {
         self.folder.join(Item::Candidate(number).name())
     }
+}
+
+fn count(gaps: &[Range<u32>]) -> u32 {
+    gaps.iter().map(|gap| gap.end - gap.start).sum()
 }
 
 #[cfg(test)]

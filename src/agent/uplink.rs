@@ -13,6 +13,7 @@ use tonic::{Status, Streaming};
 
 use super::AgentError;
 use super::compass::{Correction, Edition};
+use super::receipt::{Missing, Receipt};
 use super::robot::Shared;
 use crate::locate::Whereabouts;
 use crate::submap::{RunId, SubmapId};
@@ -36,8 +37,16 @@ pub(super) async fn run(
     has_pilot: bool,
 ) -> AgentError {
     let patience = Duration::from_secs_f64(shared.settings.agent.link_timeout_seconds);
-    let mut uplink =
-        Uplink { shared, remote, patience, has_pilot, complaint: None, position: None, failures: 0 };
+    let mut uplink = Uplink {
+        shared,
+        remote,
+        patience,
+        has_pilot,
+        complaint: None,
+        position: None,
+        missing: None,
+        failures: 0,
+    };
     loop {
         let Err(status) = uplink.session().await;
         let (complaint, refused) = (remote.explain(&status), is_refusal(&status));
@@ -73,6 +82,8 @@ struct Uplink<'a> {
     complaint: Option<String>,
     /// The last welcome. A different one shows that the connection before got something through.
     position: Option<pb::Welcome>,
+    /// As last logged.
+    missing: Option<Missing>,
     failures: u32,
 }
 
@@ -98,7 +109,7 @@ impl Uplink<'_> {
             tracing::info!("connected to {}", self.remote.url());
             (self.failures, self.complaint) = (0, None);
         }
-        self.resume(welcome.next).await?;
+        self.resume(welcome.next, welcome.gaps).await?;
         tokio::select! {
             ended = transmit(shared, &up, welcome.partial) => ended,
             ended = self.receive(&mut down) => ended,
@@ -106,22 +117,29 @@ impl Uplink<'_> {
         }
     }
 
-    async fn resume(&self, next: Vec<pb::SubmapId>) -> Result<(), Status> {
+    async fn resume(&mut self, next: Vec<pb::SubmapId>, gaps: Vec<pb::Gap>) -> Result<(), Status> {
         let shared = self.shared.clone();
-        blocking(move || {
-            for next in next.into_iter().map(SubmapId::from) {
-                match shared.spool.resume(next) {
-                    (0, 0) => {}
-                    (again, gone) => tracing::warn!(
-                        "the coordinator has lost submaps of run {}: sending {again} again; {gone} are no \
-                         longer held (agent.keep_megabytes)",
-                        next.run
-                    ),
+        let missing = blocking(move || {
+            for SubmapId { run, sequence } in next.into_iter().map(SubmapId::from) {
+                let gaps = gaps
+                    .iter()
+                    .filter(|gap| gap.run == run.0 && gap.start < gap.end)
+                    .map(|gap| gap.start..gap.end);
+                let again = shared.spool.resume(run, Receipt { next: sequence, gaps: gaps.collect() });
+                if again > 0 {
+                    tracing::warn!("the coordinator has lost submaps of run {run}: sending {again} again");
                 }
             }
-            Ok(())
+            Ok(shared.spool.missing())
         })
-        .await
+        .await?;
+        if let Some(missing) = missing.as_ref().filter(|_| missing != self.missing) {
+            tracing::error!(
+                "the coordinator lacks {missing}, and the spool cannot supply them (agent.keep_megabytes)"
+            );
+        }
+        self.missing = missing;
+        Ok(())
     }
 
     async fn receive(&mut self, down: &mut Streaming<pb::CoordinatorMessage>) -> Result<Infallible, Status> {
@@ -166,13 +184,19 @@ async fn transmit(
     beat.set_missed_tick_behavior(MissedTickBehavior::Delay);
     let mut cursor = None;
     loop {
-        let now = *backlog.borrow_and_update();
-        let (backlog_submaps, backlog_bytes) = (now.submaps as u32, now.bytes);
-        let heartbeat =
-            Up::Heartbeat(pb::AgentHeartbeat { backlog_submaps, backlog_bytes, spool_full: now.full });
+        let spool_full = backlog.borrow_and_update().full;
         let reader = shared.clone();
-        let read = move || Ok((reader.spool.next_waiting(cursor), reader.spool.next_candidate()));
-        let (submap, candidate) = blocking(read).await?;
+        let read = move || {
+            Ok((
+                reader.spool.next_waiting(cursor),
+                reader.spool.next_candidate(),
+                reader.spool.unsent(cursor),
+            ))
+        };
+        let (submap, candidate, (unsent, backlog_bytes)) = blocking(read).await?;
+        // What went before is stored by the time that this is read, although its acknowledgement has not come.
+        let heartbeat =
+            Up::Heartbeat(pb::AgentHeartbeat { backlog_submaps: unsent as u32, backlog_bytes, spool_full });
         if submap.is_none() && candidate.is_none() {
             tokio::select! {
                 _ = backlog.changed() => {}

@@ -8,6 +8,7 @@ use fleetmap::agent::{self, Agent, Robot, Source, Summary};
 use fleetmap::formats::{self, Content, FormatError, ScanStream};
 use fleetmap::geometry::Reading;
 use fleetmap::settings::Settings;
+use fleetmap::words::counted;
 
 use super::network::{Coordinator, Serving, block_on, stop_on_signal};
 use super::progress::Progress;
@@ -59,9 +60,7 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
         Progress::spinner(&args.name)
     });
     let (source, recording) = match &args.input {
-        Some(path) => {
-            open(path, args.rate, settings, progress.clone()).map(|(source, marks)| (source, Some(marks)))?
-        }
+        Some(path) => open(path, args.rate, settings, progress.clone())?,
         None => (Source::Live, None),
     };
     let summary = block_on(async {
@@ -97,27 +96,27 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     })?;
     let Summary { run, submaps, left } = summary;
     let fate = match left.submaps {
-        0 => "all acknowledged".to_owned(),
-        left => format!("{left} wait in {} for the next start", args.spool.display()),
+        0 if left.confirmed => "all acknowledged".to_owned(),
+        0 => "and the coordinator never answered".to_owned(),
+        left => format!("with {left} left in {} for the next start", args.spool.display()),
     };
-    Ok(writeln!(std::io::stdout(), "Run {run} of {}: {submaps} submaps, {fate}.", args.name)?)
+    Ok(writeln!(std::io::stdout(), "Run {run} of {}: {}, {fate}.", args.name, counted(submaps, "submap"))?)
 }
 
 async fn show_backlog(robot: Robot, progress: Arc<Progress>) {
     let mut backlog = robot.backlog();
     while backlog.changed().await.is_ok() {
-        progress.message(format!("{} submaps to send", backlog.borrow().submaps));
+        progress.message(format!("{} to send", counted(backlog.borrow().submaps, "submap")));
     }
 }
 
-/// Also returns what tells this recording from others, wherever it lies: its size and its beginning.
+/// Also returns what tells this recording from others, wherever it lies. Nothing does for a pipe.
 fn open(
     path: &Path,
     rate: Option<f64>,
     settings: &Settings,
     progress: Arc<Progress>,
-) -> anyhow::Result<(Source, Vec<u8>)> {
-    const SCANS_THAT_TELL: usize = 8;
+) -> anyhow::Result<(Source, Option<Vec<u8>>)> {
     let stream = match formats::open(path, &settings.input)?.content {
         Content::Scans(stream) => stream,
         Content::Grid(_) | Content::Cloud(_) if settings.agent.localise_only => {
@@ -127,21 +126,18 @@ fn open(
             let mut marks =
                 format!("{:?} {} {}", grid.submap_from_grid, grid.resolution, grid.width).into_bytes();
             marks.extend(grid.cells.iter().map(|&cell| cell as u8));
-            return Ok((Source::Grid(grid), marks));
+            return Ok((Source::Grid(grid), Some(marks)));
         }
         Content::Cloud(cloud) => {
             let marks = cloud.points.iter().flatten().flat_map(|value| value.to_le_bytes()).collect();
-            return Ok((Source::Cloud(cloud), marks));
+            return Ok((Source::Cloud(cloud), Some(marks)));
         }
     };
-    let (dimension, mut scans) = (stream.dimension(), reported(stream, progress));
-    let first = scans.by_ref().take(SCANS_THAT_TELL).collect::<Result<Vec<_>, _>>()?;
-    let mut marks = bytes_in(path, 2).to_le_bytes().to_vec();
-    for Reading { scan, .. } in &first {
-        marks.extend(format!("{:?} {:?}", scan.stamp, scan.odom_from_sensor).bytes());
-        marks.extend(scan.points.as_flattened().iter().flat_map(|value| value.to_le_bytes()));
-    }
-    Ok((Source::Replay { dimension, scans: Box::new(first.into_iter().map(Ok).chain(scans)), rate }, marks))
+    let marks = stream.checksum().map(|checksum| format!("{checksum:?}").into_bytes());
+    Ok((
+        Source::Replay { dimension: stream.dimension(), scans: Box::new(reported(stream, progress)), rate },
+        marks,
+    ))
 }
 
 /// Logs the stream's warnings and shows its progress as it is read.
@@ -158,13 +154,4 @@ fn reported(
         scan
     };
     std::iter::from_fn(next).fuse()
-}
-
-/// Of a file, or of a folder's files down to `depth`. A spool that lies in the folder does not count.
-fn bytes_in(path: &Path, depth: usize) -> u64 {
-    match std::fs::read_dir(path) {
-        Ok(_) if depth == 0 || path.join("lock").exists() => 0,
-        Ok(entries) => entries.flatten().map(|entry| bytes_in(&entry.path(), depth - 1)).sum(),
-        Err(_) => path.metadata().map_or(0, |file| file.len()),
-    }
 }

@@ -51,7 +51,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
-    std::fs::create_dir_all(&args.out).with_context(|| format!("cannot make {}", args.out.display()))?;
+    output::prepare_folder(&args.out, &[])?;
     let scratch = tempfile::Builder::new()
         .prefix("fleetmap-demo-")
         .tempdir()

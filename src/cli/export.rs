@@ -5,7 +5,6 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::Context;
 use fleetmap::cache::{Cache, Pile};
 use fleetmap::formats::g2o::{G2oEdge, G2oGraph};
 use fleetmap::geometry::{Dimension, Matrix, Stamp, Vector};
@@ -48,7 +47,7 @@ pub(super) async fn export(
     wait: bool,
     out: &Path,
 ) -> anyhow::Result<(Report, Vec<Trajectory>)> {
-    std::fs::create_dir_all(out).with_context(|| format!("cannot make {}", out.display()))?;
+    output::prepare_folder(out, &[])?;
     let (progress, mut warned) = (Progress::spinner("export"), false);
     let cache = Cache::in_folder(out, StorageSettings::default().passing_cache_mb());
     let (mut report, maps) = loop {

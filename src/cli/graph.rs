@@ -2,14 +2,15 @@
 
 use std::collections::BTreeSet;
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use anyhow::ensure;
-use fleetmap::formats::g2o::{self, G2oEdge};
-use fleetmap::geometry::Pose;
+use anyhow::{Context, ensure};
+use fleetmap::formats::g2o::{self, G2oEdge, G2oGraph};
+use fleetmap::geometry::{Dimension, Matrix, Pose};
 use fleetmap::graph::KeyedGraph;
 use fleetmap::settings::Settings;
 use fleetmap::solver::Edge;
+use fleetmap::words::counted;
 
 /// Optimise a g2o pose graph; no first guess is needed
 #[derive(clap::Args)]
@@ -24,10 +25,35 @@ pub struct Args {
     /// Any edge between ids that are not consecutive may be false
     #[arg(long)]
     robust: bool,
+    /// Weigh 3D rotations as g2o does: by the quaternion's vector part, which is half the angle
+    #[arg(long)]
+    g2o_weights: bool,
+}
+
+/// Leaves an earlier file as it was unless the new one is whole.
+fn write(path: &Path, graph: &G2oGraph) -> anyhow::Result<()> {
+    let path = &path.canonicalize().ok().filter(|whole| whole.is_file()).unwrap_or_else(|| path.to_owned());
+    if !path.is_file() {
+        return Ok(g2o::write(path, graph)?);
+    }
+    let cannot = || format!("cannot replace {}", path.display());
+    let beside = tempfile::tempdir_in(path.with_file_name("")).with_context(cannot)?;
+    let unfinished = beside.path().join("graph.g2o");
+    g2o::write(&unfinished, graph)?;
+    std::fs::rename(unfinished, path).with_context(cannot)
 }
 
 pub fn run(args: Args, _: &Settings) -> anyhow::Result<()> {
     let mut file = g2o::read(&args.inputs)?;
+    let out = args.out.canonicalize().ok().filter(|out| out.is_file());
+    let is_input = out.is_some() && args.inputs.iter().any(|input| input.canonicalize().ok() == out);
+    ensure!(
+        !is_input,
+        "{} is an input, and the output would replace it; give another --out",
+        args.out.display()
+    );
+    let share = if args.g2o_weights && file.dimension == Dimension::Three { 0.5 } else { 1.0 };
+    let scale = Matrix::<6>::from_diagonal(&[1.0, 1.0, 1.0, share, share, share].into());
     let mut keys: Vec<_> = file.edges.iter().flat_map(|edge| [edge.from, edge.to]).collect();
     keys.extend(file.vertices.iter().map(|vertex| vertex.0));
     let keys: Vec<_> = BTreeSet::from_iter(keys).into_iter().collect();
@@ -38,7 +64,7 @@ pub fn run(args: Args, _: &Settings) -> anyhow::Result<()> {
         from: index(edge.from),
         to: index(edge.to),
         measured: edge.measured,
-        information: edge.information,
+        information: scale * edge.information * scale,
     };
     let edges = file.edges.iter().map(edge).collect();
     let graph = KeyedGraph { dimension: file.dimension, keys, poses, edges };
@@ -52,12 +78,12 @@ pub fn run(args: Args, _: &Settings) -> anyhow::Result<()> {
     let mut kept = solved.kept.iter();
     file.edges.retain(|_| kept.next() == Some(&true));
     file.vertices = graph.keys.into_iter().zip(solved.poses).collect();
-    g2o::write(&args.out, &file)?;
+    write(&args.out, &file)?;
     let dropped = if args.robust {
         format!(" ({} dropped as false)", graph.edges.len() - file.edges.len())
     } else {
         String::new()
     };
-    let (poses, edges) = (file.vertices.len(), file.edges.len());
-    Ok(writeln!(std::io::stdout(), "{poses} poses, {edges} edges{dropped}, cost {:.6}", solved.cost)?)
+    let (poses, edges) = (counted(file.vertices.len(), "pose"), counted(file.edges.len(), "edge"));
+    Ok(writeln!(std::io::stdout(), "{poses}, {edges}{dropped}, cost {:.6}", solved.cost)?)
 }

@@ -9,6 +9,7 @@ use fleetmap::geometry::{Dimension, Pose, Stamp, vector_of};
 use fleetmap::registration::{MIRRORED, MirrorCheck};
 use fleetmap::settings::Settings;
 use fleetmap::submap::{FinishedGrid, WholeCloud};
+use fleetmap::words::counted;
 
 use super::table::harmless;
 
@@ -58,7 +59,11 @@ fn describe_scans(out: &mut impl Write, mut stream: ScanStream) -> anyhow::Resul
     row(out, "points", format_args!("{each} a scan, up to {farthest:.2} m away"))?;
     if let Some([first, last]) = stamps {
         let span = last.seconds() - first.seconds();
-        let steps = if backwards > 0 { format!(", stepping back {backwards} times") } else { String::new() };
+        let steps = if backwards > 0 {
+            format!(", stepping back {}", counted(backwards, "time"))
+        } else {
+            String::new()
+        };
         row(out, "time", format_args!("{first} to {last} ({span:.1} s){steps}"))?;
     }
     if let Some(pose) = latest {

@@ -15,6 +15,7 @@ use fleetmap::merge::{Engine, EngineError, Stage};
 use fleetmap::output::{self, Report, StageTimes};
 use fleetmap::settings::Settings;
 use fleetmap::submap::{Annex, Candidate, Closed, Contents, RunId, Stored, Submap, TrackingCounts};
+use fleetmap::words::counted;
 use rayon::prelude::*;
 
 use super::progress::Progress;
@@ -67,7 +68,7 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     }
     let overruling = args.overrule.resolve(&names)?;
     let pinned_to = args.pin.pin_to.as_ref().map(|name| overrule::run_of(name, &names)).transpose()?;
-    std::fs::create_dir_all(&args.out).with_context(|| format!("cannot make {}", args.out.display()))?;
+    output::prepare_folder(&args.out, &[&args.inputs[..], &[settings.input.poses.clone().into()]].concat())?;
     let cache = Cache::in_folder(&args.out, settings.storage.passing_cache_mb());
     let mut robots = map_all(recordings, settings, &cache)?;
 
@@ -201,9 +202,9 @@ fn map_scans(
     let mut unrefined = submaps.iter().filter_map(|(_, note)| note.as_ref());
     if let Some(first) = unrefined.next() {
         notes.push(format!(
-            "{name}: refinement left {} of {} submaps as they were, the first because {first}",
+            "{name}: refinement left {} of {} unchanged, the first because {first}",
             unrefined.count() + 1,
-            submaps.len()
+            counted(submaps.len(), "submap")
         ));
     }
     let submaps = submaps.into_iter().map(|(submap, _)| submap).collect();

@@ -32,7 +32,7 @@ pub struct Coordinator {
 impl Coordinator {
     pub fn remote(&self) -> anyhow::Result<Remote> {
         let credentials = self.credentials.as_deref().map(Credentials::read).transpose()?;
-        Ok(Remote::new(&self.coordinator, credentials.as_ref())?)
+        Ok(Remote::new(&self.coordinator, credentials.as_ref())?.following(self.credentials.clone()))
     }
 
     /// Connects, makes `calls`, and explains a failure.

@@ -11,6 +11,7 @@ use fleetmap::merge::{Archive, Map};
 use fleetmap::output::{self, Report, StageTimes};
 use fleetmap::refine::refine_recording;
 use fleetmap::settings::{Method, Settings};
+use fleetmap::words::counted;
 
 use super::progress::Progress;
 
@@ -53,7 +54,9 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
             format!("{input} has no odometry to start from: give --initial, or set refine.increment")
         })?,
     };
-    std::fs::create_dir_all(&args.out).with_context(|| format!("cannot make {}", args.out.display()))?;
+    let inputs =
+        [args.input.clone(), args.initial.clone().unwrap_or_default(), settings.input.poses.clone().into()];
+    output::prepare_folder(&args.out, &inputs)?;
 
     times.start("refinement");
     let method = match args.method {
@@ -102,10 +105,10 @@ fn poses_of(scans: &[Scan], path: &Path) -> anyhow::Result<Vec<Pose<3>>> {
         Ok(poses) => Ok(poses),
         Err(_) if rows.len() == scans.len() => Ok(rows.into_iter().map(|(_, pose)| pose).collect()),
         Err(stamp) => bail!(
-            "{} has {} poses for {} scans, and none for the scan stamped {stamp}",
+            "{} has {} for {}, and none for the scan stamped {stamp}",
             path.display(),
-            rows.len(),
-            scans.len()
+            counted(rows.len(), "pose"),
+            counted(scans.len(), "scan")
         ),
     }
 }

@@ -7,6 +7,7 @@ use fleetmap::output::join_line;
 use fleetmap::submap::RunId;
 use fleetmap::wire::pb::maps_client::MapsClient;
 use fleetmap::wire::{self, pb};
+use fleetmap::words::counted;
 use serde_json::{Value, json};
 
 use super::network::{Coordinator, promptly};
@@ -43,7 +44,7 @@ fn as_tables(status: &pb::SiteStatus, all_runs: bool) -> String {
         _ => "optimising",
     };
     let mut parts = vec![match wire::dimension(status.dimension) {
-        Err(_) => "The site is empty: no submap has arrived.\n".to_owned(),
+        Err(_) => "The site is empty: no submap has arrived, or all runs are removed.\n".to_owned(),
         Ok(dimension) => format!(
             "{dimension} site, revision {}, {state}. Store: {}. Stored in the last day: {}.\nLoops: {} accepted, {} recalled, {} rejected.\n",
             status.revision,
@@ -113,7 +114,10 @@ fn robot_row(robot: &pb::RobotStatus) -> [String; 6] {
     };
     let backlog = match (robot.backlog_submaps, if robot.spool_full { ", spool full" } else { "" }) {
         (0, "") => "none".to_owned(),
-        (count, full) => format!("{count} ({}){full}", bytes(robot.backlog_bytes as f64)),
+        (count, full) => {
+            let when = if robot.connected { "" } else { " when last heard" };
+            format!("{count} ({}){full}{when}", bytes(robot.backlog_bytes as f64))
+        }
     };
     let correction =
         format!("{:.3} m, {:.2}°", robot.correction_metres, robot.correction_radians.to_degrees());
@@ -144,12 +148,9 @@ fn pose_line(pose: &pb::CorrectedPose) -> String {
 
 fn run_line(map: usize, run: &pb::RunStatus) -> String {
     let place = place_of(run.map_from_sensor).map(|place| format!(", last at {place}"));
-    let pb::RunStatus { id, ordinal, submaps, scans, .. } = *run;
-    format!(
-        "  run {ordinal} ({}) in map-{map}: {submaps} submaps, {scans} scans{}",
-        RunId(id),
-        place.unwrap_or_default()
-    )
+    let pb::RunStatus { id, ordinal, .. } = *run;
+    let (submaps, scans) = (counted(run.submaps, "submap"), counted(run.scans, "scan"));
+    format!("  run {ordinal} ({}) in map-{map}: {submaps}, {scans}{}", RunId(id), place.unwrap_or_default())
 }
 
 /// As in report.json.

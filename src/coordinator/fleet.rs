@@ -87,11 +87,19 @@ impl<'a> Session<'a> {
         if runs.len() > limits::RUNS {
             return Err(Invalid(format!("a hello names at most {} runs", limits::RUNS)).into());
         }
-        let next = |&run: &u64| {
-            let sequence = lock(&site.0.ledger).run_of(RunId(run), &robot)?.map_or(0, |stored| stored.next());
-            Ok(pb::SubmapId { run, sequence })
-        };
-        let next = runs.iter().map(next).collect::<Result<_, Status>>()?;
+        site.vouch()?;
+        let (mut next, mut gaps) = (Vec::new(), Vec::new());
+        for &run in &runs {
+            let ledger = lock(&site.0.ledger);
+            let stored = ledger.run_of(RunId(run), &robot)?;
+            next.push(pb::SubmapId { run, sequence: stored.map_or(0, |stored| stored.next()) });
+            let missing = stored.into_iter().flat_map(|stored| stored.gaps());
+            gaps.extend(
+                missing
+                    .map(|gap| pb::Gap { run, start: gap.start, end: gap.end })
+                    .take(limits::RUNS - gaps.len()),
+            );
+        }
         let run = runs.last().copied().map(RunId);
         let (replaced, partial) =
             lock(&site.0.links).connect(&robot, (agent, run), site.settings().coordinator.max_robots)?;
@@ -99,7 +107,7 @@ impl<'a> Session<'a> {
         let seen = revision.min(HIGHEST_REVISION);
         site.raise_revision(seen);
         let session = Self { site, out, patience, token, robot, run, replaced, seen, correction: None };
-        session.send(Down::Welcome(pb::Welcome { next, partial })).await?;
+        session.send(Down::Welcome(pb::Welcome { next, partial, gaps })).await?;
         Ok(session)
     }
 

@@ -1,7 +1,7 @@
 //! What the store holds, and the rules on what may be added to it.
 
 use std::collections::BTreeMap;
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -9,10 +9,11 @@ use prost::Message;
 use rustc_hash::FxHashSet;
 use tonic::Status;
 
-use super::decisions::{Decisions, Entry, InForce};
+use super::decisions::{Decisions, Entry, InForce, Order};
 use super::log::{Log, Record};
 use crate::cache::Cache;
 use crate::geometry::Dimension;
+use crate::merge::Decision;
 use crate::submap::{Contents, RunId, Stored, Submap, SubmapId};
 use crate::wire::files::checksum;
 use crate::wire::{self, Guess, Invalid, Upload, pb};
@@ -107,6 +108,10 @@ pub struct Input {
     pub guesses: Vec<Guess>,
     /// All that is in force, if that changes.
     pub decisions: Option<InForce>,
+    /// Of the submaps that are to be merged from here on.
+    pub dimension: Option<Dimension>,
+    /// Why it is too much work, if it was stored without today's limits.
+    pub excess: Option<String>,
     /// A checksum of the log up to here, by which a checkpoint knows its store.
     pub chain: u64,
     /// When it was stored, unless that was before this process started.
@@ -116,6 +121,7 @@ pub struct Input {
 pub struct StoredRun {
     pub robot: Arc<str>,
     pub counts: pb::InputCounts,
+    dimension: Option<Dimension>,
     /// Checksums by sequence number.
     pub submaps: BTreeMap<u32, u64>,
 }
@@ -125,12 +131,21 @@ impl StoredRun {
     pub fn next(&self) -> u32 {
         self.submaps.last_key_value().map_or(0, |(last, _)| last + 1)
     }
+
+    /// The sequence numbers below that which never arrived.
+    pub fn gaps(&self) -> impl Iterator<Item = Range<u32>> {
+        let starts = [0].into_iter().chain(self.submaps.keys().map(|sequence| sequence + 1));
+        starts.zip(self.submaps.keys()).map(|(start, &end)| start..end).filter(|gap| !gap.is_empty())
+    }
 }
 
 #[derive(Default)]
 pub struct Ledger {
     pub records: usize,
+    /// That of the runs that are not removed.
     pub dimension: Option<Dimension>,
+    /// The last that it had.
+    merged_as: Option<Dimension>,
     pub runs: BTreeMap<RunId, StoredRun>,
     pub decisions: Decisions,
     candidates: FxHashSet<(String, u64)>,
@@ -163,9 +178,32 @@ impl Ledger {
             Content::Candidate(guess) => {
                 own(guess).map(|()| !self.candidates.contains(&(robot.clone(), parsed.checksum)))
             }
-            Content::Decision(entry) => self.decisions.check(entry).map(|()| true),
+            Content::Decision(entry) => {
+                self.decisions.check(entry).and_then(|()| self.check_return(entry)).map(|()| true)
+            }
             Content::Deleted(_) => Ok(false),
         }
+    }
+
+    /// A removed run cannot come back to a site that has taken another dimension since.
+    fn check_return(&self, entry: &Entry) -> Result<(), Status> {
+        let Entry::Undo(number) = *entry else { return Ok(()) };
+        let order =
+            self.decisions.0.iter().find(|record| record.number == number).map(|record| &record.order);
+        let Some(Order::Overrule(Decision::RemoveRun(run))) = order else { return Ok(()) };
+        match self.runs.get(run).and_then(|run| run.dimension).zip(self.dimension) {
+            Some((own, site)) if own != site => {
+                Err(Status::failed_precondition(format!("run {run} is {own}, but this site is now {site}")))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn settle_dimension(&mut self) {
+        let decisions = self.decisions.in_force().decisions;
+        let mut kept = self.runs.iter().filter(|(run, _)| !decisions.contains(&Decision::RemoveRun(**run)));
+        self.dimension = kept.find_map(|(_, run)| run.dimension);
+        self.merged_as = self.dimension.or(self.merged_as);
     }
 
     fn check_submap(&self, submap: &Submap, checksum: u64) -> Result<bool, Status> {
@@ -178,7 +216,7 @@ impl Ledger {
                 Dimension::Three => "it needs a 2D site, which 3D robots join with --set input.flatten=true",
             };
             return Err(Status::failed_precondition(format!(
-                "robot {robot} is {dimension} but this site is {site}; {remedy}"
+                "robot {robot} is {dimension} but this site is {site}; {remedy}. If the site's runs are strays, `fleetmap admin remove` frees it"
             )));
         }
         let Some(run) = self.run_of(id.run, robot)? else { return Ok(true) };
@@ -202,13 +240,19 @@ impl Ledger {
         let home = (Arc::clone(log), self.records as u64);
         self.records += 1;
         self.chain = checksum([self.chain.to_le_bytes(), sum.to_le_bytes()].as_flattened());
-        let mut input =
-            Input { submap: None, guesses: Vec::new(), decisions: None, chain: self.chain, stored_at: None };
+        let mut input = Input {
+            submap: None,
+            guesses: Vec::new(),
+            decisions: None,
+            dimension: None,
+            excess: None,
+            chain: self.chain,
+            stored_at: None,
+        };
         match content {
             Content::Submap(contents, guesses, counts) => {
-                self.dimension = Some(contents.submap.dimension);
                 let run = self.enter_submap(contents.submap.id, &author, sum);
-                run.counts = counts;
+                (run.counts, run.dimension) = (counts, Some(contents.submap.dimension));
                 (input.submap, input.guesses) =
                     (Some(Arrived::new(contents, Arc::clone(&run.robot), home, cache)), guesses);
             }
@@ -222,11 +266,19 @@ impl Ledger {
                 input.decisions = Some(self.decisions.in_force());
             }
         }
-        input
+        if self.dimension.is_none() || input.decisions.is_some() {
+            self.settle_dimension();
+        }
+        Input { dimension: self.merged_as, ..input }
     }
 
     fn enter_submap(&mut self, id: SubmapId, robot: &str, checksum: u64) -> &mut StoredRun {
-        let new = || StoredRun { robot: robot.into(), counts: Default::default(), submaps: BTreeMap::new() };
+        let new = || StoredRun {
+            robot: robot.into(),
+            counts: Default::default(),
+            dimension: None,
+            submaps: BTreeMap::new(),
+        };
         let run = self.runs.entry(id.run).or_insert_with(new);
         run.submaps.insert(id.sequence, checksum);
         run

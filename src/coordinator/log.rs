@@ -10,6 +10,7 @@ use redb::{
 };
 
 use super::overlay::Overlay;
+use super::presence::Presence;
 use crate::wire::files::FileError;
 
 const CACHE_BYTES: usize = 16 << 20;
@@ -36,6 +37,7 @@ enum Access {
 
 pub struct Log {
     path: PathBuf,
+    pub presence: Presence,
     access: RwLock<Access>,
 }
 
@@ -61,7 +63,7 @@ pub fn open_checked(path: &Path) -> Result<Database, FileError> {
 
 impl Log {
     pub fn new(path: &Path) -> Self {
-        Self { path: path.to_owned(), access: RwLock::new(Access::Shut) }
+        Self { path: path.to_owned(), presence: Presence::of(path), access: RwLock::new(Access::Shut) }
     }
 
     pub fn close(&self) {
@@ -81,6 +83,7 @@ impl Log {
         &self,
         change: impl FnOnce(&WriteTransaction) -> Result<(), redb::Error>,
     ) -> Result<(), FileError> {
+        self.presence.check()?;
         let attempt = || {
             let is_open =
                 matches!(*self.access.read().unwrap_or_else(PoisonError::into_inner), Access::Writable(_));
@@ -93,7 +96,10 @@ impl Log {
                 _ => Err(redb::Error::DatabaseClosed),
             }
         };
-        attempt().inspect_err(|_| self.alone(|access| *access = Access::Shut)).map_err(self.cannot("write"))
+        attempt()
+            .inspect_err(|_| self.alone(|access| *access = Access::Shut))
+            .map_err(self.cannot("write"))?;
+        self.presence.check()
     }
 
     /// Gives the file's free pages back. Readers wait for it.

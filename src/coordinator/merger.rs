@@ -7,10 +7,12 @@ use std::path::{Path, PathBuf};
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
+use super::deaths::{self, Deaths, STRIKES};
 use super::decisions::InForce;
 use super::ledger::Input;
 use super::resolve::Resolver;
 use crate::cache::Cache;
+use crate::geometry::Dimension;
 use crate::merge::{Archive, Checkpoint, Engine, Pass, Scope, SiteChart, Snapshot, Stage, Standing};
 use crate::settings::Settings;
 use crate::submap::{Submap, SubmapId};
@@ -47,6 +49,8 @@ struct Running {
     waiting: Option<Vec<usize>>,
     /// Whether the pass that is under way is this engine's.
     has_pass: bool,
+    /// Submaps of another are those of removed runs.
+    dimension: Option<Dimension>,
 }
 
 pub struct Merger {
@@ -57,6 +61,9 @@ pub struct Merger {
     pub inputs: Vec<Input>,
     /// A sentence for each input that the engine panicked on, by its index.
     set_aside: BTreeMap<usize, String>,
+    /// The same for those that it never gets, since they are too much work or have ended the process.
+    barred: BTreeMap<usize, String>,
+    deaths: Deaths,
     /// The latest checkpoint: how many inputs it covers, and its bytes.
     base: Option<(usize, Vec<u8>)>,
     /// `None` at first and after a panic.
@@ -69,12 +76,23 @@ impl Merger {
     pub fn new(
         folder: &Path,
         settings: &Settings,
-        (inputs, cache): (Vec<Input>, Cache),
+        (inputs, cache, deaths): (Vec<Input>, Cache, Deaths),
         revision: u64,
         hook: Hook,
     ) -> Self {
         let (settings, path) = (settings.clone(), folder.join("checkpoint"));
+        let killed = format!(
+            "the process ended {STRIKES} times while merging it; delete {} to try it again",
+            deaths::FILE
+        );
+        let killers = deaths.killers().into_iter().map(|index| (index, &killed));
+        let excessive =
+            inputs.iter().enumerate().filter_map(|(index, input)| Some((index, input.excess.as_ref()?)));
+        let barred =
+            killers.chain(excessive).map(|(index, why)| (index, set_aside(&inputs[index], why))).collect();
         let mut merger = Self {
+            barred,
+            deaths,
             settings,
             path,
             hook,
@@ -98,13 +116,25 @@ impl Merger {
         if self.chain_after(saved.records) != Some(saved.chain) {
             return Err("it does not belong to this store");
         }
+        if self.deaths.are_deadly(0..saved.records) {
+            return Err("the process keeps ending while it resumes from it");
+        }
         (self.base, self.set_aside) = (Some((saved.records, bytes)), saved.set_aside);
         Ok(())
     }
 
     fn method(&self) -> String {
         let Settings { loops, merge, .. } = &self.settings;
-        format!("{} {loops:?} {merge:?}", env!("CARGO_PKG_VERSION"))
+        format!(
+            "{} {loops:?} {merge:?} {:?} {:?}",
+            env!("CARGO_PKG_VERSION"),
+            self.dimension(),
+            self.barred.keys()
+        )
+    }
+
+    fn dimension(&self) -> Option<Dimension> {
+        self.inputs.last()?.dimension
     }
 
     fn chain_after(&self, records: usize) -> Option<u64> {
@@ -112,7 +142,10 @@ impl Merger {
     }
 
     pub fn save(&mut self) -> Result<(), FileError> {
-        let Some(running) = &self.running else { return Ok(()) };
+        let Some(running) = self.running.as_ref().filter(|running| running.dimension == self.dimension())
+        else {
+            return Ok(());
+        };
         let Some(chain) = self.chain_after(running.fed) else { return Ok(()) };
         let failed = |cause: String| FileError::unusable(&self.path, cause);
         let engine = guarded(|| running.engine.checkpoint()).map_err(failed)?;
@@ -173,12 +206,15 @@ impl Merger {
     }
 
     pub fn notes(&self) -> impl Iterator<Item = &String> {
-        self.set_aside.values()
+        self.barred.values().chain(self.set_aside.values())
     }
 
     /// Merges all inputs, and returns a sketch. Any that make the engine panic are set aside. `None` if even that does not help.
     pub fn merge(&mut self, depth: Depth, on_stage: &mut dyn FnMut(Stage)) -> Option<Snapshot> {
-        let all = self.inputs.len();
+        let (all, dimension) = (self.inputs.len(), self.dimension());
+        if self.running.take_if(|running| running.dimension != dimension).is_some() {
+            self.base = None;
+        }
         // A second try, on a new engine, tells a bad input from bad luck.
         while let Err(panic) =
             self.attempt(all, depth, on_stage).or_else(|_| self.attempt(all, depth, on_stage))
@@ -197,15 +233,7 @@ impl Merger {
                 let middle = good.midpoint(bad);
                 if self.attempt(middle, depth, on_stage).is_ok() { good = middle } else { bad = middle }
             }
-            let what = match &self.inputs[good] {
-                Input { submap: Some(submap), .. } => {
-                    format!("submap {} of robot {}", submap.stored.id(), submap.robot)
-                }
-                Input { decisions: Some(_), .. } => "an operator's decision".to_owned(),
-                _ => "a loop candidate".to_owned(),
-            };
-            let note = format!("{what} is set aside, because the engine panicked on it: {panic}");
-            tracing::error!("{note}");
+            let note = set_aside(&self.inputs[good], &format!("the engine panicked on it: {panic}"));
             if self.set_aside.insert(good, note).is_some() {
                 return None;
             }
@@ -234,39 +262,50 @@ impl Merger {
 
     /// Merges the first `count` inputs, and leaves no engine behind if that panics.
     fn attempt(&mut self, count: usize, depth: Depth, on_stage: &mut dyn FnMut(Stage)) -> Result<(), String> {
-        let running = self.running.take();
-        let merged = guarded(|| {
-            let mut running = running.unwrap_or_else(|| self.restart());
-            self.feed(&mut running, count);
-            match depth {
-                Depth::Update => running.engine.update(on_stage),
-                Depth::Optimise => running.engine.optimise(on_stage),
+        let mut running = self.running.take().map_or_else(|| self.restart(), Ok)?;
+        loop {
+            let inputs = running.fed..self.deaths.next_stop(running.fed, count);
+            let stop = inputs.end;
+            let update = || {
+                self.feed(&mut running, stop);
+                running.engine.update(on_stage);
+            };
+            self.deaths.merging(inputs, || guarded(update))?;
+            if stop == count {
+                break;
             }
-            running
-        });
-        self.running = Some(merged?);
+        }
+        if depth == Depth::Optimise {
+            guarded(|| running.engine.optimise(on_stage))?;
+        }
+        self.running = Some(running);
         Ok(())
     }
 
-    fn restart(&self) -> Running {
+    fn restart(&self) -> Result<Running, String> {
         let mut running = Running {
             engine: Engine::new(&self.settings),
             resolver: Resolver::default(),
             fed: 0,
             waiting: None,
             has_pass: false,
+            dimension: self.dimension(),
         };
         if let Some(saved) = self.base.as_ref().and_then(|base| parse(&base.1)) {
-            self.feed(&mut running, saved.records);
-            running.engine.restore(saved.engine);
+            let inputs = 0..saved.records;
+            let restore = || {
+                self.feed(&mut running, saved.records);
+                running.engine.restore(saved.engine);
+            };
+            self.deaths.merging(inputs, || guarded(restore))?;
         }
         running.engine.raise_revision(self.revision);
-        running
+        Ok(running)
     }
 
     fn feed(&self, running: &mut Running, count: usize) {
         for index in (std::mem::replace(&mut running.fed, count)..count)
-            .filter(|index| !self.set_aside.contains_key(index))
+            .filter(|index| !self.set_aside.contains_key(index) && !self.barred.contains_key(index))
         {
             match (&self.inputs[index].decisions, &mut running.waiting) {
                 (None, Some(waiting)) => waiting.push(index),
@@ -289,9 +328,9 @@ impl Merger {
         }
     }
 
-    fn hand_over(&self, Running { engine, resolver, .. }: &mut Running, index: usize) {
+    fn hand_over(&self, Running { engine, resolver, dimension, .. }: &mut Running, index: usize) {
         let Input { submap, guesses, .. } = &self.inputs[index];
-        if let Some(submap) = submap {
+        if let Some(submap) = submap.as_ref().filter(|submap| Some(submap.stored.dimension()) == *dimension) {
             self.hook.inspect(|hook| hook(&submap.stored.contents().get().submap));
             match engine.add_stored(submap.stored.clone()) {
                 Ok(()) => resolver.add_submap(submap),
@@ -303,6 +342,20 @@ impl Merger {
         guesses.iter().for_each(|guess| resolver.add_guess(guess.clone()));
         resolver.take_candidates().into_iter().for_each(|candidate| engine.add_candidate(candidate));
     }
+}
+
+/// Logs the sentence that it returns.
+fn set_aside(input: &Input, why: &str) -> String {
+    let what = match input {
+        Input { submap: Some(submap), .. } => {
+            format!("submap {} of robot {}", submap.stored.id(), submap.robot)
+        }
+        Input { decisions: Some(_), .. } => "an operator's decision".to_owned(),
+        _ => "a loop candidate".to_owned(),
+    };
+    let note = format!("{what} is set aside, because {why}");
+    tracing::error!("{note}");
+    note
 }
 
 fn parse(bytes: &[u8]) -> Option<Saved> {

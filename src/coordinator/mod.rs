@@ -1,6 +1,7 @@
 //! The base station's side: store, worker and services.
 
 mod admin;
+mod deaths;
 mod decisions;
 mod describe;
 mod fleet;
@@ -18,6 +19,7 @@ mod message;
 mod metrics;
 mod overlay;
 mod page;
+mod presence;
 mod resolve;
 mod retention;
 mod schedule;

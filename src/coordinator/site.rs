@@ -7,6 +7,7 @@ use std::time::{Duration, Instant, SystemTime};
 use tokio::sync::{Semaphore, watch};
 use tonic::Status;
 
+use super::deaths::Deaths;
 use super::decisions::Entry;
 use super::growth::Growth;
 use super::ledger::{self, Input, Ledger, Parsed};
@@ -14,6 +15,7 @@ use super::links::Links;
 use super::log::Record;
 use super::message::Message;
 use super::metrics::Metrics;
+use super::presence::Presence;
 use super::store::Store;
 use super::views::{Atlases, Held};
 use super::{DecisionRecord, Order, RobotLink, View, vetting};
@@ -47,6 +49,8 @@ pub(super) struct Shared {
     pub growth: Mutex<Growth>,
     cache: Cache,
     store_fault: Mutex<Option<String>>,
+    presence: Presence,
+    pub deaths: Deaths,
     pub ledger: Mutex<Ledger>,
     pub links: Mutex<Links>,
     pub held: Mutex<Held>,
@@ -86,7 +90,9 @@ impl Site {
             if parsed.counts_as_submap() {
                 links.stored(record.author, 0);
             }
-            inputs.push(ledger.enter(parsed, log, &cache));
+            let grid = parsed.submap().and_then(|submap| submap.grid.as_ref());
+            let excess = grid.and_then(|grid| grid.check_area(&settings.input).err());
+            inputs.push(Input { excess, ..ledger.enter(parsed, log, &cache) });
             Ok(())
         })?;
         let (loaded, ceiling) = (inputs.len(), store.revision_ceiling());
@@ -98,6 +104,8 @@ impl Site {
             gate,
             stop: Stop::default(),
             growth: Mutex::new(store.growth().clone()),
+            presence: store.log().presence.clone(),
+            deaths: Deaths::open(folder, |index| inputs.get(index).map(|input| input.chain)),
             store: Mutex::new(Some(store)),
             cache,
             store_fault: Default::default(),
@@ -121,6 +129,7 @@ impl Site {
     /// Ends all streams, writes a checkpoint and lets go of the folder.
     pub async fn close(&self) {
         self.0.stop.stop();
+        self.0.deaths.close();
         self.tell_worker(Message::Stop);
         if tokio::time::timeout(CLOSING, self.0.worker_ended.stopped()).await.is_err() {
             tracing::warn!("the engine is still busy; the next start resumes from the last checkpoint");
@@ -181,7 +190,8 @@ impl Site {
     /// Sentences for the operator: a disk that is full, input that is set aside, stages that changed nothing,
     /// robots that had trouble tracking.
     pub fn notes(&self, view: &View) -> Vec<String> {
-        let fault = lock(&self.0.store_fault).clone();
+        let fault =
+            self.0.presence.check().err().map(unwritable).or_else(|| lock(&self.0.store_fault).clone());
         let mut notes: Vec<_> =
             fault.iter().chain(&view.notes).chain(&view.snapshot.notes).cloned().collect();
         let ledger = lock(&self.0.ledger);
@@ -274,7 +284,11 @@ impl Site {
         let shared = &self.0;
         if !lock(&shared.ledger).check(&parsed)? {
             shared.metrics.repeats.inc();
-            return Ok(());
+            return self.vouch();
+        }
+        if let Some(submap) = parsed.submap() {
+            let fault = |cause| Invalid(cause).at(format!("submap {}", submap.id));
+            submap.check_work(&shared.settings.input).map_err(fault)?;
         }
         let store = store.as_mut().ok_or_else(stopping)?;
         let written = store.append(record, unix_seconds());
@@ -294,10 +308,7 @@ impl Site {
     }
 
     fn note_write(&self, written: &Result<(), FileError>) {
-        let fault = written
-            .as_ref()
-            .err()
-            .map(|error| format!("{error}; nothing is acknowledged until this is mended"));
+        let fault = written.as_ref().err().map(unwritable);
         match (std::mem::replace(&mut *lock(&self.0.store_fault), fault.clone()), fault) {
             (None, Some(fault)) => tracing::error!("{fault}"),
             (Some(_), None) => tracing::info!("the store can be written again"),
@@ -306,7 +317,16 @@ impl Site {
     }
 
     pub(super) fn is_writable(&self) -> bool {
-        lock(&self.0.store_fault).is_none()
+        lock(&self.0.store_fault).is_none() && self.0.presence.check().is_ok()
+    }
+
+    /// Must hold before anything is said to be stored.
+    pub(super) fn vouch(&self) -> Result<(), Status> {
+        let present = self.0.presence.check();
+        if present.is_err() {
+            self.note_write(&present);
+        }
+        present.map_err(cannot_store)
     }
 
     pub(super) fn raise_revision(&self, revision: u64) {
@@ -340,6 +360,10 @@ impl Site {
 
 pub(super) fn unix_seconds() -> u64 {
     SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_secs())
+}
+
+fn unwritable(error: impl std::fmt::Display) -> String {
+    format!("{error}; nothing is acknowledged until this is mended")
 }
 
 fn cannot_store(error: FileError) -> Status {

@@ -23,6 +23,8 @@ use crate::wire::lock;
 /// Checkpoints after quick updates take at most one part in this many of the time.
 const CHECKPOINT_SHARE: u32 = 20;
 const CHECKPOINT_PERIOD: Duration = Duration::from_secs(1);
+/// How long a coordinator serves before it tries heavy stages that have ended its process again and again.
+const HELD_BACK: Duration = Duration::from_secs(3600);
 
 /// The pass whose result is awaited.
 struct UnderWay {
@@ -38,6 +40,8 @@ struct Worker {
     schedule: Schedule,
     retention: Option<Retention>,
     under_way: Option<UnderWay>,
+    /// Until then the heavy stages run only for a client that waits for them.
+    held_back_until: Option<Instant>,
     /// How many inputs the latest view has taken in, and how many of them are fully optimised.
     merged: usize,
     optimised: usize,
@@ -62,7 +66,13 @@ impl Site {
         let (site, Handover { inputs, revision_ceiling, messages }) = Self::load(folder, settings, gate)?;
         let threads = Threads::start().map_err(|error| FileError::unusable(folder, error))?;
         let (merger, handle) = (
-            Merger::new(folder, settings, (inputs, site.cache().clone()), revision_ceiling, hook),
+            Merger::new(
+                folder,
+                settings,
+                (inputs, site.cache().clone(), site.0.deaths.clone()),
+                revision_ceiling,
+                hook,
+            ),
             site.clone(),
         );
         std::thread::spawn(move || {
@@ -83,6 +93,7 @@ fn run(site: Site, merger: Merger, messages: Receiver<Message>, threads: &Thread
     let mut worker = Worker {
         schedule: Schedule::new(&site.settings().coordinator),
         retention: Retention::new(&site.settings().storage),
+        held_back_until: site.0.deaths.are_passes_deadly().then(|| Instant::now() + HELD_BACK),
         site,
         merger,
         under_way: None,
@@ -111,14 +122,17 @@ fn run(site: Site, merger: Merger, messages: Receiver<Message>, threads: &Thread
         }
         ended.into_iter().for_each(|pass| worker.end_pass(pass));
         // On a busy machine a pass on the idle threads may never end.
-        wanted |= worker.schedule.is_overdue(Instant::now());
+        let is_held_back = worker.held_back_until.is_some_and(|until| Instant::now() < until);
+        wanted |= worker.schedule.is_overdue(Instant::now()) && !is_held_back;
         if wanted {
             worker.under_way.take_if(|under_way| under_way.scope == Scope::Changes);
         }
         if worker.under_way.is_none() {
             match (worker.schedule.due(), std::mem::take(&mut wanted)) {
                 (Some(_), true) => worker.begin_pass(Scope::Site, threads),
-                (Some((due, scope)), _) if due <= Instant::now() => worker.begin_pass(scope, threads),
+                (Some((due, scope)), _) if due <= Instant::now() && !is_held_back => {
+                    worker.begin_pass(scope, threads)
+                }
                 _ => {}
             }
         }
@@ -129,7 +143,7 @@ fn run(site: Site, merger: Merger, messages: Receiver<Message>, threads: &Thread
             tracing::warn!("old submaps stay for now: {error}");
         }
         lock(&worker.site.0.held).expire();
-        let due = worker.schedule.due().filter(|_| worker.under_way.is_none());
+        let due = worker.schedule.due().filter(|_| worker.under_way.is_none() && !is_held_back);
         let wait = due.map_or(Duration::MAX, |due| due.0.saturating_duration_since(Instant::now()));
         first = messages.recv_timeout(wait.min(CHECKPOINT_PERIOD));
     }
@@ -140,6 +154,7 @@ impl Worker {
         let Some(mut pass) = self.merger.begin_pass(scope) else { return self.optimise_here() };
         let (site, began) = (self.site.clone(), Instant::now());
         self.schedule.began(scope);
+        site.0.deaths.begin_pass();
         self.under_way = Some(UnderWay { scope, began, records: self.merged });
         if scope == Scope::Site { &threads.heavy } else { &threads.idle }.spawn(move || {
             let mut times = StageTimes::default();
@@ -154,6 +169,8 @@ impl Worker {
         else {
             return;
         };
+        self.site.0.deaths.end_pass();
+        self.held_back_until = None;
         if !self.merger.end_pass(pass) {
             return self.optimise_here();
         }
@@ -179,6 +196,9 @@ impl Worker {
         if snapshot.is_none() {
             notes.push("the engine panics whatever is set aside, so the maps are out of date".to_owned());
             tracing::error!("{}", notes[notes.len() - 1]);
+        }
+        if self.held_back_until.is_some() {
+            notes.push("the process keeps ending while it optimises, so that waits for an hour; give it more memory, or remove the latest run".to_owned());
         }
         let frozen = self.merger.frozen();
         notes.extend(

@@ -36,6 +36,7 @@ pub(super) fn open(path: &Path, settings: &InputSettings) -> Result<ScanStream, 
     log.parser.kind = Some(kind);
     notes.fact("format", format_args!("CARMEN log, {} lines", kind.tag()));
     notes.fact("odometry", "the laser's pose in each line");
+    notes.files.push(path.to_owned());
     if log.ahead.is_empty() {
         let unknown = "holds no FLASER or ROBOTLASER1 scan, and is no ROS bag, nav2 map or point cloud";
         return Err(FormatError::new(path, unknown));

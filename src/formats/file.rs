@@ -47,6 +47,18 @@ pub(super) fn unpacked(path: &Path) -> Result<(Box<dyn BufRead + Send>, Progress
     Ok((reader, progress))
 }
 
+/// The length and the CRC-32 of regular files, one after the other.
+pub(crate) fn checksum(paths: &[impl AsRef<Path>]) -> io::Result<(u64, u32)> {
+    let (mut length, mut sum) = (0, flate2::CrcWriter::new(io::sink()));
+    for path in paths {
+        if !path.as_ref().metadata()?.is_file() {
+            return Err(io::Error::other("it is no regular file"));
+        }
+        length += io::copy(&mut BufReader::with_capacity(BUFFER_BYTES, File::open(path)?), &mut sum)?;
+    }
+    Ok((length, sum.crc().sum()))
+}
+
 pub(super) fn buffered(reader: impl Read + Send + 'static) -> Box<dyn BufRead + Send> {
     Box::new(BufReader::with_capacity(BUFFER_BYTES, reader))
 }
@@ -58,6 +70,10 @@ pub(super) fn create(
 ) -> Result<(), FormatError> {
     let mut out = BufWriter::with_capacity(BUFFER_BYTES, File::create(path).in_file(path)?);
     fill(&mut out).and_then(|()| out.flush()).in_file(path)
+}
+
+pub(super) fn name(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
 }
 
 /// The extension in lower case, or nothing.

@@ -53,7 +53,7 @@ pub(super) fn read(path: &Path, antenna: Vector<3>, notes: &mut Notes) -> Result
         // Other columns may hold words.
         let (number, cells) = (line.number, Vec::from_iter(line.fields().map(|field| line.number(field))));
         if is_first {
-            columns = columns.or_else(|| named_columns(reader.comment()));
+            columns = columns.or_else(|| reader.comments_above(number).find_map(named_columns));
         }
         match fix_of(cells, columns, antenna, |cause| FormatError::on_line(path, number, cause)) {
             Ok(fix) => sound.push(fix),

@@ -58,25 +58,34 @@ pub fn open_all(path: &Path, settings: &InputSettings) -> Result<Vec<Recording>,
 /// Each robot's content, with its scan topic if it comes from a bag.
 fn open_by_topic(path: &Path, settings: &InputSettings) -> Result<Vec<(String, Content)>, FormatError> {
     path.metadata().in_file(path)?;
-    let parts = bag::Part::all_of(path)?;
-    if !parts.is_empty() {
-        let robots = bag::open(path, &parts, settings)?.into_iter();
+    let listing = bag::Listing::of(path)?;
+    if !listing.parts.is_empty() {
+        let robots = bag::open(path, &listing, settings)?.into_iter();
         return Ok(robots.map(|(topic, stream)| (topic, Content::Scans(stream))).collect());
     }
     let content = match file::extension(path).as_str() {
         _ if path.is_dir() => Content::Scans(folder::open(path, settings)?),
         _ if path.ends_with("metadata.yaml") => {
-            return Err(FormatError::new(path, "this describes a ROS 2 bag; give the bag's folder"));
+            return Err(FormatError::new(
+                path,
+                "this describes a ROS 2 bag, but none of its files is beside it",
+            ));
         }
-        "yaml" | "yml" => Content::Grid(nav2::read(path)?),
-        "pgm" | "png" => {
+        "yaml" | "yml" => {
+            let grid = nav2::read(path)?;
+            grid.check_work(settings).in_file(path)?;
+            Content::Grid(grid)
+        }
+        "pgm" | "png" | "bmp" => {
             return Err(FormatError::new(path, "an image has no scale; give the map's YAML file"));
         }
         "g2o" => return Err(FormatError::new(path, "a pose graph has no scans; `fleetmap graph` takes it")),
-        kind if cloud::EXTENSIONS.contains(&kind) => match whole::read(path, settings)? {
-            Some(cloud) => Content::Cloud(cloud),
-            None => Content::Scans(folder::open_file(path, settings)?),
-        },
+        kind if cloud::EXTENSIONS.contains(&kind) => {
+            match folder::expect_cloud(path).and_then(|()| whole::read(path, settings))? {
+                Some(cloud) => Content::Cloud(cloud),
+                None => Content::Scans(folder::open_file(path, settings)?),
+            }
+        }
         _ => Content::Scans(carmen::open(path, settings)?),
     };
     Ok(vec![(String::new(), content)])
@@ -84,6 +93,8 @@ fn open_by_topic(path: &Path, settings: &InputSettings) -> Result<Vec<(String, C
 
 /// A folder's name, or a file's without its extensions for format and packing.
 fn name_of(path: &Path) -> String {
+    let folder = Path::new(".").join(path).with_file_name("");
+    let path = if path.ends_with(bag::METADATA) { &folder } else { path };
     let name = if path.is_dir() {
         let named = path.file_name().map(Into::into);
         named.or_else(|| Some(path.canonicalize().ok()?.file_name()?.to_owned()))

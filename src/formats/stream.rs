@@ -4,9 +4,9 @@ use std::collections::VecDeque;
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
-use super::FormatError;
 use super::flatten::Shaper;
 use super::pending::Pending;
+use super::{FormatError, file};
 use crate::geometry::{Dimension, Fix, Reading, Scan};
 use crate::settings::InputSettings;
 
@@ -19,6 +19,8 @@ pub(crate) struct Notes {
     /// What was found and what was chosen, as (subject, text).
     pub facts: Vec<(&'static str, String)>,
     pub warnings: Vec<String>,
+    /// All that the scans are read from.
+    pub files: Vec<PathBuf>,
     pub skipped: usize,
     first_skip: Option<FormatError>,
 }
@@ -117,6 +119,11 @@ impl ScanStream {
     /// Sentences for the user, each naming its file. The list only grows.
     pub fn warnings(&self) -> &[String] {
         &self.notes.warnings
+    }
+
+    /// Changes with any byte of the files that the scans come from. `None` for a pipe, which can be read only once.
+    pub fn checksum(&self) -> Option<(u64, u32)> {
+        file::checksum(&self.notes.files).ok()
     }
 
     /// How many scans so far were empty or unreadable.

@@ -34,11 +34,13 @@ fn could_be_one_scan(points: &[Vector<3>]) -> bool {
 
 /// `None` if the file holds one scan, or lies in a plane.
 pub(super) fn read(path: &Path, settings: &InputSettings) -> Result<Option<WholeCloud>, FormatError> {
-    let points: Vec<_> = cloud::read_precisely(path)?.into_iter().map(Vector::from).collect();
+    let cloud::Loaded { points, shortfall, .. } = cloud::load::<f64>(path)?;
+    let points: Vec<_> = points.into_iter().map(Vector::from).collect();
     let is_whole = settings.whole || (points.len() >= FEWEST && !could_be_one_scan(&points));
     if !is_whole || points.iter().all(|point| point.z.abs() < 1e-3) {
         return Ok(None);
     }
+    shortfall.map_or(Ok(()), Err)?;
     let cloud = WholeCloud { points };
     let [low, high] = cloud.bounds();
     let fault = if (high - low).max() > WIDEST {

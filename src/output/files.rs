@@ -49,6 +49,8 @@ pub struct Trajectory {
 /// A map's cloud and mesh, gathered tile by tile.
 #[derive(Clone, Debug)]
 pub struct Surfaces {
+    /// What all their points, and those of the field, are measured from.
+    pub(super) origin: Vector<3>,
     pub(super) structure: Pile<Point>,
     pub(super) contents: Pile<Point>,
     pub(super) vertices: Pile<Point>,
@@ -59,16 +61,26 @@ pub struct Surfaces {
 impl Surfaces {
     pub fn new(cache: &Cache) -> Self {
         let [structure, contents, vertices] = [(); 3].map(|()| Pile::of([], cache));
-        Self { structure, contents, vertices, triangles: Pile::of([], cache), seams: Seams::default() }
+        Self {
+            origin: Vector::zeros(),
+            structure,
+            contents,
+            vertices,
+            triangles: Pile::of([], cache),
+            seams: Seams::default(),
+        }
     }
 
     pub fn add_cloud(&mut self, cloud: &Cloud) {
+        if !cloud.points.is_empty() {
+            self.origin = cloud.origin;
+        }
         self.structure.extend(cloud.structure().iter().copied());
         self.contents.extend(cloud.points[cloud.structure().len()..].iter().copied());
     }
 
     pub fn add_mesh(&mut self, part: &Mesh) {
-        let Mesh { vertices, triangles } = self.seams.join(part);
+        let Mesh { vertices, triangles, .. } = self.seams.join(part);
         self.vertices.extend(vertices);
         self.triangles.extend(triangles);
     }
@@ -79,7 +91,7 @@ impl MapFiles {
     pub fn of((snapshot, archive): (&Snapshot, &Archive), map: &Map, settings: &Settings) -> Self {
         let cache = &archive.cache();
         let (mut slices, mut structure, mut changes) = (Vec::new(), Vec::new(), Vec::new());
-        let mut surfaces = Surfaces::new(cache);
+        let mut surfaces = Surfaces { origin: products::origin_of(map), ..Surfaces::new(cache) };
         let atlas = Atlas::following(&[], map, archive, &settings.products);
         for drawn in products::draw_all(&atlas) {
             slices.extend(drawn.slices);

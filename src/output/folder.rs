@@ -1,9 +1,11 @@
 //! Writes the output folder.
 
 use std::collections::HashSet;
+use std::fs;
 use std::path::Path;
-use std::{fs, io};
 
+use super::owned::REPORT;
+use super::swap::{Swap, at};
 use super::{MapFiles, Report, StageTimes, Surfaces, Trajectory, changes_json, picture};
 use crate::formats::{FormatError, g2o, geojson, nav2, ply, poses, warp};
 use crate::geometry::Dimension;
@@ -11,26 +13,10 @@ use crate::merge::{Archive, Snapshot};
 use crate::products::repainted;
 use crate::settings::Settings;
 
-const REPORT: &str = "report.json";
 const TRAJECTORIES: &str = "trajectories";
 const WARPS: &str = "warps";
 const LEVELS: &str = "levels";
 const GEOJSON: &str = "trajectories.geojson";
-const MAP_FILES: [&str; 13] = [
-    GEOJSON,
-    "rivals.png",
-    "map.yaml",
-    "map.pgm",
-    "map.png",
-    "cloud.ply",
-    "mesh.ply",
-    "field.ply",
-    "graph.g2o",
-    "structure.yaml",
-    "structure.pgm",
-    "structure.ply",
-    "changes.json",
-];
 
 /// Writes `maps`, which are in the order of the report's, and then the report. It replaces the files of an
 /// earlier output, and touches no others. A folder without a report is unfinished.
@@ -39,8 +25,9 @@ pub fn write(
     report: &mut Report,
     maps: impl IntoIterator<Item = MapFiles>,
 ) -> Result<(), FormatError> {
-    write_maps(dir, report, maps)?;
-    write_report(dir, report)
+    let swap = Swap::begin(dir)?;
+    write_maps(swap.folder(), report, maps)?;
+    finish(swap, report)
 }
 
 /// Draws and writes a snapshot's maps one at a time, and puts `times` in the report with that of the drawing.
@@ -52,18 +39,15 @@ pub fn write_snapshot(
     mut times: StageTimes,
 ) -> Result<(), FormatError> {
     times.start("output");
+    let swap = Swap::begin(dir)?;
     write_maps(
-        dir,
+        swap.folder(),
         report,
         snapshot.maps.iter().map(|map| MapFiles::of((snapshot, archive), map, settings)),
     )?;
     times.stop();
     report.stages = times.totals().to_vec();
-    write_report(dir, report)
-}
-
-fn at<T>(path: &Path, result: io::Result<T>) -> Result<T, FormatError> {
-    result.map_err(|cause| FormatError::new(path, cause))
+    finish(swap, report)
 }
 
 fn write_maps(
@@ -71,8 +55,6 @@ fn write_maps(
     report: &mut Report,
     maps: impl IntoIterator<Item = MapFiles>,
 ) -> Result<(), FormatError> {
-    at(dir, fs::create_dir_all(dir))?;
-    remove_earlier_output(dir)?;
     let mut largest = None;
     for (number, map) in maps.into_iter().enumerate() {
         let folder = dir.join(format!("map-{number}"));
@@ -127,68 +109,35 @@ fn write_map(folder: &Path, map: &MapFiles) -> Result<(), FormatError> {
     let changes = folder.join("changes.json");
     at(&changes, fs::write(&changes, format!("{:#}\n", changes_json(&map.changes))))?;
     if map.graph.dimension == Dimension::Three {
-        let Surfaces { structure, contents, vertices, triangles, .. } = &map.surfaces;
-        ply::write_cloud(
+        let Surfaces { structure, contents, vertices, triangles, origin, .. } = &map.surfaces;
+        ply::write_cloud_around(
             &folder.join("cloud.ply"),
+            origin,
             structure.count() + contents.count(),
             structure.iter().chain(contents.iter()),
         )?;
-        ply::write_cloud(&folder.join("structure.ply"), structure.count(), structure.iter())?;
+        ply::write_cloud_around(&folder.join("structure.ply"), origin, structure.count(), structure.iter())?;
         ply::write_mesh(
             &folder.join("mesh.ply"),
+            origin,
             [vertices.count(), triangles.count()],
             vertices.iter(),
             triangles.iter(),
         )?;
     }
     if let Some(field) = &map.field {
-        ply::write_field(&folder.join("field.ply"), field.count(), field.iter())?;
+        ply::write_field(&folder.join("field.ply"), &map.surfaces.origin, field.count(), field.iter())?;
     }
     g2o::write(&folder.join("graph.g2o"), &map.graph)
 }
 
-fn write_report(dir: &Path, report: &mut Report) -> Result<(), FormatError> {
+fn finish(swap: Swap, report: &mut Report) -> Result<(), FormatError> {
     env!("CARGO_PKG_VERSION").clone_into(&mut report.version);
-    let path = dir.join(REPORT);
+    report.files = swap.files()?;
+    let path = swap.folder().join(REPORT);
     let text = serde_json::to_string_pretty(report).map_err(|cause| FormatError::new(&path, cause))?;
-    at(&path, fs::write(&path, text + "\n"))
-}
-
-fn remove_earlier_output(dir: &Path) -> Result<(), FormatError> {
-    let remove = |path: &Path| match fs::remove_file(path) {
-        Err(error) if error.kind() != io::ErrorKind::NotFound => Err(FormatError::new(path, error)),
-        _ => Ok(()),
-    };
-    remove(&dir.join(REPORT))?;
-    for entry in at(dir, fs::read_dir(dir))? {
-        let folder = at(dir, entry)?.path();
-        let number = folder.file_name().and_then(|name| name.to_str()?.strip_prefix("map-"));
-        if !(number.is_some_and(|text| text.parse().is_ok_and(|it: usize| it.to_string() == text))
-            && folder.is_dir())
-        {
-            continue;
-        }
-        MAP_FILES.iter().try_for_each(|name| remove(&folder.join(name)))?;
-        let trajectories = fs::read_dir(folder.join(TRAJECTORIES)).into_iter().flatten().flatten();
-        let mut ours =
-            trajectories.map(|entry| entry.path()).filter(|path| path.extension() == Some("tum".as_ref()));
-        ours.try_for_each(|path| {
-            let warp = folder.join(WARPS).join(path.file_name().unwrap_or_default()).with_extension("csv");
-            remove(&warp).and_then(|()| remove(&path))
-        })?;
-        for level in
-            (0..).map(|level| folder.join(LEVELS).join(format!("{level}"))).take_while(|level| level.is_dir())
-        {
-            ["map.yaml", "map.pgm"].iter().try_for_each(|name| remove(&level.join(name)))?;
-            let _ = fs::remove_dir(level);
-        }
-        // These fail, rightly, where someone keeps other files.
-        let _ = fs::remove_dir(folder.join(LEVELS));
-        let _ = fs::remove_dir(folder.join(WARPS));
-        let _ = fs::remove_dir(folder.join(TRAJECTORIES));
-        let _ = fs::remove_dir(&folder);
-    }
-    Ok(())
+    at(&path, fs::write(&path, text + "\n"))?;
+    swap.finish(&report.files.keys().map(String::as_str).collect())
 }
 
 /// `ROBOT.tum`, then `ROBOT.2.tum`. Names come from outside, so only harmless characters are kept, and names
@@ -197,7 +146,10 @@ fn file_name(trajectory: &Trajectory, taken: &mut HashSet<String>) -> String {
     const LONGEST_BYTES: usize = 200;
     let letters = trajectory.robot.char_indices().take_while(|&(place, _)| place < LONGEST_BYTES);
     let harmless = |place, letter: char| {
-        letter.is_alphanumeric() || "-_+ ".contains(letter) || (letter == '.' && place > 0)
+        letter.is_alphanumeric()
+            || unicode_ident::is_xid_continue(letter)
+            || "-_+ ".contains(letter)
+            || (letter == '.' && place > 0)
     };
     let robot: String =
         letters.map(|(place, letter)| if harmless(place, letter) { letter } else { '_' }).collect();

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::owned::FileMark;
 use super::{StageTime, TrackingReport};
 use crate::geometry::{Dimension, Pose};
 use crate::loops::{Outcome, Rejection};
@@ -30,6 +31,9 @@ pub struct Report {
     pub stages: Vec<StageTime>,
     /// The settings that shape a map, by section.
     pub settings: serde_json::Value,
+    /// The other files of the output, by their paths from the report. Writing fills it in.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub files: BTreeMap<String, FileMark>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -1,6 +1,7 @@
 //! A few lines for people.
 
 use super::{MapReport, Report};
+use crate::words::counted;
 
 /// Longer lists are cut short; the report has them whole.
 const MOST_LISTED: usize = 8;
@@ -52,8 +53,8 @@ fn map_line(number: usize, map: &MapReport) -> String {
     if map.runs.len() > MOST_LISTED {
         names.push(format!("and {} more", map.runs.len() - MOST_LISTED));
     }
-    let scans = counted(map.runs.iter().map(|run| run.scans).sum(), "scan");
-    let submaps = counted(map.runs.iter().map(|run| run.submaps).sum(), "submap");
+    let scans = counted(map.runs.iter().map(|run| run.scans).sum::<usize>(), "scan");
+    let submaps = counted(map.runs.iter().map(|run| run.submaps).sum::<usize>(), "submap");
     let why = map.apart_because.as_ref().map(|why| format!("; apart from map-0: {why}")).unwrap_or_default();
     let more = [
         (!map.levels.is_empty()).then(|| counted(map.levels.len(), "level")),
@@ -64,10 +65,6 @@ fn map_line(number: usize, map: &MapReport) -> String {
     ];
     let facts: Vec<_> = [scans, submaps].into_iter().chain(more.into_iter().flatten()).collect();
     format!("  map-{number}: {} ({}){why}", names.join(", "), facts.join(", "))
-}
-
-fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 fn shortened(lines: impl ExactSizeIterator<Item = String>) -> impl Iterator<Item = String> {

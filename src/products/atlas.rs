@@ -14,7 +14,7 @@ use super::levels::Storey;
 use super::sheet::Sheet;
 use super::tile::{Cells, Lattice};
 use super::{Batch, Levels, Region, Tile};
-use crate::geometry::{Dimension, Vector};
+use crate::geometry::{Dimension, Vector, origin_near};
 use crate::grid::vertices_between;
 use crate::merge::{Archive, Map, PlacedSubmap};
 use crate::settings::ProductSettings;
@@ -25,11 +25,18 @@ use crate::submap::Stored;
 pub struct Atlas {
     pub(super) lattice: Lattice,
     pub(super) settings: ProductSettings,
+    /// What the points of its cloud and mesh are measured from.
+    pub(super) origin: Vector<3>,
     /// The one level that its slice shows, if it is the atlas of a level.
     pub(super) storey: Option<Storey>,
     sheets: Vec<Sheet>,
     index: RTree<GeomWithData<Rectangle<[f64; 2]>, usize>>,
     levels: Vec<(Storey, OnceLock<Arc<Self>>)>,
+}
+
+/// Zero, unless the map lies so far out in its frame that single precision would blur it.
+pub fn origin_of(map: &Map) -> Vector<3> {
+    map.submaps().next().map(|first| origin_near(&first.map_from_submap.translation)).unwrap_or_default()
 }
 
 impl Atlas {
@@ -69,7 +76,11 @@ impl Atlas {
         sheets.retain(|sheet| sheet.bounds.min.iter().chain(&sheet.bounds.max).all(|end| end.abs() < limit));
         let levels = Levels::of(map);
         let levels = (0..).map_while(|level| Some((levels.storey(level)?, OnceLock::new()))).collect();
-        Self { levels, ..Self::of_sheets(sheets, Lattice { dimension, resolution }, settings) }
+        Self {
+            levels,
+            origin: origin_of(map),
+            ..Self::of_sheets(sheets, Lattice { dimension, resolution }, settings)
+        }
     }
 
     fn of_sheets(sheets: Vec<Sheet>, lattice: Lattice, settings: &ProductSettings) -> Self {
@@ -77,7 +88,15 @@ impl Atlas {
             GeomWithData::new(Rectangle::from_corners(bounds.min.xy().into(), bounds.max.xy().into()), place)
         });
         let index = RTree::bulk_load(entries.collect());
-        Self { lattice, settings: settings.clone(), storey: None, sheets, index, levels: Vec::new() }
+        Self {
+            lattice,
+            settings: settings.clone(),
+            origin: Vector::zeros(),
+            storey: None,
+            sheets,
+            index,
+            levels: Vec::new(),
+        }
     }
 
     /// The atlas of what was seen from one of the map's [`Levels`]. `None` if there is no such level.
@@ -88,7 +107,11 @@ impl Atlas {
                 sheet.placed.map_from_keyframes.iter().any(|pose| storey.has_sensor(&pose.translation))
             };
             let sheets = self.sheets.iter().filter(is_on_it).cloned().collect();
-            Arc::new(Self { storey: Some(*storey), ..Self::of_sheets(sheets, self.lattice, &self.settings) })
+            Arc::new(Self {
+                storey: Some(*storey),
+                origin: self.origin,
+                ..Self::of_sheets(sheets, self.lattice, &self.settings)
+            })
         };
         Some(Arc::clone(atlas.get_or_init(of_level)))
     }

@@ -18,6 +18,8 @@ const LEAST_WEIGHT: f32 = 0.08;
 /// Triangles in the map's frame, counter-clockwise as seen from free space.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Mesh {
+    /// What the vertices are measured from.
+    pub origin: Vector<3>,
     pub vertices: Vec<Point>,
     /// Indices into `vertices`.
     pub triangles: Vec<[u32; 3]>,
@@ -58,7 +60,7 @@ impl Seams {
             .iter()
             .filter(is_sound)
             .map(|triangle| triangle.map(|corner| numbers[corner as usize]));
-        Mesh { triangles: triangles.collect(), vertices }
+        Mesh { triangles: triangles.collect(), vertices, origin: part.origin }
     }
 }
 
@@ -98,9 +100,10 @@ pub(super) fn mesh_of(atlas: &Atlas, raster: &Raster<3>, tile: Tile) -> Mesh {
             let local = if net.surface_points[vertex][axis] == 0 { (local + side) - side } else { local };
             f64::from(cells.low[axis]) + f64::from(local)
         });
-        point_of(&atlas.lattice.point(&position))
+        point_of(&(atlas.lattice.point(&position) - atlas.origin))
     };
-    let (mut mesh, mut places) = (Mesh::default(), vec![None; net.positions.len()]);
+    let (mut mesh, mut places) =
+        (Mesh { origin: atlas.origin, ..Mesh::default() }, vec![None; net.positions.len()]);
     for triangle in net.indices.as_chunks::<3>().0 {
         if triangle.iter().all(|&corner| net.positions[corner as usize].iter().all(|value| value.is_finite()))
         {

@@ -29,7 +29,7 @@ mod tile;
 mod volume;
 mod whole;
 
-pub use atlas::Atlas;
+pub use atlas::{Atlas, origin_of};
 pub use batch::Batch;
 pub use changes::{Change, Visit, changes};
 pub use levels::Levels;

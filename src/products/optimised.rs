@@ -1,12 +1,13 @@
 //! The field of joint refinement, for the poses that a map has.
 
+use super::origin_of;
 use crate::cache::Pile;
 use crate::geometry::{Dimension, KdTree, Point, Pose, halves, point_of};
 use crate::merge::{Archive, Map};
 use crate::refine::{Tile, tile_size};
 use crate::settings::Settings;
 
-/// Each vertex near a surface, with its value, by the method of `products.field`. Finished grids have no part in it.
+/// Each vertex near a surface, from the map's [`origin_of`] and with its value, by the method of `products.field`. Finished grids have no part in it.
 pub fn optimised_field(map: &Map, archive: &Archive, settings: &Settings) -> Pile<(Point, f32)> {
     match map.submaps().next().map(|placed| placed.submap.dimension) {
         Some(Dimension::Three) => by_tiles::<3, 6>(map, archive, settings),
@@ -19,6 +20,7 @@ fn by_tiles<const D: usize, const N: usize>(
     archive: &Archive,
     settings: &Settings,
 ) -> Pile<(Point, f32)> {
+    let origin = origin_of(map).fixed_rows::<D>(0).into_owned();
     let (mut keyframes, mut poses) = (Vec::new(), Vec::<Pose<D>>::new());
     for (placed, stored) in
         map.submaps().filter_map(|placed| Some((placed, archive.current(placed.submap.id)?.1)))
@@ -52,7 +54,7 @@ fn by_tiles<const D: usize, const N: usize>(
                 .into_iter()
                 .flatten()
                 .filter(|(at, _)| is_own(at))
-                .map(|(at, value)| (point_of(&at), value as f32)),
+                .map(|(at, value)| (point_of(&(at - origin)), value as f32)),
         );
     }
     field

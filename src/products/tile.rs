@@ -229,8 +229,9 @@ pub(super) struct Lattice {
 }
 
 impl Lattice {
-    /// Nothing further from the origin, in cells, is drawn, which keeps all index arithmetic in range.
-    pub const LIMIT: i32 = 1 << 27;
+    /// Nothing further from the origin, in cells, is drawn, which keeps all index arithmetic in range. At
+    /// 0.05 m that takes in all of UTM.
+    pub const LIMIT: i32 = 210_000_000;
 
     /// Cells along a tile's edge.
     pub fn side(&self) -> i32 {

@@ -87,6 +87,8 @@ pub fn tsdf(atlas: &Atlas, batch: &Batch) -> Vec<Option<GridTile<Vertex>>> {
 /// The centroid of the beam ends in each occupied cell, in the map's frame.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Cloud {
+    /// What the points are measured from.
+    pub origin: Vector<3>,
     /// The lasting structure first, then the contents: what has been seen to come.
     pub points: Vec<Point>,
     /// How many of them are contents.
@@ -109,9 +111,10 @@ pub fn cloud(atlas: &Atlas, batch: &Batch) -> Vec<Cloud> {
 pub(super) fn cloud_of<const D: usize>(atlas: &Atlas, raster: &Raster<D>, cells: &Cells<D>) -> Cloud {
     let mut parts = [Vec::new(), Vec::new()];
     for (patch, is_contents) in raster.standing().filter(|(patch, _)| cells.contains(patch.index)) {
-        parts[usize::from(is_contents)].push(point_of(&atlas.lattice.point(&patch.centre())));
+        parts[usize::from(is_contents)]
+            .push(point_of(&(atlas.lattice.point(&patch.centre()) - atlas.origin)));
     }
-    Cloud { contents: parts[1].len(), points: parts.concat() }
+    Cloud { origin: atlas.origin, contents: parts[1].len(), points: parts.concat() }
 }
 
 /// What a map says about one point. `None` is unknown.

@@ -5,6 +5,8 @@
 #[cfg(feature = "ros2")]
 mod aids;
 #[cfg(feature = "ros2")]
+mod choice;
+#[cfg(feature = "ros2")]
 mod dds;
 #[cfg(feature = "ros2")]
 mod intake;

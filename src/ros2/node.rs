@@ -1,15 +1,19 @@
 //! The node's thread: finds the topics, takes messages in, and hands scans on.
 
+use std::collections::BTreeMap;
 use std::sync::mpsc::{SyncSender, TrySendError};
 use std::time::{Duration, Instant};
 
+use ros2_client::Publisher;
+use ros2_client::dds::rustdds::GUID;
 use tokio::sync::watch;
 
-use super::dds::{Participant, SENSOR, STATIC, Subscription, fault};
+use super::choice::choose;
+use super::dds::{CLOUDS, Participant, SENSOR, STATIC, Subscription, fault, warn_of_small_buffer};
 use super::intake::{Intake, SECOND};
 use super::outgoing::Outgoing;
 use super::{News, OnNews, Ros2Error, Wishes};
-use crate::formats::ros::{Kind, fix, last_name};
+use crate::formats::ros::{Encoding, Kind, Sweep, Wire, fix};
 use crate::geometry::Reading;
 use crate::settings::{InputSettings, Ros2Settings};
 
@@ -18,6 +22,8 @@ const POLL: Duration = Duration::from_millis(5);
 const SEARCH_PERIOD: i64 = SECOND / 4;
 /// How long after the first scan topic appears others may yet be discovered.
 const SETTLING: i64 = 2 * SECOND;
+/// How long a topic that has sent nothing is waited for, once another has.
+const HEARING: i64 = 5 * SECOND;
 const REMINDER_PERIOD: i64 = 10 * SECOND;
 
 type Sender = SyncSender<Result<Reading, Ros2Error>>;
@@ -31,6 +37,7 @@ pub(super) fn start(
 ) -> Result<(), Ros2Error> {
     let mut node = Node::new(settings, input)?;
     let spinner = node.participant.node.spinner().map_err(fault)?;
+    let last_to_leave = node.participant.keep_alive();
     let run = move || {
         let outcome =
             tokio::runtime::Builder::new_current_thread().enable_time().build().map_err(fault).and_then(
@@ -43,6 +50,7 @@ pub(super) fn start(
                     })
                 },
             );
+        drop(last_to_leave);
         if let Err(error) = outcome {
             sender.send(Err(error)).ok();
         }
@@ -56,6 +64,11 @@ struct Node {
     subscriptions: Vec<Subscription>,
     intake: Intake,
     outgoing: Outgoing,
+    /// Scan topics to choose among, each with its first message.
+    trials: Vec<(Subscription, Option<Sweep>)>,
+    /// Whether each writer on tf is an agent. Their corrections are not to be taken for those of onboard SLAM.
+    agents: BTreeMap<GUID, bool>,
+    _announced: Publisher<u8>,
     /// When a scan topic was first seen.
     first_seen: Option<i64>,
     /// When a scan last came, or the user was last told that none does.
@@ -65,6 +78,7 @@ struct Node {
 impl Node {
     fn new(settings: &Ros2Settings, input: &InputSettings) -> Result<Self, Ros2Error> {
         let mut participant = Participant::join(settings)?;
+        let _announced = participant.announce()?;
         let mut subscriptions = vec![
             participant.subscribe(&format!("{}_static", settings.tf_topic), Kind::Tf, &STATIC)?,
             participant.subscribe(&settings.tf_topic, Kind::Tf, &SENSOR)?,
@@ -83,11 +97,24 @@ impl Node {
             }
         }
         let (intake, outgoing) = (Intake::new(input.clone()), Outgoing::new(&mut participant, settings)?);
-        Ok(Self { participant, input, subscriptions, intake, outgoing, first_seen: None, last_heard: 0 })
+        let (trials, agents) = (Vec::new(), BTreeMap::from([(outgoing.tf_writer(), true)]));
+        Ok(Self {
+            participant,
+            input,
+            subscriptions,
+            intake,
+            outgoing,
+            trials,
+            agents,
+            _announced,
+            first_seen: None,
+            last_heard: 0,
+        })
     }
 
+    /// The node leaves the graph as this ends, while its spinner can still be told.
     async fn run(
-        &mut self,
+        mut self,
         sender: &Sender,
         on_news: &OnNews,
         wishes: watch::Receiver<Wishes>,
@@ -102,10 +129,8 @@ impl Node {
             self.receive(now);
             while let Some(scan) = self.intake.next_scan(now)? {
                 self.last_heard = now;
-                match sender.try_send(Ok(scan)) {
-                    Ok(()) => {}
-                    Err(TrySendError::Disconnected(_)) => return Ok(()),
-                    Err(TrySendError::Full(_)) => on_news(News::Dropped),
+                if !hand_on(scan, sender, on_news) {
+                    return Ok(());
                 }
             }
             if let Some(prior) = self.intake.take_prior(self.outgoing.frame()) {
@@ -132,18 +157,65 @@ impl Node {
                 Kind::Tf => "/tf",
                 _ => &subscription.topic,
             };
-            for (_, message) in subscription.take().filter(|(writer, _)| *writer != self.outgoing.tf_writer())
-            {
-                self.intake.add(topic, subscription.kind, &message, now);
+            for (writer, message) in subscription.take() {
+                let is_agent = || self.participant.is_of_an_agent(writer);
+                if subscription.kind != Kind::Tf || !*self.agents.entry(writer).or_insert_with(is_agent) {
+                    self.intake.add(topic, subscription.kind, &message, now);
+                } else if writer != self.outgoing.tf_writer() {
+                    self.outgoing.overhear(&message);
+                }
             }
         }
+        for (subscription, heard) in self.trials.iter_mut().filter(|trial| trial.1.is_none()) {
+            let decode = |(_, message): (_, Vec<u8>)| {
+                let mut sweep = Sweep::default();
+                Wire::new(&message, Encoding::Cdr)
+                    .and_then(|wire| sweep.decode(subscription.kind, wire))
+                    .ok()
+                    .map(|()| sweep)
+            };
+            *heard = subscription.take().find_map(decode);
+        }
+    }
+
+    fn subscribe(&self, name: &str, kind: Kind) -> Result<Subscription, Ros2Error> {
+        self.participant.subscribe(
+            name,
+            kind,
+            if kind.is_scan() && !kind.is_laser() { &CLOUDS } else { &SENSOR },
+        )
+    }
+
+    /// Subscribes to one of `mine` once all have had time to be discovered and heard.
+    fn choose_scans(&mut self, mine: &[(&str, Kind)], now: i64) -> Result<(), Ros2Error> {
+        for &(name, kind) in mine {
+            if self.trials.iter().all(|trial| trial.0.topic != name) {
+                self.trials.push((self.subscribe(name, kind)?, None));
+            }
+        }
+        let waited = now - *self.first_seen.get_or_insert(now);
+        let are_heard = self.trials.len() == 1 || self.trials.iter().all(|trial| trial.1.is_some());
+        let has_settled = waited >= SETTLING
+            && (are_heard || (waited >= HEARING && self.trials.iter().any(|trial| trial.1.is_some())));
+        if has_settled || !self.input.scan_topic.is_empty() {
+            let heard: Vec<_> =
+                self.trials.iter().map(|(trial, heard)| (trial.topic.as_str(), heard.as_ref())).collect();
+            let chosen = choose(&heard, &self.participant.namespace)?.to_owned();
+            self.subscriptions
+                .extend(self.trials.drain(..).map(|trial| trial.0).filter(|trial| trial.topic == chosen));
+            if mine.iter().any(|(name, kind)| *name == chosen && !kind.is_laser()) {
+                warn_of_small_buffer();
+            }
+        }
+        Ok(())
     }
 
     /// Subscribes to what has appeared. Only what is needed, since other robots' topics come over the radio.
     fn search(&mut self, now: i64) -> Result<(), Ros2Error> {
         let published = self.participant.published();
+        let namespace = self.participant.namespace.clone();
         let is_wanted = |name: &str, setting: &str| match setting {
-            "" => name.starts_with(&self.participant.namespace),
+            "" => name.starts_with(&namespace),
             named => name == named,
         };
         let mut wanted: Vec<&str> = Vec::new();
@@ -154,13 +226,10 @@ impl Node {
         }
         let scans: Vec<&str> =
             published.iter().filter(|(_, kind)| kind.is_scan()).map(|topic| topic.0.as_str()).collect();
-        let mine: Vec<&str> =
-            scans.iter().copied().filter(|name| is_wanted(name, &self.input.scan_topic)).collect();
+        let mine = scans.iter().filter(|name| is_wanted(name, &self.input.scan_topic));
+        let mine: Vec<_> = mine.map(|&name| (name, published[name])).collect();
         if !mine.is_empty() && !self.subscriptions.iter().any(|subscription| subscription.kind.is_scan()) {
-            let has_settled = now >= *self.first_seen.get_or_insert(now) + SETTLING;
-            if has_settled || !self.input.scan_topic.is_empty() {
-                wanted.push(only_choice(&mine)?);
-            }
+            self.choose_scans(&mine, now)?;
         }
         let scan_topic = self.subscriptions.iter().find(|subscription| subscription.kind.is_scan());
         if let Some(scans) =
@@ -173,7 +242,7 @@ impl Node {
         }
         for name in wanted {
             if self.subscriptions.iter().all(|subscription| subscription.topic != name) {
-                self.subscriptions.push(self.participant.subscribe(name, published[name], &SENSOR)?);
+                self.subscriptions.push(self.subscribe(name, published[name])?);
             }
         }
         if now > self.last_heard + REMINDER_PERIOD {
@@ -187,14 +256,28 @@ impl Node {
     }
 }
 
-/// The only topic, or the only one that is called `scan`.
-fn only_choice<'a>(topics: &[&'a str]) -> Result<&'a str, Ros2Error> {
-    let usual: Vec<&str> = topics.iter().copied().filter(|name| last_name(name) == "scan").collect();
-    match (topics, &usual[..]) {
-        ([only], _) | (_, [only]) => Ok(only),
-        _ => Err(Ros2Error::Setting(format!(
-            "several topics hold scans ({}); pick one with --set input.scan_topic=TOPIC",
-            topics.join(", ")
-        ))),
+/// Says whether anyone still takes scans.
+fn hand_on(scan: Reading, sender: &Sender, on_news: &OnNews) -> bool {
+    let sent = sender.try_send(Ok(scan));
+    if let Err(TrySendError::Full(_)) = sent {
+        on_news(News::Dropped);
+    }
+    !matches!(sent, Err(TrySendError::Disconnected(_)))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::mpsc;
+
+    use super::*;
+
+    #[test]
+    fn each_scan_that_finds_the_queue_full_is_counted() {
+        let ((sender, scans), (counter, dropped)) = (mpsc::sync_channel(3), mpsc::channel());
+        let on_news: OnNews = Box::new(move |news| counter.send(matches!(news, News::Dropped)).unwrap());
+        assert!((0..10).all(|_| hand_on(Reading::default(), &sender, &on_news)));
+        assert_eq!((scans.try_iter().count(), dropped.try_iter().collect::<Vec<_>>()), (3, vec![true; 7]));
+        drop(scans);
+        assert!(!hand_on(Reading::default(), &sender, &on_news));
     }
 }

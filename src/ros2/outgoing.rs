@@ -9,7 +9,7 @@ use serde::Serialize;
 use super::Ros2Error;
 use super::dds::{LATCHED, Participant, RELIABLE};
 use super::intake::{Intake, SECOND};
-use crate::formats::ros::Kind;
+use crate::formats::ros::{Encoding, Kind, Transform, Wire};
 use crate::geometry::{Pose, Stamp};
 use crate::graph::Estimate;
 use crate::locate::{State, Whereabouts};
@@ -89,6 +89,9 @@ pub struct Outgoing {
     reported: (Option<Stamp>, Option<DiagnosticStatus>),
     /// The merged map's frame.
     frame: String,
+    /// The frame that is corrected, and whether another agent has been heard to correct it too.
+    root: String,
+    has_rival: bool,
     /// When, on the node's clock and on the robot's, the correction was last published.
     corrected: (i64, Stamp),
     latched: Option<Arc<FinishedGrid>>,
@@ -114,6 +117,8 @@ impl Outgoing {
             state: if_named(participant, &settings.state_topic, ("diagnostic_msgs", "DiagnosticStatus"))?,
             reported: (None, None),
             frame: settings.map_frame.clone(),
+            root: String::new(),
+            has_rival: false,
             corrected: (0, Stamp(0)),
             latched: None,
         })
@@ -161,7 +166,18 @@ impl Outgoing {
         }
     }
 
-    /// Our own transforms come back on tf, and are not to be taken for those of onboard SLAM.
+    /// Takes another agent's correction.
+    pub fn overhear(&mut self, message: &[u8]) {
+        let transforms = Wire::new(message, Encoding::Cdr).and_then(|wire| Transform::decode(Kind::Tf, wire));
+        let is_rival = transforms.is_ok_and(|all| all.iter().any(|other| other.child == self.root));
+        if is_rival && !std::mem::replace(&mut self.has_rival, true) {
+            tracing::warn!(
+                "another agent corrects frame {} too; give each robot frames of its own, or its own ros2.tf_topic",
+                self.root
+            );
+        }
+    }
+
     pub fn tf_writer(&self) -> GUID {
         self.tf.guid()
     }
@@ -189,11 +205,11 @@ impl Outgoing {
             tracing::info!("the robot has a frame {} of its own, so the merged map's is {frame}", self.frame);
             (self.frame, self.latched) = (frame.clone(), None);
         }
-        self.corrected = (now, present);
+        (self.corrected, self.root) = ((now, present), frames.pop().unwrap_or_default());
         let transform = TransformStamped {
             stamp: Stamp(present.0 + (self.settings.transform_tolerance * 1e9) as i64).into(),
             parent: self.frame.clone(),
-            child: frames.pop().unwrap_or_default(),
+            child: self.root.clone(),
             transform: (map_from_odom * odom_from_root).into(),
         };
         if let Err(error) = self.tf.publish(vec![transform]) {

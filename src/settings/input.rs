@@ -14,8 +14,12 @@ section! {
         flatten_band: f64 = 1.25 => 0.01..=100.0,
         /// Take a single PCD or PLY file for the map of a whole site, even if it could be one scan.
         whole: bool = false,
-        /// The file of odometry poses within a folder of scans. Empty: detect it. "none": use no odometry.
+        /// The file of odometry poses, within the folder of scans or from the working directory. Empty: detect it. "none": use no odometry.
         poses: String = String::new(),
+        /// The frame that clouds are in: `sensor`, `world` (that of their poses) or `detect`.
+        cloud_frame: CloudFrame = CloudFrame::Detect,
+        /// Square metres that the known cells of one finished grid may cover. Its memory and time grow with that.
+        max_grid_area: f64 = 250_000.0 => 1.0..=1e8,
         /// The ROS topic of the scans; for several robots in a bag, a list with commas. Empty: detect it.
         scan_topic: String = String::new(),
         /// The nav_msgs/Odometry topic, to be used in place of tf. Empty: detect it. "none": use no odometry.
@@ -38,6 +42,21 @@ section! {
         antenna: Numbers<3> = Numbers::default(),
     }
 }
+
+/// The frame of a recording's points.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum CloudFrame {
+    /// In a folder by how the clouds fit their poses, and in ROS by their frame.
+    Detect,
+    /// The sensor's own.
+    Sensor,
+    /// That of the poses.
+    World,
+}
+
+impl super::schema::Setting for CloudFrame {}
 
 impl InputSettings {
     /// `antenna`, if it is set.

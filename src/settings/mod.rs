@@ -15,7 +15,7 @@ mod storage;
 
 pub use agent::AgentSettings;
 pub use coordinator::CoordinatorSettings;
-pub use input::InputSettings;
+pub use input::{CloudFrame, InputSettings};
 pub use loops::LoopSettings;
 pub use mapping::MappingSettings;
 pub use merge::{JoiningField, MergeSettings};

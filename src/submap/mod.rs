@@ -9,6 +9,7 @@ mod openings;
 mod stored;
 mod suspense;
 mod virtual_scans;
+mod work;
 
 pub use builder::{Build, Builder, Closed, Draft};
 pub use cloud::WholeCloud;

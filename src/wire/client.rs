@@ -1,6 +1,7 @@
 //! Connections to a coordinator or an agent.
 
 use std::error::Error;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use tonic::metadata::AsciiMetadataValue;
@@ -36,9 +37,16 @@ pub struct Remote {
     url: String,
     endpoint: Endpoint,
     bearer: Bearer,
+    /// Where the credentials are read anew for each connection.
+    file: Option<PathBuf>,
 }
 
 impl Remote {
+    /// Follows changes of the file that the credentials came from. While it cannot be read, those hold.
+    pub fn following(self, file: Option<PathBuf>) -> Self {
+        Self { file, ..self }
+    }
+
     /// A bare `host:port` means https with credentials and http without. A token never travels in the clear.
     pub fn new(url: &str, credentials: Option<&Credentials>) -> Result<Self, Invalid> {
         let scheme = if credentials.is_some() { "https" } else { "http" };
@@ -73,7 +81,7 @@ impl Remote {
             (Some("https"), None) => return Err(fault("https needs --credentials FILE")),
             _ => return Err(fault("the URL must start with http:// or https://")),
         };
-        Ok(Self { url, endpoint, bearer: Bearer(bearer) })
+        Ok(Self { url, endpoint, bearer: Bearer(bearer), file: None })
     }
 
     pub fn url(&self) -> &str {
@@ -82,7 +90,10 @@ impl Remote {
 
     /// Fails with `UNAVAILABLE` if the server is away, and `UNAUTHENTICATED` if it is not the one expected.
     pub async fn connect(&self) -> Result<Connection, Status> {
-        let channel = self.endpoint.connect().await.map_err(|error| {
+        let credentials = self.file.as_deref().and_then(|file| Credentials::read(file).ok());
+        let renewed = credentials.and_then(|credentials| Self::new(&self.url, Some(&credentials)).ok());
+        let Self { endpoint, bearer, .. } = renewed.as_ref().unwrap_or(self);
+        let channel = endpoint.connect().await.map_err(|error| {
             let cause = causes(&error);
             match cause.contains("certificate") {
                 true => {
@@ -91,7 +102,7 @@ impl Remote {
                 false => Status::unavailable(format!("cannot connect: {cause}")),
             }
         })?;
-        Ok(InterceptedService::new(channel, self.bearer.clone()))
+        Ok(InterceptedService::new(channel, bearer.clone()))
     }
 
     /// One sentence on a failed call, with the server's address.

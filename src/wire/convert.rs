@@ -43,7 +43,11 @@ pub fn required<T>(field: Option<T>, name: &str) -> Result<T, Invalid> {
 /// Names of robots and tokens become file names, so only harmless ones pass.
 pub fn check_name(name: &str) -> Result<(), Invalid> {
     ensure!((1..=limits::NAME_BYTES).contains(&name.len()), "a name has 1 to {} bytes", limits::NAME_BYTES);
-    let plain = name.chars().all(|c| c.is_alphanumeric() || " _-.+@()".contains(c));
+    // Many scripts cannot be written without marks that combine with the letter before.
+    let is_plain = |(at, c): (usize, char)| {
+        c.is_alphanumeric() || " _-.+@()".contains(c) || (at > 0 && unicode_ident::is_xid_continue(c))
+    };
+    let plain = name.char_indices().all(is_plain);
     ensure!(
         plain && !name.starts_with(['.', ' ']) && !name.ends_with(' '),
         "{name:?} is no usable name: use letters, digits, `_` and `-`"
@@ -212,7 +216,7 @@ mod tests {
         for name in ["", "..", "../x", "a/b", "a\\b", ".hidden", "a\0", "a\n", "<b>", "C:", &"x".repeat(65)] {
             assert!(check_name(name).is_err(), "{name:?}");
         }
-        for name in ["r0", "tug-07", "Gabelstapler Süd", "lab.2"] {
+        for name in ["r0", "tug-07", "Gabelstapler Süd", "Su\u{308}d", "पश्चिम", "lab.2"] {
             assert_eq!(check_name(name), Ok(()));
         }
     }

@@ -73,7 +73,7 @@ impl Protection {
     pub fn of_folder(folder: &Path) -> Result<Self, FileError> {
         let (certificate_path, key_path) =
             (folder.join(secrets::SERVER_CERTIFICATE), folder.join(secrets::SERVER_KEY));
-        let certificate = std::fs::read(&certificate_path).map_err(FileError::io(&certificate_path))?;
+        let certificate = secrets::read_text(&certificate_path)?.into_bytes();
         let key = secrets::read_secret(&key_path)?;
         let chain: Result<_, _> = CertificateDer::pem_slice_iter(&certificate).collect();
         let chain = chain.map_err(|error| FileError::unusable(&certificate_path, error))?;

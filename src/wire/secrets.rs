@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::files::{self, FileError};
 use super::token::{Role, Token};
+use crate::formats::text;
 
 pub(super) const SERVER_CERTIFICATE: &str = "server.pem";
 pub(super) const SERVER_KEY: &str = "server.key";
@@ -64,7 +65,7 @@ pub fn issue(folder: &Path, hosts: &[String], holders: &[(String, Role)]) -> Res
         certify(folder, hosts)?;
     }
     let authority = folder.join(AUTHORITY_CERTIFICATE);
-    let ca = fs::read_to_string(&authority).map_err(FileError::io(&authority))?;
+    let ca = read_text(&authority)?;
     make_private_folder(&folder.join("credentials"))?;
     for (path, token) in &tokens {
         files::replace_json(path, &Credentials { token: token.clone(), ca: ca.clone() })?;
@@ -90,8 +91,7 @@ pub fn revoke(folder: &Path, name: &str) -> Result<(), FileError> {
 /// The tokens in force.
 pub fn grants(folder: &Path) -> Result<Vec<Grant>, FileError> {
     let path = folder.join(TOKENS);
-    let bytes = fs::read(&path).map_err(FileError::io(&path))?;
-    serde_json::from_slice(&bytes).map_err(|error| FileError::damaged(&path, error))
+    serde_json::from_str(&read_text(&path)?).map_err(|error| FileError::damaged(&path, error))
 }
 
 pub(super) fn digest(token: &Token) -> String {
@@ -107,7 +107,12 @@ pub(super) fn read_secret(path: &Path) -> Result<String, FileError> {
             return Err(FileError::unusable(path, "every user can reach this secret; run `chmod 600` on it"));
         }
     }
-    fs::read_to_string(path).map_err(FileError::io(path))
+    read_text(path)
+}
+
+/// As any editor may have saved it.
+pub(super) fn read_text(path: &Path) -> Result<String, FileError> {
+    text::read_to_string(path).map_err(|error| FileError::unusable(path, error.cause))
 }
 
 fn certify(folder: &Path, hosts: &[String]) -> Result<(), FileError> {

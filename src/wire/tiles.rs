@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::convert::ensure;
 use super::pb::occupancy::Encoding;
 use super::{Invalid, limits, packing, pb, required};
-use crate::geometry::{Dimension, Stamp, Vector};
+use crate::geometry::{Dimension, Point, Stamp, Vector};
 use crate::grid::Vertex;
 use crate::products::{Change, Cloud, GridTile, Levels, Mesh, Region, Visit, stitch};
 use crate::submap::FinishedGrid;
@@ -50,9 +50,31 @@ pub fn tsdf_message(tile: &GridTile<Vertex>, truncation: f64) -> pb::Tsdf {
     pb::Tsdf { lattice: lattice(tile), distances, weights, truncation }
 }
 
+/// The points in the map's frame and, if `origin` is not zero, also as they came.
+fn point_fields(offsets: Vec<f32>, origin: Vector<3>) -> (Vec<f32>, Option<pb::Precise>) {
+    if origin == Vector::<3>::zeros() {
+        return (offsets, None);
+    }
+    let points = offsets
+        .iter()
+        .zip(origin.iter().cycle())
+        .map(|(&offset, origin)| (origin + f64::from(offset)) as f32);
+    (points.collect(), Some(pb::Precise { origin: Some(origin.into()), offsets }))
+}
+
+fn read_points(points: &[f32], precise: &Option<pb::Precise>) -> Result<(Vector<3>, Vec<Point>), Invalid> {
+    Ok(match precise {
+        Some(precise) => {
+            (required(precise.origin, "origin")?.into(), super::points(&precise.offsets, Dimension::Three)?)
+        }
+        None => (Vector::zeros(), super::points(points, Dimension::Three)?),
+    })
+}
+
 /// A mesh in parts that each fit one message.
 pub fn mesh_parts(mesh: &Mesh) -> impl Iterator<Item = pb::Mesh> {
-    mesh.triangles.chunks(PART_TRIANGLES).map(|triangles| {
+    let copies = if mesh.origin == Vector::<3>::zeros() { 1 } else { 2 };
+    mesh.triangles.chunks(PART_TRIANGLES / copies).map(|triangles| {
         let (mut vertices, mut places) = (Vec::new(), FxHashMap::default());
         let renumber = |&corner: &u32| {
             *places.entry(corner).or_insert_with(|| {
@@ -61,13 +83,14 @@ pub fn mesh_parts(mesh: &Mesh) -> impl Iterator<Item = pb::Mesh> {
             })
         };
         let triangles = triangles.as_flattened().iter().map(renumber).collect();
-        pb::Mesh { vertices, triangles }
+        let (vertices, precise) = point_fields(vertices, mesh.origin);
+        pb::Mesh { vertices, triangles, precise }
     })
 }
 
 pub fn read_mesh(message: &pb::Mesh) -> Result<Mesh, Invalid> {
-    let vertices = super::points(&message.vertices, Dimension::Three)?;
-    Ok(Mesh { vertices, triangles: message.triangles.as_chunks().0.to_vec() })
+    let (origin, vertices) = read_points(&message.vertices, &message.precise)?;
+    Ok(Mesh { origin, vertices, triangles: message.triangles.as_chunks().0.to_vec() })
 }
 
 /// A client's copy of a map's 2D slice.
@@ -96,15 +119,14 @@ impl Slice {
     }
 }
 
-pub fn cloud_message(Cloud { points, contents }: Cloud) -> pb::Cloud {
-    pb::Cloud { points: points.into_flattened(), contents: contents as u32 }
+pub fn cloud_message(Cloud { origin, points, contents }: Cloud) -> pb::Cloud {
+    let (points, precise) = point_fields(points.into_flattened(), origin);
+    pb::Cloud { points, contents: contents as u32, precise }
 }
 
 pub fn read_cloud(message: &pb::Cloud) -> Result<Cloud, Invalid> {
-    Ok(Cloud {
-        points: super::points(&message.points, Dimension::Three)?,
-        contents: message.contents as usize,
-    })
+    let (origin, points) = read_points(&message.points, &message.precise)?;
+    Ok(Cloud { origin, points, contents: message.contents as usize })
 }
 
 pub fn changes_message(changes: Vec<Change>) -> pb::Changes {
@@ -161,10 +183,20 @@ mod tests {
     use super::*;
 
     #[test]
+    fn a_far_cloud_travels_whole_and_old_clients_still_get_it_in_the_maps_frame() {
+        let cloud = Cloud { origin: [5e5, 5e6, 0.0].into(), points: vec![[0.001, 2.001, 3.0]], contents: 0 };
+        let message = cloud_message(cloud.clone());
+        assert_eq!((read_cloud(&message), message.points), (Ok(cloud), vec![5e5, 5_000_002.0, 3.0]));
+    }
+
+    #[test]
     fn a_large_mesh_travels_in_parts_under_4_mib_and_joins_again() {
         let vertices = (0..450_000).map(|index| [index as f32, 0.5, -0.5]).collect();
-        let mesh =
-            Mesh { vertices, triangles: (0..150_000).map(|at| [3 * at, 3 * at + 1, 3 * at + 2]).collect() };
+        let mesh = Mesh {
+            vertices,
+            triangles: (0..150_000).map(|at| [3 * at, 3 * at + 1, 3 * at + 2]).collect(),
+            ..Mesh::default()
+        };
         let parts: Vec<_> = mesh_parts(&mesh).collect();
         assert!(parts.len() == 3 && parts.iter().all(|part| part.encoded_len() < 4 << 20));
         let mut seams = crate::products::Seams::default();

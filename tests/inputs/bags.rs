@@ -8,12 +8,12 @@ use crate::common::*;
 use crate::recorder::Container::*;
 use crate::recorder::{CONTAINERS, Container, Recorder};
 
-fn mount() -> Pose<3> {
+pub fn mount() -> Pose<3> {
     Pose::planar(0.25, 0.0, FRAC_PI_2)
 }
 
 /// Straight ahead at 1 m/s.
-fn base(stamp: f64) -> Pose<3> {
+pub fn base(stamp: f64) -> Pose<3> {
     Pose::planar(stamp, 1.0, 0.0)
 }
 
@@ -34,7 +34,7 @@ pub fn drive(container: Container, seconds: Range<u32>) -> Recorder {
 }
 
 #[track_caller]
-fn assert_drive(scans: &[fleetmap::geometry::Scan]) {
+pub fn assert_drive(scans: &[fleetmap::geometry::Scan]) {
     for (stamp, scan) in (0..).map(|second| f64::from(second) + 0.25).zip(scans) {
         assert_eq!(scan.stamp.seconds(), stamp);
         assert_pose(scan.odom_from_sensor, base(stamp) * mount());
@@ -141,7 +141,7 @@ fn scans_far_from_any_odometry_come_without() {
     bag.scan("/scan", 60.0, "laser", 0.0, &[1.0]);
     let (scans, stream) = read(&bag.save(&Scratch::new(), "a"), "");
     assert_eq!((scans[3].odom_from_sensor, scans[3].points.len()), (None, 1));
-    assert_says(&stream.warnings()[0], &["1 scans on /scan have no odometry"]);
+    assert_says(&stream.warnings()[0], &["no odometry near the stamps of 1 scan on /scan"]);
 }
 
 #[test]

@@ -10,6 +10,8 @@ const ASCII_PCD: &str = "VERSION .7\nFIELDS h x y z\nSIZE 4 4 4 4\nTYPE F F F F\
 const ASCII_PLY: &str = "ply\nformat ascii 1.0\ncomment a, b\nelement camera 1\nproperty float k\nelement vertex 2\n\
     property float z\nproperty float x\nproperty float y\nend_header\n9\n3 1.5 -2\n-6 4 5\n";
 
+const XYZ: &str = "1.5 -2 3 200\n4 5 -6 200\n";
+
 /// The same two points in each format.
 pub fn samples() -> Vec<(&'static str, Vec<u8>)> {
     let mixed = "FIELDS ring x y z\r\nSIZE 1 8 2 4\r\nTYPE U F I F\r\nCOUNT 1 1 1 1\r\nWIDTH 0\r\nPOINTS 2\r\nDATA binary\r\n";
@@ -25,7 +27,17 @@ pub fn samples() -> Vec<(&'static str, Vec<u8>)> {
         property double x\nproperty double y\nproperty double z\nend_header\n";
     let doubles: Vec<u8> =
         POINTS.as_flattened().iter().flat_map(|&value| f64::from(value).to_be_bytes()).collect();
+    let padded = |format| {
+        format!(
+            "ply\nformat {format} 1.0\nelement vertex 2\nproperty float x\nproperty list uint uchar _\nproperty float y\nproperty float z\nend_header\n"
+        )
+    };
+    let with_padding = |[x, y, z]: Point| [&floats(&[x])[..], &[2, 0, 0, 0, 9, 9], &floats(&[y, z])].concat();
     vec![
+        ("g.ply", [padded("binary_little_endian").into_bytes(), POINTS.map(with_padding).concat()].concat()),
+        ("h.ply", (padded("ascii") + "1.5 2 9 9 -2 3\n4 0 5 -6\n").into()),
+        ("i.pcd.bin", floats(&[1.5, -2.0, 3.0, 0.5, 0.0, 4.0, 5.0, -6.0, 0.5, 31.0])),
+        ("j.xyz", XYZ.into()),
         ("a.pcd", ASCII_PCD.into()),
         ("b.PCD", [mixed.as_bytes(), &POINTS.map(row).concat()].concat()),
         ("c.pcd", [compressed.as_bytes(), sizes.as_flattened(), &packed].concat()),
@@ -42,11 +54,38 @@ fn every_format_gives_the_same_points_and_notices_a_cut() {
         assert_eq!(cloud::read(&scratch.write(name, &bytes)).unwrap(), POINTS, "{name}");
         assert!(cloud::read(&scratch.write(name, &bytes[..bytes.len() - 6])).is_err(), "{name}");
     }
+    for bytes in spellings(XYZ).into_iter().chain(["2\nZ,X,Y\n3,1.5,-2\n-6,4,5".into()]) {
+        assert_eq!(cloud::read(&scratch.write("a.xyz", bytes)).unwrap(), POINTS);
+    }
+    let rings: Vec<_> = (0..400).flat_map(|ring| [1.5, -2.0, 3.0, 0.5, (ring % 32) as f32]).collect();
+    assert_eq!(cloud::read(&scratch.write("rings.bin", floats(&rings))).unwrap(), [POINTS[0]; 400]);
     for (name, text) in [("a.pcd", ASCII_PCD), ("a.ply", ASCII_PLY)] {
         encodings(text)
             .iter()
             .for_each(|bytes| assert_eq!(cloud::read(&scratch.write(name, bytes)).unwrap(), POINTS));
     }
+}
+
+/// As `pcl_pcd2ply` 1.13 leaves a cloud with padding.
+pub fn padded_by_pcl() -> Vec<u8> {
+    let header = "ply\nformat binary_little_endian 1.0\nelement vertex 3\nproperty float x\nproperty float y\nproperty float z\n\
+        property list uint uchar _\nproperty float intensity\nend_header\n";
+    [
+        header.as_bytes(),
+        &POINTS.map(|point| [&floats(&point)[..], &[4, 0, 0, 0], &floats(&[0.5])].concat()).concat(),
+    ]
+    .concat()
+}
+
+#[test]
+fn what_pcl_wrote_before_it_crashed_is_a_scan_with_a_warning_but_no_whole_map() {
+    let scratch = Scratch::new();
+    let path = scratch.write("a.ply", padded_by_pcl());
+    let (scans, stream) = read(&path, "");
+    assert_eq!(scans[0].points, POINTS);
+    [&stream.warnings()[0], &fault(&path, "whole = true")]
+        .iter()
+        .for_each(|said| assert_says(said, &["after 2 of 3 points", "PCL"]));
 }
 
 #[test]
@@ -55,7 +94,8 @@ fn written_clouds_and_meshes_read_back() {
     let path = scratch.path("out.ply");
     ply::write_cloud(&path, POINTS.len(), POINTS.into_iter()).unwrap();
     assert_eq!(cloud::read(&path).unwrap(), POINTS);
-    ply::write_mesh(&path, [POINTS.len(), 1], POINTS.into_iter(), [[0, 1, 1]].into_iter()).unwrap();
+    ply::write_mesh(&path, &Vector::zeros(), [POINTS.len(), 1], POINTS.into_iter(), [[0, 1, 1]].into_iter())
+        .unwrap();
     assert_eq!(cloud::read(&path).unwrap(), POINTS);
     assert!(std::fs::read(&path).unwrap().ends_with(&[3, 0, 0, 0, 0, 1, 0, 0, 0, 1, 0, 0, 0]));
 }

@@ -31,3 +31,39 @@ fn names_in_a_bag_do_not_steer_the_terminal() {
     let done = program(&scratch).arg("inspect").arg(bag.save(&scratch, "a")).output().unwrap();
     assert_says(&String::from_utf8_lossy(&done.stdout), &["frame laser?[2J"]);
 }
+
+fn said(scratch: &Scratch, arguments: &[&str]) -> String {
+    let done = program(scratch).args(arguments).output().unwrap();
+    String::from_utf8([done.stdout, done.stderr].concat()).unwrap()
+}
+
+#[test]
+fn a_graph_is_weighed_in_either_convention_and_never_replaces_its_input() {
+    let (scratch, information) = (Scratch::new(), "100 0 0 0 0 0 100 0 0 0 0 100 0 0 0 100 0 0 100 0 100");
+    let edge = |angle: f64| {
+        format!("EDGE_SE3:QUAT 0 1 1 0 0 0 0 {} {} {information}\n", (angle / 2.0).sin(), (angle / 2.0).cos())
+    };
+    let (text, command) = (edge(0.1) + &edge(-0.1), ["graph", "in.g2o", "--out", "out.g2o"]);
+    let input = scratch.write("in.g2o", &text);
+    let cost = |said: String| said.rsplit_once("cost ").unwrap().1.trim().parse::<f64>().unwrap();
+    let [ours, theirs] =
+        [&[][..], &["--g2o-weights"]].map(|more| cost(said(&scratch, &[&command, more].concat())));
+    assert!(
+        (ours - 2.0).abs() < 1e-3 && (theirs - 200.0 * 0.05f64.sin().powi(2)).abs() < 1e-3,
+        "{ours} {theirs}"
+    );
+    assert_says(&said(&scratch, &["graph", "in.g2o", "--out", "./in.g2o"]), &["is an input"]);
+    assert_eq!(std::fs::read_to_string(input).unwrap(), text);
+}
+
+#[test]
+fn the_poses_may_be_named_from_the_folder_or_from_the_working_directory() {
+    let scratch = Scratch::new();
+    [0, 1].iter().for_each(|scan| drop(scratch.write(&format!("run/{scan}.pcd"), pcd(&[[1.0; 3]]))));
+    scratch.write("run/wheels.txt", crate::tables::TUM);
+    for (name, part) in
+        [("wheels.txt", "driven"), ("run/wheels.txt", "driven"), ("legs.txt", "input.poses names legs.txt")]
+    {
+        assert_says(&said(&scratch, &["inspect", "run", "--set", &format!("input.poses={name}")]), &[part]);
+    }
+}

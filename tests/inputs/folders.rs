@@ -1,4 +1,5 @@
-use fleetmap::geometry::{Dimension, Pose};
+use fleetmap::geometry::{Dimension, Pose, vector_of};
+use fleetmap::sim::{Fleet, Sensor, World};
 
 use crate::common::*;
 
@@ -64,8 +65,12 @@ fn without_poses_the_names_give_the_stamps() {
 fn a_mismatch_gives_both_numbers() {
     let scratch = Scratch::new();
     write_scans(&scratch, "scans", 5);
+    scratch.write("poses.tum", tum(3));
+    assert_says(&fault(scratch.root(), ""), &["poses.tum", "3 poses for 5 scans"]);
     scratch.write("poses.tum", tum(4));
-    assert_says(&fault(scratch.root(), ""), &["poses.tum", "4 poses for 5 scans"]);
+    let (scans, stream) = read(scratch.root(), "");
+    assert_eq!((scans[4].stamp.seconds(), scans[4].odom_from_sensor, scans[4].points.len()), (4.5, None, 1));
+    assert_says(&stream.warnings()[0], &["4 poses for 5 scans", "the last scan"]);
 }
 
 #[test]
@@ -83,4 +88,97 @@ fn bad_scans_are_counted_and_keep_their_rows() {
     assert_says(&stream.warnings()[1], &["scan_2.PCD", "after 3 of 4 points"]);
     [1, 4].iter().for_each(|index| drop(scratch.write(&format!("scans/scan_{index}.PCD"), "")));
     assert_says(&fault(scratch.root(), ""), &["no scan can be used", "scan_0.PCD"]);
+}
+
+pub const MATRICES: &str = "1 0 0 1\n0 1 0 0\n0 0 1 0\n0 0 0 1\n\n1 0 0 2\n0 1 0 0\n0 0 1 0\n0 0 0 1\n";
+
+#[test]
+fn rows_go_to_their_scans_by_order_or_by_an_index() {
+    let scratch = Scratch::new();
+    [3, 7].iter().for_each(|number| drop(scratch.write(&format!("{number}.pcd"), pcd(&[[1.0; 3]]))));
+    for text in [MATRICES, &MATRICES.replace("0 0 0 1\n", ""), "id x y yaw\n7 2 0 0\n5 9 0 0\n3 1 0 0\n"] {
+        scratch.write("poses.csv", text);
+        let scans = read(scratch.root(), "").0;
+        [0, 1]
+            .iter()
+            .for_each(|&at| assert_pose(scans[at].odom_from_sensor, Pose::planar(at as f64 + 1.0, 0.0, 0.0)));
+    }
+    scratch.write("poses.csv", "0 0 0 0 1 0 0 0\n1 1 0 0 0.8 0 0 0.6\n");
+    assert_says(&read(scratch.root(), "").1.warnings()[0], &["if w is first"]);
+}
+
+#[test]
+fn a_raw_kitti_drive_is_found_from_any_of_its_folders() {
+    let scratch = Scratch::new();
+    [0, 1].iter().for_each(|scan| {
+        drop(scratch.write(&format!("drive/velodyne_points/data/{scan}.bin"), floats(&[1.0; 4])))
+    });
+    scratch.write("drive/velodyne_points/timestamps.txt", crate::tables::DATES);
+    for input in ["drive", "drive/velodyne_points", "drive/velodyne_points/data"] {
+        assert_eq!(read(&scratch.path(input), "").0[1].stamp.seconds(), 1_317_042_146.5);
+    }
+}
+
+#[test]
+fn what_slam_programs_save_beside_their_maps_is_no_scan() {
+    let scratch = Scratch::new();
+    for name in [
+        "glim/graph.bin",
+        "glim/graph.txt",
+        "glim/000000/points_compact.bin",
+        "glim/000001/points_compact.bin",
+    ] {
+        scratch.write(name, floats(&[1.0; 4]));
+    }
+    for name in ["trajectory", "transformations", "GlobalMap"] {
+        scratch.write(&format!("sam/{name}.pcd"), pcd(&[[1.0; 3]]));
+    }
+    for (input, advice) in [
+        ("glim", "GLIM"),
+        ("glim/graph.bin", "GLIM"),
+        ("sam", "GlobalMap.pcd"),
+        ("sam/trajectory.pcd", "LIO-SAM"),
+    ] {
+        assert_says(&fault(&scratch.path(input), ""), &["is no scan", advice]);
+    }
+    write_scans(&scratch, "sam", 4);
+    let (scans, stream) = read(&scratch.path("sam"), "");
+    assert!(scans.len() == 4 && stream.warnings()[0].contains("not used"));
+}
+
+#[test]
+fn clouds_that_are_placed_already_are_told_from_those_of_a_corridor() {
+    let corridor = || World::new().room([-60.0, -1.5], [60.0, 1.5]);
+    let room = World::new().room([-3.0, -3.0], [12.0, 6.0]).block([4.0, 3.0], [2.0, 1.0, 1.5], 0.4);
+    let (near, utm) = (Pose::planar(0.0, 0.0, 0.0), Pose::planar(512_345.0, 5_412_345.0, 1.0));
+    for (world, frame, is_placed) in [
+        (corridor(), near, false),
+        (room.clone(), near, false),
+        (room.clone(), near, true),
+        (room.clone(), utm, false),
+        (room, utm, true),
+    ] {
+        let builder = Fleet::builder(Dimension::Three, world).sensor(Sensor::spinning().range(15.0));
+        let (fleet, scratch) = (builder.step(1.0).route(&[[0.0, 0.0], [8.0, 0.0]]).build(), Scratch::new());
+        let (scans, truth) = (fleet.scans(0), fleet.truth(0));
+        let poses: Vec<_> = truth.iter().map(|pose| frame * truth[0].between(pose)).collect();
+        for (number, (scan, pose)) in scans.iter().zip(&poses).enumerate() {
+            let points = scan
+                .points
+                .iter()
+                .map(vector_of::<3>)
+                .map(|point| if is_placed { pose.apply(&point) } else { point });
+            let text: String =
+                points.map(|point| format!("{:.4} {:.4} {:.4}\n", point.x, point.y, point.z)).collect();
+            scratch.write(&format!("{number}.xyz"), text);
+        }
+        fleetmap::formats::poses::write_tum(
+            &scratch.path("poses.tum"),
+            scans.iter().map(|scan| scan.stamp).zip(poses),
+        )
+        .unwrap();
+        let (found, stream) = read(scratch.root(), "");
+        assert_eq!(stream.warnings().len(), usize::from(is_placed));
+        assert_points(&found[5].points[..50], &scans[5].points[..50]);
+    }
 }

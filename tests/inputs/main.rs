@@ -11,6 +11,7 @@ mod folders;
 mod lasers;
 mod maps;
 mod mutations;
+mod quirks;
 mod recorder;
 mod simulator;
 mod sweeps;

@@ -32,6 +32,27 @@ pub fn png() -> Vec<u8> {
     bytes
 }
 
+/// The same map, with a palette and its rows from the bottom up.
+pub fn bmp() -> Vec<u8> {
+    let words = [74u32, 0, 66, 40, 3, 2, 8 << 16 | 1, 0, 8, 0, 0, 3, 0, 0, 0xcdcdcd, 0xfefefe];
+    [b"BM", words.map(u32::to_le_bytes).as_flattened(), &[2, 2, 0, 0, 0, 1, 2, 0]].concat()
+}
+
+#[test]
+fn a_bmp_is_read_and_a_map_that_is_too_much_work_is_refused() {
+    let scratch = Scratch::new();
+    scratch.write("map.pgm", bmp());
+    assert_eq!(nav2::read(&scratch.write("map.yaml", YAML)).unwrap(), expected());
+    assert_says(
+        &fault(&scratch.write("map.yaml", YAML.replace("5e-2", "5")), ""),
+        &["too coarse", "`resolution`"],
+    );
+    assert_says(
+        &fault(&scratch.write("map.yaml", YAML.replace("5e-2", "1")), "max_grid_area = 4.0"),
+        &["5 m²", "input.max_grid_area"],
+    );
+}
+
 #[test]
 fn a_map_reads_alike_however_it_is_saved() {
     let scratch = Scratch::new();

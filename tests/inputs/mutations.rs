@@ -9,7 +9,7 @@ use fleetmap::geometry::Pose;
 
 use crate::common::*;
 use crate::recorder::CONTAINERS;
-use crate::{bags, carmen, clouds, maps, sweeps, tables};
+use crate::{bags, carmen, clouds, folders, maps, quirks, sweeps, tables};
 
 /// Sets the number of rounds for each file, for a longer search.
 const ROUNDS_VARIABLE: &str = "MUTATION_ROUNDS";
@@ -54,6 +54,7 @@ fn samples(scratch: &Scratch) -> Vec<(PathBuf, PathBuf)> {
         scratch.write("a.log.bz2", bzip2(log.1.as_bytes())),
         scratch.write("a.g2o", tables::G2O),
         scratch.write("map.yaml", maps::YAML),
+        scratch.write("pcl.ply", clouds::padded_by_pcl()),
     ];
     files.extend(clouds::samples().into_iter().map(|(name, bytes)| scratch.write(name, bytes)));
     for (index, container) in CONTAINERS.into_iter().enumerate() {
@@ -64,14 +65,33 @@ fn samples(scratch: &Scratch) -> Vec<(PathBuf, PathBuf)> {
             bags::drive(container, 0..2).save(scratch, &format!("laser{index}")),
         ]);
     }
+    files.extend([
+        quirks::livox(CONTAINERS[0]).save(scratch, "livox"),
+        quirks::xcdr2().save(scratch, "xcdr2"),
+    ]);
     let mut samples: Vec<_> = files.into_iter().map(|file| (file.clone(), file)).collect();
     let png_map = scratch.write("png.yaml", maps::YAML.replace("map.pgm", "map.png"));
     samples.extend([
         (scratch.write("map.pgm", maps::PGM), scratch.path("map.yaml")),
         (scratch.write("map.png", maps::png()), png_map),
+        (
+            scratch.write("map.bmp", maps::bmp()),
+            scratch.write("bmp.yaml", maps::YAML.replace("map.pgm", "map.bmp")),
+        ),
+        (scratch.write("paused/metadata.yaml", quirks::METADATA), scratch.path("paused")),
     ]);
     let kitti = "1 0 0 0 0 1 0 0 0 0 1 5\n".repeat(2);
-    for (folder, name, text) in [("tum", "poses.tum", tables::TUM), ("kitti", "poses.txt", &kitti)] {
+    let named = tables::NAMED.map(|(heading, row)| format!("{heading}\n{row}\n{row}\n"));
+    let mut texts = vec![
+        ("poses.tum", tables::TUM),
+        ("poses.txt", &kitti),
+        ("poses.csv", folders::MATRICES),
+        ("timestamps.txt", tables::DATES),
+    ];
+    texts.extend(named.iter().map(|text| ("poses.csv", text.as_str())));
+    quirks::paused(scratch);
+    for (number, (name, text)) in texts.into_iter().enumerate() {
+        let folder = &format!("folder{number}");
         [0, 1].iter().for_each(|scan| drop(scratch.write(&format!("{folder}/{scan}.pcd"), pcd(&[[1.0; 3]]))));
         samples.push((scratch.write(&format!("{folder}/{name}"), text), scratch.path(folder)));
     }

@@ -41,6 +41,10 @@ impl Fields {
         self.word(&value.to_le_bytes())
     }
 
+    pub fn u64(&mut self, value: u64) -> &mut Self {
+        self.word(&value.to_le_bytes())
+    }
+
     pub fn f64s(&mut self, values: &[f64]) -> &mut Self {
         values.iter().fold(self, |fields, value| fields.word(&value.to_le_bytes()))
     }
@@ -79,8 +83,9 @@ impl Fields {
 /// Messages arrive 10 ms apart.
 pub struct Recorder {
     container: Container,
-    topics: Vec<(String, String)>,
-    messages: Vec<(usize, u64, Vec<u8>)>,
+    pub topics: Vec<(String, String)>,
+    /// Each with its topic and its arrival.
+    pub messages: Vec<(usize, u64, Vec<u8>)>,
     pub clock: u64,
 }
 

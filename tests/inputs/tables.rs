@@ -130,3 +130,63 @@ fn a_bad_graph_line_is_named() {
     let landmark_first = scratch.write("bad.g2o", format!("VERTEX_XY 7 1 2\n{G2O}"));
     assert_eq!(g2o::read(&[landmark_first]).unwrap_err().line, Some(1));
 }
+
+/// Headings with a row each, all of one pose at 2.5 s.
+pub const NAMED: [(&str, &str); 9] = [
+    ("# format: timestamp x y z qw qx qy qz\n# ------", "2.5 1 2 3 0.8 0 0 0.6"),
+    (
+        "stamp,pose.position.x,pose.position.y,pose.position.z,pose.orientation.w,pose.orientation.x,pose.orientation.y,pose.orientation.z",
+        "2.5,1,2,3,0.8,0,0,0.6",
+    ),
+    (
+        "%time,field.header.seq,field.header.stamp,field.header.frame_id,field.twist.linear.x,field.pose.position.x,field.pose.position.y,field.pose.position.z,field.pose.orientation.x,field.pose.orientation.y,field.pose.orientation.z,field.pose.orientation.w",
+        "9,4,2.5,odom,7,1,2,3,0,0,0.6,0.8",
+    ),
+    ("id,x,y,z,roll,pitch,yaw,time", "0,1,2,3,0,0,1.2870022176,2.5"),
+    ("Time (s);X [m];Y [m];Z [m];Yaw [deg]", "2,5;1;2;3;73,73979529"),
+    ("# time position (x y z) quaternion (w x y z)", "2.5 1 2 3 0.8 0 0 0.6"),
+    (",t,x,y,z,q0,q1,q2,q3", "0,2.5,1,2,3,0.8,0,0,0.6"),
+    ("sec nanosec x y z x y z w", "2 500000000 1 2 3 0 0 0.6 0.8"),
+    ("", "2.5 0.28 -0.96 0 1 0.96 0.28 0 2 0 0 1 3"),
+];
+
+#[test]
+fn the_names_of_the_columns_are_honoured() {
+    let scratch = Scratch::new();
+    for (heading, row) in NAMED {
+        let rows = poses::read_tum(&scratch.write("poses.csv", format!("{heading}\n{row}\n"))).unwrap();
+        assert_eq!(rows[0].0.seconds(), 2.5, "{heading}");
+        assert_pose(Some(rows[0].1), Pose::from_quaternion([1.0, 2.0, 3.0], [0.0, 0.0, 0.6, 0.8]).unwrap());
+    }
+    let tilted =
+        poses::read_tum(&scratch.write("poses.csv", "t x y z yaw pitch roll\n0 0 0 0 0.3 0.2 0.1\n"))
+            .unwrap();
+    let turn = |axis: usize, angle| Pose::<3>::exp(&nalgebra::Vector6::ith(3 + axis, angle));
+    assert_pose(Some(tilted[0].1), turn(2, 0.3) * turn(1, 0.2) * turn(0, 0.1));
+}
+
+#[test]
+fn a_table_that_can_be_read_in_two_ways_is_not_guessed_at() {
+    let scratch = Scratch::new();
+    for (text, cause) in [
+        ("1 2 3 0 0 0 1", "several ways"),
+        ("t x y z rx ry rz\n0 1 2 3 0 0 1", "rotation vector"),
+        ("t x y z q1 q2 q3 q4\n0 1 2 3 0 0 0 1", "which of q1 to q4"),
+        ("id,x,y,yaw,time\n0,1,2,3,", "not as many names"),
+        ("t x y yaw\n0 1 2 90", "yaw[deg]"),
+        ("# x y z qw qx qy qz of sensor one\n0 1 2 3 1 0 0 0", "not as many names"),
+    ] {
+        assert_says(&poses::read_tum(&scratch.write("poses.txt", text)).unwrap_err().to_string(), &[cause]);
+    }
+}
+
+pub const DATES: &str = "2011-09-26 13:02:25.051199337\n2011-09-26T13:02:26.5Z\n";
+
+#[test]
+fn dates_are_stamps() {
+    let scratch = Scratch::new();
+    for bytes in encodings(DATES) {
+        let stamps = poses::read_times(&scratch.write("timestamps.txt", bytes)).unwrap();
+        assert_eq!(stamps, [Stamp(1_317_042_145_051_199_000), Stamp(1_317_042_146_500_000_000)]);
+    }
+}

@@ -66,7 +66,7 @@ fn missing_first_poses_are_an_error_that_says_what_to_do() {
     assert!(
         refine(dir.path(), &["--initial", "first.tum"])
             .unwrap_err()
-            .contains("first.tum has 1 poses for 3 scans")
+            .contains("first.tum has 1 pose for 3 scans")
     );
 
     fs::write(dir.path().join("first.tum"), "7 0 0 0 0 0 0 1\n8 900 0 0 0 0 0 1\n9 0 400 0 0 0 0 1\n")

@@ -90,7 +90,7 @@ impl WholeMap {
 
 pub fn joined<'a>(parts: impl IntoIterator<Item = &'a Mesh>) -> Mesh {
     let (mut whole, mut seams) = (Mesh::default(), Seams::default());
-    for Mesh { vertices, triangles } in parts.into_iter().map(|part| seams.join(part)) {
+    for Mesh { vertices, triangles, .. } in parts.into_iter().map(|part| seams.join(part)) {
         whole.vertices.extend(vertices);
         whole.triangles.extend(triangles);
     }

@@ -3,6 +3,7 @@
 mod command;
 mod common;
 mod output;
+mod owning;
 mod present;
 mod products;
 mod refine;

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-use fleetmap::formats::{g2o, poses};
+use fleetmap::formats::{FormatError, g2o, poses};
 use fleetmap::geometry::{Dimension, Matrix, Pose, Vector};
 use fleetmap::loops::{LoopId, LoopOrigin, Outcome, Rejection};
 use fleetmap::merge::Archive;
@@ -14,15 +14,19 @@ use fleetmap::submap::{RunId, SubmapId};
 
 use crate::common::*;
 
-fn write(dir: &Path, snapshot: &Snapshot) -> Report {
+pub fn write(dir: &Path, snapshot: &Snapshot) -> Report {
+    try_to_write(dir, snapshot).unwrap()
+}
+
+pub fn try_to_write(dir: &Path, snapshot: &Snapshot) -> Result<Report, FormatError> {
     let settings = Settings::default();
     let archive = Archive::of(snapshot.maps.iter().flat_map(|map| map.submaps()));
     let mut report = Report::of(snapshot, &archive, &settings);
-    output::write_snapshot(dir, (snapshot, &archive), &settings, &mut report, StageTimes::default()).unwrap();
-    report
+    output::write_snapshot(dir, (snapshot, &archive), &settings, &mut report, StageTimes::default())?;
+    Ok(report)
 }
 
-fn names_in(dir: &Path) -> Vec<String> {
+pub fn names_in(dir: &Path) -> Vec<String> {
     let mut names: Vec<_> =
         fs::read_dir(dir).unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
     names.sort();
@@ -118,5 +122,29 @@ fn a_run_without_points_is_still_written() {
         let dir = tempfile::tempdir().unwrap();
         write(dir.path(), &snapshot);
         assert_eq!(poses::read_tum(&dir.path().join("map-0/trajectories/r0.tum")).unwrap().len(), 2);
+    }
+}
+
+#[test]
+fn a_cloud_and_a_mesh_far_from_the_origin_keep_their_millimetres() {
+    let (fleet, dir) = (round(Dimension::Three).scan_limit(6).build(), tempfile::tempdir().unwrap());
+    let utm_from_world = Pose::planar(512_345.0, 9_412_345.0, 0.0);
+    let poses = fleet.truth(0).into_iter().map(|pose| utm_from_world * pose).collect();
+    write(dir.path(), &snapshot_of(Dimension::Three, [(fleet.scans(0), poses)]));
+    for name in ["cloud.ply", "mesh.ply"] {
+        let recording =
+            fleetmap::formats::open(&dir.path().join("map-0").join(name), &Default::default()).unwrap();
+        let fleetmap::formats::Content::Cloud(cloud) = recording.content else { panic!("{name}") };
+        let gap = |point| {
+            fleet
+                .distance_to_surface(&fleetmap::geometry::point_of(&(point - utm_from_world.translation)))
+                .abs()
+        };
+        let near = cloud.points.iter().filter(|&point| gap(point) < 0.03).count();
+        assert!(
+            cloud.points.len() > 1000 && 10 * near > 8 * cloud.points.len(),
+            "{name}: {near} of {}",
+            cloud.points.len()
+        );
     }
 }

@@ -16,8 +16,9 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -338,23 +339,54 @@ def check(program: str, case: Case, domain: int, folder: Path) -> None:
         check_fixes(program, address, folder / "out")
 
 
-def main() -> None:
+def check_shared_tf(program: str, case: Case, domain: int, folder: Path) -> None:
+    """Two agents hear each other's corrections of one frame."""
+    address, robot = f"127.0.0.1:{7000 + domain}", Robot(case, domain)
+    logs = [folder / f"{name}.log" for name in ("ant", "bee")]
+    settings = [f"--set={setting}" for setting in [*case.settings, f"ros2.domain={domain}"]]
+    with contextlib.ExitStack() as stack:
+        words = ["coordinator", "--listen", address, "--data", folder / "site"]
+        stack.enter_context(running(folder / "coordinator.log", program, *words))
+        words = ["agent", "--ros2", "--coordinator", address, *settings]
+        agents = [
+            stack.enter_context(
+                running(log, program, *words, "--name", log.stem, "--spool", folder / log.stem)
+            )
+            for log in logs
+        ]
+        frames, deadline, later = set(), time.monotonic() + PATIENCE_SECONDS, 0
+        while later < 30:
+            assert all(agent.poll() is None for agent in agents) and time.monotonic() < deadline
+            robot.step()
+            time.sleep(0.06)
+            frames |= {(t.header.frame_id, t.child_frame_id) for t in robot.corrections()}
+            later += all("another agent corrects frame map" in log.read_text() for log in logs)
+        assert frames == {case.frames}
+
+
+def run_cases(cases: list[tuple[str, Callable[[int, Path], None]]]) -> None:
+    """Each gets a domain and a folder."""
     if [name for _, name in socket.if_nameindex()] != ["lo"]:
         sys.exit(
             "this test multicasts, so it needs a network namespace with only loopback: use tests/ros2/run"
         )
-    interface = '<NetworkInterface name="lo" multicast="true"/>'
-    os.environ["CYCLONEDDS_URI"] = f"<General><Interfaces>{interface}</Interfaces></General>"
-    for domain, case in enumerate(CASES):
+    for domain, (name, case) in enumerate(cases):
         with tempfile.TemporaryDirectory() as folder:
             try:
-                check(sys.argv[1], case, domain, Path(folder))
+                case(domain, Path(folder))
             except BaseException:
                 for log in Path(folder).glob("*.log"):
                     print(f"--- {log.name}", log.read_text()[-4000:], sep="\n")
                 raise
-        print(f"ok: {case.name}")
-    print(f"ros2: {len(CASES)} passed, 0 failed")
+        print(f"ok: {name}")
+    print(f"ros2: {len(cases)} passed, 0 failed")
+
+
+def main() -> None:
+    interface = '<NetworkInterface name="lo" multicast="true"/>'
+    os.environ["CYCLONEDDS_URI"] = f"<General><Interfaces>{interface}</Interfaces></General>"
+    cases = [(case.name, partial(check, sys.argv[1], case)) for case in CASES]
+    run_cases([*cases, ("two agents on one tf", partial(check_shared_tf, sys.argv[1], CASES[1]))])
 
 
 if __name__ == "__main__":

@@ -117,7 +117,7 @@ async fn a_damaged_store_is_named_and_left_untouched() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn a_damaged_spool_is_named_and_left_untouched_and_its_sound_submaps_are_sent() {
+async fn a_replay_makes_a_damaged_submap_anew_and_leaves_a_damaged_manifest_untouched() {
     let folder = tempfile::tempdir().unwrap();
     let (old, new) = (Station::start(&folder.path().join("old")).await, Station::start(folder.path()).await);
     let (input, spool) =
@@ -127,9 +127,8 @@ async fn a_damaged_spool_is_named_and_left_untouched_and_its_sound_submaps_are_s
     let (path, mut bytes) = (sent.with_extension("submap"), fs::read(&sent).unwrap());
     bytes[300] ^= 1;
     fs::remove_file(sent).and(fs::write(&path, &bytes)).unwrap();
-    let error = Process::agent(folder.path(), "r0", &new.url, &[&input]).failed().await;
-    assert!(error.contains(&format!("{} is damaged", path.display())), "{error}");
-    assert!(fs::read(&path).unwrap() == bytes && new.stored() == old.stored() - 1);
+    Process::agent(folder.path(), "r0", &new.url, &[&input]).succeeded().await;
+    assert_eq!(new.stored(), old.stored());
 
     let manifest = spool.join("spool.json");
     for (content, cause) in

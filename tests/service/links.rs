@@ -126,10 +126,13 @@ async fn a_coordinator_that_lost_its_data_gets_again_what_the_agent_kept() {
     let (new, kept) = (Station::start(&folder.path().join("new")).await, files(&spool, "sent").len() as u32);
     assert!((1..closed).contains(&kept));
     relay.radio().target = new.url.clone();
-    agent.says(&format!("sending {kept} again; {} are no longer held", closed - kept)).await;
+    agent.says(&format!("sending {kept} again")).await;
+    agent.says(&format!("the coordinator lacks submaps 0 to {} of run", closed - kept - 1)).await;
     eventually("they arrived", async || new.stored() == kept).await;
     let snapshot = new.settled().await;
     assert_eq!(snapshot.maps[0].runs[0].submaps[0].submap.id.sequence, closed - kept);
+    agent.terminate();
+    assert!(agent.failed().await.contains("lacks submaps 0 to"));
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -11,6 +11,8 @@ mod ingest;
 mod limits;
 mod links;
 mod locating;
+#[cfg(target_os = "linux")]
+mod losses;
 mod maps;
 mod pinning;
 #[cfg(target_os = "linux")]
@@ -20,4 +22,6 @@ mod robots;
 #[cfg(unix)]
 mod security;
 mod soak;
+#[cfg(target_os = "linux")]
+mod strays;
 mod support;

@@ -51,8 +51,11 @@ async fn export_equals_direct_output(station: &Station, folder: &Path, exact: &[
     }
     let served: Report =
         serde_json::from_slice(&std::fs::read(exported.join("report.json")).unwrap()).unwrap();
-    assert!(!served.stages.is_empty());
-    assert_eq!(Report { stages: Vec::new(), ..served }, Report { stages: Vec::new(), ..report });
+    assert!(!served.stages.is_empty() && served.files.keys().eq(report.files.keys()));
+    assert_eq!(
+        Report { stages: Vec::new(), files: report.files.clone(), ..served },
+        Report { stages: Vec::new(), ..report }
+    );
 }
 
 #[tokio::test(flavor = "multi_thread")]

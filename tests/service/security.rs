@@ -254,3 +254,19 @@ async fn listening_beyond_loopback_needs_secrets_or_an_explicit_flag() {
     }
     Process::coordinator(folder.path(), &["--insecure"]).await.0.says("--insecure: anyone").await;
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn an_agent_takes_up_new_credentials_however_they_are_saved() {
+    let folder = tempfile::tempdir().unwrap();
+    let secrets = issue(folder.path()).await;
+    let (_coordinator, url) = Process::coordinator(folder.path(), &["--secrets", &secrets]).await;
+    let (own, right) =
+        (file(&secrets, "r1"), format!("\u{feff}{}", std::fs::read_to_string(file(&secrets, "r0")).unwrap()));
+    let mut agent =
+        Process::agent(folder.path(), "r0", &url, &["--credentials", &own, "--listen", "127.0.0.1:0"]);
+    agent.says("may not write as r0").await;
+    std::fs::write(&own, Vec::from_iter(right.encode_utf16().flat_map(u16::to_le_bytes))).unwrap();
+    agent.says("connected to").await;
+    std::fs::write(&own, right).unwrap();
+    succeeds(&["status", "--coordinator", &url, "--credentials", &own]).await;
+}

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::survey::{ScanTopic, Survey};
-use crate::formats::ros::{Kind, Rig, absolute, last_name};
+use crate::formats::ros::{Rig, absolute, last_name};
 use crate::settings::InputSettings;
 
 /// A sensor's field of view must be this share of the widest to be in the running.
@@ -27,10 +27,17 @@ pub fn choose<'a>(survey: &'a Survey, settings: &InputSettings) -> Result<Vec<Ch
             rig,
         })
     };
+    let mut silent = survey.scan_names.iter().filter(|name| !survey.scans.contains_key(*name));
+    let is_wanted = |name: &&String| settings.scan_topic.split(',').any(|wanted| absolute(wanted) == **name);
+    if let Some(name) = silent.find(|name| survey.scans.is_empty() || is_wanted(name)) {
+        return Err(format!(
+            "{name} was recorded, but holds no message; was its driver running, with a QoS that the recorder matched?"
+        ));
+    }
     if survey.scans.is_empty() {
         let topics = survey.all_topics.iter().map(String::as_str).collect::<Vec<_>>().join(", ");
         return Err(format!(
-            "holds no LaserScan, MultiEchoLaserScan or PointCloud2 message. Its topics: {topics}"
+            "holds no LaserScan, MultiEchoLaserScan, PointCloud2 or Livox message. Its topics: {topics}"
         ));
     }
     if !settings.scan_topic.is_empty() {
@@ -46,7 +53,7 @@ pub fn choose<'a>(survey: &'a Survey, settings: &InputSettings) -> Result<Vec<Ch
         return settings.scan_topic.split(',').map(named).collect();
     }
     // A cloud in a fixed frame is some mapper's output.
-    let is_raw = |topic: &ScanTopic| !matches!(last_name(&topic.frame), "map" | "odom" | "world");
+    let is_raw = |topic: &ScanTopic| !survey.transforms.is_fixed(&topic.frame);
     let mut topics: Vec<_> = survey.scans.iter().collect();
     prefer(&mut topics, |(_, topic)| topic.points >= FEWEST_POINTS);
     prefer(&mut topics, |(_, topic)| is_raw(topic));
@@ -81,7 +88,7 @@ fn best<'a>(mut sensors: Vec<Choice<'a>>, settings: &InputSettings) -> Result<Ch
     prefer(&mut sensors, |sensor| settings.flatten && sensor.topic.is_planar);
     // Between 2D and 3D, only the user can say what kind of map is wanted.
     if sensors.iter().all(|sensor| sensor.topic.is_planar) {
-        prefer(&mut sensors, |sensor| sensor.topic.kind != Kind::PointCloud2);
+        prefer(&mut sensors, |sensor| sensor.topic.kind.is_laser());
         prefer(&mut sensors, |sensor| last_name(sensor.name) == "scan");
     }
     match (sensors.pop(), sensors.is_empty()) {

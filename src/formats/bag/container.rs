@@ -10,6 +10,7 @@ use crate::formats::ros::{Encoding, Kind, Wire, absolute};
 const MOST_UNPACKED: u64 = 1 << 30;
 pub const ZSTD_MAGIC: &[u8] = &[0x28, 0xb5, 0x2f, 0xfd];
 pub const CUT_OFF: &str = "the file is cut off";
+pub const UNCLOSED: &str = "the recorder did not close the file";
 
 #[derive(Debug)]
 pub struct Topic {

@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::{BufReader, Cursor, Read};
 use std::sync::Arc;
 
-use super::container::{CUT_OFF, Container, Message, Topic, read_up_to, unpack};
+use super::container::{CUT_OFF, Container, Message, Topic, UNCLOSED, read_up_to, unpack};
 use crate::formats::ros::Wire;
 
 pub const MAGIC: &[u8] = b"\x89MCAP0\r\n";
@@ -19,6 +19,8 @@ const DATA_END: u8 = 15;
 pub struct Reader {
     file: BufReader<File>,
     chunk: Cursor<Vec<u8>>,
+    /// Whether that chunk's writer never came back to fill in its sizes.
+    is_unclosed: bool,
     type_names: BTreeMap<u16, String>,
     topics: BTreeMap<u16, Arc<Topic>>,
 }
@@ -39,13 +41,20 @@ impl Reader {
         if read_up_to(&mut file, MAGIC.len() as u64) != MAGIC {
             return Err("only version 0 of MCAP is read".to_owned());
         }
-        Ok(Self { file, chunk: Cursor::default(), type_names: BTreeMap::new(), topics: BTreeMap::new() })
+        Ok(Self {
+            file,
+            chunk: Cursor::default(),
+            is_unclosed: false,
+            type_names: BTreeMap::new(),
+            topics: BTreeMap::new(),
+        })
     }
 
     fn open_chunk(&mut self, mut wire: Wire, is_whole: bool) -> Result<(), String> {
         let (_first_time, _last_time, size, checksum) = (wire.u64()?, wire.u64()?, wire.u64()?, wire.u32()?);
         let (compression, mut length) = (wire.string()?, wire.u64()?);
         // Writers that seek back to fill in the sizes leave them at their largest until then.
+        self.is_unclosed = length == u64::MAX;
         length = length.min(wire.rest().len() as u64);
         let records = unpack(&compression, wire.take(length as usize)?.to_vec(), size)?;
         let mut found = flate2::Crc::new();
@@ -56,10 +65,8 @@ impl Reader {
         self.chunk = Cursor::new(records);
         Ok(())
     }
-}
 
-impl Container for Reader {
-    fn next(&mut self, is_wanted: &dyn Fn(&Topic) -> bool) -> Result<Option<Message>, String> {
+    fn read(&mut self, is_wanted: &dyn Fn(&Topic) -> bool) -> Result<Option<Message>, String> {
         loop {
             let is_outer = self.chunk.position() >= self.chunk.get_ref().len() as u64;
             let (opcode, body, is_whole) =
@@ -90,6 +97,13 @@ impl Container for Reader {
                 _ => {}
             }
         }
+    }
+}
+
+impl Container for Reader {
+    fn next(&mut self, is_wanted: &dyn Fn(&Topic) -> bool) -> Result<Option<Message>, String> {
+        let unclosed = || format!("{UNCLOSED}, and its last chunk is incomplete");
+        self.read(is_wanted).map_err(|cause| if self.is_unclosed { unclosed() } else { cause })
     }
 
     fn topics(&self) -> Vec<Arc<Topic>> {

@@ -7,6 +7,7 @@ mod choice;
 mod container;
 mod db3;
 mod fixes;
+mod listing;
 mod mcap;
 mod part;
 mod ros1;
@@ -19,7 +20,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use choice::{Choice, choose, describe};
-pub(super) use part::Part;
+pub(super) use listing::{Listing, METADATA};
+use part::Part;
 use survey::Survey;
 use sweeps::Sweeps;
 
@@ -28,22 +30,28 @@ use super::ros::{Rig, Timing, Transforms};
 use super::stream::{Notes, ScanSource, ScanStream};
 use crate::geometry::Reading;
 use crate::settings::InputSettings;
+use crate::words::counted;
 
 /// The scan topic and the scans of each robot in the bag.
 pub(super) fn open(
     path: &Path,
-    parts: &[Part],
+    listing: &Listing,
     settings: &InputSettings,
 ) -> Result<Vec<(String, ScanStream)>, FormatError> {
-    let mut survey = Survey::of(parts)?;
+    let (mut survey, parts) = (Survey::of(listing)?, &listing.parts);
     let mut choices = choose(&survey, settings).in_file(path)?;
     let is_timing_open = settings.find_timing && settings.scan_delay == 0.0 && !settings.reverse_sweep;
-    for choice in choices.iter_mut().filter(|choice| is_timing_open && choice.rig.odometry.is_some()) {
+    for choice in choices
+        .iter_mut()
+        .filter(|choice| is_timing_open && choice.rig.odometry.is_some() && !choice.rig.is_placed)
+    {
         choice.rig.timing = find_timing(parts, choice, &survey.transforms).unwrap_or(choice.rig.timing);
     }
     let needed: Vec<usize> = choices.iter().flat_map(|choice| choice.rig.tracks()).collect();
     let prepare = |choice: &Choice| {
         let mut notes = explain(path, parts, &survey, choice, &choices);
+        listing.warnings.iter().for_each(|warning| notes.warn(warning));
+        notes.files.extend(parts.iter().map(|part| part.path.clone()));
         let fixes = fixes::of_robot((path, &survey), (choice, &choices), settings, &mut notes)?;
         Ok((Sweeps::new(parts, choice), choice.rig.clone(), notes, fixes))
     };
@@ -84,7 +92,7 @@ fn explain(path: &Path, parts: &[Part], survey: &Survey, choice: &Choice, all: &
     let (mut notes, Choice { name, topic, rig }) = (Notes::default(), choice);
     let format = parts.iter().find_map(Part::format).map_or("", |format| format.name());
     let files = if parts.len() > 1 { format!(" in {} files", parts.len()) } else { String::new() };
-    notes.fact("format", format_args!("{format}{files}, {} topics", survey.all_topics.len()));
+    notes.fact("format", format_args!("{format}{files}, {}", counted(survey.all_topics.len(), "topic")));
     notes.fact("topic", describe(name, topic));
     for (other, topic) in
         survey.scans.iter().filter(|(other, _)| all.iter().all(|choice| choice.name != *other))
@@ -92,6 +100,12 @@ fn explain(path: &Path, parts: &[Part], survey: &Survey, choice: &Choice, all: &
         notes.fact("not used", format_args!("{}; input.scan_topic picks it", describe(other, topic)));
     }
     notes.fact("odometry", rig.describe(&survey.transforms));
+    if rig.is_placed {
+        notes.fact("frame", "the clouds are in the odometry's already; input.cloud_frame says otherwise");
+    }
+    if topic.order.is_some() {
+        notes.fact("order", "that of arrival, which is not the file's");
+    }
     if let Some((base, mount)) = rig.mount(&survey.transforms, topic.moments[0]) {
         let (at, heading) = (mount.translation, mount.yaw().to_degrees());
         let tilt = mount.rotation[(2, 2)].clamp(-1.0, 1.0).acos().to_degrees();
@@ -154,8 +168,8 @@ impl ScanSource for BagScans {
             }
             if self.without_odometry > 0 {
                 notes.warn(fault(format!(
-                    "{} scans on {topic} have no odometry near their stamps",
-                    self.without_odometry
+                    "there is no odometry near the stamps of {} on {topic}",
+                    counted(self.without_odometry, "scan")
                 )));
             }
             return Ok(None);

@@ -1,4 +1,4 @@
-//! The files of a bag, and which container each is.
+//! One file of a bag, and which container it is.
 
 use std::fs::File;
 use std::io::{self, BufReader};
@@ -10,7 +10,7 @@ use tempfile::NamedTempFile;
 use super::container::{Container, ZSTD_MAGIC, read_up_to};
 use super::{db3, mcap, ros1};
 use crate::formats::error::{FormatError, InFile};
-use crate::formats::file::{BUFFER_BYTES, entries, extension};
+use crate::formats::file::BUFFER_BYTES;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
@@ -21,7 +21,7 @@ pub enum Format {
 
 impl Format {
     /// By the first bytes of a file. A pipe is left alone, since it could not be read again.
-    fn of(path: &Path) -> Option<Self> {
+    pub fn of(path: &Path) -> Option<Self> {
         let start = first_bytes(path);
         let magics =
             [(&b"#ROSBAG"[..], Self::Ros1), (&mcap::MAGIC[..5], Self::Mcap), (b"SQLite format 3", Self::Db3)];
@@ -51,25 +51,8 @@ pub struct Part {
 }
 
 impl Part {
-    /// The files of the bag at `path`, in order. None if it is no bag.
-    pub fn all_of(path: &Path) -> Result<Vec<Self>, FormatError> {
-        let is_named_as_bag = |file: &Path| {
-            let inner = if matches!(extension(file).as_str(), "zstd" | "zst" | "active") {
-                file.with_extension("")
-            } else {
-                file.to_owned()
-            };
-            matches!(extension(&inner).as_str(), "bag" | "mcap" | "db3")
-        };
-        let mut files = if path.is_dir() { entries(path)? } else { vec![path.to_owned()] };
-        files.retain(|file| is_named_as_bag(file) || (file == path && Format::of(file).is_some()));
-        // `ros2 bag play` leaves its unpacked copy beside a packed file.
-        let all = files.clone();
-        files.retain(|file| !all.contains(&file.with_extension("")) || file.extension().is_none());
-        files
-            .into_iter()
-            .map(|path| Ok(Self { unpacked: unpacked_copy(&path).in_file(&path)?, path }))
-            .collect()
+    pub fn new(path: PathBuf) -> Result<Self, FormatError> {
+        Ok(Self { unpacked: unpacked_copy(&path).in_file(&path)?, path })
     }
 
     fn readable(&self) -> &Path {

@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::{BufReader, Cursor, Read};
 use std::sync::Arc;
 
-use super::container::{CUT_OFF, Container, Message, Topic, read_up_to, unpack};
+use super::container::{CUT_OFF, Container, Message, Topic, UNCLOSED, read_up_to, unpack};
 use crate::formats::ros::Wire;
 
 const MAGIC: &[u8] = b"#ROSBAG V2.0\n";
@@ -76,10 +76,8 @@ impl Reader {
         }
         Ok(())
     }
-}
 
-impl Container for Reader {
-    fn next(&mut self, is_wanted: &dyn Fn(&Topic) -> bool) -> Result<Option<Message>, String> {
+    fn read(&mut self, is_wanted: &dyn Fn(&Topic) -> bool) -> Result<Option<Message>, String> {
         loop {
             let inner = record(&mut self.chunk)?;
             let is_outer = inner.is_none();
@@ -93,7 +91,7 @@ impl Container for Reader {
                 BAG_HEADER => {
                     let size = self.file.get_ref().metadata().map_or(u64::MAX, |file| file.len());
                     self.damage = match header.get("index_pos")?.u64()? {
-                        0 => Some("the recorder did not close the file"),
+                        0 => Some(UNCLOSED),
                         index => (index > size).then_some(CUT_OFF),
                     };
                 }
@@ -115,6 +113,15 @@ impl Container for Reader {
                 _ => {}
             }
         }
+    }
+}
+
+impl Container for Reader {
+    fn next(&mut self, is_wanted: &dyn Fn(&Topic) -> bool) -> Result<Option<Message>, String> {
+        self.read(is_wanted).map_err(|cause| match self.damage {
+            Some(UNCLOSED) if cause != UNCLOSED => format!("{UNCLOSED}, and its last chunk is incomplete"),
+            _ => cause,
+        })
     }
 
     fn topics(&self) -> Vec<Arc<Topic>> {

@@ -1,13 +1,15 @@
 //! The first pass over a bag: it learns the topics and keeps the motion and the fixes, but no scans.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use super::container::Message;
+use super::listing::Listing;
 use super::part::Part;
 use super::timing::FIRST_SCANS;
 use crate::formats::FormatError;
 use crate::formats::flatten::is_planar;
-use crate::formats::ros::{Kind, Moment, Sweep, Transform, Transforms, fix};
+use crate::formats::ros::{Kind, Moment, Sweep, Transform, Transforms, fix, time_order};
 use crate::geometry::{Fix, Stamp};
 
 /// So many usable scans of each topic are looked into.
@@ -29,7 +31,24 @@ pub struct ScanTopic {
     pub field_of_view: f64,
     pub is_planar: bool,
     pub is_timed: bool,
+    /// The messages' places in the files, in the order of their arrival, unless that is the order of the files.
+    pub order: Option<Arc<[usize]>>,
+    received: Vec<i64>,
     samples: usize,
+}
+
+impl ScanTopic {
+    fn sort(&mut self) {
+        let received = std::mem::take(&mut self.received);
+        let Some(order) = time_order(&received) else { return };
+        let unread = |place: usize| Moment {
+            stamp: Stamp(received[place].clamp(0, i64::MAX / 2)),
+            received: received[place],
+        };
+        let moment = |&place: &usize| self.moments.get(place).copied().unwrap_or_else(|| unread(place));
+        (self.moments, self.order) =
+            (order.iter().take(FIRST_SCANS).map(moment).collect(), Some(order.into()));
+    }
 }
 
 #[derive(Default)]
@@ -59,18 +78,19 @@ pub struct Survey {
     pub transforms: Transforms,
     pub fixes: BTreeMap<String, FixTopic>,
     pub all_topics: BTreeSet<String>,
+    /// Those of a scan's type, also if they hold no message.
+    pub scan_names: BTreeSet<String>,
     pub warnings: Vec<FormatError>,
-    /// When the latest scan arrived, in seconds.
-    latest: Option<f64>,
 }
 
 impl Survey {
-    pub fn of(parts: &[Part]) -> Result<Self, FormatError> {
-        let (mut survey, mut previous_is_whole) = (Self::default(), true);
-        for part in parts {
-            let (before, mut first) = (survey.latest, None);
-            let damage = survey.read(part, &mut first).err();
-            if let Some(gap) = before.zip(first).map(|(before, first)| first - before)
+    pub fn of(listing: &Listing) -> Result<Self, FormatError> {
+        let (mut survey, mut latest, mut previous_is_whole) = (Self::default(), None, true);
+        for part in &listing.parts {
+            let mut span = None;
+            let damage = survey.read(part, &mut span).err();
+            if let Some(gap) = latest.zip(span).map(|(latest, [first, _]): (f64, _)| first - latest)
+                && !listing.is_stated
                 && !SPLIT_GAP.contains(&gap)
                 && (gap < 0.0 || previous_is_whole)
             {
@@ -79,24 +99,30 @@ impl Survey {
                 );
                 return Err(FormatError::new(&part.path, cause));
             }
-            previous_is_whole = damage.is_none();
+            (latest, previous_is_whole) = (span.map(|span| span[1]).or(latest), damage.is_none());
             survey.warnings.extend(damage.map(|damage| FormatError::new(&part.path, damage)));
         }
+        survey.scans.values_mut().for_each(ScanTopic::sort);
+        survey.transforms.sort();
         match survey.warnings.first() {
-            Some(damage) if survey.scans.is_empty() => Err(damage.clone()),
+            Some(damage) if survey.scans.is_empty() => {
+                Err(FormatError::new(&damage.path, format_args!("no scan can be read: {}", damage.cause)))
+            }
             _ => Ok(survey),
         }
     }
 
-    fn read(&mut self, part: &Part, first_scan: &mut Option<f64>) -> Result<(), String> {
+    /// `span` is from the arrival of its earliest scan to that of its latest, in seconds.
+    fn read(&mut self, part: &Part, span: &mut Option<[f64; 2]>) -> Result<(), String> {
         let mut container = part.open()?;
         let mut unreadable = None;
         let outcome = loop {
             match container.next(&|topic| topic.kind.is_some()) {
                 Ok(Some(mut message)) => match message.topic.kind {
                     Some(kind) if kind.is_scan() => {
-                        self.latest = Some(Stamp(message.received).seconds());
-                        *first_scan = first_scan.or(self.latest);
+                        let time = Stamp(message.received).seconds();
+                        *span =
+                            Some(span.map_or([time; 2], |[first, last]| [first.min(time), last.max(time)]));
                         self.add_scan(kind, &mut message);
                     }
                     Some(Kind::NavSatFix) => {
@@ -109,7 +135,10 @@ impl Survey {
                 Err(damage) => break Err(damage),
             }
         };
-        self.all_topics.extend(container.topics().iter().map(|topic| topic.name.clone()));
+        for topic in container.topics() {
+            self.all_topics.insert(topic.name.clone());
+            self.scan_names.extend(topic.kind.is_some_and(Kind::is_scan).then(|| topic.name.clone()));
+        }
         outcome.and(unreadable.map_or(Ok(()), Err))
     }
 
@@ -131,9 +160,12 @@ impl Survey {
             field_of_view: 0.0,
             is_planar: true,
             is_timed: false,
+            order: None,
+            received: Vec::new(),
             samples: 0,
         });
         topic.count += 1;
+        topic.received.push(message.received);
         if topic.count <= FIRST_SCANS {
             let stamp = message.wire().and_then(|mut wire| wire.header()).map_or(Stamp(0), |header| header.0);
             topic.moments.push(Moment { stamp, received: message.received });

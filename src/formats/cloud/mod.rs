@@ -1,4 +1,4 @@
-//! Files that hold one point cloud: PCD, PLY and KITTI's `.bin`.
+//! Files that hold one point cloud: PCD, PLY, the `.bin` of KITTI and nuScenes, and `.xyz`.
 
 mod pcd;
 mod ply;
@@ -13,7 +13,7 @@ use super::file;
 use super::text::{Line, TextReader};
 use crate::geometry::Point;
 
-pub(super) const EXTENSIONS: [&str; 3] = ["pcd", "ply", "bin"];
+pub(super) const EXTENSIONS: [&str; 4] = ["pcd", "ply", "bin", "xyz"];
 const AXES: [&str; 3] = ["x", "y", "z"];
 
 /// A precision in which coordinates are kept.
@@ -33,37 +33,80 @@ impl Coordinate for f64 {
     }
 }
 
+/// The finite points of a file, and what else there is to say of it.
+pub(super) struct Loaded<T> {
+    pub points: Vec<[T; 3]>,
+    /// Whether the file puts its sensor elsewhere than at the origin.
+    pub has_viewpoint: bool,
+    /// If its writer is known to stop early, and did.
+    pub shortfall: Option<FormatError>,
+}
+
+impl<T> Loaded<T> {
+    fn whole(points: Vec<[T; 3]>) -> Self {
+        Self { points, has_viewpoint: false, shortfall: None }
+    }
+
+    fn if_whole(self) -> Result<Vec<[T; 3]>, FormatError> {
+        self.shortfall.map_or(Ok(self.points), Err)
+    }
+}
+
 /// The finite points of a file, whose extension tells its format.
 pub fn read(path: &Path) -> Result<Vec<Point>, FormatError> {
-    read_with_viewpoint(path).map(|cloud| cloud.0)
+    load(path)?.if_whole()
 }
 
 /// For coordinates that may be as large as those of UTM.
 pub(super) fn read_precisely(path: &Path) -> Result<Vec<[f64; 3]>, FormatError> {
-    read_with_viewpoint(path).map(|cloud| cloud.0)
+    load(path)?.if_whole()
 }
 
-/// Also says whether the file puts its sensor elsewhere than at the origin.
-pub(super) fn read_with_viewpoint<T: Coordinate>(path: &Path) -> Result<(Vec<[T; 3]>, bool), FormatError> {
-    let (mut points, has_viewpoint) = match file::extension(path).as_str() {
+pub(super) fn load<T: Coordinate>(path: &Path) -> Result<Loaded<T>, FormatError> {
+    let mut loaded = match file::extension(path).as_str() {
         "pcd" => pcd::read(TextReader::open(path)?)?,
-        "ply" => (ply::read(TextReader::open(path)?)?, false),
-        _ => (read_kitti(path)?, false),
+        "ply" => ply::read(TextReader::open(path)?)?,
+        "xyz" => Loaded::whole(read_xyz(TextReader::open(path)?)?),
+        _ => Loaded::whole(read_floats(path)?),
     };
-    points.retain(|point: &[T; 3]| point.iter().all(|&value| value.into().is_finite()));
-    Ok((points, has_viewpoint))
+    loaded.points.retain(|point: &[T; 3]| point.iter().all(|&value| value.into().is_finite()));
+    Ok(loaded)
 }
 
-/// Rows of x, y, z and reflectance.
-fn read_kitti<T: Coordinate>(path: &Path) -> Result<Vec<[T; 3]>, FormatError> {
+/// Rows of x, y, z and reflectance. Those of nuScenes end with the ring, a small whole number.
+fn read_floats<T: Coordinate>(path: &Path) -> Result<Vec<[T; 3]>, FormatError> {
+    /// In fewer rows, every fifth number may be whole by chance.
+    const TELLING: usize = 100;
     let bytes = std::fs::read(path).in_file(path)?;
-    if bytes.len() % 16 != 0 {
-        let cause = format!("{} bytes are not a whole number of KITTI points of 16 bytes", bytes.len());
+    let (rows, rest) = bytes.as_chunks::<20>();
+    let is_ring = |row: &[u8; 20]| {
+        let ring = Scalar::F32.read(&row[16..], false);
+        ring == f64::from(ring as u8)
+    };
+    let may_have_rings = rows.len() >= TELLING || file::name(path).to_lowercase().ends_with(".pcd.bin");
+    let stride = if rest.is_empty() && may_have_rings && rows.iter().all(is_ring) { 20 } else { 16 };
+    if bytes.len() % stride != 0 {
+        let cause =
+            format!("{} bytes are neither KITTI's points of 16 bytes nor nuScenes' of 20", bytes.len());
         return Err(FormatError::new(path, cause));
     }
-    let columns =
-        [0, 4, 8].map(|offset| Column { scalar: Scalar::F32, offset, stride: 16, big_endian: false });
-    gather(&bytes, columns, bytes.len() / 16).in_file(path)
+    let columns = [0, 4, 8].map(|offset| Column { scalar: Scalar::F32, offset, stride, big_endian: false });
+    gather(&bytes, columns, bytes.len() / stride).in_file(path)
+}
+
+/// Rows that start with x, y and z, unless a heading puts them elsewhere. The number of rows may stand above them.
+fn read_xyz<T: Coordinate>(mut reader: TextReader) -> Result<Vec<[T; 3]>, FormatError> {
+    let (mut points, mut axes, mut width) = (Vec::new(), [0, 1, 2], None);
+    while let Some(line) = reader.next_line()? {
+        let found = line.fields().count();
+        if width.is_none() && (found == 1 || line.is_heading()) {
+            axes = find_axes(line.fields()).unwrap_or(axes);
+        } else {
+            let width = *width.get_or_insert(found.max(1 + axes.into_iter().fold(0, usize::max)));
+            points.push(text_point(&line, axes, width)?);
+        }
+    }
+    reader.expect_whole().map(|()| points)
 }
 
 /// Reads `count` points, once it is known that `bytes` hold them.
@@ -79,11 +122,10 @@ pub(super) fn gather<T: Coordinate>(
     Ok((0..count).map(|row| columns.map(|column| T::of(column.get(bytes, row)))).collect())
 }
 
-/// Reads `count` lines of `width` numbers, with x, y and z at `positions`.
+/// Reads `count` lines. `layout` says where x, y and z are in one, and how many numbers it should have.
 fn gather_text<T: Coordinate>(
     reader: &mut TextReader,
-    positions: [usize; 3],
-    width: usize,
+    layout: impl Fn(&Line) -> ([usize; 3], usize),
     count: usize,
 ) -> Result<Vec<[T; 3]>, FormatError> {
     let mut points = Vec::new();
@@ -91,19 +133,28 @@ fn gather_text<T: Coordinate>(
         let Some(line) = reader.next_line()? else {
             return Err(FormatError::new(reader.path(), cut_off(points.len(), count)));
         };
-        let (mut point, mut found) = ([T::default(); 3], 0);
-        for field in line.fields() {
-            if let Some(axis) = positions.iter().position(|&position| position == found) {
-                point[axis] = T::of(line.number(field)?);
-            }
-            found += 1;
-        }
-        if found != width {
-            return Err(line.error(format_args!("expected {width} numbers, found {found}")));
-        }
-        points.push(point);
+        let (positions, width) = layout(&line);
+        points.push(text_point(&line, positions, width)?);
     }
     Ok(points)
+}
+
+fn text_point<T: Coordinate>(
+    line: &Line,
+    positions: [usize; 3],
+    width: usize,
+) -> Result<[T; 3], FormatError> {
+    let (mut point, mut found) = ([T::default(); 3], 0);
+    for field in line.fields() {
+        if let Some(axis) = positions.iter().position(|&position| position == found) {
+            point[axis] = T::of(line.number(field)?);
+        }
+        found += 1;
+    }
+    if found != width {
+        return Err(line.error(format_args!("expected {width} numbers, found {found}")));
+    }
+    Ok(point)
 }
 
 fn cut_off(held: usize, count: usize) -> String {

@@ -1,6 +1,6 @@
 //! PCL's point cloud format: ascii, binary and binary_compressed.
 
-use super::{Column, Coordinate, Scalar, count, find_axes, gather, gather_text};
+use super::{Column, Coordinate, Loaded, Scalar, count, find_axes, gather, gather_text};
 use crate::formats::error::{FormatError, InFile};
 use crate::formats::text::{TextReader, number, quoted};
 
@@ -18,17 +18,18 @@ struct Header {
     has_viewpoint: bool,
 }
 
-pub(super) fn read<T: Coordinate>(mut reader: TextReader) -> Result<(Vec<[T; 3]>, bool), FormatError> {
+pub(super) fn read<T: Coordinate>(mut reader: TextReader) -> Result<Loaded<T>, FormatError> {
     let path = reader.path().to_owned();
     let header = Header::read(&mut reader)?;
     let axes = find_axes(header.names.iter().map(String::as_str)).in_file(&path)?;
     let points = if header.encoding == "ascii" {
         let before = |field: usize| header.counts[..field].iter().sum();
-        gather_text(&mut reader, axes.map(before), before(header.names.len()), header.points)?
+        let layout = (axes.map(before), before(header.names.len()));
+        gather_text(&mut reader, |_| layout, header.points)?
     } else {
         header.decode(axes, &reader.into_bytes()?).in_file(&path)?
     };
-    Ok((points, header.has_viewpoint))
+    Ok(Loaded { has_viewpoint: header.has_viewpoint, ..Loaded::whole(points) })
 }
 
 impl Header {

@@ -1,6 +1,6 @@
 //! The vertices of a PLY file: ascii, or binary in either byte order.
 
-use super::{Column, Coordinate, Scalar, count, find_axes, gather, gather_text};
+use super::{Column, Coordinate, Loaded, Scalar, count, cut_off, find_axes, gather, gather_text};
 use crate::formats::error::{FormatError, InFile};
 use crate::formats::text::{Line, TextReader, quoted};
 
@@ -17,16 +17,15 @@ struct Property {
     length: Option<Scalar>,
 }
 
-pub(super) fn read<T: Coordinate>(mut reader: TextReader) -> Result<Vec<[T; 3]>, FormatError> {
+pub(super) fn read<T: Coordinate>(mut reader: TextReader) -> Result<Loaded<T>, FormatError> {
     let path = reader.path().to_owned();
     let (format, elements) = read_header(&mut reader)?;
     let position = elements.iter().position(|element| element.name == "vertex");
     let (earlier, rest) = elements.split_at(position.ok_or("there is no element `vertex`").in_file(&path)?);
     let Element { rows, properties, .. } = &rest[0];
     let axes = find_axes(properties.iter().map(|property| property.name.as_str())).in_file(&path)?;
-    if properties.iter().any(|property| property.length.is_some()) {
-        return Err(FormatError::new(&path, "vertices with a list property are not supported"));
-    }
+    // PCL writes the padding within its points as lists.
+    let has_lists = properties.iter().any(|property| property.length.is_some());
     let big_endian = match format.as_str() {
         "binary_little_endian" => false,
         "binary_big_endian" => true,
@@ -35,30 +34,90 @@ pub(super) fn read<T: Coordinate>(mut reader: TextReader) -> Result<Vec<[T; 3]>,
             while others > 0 && reader.next_line()?.is_some() {
                 others -= 1;
             }
-            return gather_text(&mut reader, axes, properties.len(), *rows);
+            let layout = |line: &Line| {
+                if has_lists { rest[0].text_layout(axes, line) } else { (axes, properties.len()) }
+            };
+            return gather_text(&mut reader, layout, *rows).map(Loaded::whole);
         }
         other => return Err(FormatError::new(&path, format_args!("{} is not a PLY format", quoted(other)))),
     };
     let bytes = reader.into_bytes()?;
     let data = earlier.iter().try_fold(&bytes[..], |data, element| element.skip(data, big_endian));
-    let before = |index: usize| properties[..index].iter().map(|property| property.scalar.size()).sum();
-    let stride = before(properties.len());
-    let columns =
-        axes.map(|axis| Column { scalar: properties[axis].scalar, offset: before(axis), stride, big_endian });
-    gather(data.unwrap_or_default(), columns, *rows).in_file(&path)
+    let data = data.unwrap_or_default();
+    let before = |index: usize| {
+        properties[..index].iter().map(|property| property.length.unwrap_or(property.scalar).size()).sum()
+    };
+    let column = |index: usize| {
+        let Property { scalar, length, .. } = properties[index];
+        Column {
+            scalar: length.unwrap_or(scalar),
+            offset: before(index),
+            stride: before(properties.len()),
+            big_endian,
+        }
+    };
+    if !has_lists {
+        return gather(data, axes.map(column), *rows).map(Loaded::whole).in_file(&path);
+    }
+    // In binary, PCL 1.13 leaves only a length of each such list, and crashes before its last points are on disk.
+    let held = (data.len() / column(0).stride).min(*rows);
+    let lengths =
+        properties.iter().position(|property| property.name == "_" && property.length.is_some()).map(column);
+    let is_steady =
+        |lengths: Column| (0..held).all(|row| lengths.get(data, row) == lengths.get(data, 0).max(1.0));
+    if held < 2 || !lengths.is_some_and(is_steady) {
+        return rest[0].walk(axes, data, big_endian).map(Loaded::whole).in_file(&path);
+    }
+    let cause = format!("{}, as PCL leaves a padded cloud; its ascii format is whole", cut_off(held, *rows));
+    let shortfall = (held < *rows).then(|| FormatError::new(&path, cause));
+    Ok(Loaded { shortfall, ..Loaded::whole(gather(data, axes.map(column), held).in_file(&path)?) })
+}
+
+impl Property {
+    /// What follows this property's value.
+    fn skip<'a>(&self, data: &'a [u8], big_endian: bool) -> Option<&'a [u8]> {
+        let (values, head) =
+            self.length.map_or((1, 0), |length| (length.read(data, big_endian) as usize, length.size()));
+        data.get(head..)?.get(values.checked_mul(self.scalar.size())?..)
+    }
 }
 
 impl Element {
-    fn skip<'a>(&self, mut data: &'a [u8], big_endian: bool) -> Option<&'a [u8]> {
-        for property in self.properties.iter().cycle().take(self.rows.saturating_mul(self.properties.len())) {
-            let mut values = 1;
-            if let Some(length) = property.length {
-                values = length.read(data, big_endian) as usize;
-                data = data.get(length.size()..)?;
+    fn skip<'a>(&self, data: &'a [u8], big_endian: bool) -> Option<&'a [u8]> {
+        let mut all = self.properties.iter().cycle().take(self.rows.saturating_mul(self.properties.len()));
+        all.try_fold(data, |data, property| property.skip(data, big_endian))
+    }
+
+    /// Reads points from rows whose lengths may differ.
+    fn walk<T: Coordinate>(
+        &self,
+        axes: [usize; 3],
+        mut data: &[u8],
+        big_endian: bool,
+    ) -> Result<Vec<[T; 3]>, String> {
+        let mut points = Vec::new();
+        while points.len() < self.rows {
+            let mut point = [T::default(); 3];
+            for (index, property) in self.properties.iter().enumerate() {
+                if let Some(axis) = axes.iter().position(|&at| at == index) {
+                    point[axis] = T::of(property.scalar.read(data, big_endian));
+                }
+                data = property.skip(data, big_endian).ok_or_else(|| cut_off(points.len(), self.rows))?;
             }
-            data = data.get(values.checked_mul(property.scalar.size())?..)?;
+            points.push(point);
         }
-        Some(data)
+        Ok(points)
+    }
+
+    /// Where the properties `axes` stand in a line, and how many numbers that line should have.
+    fn text_layout(&self, axes: [usize; 3], line: &Line) -> ([usize; 3], usize) {
+        let (mut starts, mut next) = (Vec::new(), 0);
+        for property in &self.properties {
+            starts.push(next);
+            let length = property.length.and_then(|_| line.fields().nth(next)?.parse::<u16>().ok());
+            next += 1 + usize::from(length.unwrap_or(0));
+        }
+        (axes.map(|axis| starts[axis]), next)
     }
 }
 

@@ -1,7 +1,11 @@
-//! The pictures of maps: PGM and PNG.
+//! The pictures of maps: PGM, PNG and BMP.
 
 use std::io::Cursor;
 use std::path::Path;
+
+use zune_bmp::BmpDecoder;
+use zune_bmp::zune_core::bytestream::ZCursor;
+use zune_bmp::zune_core::options::DecoderOptions;
 
 use crate::formats::error::{FormatError, InFile};
 
@@ -22,7 +26,8 @@ pub fn read(path: &Path) -> Result<Image, FormatError> {
     match bytes[..] {
         [b'P', kind @ (b'2' | b'3' | b'5' | b'6'), ..] => read_pnm(kind, &bytes[2..]),
         [0x89, b'P', b'N', b'G', ..] => read_png(&bytes),
-        _ => Err("the image is neither PGM nor PNG".to_owned()),
+        [b'B', b'M', ..] => read_bmp(&bytes),
+        _ => Err("the image is not PGM, PNG or BMP".to_owned()),
     }
     .in_file(path)
 }
@@ -77,10 +82,33 @@ fn read_png(bytes: &[u8]) -> Result<Image, String> {
     let size = reader.output_buffer_size().filter(|_| is_plausible);
     let mut samples = vec![0; size.ok_or_else(|| format!("{width} × {height} pixels are too many"))?];
     let channels = reader.next_frame(&mut samples).map_err(fault)?.color_type.samples();
+    Ok(Image { width, height, shades: shades(&samples, channels) })
+}
+
+fn read_bmp(bytes: &[u8]) -> Result<Image, String> {
+    /// Two bytes of its run-length code stand for up to 255 pixels.
+    const MOST_PIXELS_PER_BYTE: usize = 128;
+    let fault = |error| format!("the BMP is damaged ({})", format!("{error:?}").trim());
+    let options = DecoderOptions::default().set_max_width(1 << 16).set_max_height(1 << 16);
+    let mut decoder = BmpDecoder::new_with_options(ZCursor::new(bytes), options);
+    decoder.decode_headers().map_err(fault)?;
+    let (width, height) = decoder.dimensions().unwrap_or_default();
+    if !(1..=MOST_PIXELS.min(bytes.len() * MOST_PIXELS_PER_BYTE)).contains(&(width * height)) {
+        return Err(format!("the BMP cannot hold {width} × {height} pixels"));
+    }
+    let samples = decoder.decode().map_err(fault)?;
+    let channels = (samples.len() / (width * height)).max(1);
+    let mut shades = shades(&samples, channels);
+    shades.resize(width * height, None);
+    Ok(Image { width, height, shades })
+}
+
+/// Of pixels that are grey or in colour, with or without opacity.
+fn shades(samples: &[u8], channels: usize) -> Vec<Option<u8>> {
     let shade = |pixel: &[u8]| {
         let (colours, alpha) = pixel.split_at(if channels < 3 { 1 } else { 3 });
         let sum: usize = colours.iter().map(|&colour| usize::from(colour)).sum();
         alpha.iter().all(|&alpha| alpha == 255).then_some((sum / colours.len()) as u8)
     };
-    Ok(Image { width, height, shades: samples.chunks_exact(channels).map(shade).collect() })
+    samples.chunks_exact(channels).map(shade).collect()
 }

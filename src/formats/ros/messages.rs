@@ -8,6 +8,8 @@ pub enum Kind {
     LaserScan,
     MultiEchoLaserScan,
     PointCloud2,
+    /// The `CustomMsg` of Livox's drivers.
+    Livox,
     Odometry,
     Tf,
     NavSatFix,
@@ -20,6 +22,9 @@ impl Kind {
     /// From a type's name in ROS 1 or ROS 2.
     pub fn of(type_name: &str) -> Option<Self> {
         let named = type_name.replace("/msg/", "/").replace("tf/tfMessage", "tf2_msgs/TFMessage");
+        if named.starts_with("livox_") && named.ends_with("/CustomMsg") {
+            return Some(Self::Livox);
+        }
         let all = [
             Self::LaserScan,
             Self::MultiEchoLaserScan,
@@ -37,6 +42,7 @@ impl Kind {
             Self::LaserScan => ("sensor_msgs", "LaserScan"),
             Self::MultiEchoLaserScan => ("sensor_msgs", "MultiEchoLaserScan"),
             Self::PointCloud2 => ("sensor_msgs", "PointCloud2"),
+            Self::Livox => ("livox_ros_driver2", "CustomMsg"),
             Self::Odometry => ("nav_msgs", "Odometry"),
             Self::Tf => ("tf2_msgs", "TFMessage"),
             Self::NavSatFix => ("sensor_msgs", "NavSatFix"),
@@ -46,7 +52,11 @@ impl Kind {
     }
 
     pub fn is_scan(self) -> bool {
-        matches!(self, Self::LaserScan | Self::MultiEchoLaserScan | Self::PointCloud2)
+        self.is_laser() || matches!(self, Self::PointCloud2 | Self::Livox)
+    }
+
+    pub fn is_laser(self) -> bool {
+        matches!(self, Self::LaserScan | Self::MultiEchoLaserScan)
     }
 }
 
@@ -62,7 +72,7 @@ pub struct Transform {
 impl Transform {
     /// Those of a TFMessage, or the one of an Odometry. Any that is not finite is left out, as tf2 does.
     pub fn decode(kind: Kind, mut wire: Wire) -> Result<Vec<Self>, String> {
-        let all = if kind == Kind::Tf { wire.list(Self::next)? } else { vec![Self::next(&mut wire)?] };
+        let all = if kind == Kind::Tf { wire.structs(Self::next)? } else { vec![Self::next(&mut wire)?] };
         Ok(all.into_iter().flatten().collect())
     }
 

@@ -2,6 +2,7 @@
 
 pub(crate) mod fix;
 mod messages;
+mod order;
 mod rig;
 mod search;
 mod sweep;
@@ -9,6 +10,7 @@ mod tf;
 mod wire;
 
 pub(crate) use messages::{Kind, Transform};
+pub(crate) use order::time_order;
 pub(crate) use rig::{Rig, Timing};
 pub(crate) use sweep::Sweep;
 pub(crate) use tf::{Moment, Transforms};

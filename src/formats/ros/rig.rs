@@ -15,6 +15,8 @@ pub struct Rig {
     pub odometry: Option<usize>,
     /// Whether tf ties the sensor to the vehicle. If not, it is taken to sit at the vehicle's origin.
     pub is_mounted: bool,
+    /// Whether the points come in the odometry's frame. The vehicle then stands for the sensor.
+    pub is_placed: bool,
     /// Tracks, each with whether it is passed from child to parent. Without odometry they start at the
     /// root of the sensor's tree.
     pub(super) links: Vec<(usize, bool)>,
@@ -48,25 +50,33 @@ impl Rig {
         self.links.iter().map(|link| link.0)
     }
 
-    /// The track whose parent is the odometry's frame.
-    fn top<'a>(&self, transforms: &'a Transforms) -> Option<&'a Track> {
-        self.odometry.and(self.links.first()).map(|link| &transforms.tracks[link.0])
+    fn odometry_frame<'a>(&self, transforms: &'a Transforms) -> Option<&'a String> {
+        self.odometry.and(self.links.first()).map(|&link| ends(transforms, link)[0])
+    }
+
+    /// The odometry's place among the links.
+    fn vehicle(&self) -> Option<usize> {
+        self.links.iter().position(|link| Some(link.0) == self.odometry)
     }
 
     /// Where the odometry comes from, in words.
     pub fn describe(&self, transforms: &Transforms) -> String {
-        let (Some(top), Some(vehicle)) = (self.top(transforms), self.odometry) else {
+        let (Some(odom), Some(vehicle)) = (self.odometry_frame(transforms), self.vehicle()) else {
             return "none; scan matching alone".to_owned();
         };
-        let Track { source, is_tf, child, .. } = &transforms.tracks[vehicle];
-        format!("{source}{}, {} → {child}", if *is_tf { "/tf" } else { "" }, top.parent)
+        let Track { source, is_tf, .. } = &transforms.tracks[self.links[vehicle].0];
+        format!(
+            "{source}{}, {odom} → {}",
+            if *is_tf { "/tf" } else { "" },
+            ends(transforms, self.links[vehicle])[1]
+        )
     }
 
     /// The vehicle's frame, and the sensor's pose in it.
     pub fn mount<'a>(&self, transforms: &'a Transforms, moment: Moment) -> Option<(&'a str, Pose<3>)> {
-        let vehicle = self.links.iter().position(|link| Some(link.0) == self.odometry)?;
+        let vehicle = self.vehicle()?;
         let pose = along(transforms, &self.links[vehicle + 1..], moment);
-        Some((&transforms.tracks[self.links[vehicle].0].child, pose))
+        Some((ends(transforms, self.links[vehicle])[1], pose))
     }
 
     /// Gives a sweep the sensor's pose when it was taken, and moves its points to where they were seen from there.
@@ -74,6 +84,16 @@ impl Rig {
         let Timing { delay, is_reversed, deskew } = self.timing;
         if is_reversed {
             sweep.reverse();
+        }
+        if self.is_placed {
+            let stamp = Stamp(sweep.stamp.0 - (delay * 1e9) as i64);
+            let back = self.pose(transforms, Moment { stamp, received }).inverse();
+            sweep.points.iter_mut().for_each(|point| *point = point_of(&back.apply(&vector_of(point))));
+            sweep.offsets.clear();
+            // Without its pose, such a cloud says nothing.
+            if self.odometry.is_some_and(|track| !transforms.tracks[track].at(Moment { stamp, received }).1) {
+                sweep.points.clear();
+            }
         }
         let Sweep { stamp, points, no_returns, offsets, .. } = sweep;
         let is_planar = flatten::is_planar(&points);
@@ -124,13 +144,19 @@ impl Rig {
 
     /// The frames from the odometry's up to the root of its tree, and the latest `root_from_odom`.
     pub fn above_odometry(&self, transforms: &Transforms, topic: &str) -> Option<(Vec<String>, Pose<3>)> {
-        let odom = &self.top(transforms)?.parent;
+        let odom = self.odometry_frame(transforms)?;
         let ancestry = transforms.ancestry(topic, odom);
         let tracks = ancestry.iter().map(|&track| &transforms.tracks[track]);
         let frames = [odom].into_iter().chain(tracks.clone().map(|track| &track.parent)).cloned().collect();
         let latest = |track: &Track| track.at(Moment { stamp: track.latest(), received: i64::MAX }).0;
         Some((frames, tracks.fold(Pose::identity(), |below, track| latest(track) * below)))
     }
+}
+
+/// The frames that a link leads from and to.
+fn ends(transforms: &Transforms, (track, upwards): (usize, bool)) -> [&String; 2] {
+    let Track { parent, child, .. } = &transforms.tracks[track];
+    if upwards { [child, parent] } else { [parent, child] }
 }
 
 fn along(transforms: &Transforms, links: &[(usize, bool)], moment: Moment) -> Pose<3> {

@@ -2,7 +2,7 @@
 
 use super::tf::{Track, Transforms, is_odometry_frame};
 use super::{Rig, Timing, absolute, last_name, namespace};
-use crate::settings::InputSettings;
+use crate::settings::{CloudFrame, InputSettings};
 
 /// Metres. A frame that strays this far within its parent is a vehicle, not a joint.
 const VEHICLE_REACH: f64 = 1.0;
@@ -46,10 +46,24 @@ impl Rig {
         let none = Self {
             odometry: None,
             is_mounted: false,
+            is_placed: false,
             links: downwards(&search.ancestry).collect(),
             timing,
             mirror,
         };
+        let may_be_placed = match settings.cloud_frame {
+            CloudFrame::Detect => transforms.is_fixed(frame) && settings.odom_topic != "none",
+            wanted => wanted == CloudFrame::World,
+        };
+        match may_be_placed.then(|| search.within_own_frame()) {
+            Some(Some(rig)) => return Ok(rig),
+            Some(None) if settings.cloud_frame == CloudFrame::World => {
+                return Err(format!(
+                    "input.cloud_frame is world, but no odometry says where the sensor was in {frame}"
+                ));
+            }
+            _ => {}
+        }
         match (settings.odom_topic.as_str(), settings.odom_frame.trim_start_matches('/')) {
             ("none", _) => Ok(none),
             ("", "") => Ok(search.detect()?.unwrap_or(none)),
@@ -72,8 +86,39 @@ impl Search<'_> {
         self.track(index).moves || (self.is_live && !self.track(index).is_static)
     }
 
-    /// In order: a frame named like `odom` above the sensor; an odometry topic; the lowest frame above the
-    /// sensor that travels; a frame named like `odom` in another tree.
+    /// For points in a fixed frame: the rig of the vehicle that moves within it.
+    fn within_own_frame(&self) -> Option<Rig> {
+        let rig = |vehicle: usize| {
+            let parent = &self.track(vehicle).parent;
+            let above = self.transforms.ancestry(self.topic, parent);
+            let mut frames = [parent].into_iter().chain(above.iter().map(|&index| &self.track(index).parent));
+            let steps = frames.position(|frame| frame == self.frame)?;
+            let links = downwards(&above[..steps]).chain([(vehicle, false)]).collect();
+            Some(Rig { is_placed: true, ..self.rig(vehicle, links, true) })
+        };
+        // What moves a frame named like `odom` is a correction, not a vehicle.
+        let moving = (0..self.transforms.tracks.len()).filter(|&index| self.may_move(index));
+        let vehicles =
+            moving.filter(|&index| !is_odometry_frame(&self.track(index).child) && rig(index).is_some());
+        let rank = |&index: &usize| {
+            (!self.track(index).is_tf, self.track(index).reach > VEHICLE_REACH, usize::MAX - index)
+        };
+        rig(vehicles.max_by_key(rank)?)
+    }
+
+    fn rig(&self, vehicle: usize, links: Vec<(usize, bool)>, is_mounted: bool) -> Rig {
+        Rig {
+            odometry: Some(vehicle),
+            is_mounted,
+            is_placed: false,
+            links,
+            timing: self.timing,
+            mirror: self.mirror,
+        }
+    }
+
+    /// In order: a frame named like `odom` above the sensor; an odometry topic; such a frame that tf gives as the
+    /// vehicle's child; the lowest frame above the sensor that travels; a frame named like `odom` in another tree.
     fn detect(&self) -> Result<Option<Rig>, String> {
         if let Some(rig) = self.below(|track| is_odometry_frame(&track.parent)) {
             return Ok(Some(rig));
@@ -88,6 +133,13 @@ impl Search<'_> {
                     "several topics hold odometry ({topics}); pick one with --set input.odom_topic=TOPIC"
                 ));
             }
+        }
+        let inverted =
+            everything().filter(|&index| self.track(index).is_tf && !self.ancestry.contains(&index));
+        let inverted = inverted.filter(|&index| is_odometry_frame(&self.track(index).child));
+        let inverted = inverted.filter(|&index| !self.transforms.is_fixed(&self.track(index).parent));
+        if let Some(rig) = inverted.map(|index| self.tied_to((index, true))).find(|rig| rig.is_mounted) {
+            return Ok(Some(rig));
         }
         if let Some(rig) = self.below(|track| track.reach > VEHICLE_REACH) {
             return Ok(Some(rig));
@@ -105,19 +157,19 @@ impl Search<'_> {
             let chain = &self.ancestry[..=top];
             let moving = chain.iter().copied().filter(|&index| self.may_move(index));
             let vehicle = moving.max_by(|&a, &b| self.track(a).reach.total_cmp(&self.track(b).reach))?;
-            Some(Rig {
-                odometry: Some(vehicle),
-                is_mounted: true,
-                links: downwards(chain).collect(),
-                timing: self.timing,
-                mirror: self.mirror,
-            })
+            Some(self.rig(vehicle, downwards(chain).collect(), true))
         })
     }
 
     /// The rig in which `vehicle` is the odometry, and tf is only asked for the mount.
     fn carried_by(&self, vehicle: usize) -> Rig {
-        let base = match self.track(vehicle).child.as_str() {
+        self.tied_to((vehicle, false))
+    }
+
+    /// The same for a track that may have to be passed from child to parent.
+    fn tied_to(&self, (vehicle, upwards): (usize, bool)) -> Rig {
+        let Track { parent, child, .. } = self.track(vehicle);
+        let base = match if upwards { parent } else { child }.as_str() {
             "" => "base_link",
             named => named,
         };
@@ -133,17 +185,11 @@ impl Search<'_> {
             from_sensor.iter().position(|other| other == frame).map(|down| (up, down))
         });
         let (up, down) = meeting.unwrap_or((0, self.ancestry.len()));
-        let mut links = vec![(vehicle, false)];
+        let mut links = vec![(vehicle, upwards)];
         links.extend(
             above_base[..up].iter().map(|&index| (index, true)).chain(downwards(&self.ancestry[..down])),
         );
-        Rig {
-            odometry: Some(vehicle),
-            is_mounted: meeting.is_some(),
-            links,
-            timing: self.timing,
-            mirror: self.mirror,
-        }
+        self.rig(vehicle, links, meeting.is_some())
     }
 
     /// The best of the tracks: by the namespace that they share with the scans, then by a usual name.

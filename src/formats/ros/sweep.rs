@@ -32,10 +32,10 @@ impl Sweep {
     /// Fills in as much as can be read, so that a broken scan still has its stamp.
     pub fn decode(&mut self, kind: Kind, mut wire: Wire) -> Result<(), String> {
         (self.stamp, self.frame) = wire.header()?;
-        if kind == Kind::PointCloud2 {
-            self.decode_cloud(wire)?
-        } else {
-            self.decode_laser(kind, wire)?
+        match kind {
+            Kind::PointCloud2 => self.decode_cloud(wire)?,
+            Kind::Livox => self.decode_livox(wire)?,
+            _ => self.decode_laser(kind, wire)?,
         }
         if self.points.is_empty() && self.no_returns.is_empty() {
             Err("no beam has a return".to_owned())
@@ -47,6 +47,11 @@ impl Sweep {
     /// Whether the offsets follow from the order of the beams, and so can be the wrong way round.
     pub fn is_timed_laser(&self) -> bool {
         self.duration != 0.0
+    }
+
+    #[cfg(feature = "ros2")]
+    pub fn is_planar(&self) -> bool {
+        crate::formats::flatten::is_planar(&self.points)
     }
 
     /// Makes a laser's last beam its earliest.
@@ -94,7 +99,7 @@ impl Sweep {
             wire.list(Wire::f32)?
         } else {
             // The last echo has passed through dust and rain.
-            wire.list(|wire| Ok(wire.list(Wire::f32)?.into_iter().filter(is_return).fold(0.0, f32::max)))?
+            wire.structs(|wire| Ok(wire.list(Wire::f32)?.into_iter().filter(is_return).fold(0.0, f32::max)))?
         };
         if !(first + step).is_finite() {
             return Err("the beams' angles are not finite".to_owned());
@@ -115,9 +120,25 @@ impl Sweep {
         Ok(())
     }
 
+    fn decode_livox(&mut self, mut wire: Wire) -> Result<(), String> {
+        let (_first_time, _count, _lidar) = (wire.u64()?, wire.u32()?, wire.take(4)?);
+        let point = |wire: &mut Wire| {
+            let (nanoseconds, point, _reflectivity_tag_line) =
+                (wire.u32()?, [wire.f32()?, wire.f32()?, wire.f32()?], wire.take(3)?);
+            Ok((point, nanoseconds as f32 / 1e9))
+        };
+        (self.points, self.offsets) =
+            wire.structs(point)?.into_iter().filter(|(point, _)| is_return(point)).unzip();
+        if self.offsets.iter().any(|&offset| f64::from(offset) > LONGEST_SWEEP) {
+            self.offsets.clear();
+        }
+        Ok(())
+    }
+
     fn decode_cloud(&mut self, mut wire: Wire) -> Result<(), String> {
         let (height, width) = (wire.u32()? as usize, wire.u32()? as usize);
-        let fields = wire.list(|wire| Ok((wire.string()?, wire.u32()? as usize, wire.u8()?, wire.u32()?)))?;
+        let fields =
+            wire.structs(|wire| Ok((wire.string()?, wire.u32()? as usize, wire.u8()?, wire.u32()?)))?;
         let (big_endian, stride, row_step) = (wire.u8()? != 0, wire.u32()? as usize, wire.u32()? as usize);
         let data = wire.bytes()?;
         let column = |field: usize| {
@@ -137,7 +158,7 @@ impl Sweep {
         for row in 0..if width == 0 { 0 } else { height } {
             let bytes = data.get(row * row_step..).unwrap_or_default();
             for (index, point) in gather::<f32>(bytes, axes, width)?.into_iter().enumerate() {
-                if point.iter().all(|value| value.is_finite()) && point != [0.0; 3] {
+                if is_return(&point) {
                     points.push(point);
                     times.extend(time.map(|column| column.get(bytes, index)));
                 }
@@ -147,6 +168,10 @@ impl Sweep {
         self.offsets = time.and_then(|column| offsets(&times, column.scalar, self.stamp)).unwrap_or_default();
         Ok(())
     }
+}
+
+fn is_return(point: &Point) -> bool {
+    point.iter().all(|value| value.is_finite()) && *point != [0.0; 3]
 }
 
 fn scalar_of(datatype: u8) -> Option<Scalar> {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Kind, Transform, last_name, namespace};
+use super::{Kind, Transform, last_name, namespace, time_order};
 use crate::geometry::{Pose, Stamp};
 
 /// How many samples either side of a first guess are searched for a stamp.
@@ -51,6 +51,17 @@ impl Track {
             self.samples.truncate(1);
         }
         self.samples.push((moment, pose));
+    }
+
+    /// A frame has one parent, and in tf2 the latest word on it holds. But what moves the vehicle is not given up
+    /// for a static edge or for a second publisher's.
+    fn gives_way_to(&self, parent: &str, is_static: bool) -> bool {
+        match (is_odometry_frame(&self.parent), is_odometry_frame(parent)) {
+            _ if self.is_static => true,
+            _ if is_static => !self.moves && !is_odometry_frame(&self.parent),
+            (was, is) if was != is => is,
+            _ => !self.moves,
+        }
     }
 
     /// The pose at a moment, and whether samples are near enough to vouch for it.
@@ -112,26 +123,48 @@ impl Transforms {
         let source = if is_tf { namespace(topic) } else { topic };
         let key = (source.to_owned(), if is_tf { child.clone() } else { String::new() });
         let index = *self.index.entry(key).or_insert(self.tracks.len());
+        let is_static = is_tf && last_name(topic) == "tf_static";
         let fresh = || Track {
             parent: parent.clone(),
             child,
             source: source.to_owned(),
             is_tf,
-            is_static: is_tf && last_name(topic) == "tf_static",
+            is_static,
             moves: false,
             reach: 0.0,
             samples: Vec::new(),
         };
         match self.tracks.get_mut(index) {
             None => self.tracks.push(fresh()),
-            Some(track) if track.parent == parent => {}
-            // A frame has one parent. Where two claim it, the odometry is the one that matters here.
-            Some(track) if is_odometry_frame(&parent) && !is_odometry_frame(&track.parent) => {
-                *track = fresh()
+            Some(track)
+                if track.is_static
+                    && is_static
+                    && track.samples.iter().any(|kept| kept.0.received > received) =>
+            {
+                return;
             }
+            Some(track) if track.parent == parent && track.is_static == is_static => {}
+            Some(track) if track.gives_way_to(&parent, is_static) => *track = fresh(),
             Some(_) => return,
         }
         self.tracks[index].push(Moment { stamp, received }, parent_from_child);
+    }
+
+    /// Brings what was added in the order of a file into that of its arrival.
+    pub fn sort(&mut self) {
+        for Track { samples, .. } in &mut self.tracks {
+            if let Some(order) = time_order(&Vec::from_iter(samples.iter().map(|sample| sample.0.received))) {
+                *samples = order.into_iter().map(|place| samples[place]).collect();
+            }
+        }
+    }
+
+    /// Whether a frame stands still in the world, by its name or since an odometry topic is stated in it.
+    pub fn is_fixed(&self, frame: &str) -> bool {
+        matches!(last_name(frame), "map" | "odom" | "world" | "camera_init")
+            || self.tracks.iter().any(|track| {
+                !track.is_tf && track.parent == frame && !frame.is_empty() && track.child != frame
+            })
     }
 
     /// Frees the samples of the tracks that are not needed.

@@ -17,6 +17,7 @@ pub struct Wire<'a> {
     encoding: Encoding,
     big_endian: bool,
     widest_alignment: usize,
+    is_xcdr2: bool,
 }
 
 const TOO_SHORT: &str = "the message is shorter than its fields";
@@ -24,7 +25,14 @@ const TOO_SHORT: &str = "the message is shorter than its fields";
 impl<'a> Wire<'a> {
     /// For packed little-endian fields, which the bag containers use too.
     pub fn packed(bytes: &'a [u8]) -> Self {
-        Self { bytes, position: 0, encoding: Encoding::Ros1, big_endian: false, widest_alignment: 1 }
+        Self {
+            bytes,
+            position: 0,
+            encoding: Encoding::Ros1,
+            big_endian: false,
+            widest_alignment: 1,
+            is_xcdr2: false,
+        }
     }
 
     pub fn new(bytes: &'a [u8], encoding: Encoding) -> Result<Self, String> {
@@ -32,9 +40,16 @@ impl<'a> Wire<'a> {
             (Encoding::Ros1, _) => return Ok(Self::packed(bytes)),
             (Encoding::Cdr, [0, kind @ (0 | 1), _, _, body @ ..]) => (kind, 8, body),
             (Encoding::Cdr, [0, kind @ (6 | 7), _, _, body @ ..]) => (kind, 4, body),
-            _ => return Err("the message is not plain CDR".to_owned()),
+            _ => return Err("the message is neither plain CDR nor plain XCDR2".to_owned()),
         };
-        Ok(Self { bytes, position: 0, encoding, big_endian: kind % 2 == 0, widest_alignment })
+        Ok(Self {
+            bytes,
+            position: 0,
+            encoding,
+            big_endian: kind % 2 == 0,
+            widest_alignment,
+            is_xcdr2: *kind > 1,
+        })
     }
 
     pub fn rest(&self) -> &'a [u8] {
@@ -97,6 +112,14 @@ impl<'a> Wire<'a> {
         mut item: impl FnMut(&mut Self) -> Result<T, String>,
     ) -> Result<Vec<T>, String> {
         (0..self.u32()?).map(|_| item(self)).collect()
+    }
+
+    /// The same for items that are no plain numbers, before which XCDR2 puts their size in bytes.
+    pub fn structs<T>(&mut self, item: impl FnMut(&mut Self) -> Result<T, String>) -> Result<Vec<T>, String> {
+        if self.is_xcdr2 {
+            self.u32()?;
+        }
+        self.list(item)
     }
 
     /// A frame's name. tf2 ignores the leading slash that tf had.

@@ -32,15 +32,16 @@ impl<'a> Line<'a> {
         number(field).ok_or_else(|| self.error(format_args!("{} is not a number", quoted(field))))
     }
 
+    pub fn finite(&self, field: &str) -> Result<f64, FormatError> {
+        let fault = || self.error(format_args!("{} is not a finite number", quoted(field)));
+        Some(self.number(field)?).filter(|value| value.is_finite()).ok_or_else(fault)
+    }
+
     /// Replaces `values` by the fields after the first `skip`, which must all be finite numbers.
     pub fn finite_numbers(&self, skip: usize, values: &mut Vec<f64>) -> Result<(), FormatError> {
         values.clear();
         for field in self.fields().skip(skip) {
-            let value = self.number(field)?;
-            if !value.is_finite() {
-                return Err(self.error(format_args!("{} is not a finite number", quoted(field))));
-            }
-            values.push(value);
+            values.push(self.finite(field)?);
         }
         Ok(())
     }

@@ -13,6 +13,7 @@ use super::file::{self, Progress};
 
 /// Longer than any line of data; stops a binary file from being taken into memory as one line.
 const LONGEST_LINE: usize = 1 << 24;
+const MOST_COMMENTS: usize = 256;
 
 /// A whole file, such as YAML or TOML, as UTF-8 with `\n` line endings and no byte-order mark.
 pub fn read_to_string(path: &Path) -> Result<String, FormatError> {
@@ -39,7 +40,8 @@ pub struct TextReader {
     bytes: Box<dyn BufRead + Send>,
     progress: Progress,
     text: String,
-    comment: String,
+    /// The first few, with their lines.
+    comments: Vec<(usize, String)>,
     number: usize,
     after_return: bool,
     cut_short: bool,
@@ -53,7 +55,7 @@ impl TextReader {
             bytes: encoding::as_utf8(bytes).in_file(path)?,
             progress,
             text: String::new(),
-            comment: String::new(),
+            comments: Vec::new(),
             number: 0,
             after_return: false,
             cut_short: false,
@@ -79,9 +81,9 @@ impl TextReader {
         self.progress.share()
     }
 
-    /// The latest comment line, in which some files name their columns.
-    pub fn comment(&self) -> &str {
-        &self.comment
+    /// The comments above a line, the nearest first. Some files name their columns there.
+    pub fn comments_above(&self, line: usize) -> impl Iterator<Item = &str> {
+        self.comments.iter().rev().filter(move |comment| comment.0 < line).map(|comment| comment.1.as_str())
     }
 
     /// Fails if the file was packed and ended before its packing did.
@@ -106,7 +108,9 @@ impl TextReader {
                 ));
             }
             if let Some(comment) = ["#", "%", "//"].iter().find_map(|mark| start.strip_prefix(mark)) {
-                comment.clone_into(&mut self.comment);
+                if self.comments.len() < MOST_COMMENTS {
+                    self.comments.push((self.number, comment.to_owned()));
+                }
                 continue;
             }
             if !line::is_plain(&self.text) {

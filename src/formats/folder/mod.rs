@@ -1,0 +1,130 @@
+//! A folder of scans, one to a file, with their poses and times beside them.
+
+mod frame;
+mod layout;
+mod tables;
+
+use std::path::{Path, PathBuf};
+
+pub(super) use layout::expect_cloud;
+use tables::Beside;
+
+use super::error::FormatError;
+use super::file::{entries, extension, name};
+use super::stream::{Notes, ScanSource, ScanStream};
+use super::{cloud, fixes, flatten};
+use crate::geometry::{Point, Pose, Reading, Scan, Stamp, point_of};
+use crate::settings::{CloudFrame, InputSettings};
+
+struct Folder {
+    files: Vec<PathBuf>,
+    stamps: Vec<Stamp>,
+    poses: Vec<Pose<3>>,
+    /// Whether the points are in the frame of the poses.
+    is_placed: bool,
+    next: usize,
+    mirror: bool,
+}
+
+/// A single cloud, as a recording of one scan.
+pub(super) fn open_file(path: &Path, settings: &InputSettings) -> Result<ScanStream, FormatError> {
+    let mut notes = Notes::default();
+    notes.fact("format", format_args!("one .{} cloud", extension(path)));
+    notes.files.push(path.to_owned());
+    let folder = Folder {
+        files: vec![path.to_owned()],
+        stamps: vec![Stamp(0)],
+        poses: Vec::new(),
+        is_placed: false,
+        next: 0,
+        mirror: settings.mirror,
+    };
+    ScanStream::start(path, folder, settings, notes)
+}
+
+pub(super) fn open(path: &Path, settings: &InputSettings) -> Result<ScanStream, FormatError> {
+    let mut notes = Notes::default();
+    let (root, files) = layout::find_scans(path, &mut notes)?;
+    notes.files.clone_from(&files);
+    let beside = Beside { scans: &files, root: &root, files: &entries(&root)? };
+    let trajectory = beside.trajectory(&settings.poses, &mut notes)?;
+    let (stamps, poses) = (beside.stamps(trajectory.stamps, &mut notes)?, trajectory.poses);
+    let is_placed = match settings.cloud_frame {
+        CloudFrame::Detect => frame::is_that_of_poses(&files, &poses),
+        CloudFrame::Sensor => false,
+        CloudFrame::World if poses.is_empty() => {
+            return Err(FormatError::new(
+                path,
+                "input.cloud_frame is world, but no poses say where the sensor was",
+            ));
+        }
+        CloudFrame::World => true,
+    };
+    if is_placed && settings.cloud_frame == CloudFrame::Detect {
+        let cause =
+            "the clouds are taken to be in the frame of the poses already; input.cloud_frame says otherwise";
+        notes.warn(FormatError::new(path, cause));
+    }
+
+    let fix_file = match settings.fixes.as_str() {
+        "" => layout::find_text(beside.files, &["gnss"]).cloned(),
+        "none" => None,
+        given => Some(layout::named_by("input.fixes", given, &root)?),
+    };
+    let mut fixes = Vec::new();
+    if let Some(file) = fix_file {
+        fixes = fixes::read(&file, settings.given_antenna().unwrap_or_default(), &mut notes)?;
+        notes.fact("fixes", format_args!("{} in {}", fixes.len(), name(&file)));
+        notes.files.push(file);
+    }
+    let folder = Folder { files, stamps, poses, is_placed, next: 0, mirror: settings.mirror };
+    Ok(ScanStream::start(path, folder, settings, notes)?.with_fixes(fixes))
+}
+
+/// Many drivers put a beam with no return at the origin.
+fn in_own_frame(file: &Path, notes: &mut Notes) -> Result<Vec<Point>, FormatError> {
+    let cloud::Loaded { mut points, has_viewpoint, shortfall } = cloud::load::<f32>(file)?;
+    shortfall.into_iter().for_each(|shortfall| notes.warn(shortfall));
+    // Some tools note a pose there and leave the points as they were; others move the points too.
+    if has_viewpoint {
+        let cause = "the PCD VIEWPOINT is ignored: points are taken to be in the sensor's frame";
+        notes.warn(FormatError::new(file.parent().unwrap_or(file), cause));
+    }
+    points.retain(|point| *point != [0.0; 3]);
+    Ok(points)
+}
+
+fn seen_from(pose: Option<&Pose<3>>, file: &Path) -> Result<Vec<Point>, FormatError> {
+    let back = pose.ok_or_else(|| FormatError::new(file, "no pose says where the sensor was"))?.inverse();
+    Ok(cloud::read_precisely(file)?.into_iter().map(|point| point_of(&back.apply(&point.into()))).collect())
+}
+
+impl ScanSource for Folder {
+    fn next_scan(&mut self, notes: &mut Notes) -> Result<Option<Reading>, FormatError> {
+        let Some(file) = self.files.get(self.next) else { return Ok(None) };
+        let points = if self.is_placed {
+            seen_from(self.poses.get(self.next), file)
+        } else {
+            in_own_frame(file, notes)
+        };
+        let points = points.and_then(|points| {
+            if points.is_empty() { Err(FormatError::new(file, "holds no finite point")) } else { Ok(points) }
+        });
+        let points = points.map_err(|fault| notes.skip(fault)).unwrap_or_default();
+        let scan = Scan {
+            stamp: self.stamps[self.next],
+            points,
+            odom_from_sensor: self.poses.get(self.next).copied(),
+        };
+        self.next += 1;
+        let mut reading = Reading::from(scan);
+        if self.mirror && flatten::is_planar(&reading.scan.points) {
+            reading.mirror();
+        }
+        Ok(Some(reading))
+    }
+
+    fn progress(&self) -> Option<f64> {
+        Some(self.next as f64 / self.files.len() as f64)
+    }
+}

@@ -1,0 +1,124 @@
+//! The poses and the stamps of a folder's scans.
+
+use std::path::{Path, PathBuf};
+
+use rustc_hash::FxHashMap;
+
+use super::layout::{POSE_STEMS, TIME_STEMS, find_text, named_by, numbers_in_names};
+use crate::formats::FormatError;
+use crate::formats::file::{extension, name};
+use crate::formats::poses::{self, NOT_A_ROTATION, Trajectory};
+use crate::formats::stream::Notes;
+use crate::formats::text::TextReader;
+use crate::geometry::{Pose, Stamp};
+use crate::words::counted;
+
+/// The scans, and the files in the folder where their tables are.
+pub struct Beside<'a> {
+    pub scans: &'a [PathBuf],
+    pub root: &'a Path,
+    pub files: &'a [PathBuf],
+}
+
+impl Beside<'_> {
+    /// In the order of the scans. `wanted` is the setting.
+    pub fn trajectory(&self, wanted: &str, notes: &mut Notes) -> Result<Trajectory, FormatError> {
+        let file = match wanted {
+            "" => find_text(self.files, &POSE_STEMS).cloned(),
+            "none" => None,
+            given => Some(named_by("input.poses", given, self.root)?),
+        };
+        let Some(file) = file else {
+            notes.fact("odometry", "none; scan matching alone");
+            let might_be_poses =
+                |file: &&PathBuf| extension(file) == "tum" || name(file).to_lowercase().contains("pose");
+            if let Some(file) = self.files.iter().find(might_be_poses).filter(|_| wanted.is_empty()) {
+                notes.warn(FormatError::new(file, "not used; name it in input.poses if it is the odometry"));
+            }
+            return Ok(Trajectory::default());
+        };
+        let mut trajectory = poses::read(&file)?;
+        if let Some(rows) = self.rows_by_index(&trajectory) {
+            trajectory.poses = rows.iter().map(|&row| trajectory.poses[row]).collect();
+            trajectory.stamps = trajectory.stamps.map(|stamps| rows.iter().map(|&row| stamps[row]).collect());
+        }
+        self.expect_all(&file, trajectory.poses.len(), "pose", notes)?;
+        trajectory.warning.iter().for_each(|warning| notes.warn(warning));
+        notes.fact("odometry", format_args!("{} ({})", name(&file), trajectory.layout));
+        if let Some(file) = find_text(self.files, &["calib"]).filter(|_| trajectory.is_kitti) {
+            let camera_from_lidar = read_calibration(file)?;
+            trajectory
+                .poses
+                .iter_mut()
+                .for_each(|pose| *pose = camera_from_lidar.between(pose) * camera_from_lidar);
+            notes.fact("mount", format_args!("Tr in {}", name(file)));
+            notes.files.push(file.clone());
+        }
+        Ok(trajectory)
+    }
+
+    /// Each scan's row, if the table has an index that holds every scan's number once.
+    fn rows_by_index(&self, trajectory: &Trajectory) -> Option<Vec<usize>> {
+        let indices = trajectory.indices.as_ref()?;
+        let rows: FxHashMap<_, _> = indices.iter().map(|index| index.to_bits()).zip(0..).collect();
+        let numbers = numbers_in_names(self.scans).filter(|_| rows.len() == indices.len())?;
+        numbers.iter().map(|number| rows.get(&number.to_bits()).copied()).collect()
+    }
+
+    /// One for each scan. `of_poses` are those in the table of poses.
+    pub fn stamps(&self, of_poses: Option<Vec<Stamp>>, notes: &mut Notes) -> Result<Vec<Stamp>, FormatError> {
+        let (mut stamps, origin) = match (of_poses, find_text(self.files, &TIME_STEMS)) {
+            (Some(stamps), _) => (stamps, "the poses".to_owned()),
+            (None, Some(file)) => {
+                let stamps = poses::read_times(file)?;
+                self.expect_all(file, stamps.len(), "time", notes)?;
+                (stamps, name(file))
+            }
+            (None, None) => {
+                let in_order = || (0..self.scans.len()).map(|index| index as f64).collect();
+                let numbers = numbers_in_names(self.scans).unwrap_or_else(in_order);
+                (poses::stamps_of(&numbers), "the files' names or order".to_owned())
+            }
+        };
+        notes.fact("stamps", format_args!("from {origin}"));
+        if let [.., before, last] = stamps[..] {
+            stamps.resize(self.scans.len(), Stamp(last.0.saturating_add(last.0.saturating_sub(before.0))));
+        }
+        Ok(stamps)
+    }
+
+    /// A program that is stopped may have saved its last scan, and not yet that scan's row.
+    fn expect_all(
+        &self,
+        file: &Path,
+        count: usize,
+        what: &str,
+        notes: &mut Notes,
+    ) -> Result<(), FormatError> {
+        notes.files.push(file.to_owned());
+        let numbers = format!("{} for {}", counted(count, what), counted(self.scans.len(), "scan"));
+        if count + 1 == self.scans.len() && count > 1 {
+            notes
+                .warn(FormatError::new(file, format_args!("{numbers}; the last scan is taken to have none")));
+        } else if count != self.scans.len() {
+            return Err(FormatError::new(file, numbers));
+        }
+        Ok(())
+    }
+}
+
+/// KITTI's `Tr`, which takes LiDAR points to the camera's frame.
+fn read_calibration(path: &Path) -> Result<Pose<3>, FormatError> {
+    let (mut reader, mut values) = (TextReader::open(path)?, Vec::new());
+    while let Some(line) = reader.next_line()? {
+        let key = line.fields().next().unwrap_or_default().trim_end_matches(':').to_lowercase();
+        if matches!(key.as_str(), "tr" | "tr_velo_to_cam" | "tr_velo_cam") {
+            line.finite_numbers(1, &mut values)?;
+            if !matches!(values.len(), 12 | 16) {
+                return Err(line.error(format_args!("expected 12 numbers, found {}", values.len())));
+            }
+            return poses::pose_of_matrix(&values).ok_or_else(|| line.error(NOT_A_ROTATION));
+        }
+    }
+    Err(FormatError::new(path, "has no `Tr:` line; remove the file if the poses are the LiDAR's own"))
+}

@@ -1,0 +1,163 @@
+//! Writes an output beside the earlier one, and then puts it in that one's place.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs::{self, File, TryLockError};
+use std::io;
+use std::path::{Path, PathBuf};
+
+use tempfile::TempDir;
+
+use super::owned::{FileMark, REPORT, vouched_for};
+use crate::formats::FormatError;
+
+/// How the name of a folder starts in which an output is being written.
+const UNFINISHED: &str = ".fleetmap-unfinished-";
+/// Where the earlier report waits in there during the swap, so that its files are known after a crash.
+const EARLIER: &str = "earlier.json";
+
+pub(super) fn at<T>(path: &Path, result: io::Result<T>) -> Result<T, FormatError> {
+    result.map_err(|cause| FormatError::new(path, cause))
+}
+
+/// What earlier outputs have left in a folder.
+struct Earlier {
+    dir: PathBuf,
+    files: BTreeSet<String>,
+    unfinished: Vec<PathBuf>,
+}
+
+impl Earlier {
+    fn in_folder(dir: &Path) -> Result<Self, FormatError> {
+        let entries = at(dir, fs::read_dir(dir))?.flatten();
+        let unfinished: Vec<_> = entries
+            .filter(|entry| entry.file_name().to_string_lossy().starts_with(UNFINISHED))
+            .map(|entry| entry.path())
+            .collect();
+        let mut files = BTreeSet::new();
+        if let Some(listed) = vouched_for(&dir.join(REPORT), dir) {
+            files.extend(listed.into_iter().chain([REPORT.to_owned()]));
+        }
+        let reports = unfinished.iter().flat_map(|folder| [folder.join(REPORT), folder.join(EARLIER)]);
+        files.extend(reports.filter_map(|report| vouched_for(&report, dir)).flatten());
+        Ok(Self { dir: dir.to_owned(), files, unfinished })
+    }
+
+    /// The first thing that is not ours and stands where one of these files, or a folder of theirs, would go.
+    fn in_the_way<'a>(&self, names: impl IntoIterator<Item = &'a str>) -> Option<PathBuf> {
+        let is_there = |path: &PathBuf| path.symlink_metadata().is_ok();
+        let blocks = |name: &str| {
+            let mut folders = Path::new(name).ancestors().skip(1).map(|folder| self.dir.join(folder));
+            let file = Some(self.dir.join(name)).filter(|file| is_there(file) && !self.files.contains(name));
+            file.or_else(|| folders.find(|folder| is_there(folder) && !folder.is_dir()))
+        };
+        names.into_iter().find_map(blocks)
+    }
+}
+
+const FOREIGN: &str = "is in the way: fleetmap did not write it, or it was changed since";
+
+/// Makes the folder, and refuses it before any work is done if the output is sure to harm an input or another's file.
+pub fn prepare_folder(dir: &Path, inputs: &[PathBuf]) -> Result<(), FormatError> {
+    fs::create_dir_all(dir)
+        .map_err(|cause| FormatError::new(dir, format_args!("cannot make it: {cause}")))?;
+    let (earlier, whole) = (Earlier::in_folder(dir)?, at(dir, dir.canonicalize())?);
+    let is_replaced = |input: &&PathBuf| {
+        let within =
+            input.canonicalize().ok().and_then(|input| Some(input.strip_prefix(&whole).ok()?.to_owned()));
+        let within = within.filter(|within| within.components().next().is_some());
+        within.is_some_and(|within| earlier.files.iter().any(|name| Path::new(name).starts_with(&within)))
+    };
+    if let Some(input) = inputs.iter().find(is_replaced) {
+        return Err(FormatError::new(
+            input,
+            "is an input, and the output would replace it; give another --out",
+        ));
+    }
+    let always = [REPORT, "map-0/map.yaml", "map-0/map.pgm", "map-0/map.png", "map-0/graph.g2o"];
+    let refusal =
+        |path: PathBuf| FormatError::new(&path, format_args!("{FOREIGN}. Move it, or give another --out"));
+    earlier.in_the_way(always).map(refusal).map_or(Ok(()), Err)
+}
+
+/// An output that is being written. Dropping it leaves the folder as it was.
+pub struct Swap {
+    dir: PathBuf,
+    beside: TempDir,
+    _held: Option<File>,
+}
+
+impl Swap {
+    pub fn begin(dir: &Path) -> Result<Self, FormatError> {
+        at(dir, fs::create_dir_all(dir))?;
+        // Not every system can lock a folder.
+        let held = File::open(dir).ok();
+        if let Some(Err(TryLockError::WouldBlock)) = held.as_ref().map(File::try_lock) {
+            return Err(FormatError::new(dir, "another fleetmap process is writing here"));
+        }
+        let beside = at(dir, tempfile::Builder::new().prefix(UNFINISHED).tempdir_in(dir))?;
+        Ok(Self { dir: dir.to_owned(), beside, _held: held })
+    }
+
+    /// Where the new files are to be written.
+    pub fn folder(&self) -> &Path {
+        self.beside.path()
+    }
+
+    /// Those that have been, by their paths from there.
+    pub fn files(&self) -> Result<BTreeMap<String, FileMark>, FormatError> {
+        let (mut files, mut unread) = (BTreeMap::new(), vec![String::new()]);
+        while let Some(name) = unread.pop() {
+            let path = self.folder().join(&name);
+            if path.is_dir() {
+                for entry in at(&path, fs::read_dir(&path))? {
+                    let inner = format!("{name}/{}", at(&path, entry)?.file_name().to_string_lossy());
+                    unread.push(inner.trim_start_matches('/').to_owned());
+                }
+            } else {
+                files.insert(name, at(&path, FileMark::of(&path))?);
+            }
+        }
+        Ok(files)
+    }
+
+    /// Moves `names` and then the report into place. If it cannot, the new output is kept.
+    pub fn finish(self, names: &BTreeSet<&str>) -> Result<(), FormatError> {
+        let (earlier, all) = (Earlier::in_folder(&self.dir)?, names.iter().copied().chain([REPORT]));
+        if let Some(path) = earlier.in_the_way(all.clone()) {
+            let beside = self.beside.keep();
+            let shown = beside.with_file_name(
+                beside.file_name().unwrap_or_default().to_string_lossy().replace(UNFINISHED, "output-"),
+            );
+            at(&shown, fs::rename(&beside, &shown))?;
+            return Err(FormatError::new(
+                &path,
+                format_args!("{FOREIGN}. The output is in {} instead", shown.display()),
+            ));
+        }
+        if !earlier.files.is_empty() {
+            for path in all.clone().map(|name| self.folder().join(name)) {
+                at(&path, File::open(&path).and_then(|file| file.sync_all()))?;
+            }
+        }
+        let (beside, report) = (self.beside.keep(), self.dir.join(REPORT));
+        if earlier.files.contains(REPORT) {
+            at(&report, fs::rename(&report, beside.join(EARLIER)))?;
+        }
+        for name in earlier.files.iter().filter(|name| *name != REPORT && !names.contains(name.as_str())) {
+            let path = self.dir.join(name);
+            at(&path, fs::remove_file(&path))?;
+            // This fails, rightly, where someone keeps other files.
+            let _ = path
+                .ancestors()
+                .skip(1)
+                .take_while(|folder| *folder != self.dir)
+                .try_for_each(fs::remove_dir);
+        }
+        for name in all {
+            let path = self.dir.join(name);
+            let folder = path.parent().unwrap_or(&self.dir);
+            at(&path, fs::create_dir_all(folder).and_then(|()| fs::rename(beside.join(name), &path)))?;
+        }
+        earlier.unfinished.iter().try_for_each(|folder| at(folder, fs::remove_dir_all(folder)))
+    }
+}

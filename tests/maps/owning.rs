@@ -1,0 +1,102 @@
+//! Writing harms no file but our own.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
+
+use fleetmap::geometry::Dimension;
+use fleetmap::merge::{Map, Snapshot};
+use fleetmap::output::prepare_folder;
+use fleetmap::submap::RunId;
+
+use crate::common::*;
+use crate::output::{names_in, try_to_write, write};
+
+/// Two robots in one map, and in one each.
+fn snapshots() -> [Snapshot; 2] {
+    let merged = true_snapshot(&round(Dimension::Two).route(&ROUND[2..]).scan_limit(3).build());
+    let mut apart = merged.clone();
+    let runs = apart.maps[0].runs.split_off(1);
+    apart.maps.push(Map { id: RunId(1), runs, apart_because: None });
+    [merged, apart]
+}
+
+fn contents(path: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
+    match fs::read_dir(path) {
+        Ok(entries) => entries.flat_map(|entry| contents(&entry.unwrap().path())).collect(),
+        Err(_) => [(path.to_owned(), fs::read(path).unwrap())].into(),
+    }
+}
+
+fn plant(dir: &Path, name: &str) {
+    fs::create_dir_all(dir.join(name).parent().unwrap())
+        .and_then(|()| fs::write(dir.join(name), "mine"))
+        .unwrap();
+}
+
+#[test]
+fn a_file_in_the_way_is_left_alone_with_the_earlier_output_and_the_new_one_is_kept() {
+    let [merged, apart] = snapshots();
+    for name in ["report.json", "map-0/map.pgm", "map-1/map.yaml", "map-1"] {
+        let dir = tempfile::tempdir().unwrap();
+        write(dir.path(), &merged);
+        plant(dir.path(), name);
+        let before = contents(dir.path());
+        assert_eq!(prepare_folder(dir.path(), &[]).is_err(), !name.starts_with("map-1"));
+        let error = try_to_write(dir.path(), &apart).unwrap_err();
+        assert!(
+            error.cause.contains("in the way")
+                && (name == "report.json" || error.path == dir.path().join(name)),
+            "{error}"
+        );
+        let kept = dir
+            .path()
+            .join(names_in(dir.path()).into_iter().find(|name| name.starts_with("output-")).unwrap());
+        assert_eq!(names_in(&kept), ["map-0", "map-1", "report.json"]);
+        fs::remove_dir_all(kept).unwrap();
+        assert!(contents(dir.path()) == before);
+    }
+}
+
+#[test]
+fn only_unchanged_files_of_ours_go_also_after_the_first_release() {
+    let [merged, apart] = snapshots();
+    for is_released in [false, true] {
+        let dir = tempfile::tempdir().unwrap();
+        let (mut report, at) = (write(dir.path(), &apart), |name: &str| dir.path().join(name));
+        if is_released {
+            let newer = std::mem::take(&mut report.files)
+                .into_keys()
+                .filter(|name| name.contains("structure") || name.contains("changes"));
+            newer.for_each(|name| fs::remove_file(at(&name)).unwrap());
+            fs::write(at("report.json"), serde_json::to_vec(&report).unwrap()).unwrap();
+        }
+        let mine = ["map-0/trajectories/truth.tum", "map-1/map.pgm", "map-1/cloud.ply", "map-7/map.yaml"];
+        mine.iter().for_each(|name| plant(dir.path(), name));
+        let later = SystemTime::now() + Duration::from_secs(60);
+        fs::File::options().write(true).open(at("map-1/map.pgm")).unwrap().set_modified(later).unwrap();
+        assert!(
+            prepare_folder(dir.path(), &[at("map-1/map.yaml")]).unwrap_err().cause.contains("is an input")
+        );
+        prepare_folder(dir.path(), &[at("map-7/map.yaml"), at("")]).unwrap();
+        write(dir.path(), &merged);
+        assert_eq!(names_in(&at("map-1")), ["cloud.ply", "map.pgm"]);
+        assert!(mine.iter().all(|name| fs::read(at(name)).unwrap() == b"mine"));
+    }
+}
+
+#[test]
+fn a_swap_that_was_cut_short_is_no_obstacle() {
+    let ([merged, apart], dir, other) =
+        (snapshots(), tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+    let beside = dir.path().join(".fleetmap-unfinished-x");
+    write(dir.path(), &apart);
+    write(other.path(), &merged);
+    fs::rename(other.path(), &beside).unwrap();
+    fs::rename(dir.path().join("report.json"), beside.join("earlier.json")).unwrap();
+    fs::rename(beside.join("map-0/graph.g2o"), dir.path().join("map-0/graph.g2o")).unwrap();
+    prepare_folder(dir.path(), &[]).unwrap();
+    write(dir.path(), &merged);
+    assert_eq!(names_in(dir.path()), ["map-0", "report.json"]);
+}
