@@ -32,6 +32,7 @@ struct UnderWay {
     began: Instant,
     /// How many inputs it covers.
     records: usize,
+    _claim: Arc<()>,
 }
 
 struct Worker {
@@ -155,7 +156,7 @@ impl Worker {
         let (site, began) = (self.site.clone(), Instant::now());
         self.schedule.began(scope);
         site.0.deaths.begin_pass();
-        self.under_way = Some(UnderWay { scope, began, records: self.merged });
+        self.under_way = Some(UnderWay { scope, began, records: self.merged, _claim: pass.claim() });
         if scope == Scope::Site { &threads.heavy } else { &threads.idle }.spawn(move || {
             let mut times = StageTimes::default();
             let ran = guarded(|| pass.run(&mut |stage| times.follow(stage)));
@@ -165,7 +166,8 @@ impl Worker {
 
     fn end_pass(&mut self, Ended { began, pass, times }: Ended) {
         lock(&self.site.0.times).absorb(&times);
-        let Some(UnderWay { scope, records, .. }) = self.under_way.take_if(|awaited| awaited.began == began)
+        let Some(UnderWay { scope, records, _claim, .. }) =
+            self.under_way.take_if(|awaited| awaited.began == began)
         else {
             return;
         };

@@ -63,6 +63,11 @@ impl<Two, Three> InEither<Two, Three> {
 pub struct Pass(InEither<HeavyPass<2, 3>, HeavyPass<3, 6>>);
 
 impl Pass {
+    /// Once this is dropped, the pass stops as soon as it can, and does not count.
+    pub fn claim(&mut self) -> Arc<()> {
+        in_either!(&mut self.0, pass => pass.claim())
+    }
+
     pub fn run(&mut self, on_stage: &mut dyn FnMut(Stage)) {
         in_either!(&mut self.0, pass => pass.run(on_stage));
         on_stage(Stage::Idle);

@@ -62,3 +62,18 @@ fn updates_go_on_while_a_pass_runs_and_a_dropped_pass_loses_nothing() {
     }
     assert!(error_of(&optimised(&mut overtaken), &fleet) < 0.01);
 }
+
+#[test]
+fn a_pass_that_nobody_awaits_any_more_stops_and_does_not_count() {
+    let mut engine = engine_with(
+        &runs_of(&Fleet::warehouse(Dimension::Two, 2, 1).scan_limit(100).build()),
+        &Settings::default(),
+    );
+    engine.update(&mut |_| {});
+    for is_awaited in [false, true] {
+        let (mut pass, mut stages) = (engine.begin_pass(Scope::Changes).unwrap(), Vec::new());
+        let _claim = Some(pass.claim()).filter(|_| is_awaited);
+        pass.run(&mut |stage| stages.push(stage));
+        assert_eq!([stages.contains(&Stage::Joining), engine.end_pass(pass)], [is_awaited; 2]);
+    }
+}

@@ -1,5 +1,7 @@
 //! The order of the heavy stages.
 
+use std::sync::Arc;
+
 use crate::merge::sharpen::{self, Adjustments, Aged, Basis, Grids, LastGraph};
 use crate::merge::state::KeyframePoses;
 use crate::merge::{Scope, Stage};
@@ -30,6 +32,12 @@ pub struct HeavyPass<const D: usize, const N: usize> {
 }
 
 impl<const D: usize, const N: usize> HeavyPass<D, N> {
+    pub fn claim(&mut self) -> Arc<()> {
+        let claim = Arc::new(());
+        self.basis.claimant = Some(Arc::downgrade(&claim));
+        claim
+    }
+
     pub fn run(&mut self, on_stage: &mut dyn FnMut(Stage)) {
         let Self { stages, refine, basis, grids, .. } = self;
         let Sharpened { keyframes, adjustments, judged, aged, notes } = &mut self.sharpened;
@@ -44,6 +52,9 @@ impl<const D: usize, const N: usize> HeavyPass<D, N> {
             if !stages.last_graph {
                 keyframes.set_all_in_map(layout, &bundled.poses);
             }
+        }
+        if basis.is_abandoned() {
+            return;
         }
         on_stage(Stage::LastGraph);
         let graph = LastGraph::new(basis, adjustments, &free);
@@ -72,6 +83,9 @@ impl<const D: usize, const N: usize> HeavyPass<D, N> {
             on_stage(Stage::Joining);
             *keyframes =
                 sharpen::join_submaps(basis, keyframes, (&graph, &free, &tiles), stages.joining_field, grids);
+        }
+        if basis.is_abandoned() {
+            return;
         }
         let mut poses = keyframes.all_in_map(layout);
         if stages.last_graph && graph.follow_drift(basis, &mut poses) {

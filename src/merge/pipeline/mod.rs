@@ -182,9 +182,9 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
         })
     }
 
-    /// Says whether the pass counts. It does not if nodes have retired since it began.
+    /// Says whether the pass counts. It does not if nodes have retired since it began, or if it was abandoned.
     pub fn end_pass(&mut self, pass: HeavyPass<D, N>, named: &Named) -> bool {
-        if pass.numbering != self.numbering {
+        if pass.numbering != self.numbering || pass.basis.is_abandoned() {
             return false;
         }
         (self.sharpened, self.grids) = (pass.sharpened, pass.grids);

@@ -1,6 +1,6 @@
 //! What the heavy stages read.
 
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use crate::merge::state::{Evidence, Layout, Loop, Nodes, Points, Rulings, Steps};
 
@@ -13,6 +13,8 @@ pub struct Basis<const D: usize, const N: usize> {
     pub loops: Vec<Loop<D, N>>,
     pub rulings: Arc<Rulings<D, N>>,
     pub layout: Layout<D>,
+    /// Whoever awaits the result, if anyone has said so.
+    pub claimant: Option<Weak<()>>,
 }
 
 impl<const D: usize, const N: usize> Basis<D, N> {
@@ -30,6 +32,12 @@ impl<const D: usize, const N: usize> Basis<D, N> {
             loops: evidence.loops_in_use(rulings).cloned().collect(),
             rulings: Arc::clone(rulings),
             layout: layout.clone(),
+            claimant: None,
         }
+    }
+
+    /// Work that went on would read the points of submaps that have been replaced since back into the cache.
+    pub fn is_abandoned(&self) -> bool {
+        self.claimant.as_ref().is_some_and(|claimant| claimant.strong_count() == 0)
     }
 }

@@ -155,7 +155,9 @@ pub fn adjust_windows<const D: usize, const N: usize>(
     let results: Vec<_> = new
         .par_iter()
         .with_max_len(1)
-        .map(|(window, centre)| adjust(basis, window, &poses[*centre].translation, &poses))
+        .map(|(window, centre)| {
+            (!basis.is_abandoned()).then(|| adjust(basis, window, &poses[*centre].translation, &poses))?
+        })
         .collect();
     let failed = results.iter().filter(|result| result.is_none()).count();
     tracing::debug!(windows = new.len(), keyframes = touched.len(), failed, "bundle adjustment");

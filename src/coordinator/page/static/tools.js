@@ -95,7 +95,7 @@ function question() {
     hint: `Search for ${names[0]} there?`,
     separate: `Use no loop between ${names.join(' and ')}?`,
     remove: `Leave ${names[0]} out of all maps?`,
-    pin: 'Give the map this frame? Robots that are driving follow it at once.',
+    pin: 'Give the map this frame? Robots that are driving follow it within seconds.',
   }[state.tool];
 }
 

@@ -124,13 +124,13 @@ impl<const D: usize> Grids<D> {
     pub(super) fn of<const N: usize>(
         &mut self,
         (wanted, bodies): (&[bool], &Bodies),
-        Basis { nodes, points, layout, .. }: &Basis<D, N>,
+        basis @ Basis { nodes, points, layout, .. }: &Basis<D, N>,
         keyframes: &KeyframePoses<D>,
         kind: JoiningField,
     ) -> Vec<Option<Arc<Grid<D>>>> {
         self.0.resize_with(nodes.len(), || None);
         let grid = |(index, built): (usize, &mut Option<Built<D>>)| {
-            if !wanted[index] || !points.sharpens(index) {
+            if !wanted[index] || !points.sharpens(index) || basis.is_abandoned() {
                 return None;
             }
             let (node, members, frame) =
