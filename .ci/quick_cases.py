@@ -13,7 +13,7 @@ CHOSEN: dict[str, list[str]] = {
     "trust": ["warehouse-full", "warehouse-bare", "warehouse-strangers", "mine-2d"],
     "living": ["warehouse-days"],
     "localise": ["intel-wake-live", "intel-wake-still", "kitti-gnss"],
-    "joining": ["sim2d-4", "maps-same", "clouds-mine"],
+    "joining": ["sim2d-4", "clouds-mine"],
 }
 
 LIMITS: dict[str, dict[str, float]] = {}
