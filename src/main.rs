@@ -1,10 +1,10 @@
 //! The `fleetmap` program.
 
+mod allocator;
 mod cli;
 
-/// The GNU C library keeps what one thread has freed from the others. With a busy cache that doubles the memory.
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: allocator::Allocator = allocator::Allocator;
 
 fn main() -> std::process::ExitCode {
     cli::main()

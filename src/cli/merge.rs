@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::sync::mpsc;
 use std::thread;
 
-use anyhow::{Context, anyhow, ensure};
+use anyhow::{Context, anyhow, bail, ensure};
 use fleetmap::agent::mapping::{Finished, Finisher, Tracker};
 use fleetmap::cache::Cache;
 use fleetmap::formats::{self, Content, Recording, ScanStream};
@@ -128,22 +128,25 @@ fn named_apart(recordings: impl Iterator<Item = Recording>) -> Vec<Recording> {
 }
 
 /// Refuses a mix of 2D and 3D before any time is spent on mapping.
-fn check_dimensions(recordings: &[Recording]) -> Result<(), EngineError> {
+fn check_dimensions(recordings: &[Recording]) -> anyhow::Result<()> {
     let is_3d = |recording: &&Recording| match &recording.content {
         Content::Scans(scans) => scans.dimension() == Dimension::Three,
         Content::Grid(_) => false,
         Content::Cloud(_) => true,
     };
-    match recordings.iter().find(is_3d) {
-        Some(odd) if !recordings.iter().all(|recording| is_3d(&recording)) => {
-            Err(EngineError::WrongDimension {
-                robot: odd.name.clone(),
-                found: Dimension::Three,
-                site: Dimension::Two,
-            })
-        }
-        _ => Ok(()),
+    let Some(odd) = recordings.iter().find(is_3d).filter(|_| !recordings.iter().all(|one| is_3d(&one)))
+    else {
+        return Ok(());
+    };
+    if let Some(cloud) = recordings.iter().find(|recording| matches!(recording.content, Content::Cloud(_))) {
+        bail!("{} is a 3D map, but other inputs are 2D; merge it alone, and give that map.yaml", cloud.name);
     }
+    Err(EngineError::WrongDimension {
+        robot: odd.name.clone(),
+        found: Dimension::Three,
+        site: Dimension::Two,
+    }
+    .into())
 }
 
 fn map_all(recordings: Vec<Recording>, settings: &Settings, cache: &Cache) -> anyhow::Result<Vec<Mapped>> {

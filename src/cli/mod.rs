@@ -11,6 +11,7 @@ mod graph;
 mod inspect;
 mod layers;
 mod logging;
+mod manual;
 mod merge;
 mod network;
 mod overrule;
@@ -70,6 +71,7 @@ enum Command {
     Inspect(inspect::Args),
     Config(config::Args),
     Completions(completions::Args),
+    Manual(manual::Args),
 }
 
 pub fn main() -> ExitCode {
@@ -110,6 +112,7 @@ fn run(cli: Cli) -> anyhow::Result<()> {
         Command::Inspect(args) => inspect::run(args, &settings),
         Command::Config(args) => config::run(args, &settings),
         Command::Completions(args) => completions::run(args),
+        Command::Manual(args) => manual::run(args),
     }
 }
 

@@ -56,6 +56,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
                 .flat_map(|(names, role)| names.into_iter().map(move |name| (name, role)))
                 .collect();
             let files = secrets::issue(&dir, &host, &holders)?;
+            let has_holders = !holders.is_empty();
             let rows = holders
                 .into_iter()
                 .zip(files)
@@ -65,11 +66,12 @@ pub fn run(args: Args) -> anyhow::Result<()> {
             } else {
                 " One that runs already must restart to take the new hosts."
             };
-            format!(
-                "{}\nStart the coordinator with --secrets {}.{restart}\n",
-                table(["NAME", "ROLE", "GIVE AS --credentials"], rows),
-                dir.display()
-            )
+            let issued = if has_holders {
+                table(["NAME", "ROLE", "GIVE AS --credentials"], rows) + "\n"
+            } else {
+                String::new()
+            };
+            format!("{issued}Start the coordinator with --secrets {}.{restart}\n", dir.display())
         }
         Command::Revoke { dir, name } => {
             secrets::revoke(&dir, &name).map(|()| format!("Revoked the token of {name}.\n"))?

@@ -81,6 +81,10 @@ impl Deaths {
         notes.suspects == inputs && notes.strikes >= STRIKES
     }
 
+    pub fn has_suspects(&self) -> bool {
+        !lock(&self.0).0.suspects.is_empty()
+    }
+
     /// How far the engine may go in one step, if it has taken in the first `fed` of `all` inputs.
     pub fn next_stop(&self, fed: usize, all: usize) -> usize {
         let suspects = lock(&self.0).0.suspects.clone();

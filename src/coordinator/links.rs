@@ -129,7 +129,7 @@ impl Links {
 
     pub fn moved(&mut self, robot: &str, pose: pb::CorrectedPose) -> Result<(), Invalid> {
         for given in [pose.map_from_sensor, pose.map_from_odom].into_iter().flatten() {
-            wire::pose_in_map(Some(given), "the robot's pose")?;
+            wire::pose(Some(given), "the robot's pose")?;
         }
         if pose.reason.len() > limits::REASON_BYTES {
             return Err(Invalid(format!("a reason has at most {} bytes", limits::REASON_BYTES)));

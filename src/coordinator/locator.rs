@@ -92,7 +92,7 @@ impl Locator {
             rivals: request
                 .rivals
                 .iter()
-                .map(|&pose| wire::pose_in_map(Some(pose), "a rival"))
+                .map(|&pose| wire::pose(Some(pose), "a rival"))
                 .collect::<Result<_, _>>()?,
         };
         let Finding { outcome, rivals, refuted } = chart.chart.locate(

@@ -22,8 +22,10 @@ use crate::wire::files::{self, FileError};
 pub type Hook = Option<fn(&Submap)>;
 
 /// How far a merge on the engine's own thread goes.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Depth {
+#[derive(Clone, Copy)]
+pub enum Depth<'a> {
+    /// An update whose search gives way once this says so.
+    Until(&'a dyn Fn() -> bool),
     Update,
     Optimise,
 }
@@ -45,6 +47,9 @@ struct Running {
     engine: Engine,
     resolver: Resolver,
     fed: usize,
+    /// How many of them it had when its search for loops was last done.
+    searched: usize,
+    is_searching: bool,
     /// While the maps are frozen, the inputs that wait.
     waiting: Option<Vec<usize>>,
     /// Whether the pass that is under way is this engine's.
@@ -141,7 +146,16 @@ impl Merger {
         Some(self.inputs.get(records.checked_sub(1)?)?.chain)
     }
 
+    /// Whether a search for loops has given way, and is not done.
+    pub fn is_searching(&self) -> bool {
+        self.running.as_ref().is_some_and(|running| running.is_searching)
+    }
+
+    /// Does nothing while it [is searching](Self::is_searching), since a checkpoint would take that for done.
     pub fn save(&mut self) -> Result<(), FileError> {
+        if self.is_searching() {
+            return Ok(());
+        }
         let Some(running) = self.running.as_ref().filter(|running| running.dimension == self.dimension())
         else {
             return Ok(());
@@ -215,10 +229,14 @@ impl Merger {
         if self.running.take_if(|running| running.dimension != dimension).is_some() {
             self.base = None;
         }
+        // To find an input that is at fault, each must be searched to the end.
+        let whole = if let Depth::Until(_) = depth { Depth::Update } else { depth };
+        let mut depth = if self.running.is_some() && !self.deaths.has_suspects() { depth } else { whole };
         // A second try, on a new engine, tells a bad input from bad luck.
         while let Err(panic) =
-            self.attempt(all, depth, on_stage).or_else(|_| self.attempt(all, depth, on_stage))
+            self.attempt(all, depth, on_stage).or_else(|_| self.attempt(all, whole, on_stage))
         {
+            depth = whole;
             if self.cache.has_failed() {
                 tracing::error!("{panic}");
                 return None;
@@ -264,18 +282,22 @@ impl Merger {
     fn attempt(&mut self, count: usize, depth: Depth, on_stage: &mut dyn FnMut(Stage)) -> Result<(), String> {
         let mut running = self.running.take().map_or_else(|| self.restart(), Ok)?;
         loop {
-            let inputs = running.fed..self.deaths.next_stop(running.fed, count);
-            let stop = inputs.end;
+            let stop = self.deaths.next_stop(running.fed, count);
+            let inputs = running.searched..stop;
             let update = || {
                 self.feed(&mut running, stop);
-                running.engine.update(on_stage);
+                let must_yield = if let Depth::Until(must_yield) = depth { Some(must_yield) } else { None };
+                running.is_searching = !running.engine.update_until(must_yield, on_stage);
             };
             self.deaths.merging(inputs, || guarded(update))?;
+            if !running.is_searching {
+                running.searched = stop;
+            }
             if stop == count {
                 break;
             }
         }
-        if depth == Depth::Optimise {
+        if let Depth::Optimise = depth {
             guarded(|| running.engine.optimise(on_stage))?;
         }
         self.running = Some(running);
@@ -287,6 +309,8 @@ impl Merger {
             engine: Engine::new(&self.settings),
             resolver: Resolver::default(),
             fed: 0,
+            searched: 0,
+            is_searching: false,
             waiting: None,
             has_pass: false,
             dimension: self.dimension(),
@@ -298,6 +322,7 @@ impl Merger {
                 running.engine.restore(saved.engine);
             };
             self.deaths.merging(inputs, || guarded(restore))?;
+            running.searched = running.fed;
         }
         running.engine.raise_revision(self.revision);
         Ok(running)

@@ -38,7 +38,7 @@ fn register_site(site: &Site, registry: &mut Registry) {
             "Stored inputs that wait for the heavy stages",
             (records - view.optimised_records) as f64,
         ),
-        ("set_aside_inputs", "Inputs that the engine panicked on", view.notes.len() as f64),
+        ("set_aside_inputs", "Inputs that the engine panicked on", view.set_aside as f64),
         ("store_bytes", "Size of the store", site.store_bytes() as f64),
         (
             "stored_bytes_last_day",

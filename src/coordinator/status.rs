@@ -78,6 +78,7 @@ impl Site {
     /// What an export writes as report.json.
     pub fn report(&self, view: &View) -> Report {
         let mut report = Report::of(&view.snapshot, &view.archive, self.settings());
+        env!("CARGO_PKG_VERSION").clone_into(&mut report.version);
         (report.notes, report.stages) = (self.notes(view), lock(&self.0.times).totals().to_vec());
         report.add_standing(&view.snapshot, &view.standing);
         let ledger = lock(&self.0.ledger);

@@ -25,8 +25,9 @@ pub struct View {
     /// Of the largest map.
     pub chart: Option<Arc<SiteChart>>,
     pub frozen: bool,
-    /// Sentences on input that is set aside.
+    /// Sentences for the operator, and how many of them are on input that is set aside.
     pub notes: Vec<String>,
+    pub set_aside: usize,
     /// How many of the store's records it has taken in, and how many the heavy stages have.
     pub records: usize,
     pub optimised_records: usize,

@@ -1,6 +1,7 @@
 //! The one thread that owns the engine. It publishes a quick update for every batch of input. The heavy stages run
 //! beside it, one pass at a time, so no correction waits for them.
 
+use std::cell::OnceCell;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
@@ -23,6 +24,8 @@ use crate::wire::lock;
 /// Checkpoints after quick updates take at most one part in this many of the time.
 const CHECKPOINT_SHARE: u32 = 20;
 const CHECKPOINT_PERIOD: Duration = Duration::from_secs(1);
+/// How long the search for joins and long loops goes on while newer input waits for its correction.
+const SEARCH_TURN: Duration = Duration::from_millis(150);
 /// How long a coordinator serves before it tries heavy stages that have ended its process again and again.
 const HELD_BACK: Duration = Duration::from_secs(3600);
 
@@ -116,14 +119,17 @@ fn run(site: Site, merger: Merger, messages: Receiver<Message>, threads: &Thread
             }
         }
         if raised || worker.merger.inputs.len() > worker.merged {
-            worker.merge(Depth::Update);
+            worker.update();
             if worker.optimised < worker.merged {
                 worker.schedule.updated(Instant::now());
             }
         }
         ended.into_iter().for_each(|pass| worker.end_pass(pass));
+        if worker.held_back_until.take_if(|until| *until <= Instant::now()).is_some() {
+            worker.update();
+        }
+        let is_held_back = worker.held_back_until.is_some();
         // On a busy machine a pass on the idle threads may never end.
-        let is_held_back = worker.held_back_until.is_some_and(|until| Instant::now() < until);
         wanted |= worker.schedule.is_overdue(Instant::now()) && !is_held_back;
         if wanted {
             worker.under_way.take_if(|under_way| under_way.scope == Scope::Changes);
@@ -152,6 +158,9 @@ fn run(site: Site, merger: Merger, messages: Receiver<Message>, threads: &Thread
 
 impl Worker {
     fn begin_pass(&mut self, scope: Scope, threads: &Threads) {
+        if scope == Scope::Site && self.merger.is_searching() {
+            self.merge(Depth::Update);
+        }
         let Some(mut pass) = self.merger.begin_pass(scope) else { return self.optimise_here() };
         let (site, began) = (self.site.clone(), Instant::now());
         self.schedule.began(scope);
@@ -180,7 +189,16 @@ impl Worker {
         if scope == Scope::Site {
             (self.optimised, self.checkpoint_due) = (records, Instant::now());
         }
-        self.merge(Depth::Update);
+        self.update();
+    }
+
+    /// The quick stages. If they give way, the input that they gave way to brings the next update.
+    fn update(&mut self) {
+        let (site, taken, began) = (self.site.clone(), self.merger.inputs.len(), OnceCell::new());
+        let must_yield = || {
+            began.get_or_init(Instant::now).elapsed() > SEARCH_TURN && lock(&site.0.ledger).records > taken
+        };
+        self.merge(Depth::Until(&must_yield));
     }
 
     /// On this thread, where an input that makes the engine panic can be found and set aside.
@@ -207,7 +225,7 @@ impl Worker {
             frozen.map(|count| format!("the maps are frozen; submaps that wait for the thaw: {count}")),
         );
         let records = self.merger.inputs.len();
-        if depth == Depth::Optimise || snapshot.as_ref().is_some_and(|snapshot| snapshot.optimised) {
+        if matches!(depth, Depth::Optimise) || snapshot.as_ref().is_some_and(|snapshot| snapshot.optimised) {
             self.optimised = records;
         }
         let merged =
@@ -221,6 +239,7 @@ impl Worker {
             chart: self.merger.chart().map(Arc::new),
             frozen: frozen.is_some(),
             notes,
+            set_aside: self.merger.notes().count(),
             records,
             optimised_records: self.optimised,
         });
@@ -234,7 +253,9 @@ impl Worker {
     }
 
     fn delete_expired(&mut self) -> Result<(), FileError> {
-        let Some(retention) = &mut self.retention else { return Ok(()) };
+        let Some(retention) = self.retention.as_mut().filter(|_| !self.merger.is_searching()) else {
+            return Ok(());
+        };
         let Some(seconds) = retention.begin_round(Instant::now()) else { return Ok(()) };
         let Some(archive) = self.merger.archive() else { return Ok(()) };
         let old = housekeeping::records_older_than(&self.site, seconds)?.min(self.merged);
@@ -251,7 +272,7 @@ impl Worker {
     }
 
     fn checkpoint(&mut self) {
-        if std::mem::take(&mut self.unsaved) {
+        if !self.merger.is_searching() && std::mem::take(&mut self.unsaved) {
             let began = Instant::now();
             if let Err(error) = self.merger.save() {
                 tracing::warn!("no checkpoint, so a restart will take longer: {error}");

@@ -27,7 +27,7 @@ impl FormatError {
 }
 
 /// Names the file in any other error.
-pub(super) trait InFile<T> {
+pub(crate) trait InFile<T> {
     fn in_file(self, path: &Path) -> Result<T, FormatError>;
 }
 

@@ -22,6 +22,7 @@ pub mod warp;
 mod whole;
 
 pub use error::FormatError;
+pub(crate) use error::InFile;
 pub(crate) use file::checksum;
 pub use flatten::Shaper;
 pub use recording::{Content, Recording, open, open_all};

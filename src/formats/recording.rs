@@ -65,7 +65,7 @@ fn open_by_topic(path: &Path, settings: &InputSettings) -> Result<Vec<(String, C
     }
     let content = match file::extension(path).as_str() {
         _ if path.is_dir() => Content::Scans(folder::open(path, settings)?),
-        _ if path.ends_with("metadata.yaml") => {
+        _ if path.ends_with(bag::METADATA) => {
             return Err(FormatError::new(
                 path,
                 "this describes a ROS 2 bag, but none of its files is beside it",
@@ -93,12 +93,11 @@ fn open_by_topic(path: &Path, settings: &InputSettings) -> Result<Vec<(String, C
 
 /// A folder's name, or a file's without its extensions for format and packing.
 fn name_of(path: &Path) -> String {
-    let folder = Path::new(".").join(path).with_file_name("");
-    let path = if path.ends_with(bag::METADATA) { &folder } else { path };
+    let path = bag::bag_of(path);
     let name = if path.is_dir() {
         let named = path.file_name().map(Into::into);
         named.or_else(|| Some(path.canonicalize().ok()?.file_name()?.to_owned()))
-    } else if matches!(file::extension(path).as_str(), "gz" | "bz2" | "zstd" | "zst" | "active") {
+    } else if matches!(file::extension(&path).as_str(), "gz" | "bz2" | "zstd" | "zst" | "active") {
         path.with_extension("").file_stem().map(Into::into)
     } else {
         path.file_stem().map(Into::into)

@@ -67,6 +67,31 @@ impl<const K: usize> Eigen<K> {
     }
 }
 
+/// What fitting a plane, or in 2D a line, needs of a scatter matrix. It is half the work of [`Eigen`].
+#[derive(Clone, Copy, Debug)]
+pub struct Flattest<const D: usize> {
+    pub normal: Vector<D>,
+    /// The least two eigenvalues, in rising order.
+    pub values: [f64; 2],
+}
+
+impl<const D: usize> Flattest<D> {
+    #[inline]
+    pub fn of(matrix: &Matrix<D>) -> Self {
+        if D == 3
+            && let Some(normal) = least_of_three(&Matrix::from_column_slice(matrix.as_slice()))
+        {
+            let normal = Vector::<D>::from_column_slice(normal.as_slice());
+            let least = normal.dot(&(matrix * normal));
+            let mean = (matrix.trace() - least) / 2.0;
+            let half_gap = ((matrix.norm_squared() - least * least) / 2.0 - mean * mean).max(0.0).sqrt();
+            return Self { normal, values: [least, mean - half_gap] };
+        }
+        let eigen = Eigen::of(matrix);
+        Self { normal: eigen.vector(0), values: [eigen.values[0], eigen.values[1]] }
+    }
+}
+
 /// Of `[[a, b], [b, c]]`.
 #[inline]
 fn of_two(a: f64, b: f64, c: f64) -> Eigen<2> {
@@ -80,18 +105,35 @@ fn of_two(a: f64, b: f64, c: f64) -> Eigen<2> {
     }
 }
 
-/// The least eigenvalue is a root of a cubic, and the other two are those of the plane across its vector.
-/// `None` if the least two are too close for that.
-#[inline]
-fn of_three(matrix: &Matrix<3>) -> Option<Eigen<3>> {
+/// The unit eigenvector of the least eigenvalue, which is a root of a cubic. `None` if the least two are too close for that.
+#[inline(always)]
+fn least_of_three(matrix: &Matrix<3>) -> Option<Vector<3>> {
     let centred = matrix - Matrix::identity() * (matrix.trace() / 3.0);
     let scaled = centred * (6.0 / centred.norm_squared()).sqrt();
-    let angle = (-scaled.determinant() / 2.0).clamp(-1.0, 1.0).acos() / 3.0;
-    let singular = scaled + Matrix::identity() * (2.0 * angle.cos());
+    let singular = scaled + Matrix::identity() * largest_root(-scaled.determinant() / 2.0);
     let crosses = [(0, 1), (0, 2), (1, 2)].map(|(a, b)| singular.column(a).cross(&singular.column(b)));
-    let longer = |a: Vector<3>, b: Vector<3>| if a.norm_squared() > b.norm_squared() { a } else { b };
-    let longest = longer(longer(crosses[0], crosses[1]), crosses[2]);
-    let least = (longest.norm_squared() > 1e-7).then(|| longest * longest.norm().recip())?;
+    let squares = crosses.map(|cross| cross.norm_squared());
+    let longer = usize::from(squares[1] > squares[0]);
+    let longest = std::hint::select_unpredictable(squares[2] > squares[longer], 2, longer);
+    (squares[longest] > 1e-7).then(|| crosses[longest] * squares[longest].sqrt().recip())
+}
+
+/// Of `t³ − 3t = 2r`, for `r` in `-1..=1`. It is `2 cos(acos(r) / 3)`, at a fraction of the cost.
+#[inline(always)]
+fn largest_root(r: f64) -> f64 {
+    /// A fit of `(t − 1) / u` in `u = √(1 + r)`, which one step of Newton's method takes from 2e-7 to 1e-13.
+    const TERMS: [f64; 7] =
+        [2.729_723e-4, -1.874_109e-3, 6.328_416e-3, -0.015_715_32, 0.037_639_87, -0.111_097_38, 0.816_496_36];
+    let square = (1.0 + r).max(1e-30);
+    let u = square.sqrt();
+    let w = u * TERMS[1..].iter().fold(TERMS[0], |sum, term| sum * u + term);
+    1.0 + w - (w * w * (3.0 + w) - 2.0 * square) / (3.0 * w * (2.0 + w))
+}
+
+/// The other two eigenvalues are those of the plane across the least one's vector.
+#[inline]
+fn of_three(matrix: &Matrix<3>) -> Option<Eigen<3>> {
+    let least = least_of_three(matrix)?;
     let across = if least.x.abs() < 0.7 { Vector::<3>::x() } else { Vector::<3>::y() }.cross(&least);
     let first = across * across.norm().recip();
     let second = least.cross(&first);
@@ -130,6 +172,9 @@ mod tests {
             let eigen = Eigen::of(&matrix);
             assert!((eigen.values - Vector::from(values)).amax() < 1e-10, "{values:?} {eigen:?}");
             assert!((eigen.rebuilt(|value| value) - matrix).amax() < 1e-9, "{values:?} {eigen:?}");
+            let Flattest { normal, values: [least, next] } = Flattest::of(&matrix);
+            assert!((least - values[0]).abs() + (next - values[1]).abs() < 1e-6, "{values:?}");
+            assert!((matrix * normal - normal * least).amax() < 1e-8, "{values:?}");
             assert!((eigen.vectors.tr_mul(&eigen.vectors) - Matrix::identity()).amax() < 1e-12);
         }
     }

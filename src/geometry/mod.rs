@@ -4,10 +4,12 @@
 //! `<2, 3>` or `<3, 6>`. Data that crosses a module's edge (scans, submaps, snapshots) is always embedded
 //! in 3D, with z = 0 at a 2D site, so that code which only carries it needs no type parameters.
 
+mod bearing;
 mod earth;
 mod eigen;
 mod filter;
 mod halves;
+pub mod lanes;
 mod moments;
 mod numbering;
 mod origin;
@@ -21,8 +23,9 @@ mod stowing;
 mod tangent;
 mod wide;
 
+pub use bearing::bearing;
 pub use earth::{Fix, Geodetic};
-pub use eigen::Eigen;
+pub use eigen::{Eigen, Flattest};
 pub use filter::{statistical_inliers, tagged_voxel_centroids, voxel_centroids, voxel_of, voxel_sums};
 pub use halves::halves;
 pub use moments::Moments;

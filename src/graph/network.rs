@@ -60,6 +60,10 @@ impl<const D: usize, const N: usize> Estimate<D, N> {
         }
     }
 
+    pub fn of(edge: &Edge<D, N>) -> Self {
+        Self::measured(edge.measured, &edge.information)
+    }
+
     /// Both together, if they are independent estimates of one pose.
     pub fn fused(&self, other: &Self) -> Self {
         let Some(factor) = (self.covariance + other.covariance).cholesky() else { return *self };
@@ -147,7 +151,7 @@ impl<const D: usize, const N: usize> Network<D, N> {
     }
 
     pub fn add(&mut self, edge: &Edge<D, N>) {
-        let forwards = Estimate::measured(edge.measured, &edge.information);
+        let forwards = Estimate::of(edge);
         let variance = forwards.spread(self.lever).powi(2);
         for (from, to, step) in [(edge.from, edge.to, forwards), (edge.to, edge.from, forwards.inverse())] {
             self.links[from].push(Link { to: to as u32, step: self.steps.len() as u32, variance });

@@ -17,10 +17,6 @@ const RESIDUAL_GATE: f64 = 100.0;
 /// Loops that are tried as the bridge between two parts.
 const BRIDGE_TRIALS: usize = 24;
 
-fn estimate_of<const D: usize, const N: usize>(edge: &Edge<D, N>) -> Estimate<D, N> {
-    Estimate::measured(edge.measured, &edge.information)
-}
-
 fn quantile(mut values: Vec<f64>, share: f64) -> Option<f64> {
     values.sort_unstable_by(f64::total_cmp);
     values.get((values.len() as f64 * share) as usize).copied()
@@ -40,7 +36,7 @@ impl<const D: usize, const N: usize> Selection<'_, D, N> {
 
     fn disagreement(&self, index: usize) -> Option<(f64, f64)> {
         let edge = &self.loops[index];
-        Some(self.network.between(edge.from, edge.to)?.disagreement(&estimate_of(edge)))
+        Some(self.network.between(edge.from, edge.to)?.disagreement(&Estimate::of(edge)))
     }
 
     /// Tries loops whose ends are connected already.
@@ -71,10 +67,10 @@ impl<const D: usize, const N: usize> Selection<'_, D, N> {
             let [near, far] = [bridge.from, bridge.to].map(|end| self.network.search(end, |_| false).all());
             let agrees = |edge: &&Edge<D, N>| {
                 let (start, end, measured) = match near.get(&edge.from) {
-                    Some(start) => (start, &far[&edge.to], estimate_of(edge)),
-                    None => (&near[&edge.to], &far[&edge.from], estimate_of(edge).inverse()),
+                    Some(start) => (start, &far[&edge.to], Estimate::of(edge)),
+                    None => (&near[&edge.to], &far[&edge.from], Estimate::of(edge).inverse()),
                 };
-                start.inverse().then(&estimate_of(bridge)).then(end).disagreement(&measured).0
+                start.inverse().then(&Estimate::of(bridge)).then(end).disagreement(&measured).0
                     < 3.0 * N as f64
             };
             crossing.iter().map(|&other| &self.loops[other]).filter(agrees).count()

@@ -223,8 +223,10 @@ mod tests {
 
     fn a_far_point_allocates_nothing_along_its_ray<const D: usize, const N: usize>() {
         let points = [[1000.0, 0.0, 0.0], [f32::NAN; 3]];
-        let blocks =
-            |spec| Field::of_scans([(Pose::<D>::identity(), &points[..])], &spec).grid.block_origins().len();
+        let blocks = |spec| {
+            Field::of_scans([(Pose::<D>::identity(), &points[..])], &spec).grid.iter().count()
+                / SparseGrid::<Vertex, D>::VOLUME
+        };
         assert!((1..=1 << D).contains(&blocks(SPEC)));
         assert_eq!(blocks(FieldSpec { range: 50.0, ..SPEC }), 0);
     }

@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::{Index, Short, SparseGrid, nearest_vertex, offset, position_of, vertices_between};
-use crate::geometry::{Eigen, Matrix, Vector};
+use crate::geometry::{Flattest, Matrix, Vector};
 
 /// What the neighbourhood of a patch looks like.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -137,10 +137,11 @@ impl<const D: usize> Patches<D> {
         Patch::fit_all(&mut self.all, || {
             let (mut cursor, steps) = (self.slots.cursor(), &steps);
             move |index, radius, near: &mut Vec<usize>| {
-                let slots = steps[usize::from(radius == Patch::<D>::REACH)]
-                    .iter()
-                    .map(|&step| cursor.get(offset(index, step)));
-                near.extend(slots.filter_map(|slot| (slot as usize).checked_sub(1)));
+                for &step in &steps[usize::from(radius == Patch::<D>::REACH)] {
+                    if let Some(place) = cursor.get(offset(index, step)).checked_sub(1) {
+                        near.push(place as usize);
+                    }
+                }
             }
         });
     }
@@ -150,7 +151,7 @@ impl<const D: usize> Patches<D> {
 fn surface<const D: usize>(covariance: &Matrix<D>) -> Option<(Short<D>, Shape)> {
     const LEAST_SPREAD: f64 = 0.15;
     const FLATNESS: f64 = 0.25;
-    let eigen = Eigen::of(covariance);
-    let shape = if eigen.values[0] < FLATNESS * eigen.values[1] { Shape::Flat } else { Shape::Rough };
-    (eigen.values[1] > LEAST_SPREAD).then(|| (eigen.vector(0).cast(), shape))
+    let Flattest { normal, values: [across, along] } = Flattest::of(covariance);
+    let shape = if across < FLATNESS * along { Shape::Flat } else { Shape::Rough };
+    (along > LEAST_SPREAD).then(|| (normal.cast(), shape))
 }

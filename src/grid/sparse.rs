@@ -80,8 +80,6 @@ impl<T: Stow, const D: usize> Stow for SparseGrid<T, D> {
 }
 
 impl<T: Copy + Default, const D: usize> SparseGrid<T, D> {
-    /// Vertices along a block's edge.
-    pub const SIDE: i32 = 1 << BITS;
     /// Vertices in a block.
     pub const VOLUME: usize = 1 << (BITS * D);
 
@@ -118,11 +116,6 @@ impl<T: Copy + Default, const D: usize> SparseGrid<T, D> {
         Cursor { grid: self, recent: Recent::new() }
     }
 
-    /// Each block's lowest vertex.
-    pub fn block_origins(&self) -> impl ExactSizeIterator<Item = Index<D>> {
-        self.keys.iter().map(|key| key.map(|coordinate| coordinate << BITS))
-    }
-
     /// The vertices of the `block`-th block, written or not.
     pub fn block(&self, block: usize) -> impl Iterator<Item = (Index<D>, T)> {
         let key = self.keys[block];
@@ -141,21 +134,8 @@ impl<T: Copy + Default, const D: usize> SparseGrid<T, D> {
         &mut self.values
     }
 
-    /// Empties the grid and keeps its memory.
-    pub fn clear(&mut self) {
-        self.blocks.clear();
-        self.keys.clear();
-        self.values.clear();
-        *self.written = Recent::new();
-    }
-
     pub fn shrink_to_fit(&mut self) {
         self.values.shrink_to_fit();
-    }
-
-    /// The memory that the values take.
-    pub fn bytes(&self) -> usize {
-        self.values.capacity() * size_of::<T>()
     }
 }
 

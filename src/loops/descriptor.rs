@@ -88,14 +88,21 @@ impl Descriptor {
     /// The correlation for each turn of `other`, in steps of one angle.
     fn correlations(&self, other: &Self) -> [f32; ANGLES] {
         let mut scores = [0.0; ANGLES];
+        let (Some(own), Some(others)) = (self.rows.as_array::<ANGLES>(), other.rows.as_array::<ANGLES>())
+        else {
+            return scores;
+        };
         widest(
             #[inline(always)]
             || {
-                for (turn, score) in scores.iter_mut().enumerate().take(self.rows.len()) {
-                    let (mut sums, (before, after)) = ([0f32; FREQUENCIES], self.rows.split_at(turn));
-                    for (rows, skipped) in [(after, 0), (before, after.len())] {
-                        for (own, others) in rows.iter().zip(other.rows.iter().skip(skipped)) {
-                            (0..FREQUENCIES).for_each(|slot| sums[slot] += own[slot] * others[slot]);
+                // Plain loops, since closures would stay outside `widest`.
+                for (turn, score) in scores.iter_mut().enumerate() {
+                    let mut sums = [0f32; FREQUENCIES];
+                    for (angle, others) in others.iter().enumerate() {
+                        let own =
+                            &own[if angle + turn < ANGLES { angle + turn } else { angle + turn - ANGLES }];
+                        for slot in 0..FREQUENCIES {
+                            sums[slot] += own[slot] * others[slot];
                         }
                     }
                     *score = sums.iter().sum();

@@ -1,6 +1,7 @@
 //! Loops: places, their descriptors, alignment with no guess, and verification.
 
 mod align;
+mod ballot;
 mod descriptor;
 mod index;
 mod outcome;

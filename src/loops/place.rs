@@ -1,6 +1,5 @@
 //! A submap prepared for recognition and registration.
 
-use std::ops::Deref;
 use std::sync::Arc;
 
 use super::Descriptor;
@@ -154,17 +153,29 @@ impl<const D: usize> Place<D> {
         self.walls.len() < 10
     }
 
+    /// Every `stride`-th wall, with the other place's nearest surfel within `reach` metres.
+    pub(super) fn walls_on<'a>(
+        &'a self,
+        other: &'a Self,
+        other_from_self: Pose<D>,
+        reach: f64,
+        stride: usize,
+    ) -> impl Iterator<Item = (&'a Surfel<D>, Option<&'a Surfel<D>>)> {
+        let walls = self.walls.iter().step_by(stride);
+        let moved = walls.clone().map(move |wall| other_from_self.apply(&wall.point()));
+        walls.zip(other.surface.near_of(moved, reach, 1.0))
+    }
+
     /// For every `stride`-th wall, whether it lies within `slack` metres of one of the other place's.
-    pub fn walls_met(
-        &self,
-        other: &Self,
+    pub fn walls_met<'a>(
+        &'a self,
+        other: &'a Self,
         other_from_self: Pose<D>,
         slack: f64,
         stride: usize,
     ) -> impl Iterator<Item = bool> {
         let reach = slack + Self::spacing(&other.scale);
-        self.walls.iter().step_by(stride).map(move |wall| {
-            let found = other.surface.nearest(&other_from_self.apply(&wall.point()), reach);
+        self.walls_on(other, other_from_self, reach, stride).map(move |(wall, found)| {
             found.is_some_and(|found| found.normal().dot(&(other_from_self.rotation * wall.normal())) > 0.0)
         })
     }
@@ -182,24 +193,15 @@ impl<const D: usize> Place<D> {
             .map(move |wall| other.visibility.sees_through(&other_from_self.apply(&wall.point())))
     }
 
-    /// Those of its walls that the beams of `witness` went through, and those of no `other` place. Each place comes with
-    /// the pose of this one in its frame.
-    pub fn walls_seen_through_only_by<P: Deref<Target = Self>>(
-        &self,
-        witness: (&Self, Pose<D>),
-        mut others: impl Iterator<Item = (P, Pose<D>)>,
-    ) -> usize {
-        let is_gone = |wall: &Surfel<D>, place: &Self, pose: &Pose<D>| {
-            place.visibility.sees_through(&pose.apply(&wall.point()))
-        };
-        let mut gone: Vec<_> =
-            self.walls.iter().filter(|wall| is_gone(wall, witness.0, &witness.1)).collect();
-        while !gone.is_empty()
-            && let Some((other, pose)) = others.next()
-        {
-            gone.retain(|wall| !is_gone(wall, &other, &pose));
-        }
-        gone.len()
+    /// Whether its beams went well past a point.
+    pub fn sees_through(&self, point: &Vector<D>) -> bool {
+        self.visibility.sees_through(point)
+    }
+
+    /// About how many metres lie between its `walls`.
+    pub fn wall_spacing(&self) -> f64 {
+        let stride = self.surface.surfels.len() as f64 / self.walls.len().max(1) as f64;
+        Self::spacing(&self.scale) * stride.max(1.0).powf(1.0 / (D - 1) as f64)
     }
 
     /// A quick guess at the share of this place's walls that lie within `slack` metres of the other's.

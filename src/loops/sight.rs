@@ -33,10 +33,10 @@ impl Sight {
 pub fn sights<const D: usize>(place: &Place<D>, other: &Place<D>, other_from_place: &Pose<D>) -> Vec<Sight> {
     let noise = place.scale.noise.max(other.scale.noise);
     let reach = 2.0 * Place::<D>::spacing(&place.scale).max(Place::<D>::spacing(&other.scale));
-    let sight = |wall: &Surfel<D>| {
+    let sight = |(wall, found): (&Surfel<D>, Option<&Surfel<D>>)| {
         let (point, normal) =
             (other_from_place.apply(&wall.point()), other_from_place.rotation * wall.normal());
-        let found = other.surface.nearest(&point, reach).map(|found| {
+        let found = found.map(|found| {
             let are_flat = wall.is_flat() && found.is_flat();
             (
                 found.normal().dot(&(point - found.point())).abs() / noise,
@@ -54,5 +54,5 @@ pub fn sights<const D: usize>(place: &Place<D>, other: &Place<D>, other_from_pla
             _ => Sight::Unseen,
         }
     };
-    place.walls.iter().map(sight).collect()
+    place.walls_on(other, *other_from_place, reach, 1).map(sight).collect()
 }

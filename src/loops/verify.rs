@@ -37,12 +37,9 @@ impl Walls {
         gicp: &Gicp,
     ) -> Self {
         let mut walls = Self::default();
-        for wall in &place.walls {
+        for (wall, found) in place.walls_on(other, *other_from_place, gicp.last_reach, 1) {
             let point = other_from_place.apply(&wall.point());
-            let found = other
-                .surface
-                .nearest(&point, gicp.last_reach)
-                .map(|found| (found, found.normal().dot(&(point - found.point())).abs()));
+            let found = found.map(|found| (found, found.normal().dot(&(point - found.point())).abs()));
             if found.is_some_and(|(_, distance)| distance < 4.0 * gicp.noise) {
                 walls.on_surface += 1;
             } else if other.visibility.sees_through(&point) {

@@ -12,7 +12,7 @@ use super::state::{
 use crate::geometry::{Pose, embed_information, project_information};
 use crate::graph::Estimate;
 use crate::loops::{LoopOrigin, Moved, Outcome, Scores};
-use crate::submap::{RunId, Stored, SubmapId};
+use crate::submap::{Gone, RunId, Stored, SubmapId};
 
 /// An engine's poses and loops. Serialise it with serde.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -51,6 +51,8 @@ struct SavedNode {
     retired: bool,
     #[serde(default)]
     resting: bool,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    gone: Vec<Gone>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -87,6 +89,7 @@ impl Checkpoint {
             keyframes: keyframes.of(node).iter().map(save).collect(),
             retired: points.is_released(node),
             resting: points.is_resting(node),
+            gone: points.testimony(node).map_or_else(Vec::new, |testimony| testimony.gone.clone()),
         };
         let loops = loops.iter().map(|found| SavedLoop {
             from: nodes[found.from].key(),
@@ -207,10 +210,14 @@ impl Checkpoint {
         Past::of(self.past.iter(), |id| left.get(&id)?.clone())
     }
 
-    /// The nodes that had been replaced, but had to stay in the graph.
-    pub(super) fn released<const D: usize>(&self, nodes: &Nodes<D>) -> impl Iterator<Item = usize> {
+    /// The nodes that had been replaced, but had to stay in the graph, each with what it testifies to.
+    pub(super) fn released<const D: usize>(
+        &self,
+        nodes: &Nodes<D>,
+    ) -> impl Iterator<Item = (usize, Vec<Gone>)> {
         let retired = self.nodes.iter().filter(|node| node.retired);
-        retired.filter_map(|node| nodes.find(node.key)).filter(|&node| !nodes[node].is_finished())
+        let found = retired.filter_map(|saved| Some((nodes.find(saved.key)?, saved.gone.clone())));
+        found.filter(|&(node, _)| !nodes[node].is_finished())
     }
 
     pub(super) fn resting<const D: usize>(&self, nodes: &Nodes<D>) -> impl Iterator<Item = usize> {

@@ -134,11 +134,27 @@ impl Engine {
     /// The quick stages: places new submaps, finds their loops and solves the first pose graph. A long backlog is
     /// taken in portions, and where it covers the same ground over and over, replaced submaps retire in between.
     pub fn update(&mut self, on_stage: &mut dyn FnMut(Stage)) {
+        self.update_until(None, on_stage);
+    }
+
+    /// The same, but the search for joins and long loops gives way once `must_yield`, which must then stay true. New submaps
+    /// are always placed. Says whether the search is done; if not, the next update goes on with it, and no checkpoint or
+    /// pass over the whole site may come first.
+    #[doc(hidden)]
+    pub fn update_until(
+        &mut self,
+        must_yield: Option<&dyn Fn() -> bool>,
+        on_stage: &mut dyn FnMut(Stage),
+    ) -> bool {
+        let mut is_done = true;
         if let Some(pipeline) = &mut self.pipeline {
-            self.revision +=
-                u64::from(in_either!(pipeline, pipeline => pipeline.update(&mut self.inbox, on_stage)));
+            self.revision += u64::from(
+                in_either!(pipeline, pipeline => pipeline.update(&mut self.inbox, must_yield, on_stage)),
+            );
+            is_done = !in_either!(pipeline, pipeline => pipeline.has_yielded());
         }
         on_stage(Stage::Idle);
+        is_done
     }
 
     /// [`Self::update`], then the heavy stages on the whole site.

@@ -5,9 +5,9 @@ use std::fs;
 use std::path::Path;
 
 use super::owned::REPORT;
-use super::swap::{Swap, at};
+use super::swap::Swap;
 use super::{MapFiles, Report, StageTimes, Surfaces, Trajectory, changes_json, picture};
-use crate::formats::{FormatError, g2o, geojson, nav2, ply, poses, warp};
+use crate::formats::{FormatError, InFile, g2o, geojson, nav2, ply, poses, warp};
 use crate::geometry::Dimension;
 use crate::merge::{Archive, Snapshot};
 use crate::products::repainted;
@@ -58,7 +58,7 @@ fn write_maps(
     let mut largest = None;
     for (number, map) in maps.into_iter().enumerate() {
         let folder = dir.join(format!("map-{number}"));
-        at(&folder, fs::create_dir_all(folder.join(TRAJECTORIES)))?;
+        fs::create_dir_all(folder.join(TRAJECTORIES)).in_file(&folder)?;
         let (files, picture) =
             rayon::join(|| write_map(&folder, &map), || picture::write(&folder.join("map.png"), &map));
         files.and(picture)?;
@@ -67,7 +67,7 @@ fn write_maps(
             let name = file_name(trajectory, &mut taken);
             poses::write_tum(&folder.join(TRAJECTORIES).join(&name), trajectory.rows.iter())?;
             if !trajectory.warp.is_empty() {
-                at(&folder, fs::create_dir_all(folder.join(WARPS)))?;
+                fs::create_dir_all(folder.join(WARPS)).in_file(&folder)?;
                 warp::write(&folder.join(WARPS).join(&name).with_extension("csv"), &trajectory.warp)?;
             }
             let mut runs = report.maps.get_mut(number).into_iter().flat_map(|map| &mut map.runs);
@@ -103,11 +103,11 @@ fn write_map(folder: &Path, map: &MapFiles) -> Result<(), FormatError> {
     drop(repainted);
     for (level, grid) in map.levels.iter().enumerate() {
         let folder = folder.join(LEVELS).join(level.to_string());
-        at(&folder, fs::create_dir_all(&folder))?;
+        fs::create_dir_all(&folder).in_file(&folder)?;
         nav2::write(&folder.join("map.yaml"), grid)?;
     }
     let changes = folder.join("changes.json");
-    at(&changes, fs::write(&changes, format!("{:#}\n", changes_json(&map.changes))))?;
+    fs::write(&changes, format!("{:#}\n", changes_json(&map.changes))).in_file(&changes)?;
     if map.graph.dimension == Dimension::Three {
         let Surfaces { structure, contents, vertices, triangles, origin, .. } = &map.surfaces;
         ply::write_cloud_around(
@@ -136,7 +136,7 @@ fn finish(swap: Swap, report: &mut Report) -> Result<(), FormatError> {
     report.files = swap.files()?;
     let path = swap.folder().join(REPORT);
     let text = serde_json::to_string_pretty(report).map_err(|cause| FormatError::new(&path, cause))?;
-    at(&path, fs::write(&path, text + "\n"))?;
+    fs::write(&path, text + "\n").in_file(&path)?;
     swap.finish(&report.files.keys().map(String::as_str).collect())
 }
 

@@ -1,31 +1,37 @@
-//! A font of 3 × 5 dots, for the picture's legend.
+//! The dots of the picture's legend.
 
-/// One octal digit per row, from the top; the highest bit is on the left.
-const LETTERS: [u16; 26] = [
-    0o25755, 0o65656, 0o34443, 0o65556, 0o74647, 0o74644, 0o34553, 0o55755, 0o72227, 0o11152, 0o55655,
-    0o44447, 0o57755, 0o65555, 0o25552, 0o65644, 0o25563, 0o65655, 0o34216, 0o72222, 0o55557, 0o55552,
-    0o55775, 0o55255, 0o55222, 0o71247,
-];
-const DIGITS: [u16; 10] =
-    [0o75557, 0o26227, 0o71747, 0o71317, 0o55711, 0o74717, 0o74757, 0o71122, 0o75757, 0o75717];
+use embedded_graphics::image::GetPixel;
+use embedded_graphics::mono_font::MonoFont;
+use embedded_graphics::mono_font::iso_8859_1::FONT_6X10;
+use embedded_graphics::prelude::{OriginDimensions, Point};
 
-/// Dots from one letter to the next.
-pub(super) const PITCH: usize = 4;
+const FONT: MonoFont<'static> = FONT_6X10;
+/// Dots from one letter to the next, and from one line to the next.
+pub(super) const PITCH: usize = FONT.character_size.width as usize;
+pub(super) const HEIGHT: usize = FONT.character_size.height as usize;
 
-/// The (column, row) of every dot of a line of text.
+/// The (column, row) of every dot of a line of text. A letter beyond Latin-1 is a question mark.
 pub(super) fn dots(text: &str) -> impl Iterator<Item = (usize, usize)> {
-    text.chars().enumerate().flat_map(|(place, letter)| {
-        let glyph = match letter.to_ascii_uppercase() {
-            letter @ 'A'..='Z' => LETTERS[letter as usize - 'A' as usize],
-            digit @ '0'..='9' => DIGITS[digit as usize - '0' as usize],
-            ' ' => 0,
-            '.' => 0o00002,
-            '-' => 0o00700,
-            '+' => 0o02720,
-            _ => 0o00007,
+    let per_row = FONT.image.size().width as usize / PITCH;
+    text.chars().enumerate().flat_map(move |(place, letter)| {
+        let glyph = FONT.glyph_mapping.index(letter);
+        let (left, top) = (glyph % per_row * PITCH, glyph / per_row * HEIGHT);
+        let is_inked = move |&(x, y): &(usize, usize)| {
+            FONT.image.pixel(Point::new((left + x) as i32, (top + y) as i32)).is_some_and(|dot| dot.is_on())
         };
-        (0..15)
-            .filter(move |dot| glyph >> (14 - dot) & 1 == 1)
-            .map(move |dot| (place * PITCH + dot % 3, dot / 3))
+        let all = (0..PITCH * HEIGHT).map(|dot| (dot % PITCH, dot / PITCH));
+        all.filter(is_inked).map(move |(x, y)| (place * PITCH + x, y))
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_bar_is_one_column_in_its_own_place() {
+        let bar: Vec<_> = dots(" |").collect();
+        assert!(bar.len() > HEIGHT / 2);
+        assert!(bar.iter().all(|&(x, _)| x == bar[0].0 && (PITCH..2 * PITCH).contains(&x)));
+    }
 }

@@ -8,7 +8,7 @@ use super::report::RivalReport;
 use super::{MapFiles, Trajectory, lettering};
 use crate::cache::{Cache, Pile};
 use crate::formats::FormatError;
-use crate::geometry::{Pose, Vector};
+use crate::geometry::Vector;
 use crate::submap::FinishedGrid;
 
 /// Larger maps are scaled down, and much smaller ones up.
@@ -48,8 +48,7 @@ pub(super) fn write_rivals(
     rivals: &[RivalReport],
 ) -> Result<(), FormatError> {
     let placed = (1..).zip(rivals).flat_map(|(number, RivalReport { largest_from_map, .. })| {
-        let frame = Pose::from_quaternion(largest_from_map.translation, largest_from_map.quaternion)
-            .unwrap_or_default();
+        let frame = largest_from_map.pose().unwrap_or_default();
         paths.iter().map(move |own| Trajectory {
             robot: format!("place {number}"),
             ordinal: 1,
@@ -123,7 +122,7 @@ impl Canvas {
         if !loops.is_empty() {
             legend.insert(0, ("loops", LOOP));
         }
-        canvas.add_legend(&legend, per_metre, pen + 1);
+        canvas.add_legend(&legend, per_metre, pen);
         canvas
     }
 
@@ -147,21 +146,22 @@ impl Canvas {
     fn add_legend(&mut self, entries: &[(&str, u8)], per_metre: f64, dot: usize) {
         let metres = 10f64.powi((self.width as f64 / 4.0 / per_metre).log10().floor() as i32);
         let scale = (format!("{metres} m"), WALL, (metres * per_metre) as usize);
-        let named = entries.iter().map(|&(name, colour)| (name.chars().take(24).collect(), colour, 5 * dot));
-        let (mut left, mut row, first_top) = (2 * dot, 0, self.pixels.len() / self.width + 2 * dot);
+        let named = entries.iter().map(|&(name, colour)| (name.chars().take(24).collect(), colour, 10 * dot));
+        let (margin, line) = (4 * dot, (lettering::HEIGHT + 4) * dot);
+        let (mut left, mut row, first_top) = (margin, 0, self.pixels.len() / self.width + margin);
         for (text, colour, swatch) in std::iter::once(scale).chain(named) {
-            let width = swatch + (text.chars().count() * lettering::PITCH + 6) * dot;
-            if left + width > self.width && left > 2 * dot {
-                (left, row) = (2 * dot, row + 1);
+            let width = swatch + (text.chars().count() * lettering::PITCH) * dot + 3 * margin;
+            if left + width > self.width && left > margin {
+                (left, row) = (margin, row + 1);
             }
             if row == LEGEND_ROWS {
                 break;
             }
-            let top = first_top + row * 7 * dot;
-            self.pixels.resize((top + 7 * dot) * self.width, FREE);
-            self.fill([left, top + dot], [swatch, 3 * dot], colour);
+            let top = first_top + row * line;
+            self.pixels.resize((top + line) * self.width, FREE);
+            self.fill([left, top + 2 * dot], [swatch, 5 * dot], colour);
             for (x, y) in lettering::dots(&text) {
-                self.fill([left + swatch + (x + 2) * dot, top + y * dot], [dot; 2], WALL);
+                self.fill([left + swatch + margin + x * dot, top + y * dot], [dot; 2], WALL);
             }
             left += width;
         }

@@ -2,22 +2,17 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File, TryLockError};
-use std::io;
 use std::path::{Path, PathBuf};
 
 use tempfile::TempDir;
 
 use super::owned::{FileMark, REPORT, vouched_for};
-use crate::formats::FormatError;
+use crate::formats::{FormatError, InFile};
 
 /// How the name of a folder starts in which an output is being written.
 const UNFINISHED: &str = ".fleetmap-unfinished-";
 /// Where the earlier report waits in there during the swap, so that its files are known after a crash.
 const EARLIER: &str = "earlier.json";
-
-pub(super) fn at<T>(path: &Path, result: io::Result<T>) -> Result<T, FormatError> {
-    result.map_err(|cause| FormatError::new(path, cause))
-}
 
 /// What earlier outputs have left in a folder.
 struct Earlier {
@@ -28,7 +23,7 @@ struct Earlier {
 
 impl Earlier {
     fn in_folder(dir: &Path) -> Result<Self, FormatError> {
-        let entries = at(dir, fs::read_dir(dir))?.flatten();
+        let entries = fs::read_dir(dir).in_file(dir)?.flatten();
         let unfinished: Vec<_> = entries
             .filter(|entry| entry.file_name().to_string_lossy().starts_with(UNFINISHED))
             .map(|entry| entry.path())
@@ -60,7 +55,7 @@ const FOREIGN: &str = "is in the way: fleetmap did not write it, or it was chang
 pub fn prepare_folder(dir: &Path, inputs: &[PathBuf]) -> Result<(), FormatError> {
     fs::create_dir_all(dir)
         .map_err(|cause| FormatError::new(dir, format_args!("cannot make it: {cause}")))?;
-    let (earlier, whole) = (Earlier::in_folder(dir)?, at(dir, dir.canonicalize())?);
+    let (earlier, whole) = (Earlier::in_folder(dir)?, dir.canonicalize().in_file(dir)?);
     let is_replaced = |input: &&PathBuf| {
         let within =
             input.canonicalize().ok().and_then(|input| Some(input.strip_prefix(&whole).ok()?.to_owned()));
@@ -88,13 +83,13 @@ pub struct Swap {
 
 impl Swap {
     pub fn begin(dir: &Path) -> Result<Self, FormatError> {
-        at(dir, fs::create_dir_all(dir))?;
+        fs::create_dir_all(dir).in_file(dir)?;
         // Not every system can lock a folder.
         let held = File::open(dir).ok();
         if let Some(Err(TryLockError::WouldBlock)) = held.as_ref().map(File::try_lock) {
             return Err(FormatError::new(dir, "another fleetmap process is writing here"));
         }
-        let beside = at(dir, tempfile::Builder::new().prefix(UNFINISHED).tempdir_in(dir))?;
+        let beside = tempfile::Builder::new().prefix(UNFINISHED).tempdir_in(dir).in_file(dir)?;
         Ok(Self { dir: dir.to_owned(), beside, _held: held })
     }
 
@@ -109,12 +104,12 @@ impl Swap {
         while let Some(name) = unread.pop() {
             let path = self.folder().join(&name);
             if path.is_dir() {
-                for entry in at(&path, fs::read_dir(&path))? {
-                    let inner = format!("{name}/{}", at(&path, entry)?.file_name().to_string_lossy());
+                for entry in fs::read_dir(&path).in_file(&path)? {
+                    let inner = format!("{name}/{}", entry.in_file(&path)?.file_name().to_string_lossy());
                     unread.push(inner.trim_start_matches('/').to_owned());
                 }
             } else {
-                files.insert(name, at(&path, FileMark::of(&path))?);
+                files.insert(name, FileMark::of(&path).in_file(&path)?);
             }
         }
         Ok(files)
@@ -128,7 +123,7 @@ impl Swap {
             let shown = beside.with_file_name(
                 beside.file_name().unwrap_or_default().to_string_lossy().replace(UNFINISHED, "output-"),
             );
-            at(&shown, fs::rename(&beside, &shown))?;
+            fs::rename(&beside, &shown).in_file(&shown)?;
             return Err(FormatError::new(
                 &path,
                 format_args!("{FOREIGN}. The output is in {} instead", shown.display()),
@@ -136,16 +131,16 @@ impl Swap {
         }
         if !earlier.files.is_empty() {
             for path in all.clone().map(|name| self.folder().join(name)) {
-                at(&path, File::open(&path).and_then(|file| file.sync_all()))?;
+                File::open(&path).and_then(|file| file.sync_all()).in_file(&path)?;
             }
         }
         let (beside, report) = (self.beside.keep(), self.dir.join(REPORT));
         if earlier.files.contains(REPORT) {
-            at(&report, fs::rename(&report, beside.join(EARLIER)))?;
+            fs::rename(&report, beside.join(EARLIER)).in_file(&report)?;
         }
         for name in earlier.files.iter().filter(|name| *name != REPORT && !names.contains(name.as_str())) {
             let path = self.dir.join(name);
-            at(&path, fs::remove_file(&path))?;
+            fs::remove_file(&path).in_file(&path)?;
             // This fails, rightly, where someone keeps other files.
             let _ = path
                 .ancestors()
@@ -156,8 +151,8 @@ impl Swap {
         for name in all {
             let path = self.dir.join(name);
             let folder = path.parent().unwrap_or(&self.dir);
-            at(&path, fs::create_dir_all(folder).and_then(|()| fs::rename(beside.join(name), &path)))?;
+            fs::create_dir_all(folder).and_then(|()| fs::rename(beside.join(name), &path)).in_file(&path)?;
         }
-        earlier.unfinished.iter().try_for_each(|folder| at(folder, fs::remove_dir_all(folder)))
+        earlier.unfinished.iter().try_for_each(|folder| fs::remove_dir_all(folder).in_file(folder))
     }
 }

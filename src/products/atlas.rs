@@ -69,7 +69,8 @@ impl Atlas {
             Dimension::Two => settings.resolution,
             Dimension::Three if settings.voxel > 0.0 => settings.voxel.max(0.005),
             Dimension::Three => {
-                voxel_for(sheets.iter().filter_map(|sheet| sheet.extent.usual_range).collect())
+                let whole = sheets.iter().filter(|sheet| archive.is_whole(sheet.placed.submap.id));
+                voxel_for(whole.filter_map(|sheet| sheet.extent.usual_range).collect())
             }
         };
         let limit = f64::from(Lattice::LIMIT) * resolution;

@@ -2,18 +2,14 @@
 
 use super::raster::Raster;
 use super::tile::Cells;
-use crate::geometry::read_ahead;
-use crate::grid::{Fusion, Index, Patch, SparseGrid, Vertex, position_of, splat};
+use crate::grid::{Index, SparseGrid, Vertex, position_of, splat};
 
 /// Signed distances, in cells, to the surfaces that stand in a raster. They hold in the cells that they were made
-/// for, and one cell around them.
-pub(super) struct Distances<const D: usize>(SparseGrid<Sums, D>);
+/// for, and one cell around them. Each vertex holds a weighted sum.
+pub(super) struct Distances<const D: usize>(SparseGrid<Vertex, D>);
 
-#[derive(Clone, Copy, Default)]
-struct Sums {
-    fusion: Fusion,
-    /// The weighted distances and the weights of the submap that is being added.
-    open: [f32; 2],
+fn mean(Vertex { value, weight }: Vertex) -> Vertex {
+    Vertex { value: if weight > 0.0 { value / weight } else { 0.0 }, weight }
 }
 
 impl<const D: usize> Distances<D> {
@@ -26,50 +22,33 @@ impl<const D: usize> Distances<D> {
     pub const MARGIN: i32 = Self::REACH + 1;
 
     pub fn of(raster: &Raster<D>, cells: &Cells<D>) -> Self {
-        let (mut grid, mut written) = (SparseGrid::<Sums, D>::default(), Vec::new());
-        let (wanted, near) = (cells.grown(1), cells.grown(1 + Self::REACH));
-        let counts =
-            |(number, patch): (usize, &Patch<D>)| near.contains(patch.index) && raster.stands(number);
-        let counts: Vec<_> =
-            raster.patches.iter().inspect(|&patch| read_ahead(patch)).enumerate().map(counts).collect();
-        for pieces in &raster.pieces {
-            let pieces = pieces.iter().inspect(|&piece| read_ahead(piece));
-            for piece in pieces.filter(|piece| counts[piece.patch as usize] && piece.count > 0.0) {
-                let patch = &raster.patches[piece.patch as usize];
-                let Some(reached) = wanted.shared(&Cells::at(patch.index).grown(Self::REACH)) else {
-                    continue;
-                };
-                let centre = position_of(patch.index) + (piece.offsets / piece.count).cast();
-                let normal = (patch.normal * piece.side.signum()).cast();
-                let weight = f64::from(piece.count) * patch.shape.trust();
-                splat(&centre, &normal, Self::TRUNCATION, |index, distance, share| {
-                    if reached.contains(index) {
-                        let place = grid.place(index);
-                        let [sum, total] = &mut grid.values_mut()[place].open;
-                        written.extend((*total == 0.0).then_some(place));
-                        *sum += (distance * share * weight) as f32;
-                        *total += (share * weight) as f32;
-                    }
-                });
-            }
-            for place in written.drain(..) {
-                let sums = &mut grid.values_mut()[place];
-                let [sum, total] = std::mem::take(&mut sums.open);
-                sums.fusion.add(sum, total);
-            }
+        let (mut grid, wanted) = (SparseGrid::<Vertex, D>::default(), cells.grown(1));
+        for face in raster.faces() {
+            let patch = &raster.patches[face.patch as usize];
+            let Some(reached) = wanted.shared(&Cells::at(patch.index).grown(Self::REACH)) else { continue };
+            let (centre, normal) =
+                (position_of(patch.index) + face.offset.cast(), (patch.normal * face.side).cast());
+            let weight = f64::from(face.count) * patch.shape.trust();
+            splat(&centre, &normal, Self::TRUNCATION, |index, distance, share| {
+                if reached.contains(index) {
+                    let sums = grid.entry(index);
+                    sums.value += (distance * share * weight) as f32;
+                    sums.weight += (share * weight) as f32;
+                }
+            });
         }
         Self(grid)
     }
 
     /// The vertices that have at least this weight.
     pub fn known(&self, least_weight: f32) -> impl Iterator<Item = (Index<D>, Vertex)> {
-        let fused = self.0.iter().map(|(index, sums)| (index, sums.fusion.fused()));
-        fused.filter(move |(_, vertex)| vertex.weight >= least_weight)
+        let known = self.0.iter().filter(move |(_, sums)| sums.weight >= least_weight);
+        known.map(|(index, sums)| (index, mean(sums)))
     }
 
     /// Free space that no surface reaches is at the truncation distance.
     pub fn at(&self, raster: &Raster<D>, index: Index<D>) -> Vertex {
-        let (near, evidence) = (self.0.get(index).fusion.fused(), raster.evidence(index));
+        let (near, evidence) = (mean(self.0.get(index)), raster.evidence(index));
         let limit = Self::TRUNCATION as f32;
         match (near.weight > 0.0, evidence.value < 0.0) {
             (false, true) => Vertex { value: limit, weight: evidence.weight },

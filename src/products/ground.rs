@@ -143,10 +143,12 @@ impl Ground {
     /// The height at a position in cells, interpolated between the known squares around it.
     pub fn height(&self, position: &Vector<2>) -> Option<f64> {
         let stencil = Stencil::at(&(position.add_scalar(0.5) / f64::from(SQUARE)).add_scalar(-0.5));
-        let known = (0..4).zip(stencil.weights()).filter_map(|(corner, weight)| {
-            Some(Vector::<2>::new(self.get(stencil.corner(corner))? * weight, weight))
-        });
-        let sums: Vector<2> = known.sum();
-        (sums.y > 0.0).then(|| sums.x / sums.y)
+        let (mut sum, mut weights) = (0.0, 0.0);
+        for (corner, weight) in (0..4).zip(stencil.weights()) {
+            if let Some(height) = self.get(stencil.corner(corner)) {
+                (sum, weights) = (sum + height * weight, weights + weight);
+            }
+        }
+        (weights > 0.0).then(|| sum / weights)
     }
 }

@@ -11,6 +11,7 @@ mod beams;
 mod canvas;
 mod changes;
 mod distance;
+mod faces;
 mod fingerprint;
 mod ground;
 mod history;

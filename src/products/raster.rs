@@ -3,13 +3,14 @@
 //! Beam ends are gathered into patches first, so that a passing beam can be judged against the surface in a
 //! cell rather than against the whole cell.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::canvas::{Backdrop, Canvas, MOST_PASSES, Owner, Piece, SURFACE};
+use super::faces::{Face, faces};
 use super::history::keep_the_present;
 use super::ranks::Ranks;
 use super::source::{Hit, Source};
@@ -26,7 +27,8 @@ pub(super) struct Raster<const D: usize> {
     pub core: Cells<D>,
     pub patches: Vec<Patch<D>>,
     /// For each submap, its part in the patches since they last changed.
-    pub pieces: Vec<Vec<Piece<D>>>,
+    pieces: Vec<Vec<Piece<D>>>,
+    faces: OnceLock<Vec<Face<D>>>,
     /// Where the evidence is complete.
     known: Cells<D>,
     ranks: Ranks<D>,
@@ -73,7 +75,7 @@ impl<const D: usize> Raster<D> {
         let (cells, mut pieces) = draw(&sources, &backdrop);
         let Backdrop { ranks, patches, .. } = backdrop;
         drop(sources);
-        let changes = keep_the_present(&mut pieces, patches.len(), clearing);
+        let found = keep_the_present(&mut pieces, patches.len(), clearing);
 
         let mut fusions = vec![Fusion::default(); patches.len()];
         pieces
@@ -82,8 +84,20 @@ impl<const D: usize> Raster<D> {
             .for_each(|piece| fusions[piece.patch as usize].add(piece.evidence, piece.observations));
         let evidence = fusions.iter().map(Fusion::fused).collect();
         let submaps = sheets.iter().map(|sheet| Arc::clone(&sheet.placed.submap)).collect();
-        let mut raster = Self { core, patches, pieces, known, ranks, cells, evidence, submaps, changes };
+        let mut raster = Self {
+            core,
+            patches,
+            pieces,
+            faces: OnceLock::new(),
+            known,
+            ranks,
+            cells,
+            evidence,
+            submaps,
+            changes: FxHashMap::default(),
+        };
         raster.sweep_up(clearing);
+        raster.settle_changes(&found);
         Some(raster)
     }
 
@@ -155,18 +169,52 @@ impl<const D: usize> Raster<D> {
         standing.map(|patch| (&self.patches[patch], self.change(patch).is_some()))
     }
 
-    /// The submaps on either side of a patch's last change. The rim of a lasting surface has none: there a pose that is a
-    /// little off is the likelier cause. It holds one cell inside the margin.
+    /// Those of the patches that are part of the map.
+    pub fn faces(&self) -> &[Face<D>] {
+        self.faces.get_or_init(|| faces(&self.pieces, self.patches.len(), |patch| self.stands(patch)))
+    }
+
+    /// The submaps on either side of a patch's last change. It holds one cell inside the margin.
     pub fn change(&self, patch: usize) -> Option<[u32; 2]> {
-        let (change, mut lasting, mut changed) = (*self.changes.get(&(patch as u32))?, 0, 0);
-        self.ranks.around(self.patches[patch].index, 1, |row| {
-            for other in row {
-                let has_changed = self.changes.contains_key(&(other as u32));
-                changed += usize::from(has_changed && self.stands(other) == self.stands(patch));
-                lasting += usize::from(!has_changed && self.stands(other));
-            }
-        });
-        (changed > lasting).then_some(change)
+        self.changes.get(&(patch as u32)).copied()
+    }
+
+    /// Things change as wholes, so a patch's neighbours decide. The rim of a lasting surface has not changed: there a pose
+    /// that is a little off is the likelier cause. And beams are sparse, so a few patches of a thing that has come were
+    /// never seen to be free. `found` are the changes that each patch shows by itself.
+    fn settle_changes(&mut self, found: &FxHashMap<u32, [u32; 2]>) {
+        let mut first_hits = vec![u32::MAX; if found.is_empty() { 0 } else { self.patches.len() }];
+        for (submap, pieces) in self.pieces.iter().enumerate().rev().filter(|_| !found.is_empty()) {
+            let hit = pieces.iter().filter(|piece| piece.count > 0.0);
+            hit.for_each(|piece| first_hits[piece.patch as usize] = submap as u32);
+        }
+        let around = |patch: u32| {
+            let mut near = Vec::new();
+            self.ranks.around(self.patches[patch as usize].index, 1, |row| {
+                near.extend(row.map(|other| other as u32))
+            });
+            near
+        };
+        let stands = |patch: u32| self.stands(patch as usize);
+        let settled = |patch: u32| {
+            let near = around(patch);
+            let alike = || {
+                near.iter()
+                    .filter(|&&other| stands(other) == stands(patch))
+                    .filter_map(|other| found.get(other))
+            };
+            let is_later = |other: u32, [before, _]: [u32; 2]| first_hits[other as usize] > before;
+            let adopted = || alike().find(|&&change| stands(patch) && is_later(patch, change));
+            let change = *found.get(&patch).or_else(adopted)?;
+            // A surface that was first seen after the change says little against it.
+            let lasting = near.iter().filter(|&&other| stands(other) && !found.contains_key(&other));
+            let against: usize = lasting.map(|&other| if is_later(other, change) { 1 } else { 3 }).sum();
+            (3 * alike().count() > against).then_some((patch, change))
+        };
+        let is_known = |patch: &u32| self.known.contains(self.patches[*patch as usize].index);
+        let asked: FxHashSet<_> =
+            found.keys().copied().filter(is_known).flat_map(around).filter(is_known).collect();
+        self.changes = asked.into_iter().filter_map(settled).collect();
     }
 
     /// Whether the cell holds a patch that has changed.

@@ -3,9 +3,13 @@
 use std::f64::consts::{E, TAU};
 
 use rayon::prelude::*;
+use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
-use crate::geometry::{Dimension, Eigen, KdTree, Moments, Vector, tagged_voxel_centroids, vector_of};
+use crate::geometry::{
+    Dimension, Eigen, KdTree, Moments, Vector, tagged_voxel_centroids, vector_of, voxel_of,
+};
+use crate::grid::vertices_between;
 use crate::merge::{Archive, Map, PlacedSubmap};
 
 /// Metres: the radius of a neighbourhood, how far from its keyframe one may lie, and from how far points are gathered.
@@ -56,7 +60,7 @@ fn visit<const D: usize>(
 
 fn measure<const D: usize>(map: &Map, archive: &Archive) -> Option<Sharpness> {
     let is_drawn =
-        |placed: &&PlacedSubmap| placed.submap.grid.is_none() && archive.current(placed.submap.id).is_some();
+        |placed: &&PlacedSubmap| placed.submap.grid.is_none() && archive.is_whole(placed.submap.id);
     let all: Vec<_> = map.submaps().filter(is_drawn).collect();
     let sampled: Vec<_> = all.iter().step_by(all.len().div_ceil(SAMPLED).max(1)).collect();
     let mut near = Vec::new();
@@ -72,17 +76,23 @@ fn measure<const D: usize>(map: &Map, archive: &Archive) -> Option<Sharpness> {
         |&(index, spot): &(usize, &Vector<D>)| tree.within(spot, 2.0 * RADIUS).first() == Some(&index);
     let spots: Vec<_> = spots.iter().enumerate().filter(is_first).map(|(_, spot)| *spot).collect();
     let tree = KdTree::new(&spots);
+    // Most points lie in no voxel that a neighbourhood touches, which is quicker to tell.
+    let voxel = |point: Vector<D>| voxel_of(&point, 0.5 / RADIUS);
+    let touched =
+        |spot: &Vector<D>| vertices_between(voxel(spot.add_scalar(-RADIUS)), voxel(spot.add_scalar(RADIUS)));
+    let touched: FxHashSet<_> = spots.iter().flat_map(touched).collect();
     let is_close = |own: &&&PlacedSubmap| {
         sampled
             .iter()
             .any(|other| own.map_from_submap.between(&other.map_from_submap).translation.norm() < GATHERED)
     };
     let gather = |placed: &&PlacedSubmap| {
-        let mut own = rustc_hash::FxHashMap::<usize, Moments<D>>::default();
-        visit(placed, archive, 1, |point, _| {
-            tree.nearest(&point, RADIUS)
-                .inspect(|&spot| own.entry(spot).or_default().push(&(point - spots[spot])));
-        });
+        let mut own = FxHashMap::<usize, Moments<D>>::default();
+        let mut points = Vec::new();
+        visit(placed, archive, 1, |point, _| points.extend(touched.contains(&voxel(point)).then_some(point)));
+        for (point, spot) in points.iter().zip(tree.nearest_of(points.iter().copied(), RADIUS)) {
+            spot.inspect(|&spot| own.entry(spot as usize).or_default().push(&(point - spots[spot as usize])));
+        }
         own
     };
     let mut sums = vec![Moments::<D>::default(); spots.len()];

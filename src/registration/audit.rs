@@ -51,21 +51,38 @@ impl<const D: usize> Audit<D> {
 
     /// Starts from the `tracked` pose, and compares the outcome with the pose that the odometry gives.
     pub fn run<const N: usize>(&self, tracked: Pose<D>, by_odometry: Option<Pose<D>>) -> Finding<N> {
-        let (mut pose, (mut best, mut bends)) = (tracked, self.compare::<N>(&tracked));
+        let (mut pose, mut matched) = (tracked, (tracked, self.matches(&tracked)));
+        let mut compare = |pose: &Pose<D>| {
+            let way = matched.0.between(pose);
+            if way.translation.norm() + way.angle() * self.scale.reach / 2.0 > 0.5 * self.scale.noise {
+                matched = (*pose, self.matches(pose));
+            }
+            self.compare::<N>(pose, &matched.1)
+        };
+        let (mut best, mut bends) = compare(&tracked);
         for _ in 0..STEPS {
             pose = pose.retract(&bends.pose_step());
-            (best, bends) = self.compare(&pose);
+            (best, bends) = compare(&pose);
         }
-        Finding { odometry: by_odometry.map(|pose| Contrast::of(&best, &self.compare::<N>(&pose).0)), bends }
+        Finding { odometry: by_odometry.map(|pose| Contrast::of(&best, &compare(&pose).0)), bends }
+    }
+
+    /// For each probe from `pose`, the nearest point of the earlier keyframe.
+    fn matches(&self, pose: &Pose<D>) -> Vec<Option<u32>> {
+        self.tree.nearest_of(self.probes.iter().map(|probe| pose.apply(&probe.point)), 3.0 * self.scale.voxel)
     }
 
     /// How the probes lie on the earlier keyframe's surfaces from `pose`, and their normal equations.
-    fn compare<const N: usize>(&self, pose: &Pose<D>) -> (Closeness, BendEvidence<N>) {
+    fn compare<const N: usize>(
+        &self,
+        pose: &Pose<D>,
+        matches: &[Option<u32>],
+    ) -> (Closeness, BendEvidence<N>) {
         let (share, noise) = ((INDEPENDENT / self.probes.len() as f64).min(1.0), self.scale.noise);
         let mut evidence = BendEvidence::new();
-        let compare = |Probe { point, bend, surface }: &Probe<D>| {
+        let compare = |(Probe { point, bend, surface }, found): (&Probe<D>, Option<u32>)| {
             let (placed, normal, wobble) = (pose.apply(point), surface.normal(), f64::from(surface.wobble));
-            let (other, other_bend) = &self.earlier[self.tree.nearest(&placed, 3.0 * self.scale.voxel)?];
+            let (other, other_bend) = &self.earlier[found? as usize];
             let (offset, parting) = (placed - other, pose.rotation * bend - other_bend);
             // A bend along the surface shows only through the normal's own error, which would pass for information.
             let by_errors = Vector::<2>::from_fn(|error, _| {
@@ -79,6 +96,6 @@ impl<const D: usize> Audit<D> {
             evidence.add(residual, (&by_pose, &by_errors), variance, share);
             Some(closeness(normal.dot(&offset), noise))
         };
-        (self.probes.iter().map(compare).collect(), evidence)
+        (self.probes.iter().zip(matches.iter().copied()).map(compare).collect(), evidence)
     }
 }

@@ -10,7 +10,7 @@ use std::f32::consts::TAU;
 
 use nalgebra::SMatrix;
 
-use crate::geometry::{Matrix, Pose, Vector};
+use crate::geometry::{Matrix, Pose, Vector, bearing};
 
 /// Bounds on the elevation offset, in radians, and on the signed duration of a sweep, in seconds.
 const LARGEST: [f64; 2] = [0.01, 0.2];
@@ -51,7 +51,7 @@ impl<const D: usize> Velocity<D> {
         let level = (point[0] * point[0] + point[1] * point[1]).sqrt().max(1e-3);
         let mut lift = point * (-point[D - 1] / level);
         lift[D - 1] = level;
-        let phase = f64::from((point[1] as f32).atan2(point[0] as f32) / TAU);
+        let phase = f64::from(bearing(point[0] as f32, point[1] as f32) / TAU);
         Bend::from_columns(&[lift, (self.spin * point + self.shift) * phase])
     }
 }

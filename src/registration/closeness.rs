@@ -1,11 +1,19 @@
 //! How well points lie on surfaces, and whether they do so better from one pose than from another.
 
+use std::ops::{Add, Div};
+
 /// For each point, its [`closeness`], if there is a surface near it.
 pub(super) type Closeness = Vec<Option<f64>>;
 
 /// 1 for a point on its surface, and a half at twice the noise.
 pub(super) fn closeness(residual: f64, noise: f64) -> f64 {
-    1.0 / (1.0 + (residual / (2.0 * noise)).powi(2))
+    closeness_of_squares(residual * residual, noise * noise)
+}
+
+#[inline(always)]
+pub(super) fn closeness_of_squares<T: Copy + Add<Output = T> + Div<Output = T>>(residual: T, noise: T) -> T {
+    let width = (noise + noise) + (noise + noise);
+    width / (width + residual)
 }
 
 /// A fitted pose against a predicted one, on the points that have a surface near them from both. On all points,

@@ -3,52 +3,49 @@
 //! Noisy normals make a corridor look as if it fixed the position along it. That false information is the
 //! sum of the normals' variances, in every direction, so it is taken off each eigenvalue.
 
-use crate::geometry::{Eigen, Matrix, Vector, diagonal, plane_row};
+use crate::geometry::lanes::{Equations, Lanes, Wide, dot, plane_row, total};
+use crate::geometry::{Eigen, Matrix, Vector, diagonal};
 
 /// Of the normals' variance, the share that points in any one direction along the surface.
 const FALSE_SHARE: f64 = 0.5;
 
 /// The normal equations of point-to-plane matches, for a twist in the frame of the points.
-#[derive(Clone, Copy, Debug)]
-pub struct PlaneInformation<const D: usize, const N: usize> {
-    pub hessian: Matrix<N>,
-    pub gradient: Vector<N>,
-    weight: f64,
-    wobble: f64,
+#[derive(Default)]
+pub(super) struct PlaneInformation<const D: usize, const N: usize> {
+    equations: Equations<N>,
+    weight: Lanes,
+    wobble: Lanes,
     /// Weighted sum of squared ranges.
-    extent: f64,
-}
-
-impl<const D: usize, const N: usize> Default for PlaneInformation<D, N> {
-    fn default() -> Self {
-        Self { hessian: Matrix::zeros(), gradient: Vector::zeros(), weight: 0.0, wobble: 0.0, extent: 0.0 }
-    }
+    extent: Lanes,
 }
 
 impl<const D: usize, const N: usize> PlaneInformation<D, N> {
     /// `wobble` is the variance of the normal's direction.
-    #[inline]
-    pub fn add(&mut self, point: &Vector<D>, normal: &Vector<D>, wobble: f64, residual: f64, weight: f64) {
+    #[inline(always)]
+    pub fn add(&mut self, point: &Wide<D>, normal: &Wide<D>, wobble: Lanes, residual: Lanes, weight: Lanes) {
         let row = plane_row::<D, N>(point, normal);
-        let weighted = row * weight;
-        self.hessian += weighted * row.transpose();
-        self.gradient += weighted * residual;
+        let weighted = |factor: Lanes| std::array::from_fn(|at| row[at] * factor);
+        self.equations.add(|column| weighted(weight * row[column]), &weighted(weight * residual));
         self.weight += weight;
         self.wobble += weight * wobble;
-        self.extent += weight * point.norm_squared();
+        self.extent += weight * dot(point, point);
     }
 
     /// The Hessian and gradient without the false information. The gradient shrinks with the Hessian, so
     /// the optimum stays where it is.
     pub fn believable(&self) -> (Matrix<N>, Vector<N>) {
-        if self.weight <= 0.0 {
+        let ([weight, wobble, extent], (hessian, gradient)) =
+            ([self.weight, self.wobble, self.extent].map(total), self.equations.totals());
+        if weight <= 0.0 {
             return (Matrix::zeros(), Vector::zeros());
         }
-        let lever = (self.extent / self.weight).sqrt().max(0.1);
+        let lever = (extent / weight).sqrt().max(0.1);
         let [scale, unscale] = [lever, 1.0 / lever].map(|rotation| diagonal::<D, N>([1.0, rotation]));
-        let eigen = Eigen::of(&(unscale * self.hessian * unscale));
-        let share = |value: f64| (1.0 - FALSE_SHARE * self.wobble / value.max(1e-12)).max(0.0);
+        let eigen = Eigen::of(&(unscale * hessian * unscale));
+        // Single precision leaves a millionth of the weight in doubt.
+        let doubt = FALSE_SHARE * wobble + 1e-6 * weight;
+        let share = |value: f64| (1.0 - doubt / value.max(1e-12)).max(0.0);
         let hessian = scale * eigen.rebuilt(|value| value * share(value)) * scale;
-        (hessian, scale * eigen.rebuilt(share) * unscale * self.gradient)
+        (hessian, scale * eigen.rebuilt(share) * unscale * gradient)
     }
 }

@@ -6,8 +6,11 @@ use std::collections::VecDeque;
 
 use super::audit::{Audit, Finding, Probe};
 use super::calibration::{Bend, Calibration, Velocity};
-use super::closeness::{Closeness, closeness};
-use super::{PlaneInformation, Surfel, Visibility};
+use super::closeness::{Closeness, closeness, closeness_of_squares};
+use super::information::PlaneInformation;
+use super::surface::WideSurfel;
+use super::{Surfel, Visibility};
+use crate::geometry::lanes::{self, LANES, Lanes, Wide, WidePose, dot, minus, splat, total};
 use crate::geometry::{KdTree, Matrix, Pose, Scale, Vector, read_ahead, voxel_centroids};
 use crate::solver::cauchy;
 
@@ -116,9 +119,13 @@ impl<const D: usize> LocalMap<D> {
         self.surfels = vec![None; self.points.len()];
     }
 
-    fn nearest(&mut self, point: &Vector<D>, reach: f64) -> Option<Surfel<D>> {
-        let index = self.tree.nearest(point, reach)?;
-        Some(*self.surfels[index].get_or_insert_with(|| Surfel::fit(&self.points, &self.tree, index)))
+    /// For each point of a scan from `pose`, the nearest surfel within `reach` metres.
+    fn nearest(&mut self, scan: &[Vector<D>], pose: &Pose<D>, reach: f64) -> Vec<Option<Surfel<D>>> {
+        let Self { points, tree, surfels, .. } = self;
+        let found = tree.nearest_of(scan.iter().map(|point| pose.apply(point)), reach);
+        let mut surfel =
+            |index: usize| *surfels[index].get_or_insert_with(|| Surfel::fit(points, tree, index));
+        found.into_iter().map(|index| Some(surfel(index? as usize))).collect()
     }
 
     /// Compares a scan, at its tracked pose and its odometry's, with the keyframe half the map's length back.
@@ -130,11 +137,15 @@ impl<const D: usize> LocalMap<D> {
         scale: &Scale,
     ) -> Option<Finding<N>> {
         let (pose, amounts) = (self.centred(pose), calibration.amounts());
-        let probe = |point: &Vector<D>| {
-            let surface = self.nearest(&pose.apply(point), 3.0 * scale.voxel).filter(Surfel::is_flat)?;
-            Some(Probe { point: *point, bend: velocity.bend(point), surface })
+        let probe = |(point, surface): (&Vector<D>, Option<Surfel<D>>)| {
+            Some(Probe {
+                surface: surface.filter(Surfel::is_flat)?,
+                point: *point,
+                bend: velocity.bend(point),
+            })
         };
-        let probes: Vec<_> = scan.iter().filter_map(probe).collect();
+        let probes: Vec<_> =
+            scan.iter().zip(self.nearest(scan, &pose, 3.0 * scale.voxel)).filter_map(probe).collect();
         let earlier = self.keyframes.get(self.keyframes.len().saturating_sub(Self::KEYFRAMES / 2));
         let earlier = earlier.filter(|_| !probes.is_empty())?;
         let points = earlier.points.iter().map(|(point, bend)| (point - self.origin + bend * amounts, *bend));
@@ -146,11 +157,12 @@ impl<const D: usize> LocalMap<D> {
     /// How a scan lies on the map's surfaces from `pose`.
     pub fn closeness(&mut self, scan: &[Vector<D>], pose: &Pose<D>, scale: &Scale) -> Closeness {
         let (pose, reach) = (self.centred(*pose), 3.0 * (Self::finest(scale) + scale.voxel));
-        let on_surface = |point: Vector<D>| {
-            let surfel = self.nearest(&point, reach)?;
-            Some(closeness(surfel.normal().dot(&(point - surfel.point())), scale.noise))
+        let on_surface = |(point, surfel): (&Vector<D>, Option<Surfel<D>>)| {
+            surfel.map(|surfel| {
+                closeness(surfel.normal().dot(&(pose.apply(point) - surfel.point())), scale.noise)
+            })
         };
-        scan.iter().map(|point| pose.apply(point)).map(on_surface).collect()
+        scan.iter().zip(self.nearest(scan, &pose, reach)).map(on_surface).collect()
     }
 
     /// How a scan from `pose` clashes with the last few keyframes.
@@ -205,20 +217,21 @@ impl<const D: usize> LocalMap<D> {
         let mut fit = Fit::none(self.centred(start));
         let finest = Self::finest(scale);
         let mut softness = doubt.max(finest);
-        let mut matches = Vec::with_capacity(scan.len());
+        // The matches hold until the pose has come some way since they were found.
+        let (mut matches, mut way) = (Vec::new(), f64::INFINITY);
         for _ in 0..16 {
             let before = fit.pose;
             let reach = 3.0 * (softness + scale.voxel);
-            matches.clear();
-            matches.extend(
-                scan.iter().filter_map(|point| Some((*point, self.nearest(&before.apply(point), reach)?))),
-            );
+            if way > scale.noise / 3.0 {
+                (matches, way) = (side_by_side(scan, &self.nearest(scan, &before, reach)), 0.0);
+            }
             for _ in 0..2 {
-                fit = improve(&matches, fit.pose, softness, &prior, scale.noise);
+                fit = improve(&matches, fit.pose, [softness, reach], &prior, scale.noise);
             }
             fit.agreement /= scan.len() as f64;
             let step = before.between(&fit.pose);
             let moved = step.translation.norm() + step.angle() * scale.reach / 2.0;
+            way += moved;
             if softness <= finest && moved < 0.2 * scale.noise {
                 break;
             }
@@ -229,28 +242,47 @@ impl<const D: usize> LocalMap<D> {
     }
 }
 
-/// One Gauss-Newton step. The agreement is a count here, not yet a share.
+/// Points of a scan, each with its surfel of the map.
+type Matches<const D: usize> = (Wide<D>, WideSurfel<D>);
+
+fn side_by_side<const D: usize>(scan: &[Vector<D>], found: &[Option<Surfel<D>>]) -> Vec<Matches<D>> {
+    let mut blocks =
+        vec![([Lanes::ZERO; D], WideSurfel::NONE); found.iter().flatten().count().div_ceil(LANES)];
+    let pairs = scan.iter().zip(found).filter_map(|(point, found)| Some((point, found.as_ref()?)));
+    for (place, (point, surfel)) in pairs.enumerate() {
+        let (points, surfels) = &mut blocks[place / LANES];
+        lanes::set(points, place % LANES, point.cast().into());
+        surfels.set(place % LANES, surfel);
+    }
+    blocks
+}
+
+/// One Gauss-Newton step, with the matches that are within `reach`. The agreement is a count here, not yet a share.
 fn improve<const D: usize, const N: usize>(
-    matches: &[(Vector<D>, Surfel<D>)],
+    matches: &[Matches<D>],
     pose: Pose<D>,
-    softness: f64,
+    [softness, reach]: [f64; 2],
     prior: &Prior<D, N>,
     noise: f64,
 ) -> Fit<D, N> {
-    let (mut planes, mut agreement) = (PlaneInformation::<D, N>::default(), 0.0);
-    let share = f64::min(1.0, INDEPENDENT_POINTS[D - 2] / matches.len() as f64);
+    let (mut planes, mut agreement) = (PlaneInformation::<D, N>::default(), Lanes::ZERO);
+    let share = splat(f64::min(1.0, INDEPENDENT_POINTS[D - 2] / (matches.len() * LANES) as f64));
+    let (back, [softness, reach, noise]) =
+        (WidePose::of(&pose.inverse()), [softness, reach, noise].map(|metres| splat(metres * metres)));
     for (point, surfel) in matches {
-        let offset = pose.apply(point) - surfel.point();
-        let residual = surfel.normal().dot(&offset);
-        agreement += closeness(residual, noise);
+        let (offset, normal) = (minus(point, &back.apply(&surfel.point)), back.turn(&surfel.normal));
+        let (residual, near) = (dot(&normal, &offset), surfel.present & dot(&offset, &offset).simd_lt(reach));
+        agreement += near & closeness_of_squares(residual * residual, noise);
         // Foliage and other round things seem to shift as the sensor passes them. A volume has planes enough without them.
-        if D == 3 && !surfel.is_flat() {
-            continue;
-        }
-        let (wobble, blur) = (f64::from(surfel.wobble), surfel.blur(&offset));
-        let robust = 1.0 / (1.0 + residual * residual / (softness * softness + blur));
-        let weight = share * robust * robust / (noise * noise + blur);
-        planes.add(point, &pose.rotation.tr_mul(&surfel.normal()), wobble, residual, weight);
+        let (counts, blur) = (if D == 3 { near & surfel.flat() } else { near }, surfel.blur(&offset));
+        let robust = (softness + blur) / (softness + blur + residual * residual);
+        planes.add(
+            point,
+            &normal,
+            surfel.wobble,
+            residual,
+            counts & (share * robust * robust / (noise + blur)),
+        );
     }
     let (information, gradient) = planes.believable();
     let surprise: Vector<N> = prior.pose.between(&pose).log();
@@ -258,5 +290,5 @@ fn improve<const D: usize, const N: usize>(
     let belief = prior.information * cauchy(surprise.dot(&(prior.information * surprise)), 4.0 * N as f64).1;
     let step = (information + belief).cholesky().map(|factor| -factor.solve(&(gradient + belief * surprise)));
     let pose = step.filter(|step| step.sum().is_finite()).map_or(pose, |step| pose.retract(&step));
-    Fit { pose, information, agreement }
+    Fit { pose, information, agreement: total(agreement) }
 }

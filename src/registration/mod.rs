@@ -16,7 +16,6 @@ mod trust;
 mod visibility;
 
 pub use gicp::{Gicp, Registration};
-pub use information::PlaneInformation;
 pub use mirror::{MIRRORED, MirrorCheck};
 pub use odometry::{Clash, Fault, Odometry, Tracked};
 pub use ransac::rigid_consensus;

@@ -1,10 +1,13 @@
 //! Clouds with normals, ready to be registered.
 
 use crate::cache::stow_fields;
-use crate::geometry::{Eigen, KdTree, Moments, Vector, statistical_inliers};
+use crate::geometry::lanes::{self, Lanes, Wide, dot};
+use crate::geometry::{Flattest, KdTree, Moments, Vector, statistical_inliers};
 
 /// The points that a normal is fitted to.
 const NEIGHBOURS: usize = 6;
+/// The wobble up to which a normal means something.
+const FLAT: f32 = 0.04;
 
 /// A point, and the plane (in 2D, the line) through its neighbours. Single precision halves a site's memory.
 #[derive(Clone, Copy, Debug)]
@@ -20,21 +23,28 @@ pub struct Surfel<const D: usize> {
 }
 
 impl<const D: usize> Surfel<D> {
+    const BLANK: Self = Self { point: [0.0; D], normal: [0.0; D], thickness: 1.0, wobble: 1.0, spacing: 0.0 };
+
     /// Fits the neighbours of `points[index]`; `tree` indexes `points`.
     pub fn fit(points: &[Vector<D>], tree: &KdTree<D>, index: usize) -> Self {
+        Self::of(points, index, tree.nearest_n::<NEIGHBOURS>(&points[index]).map(|(neighbour, _)| neighbour))
+    }
+
+    #[inline]
+    fn of(points: &[Vector<D>], index: usize, neighbours: impl Iterator<Item = usize>) -> Self {
         let (point, mut moments, mut distance) = (points[index], Moments::<D>::default(), 0.0);
-        for (neighbour, square) in tree.nearest_n::<NEIGHBOURS>(&point) {
-            moments.push(&(points[neighbour] - point));
-            distance += square.sqrt();
+        for offset in neighbours.map(|neighbour| points[neighbour] - point) {
+            moments.push(&offset);
+            distance += f64::from((offset.norm_squared() as f32).sqrt());
         }
-        let eigen = Eigen::of(&moments.scatter());
+        let Flattest { normal, values: [across, along] } = Flattest::of(&moments.scatter());
         let freedom = moments.count - D as f64;
-        let thickness = if freedom > 0.0 { eigen.values[0].max(0.0) / freedom } else { 1.0 };
+        let thickness = if freedom > 0.0 { across.max(0.0) / freedom } else { 1.0 };
         Self {
             point: point.map(|value| value as f32).into(),
-            normal: eigen.vector(0).map(|value| value as f32).into(),
+            normal: normal.map(|value| value as f32).into(),
             thickness: thickness as f32,
-            wobble: ((thickness + 1e-6) / (eigen.values[1] - eigen.values[0] + 1e-6)).min(1.0) as f32,
+            wobble: ((thickness + 1e-6) / ((along - across).max(0.0) + 1e-6)).min(1.0) as f32,
             spacing: (distance / (moments.count - 1.0).max(1.0)) as f32,
         }
     }
@@ -52,7 +62,7 @@ impl<const D: usize> Surfel<D> {
     /// Whether the neighbours lie flat enough for the normal to mean something.
     #[inline]
     pub fn is_flat(&self) -> bool {
-        self.wobble < 0.04
+        self.wobble < FLAT
     }
 
     /// The variance, in m², that the surface's own shape adds to the distance of a point at `offset` from it.
@@ -67,6 +77,47 @@ impl<const D: usize> Surfel<D> {
             self.normal = self.normal.map(|value| -value);
         }
         self
+    }
+}
+
+/// Surfels side by side.
+#[derive(Clone, Copy)]
+pub(super) struct WideSurfel<const D: usize> {
+    /// The lanes that hold one.
+    pub present: Lanes,
+    pub point: Wide<D>,
+    pub normal: Wide<D>,
+    pub thickness: Lanes,
+    pub wobble: Lanes,
+}
+
+impl<const D: usize> WideSurfel<D> {
+    pub const NONE: Self = Self {
+        present: Lanes::ZERO,
+        point: [Lanes::ZERO; D],
+        normal: [Lanes::ZERO; D],
+        thickness: Lanes::ZERO,
+        wobble: Lanes::ZERO,
+    };
+
+    #[inline(always)]
+    pub fn set(&mut self, lane: usize, surfel: &Surfel<D>) {
+        self.present.as_mut_array()[lane] = f32::from_bits(u32::MAX);
+        lanes::set(&mut self.point, lane, surfel.point);
+        lanes::set(&mut self.normal, lane, surfel.normal);
+        self.thickness.as_mut_array()[lane] = surfel.thickness;
+        self.wobble.as_mut_array()[lane] = surfel.wobble;
+    }
+
+    #[inline(always)]
+    pub fn flat(&self) -> Lanes {
+        self.wobble.simd_lt(Lanes::splat(FLAT))
+    }
+
+    /// Like [`Surfel::blur`].
+    #[inline(always)]
+    pub fn blur(&self, offset: &Wide<D>) -> Lanes {
+        3.0 * self.thickness + self.wobble * dot(offset, offset)
     }
 }
 
@@ -86,8 +137,11 @@ impl<const D: usize> Surface<D> {
     /// Fits normals and removes statistical outliers. `viewpoint` says from where each point was seen.
     pub fn new(points: &[Vector<D>], viewpoint: impl Fn(usize) -> Vector<D>) -> Self {
         let mut tree = KdTree::new(points);
-        let fit = |index| Surfel::fit(points, &tree, index).facing(&viewpoint(index));
-        let mut surfels: Vec<_> = (0..points.len()).map(fit).collect();
+        let mut surfels = vec![Surfel::BLANK; points.len()];
+        tree.neighbourhoods::<NEIGHBOURS>(|index, near| {
+            let near = near.iter().map(|&neighbour| neighbour as usize);
+            surfels[index] = Surfel::of(points, index, near).facing(&viewpoint(index));
+        });
         let spacings: Vec<_> = surfels.iter().map(|surfel| f64::from(surfel.spacing)).collect();
         let (kept, mut numbers) = (statistical_inliers(&spacings, Self::OUTLIER_DEVIATIONS), 0..);
         tree.renumber(&kept.iter().map(|&kept| kept.then(|| numbers.next())?).collect::<Vec<_>>());
@@ -97,10 +151,14 @@ impl<const D: usize> Surface<D> {
         Self { tree, surfels }
     }
 
-    /// The nearest surfel within `reach` metres.
-    #[inline]
-    pub fn nearest(&self, point: &Vector<D>, reach: f64) -> Option<&Surfel<D>> {
-        self.tree.nearest(point, reach).map(|found| &self.surfels[found])
+    /// For each point, a surfel within `reach` metres that is at most `slack` times as far as the nearest.
+    pub fn near_of<P: Iterator<Item = Vector<D>>>(
+        &self,
+        points: P,
+        reach: f64,
+        slack: f32,
+    ) -> impl Iterator<Item = Option<&Surfel<D>>> + use<'_, D, P> {
+        self.tree.near_of(points, reach, slack).into_iter().map(|found| Some(&self.surfels[found? as usize]))
     }
 
     /// About `count` surfels, evenly through the list.

@@ -3,7 +3,7 @@
 use std::f64::consts::{PI, TAU};
 
 use crate::cache::stow_fields;
-use crate::geometry::{Pose, Vector};
+use crate::geometry::{Pose, Vector, bearing};
 
 /// The nearest return around each direction, in centimetres; 0 where too little is known.
 struct RangeImage<const D: usize> {
@@ -16,7 +16,7 @@ impl<const D: usize> RangeImage<D> {
     const ROWS: usize = if D == 2 { 1 } else { 60 };
 
     fn pixel(point: &Vector<D>, range: f64) -> usize {
-        let column = (f64::from((point[1] as f32).atan2(point[0] as f32)) + PI) / TAU * Self::COLUMNS as f64;
+        let column = (f64::from(bearing(point[0] as f32, point[1] as f32)) + PI) / TAU * Self::COLUMNS as f64;
         let row = if D == 2 { 0.0 } else { (point[D - 1] / range + 1.0) / 2.0 * Self::ROWS as f64 };
         (row as usize).min(Self::ROWS - 1) * Self::COLUMNS + column as usize % Self::COLUMNS
     }

@@ -17,7 +17,6 @@ pub trait Setting {
 impl Setting for bool {}
 impl Setting for f64 {}
 impl Setting for u32 {}
-impl Setting for u64 {}
 impl Setting for usize {}
 impl Setting for String {}
 

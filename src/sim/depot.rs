@@ -76,11 +76,6 @@ impl Depot {
         }
     }
 
-    /// Empties a full slot, or fills an empty one.
-    pub fn turn_over(&mut self, slot: usize) {
-        self.slots[slot].is_full ^= true;
-    }
-
     /// Robots that each drive once through every aisle, in an order of their own.
     pub fn shift(&mut self, dimension: Dimension, robots: usize) -> FleetBuilder {
         let full = self.slots.iter().filter(|slot| slot.is_full);

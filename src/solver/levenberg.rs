@@ -26,7 +26,6 @@ pub struct Stopping {
 /// What a minimisation did.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Progress {
-    pub initial_cost: f64,
     pub final_cost: f64,
     /// Steps that were kept.
     pub steps: usize,
@@ -42,7 +41,7 @@ pub fn minimise<P: Problem>(problem: &mut P, state: &mut P::State, stopping: Sto
         tracing::trace!(iteration, "iteration");
         let cost = problem.linearise(state);
         if iteration == 0 {
-            (progress.initial_cost, progress.final_cost) = (cost, cost);
+            progress.final_cost = cost;
         }
         let steps_before = progress.steps;
         for _ in 0..RETRIES {

@@ -8,6 +8,7 @@ mod model;
 mod openings;
 mod stored;
 mod suspense;
+mod testimony;
 mod virtual_scans;
 mod work;
 
@@ -18,4 +19,5 @@ pub use fixes::TiedFix;
 pub use model::{Candidate, FinishedGrid, Keyframe, POINT_QUANTUM, RunId, ScanPose, Submap, SubmapId};
 pub use openings::Opening;
 pub use stored::{Annex, Contents, Stored};
+pub use testimony::{Gone, Testimony};
 pub use virtual_scans::{BLIND_GAP, WALL_DEPTH, virtual_scans};

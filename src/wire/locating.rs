@@ -11,17 +11,10 @@ use crate::submap::{Annex, Keyframe, RunId, ScanPose, Submap, SubmapId};
 const USUAL_SIGMA: f64 = 0.5;
 const WIDEST_SIGMA: f64 = 2.0;
 
-/// As [`pose`](super::pose), for one that lies in a map.
-pub fn pose_in_map(field: Option<pb::Pose>, name: &str) -> Result<Pose<3>, Invalid> {
-    let pose = super::pose(field, name)?;
-    ensure!(pose.translation.amax() <= limits::POSITION, "{name} is absurdly far away");
-    Ok(pose)
-}
-
 pub fn prior(pose: Option<pb::Pose>, sigma: f64, any_height: bool) -> Result<Prior, Invalid> {
     ensure!((0.0..=WIDEST_SIGMA).contains(&sigma), "sigma must be from 0 to {WIDEST_SIGMA} m");
     Ok(Prior {
-        map_from_glimpse: pose_in_map(pose, "the pose")?,
+        map_from_glimpse: super::pose(pose, "the pose")?,
         sigma: if sigma == 0.0 { USUAL_SIGMA } else { sigma },
         has_height: !any_height,
     })
@@ -33,7 +26,7 @@ pub fn covariance_message(estimate: &Estimate<3, 6>) -> Vec<f64> {
 }
 
 pub fn estimate(pose: Option<pb::Pose>, covariance: &[f64]) -> Result<Estimate<3, 6>, Invalid> {
-    let pose = pose_in_map(pose, "the pose")?;
+    let pose = super::pose(pose, "the pose")?;
     ensure!(
         covariance.len() == 36 && covariance.iter().all(|value| value.is_finite()),
         "a covariance has 36 numbers"

@@ -177,10 +177,25 @@ fn put_poses<'a>(
 struct Reader<'a>(&'a [u8]);
 
 impl Reader<'_> {
+    #[inline]
     fn unsigned(&mut self) -> Result<u64, Invalid> {
+        // Nearly all have one or two bytes, and which of the two cannot be predicted.
+        if let [low, high, ..] = *self.0
+            && low & high < 0x80
+        {
+            let more = low >> 7;
+            self.0 = &self.0[1 + usize::from(more)..];
+            return Ok(u64::from(low & 0x7f) | u64::from(high * more) << 7);
+        }
+        self.long()
+    }
+
+    #[cold]
+    fn long(&mut self) -> Result<u64, Invalid> {
         decode_varint(&mut self.0).map_err(|_| Invalid("the packed data ends early".to_owned()))
     }
 
+    #[inline]
     fn signed(&mut self) -> Result<i64, Invalid> {
         self.unsigned().map(|zigzag| (zigzag >> 1) as i64 ^ -((zigzag & 1) as i64))
     }
@@ -231,5 +246,21 @@ impl Reader<'_> {
             ensure!(sound, "a step's information is not positive definite");
         }
         Ok(Some(product(&root, dimension)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbers_of_every_length_are_read_up_to_the_last_byte() {
+        let numbers: Vec<u64> = (0..64).rev().flat_map(|bits| [1 << bits, (1 << bits) - 1]).collect();
+        let mut bytes = Vec::new();
+        numbers.iter().for_each(|&number| encode_varint(number, &mut bytes));
+        let mut reader = Reader(&bytes);
+        let read: Vec<_> = std::iter::from_fn(|| reader.unsigned().ok()).collect();
+        assert_eq!(read, numbers);
+        assert!(Reader(&[0x80]).unsigned().is_err());
     }
 }

@@ -126,12 +126,14 @@ fn the_size_of_the_cache_changes_no_result() {
 fn each_day_finds_its_place_though_half_the_slots_are_drawn_again_and_the_map_shows_the_last() {
     let (mut depot, mut engine) = (Depot::new(3, 5, 4), Engine::new(&Settings::default()));
     let (mut first_row, mut always_full) = (None, vec![true; depot.slots().len()]);
+    let mut runs = Vec::new();
     for day in 0..12 {
         depot.restock(0.5);
         always_full.iter_mut().zip(depot.slots()).for_each(|(always, slot)| *always &= slot.is_full);
         let fleet = depot.shift(Dimension::Two, 1).build();
         let run = submaps_of(day, Dimension::Two, fleet.scans(0), &Settings::default());
-        run.into_iter().for_each(|submap| engine.add_submap(submap).unwrap());
+        run.iter().for_each(|submap| engine.add_submap(submap.clone()).unwrap());
+        runs.push(run);
         let snapshot = optimised(&mut engine);
         assert_eq!(snapshot.maps.len(), 1, "day {day}: {:?}", snapshot.maps[1].apart_because);
         let today: Vec<_> = snapshot.maps[0].runs[day].trajectory().map(|row| row.1).collect();
@@ -140,8 +142,7 @@ fn each_day_finds_its_place_though_half_the_slots_are_drawn_again_and_the_map_sh
         if day < 11 {
             continue;
         }
-        let atlas = Atlas::following(&[], &engine.sketch().maps[0], &engine.archive(), &Default::default());
-        let drawn: Vec<_> = products::draw_all(&atlas).collect();
+        let drawn = drawn_by(&engine);
         let grid = products::stitch(&drawn.iter().flat_map(|part| part.slices.clone()).collect::<Vec<_>>());
         let map_from_world = alignment.world_from_map.inverse();
         assert!(depot.share_wrong(&grid, &map_from_world) <= 0.02);
@@ -154,6 +155,28 @@ fn each_day_finds_its_place_though_half_the_slots_are_drawn_again_and_the_map_sh
         assert!(graph_size(&engine)[0] < snapshot.maps[0].submaps().count());
         assert!(10 * wrong <= shown.len(), "{wrong} of {} slots", shown.len());
     }
+
+    // Witnesses keep only the beams through what has gone, and a checkpoint knows which.
+    let archive = engine.archive();
+    let points =
+        |submap: &Submap| submap.keyframes.iter().map(|keyframe| keyframe.points.len()).sum::<usize>();
+    let kept = |whole: &Arc<Submap>| {
+        Some([points(&archive.current(whole.id)?.1.contents().get().submap), points(whole)])
+    };
+    let witnesses: Vec<_> = runs.iter().flatten().filter_map(kept).filter(|[kept, all]| kept < all).collect();
+    assert!(
+        !witnesses.is_empty() && witnesses.iter().all(|&[kept, all]| kept > 0 && 2 * kept < all),
+        "{witnesses:?}"
+    );
+    let mut restored = engine_with(&runs, &Settings::default());
+    restored.restore(serde_json::from_str(&serde_json::to_string(&engine.checkpoint()).unwrap()).unwrap());
+    let changes = |engine| Vec::from_iter(drawn_by(engine).into_iter().flat_map(|part| part.changes));
+    assert_eq!(changes(&restored), changes(&engine));
+}
+
+fn drawn_by(engine: &Engine) -> Vec<products::Drawn> {
+    let atlas = Atlas::following(&[], &engine.sketch().maps[0], &engine.archive(), &Default::default());
+    products::draw_all(&atlas).collect()
 }
 
 /// One robot that reboots after every few laps, and the engine after all but the last submap of its third run.

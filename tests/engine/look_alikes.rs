@@ -79,4 +79,15 @@ fn a_merge_is_withdrawn_when_the_maps_turn_out_to_differ() {
     assert_eq!(last.maps.len(), 2, "{scores:.2?}");
     let home = last.submap(runs[1][0].id).unwrap().1.map_from_keyframes[0];
     assert!(home.between(&runs[1][0].local_from_submap).log::<6>().norm() < 0.01);
+
+    // The same if each update after the join gives way at once.
+    let (mut engine, mut joined) = (Engine::new(&Settings::default()), false);
+    for turn in 0..runs[0].len() {
+        let submaps = runs.iter().filter_map(|run| run.get(turn));
+        submaps.for_each(|submap| engine.add_submap(submap.clone()).unwrap());
+        engine.update_until(Some(&|| joined), &mut |_| {});
+        joined |= engine.snapshot().maps.len() == 1;
+    }
+    assert!(joined);
+    assert_eq!(optimised(&mut engine).maps.len(), 2);
 }

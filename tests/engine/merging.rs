@@ -158,3 +158,24 @@ fn bad_submaps_are_refused_and_change_nothing() {
     engine.add_submap(runs[0][0].clone()).unwrap();
     assert_eq!(optimised(&mut engine).revision, before.revision);
 }
+
+#[test]
+fn a_search_that_keeps_giving_way_places_every_submap_at_once_and_ends_in_one_map() {
+    let fleet = Fleet::new(Dimension::Two, 3, 1);
+    let runs = runs_of(&fleet);
+    let mut engine = engine_with(&runs, &Settings::default());
+    assert!(!engine.update_until(Some(&|| true), &mut |_| {}));
+    let apart = engine.snapshot();
+    assert!(apart.maps.len() == 3 && !apart.optimised);
+    assert_eq!(apart.maps.iter().flat_map(Map::submaps).count(), runs.iter().flatten().count());
+
+    let asked = std::cell::Cell::new(0);
+    let must_yield = || asked.replace(asked.get() + 1) > 3;
+    let is_done = |_: &usize| {
+        asked.set(0);
+        engine.update_until(Some(&must_yield), &mut |_| {})
+    };
+    assert!((0..1000).find(is_done).is_some_and(|turns| turns > 1));
+    assert_eq!(engine.snapshot().maps.len(), 1);
+    assert!(error_of(&optimised(&mut engine), &fleet) < 0.005);
+}

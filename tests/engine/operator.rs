@@ -27,6 +27,9 @@ fn rejecting_the_loops_between_two_robots_splits_their_map_until_it_is_undone() 
         assert!(split.maps[1].apart_because.as_ref().unwrap().contains("operator"));
         assert!(error_of(&ruled(&mut engine, &[]), &fleet) < 0.01);
     }
+    let mut never_met = engine_with(&runs_of(&fleet), &Settings::default());
+    let apart = ruled(&mut never_met, &[Decision::Separate(RunId(1), RunId(0))]);
+    assert!(apart.maps[1].apart_because.as_ref().unwrap().contains("operator"));
     let LoopReport { id, from, to, relative, .. } =
         **before.loops.iter().find(|found| Decision::Reject(found.id) == rejections[0]).unwrap();
     assert_eq!(

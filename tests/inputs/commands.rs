@@ -67,3 +67,25 @@ fn the_poses_may_be_named_from_the_folder_or_from_the_working_directory() {
         assert_says(&said(&scratch, &["inspect", "run", "--set", &format!("input.poses={name}")]), &[part]);
     }
 }
+
+#[test]
+fn a_whole_cloud_among_planar_scans_is_refused_with_advice_that_works() {
+    let (scratch, mut bag) = (Scratch::new(), Recorder::new(Container::Mcap("")));
+    bag.scan("/scan", 0.0, "laser", 0.0, &[1.0, 2.0]);
+    let points = (0..4000).map(|index| [index % 20, index / 20 % 20, index / 400].map(|at| at as f32 * 0.3));
+    scratch.write("site.pcd", pcd(&points.collect::<Vec<_>>()));
+    let bag = bag.save(&scratch, "a");
+    let command = ["merge", "site.pcd", bag.to_str().unwrap(), "--out", "out", "--set", "input.whole=true"];
+    assert_says(&said(&scratch, &command), &["site is a 3D map", "merge it alone"]);
+}
+
+#[test]
+fn each_command_has_a_manual_page() {
+    let scratch = Scratch::new();
+    assert_eq!(said(&scratch, &["manual", "man1"]), "");
+    for (page, part) in
+        [("fleetmap", "coordinator"), ("fleetmap-merge", "north.bag"), ("fleetmap-admin-undo", "undo")]
+    {
+        assert_says(&std::fs::read_to_string(scratch.path(&format!("man1/{page}.1"))).unwrap(), &[part]);
+    }
+}

@@ -35,10 +35,7 @@ impl Memory {
         let read = || {
             let Saved { map, translation, quaternion } =
                 serde_json::from_slice(&std::fs::read(&path).ok()?).ok()?;
-            Some((
-                map,
-                wire::pose_in_map(Pose::from_quaternion(translation, quaternion).map(Into::into), "").ok()?,
-            ))
+            Some((map, wire::pose(Pose::from_quaternion(translation, quaternion).map(Into::into), "").ok()?))
         };
         let written = read();
         if let Some((map, map_from_glimpse)) = written {

@@ -123,11 +123,8 @@ impl Search {
             return;
         }
         let Knowledge { bearings, priors, .. } = known;
-        let rivals = answer
-            .rivals
-            .iter()
-            .take(limits::LEADS)
-            .filter_map(|&pose| wire::pose_in_map(Some(pose), "").ok());
+        let rivals =
+            answer.rivals.iter().take(limits::LEADS).filter_map(|&pose| wire::pose(Some(pose), "").ok());
         self.rivals = rivals.map(|pose| pose * question.tracked.inverse()).collect();
         // A correction may have come meanwhile.
         if !(bearings.wants_search() || priors.has_given()) {

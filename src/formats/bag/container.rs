@@ -11,6 +11,7 @@ const MOST_UNPACKED: u64 = 1 << 30;
 pub const ZSTD_MAGIC: &[u8] = &[0x28, 0xb5, 0x2f, 0xfd];
 pub const CUT_OFF: &str = "the file is cut off";
 pub const UNCLOSED: &str = "the recorder did not close the file";
+pub const UNCLOSED_CHUNK: &str = "the recorder did not close the file, and its last chunk is incomplete";
 
 #[derive(Debug)]
 pub struct Topic {

@@ -19,6 +19,11 @@ pub struct Listing {
     pub warnings: Vec<FormatError>,
 }
 
+/// A bag's description stands for its folder.
+pub fn bag_of(path: &Path) -> PathBuf {
+    if path.ends_with(METADATA) { Path::new(".").join(path).with_file_name("") } else { path.to_owned() }
+}
+
 /// The name of a file before rosbag2 packed it, or the recorder closed it.
 fn plain(file: &Path) -> PathBuf {
     if matches!(extension(file).as_str(), "zstd" | "zst" | "active") {
@@ -37,8 +42,7 @@ fn stated_names(metadata: &Path) -> Option<Vec<String>> {
 
 impl Listing {
     pub fn of(path: &Path) -> Result<Self, FormatError> {
-        let folder = Path::new(".").join(path).with_file_name("");
-        let path = if path.ends_with(METADATA) { &folder } else { path };
+        let path = &*bag_of(path);
         let mut files = if path.is_dir() { entries(path)? } else { vec![path.to_owned()] };
         let is_named_as_bag =
             |file: &Path| matches!(extension(&plain(file)).as_str(), "bag" | "mcap" | "db3");

@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::{BufReader, Cursor, Read};
 use std::sync::Arc;
 
-use super::container::{CUT_OFF, Container, Message, Topic, UNCLOSED, read_up_to, unpack};
+use super::container::{CUT_OFF, Container, Message, Topic, UNCLOSED_CHUNK, read_up_to, unpack};
 use crate::formats::ros::Wire;
 
 pub const MAGIC: &[u8] = b"\x89MCAP0\r\n";
@@ -102,8 +102,7 @@ impl Reader {
 
 impl Container for Reader {
     fn next(&mut self, is_wanted: &dyn Fn(&Topic) -> bool) -> Result<Option<Message>, String> {
-        let unclosed = || format!("{UNCLOSED}, and its last chunk is incomplete");
-        self.read(is_wanted).map_err(|cause| if self.is_unclosed { unclosed() } else { cause })
+        self.read(is_wanted).map_err(|cause| if self.is_unclosed { UNCLOSED_CHUNK.to_owned() } else { cause })
     }
 
     fn topics(&self) -> Vec<Arc<Topic>> {

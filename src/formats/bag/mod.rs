@@ -20,7 +20,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use choice::{Choice, choose, describe};
-pub(super) use listing::{Listing, METADATA};
+pub(super) use listing::{Listing, METADATA, bag_of};
 use part::Part;
 use survey::Survey;
 use sweeps::Sweeps;

@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::{BufReader, Cursor, Read};
 use std::sync::Arc;
 
-use super::container::{CUT_OFF, Container, Message, Topic, UNCLOSED, read_up_to, unpack};
+use super::container::{CUT_OFF, Container, Message, Topic, UNCLOSED, UNCLOSED_CHUNK, read_up_to, unpack};
 use crate::formats::ros::Wire;
 
 const MAGIC: &[u8] = b"#ROSBAG V2.0\n";
@@ -119,7 +119,7 @@ impl Reader {
 impl Container for Reader {
     fn next(&mut self, is_wanted: &dyn Fn(&Topic) -> bool) -> Result<Option<Message>, String> {
         self.read(is_wanted).map_err(|cause| match self.damage {
-            Some(UNCLOSED) if cause != UNCLOSED => format!("{UNCLOSED}, and its last chunk is incomplete"),
+            Some(UNCLOSED) if cause != UNCLOSED => UNCLOSED_CHUNK.to_owned(),
             _ => cause,
         })
     }

@@ -8,7 +8,7 @@ use nalgebra::Rotation3;
 use super::columns::{Columns, Shape};
 use super::{NOT_A_QUATERNION, NOT_A_ROTATION, pose_of_matrix, pose_of_quaternion, stamps_of};
 use crate::formats::FormatError;
-use crate::formats::text::{Line, TextReader, number};
+use crate::formats::text::{Line, TextReader};
 use crate::geometry::{Pose, Stamp};
 
 /// The poses of a file, with what else it has.
@@ -35,8 +35,9 @@ impl Row {
     fn of(line: &Line) -> Self {
         let mut row = Self { line: line.number, values: Vec::new(), faults: Vec::new() };
         for (column, field) in line.fields().enumerate() {
-            row.values.push(number(field).unwrap_or(f64::NAN));
-            row.faults.extend(line.finite(field).err().map(|fault| (column, fault)));
+            let value = line.finite(field);
+            row.values.push(*value.as_ref().unwrap_or(&f64::NAN));
+            row.faults.extend(value.err().map(|fault| (column, fault)));
         }
         row
     }
@@ -132,7 +133,8 @@ pub fn read(path: &Path) -> Result<Trajectory, FormatError> {
         row.all([columns.stamp, columns.nanoseconds]).map(|[time, fraction]| time + fraction / 1e9)
     };
     let times = columns.stamp.map(|_| rows.iter().map(time).collect::<Result<Vec<_>, _>>()).transpose()?;
-    let is_doubtful = layout == "TUM" && looks_w_first(&poses);
+    let is_doubtful =
+        matches!(columns.shape, Shape::Quaternion(..)) && !columns.is_named && looks_w_first(&poses);
     let doubt = "is read as TUM, with w last, by which the sensor turns over; if w is first, say so above the rows: `# time x y z qw qx qy qz`";
     Ok(Trajectory {
         poses,

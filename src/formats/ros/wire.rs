@@ -17,39 +17,25 @@ pub struct Wire<'a> {
     encoding: Encoding,
     big_endian: bool,
     widest_alignment: usize,
-    is_xcdr2: bool,
 }
 
+const XCDR2_ALIGNMENT: usize = 4;
 const TOO_SHORT: &str = "the message is shorter than its fields";
 
 impl<'a> Wire<'a> {
     /// For packed little-endian fields, which the bag containers use too.
     pub fn packed(bytes: &'a [u8]) -> Self {
-        Self {
-            bytes,
-            position: 0,
-            encoding: Encoding::Ros1,
-            big_endian: false,
-            widest_alignment: 1,
-            is_xcdr2: false,
-        }
+        Self { bytes, position: 0, encoding: Encoding::Ros1, big_endian: false, widest_alignment: 1 }
     }
 
     pub fn new(bytes: &'a [u8], encoding: Encoding) -> Result<Self, String> {
         let (kind, widest_alignment, bytes) = match (encoding, bytes) {
             (Encoding::Ros1, _) => return Ok(Self::packed(bytes)),
             (Encoding::Cdr, [0, kind @ (0 | 1), _, _, body @ ..]) => (kind, 8, body),
-            (Encoding::Cdr, [0, kind @ (6 | 7), _, _, body @ ..]) => (kind, 4, body),
+            (Encoding::Cdr, [0, kind @ (6 | 7), _, _, body @ ..]) => (kind, XCDR2_ALIGNMENT, body),
             _ => return Err("the message is neither plain CDR nor plain XCDR2".to_owned()),
         };
-        Ok(Self {
-            bytes,
-            position: 0,
-            encoding,
-            big_endian: kind % 2 == 0,
-            widest_alignment,
-            is_xcdr2: *kind > 1,
-        })
+        Ok(Self { bytes, position: 0, encoding, big_endian: kind % 2 == 0, widest_alignment })
     }
 
     pub fn rest(&self) -> &'a [u8] {
@@ -116,7 +102,7 @@ impl<'a> Wire<'a> {
 
     /// The same for items that are no plain numbers, before which XCDR2 puts their size in bytes.
     pub fn structs<T>(&mut self, item: impl FnMut(&mut Self) -> Result<T, String>) -> Result<Vec<T>, String> {
-        if self.is_xcdr2 {
+        if self.widest_alignment == XCDR2_ALIGNMENT {
             self.u32()?;
         }
         self.list(item)

@@ -21,7 +21,7 @@ pub fn weigh_overlays<const D: usize, const N: usize>(
     (grid, others): (usize, &[usize]),
     surroundings: Surroundings<D, N>,
 ) -> Overlaid<D, N> {
-    let Surroundings { verifier, evidence, .. } = surroundings;
+    let verifier = surroundings.verifier;
     let pairs = others.iter().filter_map(|&other| Pair::of((other, grid), verifier));
     let mut all: Vec<_> = pairs.flat_map(|pair| pair.overlays()).collect();
     all.sort_by(|a, b| b.nats.total_cmp(&a.nats));
@@ -43,9 +43,7 @@ pub fn weigh_overlays<const D: usize, const N: usize>(
     }
     let margin = best.cautious_nats - different.get(1).map_or(unmapped, |rival| rival.nats.max(unmapped));
     tracing::debug!(nats = best.nats, unmapped, margin, "weighed two grids");
-    // To reject a loop between two maps is to reject that way of joining them.
-    let mut banned = evidence.tried().iter().filter(|old| verifier.rulings.rejects(old.id));
-    if margin >= wanted && !banned.any(|old| surroundings.are_one(&best.ties[0], old)) {
+    if margin >= wanted && !surroundings.is_banned(&best.ties[0]) {
         return Overlaid::Supported(different.swap_remove(0), margin);
     }
     let doubt = |Overlay { nats, mut ties, .. }: Overlay<D, N>| Contender {

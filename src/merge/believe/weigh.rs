@@ -57,9 +57,7 @@ pub fn weigh<const D: usize, const N: usize>(
     let (surroundings, is_hint) =
         (Surroundings { verifier, evidence, layout }, hypothesis.origin == LoopOrigin::Operator);
     if path.is_none() && !is_hint && hypothesis.outcome.in_use() {
-        // To reject a loop between two maps is to reject that way of joining them.
-        let mut banned = evidence.tried().iter().filter(|old| verifier.rulings.rejects(old.id));
-        hypothesis.require(!banned.any(|old| surroundings.are_one(&hypothesis, old)), Rejection::Operator);
+        hypothesis.require(!surroundings.is_banned(&hypothesis), Rejection::Operator);
     }
     if !verifier.rulings.uses(&hypothesis) {
         return Weighed::Refused(hypothesis);

@@ -72,6 +72,17 @@ pub fn rarity<const D: usize, const N: usize>(
         let visits = visits
             .take(VISITS)
             .map(|(other, _)| sights(&place, &points.place(other), &layout.relative(other, index)));
-        Rarity::new(&place, &aliases, &matches.collect::<Vec<_>>(), &visits.collect::<Vec<_>>())
+        let witnesses = paths.reached.iter().filter(|_| !verifier.rarities.is_local());
+        let testimonies = witnesses.filter_map(|&other| {
+            let is_gone = points.seen_gone(other, &layout.relative(other, index))?;
+            let sight = |point| if is_gone(&point) { Sight::Through } else { Sight::Unseen };
+            Some(place.walls.iter().map(|wall| sight(wall.point())).collect())
+        });
+        Rarity::new(
+            &place,
+            &aliases,
+            &matches.collect::<Vec<_>>(),
+            &visits.chain(testimonies).collect::<Vec<_>>(),
+        )
     })
 }

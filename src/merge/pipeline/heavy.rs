@@ -81,6 +81,10 @@ impl<const D: usize, const N: usize> HeavyPass<D, N> {
         }
         if stages.joining {
             on_stage(Stage::Joining);
+            if tiles.is_empty() {
+                // Bundle adjustment has placed these by their points, of which a field is only a summary.
+                adjustments.nodes().for_each(|node| free[node] = false);
+            }
             *keyframes =
                 sharpen::join_submaps(basis, keyframes, (&graph, &free, &tiles), stages.joining_field, grids);
         }

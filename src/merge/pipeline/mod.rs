@@ -25,6 +25,8 @@ use quick::Quick;
 /// The submaps of a backlog that are taken in at once: at least the first number, or the second while the site's submaps
 /// are being replaced.
 const PORTIONS: [usize; 2] = [128, 32];
+/// The nodes whose surroundings are searched at once by an update that may have to give way. A join can bring thousands.
+const NEARBY: usize = 32;
 
 #[derive(Default)]
 pub struct Pipeline<const D: usize, const N: usize> {
@@ -44,6 +46,8 @@ pub struct Pipeline<const D: usize, const N: usize> {
     optimised: u64,
     /// Counts the times that the nodes may have been renumbered.
     numbering: u64,
+    /// Whether the last update gave way before its search was done.
+    has_yielded: bool,
 }
 
 impl<const D: usize, const N: usize> Pipeline<D, N> {
@@ -54,13 +58,19 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
     }
 
     /// The quick stages. Says whether anything changed.
-    pub fn update(&mut self, inbox: &mut Inbox, on_stage: &mut dyn FnMut(Stage)) -> bool {
-        let (mut changed, mut is_repeating) = (self.take_portion(inbox, PORTIONS[0], on_stage), false);
+    pub fn update(
+        &mut self,
+        inbox: &mut Inbox,
+        must_yield: Option<&dyn Fn() -> bool>,
+        on_stage: &mut dyn FnMut(Stage),
+    ) -> bool {
+        let (mut changed, mut is_repeating) =
+            (self.take_portion(inbox, PORTIONS[0], must_yield, on_stage), false);
         while inbox.has_submaps() {
             is_repeating = self.make_room(&inbox.named(), is_repeating);
             let held = self.quick.nodes.len();
             let portion = if is_repeating { PORTIONS[1].max(held / 4) } else { PORTIONS[0].max(held) };
-            changed |= self.take_portion(inbox, portion, on_stage);
+            changed |= self.take_portion(inbox, portion, must_yield, on_stage);
         }
         if is_repeating {
             self.make_room(&inbox.named(), true);
@@ -70,6 +80,10 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
             changed = true;
         }
         changed
+    }
+
+    pub fn has_yielded(&self) -> bool {
+        self.has_yielded
     }
 
     /// Retires the replaced nodes without waiting for the heavy stages, if they are a quarter of all, or there are any
@@ -115,7 +129,13 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
         !due.is_empty()
     }
 
-    fn take_portion(&mut self, inbox: &mut Inbox, most: usize, on_stage: &mut dyn FnMut(Stage)) -> bool {
+    fn take_portion(
+        &mut self,
+        inbox: &mut Inbox,
+        most: usize,
+        must_yield: Option<&dyn Fn() -> bool>,
+        on_stage: &mut dyn FnMut(Stage),
+    ) -> bool {
         let revived = self.revive(inbox);
         let (quick, mut room) = (&mut self.quick, 0..most);
         on_stage(Stage::Prepare);
@@ -123,7 +143,7 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
         let arrived = quick.take_in(&inbox.take_submaps(|_| room.next().is_some()));
         let ruled = quick.obey(inbox.decisions());
         quick.propose(&inbox.take_candidates());
-        if !revived && !arrived && !ruled && !quick.agenda.has_seeds() {
+        if !revived && !arrived && !ruled && !quick.agenda.has_seeds() && !self.has_yielded {
             return false;
         }
         if ruled {
@@ -132,7 +152,9 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
             quick.solve();
         }
         on_stage(Stage::Loops);
-        quick.revise(first_new);
+        let (nearby, mut is_done) = (must_yield.map_or(usize::MAX, |_| NEARBY), false);
+        let must_yield = must_yield.unwrap_or(&|| false);
+        quick.revise(first_new, must_yield);
         quick.propose_look_alikes();
         // Candidates that come to nothing, as old ones do after a restart, leave the heavy stages nothing to do.
         let mut is_news = revived || arrived || ruled;
@@ -140,18 +162,19 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
         loop {
             on_stage(Stage::Loops);
             let mut changed = overlaying::overlay_grids(quick)
-                || quick.verify_nearby()
-                || quick.try_seeds()
-                || quick.try_put_off()
-                || quick.search_widely(&mut searches);
-            if !changed && quick.stages.recall {
+                || quick.verify_nearby(nearby)
+                || quick.try_seeds(must_yield)
+                || quick.try_put_off(must_yield)
+                || quick.search_widely(&mut searches, must_yield);
+            if !changed && quick.stages.recall && !must_yield() {
                 on_stage(Stage::Recall);
                 changed =
                     quick.admit(find::recall(&mut recalls, quick.verifier(), &quick.evidence, &quick.layout));
             }
-            if !changed && !inbox.has_submaps() {
+            if !changed && !inbox.has_submaps() && !must_yield() {
                 on_stage(Stage::Loops);
                 changed = quick.locate_newcomers();
+                is_done = !changed;
             }
             if !changed {
                 break;
@@ -161,8 +184,12 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
             let moved = quick.relax();
             quick.free_strays();
             quick.withdraw_contradicted(&moved);
+            if must_yield() {
+                break;
+            }
         }
-        self.updates += u64::from(is_news);
+        self.has_yielded = !is_done && must_yield();
+        self.updates += u64::from(is_news || self.has_yielded);
         self.publish();
         true
     }
@@ -302,7 +329,7 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
         let mut submaps = inbox.take_submaps(checkpoint.covers());
         (self.past, self.roster) = (checkpoint.take_past(&mut submaps), checkpoint.roster());
         quick.take_in(&submaps);
-        checkpoint.released(&quick.nodes).for_each(|node| quick.points.release(node));
+        checkpoint.released(&quick.nodes).for_each(|(node, gone)| quick.points.release(node, gone));
         checkpoint
             .bridges(&quick.nodes)
             .for_each(|(pair, entry)| quick.evidence.bridge(&quick.nodes, pair, &entry));

@@ -87,11 +87,18 @@ impl<const D: usize, const N: usize> Quick<D, N> {
     }
 
     /// Undoes the joins and long loops that the nodes from `first_new` on disprove. The loops that may have followed from
-    /// one go with it, and are searched for again on their own merits.
-    pub fn revise(&mut self, first_new: usize) {
+    /// one go with it, and are searched for again on their own merits. What gives way is tested at the next call.
+    pub fn revise(&mut self, first_new: usize, must_yield: &dyn Fn() -> bool) {
+        let due = self.agenda.take_untested();
         for join in self.findings.joins().to_vec().iter().rev() {
-            let nats = || revise::reweigh(join, self.verifier(), &self.evidence, &self.layout);
-            if revise::is_due(join, first_new, self.verifier()) && nats().is_some_and(|nats| nats < 0.0) {
+            if !due.contains(&join.id) && !revise::is_due(join, first_new, self.verifier()) {
+                continue;
+            }
+            if must_yield() {
+                self.agenda.test_later(join.id);
+            } else if revise::reweigh(join, self.verifier(), &self.evidence, &self.layout)
+                .is_some_and(|nats| nats < 0.0)
+            {
                 let tried_at = self.layout.relative(join.pair.0, join.pair.1);
                 self.evidence.withdraw(join.pair, Rejection::FreeSpaceConflict, tried_at);
                 self.findings.undo(join.id);
@@ -149,20 +156,20 @@ impl<const D: usize, const N: usize> Quick<D, N> {
         }
     }
 
-    /// Says whether any loop was tried. A rejected one changes nothing yet, but may lead to a withdrawal.
-    pub fn verify_nearby(&mut self) -> bool {
-        let due = self.agenda.take_unsearched(&self.nodes, &self.layout);
+    /// Searches round up to `most` nodes. Says whether more may wait, or any loop was tried. A rejected one changes nothing yet, but may lead to a withdrawal.
+    pub fn verify_nearby(&mut self, most: usize) -> bool {
+        let due = self.agenda.take_unsearched(most, &self.nodes, &self.layout);
         let find::Nearby { loops, seeds } = find::nearby(&due, self.verifier(), &self.evidence, &self.layout);
         seeds.into_iter().for_each(|seed| self.agenda.plant(seed));
-        let tried = !loops.is_empty();
+        let tried = !loops.is_empty() || due.len() == most;
         self.admit(loops);
         tried
     }
 
     /// Tries seeds until a batch changes the graph. Says whether one did.
-    pub fn try_seeds(&mut self) -> bool {
+    pub fn try_seeds(&mut self, must_yield: &dyn Fn() -> bool) -> bool {
         let mut changed = false;
-        while !changed && self.agenda.has_seeds() {
+        while !changed && self.agenda.has_seeds() && !must_yield() {
             let batch = self.agenda.take_seeds(BATCH);
             let mut trials = find::try_seeds(&batch, self.verifier(), &self.evidence, &self.layout);
             while let Some((_, trial)) = trials.pop() {
@@ -175,6 +182,9 @@ impl<const D: usize, const N: usize> Quick<D, N> {
                         trials.drain(..).for_each(|(seed, _)| self.agenda.plant(seed));
                         changed = true;
                     }
+                    Trial::Hypothesis(_) if must_yield() => {
+                        trials.drain(..).for_each(|(seed, _)| self.agenda.plant(seed))
+                    }
                     Trial::Hypothesis(_) => {}
                 }
             }
@@ -183,8 +193,10 @@ impl<const D: usize, const N: usize> Quick<D, N> {
     }
 
     /// Takes up the hypotheses that were put off, until one holds. Says whether one did.
-    pub fn try_put_off(&mut self) -> bool {
-        while let Some(hypothesis) = self.agenda.take_put_off() {
+    pub fn try_put_off(&mut self, must_yield: &dyn Fn() -> bool) -> bool {
+        while !must_yield()
+            && let Some(hypothesis) = self.agenda.take_put_off()
+        {
             if self.weigh(hypothesis, true) {
                 return true;
             }
@@ -194,12 +206,15 @@ impl<const D: usize, const N: usize> Quick<D, N> {
 
     /// Searches widely for the maps that are in doubt, the largest excepted, until a placement holds or is put off.
     /// `searches` counts by root.
-    pub fn search_widely(&mut self, searches: &mut [u8]) -> bool {
+    pub fn search_widely(&mut self, searches: &mut [u8], must_yield: &dyn Fn() -> bool) -> bool {
         let mut roots: Vec<_> = (0..self.nodes.len()).filter(|&node| self.layout.is_root(node)).collect();
         let sizes = self.layout.sizes();
         roots.sort_by_key(|&root| std::cmp::Reverse(sizes[root]));
         for &root in roots.iter().skip(1) {
-            while searches[root] < WIDE_SEARCHES && self.findings.has_doubts(root, &self.layout) {
+            while searches[root] < WIDE_SEARCHES
+                && !must_yield()
+                && self.findings.has_doubts(root, &self.layout)
+            {
                 searches[root] += 1;
                 let fresh = self.agenda.not_searched_widely(self.layout.members(root));
                 let Some((node, found)) =
@@ -208,7 +223,9 @@ impl<const D: usize, const N: usize> Quick<D, N> {
                     break;
                 };
                 self.agenda.searched_widely(node);
-                if found.into_iter().any(|hypothesis| self.weigh(hypothesis, false)) || self.try_put_off() {
+                if found.into_iter().any(|hypothesis| self.weigh(hypothesis, false))
+                    || self.try_put_off(must_yield)
+                {
                     return true;
                 }
             }

@@ -11,7 +11,7 @@ use crate::merge::sharpen::{self, Bridge, Fold, Grids};
 use crate::merge::state::{Named, NodeKey, Past, Renumbering, Roster};
 
 /// Lets go of the points of the nodes that the last pass found replaced, and takes those out of the graph that nothing
-/// names.
+/// names, witnesses excepted.
 pub(super) fn retire<const D: usize, const N: usize>(
     quick: &mut Quick<D, N>,
     (sharpened, grids): (&mut Sharpened<D, N>, &mut Grids<D>),
@@ -22,12 +22,13 @@ pub(super) fn retire<const D: usize, const N: usize>(
         quick.points.rest(node);
         grids.release(node);
     }
-    for node in sharpened.aged.replaced.drain(..) {
-        quick.points.release(node);
+    for (node, gone) in sharpened.aged.replaced.drain(..) {
+        quick.points.release(node, gone);
+        quick.agenda.released(node);
         grids.release(node);
     }
     let count = quick.nodes.len();
-    let mut due = Vec::from_iter((0..count).map(|node| quick.points.is_released(node)));
+    let mut due = Vec::from_iter((0..count).map(|node| quick.points.is_spent(node)));
     if !due.contains(&true) {
         return;
     }

@@ -1,7 +1,7 @@
 //! Runs that leave the graph whole, and how they come back.
 //!
 //! Folding keeps the two ends of each run, and robots reboot every day. So a run that has ended, and whose submaps have
-//! all been replaced, leaves with its ends.
+//! all been replaced, leaves with its ends, unless one of them is a witness.
 
 use std::collections::BTreeSet;
 
@@ -31,7 +31,7 @@ pub(super) fn shelve<const D: usize, const N: usize>(
         let own: Vec<_> = nodes.submaps_of(run.id).filter(|&node| !leaving.has_left[node]).collect();
         let is_spent = |&node: &usize| {
             let is_cut = nodes[node].previous().is_some() && evidence.steps().onto(node).is_none();
-            points.is_released(node) && !is_cut && !layout.is_root(node) && layout.share_a_map(node, own[0])
+            points.is_spent(node) && !is_cut && !layout.is_root(node) && layout.share_a_map(node, own[0])
         };
         if !own.iter().all(is_spent) {
             continue;
@@ -118,7 +118,7 @@ fn put_back<const D: usize, const N: usize>(
 ) {
     let node = quick.nodes.len();
     quick.take_in(std::slice::from_ref(&end.stored));
-    quick.points.release(node);
+    quick.points.release(node, Vec::new());
     keyframes.carry_on(&quick.nodes, quick.evidence.steps());
     let (mut poses, middle) = (quick.layout.poses().to_vec(), in_map[quick.nodes[node].middle()]);
     poses[node] = poses[anchor] * keyframes.middle_in_map(&quick.layout, anchor).between(&middle);

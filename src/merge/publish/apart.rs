@@ -1,7 +1,7 @@
 //! Why a map has not joined the largest one.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::Fit;
 use crate::loops::Outcome;
@@ -25,7 +25,12 @@ pub fn why_apart<const D: usize, const N: usize>(
             *counts.entry(reason).or_default() += 1;
         }
     }
-    if counts.is_empty() {
+    let runs_of = |root| BTreeSet::from_iter(layout.members(root).into_iter().map(|node| nodes[node].run()));
+    let (own, others) = (runs_of(root), runs_of(largest));
+    let is_separated = own.iter().any(|&own| others.iter().any(|&other| !rulings.allows(own, other)));
+    if counts.is_empty() && is_separated {
+        return "an operator keeps it apart from a run of the largest map".to_owned();
+    } else if counts.is_empty() {
         return "none of its places looks like one in the largest map".to_owned();
     }
     let mut counts: Vec<_> = counts.into_iter().collect();

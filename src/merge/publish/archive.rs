@@ -16,8 +16,9 @@ use crate::submap::{Stored, SubmapId};
 #[derive(Clone, Debug)]
 struct Entry {
     stored: Stored,
-    /// Its place in the order of arrival. `None` once newer submaps have replaced it.
-    arrival: Option<usize>,
+    /// Its place in the order of arrival, and what maps are drawn from. `None` once newer submaps have replaced all of it.
+    drawn: Option<(usize, Stored)>,
+    is_whole: bool,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -42,8 +43,11 @@ impl Archive {
         placements: &Placements<D>,
     ) -> Self {
         let entry = |node: usize| {
-            let arrival = (!points.is_released(node)).then_some(node);
-            (nodes[node].key().submap, Entry { stored: points.stored(node).clone(), arrival })
+            let drawn = points.drawn(node).map(|drawn| (node, drawn.clone()));
+            (
+                nodes[node].key().submap,
+                Entry { stored: points.stored(node).clone(), drawn, is_whole: !points.is_released(node) },
+            )
         };
         let warps =
             (0..nodes.len()).filter_map(|node| Some((nodes[node].key().submap, placements.warp(node)?)));
@@ -53,15 +57,20 @@ impl Archive {
     /// For submaps that are whole and in memory, the oldest first.
     pub fn of<'a>(submaps: impl IntoIterator<Item = &'a PlacedSubmap>) -> Self {
         let entry = |(arrival, placed): (usize, &PlacedSubmap)| {
-            (placed.submap.id, Entry { stored: Arc::clone(&placed.submap).into(), arrival: Some(arrival) })
+            let stored = Stored::from(Arc::clone(&placed.submap));
+            (placed.submap.id, Entry { drawn: Some((arrival, stored.clone())), stored, is_whole: true })
         };
         Self { in_graph: submaps.into_iter().enumerate().map(entry).collect(), ..Self::default() }
     }
 
     /// A submap that maps are drawn from, after its place in the order of arrival. Robots' clocks are never compared.
     pub fn current(&self, id: SubmapId) -> Option<(usize, &Stored)> {
-        let entry = self.in_graph.get(&id)?;
-        Some((entry.arrival?, &entry.stored))
+        self.in_graph.get(&id)?.drawn.as_ref().map(|(arrival, stored)| (*arrival, stored))
+    }
+
+    /// Whether maps are drawn from all of its beams.
+    pub fn is_whole(&self, id: SubmapId) -> bool {
+        self.in_graph.get(&id).is_some_and(|entry| entry.is_whole)
     }
 
     /// From the cells of a finished grid to the map, if it is bent.

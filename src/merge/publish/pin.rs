@@ -1,11 +1,9 @@
 //! Turns control points in a map into a pin, or says why they make none.
 
 use super::{Map, PlacedSubmap};
-use crate::geometry::{Pose, Vector};
+use crate::geometry::{Pose, SINGLE_PRECISION_REACH, Vector};
 use crate::merge::state::{ControlPoint, Pin};
 
-/// Metres from the frame's origin.
-const FARTHEST: f64 = crate::geometry::SINGLE_PRECISION_REACH;
 const MOST_POINTS: usize = 100;
 /// Metres between the two outermost points, at least.
 const BASELINE: f64 = 1.0;
@@ -29,7 +27,7 @@ pub enum PinError {
     #[error("a frame needs 2 to {MOST_POINTS} control points, of which two lie at least {BASELINE} m apart")]
     Count,
     #[error(
-        "control point {0} is not within {FARTHEST} m of the origin; subtract an offset from all of them"
+        "control point {0} is not within {SINGLE_PRECISION_REACH} m of the origin; subtract an offset from all of them"
     )]
     Far(usize),
     #[error("control point {0} lies outside the map")]
@@ -68,8 +66,9 @@ pub(super) fn span(points: &[GivenPoint]) -> f64 {
 }
 
 fn check(points: &[GivenPoint]) -> Result<(), PinError> {
-    let is_near =
-        |point: &GivenPoint| point.in_site.iter().chain(&point.height).all(|metres| metres.abs() <= FARTHEST);
+    let is_near = |point: &GivenPoint| {
+        point.in_site.iter().chain(&point.height).all(|metres| metres.abs() <= SINGLE_PRECISION_REACH)
+    };
     if let Some(far) = points.iter().position(|point| !is_near(point)) {
         return Err(PinError::Far(far + 1));
     }

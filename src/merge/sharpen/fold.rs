@@ -8,7 +8,6 @@ use crate::graph::Estimate;
 use crate::loops::Scores;
 use crate::merge::find::Verifier;
 use crate::merge::state::{Evidence, Loop};
-use crate::solver::Edge;
 
 /// The share of a node's capture up to which a neighbour is well known.
 const WELL_KNOWN: f64 = 0.3;
@@ -35,10 +34,6 @@ struct Neighbour<const D: usize, const N: usize> {
     scores: Scores,
 }
 
-fn estimate<const D: usize, const N: usize>(edge: &Edge<D, N>) -> Estimate<D, N> {
-    Estimate::measured(edge.measured, &edge.information)
-}
-
 /// `None` if the node must stay: it ends a stretch of its run, or the operator has rejected a loop that it needs.
 /// `has_left` is by node, and `poses` are `map_from_keyframe` of all keyframes.
 pub fn fold<const D: usize, const N: usize>(
@@ -53,7 +48,7 @@ pub fn fold<const D: usize, const N: usize>(
         (steps.onto(node)?, steps.between_nodes().find(|step| step.from == node && !has_left[step.to])?);
     let mut neighbours = by_loops(node, has_left, verifier, evidence)?;
     let scores = neighbours.first().map(|neighbour| neighbour.scores).unwrap_or_default();
-    let by_steps = [(onto.from, estimate(onto).inverse()), (onward.to, estimate(onward))]
+    let by_steps = [(onto.from, Estimate::of(onto).inverse()), (onward.to, Estimate::of(onward))]
         .map(|(node, relative)| Neighbour { node, relative, scores });
     // A step that spans a gap says little, and its far end was tied in when the gap opened.
     let is_whole = |other: &&Neighbour<D, N>| nodes[other.node].rank().abs_diff(nodes[node].rank()) == 1;
@@ -72,8 +67,12 @@ pub fn fold<const D: usize, const N: usize>(
 
     // Over a long gap the steps' own sum drifts too far for a linear model, so the bridge is taken as met.
     let entry = &steps.onto_keyframes(onward.to)[0];
-    let across =
-        steps.onto_keyframes(node).iter().chain([entry]).map(estimate).reduce(|sum, step| sum.then(&step))?;
+    let across = steps
+        .onto_keyframes(node)
+        .iter()
+        .chain([entry])
+        .map(Estimate::of)
+        .reduce(|sum, step| sum.then(&step))?;
     let pose = poses[steps.onto_keyframes(node)[0].from].between(&poses[entry.to]);
     Some((Fold { hub: Some(hub.node), ties }, Bridge { pair, entry: Estimate { pose, ..across } }))
 }

@@ -11,6 +11,7 @@ mod satellites;
 #[cfg(test)]
 mod tests;
 mod windows;
+mod witness;
 
 pub use basis::Basis;
 pub use fold::{Bridge, Fold, fold, fold_alone};

@@ -6,28 +6,29 @@ use rayon::iter::Either;
 use rayon::prelude::*;
 
 use super::Basis;
+use super::witness::{first_seen_gone, testifies};
+use crate::submap::Gone;
 
 /// A submap is replaced once `COVERED` of its walls have each been seen again, or seen through, by this many newer ones.
-const WITNESSES: usize = 6;
+const SIGHTINGS: usize = 6;
 const COVERED: f64 = 0.97;
-/// With this many on `MOSTLY` of its walls, the others are hidden and may never be seen often. One witness of those will
+/// With this many on `MOSTLY` of its walls, the others are hidden and may never be seen often. One sighting of those will
 /// do. Without that it stays for them, and rests.
-const CROWD: usize = 3 * WITNESSES;
+const CROWD: usize = 3 * SIGHTINGS;
 const MOSTLY: f64 = 0.8;
 /// The newest submaps near it that are asked.
 const ASKED: usize = 100;
 /// The oldest submaps of a place stay while half of their walls stand. Each new one is then tied to the same ones, and
 /// the frame does not wander from lap to lap.
 const ANCHORS: usize = 2;
-/// The first submap to see through this many of an older one's walls stays. It tells contents from structure for good.
-const GONE: usize = 8;
 /// Every so-manieth wall is looked at.
 const STRIDE: usize = 2;
 
 /// The nodes whose part has changed, in rising order.
 #[derive(Clone, Default)]
 pub struct Aged {
-    pub replaced: Vec<usize>,
+    /// Each with what it was the first to see gone.
+    pub replaced: Vec<(usize, Vec<Gone>)>,
     /// They are still drawn, but no longer sharpened.
     pub resting: Vec<usize>,
 }
@@ -42,7 +43,7 @@ pub fn age<const D: usize, const N: usize>(basis: &Basis<D, N>, first_new: usize
         let mut near =
             tree.within(&layout.poses()[index].translation, f64::max(1.5 * nodes[index].lever(), 2.0 * half));
         near.retain(|&other| {
-            !points.is_blank(other)
+            (!points.is_blank(other) || points.testimony(other).is_some())
                 && layout.share_a_map(index, other)
                 && !rulings.removes(nodes[other].run())
         });
@@ -51,14 +52,19 @@ pub fn age<const D: usize, const N: usize>(basis: &Basis<D, N>, first_new: usize
     let due: BTreeSet<_> = (first_new..nodes.len()).flat_map(near).collect();
     let outcome = |index: usize| {
         let near = near(index);
-        let (older, newer): (Vec<_>, Vec<_>) =
+        let (mut older, mut newer): (Vec<_>, Vec<_>) =
             near.into_iter().filter(|&other| other != index).partition(|&other| other < index);
-        let cover = if nodes[index].is_finished() { Cover::Thin } else { cover(basis, index, &newer) };
-        if cover == Cover::Thin || is_anchor(basis, index, [&older, &newer]) {
-            return None;
+        if points.testimony(index).is_some() {
+            return (!testifies(basis, index, &older)).then_some(Either::Left((index, Vec::new())));
         }
-        let goes = cover == Cover::Whole && !is_first_to_see_a_change(basis, index, &older);
-        Some(if goes { Either::Left(index) } else { Either::Right(index) })
+        let earlier = older.clone();
+        [&mut older, &mut newer].into_iter().for_each(|side| side.retain(|&other| !points.is_blank(other)));
+        match if nodes[index].is_finished() { Cover::Thin } else { cover(basis, index, &newer) } {
+            Cover::Thin => None,
+            _ if is_anchor(basis, index, [&older, &newer]) => None,
+            Cover::AllButHidden => Some(Either::Right(index)),
+            Cover::Whole => Some(Either::Left((index, first_seen_gone(basis, index, &earlier)))),
+        }
     };
     let (replaced, resting) = due.into_par_iter().filter_map(outcome).partition_map(|either| either);
     Aged { replaced, resting }
@@ -73,22 +79,22 @@ enum Cover {
 }
 
 fn cover<const D: usize, const N: usize>(basis: &Basis<D, N>, index: usize, newer: &[usize]) -> Cover {
-    if newer.len() < WITNESSES {
+    if newer.len() < SIGHTINGS {
         return Cover::Thin;
     }
     let (place, slack, mut counts) =
         (basis.points.place(index), basis.nodes[index].scale().voxel, Vec::new());
-    let reach = |counts: &[usize], witnesses: usize, share: f64| {
-        counts.iter().filter(|&&count| count >= witnesses).count() as f64 >= share * counts.len() as f64
+    let reach = |counts: &[usize], sightings: usize, share: f64| {
+        counts.iter().filter(|&&count| count >= sightings).count() as f64 >= share * counts.len() as f64
     };
     for &other in newer.iter().rev().take(ASKED) {
-        let (witness, relative) = (basis.points.place(other), basis.layout.relative(other, index));
-        let met = place.walls_met(&witness, relative, slack, STRIDE);
-        for (wall, (met, gone)) in met.zip(place.walls_seen_through(&witness, relative, STRIDE)).enumerate() {
+        let (later, relative) = (basis.points.place(other), basis.layout.relative(other, index));
+        let met = place.walls_met(&later, relative, slack, STRIDE);
+        for (wall, (met, gone)) in met.zip(place.walls_seen_through(&later, relative, STRIDE)).enumerate() {
             counts.resize(counts.len().max(wall + 1), 0);
             counts[wall] += usize::from(met || gone);
         }
-        if reach(&counts, WITNESSES, COVERED) {
+        if reach(&counts, SIGHTINGS, COVERED) {
             return Cover::Whole;
         }
     }
@@ -109,19 +115,5 @@ fn is_anchor<const D: usize, const N: usize>(
         place.overlap_with(&basis.points.place(other), &basis.layout.relative(other, index), slack) > 0.5
     };
     older.iter().filter(shows_the_same).nth(ANCHORS - 1).is_none()
-        && newer.iter().rev().take(4 * WITNESSES).any(|other| shows_the_same(&other))
-}
-
-fn is_first_to_see_a_change<const D: usize, const N: usize>(
-    Basis { points, layout, .. }: &Basis<D, N>,
-    index: usize,
-    older: &[usize],
-) -> bool {
-    let place = points.place(index);
-    // If the walls of witnesses needed witnesses too, there would be no end of them.
-    older.iter().filter(|&&old| !points.is_resting(old)).take(ASKED).any(|&old| {
-        let others = older.iter().filter(|&&other| other != old);
-        let others = others.map(|&other| (points.place(other), layout.relative(other, old)));
-        points.place(old).walls_seen_through_only_by((&place, layout.relative(index, old)), others) >= GONE
-    })
+        && newer.iter().rev().take(4 * SIGHTINGS).any(|other| shows_the_same(&other))
 }

@@ -58,7 +58,7 @@ fn joining_alone_corrects_the_loop_too() {
 fn of_many_views_of_one_place_the_oldest_two_and_the_newest_six_stay() {
     let mut room = Room::default();
     (0..12).for_each(|sequence| room.add(submap(1, sequence, 0.0, Pose::identity())));
-    assert_eq!(age(&room.basis(), 11).replaced, [2, 3, 4, 5]);
+    assert_eq!(age(&room.basis(), 11).replaced, [2, 3, 4, 5].map(|node| (node, Vec::new())));
     assert!(age(&room.basis(), 12).replaced.is_empty());
 }
 
@@ -72,7 +72,7 @@ fn a_view_whose_last_walls_stay_hidden_is_kept_and_rests() {
             room.add(view.into());
         }
         let aged = age(&room.basis(), 0);
-        [aged.replaced, aged.resting].map(|nodes| nodes.contains(&2))
+        [aged.replaced.iter().any(|&(node, _)| node == 2), aged.resting.contains(&2)]
     };
     assert_eq!(aged_after(0..3, 360), [false, false]);
     assert_eq!(aged_after(3..13, 330), [false, false]);

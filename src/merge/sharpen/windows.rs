@@ -51,6 +51,12 @@ impl<const D: usize, const N: usize> Adjustments<D, N> {
         self.0 = std::mem::take(&mut self.0).into_iter().filter_map(renumbered).collect();
     }
 
+    /// The nodes that a window has adjusted, in part or whole. Some come more than once.
+    pub fn nodes(&self) -> impl Iterator<Item = usize> {
+        let adjusted = self.0.iter().filter(|(_, edges)| !edges.is_empty());
+        adjusted.flat_map(|(window, _)| &window.keyframes).map(|&(node, _)| node)
+    }
+
     /// Windows overlap, and those that hold the same keyframes have used the same points. So they share the weight.
     pub fn constraints<'a>(&'a self, nodes: &Nodes<D>) -> impl Iterator<Item = Edge<D, N>> + use<'a, D, N> {
         let mut windows = vec![0.0; nodes.iter().last().map_or(0, |last| last.keyframe_numbers().end)];

@@ -45,6 +45,8 @@ pub struct Agenda<const D: usize, const N: usize> {
     /// The conflicts for which a node has been tested for having strayed. They are never forgotten, so that no cut and
     /// join chase each other.
     examined: FxHashMap<usize, Vec<LoopId>>,
+    /// The joins whose new test has given way.
+    untested: FxHashSet<LoopId>,
     /// The pairs of grids that have been laid on each other where their map has them.
     overlaid_in_map: FxHashSet<(usize, usize)>,
 }
@@ -74,6 +76,16 @@ impl<const D: usize, const N: usize> Agenda<D, N> {
         self.seeds.extend(seeds);
         self.seeds.sort_by(|a, b| a.promise.total_cmp(&b.promise).then(a.pair.cmp(&b.pair)));
         self.seeds.dedup_by_key(|seed| (seed.pair, seed.origin));
+    }
+
+    /// The nodes that waited to be tried against this one look for others.
+    pub fn released(&mut self, node: usize) {
+        let put_off = self.put_off.iter().map(|(_, found)| (found.from, found.to));
+        for (a, b) in self.seeds.iter().map(|seed| seed.pair).chain(put_off) {
+            if a == node || b == node {
+                self.searched[a + b - node].look_alikes = false;
+            }
+        }
     }
 
     pub fn has_seeds(&self) -> bool {
@@ -115,6 +127,14 @@ impl<const D: usize, const N: usize> Agenda<D, N> {
         Some(self.put_off.pop()?.1)
     }
 
+    pub fn test_later(&mut self, join: LoopId) {
+        self.untested.insert(join);
+    }
+
+    pub fn take_untested(&mut self) -> FxHashSet<LoopId> {
+        std::mem::take(&mut self.untested)
+    }
+
     /// Those of `nodes` that no wide search has started from.
     pub fn not_searched_widely(&self, nodes: Vec<usize>) -> Vec<usize> {
         nodes.into_iter().filter(|&node| !self.searched[node].widely).collect()
@@ -148,18 +168,15 @@ impl<const D: usize, const N: usize> Agenda<D, N> {
             .collect()
     }
 
-    /// The nodes that are new, or have moved far enough to have other neighbours.
-    pub fn take_unsearched(&mut self, nodes: &Nodes<D>, layout: &Layout<D>) -> Vec<usize> {
-        let mut due = Vec::new();
-        for (node, (searched, now)) in self.searched.iter_mut().zip(layout.poses()).enumerate() {
-            if searched
-                .nearby_at
-                .is_none_or(|then| (then.translation - now.translation).norm() > nodes[node].lever())
-            {
-                searched.nearby_at = Some(*now);
-                due.push(node);
-            }
-        }
+    /// The newest `most` of the nodes that are new, or have moved far enough to have other neighbours. In rising order.
+    pub fn take_unsearched(&mut self, most: usize, nodes: &Nodes<D>, layout: &Layout<D>) -> Vec<usize> {
+        let is_due = |&node: &usize| {
+            let way = |then: Pose<D>| (then.translation - layout.poses()[node].translation).norm();
+            self.searched[node].nearby_at.is_none_or(|then| way(then) > nodes[node].lever())
+        };
+        let mut due: Vec<_> = (0..self.searched.len()).rev().filter(is_due).take(most).collect();
+        due.reverse();
+        due.iter().for_each(|&node| self.searched[node].nearby_at = Some(layout.poses()[node]));
         due
     }
 

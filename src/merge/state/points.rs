@@ -7,11 +7,11 @@ use std::sync::Arc;
 
 use super::Renumbering;
 use crate::cache::Kept;
-use crate::geometry::Pose;
+use crate::geometry::{Pose, Vector, point_of, vector_of};
 use crate::locate::Charted;
 use crate::loops::{Outline, Place};
 use crate::plan::Pieces;
-use crate::submap::{Keyframe, Stored, Submap, TiedFix};
+use crate::submap::{Gone, Keyframe, Stored, Submap, Testimony, TiedFix};
 
 /// A node's keyframes, with their points.
 #[derive(Clone)]
@@ -87,6 +87,7 @@ struct Held<const D: usize> {
     is_blank: bool,
     is_resting: bool,
     is_released: bool,
+    testimony: Option<Arc<Testimony>>,
 }
 
 /// By node. A clone shares the points.
@@ -103,6 +104,7 @@ impl<const D: usize> Points<D> {
             is_blank: place.is_blank(),
             is_resting: false,
             is_released: false,
+            testimony: None,
             place: stored.contents().cache().keep(place),
             stored,
         }));
@@ -164,12 +166,15 @@ impl<const D: usize> Points<D> {
         self.0[node].is_resting
     }
 
-    /// Lets go of the points of a submap of keyframes. The node is blank from then on.
-    pub fn release(&mut self, node: usize) {
+    /// Lets go of the points of a submap of keyframes, but for the beams through what is `gone`. The node is blank from
+    /// then on.
+    pub fn release(&mut self, node: usize, gone: Vec<Gone>) {
         let (held, place) = (&self.0[node], self.place(node).emptied());
         self.0[node] = Arc::new(Held {
+            testimony: (!gone.is_empty()).then(|| Arc::new(Testimony::of(&held.stored, gone))),
             stored: held.stored.retired(),
-            head: Arc::clone(&held.head),
+            // What has been worked out from its points is known by the head's address.
+            head: Arc::new(Submap::clone(&held.head)),
             virtual_scans: None,
             outline: place.outline.clone().into(),
             place: held.place.cache().keep(place),
@@ -181,6 +186,34 @@ impl<const D: usize> Points<D> {
 
     pub fn is_released(&self, node: usize) -> bool {
         self.0[node].is_released
+    }
+
+    pub fn testimony(&self, node: usize) -> Option<&Testimony> {
+        self.0[node].testimony.as_deref()
+    }
+
+    /// Tells, of points in some frame, whether the node testifies that they have been gone.
+    pub fn seen_gone(
+        &self,
+        node: usize,
+        place_from_frame: &Pose<D>,
+    ) -> Option<impl Fn(&Vector<D>) -> bool + use<'_, D>> {
+        let (testimony, submap_from_frame) =
+            (self.testimony(node)?, self.place(node).submap_from_place * *place_from_frame);
+        Some(move |point: &Vector<D>| {
+            testimony.covers(&vector_of(&point_of(&submap_from_frame.apply(point))))
+        })
+    }
+
+    /// Whether maps need nothing of it but its rows.
+    pub fn is_spent(&self, node: usize) -> bool {
+        self.is_released(node) && self.testimony(node).is_none()
+    }
+
+    /// What maps are drawn from.
+    pub fn drawn(&self, node: usize) -> Option<&Stored> {
+        let whole = || (!self.is_released(node)).then(|| self.stored(node));
+        self.testimony(node).map(|testimony| &testimony.beams).or_else(whole)
     }
 
     /// Frees memory for a job that needs no points.

@@ -91,7 +91,7 @@ fn new_keyframes_hang_on_where_their_run_was_moved() {
 fn released_points_stay_with_whoever_shares_them() {
     let mut room = Room::of(&[&[0.0]]);
     let shared = room.points.clone();
-    room.points.release(0);
+    room.points.release(0, Vec::new());
     assert!(room.points.is_released(0) && room.points.is_blank(0) && room.points.keyframes(0).len() == 3);
     assert!(!shared.is_released(0) && !shared.is_blank(0));
 }
