@@ -1,6 +1,5 @@
 """Feeds a made-up laser to an agent, and prints where the coordinator puts the robot.
 
-pip install grpcio grpcio-tools
 fleetmap coordinator --data site &
 fleetmap agent --name rover --spool spool --listen 127.0.0.1:7422 &
 python examples/feed_agent.py 127.0.0.1:7422
@@ -9,57 +8,40 @@ python examples/feed_agent.py 127.0.0.1:7422
 import math
 import sys
 import time
-from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
 
-import grpc
-
-sys.path.append(str(Path(__file__).resolve().parents[1] / "proto"))
-common: Any = grpc.protos("fleetmap/v1/common.proto")
-robot: Any = grpc.protos("fleetmap/v1/robot.proto")
-services: Any = grpc.services("fleetmap/v1/robot.proto")
+import numpy as np
+from fleetmap import Robot
+from numpy.typing import NDArray
 
 ROOM_X, ROOM_Y = (-6.0, 6.0), (-2.0, 8.0)
 RADIUS = 3.0
+BEARINGS = np.radians(np.arange(360) + 0.5)
 
 
-def laser(x: float, y: float, heading: float) -> Iterator[float]:
-    """Where 360 beams hit the room's walls, as x y x y ... in the sensor's frame."""
-    for beam in range(360):
-        bearing = math.radians(beam + 0.5)
-        dx, dy = math.cos(heading + bearing), math.sin(heading + bearing)
-        reach = min((ROOM_X[dx > 0] - x) / dx, (ROOM_Y[dy > 0] - y) / dy)
-        yield from (reach * math.cos(bearing), reach * math.sin(bearing))
+def laser(x: float, y: float, heading: float) -> NDArray[np.float64]:
+    """Where the beams hit the room's walls, in the sensor's frame."""
+    dx, dy = np.cos(heading + BEARINGS), np.sin(heading + BEARINGS)
+    to_x_wall = (np.where(dx < 0, *ROOM_X) - x) / dx
+    to_y_wall = (np.where(dy < 0, *ROOM_Y) - y) / dy
+    ranges = np.minimum(to_x_wall, to_y_wall)
+    return np.column_stack([ranges * np.cos(BEARINGS), ranges * np.sin(BEARINGS)])
 
 
-def drive() -> Iterator[Any]:
-    """Two laps of a circle that starts at the origin."""
-    start = time.time_ns()
-    for step in range(250):
-        heading = 0.05 * step
-        x, y = RADIUS * math.sin(heading), RADIUS * (1 - math.cos(heading))
-        turn = {"qz": math.sin(heading / 2), "qw": math.cos(heading / 2)}
-        yield robot.Scan(
-            stamp_ns=start + step * 100_000_000,
-            dimension=common.DIMENSION_2D,
-            points=laser(x, y, heading),
-            odom_from_sensor=common.Pose(x=x, y=y, **turn),
-        )
+def main(address: str = "127.0.0.1:7422") -> None:
+    with Robot(address) as robot:
+        # Two laps of a circle that starts at the origin.
+        start_ns = time.time_ns()
+        for step in range(250):
+            heading, stamp_ns = 0.05 * step, start_ns + step * 100_000_000
+            x, y = RADIUS * math.sin(heading), RADIUS * (1 - math.cos(heading))
+            robot.push_scan(laser(x, y, heading), stamp_ns=stamp_ns, odom_from_sensor=(x, y, heading))
 
-
-def main(address: str) -> None:
-    with grpc.insecure_channel(address) as channel:
-        agent = services.RobotStub(channel)
-        scans = list(drive())
-        taken = agent.PushScans(iter(scans), wait_for_ready=True, timeout=60)
-        print(f"The agent took {taken.scans} scans.")
-        for located in agent.WatchPose(robot.WatchPoseRequest(), timeout=60):
-            if located.stamp_ns == scans[-1].stamp_ns:
-                at = located.map_from_sensor
-                print(f"At x={at.x:.2f} y={at.y:.2f} in map {located.map:016x}.")
+        for pose in robot.watch_pose():
+            if pose.stamp_ns == stamp_ns and pose.map_from_sensor is not None:
+                x, y = pose.map_from_sensor[:2, 3]
+                print(f"At x={x:.2f} y={y:.2f} in map {pose.map}.")
                 return
 
 
 if __name__ == "__main__":
-    main(sys.argv[1] if len(sys.argv) > 1 else "127.0.0.1:7422")
+    main(*sys.argv[1:])

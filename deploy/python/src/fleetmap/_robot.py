@@ -1,0 +1,107 @@
+"""The way in to the agent on a robot."""
+
+import math
+import os
+from collections.abc import Generator
+from contextlib import closing
+
+from numpy.typing import ArrayLike
+
+from ._arguments import integer, number, point_rows
+from ._errors import InputError
+from ._link import Link
+from ._poses import pose_message
+from ._status import LivePose, read_pose
+from .v1 import common_pb2, robot_pb2
+
+
+class Robot:
+    """An agent that was started with `--listen`. It needs `credentials` only if it has `--secrets`.
+
+    `timeout` is the seconds to wait for an answer.
+    """
+
+    def __init__(
+        self,
+        address: str = "127.0.0.1:7422",
+        credentials: str | os.PathLike[str] | None = None,
+        *,
+        timeout: float = 30.0,
+    ) -> None:
+        self._link = Link(address, credentials, timeout)
+
+    def push_scan(
+        self,
+        points: ArrayLike,
+        *,
+        stamp_ns: int,
+        odom_from_sensor: ArrayLike | None = None,
+        no_returns: ArrayLike | None = None,
+    ) -> None:
+        """Hands over one scan, and waits while the agent is busy with earlier ones.
+
+        `points` is where beams ended in the sensor's frame: (N, 2) for a planar laser, (N, 3) for a LiDAR.
+        Those that are not finite are ignored. In 2D, `no_returns` has, for each beam with no return, the point
+        up to which it would have seen. Without odometry, scan matching alone tracks the robot.
+        """
+        ends = point_rows(points, "points")
+        scan = robot_pb2.Scan(
+            stamp_ns=stamp(stamp_ns),
+            dimension=common_pb2.DIMENSION_2D if ends.shape[1] == 2 else common_pb2.DIMENSION_3D,
+            points=ends.ravel().tolist(),
+        )
+        if odom_from_sensor is not None:
+            scan.odom_from_sensor.CopyFrom(pose_message(odom_from_sensor, "odom_from_sensor"))
+        if no_returns is not None:
+            reaches = point_rows(no_returns, "no_returns")
+            if reaches.shape[1] != 2 or ends.shape[1] != 2:
+                raise InputError("no_returns must have the shape (N, 2), and goes with 2D scans only")
+            scan.no_returns.extend(reaches.ravel().tolist())
+        self._link.call("Robot/PushScans", scan, robot_pb2.PushScansResponse)
+
+    def push_fix(
+        self, latitude: float, longitude: float, altitude: float | None = None, *, stamp_ns: int, sigma: float
+    ) -> None:
+        """Hands over a satellite fix: degrees, metres above the WGS 84 ellipsoid, and a standard deviation."""
+        fix = common_pb2.Fix(
+            stamp_ns=stamp(stamp_ns),
+            latitude=number(latitude, "latitude", -90, 90),
+            longitude=number(longitude, "longitude"),
+            altitude=math.nan if altitude is None else number(altitude, "altitude"),
+            sigma=number(sigma, "sigma", 0),
+        )
+        self._link.call("Robot/PushFixes", fix, robot_pb2.PushFixesResponse)
+
+    def set_pose(self, map_from_sensor: ArrayLike, *, sigma: float = 0.5, any_height: bool = False) -> None:
+        """Says where the robot is in the site's map, to about `sigma` metres. The scans must confirm it."""
+        request = robot_pb2.SetPoseRequest(
+            map_from_sensor=pose_message(map_from_sensor, "map_from_sensor"),
+            sigma=number(sigma, "sigma", 0),
+            any_height=bool(any_height),
+        )
+        self._link.call("Robot/SetPose", request, robot_pb2.SetPoseResponse)
+
+    def pose(self) -> LivePose:
+        """Where the robot is, at the latest scan that the agent has matched. It does not wait for a pose."""
+        with closing(self.watch_pose()) as poses:
+            return next(poses)
+
+    def watch_pose(self, *, blend_seconds: float = 0.0) -> Generator[LivePose, None, None]:
+        """`pose`, now and after each scan or correction. Small corrections are blended in over `blend_seconds`."""
+        blend = number(blend_seconds, "blend_seconds", 0, 60)
+        request = robot_pb2.WatchPoseRequest(every_state=True, blend_seconds=blend)
+        for pose in self._link.watch("Robot/WatchPose", request, robot_pb2.CorrectedPose, pause=math.inf):
+            yield read_pose(pose)
+
+    def close(self) -> None:
+        self._link.close()
+
+    def __enter__(self) -> "Robot":  # noqa: PYI034 - typing.Self needs Python 3.11
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def stamp(stamp_ns: int) -> int:
+    return integer(stamp_ns, "stamp_ns", -(2**63), 2**63 - 1)

@@ -1,0 +1,1 @@
+"""The gRPC API, as deploy/python/generate writes it from proto/."""
