@@ -302,9 +302,7 @@ def main() -> None:
     parser.add_argument(
         "peers", nargs="*", help=f"any of {', '.join(PEERS)}; by default all but gnc, which is slow"
     )
-    parser.add_argument(
-        "--data", type=Path, default=ROOT.parent / "shared/data", help="holds graphs, formats and scans"
-    )
+    parser.add_argument("--data", type=Path, required=True, help="holds graphs, formats and scans")
     parser.add_argument(
         "--repeats", type=int, default=5, help="runs of the quick jobs, of which the median counts"
     )
@@ -315,7 +313,7 @@ def main() -> None:
     if unknown := set(args.peers) - set(PEERS):
         parser.error(f"no such peer: {', '.join(sorted(unknown))}")
     if not args.data.is_dir():
-        parser.error(f"{args.data} is not a folder; give --data")
+        parser.error(f"{args.data} is not a folder")
     if args.repeats < 1 or not args.kiss_range > 0:
         parser.error("--repeats and --kiss-range must be above 0")
     for peer in args.peers or [name for name in PEERS if name != "gnc"]:
