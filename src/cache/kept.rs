@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt;
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
 use super::scratch::Span;
@@ -19,6 +19,7 @@ pub struct Cache(Option<Arc<Bounded>>);
 
 struct Bounded {
     budget: usize,
+    reserved: AtomicUsize,
     clock: AtomicU64,
     queue: Mutex<Queue>,
     scratch: Mutex<Scratch>,
@@ -54,6 +55,7 @@ impl Cache {
     pub(super) fn new(budget: usize, scratch: Scratch) -> Self {
         Self(Some(Arc::new(Bounded {
             budget,
+            reserved: AtomicUsize::new(0),
             clock: AtomicU64::new(0),
             queue: Mutex::default(),
             scratch: Mutex::new(scratch),
@@ -97,9 +99,17 @@ impl Cache {
         self.0.as_ref().is_some_and(|cache| cache.has_failed.load(Relaxed))
     }
 
+    /// The same as [`Self::make_room`], and the room stays free. Those who go on reading keep a quarter of the budget.
+    pub fn reserve(&self, bytes: usize) -> Reserved {
+        self.0.iter().for_each(|cache| _ = cache.reserved.fetch_add(bytes, Relaxed));
+        self.make_room(bytes);
+        Reserved { cache: self.clone(), bytes }
+    }
+
     /// Leaves `bytes` of the budget free, for a job that needs them and reads nothing from the cache meanwhile.
     pub fn make_room(&self, bytes: usize) {
         let Some(cache) = &self.0 else { return };
+        let bytes = bytes.max(cache.reserved.load(Relaxed).min(cache.budget / 4 * 3));
         loop {
             let mut queue = lock(&cache.queue);
             let is_over = queue.bytes > cache.budget.saturating_sub(bytes);
@@ -110,6 +120,18 @@ impl Cache {
             drop(queue);
             slot.upgrade().into_iter().for_each(|slot| slot.evict(listed));
         }
+    }
+}
+
+/// A part of a cache's budget, until this is dropped.
+pub struct Reserved {
+    cache: Cache,
+    bytes: usize,
+}
+
+impl Drop for Reserved {
+    fn drop(&mut self) {
+        self.cache.0.iter().for_each(|cache| _ = cache.reserved.fetch_sub(self.bytes, Relaxed));
     }
 }
 

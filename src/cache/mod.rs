@@ -7,7 +7,7 @@ mod pile;
 mod scratch;
 mod stow;
 
-pub use kept::{Cache, Kept};
+pub use kept::{Cache, Kept, Reserved};
 pub use pile::Pile;
 use scratch::Scratch;
 pub use stow::Stow;

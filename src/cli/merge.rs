@@ -18,6 +18,7 @@ use fleetmap::submap::{Annex, Candidate, Closed, Contents, RunId, Stored, Submap
 use fleetmap::words::counted;
 use rayon::prelude::*;
 
+use super::pace::{Pace, Paced};
 use super::progress::Progress;
 use super::{overrule, pin};
 
@@ -151,12 +152,13 @@ fn check_dimensions(recordings: &[Recording]) -> anyhow::Result<()> {
 
 fn map_all(recordings: Vec<Recording>, settings: &Settings, cache: &Cache) -> anyhow::Result<Vec<Mapped>> {
     // More threads than cores, so that three robots on two cores end together.
-    let threads = recordings.len().min(2 * rayon::current_num_threads());
+    let cores = rayon::current_num_threads();
+    let (threads, pace) = (recordings.len().min(2 * cores), Pace::new(cores));
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build()?;
     let map = |(index, recording): (usize, Recording)| {
         let (name, run) = (recording.name, RunId(index as u64 + 1));
         let mapped = match recording.content {
-            Content::Scans(scans) => map_scans(&name, run, scans, settings, cache)?,
+            Content::Scans(scans) => map_scans(&name, run, (scans, pace.of(index)), settings, cache)?,
             Content::Grid(grid) => Mapped::finished(vec![Submap::of_grid(&name, run, grid)], cache),
             Content::Cloud(cloud) => Mapped::finished(cloud.into_submaps(&name, run), cache),
         };
@@ -169,7 +171,7 @@ fn map_all(recordings: Vec<Recording>, settings: &Settings, cache: &Cache) -> an
 fn map_scans(
     name: &str,
     run: RunId,
-    mut scans: ScanStream,
+    (mut scans, mut paced): (ScanStream, Paced),
     settings: &Settings,
     cache: &Cache,
 ) -> anyhow::Result<Mapped> {
@@ -190,13 +192,16 @@ fn map_scans(
             let send = |closed: Option<Closed>| closed.is_some_and(|closed| drafts.send(closed).is_ok());
             while let Some(reading) = scans.next_reading() {
                 send(tracker.push_reading(reading?));
-                progress.set(scans.progress().unwrap_or(0.0));
+                if let Some(share) = scans.progress() {
+                    progress.set(share);
+                    paced.reach(share);
+                }
             }
             send(tracker.close());
             Ok(())
         };
         let tracked = track();
-        drop(drafts);
+        drop((drafts, paced));
         tracked?;
         finishing.join().map_err(|_| anyhow!("mapping {name} failed"))
     })?;

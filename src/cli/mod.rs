@@ -15,6 +15,7 @@ mod manual;
 mod merge;
 mod network;
 mod overrule;
+mod pace;
 mod pin;
 mod progress;
 mod refine;

@@ -20,6 +20,6 @@ pub use outcome::{LoopId, LoopOrigin, Outcome, Rejection, Scores};
 pub use place::{LEANING, Outline, Place};
 pub use rarity::{LEAST_CHANCE, Rarity, piece_of, pieces_of};
 pub use sight::{Sight, sights};
-pub use tally::{CHANGE, Moved, Tally, Weight, nats_of_coinciding};
+pub use tally::{CHANGE, Encounter, Moved, Tally, Weight, nats_of_coinciding};
 pub use top_down::TopDown;
 pub use verify::{Verdict, register, settle, verify};

@@ -4,6 +4,7 @@
 //! `SLIP + CHANGE · (m - SLIP)`. The logarithm of the ratio of the two chances of what was seen is its evidence, in nats.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
@@ -116,6 +117,29 @@ pub fn nats_of_coinciding(rarity: &Rarity, places: usize) -> impl Iterator<Item 
     })
 }
 
+/// Two places, one of each map, and what each saw of the other's walls.
+pub struct Encounter<const D: usize> {
+    places: [Arc<Place<D>>; 2],
+    rarities: [Arc<Rarity>; 2],
+    sights: [Vec<Sight>; 2],
+    frames: [Pose<D>; 2],
+}
+
+impl<const D: usize> Encounter<D> {
+    /// The second place lies at `relative` in the frame of the first. `frames` take each to a frame that is the same for
+    /// all places of its map.
+    pub fn new(
+        places: [Arc<Place<D>>; 2],
+        rarities: [Arc<Rarity>; 2],
+        relative: &Pose<D>,
+        frames: [Pose<D>; 2],
+    ) -> Self {
+        let sights =
+            [sights(&places[0], &places[1], &relative.inverse()), sights(&places[1], &places[0], relative)];
+        Self { places, rarities, sights, frames }
+    }
+}
+
 pub struct Tally<const D: usize> {
     /// For either map, the number of walls in each cell and the sum of their weights.
     sides: [BTreeMap<Piece<D>, (f64, Weight)>; 2],
@@ -129,14 +153,12 @@ impl<const D: usize> Tally<D> {
         Self { sides: Default::default(), size: None, ignorance: ignorance(places) }
     }
 
-    /// Adds two places, one of each map, and the second in the frame of the first. `frames` take each to a frame
-    /// that is the same for all places of its map.
-    pub fn add(&mut self, places: [(&Place<D>, &Rarity); 2], relative: &Pose<D>, frames: [Pose<D>; 2]) {
-        let size = *self.size.get_or_insert(cell_of(places[0].0).max(cell_of(places[1].0)));
-        let by_closeness = by_closeness(places[0].1, places[1].1);
-        for (side, other_from_place) in [relative.inverse(), *relative].iter().enumerate() {
-            let ((place, rarity), frame) = (places[side], &frames[side]);
-            let walls = sights(place, places[1 - side].0, other_from_place).into_iter().zip(&place.walls);
+    pub fn add(&mut self, Encounter { places, rarities, sights, frames }: &Encounter<D>) {
+        let size = *self.size.get_or_insert(cell_of(&places[0]).max(cell_of(&places[1])));
+        let by_closeness = by_closeness(&rarities[0], &rarities[1]);
+        for side in 0..2 {
+            let (rarity, frame) = (&rarities[side], &frames[side]);
+            let walls = sights[side].iter().copied().zip(&places[side].walls);
             for ((sight, wall), chance) in
                 walls.zip(&rarity.walls).filter(|((sight, _), _)| *sight != Sight::Unseen)
             {

@@ -8,12 +8,17 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::distance::Distances;
 use super::raster::Raster;
+use super::tile::Lattice;
 use super::volume::each_tile;
 use super::{Atlas, Batch, Tile};
 use crate::geometry::{Dimension, Point, Vector, point_of};
+use crate::grid::vertices_between;
 
 /// Vertices of the TSDF with less weight count as unknown, so that surfaces end about where their points do.
 const LEAST_WEIGHT: f32 = 0.08;
+/// Cells along the edge of a block, and blocks along that of a tile. Most blocks lie behind no surface, and are passed over.
+const BLOCK: u32 = 8;
+const BLOCKS: usize = Lattice::SIDE_IN_3D as usize / BLOCK as usize;
 
 /// Triangles in the map's frame, counter-clockwise as seen from free space.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -76,24 +81,26 @@ pub fn mesh(atlas: &Atlas, batch: &Batch) -> Vec<Mesh> {
 pub(super) fn mesh_of(atlas: &Atlas, raster: &Raster<3>, tile: Tile) -> Mesh {
     let own = atlas.lattice.cells(tile);
     let (cells, distances) = (own.grown(1), Distances::of(raster, &own));
-    let mut known = distances.known(LEAST_WEIGHT).peekable();
-    if known.peek().is_none() {
+    let (mut values, mut has_inside) = (Vec::new(), [[[false; BLOCKS]; BLOCKS]; BLOCKS]);
+    distances.known(LEAST_WEIGHT).for_each(|(index, vertex)| {
+        // A sign change against NaN gives a vertex of NaN, by which faces against unknown space are dropped.
+        values.resize(cells.count(), f32::NAN);
+        values[cells.place(index)] = vertex.value;
+        if vertex.value < 0.0 {
+            let [xs, ys, zs] = [0, 1, 2].map(|axis| {
+                let at = (index[axis] - cells.low[axis]) as usize;
+                [at.saturating_sub(1), at].map(|at| (at / BLOCK as usize).min(BLOCKS - 1))
+            });
+            (0..8).for_each(|corner| has_inside[zs[corner >> 2]][ys[corner >> 1 & 1]][xs[corner & 1]] = true);
+        }
+    });
+    if values.is_empty() {
         return Mesh::default();
     }
-    // A sign change against NaN gives a vertex of NaN, by which faces against unknown space are dropped.
-    let mut values = vec![f32::NAN; cells.count()];
-    let (size, mut layers) = (cells.size().map(|size| size as u32), [u32::MAX, 0]);
-    for (index, vertex) in known {
-        values[cells.place(index)] = vertex.value;
-        let layer = (index[2] - cells.low[2]) as u32;
-        layers = [layers[0].min(layer.saturating_sub(1)), layers[1].max(layer + 2)];
-    }
-    let (low, high) = ([0, 0, layers[0]], [size[0] - 1, size[1] - 1, layers[1].min(size[2] - 1)]);
-    let mut net = SurfaceNetsBuffer::default();
-    surface_nets(&values, &RuntimeShape::<u32, 3>::new(size), low, high, &mut net);
 
-    let side = atlas.lattice.side() as f32;
-    let in_map = |vertex: usize| {
+    let (side, shape) =
+        (atlas.lattice.side() as f32, RuntimeShape::<u32, 3>::new(cells.size().map(|size| size as u32)));
+    let in_map = |net: &SurfaceNetsBuffer, vertex: usize| {
         let position = Vector::<3>::from_fn(|axis, _| {
             let local = net.positions[vertex][axis];
             // The first cell is the neighbouring tile's last: round as that tile does.
@@ -102,16 +109,25 @@ pub(super) fn mesh_of(atlas: &Atlas, raster: &Raster<3>, tile: Tile) -> Mesh {
         });
         point_of(&(atlas.lattice.point(&position) - atlas.origin))
     };
-    let (mut mesh, mut places) =
-        (Mesh { origin: atlas.origin, ..Mesh::default() }, vec![None; net.positions.len()]);
-    for triangle in net.indices.as_chunks::<3>().0 {
-        if triangle.iter().all(|&corner| net.positions[corner as usize].iter().all(|value| value.is_finite()))
+    let (mut mesh, mut net) =
+        (Mesh { origin: atlas.origin, ..Mesh::default() }, SurfaceNetsBuffer::default());
+    // For each cell, one more than the number of its vertex. Blocks share the cells along their faces.
+    let mut numbers = vec![0; values.len()];
+    let blocks =
+        vertices_between([0; 3], [BLOCKS as i32 - 1; 3]).zip(has_inside.as_flattened().as_flattened());
+    for (block, _) in blocks.filter(|(_, has_inside)| **has_inside) {
+        let low = block.map(|block| block as u32 * BLOCK);
+        surface_nets(&values, &shape, low, low.map(|low| low + BLOCK + 1), &mut net);
+        let is_known = |corner: &u32| net.positions[*corner as usize].iter().all(|value| value.is_finite());
+        for triangle in net.indices.as_chunks::<3>().0.iter().filter(|triangle| triangle.iter().all(is_known))
         {
             mesh.triangles.push(triangle.map(|corner| {
-                *places[corner as usize].get_or_insert_with(|| {
-                    mesh.vertices.push(in_map(corner as usize));
-                    mesh.vertices.len() as u32 - 1
-                })
+                let number = &mut numbers[net.surface_strides[corner as usize] as usize];
+                if *number == 0 {
+                    mesh.vertices.push(in_map(&net, corner as usize));
+                    *number = mesh.vertices.len() as u32;
+                }
+                *number - 1
             }));
         }
     }

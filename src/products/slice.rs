@@ -94,6 +94,8 @@ struct Column<'a> {
     ground: &'a Ground,
     /// The band's ends above the ground, in voxels.
     band: [f64; 2],
+    /// For each column, the voxel of the ground and the highest of the band.
+    spans: Vec<Option<[i32; 2]>>,
     free: Vec<bool>,
     /// Each with whether it is contents.
     obstacles: Vec<(Patch<3>, bool)>,
@@ -102,11 +104,14 @@ struct Column<'a> {
 impl<'a> Column<'a> {
     fn new(atlas: &Atlas, voxels: Cells<2>, ground: &'a Ground) -> Self {
         let settings = &atlas.settings;
+        let band = [settings.slice_bottom, settings.slice_top].map(|height| height / atlas.resolution());
+        let span = |height: f64| voxel_of(&Vector::from([height, height + band[1]]), 1.0);
         Self {
             voxels,
             split: ((atlas.resolution() / settings.resolution).round() as i32).clamp(1, 8),
             ground,
-            band: [settings.slice_bottom, settings.slice_top].map(|height| height / atlas.resolution()),
+            band,
+            spans: voxels.iter().map(|column| ground.height(&position_of(column)).map(span)).collect(),
             free: vec![false; voxels.count()],
             obstacles: Vec::new(),
         }
@@ -117,8 +122,7 @@ impl<'a> Column<'a> {
         let [low, high] = [raster.core.low, raster.core.high].map(|[x, y, _]| [x, y]);
         let Some(voxels) = self.voxels.shared(&Cells { low, high }) else { return };
         for [x, y] in voxels.iter() {
-            let Some(ground) = self.ground.height(&position_of([x, y])) else { continue };
-            let [below, highest] = voxel_of(&Vector::from([ground, ground + top]), 1.0);
+            let Some([below, highest]) = self.spans[self.voxels.place([x, y])] else { continue };
             let mut band = (below + 1).max(*layers.start())..=highest.min(*layers.end());
             self.free[self.voxels.place([x, y])] |= band.any(|z| {
                 let evidence = raster.evidence([x, y, z]);

@@ -232,10 +232,11 @@ impl Lattice {
     /// Nothing further from the origin, in cells, is drawn, which keeps all index arithmetic in range. At
     /// 0.05 m that takes in all of UTM.
     pub const LIMIT: i32 = 210_000_000;
+    pub const SIDE_IN_3D: i32 = 64;
 
     /// Cells along a tile's edge.
     pub fn side(&self) -> i32 {
-        if self.dimension == Dimension::Two { 256 } else { 64 }
+        if self.dimension == Dimension::Two { 256 } else { Self::SIDE_IN_3D }
     }
 
     /// Metres that the TSDF reaches beyond the beams.

@@ -18,6 +18,8 @@ use crate::solver::cauchy;
 /// most this many independent ones: in 2D, and in 3D. With fewer, a steady error of the odometry leaks through.
 const INDEPENDENT_POINTS: [f64; 2] = [300.0, 1500.0];
 
+const UNFITTED: u32 = u32::MAX;
+
 /// Where a scan fits best.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Fit<const D: usize, const N: usize> {
@@ -75,7 +77,9 @@ pub(super) struct LocalMap<const D: usize> {
     points: Vec<Vector<D>>,
     tree: KdTree<D>,
     /// Fitted when first matched: most points never are.
-    surfels: Vec<Option<Surfel<D>>>,
+    surfels: Vec<Surfel<D>>,
+    /// For each point, the place of its surfel.
+    numbers: Vec<u32>,
 }
 
 impl<const D: usize> LocalMap<D> {
@@ -83,7 +87,14 @@ impl<const D: usize> LocalMap<D> {
 
     pub fn new() -> Self {
         let (keyframes, tree) = (VecDeque::new(), KdTree::new(&[]));
-        Self { keyframes, origin: Vector::zeros(), points: Vec::new(), tree, surfels: Vec::new() }
+        Self {
+            keyframes,
+            origin: Vector::zeros(),
+            points: Vec::new(),
+            tree,
+            surfels: Vec::new(),
+            numbers: Vec::new(),
+        }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -116,16 +127,23 @@ impl<const D: usize> LocalMap<D> {
         self.origin = origin;
         self.points = voxel_centroids(placed.take(count), voxel);
         self.tree = KdTree::new(&self.points);
-        self.surfels = vec![None; self.points.len()];
+        self.surfels.clear();
+        self.numbers = vec![UNFITTED; self.points.len()];
     }
 
     /// For each point of a scan from `pose`, the nearest surfel within `reach` metres.
     fn nearest(&mut self, scan: &[Vector<D>], pose: &Pose<D>, reach: f64) -> Vec<Option<Surfel<D>>> {
-        let Self { points, tree, surfels, .. } = self;
+        let Self { points, tree, numbers, surfels, .. } = self;
         let found = tree.nearest_of(scan.iter().map(|point| pose.apply(point)), reach);
-        let mut surfel =
-            |index: usize| *surfels[index].get_or_insert_with(|| Surfel::fit(points, tree, index));
-        found.into_iter().map(|index| Some(surfel(index? as usize))).collect()
+        let mut new = Vec::new();
+        for &index in found.iter().flatten() {
+            if numbers[index as usize] == UNFITTED {
+                numbers[index as usize] = (surfels.len() + new.len()) as u32;
+                new.push(index);
+            }
+        }
+        Surfel::fit(points, tree, &new, |surfel| surfels.push(surfel));
+        found.into_iter().map(|index| Some(surfels[numbers[index? as usize] as usize])).collect()
     }
 
     /// Compares a scan, at its tracked pose and its odometry's, with the keyframe half the map's length back.

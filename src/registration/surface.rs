@@ -25,15 +25,17 @@ pub struct Surfel<const D: usize> {
 impl<const D: usize> Surfel<D> {
     const BLANK: Self = Self { point: [0.0; D], normal: [0.0; D], thickness: 1.0, wobble: 1.0, spacing: 0.0 };
 
-    /// Fits the neighbours of `points[index]`; `tree` indexes `points`.
-    pub fn fit(points: &[Vector<D>], tree: &KdTree<D>, index: usize) -> Self {
-        Self::of(points, index, tree.nearest_n::<NEIGHBOURS>(&points[index]).map(|(neighbour, _)| neighbour))
+    /// Fits the neighbours of each of the `wanted` points, in their order. `tree` indexes `points`.
+    pub fn fit(points: &[Vector<D>], tree: &KdTree<D>, wanted: &[u32], mut visit: impl FnMut(Self)) {
+        tree.neighbourhoods_of::<NEIGHBOURS>(points, wanted, |index, near| {
+            visit(Self::of(points, index, near))
+        });
     }
 
     #[inline]
-    fn of(points: &[Vector<D>], index: usize, neighbours: impl Iterator<Item = usize>) -> Self {
+    fn of(points: &[Vector<D>], index: usize, neighbours: &[u32]) -> Self {
         let (point, mut moments, mut distance) = (points[index], Moments::<D>::default(), 0.0);
-        for offset in neighbours.map(|neighbour| points[neighbour] - point) {
+        for offset in neighbours.iter().map(|&neighbour| points[neighbour as usize] - point) {
             moments.push(&offset);
             distance += f64::from((offset.norm_squared() as f32).sqrt());
         }
@@ -139,7 +141,6 @@ impl<const D: usize> Surface<D> {
         let mut tree = KdTree::new(points);
         let mut surfels = vec![Surfel::BLANK; points.len()];
         tree.neighbourhoods::<NEIGHBOURS>(|index, near| {
-            let near = near.iter().map(|&neighbour| neighbour as usize);
             surfels[index] = Surfel::of(points, index, near).facing(&viewpoint(index));
         });
         let spacings: Vec<_> = surfels.iter().map(|surfel| f64::from(surfel.spacing)).collect();

@@ -34,6 +34,23 @@ fn room_is_made_at_the_cost_of_the_oldest_values() {
 }
 
 #[test]
+fn reserved_room_stays_free_until_it_is_given_back() {
+    let folder = tempfile::tempdir().unwrap();
+    let cache = Cache::new(10_000, Scratch::in_folder(folder.path()));
+    let kept: Vec<_> = (0..9).map(|number| cache.keep(block(number))).collect();
+    let held_after_reading = || {
+        kept.iter().for_each(|value| drop(value.get()));
+        cache.bytes()[0] / 1000
+    };
+    for (bytes, left) in [(5500, 4), (50_000, 2)] {
+        let reserved = cache.reserve(bytes);
+        assert_eq!(held_after_reading(), left);
+        drop(reserved);
+        assert_eq!(held_after_reading(), 9);
+    }
+}
+
+#[test]
 fn a_value_that_is_read_once_stays_out_of_memory() {
     let folder = tempfile::tempdir().unwrap();
     let cache = Cache::new(10_000, Scratch::in_folder(folder.path()));

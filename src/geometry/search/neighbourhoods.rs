@@ -4,8 +4,11 @@ use std::array::from_fn;
 
 use wide::u32x8;
 
-use super::{FAR, FARTHEST, KdTree, LANES, LEAF, Lanes, Leaf, Passed, Slots, picked, slots_of};
+use super::boxes::gap;
+use super::leaf::{FAR, Leaf, Slots, slots_of, under};
+use super::{FARTHEST, KdTree};
 use crate::geometry::Vector;
+use crate::geometry::lanes::{LANES, Lanes};
 
 /// A candidate's number rides in the lowest bits of its squared distances, which are then good to one part in 8,000.
 const CANDIDATES: usize = 1 << 10;
@@ -44,9 +47,8 @@ impl<const D: usize> KdTree<D> {
     /// Shows `visit` each point's index with those of its `K` nearest, itself among them, or of all if there are fewer.
     pub fn neighbourhoods<const K: usize>(&self, mut visit: impl FnMut(usize, &[u32])) {
         let mut candidates = Vec::new();
-        for (node, leaf) in (self.splits.len()..).zip(&self.leaves) {
-            let present = || (0..LEAF).filter(|&slot| leaf.coordinates[0][slot] < FAR);
-            let Some(first) = present().next() else { continue };
+        for leaf in &self.leaves {
+            let Some(first) = leaf.present().next() else { continue };
             let coordinates = leaf.coordinates.map(|along| {
                 from_fn(|slot| along[if leaf.coordinates[0][slot] < FAR { slot } else { first }])
             });
@@ -56,9 +58,9 @@ impl<const D: usize> KdTree<D> {
                 ranked: [[Lanes::splat(FARTHEST); 2]; K],
                 candidates,
             };
-            self.rank(node, &mut rankings);
+            self.rank(&mut rankings);
             candidates = rankings.candidates;
-            for slot in present() {
+            for slot in leaf.present() {
                 let ranked = rankings.ranked.iter().map(|rank| rank[slot / LANES].as_array()[slot % LANES]);
                 let (mut near, mut count) = ([0; K], 0);
                 let mut add = |index: u32| (near[count], count) = (index, count + 1);
@@ -74,46 +76,22 @@ impl<const D: usize> KdTree<D> {
         }
     }
 
-    /// Offers the points that are near enough to the box round those of the leaf `own`, until there are too many.
-    fn rank<const K: usize>(&self, own: usize, rankings: &mut Rankings<D, K>) {
+    /// Offers the points that are near enough to the box round those that are ranked for, until there are too many.
+    fn rank<const K: usize>(&self, rankings: &mut Rankings<D, K>) {
         let low = rankings.points.map(|[a, b]| a.fast_min(b).fast_reduce_min());
         let high = rankings.points.map(|[a, b]| a.fast_max(b).fast_reduce_max());
-        // The squared distance from the box to one side of a node's split.
-        let gap = |child: usize| {
-            let (axis, split) = self.splits[child / 2];
-            let axis = (axis as usize).min(D - 1);
-            let gap = if child & 1 == 1 { split - high[axis] } else { low[axis] - split };
-            gap * gap.abs()
-        };
-        let mut passed = Passed::new();
-        (0..own.ilog2())
-            .rev()
-            .map(|up| own >> up ^ 1)
-            .for_each(|node| passed.note(node, gap(node), FARTHEST));
-        passed.note(own, 0.0, FARTHEST);
-        let mut bound = FARTHEST;
-        while passed.count > 0 && rankings.candidates.len() <= CANDIDATES {
-            passed.count -= 1;
-            let (node, least) = passed.branches[passed.count % 64];
-            if least >= bound {
-                continue;
-            }
-            let mut node = node as usize;
-            while node < self.splits.len() {
-                node = 2 * node + usize::from(gap(2 * node + 1) < gap(2 * node));
-                passed.note(node ^ 1, gap(node ^ 1), bound);
-            }
-            let (leaf, mut squares) = (&self.leaves[node - self.splits.len()], [Lanes::ZERO; 2]);
+        let offer = |leaf: &Leaf<D>, bound| {
+            let mut squares = [Lanes::ZERO; 2];
             for axis in 0..D {
                 for (square, along) in squares.iter_mut().zip(slots_of(&leaf.coordinates[axis])) {
-                    let outside = (along - high[axis]).fast_max(low[axis] - along).fast_max(Lanes::ZERO);
+                    let outside = gap([along; 2], [low[axis], high[axis]]);
                     *square += outside * outside;
                 }
             }
-            picked(squares.map(|half| half.simd_lt(Lanes::splat(bound))))
-                .for_each(|slot| rankings.offer(leaf, slot));
-            bound = rankings.bound();
-        }
+            under(squares, bound).for_each(|slot| rankings.offer(leaf, slot));
+            if rankings.candidates.len() <= CANDIDATES { rankings.bound() } else { 0.0 }
+        };
+        self.search(|boxes| boxes.gaps(&[low, high]), FARTHEST, offer);
     }
 }
 
@@ -128,7 +106,7 @@ mod tests {
             // A few strays make their leaves' searches very wide.
             let point = |index| random_vector::<D>(&mut random, if index % 1000 == 9 { 90.0 } else { 2.0 });
             let points: Vec<_> = (0..count).map(point).collect();
-            let (tree, mut seen) = (KdTree::new(&points), Vec::new());
+            let (tree, mut seen, mut some) = (KdTree::new(&points), Vec::new(), 0);
             tree.neighbourhoods::<6>(|index, near| {
                 seen.push(index);
                 assert_eq!(near.len(), count.min(6));
@@ -137,6 +115,19 @@ mod tests {
                     assert!((distance - square.sqrt()).abs() <= 2e-4 * distance + 1e-6);
                 }
             });
+            tree.neighbourhoods_of::<6>(
+                &points,
+                &Vec::from_iter((0..count as u32).step_by(3)),
+                |index, near| {
+                    assert!(
+                        near.iter()
+                            .copied()
+                            .eq(tree.nearest_n::<6>(&points[index]).map(|found| found.0 as u32))
+                    );
+                    some += 1;
+                },
+            );
+            assert_eq!(some, count.div_ceil(3));
             seen.sort_unstable();
             assert!(seen.into_iter().eq(0..count));
         }

@@ -8,7 +8,7 @@ use super::withdraw::GROSS_CONFLICT;
 use crate::geometry::{KdTree, Matrix};
 use crate::graph::{Estimate, Network};
 use crate::loops::{LoopOrigin, Outcome, Rejection, Weight};
-use crate::merge::find::{Verifier, add_meeting, rarity, tally_for};
+use crate::merge::find::{Verifier, encounter, tally_for};
 use crate::merge::state::{Evidence, Layout, Loop};
 
 /// The most meetings that are verified, half of them the nearest and half spread over the rest.
@@ -110,7 +110,7 @@ impl<const D: usize, const N: usize> Surroundings<'_, D, N> {
                 || second.overlap_with(&first, &expected.pose, 0.2) > self.verifier.settings.min_overlap)
                 .then_some(Meeting { members, expected })
         };
-        let mut meetings: Vec<_> = pairs.into_iter().filter_map(meeting).collect();
+        let mut meetings: Vec<_> = pairs.into_par_iter().filter_map(meeting).collect();
         let rest = meetings.split_off(meetings.len().min(MEETINGS / 2));
         let stride = rest.len().div_ceil(MEETINGS / 2).max(1);
         meetings.extend(rest.into_iter().step_by(stride));
@@ -121,29 +121,27 @@ impl<const D: usize, const N: usize> Surroundings<'_, D, N> {
         let Self { verifier, evidence, layout } = *self;
         let sides = [hypothesis.from, hypothesis.to].map(|end| self.side(end, sides));
         let meetings = self.meetings(hypothesis, &sides);
-        let verify = |meeting: &Meeting<D, N>| {
-            let (pair, node) =
-                (meeting.members.map(|member| member.node), &self.verifier.nodes[meeting.members[1].node]);
-            // Worked out here, side by side, for the tally below.
-            pair.iter().for_each(|&node| drop(rarity(node, verifier, evidence, layout)));
-            let doubt = (2.0 * meeting.expected.spread(node.lever())).min(2.0 * node.capture());
-            self.verifier.measure(pair.into(), meeting.expected.pose, doubt, LoopOrigin::Nearness)
+        let verify = |Meeting { members, expected }: &Meeting<D, N>| {
+            let (pair, node) = (members.map(|member| member.node), &verifier.nodes[members[1].node]);
+            let doubt = (2.0 * expected.spread(node.lever())).min(2.0 * node.capture());
+            let found = verifier.measure(pair.into(), expected.pose, doubt, LoopOrigin::Nearness);
+            let measured = if found.from == pair[0] { found.relative } else { found.relative.inverse() };
+            // Registration may take up each side's own drift, and no more.
+            let measured = (expected.disagreement(&measured).0 < CYCLE_GATE * N as f64).then_some(measured);
+            let relative = measured.map_or(expected.pose, |measured| measured.pose);
+            (found, measured, encounter((pair, &relative), verifier, evidence, layout))
         };
-        let loops: Vec<_> = meetings.par_iter().map(verify).collect();
+        let verified: Vec<_> = meetings.par_iter().with_max_len(1).map(verify).collect();
 
         let (mut agreeing, mut conflicts, mut tally) = (Vec::new(), 0, tally_for(hypothesis, layout));
-        let mut add =
-            |pair, relative: &_| add_meeting(&mut tally, (pair, relative), verifier, evidence, layout);
-        add([hypothesis.from, hypothesis.to], &hypothesis.relative.pose);
+        let own = ([hypothesis.from, hypothesis.to], &hypothesis.relative.pose);
+        tally.add(&encounter(own, verifier, evidence, layout));
         let mut information: Matrix<N> = hypothesis.relative.information();
-        for (Meeting { members: [near, far], expected }, found) in meetings.iter().zip(loops) {
-            let measured = if found.from == near.node { found.relative } else { found.relative.inverse() };
-            // Registration may take up each side's own drift, and no more.
-            let is_expected = expected.disagreement(&measured).0 < CYCLE_GATE * N as f64;
-            add([near.node, far.node], if is_expected { &measured.pose } else { &expected.pose });
+        for (Meeting { members: [near, far], .. }, (found, measured, seen)) in meetings.iter().zip(verified) {
+            tally.add(&seen);
             if found.scores.conflict > GROSS_CONFLICT || verifier.rulings.rejects(found.id) {
                 conflicts += 1;
-            } else if found.outcome.in_use() && is_expected {
+            } else if let Some(measured) = measured.filter(|_| found.outcome.in_use()) {
                 information +=
                     near.end_from_node.then(&measured).then(&far.end_from_node.inverse()).information();
                 agreeing.push(found);

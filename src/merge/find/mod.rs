@@ -15,7 +15,7 @@ mod verifier;
 pub use aliases::rarity;
 pub use nearby::{Nearby, nearby};
 pub use newcomers::{locate_newcomers, short_maps};
-pub use placements::{Breadth, add_meeting, placements, search_widely, tally_for, weight_of};
+pub use placements::{Breadth, encounter, placements, search_widely, tally_for, weight_of};
 pub use plans::{Overlay, Pair};
 pub use proposals::{by_fixes, candidate, hint, look_alikes};
 pub use recall::{Recalls, recall};

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::{Verifier, rarity};
 use crate::geometry::Pose;
-use crate::loops::{LoopOrigin, Tally, Weight, alignments};
+use crate::loops::{Encounter, LoopOrigin, Tally, Weight, alignments};
 use crate::merge::state::{Evidence, Layout, Loop};
 
 /// How widely to search: the look-alikes that are tried, and the alignments with each.
@@ -19,23 +19,25 @@ pub fn tally_for<const D: usize, const N: usize>(found: &Loop<D, N>, layout: &La
     Tally::new(layout.size_of_larger_map(found.from, found.to))
 }
 
-/// Adds two nodes to a tally, with the second at `relative` in the frame of the first.
-pub fn add_meeting<const D: usize, const N: usize>(
-    tally: &mut Tally<D>,
+/// Of two nodes, with the second at `relative` in the frame of the first.
+pub fn encounter<const D: usize, const N: usize>(
     (pair, relative): ([usize; 2], &Pose<D>),
     verifier: Verifier<D, N>,
     evidence: &Evidence<D, N>,
     layout: &Layout<D>,
-) {
-    let (places, rarities) = (
+) -> Encounter<D> {
+    let rarity_of = |side: usize| rarity(pair[side], verifier, evidence, layout);
+    let rarities = if pair.iter().any(|&node| verifier.rarities.has(node)) {
+        [0, 1].map(rarity_of)
+    } else {
+        rayon::join(|| rarity_of(0), || rarity_of(1)).into()
+    };
+    Encounter::new(
         pair.map(|node| verifier.points.place(node)),
-        pair.map(|node| rarity(node, verifier, evidence, layout)),
-    );
-    tally.add(
-        [0, 1].map(|side| (&*places[side], &*rarities[side])),
+        rarities,
         relative,
         pair.map(|node| layout.poses()[node]),
-    );
+    )
 }
 
 /// What a loop's own two places say of it.
@@ -46,7 +48,7 @@ pub fn weight_of<const D: usize, const N: usize>(
     layout: &Layout<D>,
 ) -> Weight {
     let mut tally = tally_for(found, layout);
-    add_meeting(&mut tally, ([found.from, found.to], &found.relative.pose), verifier, evidence, layout);
+    tally.add(&encounter(([found.from, found.to], &found.relative.pose), verifier, evidence, layout));
     tally.weight()
 }
 

@@ -95,6 +95,7 @@ impl<const D: usize, const N: usize> HeavyPass<D, N> {
         if stages.last_graph && graph.follow_drift(basis, &mut poses) {
             keyframes.set_all_in_map(layout, &poses);
         }
+        drop(graph);
         *aged = sharpen::age(basis, std::mem::replace(judged, basis.nodes.len()));
     }
 }

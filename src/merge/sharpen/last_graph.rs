@@ -2,7 +2,10 @@
 //! bundle adjustment left, by odometry, and weakly by the loops, which hold where no window does. Satellite fixes
 //! then bend it.
 
+use rustc_hash::FxHashMap;
+
 use super::{Adjustments, Basis, satellites};
+use crate::cache::Reserved;
 use crate::geometry::{Matrix, Pose};
 use crate::graph::{Estimate, PoseGraph, Unknowns};
 use crate::merge::state::DOUBT;
@@ -19,12 +22,14 @@ pub struct LastGraph<const D: usize, const N: usize> {
     trusted: usize,
     /// For each keyframe, whether it is free.
     moves: Vec<bool>,
+    /// For itself, its solver, and the stages that work from it.
+    _memory: Option<Reserved>,
 }
 
 impl<const D: usize, const N: usize> LastGraph<D, N> {
     /// The part of the graph that touches a `free` node.
     pub fn new(
-        Basis { nodes, steps, loops, .. }: &Basis<D, N>,
+        Basis { nodes, points, steps, loops, .. }: &Basis<D, N>,
         adjustments: &Adjustments<D, N>,
         free: &[bool],
     ) -> Self {
@@ -33,15 +38,13 @@ impl<const D: usize, const N: usize> LastGraph<D, N> {
             .zip(free)
             .flat_map(|(node, &free)| node.keyframe_numbers().map(move |_| free))
             .collect();
+        let blocks = moves.iter().filter(|&&moves| moves).count() * BLOCKS_PER_KEYFRAME;
+        let memory = points.reserve(blocks * size_of::<Matrix<N>>());
+        let constraints = || adjustments.constraints(nodes).filter(|edge| moves[edge.from] || moves[edge.to]);
         let mut adjusted = vec![false; moves.len()];
-        let (mut constraints, mut onward) = (Vec::new(), vec![Vec::new(); moves.len()]);
-        for edge in adjustments.constraints(nodes) {
-            (adjusted[edge.from], adjusted[edge.to]) = (true, true);
-            if moves[edge.from] || moves[edge.to] {
-                onward[edge.to].push(constraints.len());
-                constraints.push(Some(edge));
-            }
-        }
+        adjustments
+            .constraints(nodes)
+            .for_each(|edge| (adjusted[edge.from], adjusted[edge.to]) = (true, true));
         let follows_free =
             |&node: &usize| free[node] || nodes[node].previous().is_some_and(|previous| free[previous]);
         let mut edges: Vec<_> = (0..nodes.len())
@@ -53,10 +56,14 @@ impl<const D: usize, const N: usize> LastGraph<D, N> {
             edge.information *= SEAM_WEIGHT;
         }
         // A window was adjusted with its steps, so what it found between their ends stands in for them.
+        let mut along: FxHashMap<_, _> =
+            edges.iter().map(|step| ((step.from, step.to), Vec::new())).collect();
+        let mut across = 0;
+        for edge in constraints() {
+            along.get_mut(&(edge.from, edge.to)).map_or_else(|| across += 1, |found| found.push(edge));
+        }
         for step in &mut edges {
-            let is_alike = |edge: &mut Edge<D, N>| edge.from == step.from;
-            let found: Vec<_> =
-                onward[step.to].iter().filter_map(|&index| constraints[index].take_if(is_alike)).collect();
+            let found = along.get_mut(&(step.from, step.to)).map(std::mem::take).unwrap_or_default();
             if let Some(fused) = found
                 .iter()
                 .map(|edge| {
@@ -79,8 +86,9 @@ impl<const D: usize, const N: usize> LastGraph<D, N> {
         edges.extend(loops.map(|found| {
             found.relative.edge(nodes[found.from].middle_number(), nodes[found.to].middle_number())
         }));
-        edges.extend(constraints.into_iter().flatten());
-        Self { edges, trusted, moves }
+        edges.reserve_exact(across);
+        edges.extend(constraints().filter(|edge| !along.contains_key(&(edge.from, edge.to))));
+        Self { edges, trusted, moves, _memory: memory }
     }
 
     /// Between keyframe numbers.
@@ -112,7 +120,7 @@ impl<const D: usize, const N: usize> LastGraph<D, N> {
     /// `edges` begin like the graph's own, and `poses` may have more vertices at their end.
     fn minimise(
         &self,
-        Basis { nodes, points, layout, .. }: &Basis<D, N>,
+        Basis { nodes, layout, .. }: &Basis<D, N>,
         edges: &[Edge<D, N>],
         poses: &mut Vec<Pose<D>>,
     ) -> Progress {
@@ -121,7 +129,6 @@ impl<const D: usize, const N: usize> LastGraph<D, N> {
             .filter(|&node| layout.is_root(node))
             .for_each(|root| moves[nodes[root].keyframe_numbers().start] = false);
         let unknowns = Unknowns::of(poses.len(), |vertex| moves.get(vertex).is_none_or(|&moves| moves));
-        points.make_room(unknowns.count * BLOCKS_PER_KEYFRAME * size_of::<Matrix<N>>());
         let progress =
             PoseGraph::new(edges, unknowns).doubting(self.trusted, DOUBT * N as f64).solve(poses, 1e-2);
         tracing::debug!(keyframes = poses.len(), edges = edges.len(), ?progress, "last pose graph");

@@ -158,20 +158,21 @@ pub fn adjust_windows<const D: usize, const N: usize>(
     }
     let touched: Vec<_> =
         new.iter().flat_map(|(window, _)| &window.keyframes).map(|&(node, _)| node).collect();
-    let results: Vec<_> = new
-        .par_iter()
-        .with_max_len(1)
-        .map(|(window, centre)| {
-            (!basis.is_abandoned()).then(|| adjust(basis, window, &poses[*centre].translation, &poses))?
-        })
-        .collect();
-    let failed = results.iter().filter(|result| result.is_none()).count();
+    // The largest go first, so that none is left to one core at the end.
+    let mut order: Vec<_> = new.iter().enumerate().collect();
+    order.sort_by_key(|(_, (window, _))| std::cmp::Reverse(window.keyframes.len()));
+    let result_of = |(window, centre): &(Window, usize)| {
+        (!basis.is_abandoned()).then(|| adjust(basis, window, &poses[*centre].translation, &poses))?
+    };
+    let results: BTreeMap<_, _> =
+        order.into_iter().par_bridge().map(|(index, new)| (index, result_of(new))).collect();
+    let failed = results.values().filter(|result| result.is_none()).count();
     tracing::debug!(windows = new.len(), keyframes = touched.len(), failed, "bundle adjustment");
     let note = (failed > 0).then(|| {
         let windows = new.len();
         format!("Bundle adjustment left {failed} of {windows} windows as they were: it found no shared planes, or strayed.")
     });
-    for ((window, _), result) in new.into_iter().zip(results) {
+    for ((window, _), result) in new.into_iter().zip(results.into_values()) {
         let (numbers, adjusted) = (window.numbers(&basis.nodes), result.unwrap_or_default());
         numbers.iter().zip(adjusted.poses).for_each(|(&number, pose)| poses[number] = pose);
         let renumbered = adjusted.constraints.into_iter().map(|edge| Edge {

@@ -6,7 +6,7 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 use super::Renumbering;
-use crate::cache::Kept;
+use crate::cache::{Kept, Reserved};
 use crate::geometry::{Pose, Vector, point_of, vector_of};
 use crate::locate::Charted;
 use crate::loops::{Outline, Place};
@@ -216,9 +216,9 @@ impl<const D: usize> Points<D> {
         self.testimony(node).map(|testimony| &testimony.beams).or_else(whole)
     }
 
-    /// Frees memory for a job that needs no points.
-    pub fn make_room(&self, bytes: usize) {
-        self.0.first().inspect(|held| held.place.cache().make_room(bytes));
+    /// Takes memory from the points for another job.
+    pub fn reserve(&self, bytes: usize) -> Option<Reserved> {
+        Some(self.0.first()?.place.cache().reserve(bytes))
     }
 
     pub fn renumber(&mut self, numbers: &Renumbering) {

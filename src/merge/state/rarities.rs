@@ -44,6 +44,10 @@ impl Rarities {
         }
     }
 
+    pub fn has(&self, node: usize) -> bool {
+        self.known[node].get().is_some()
+    }
+
     /// `make` must not wait for other threads.
     pub fn get_or_make<const D: usize>(
         &self,
