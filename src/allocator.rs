@@ -13,7 +13,7 @@ unsafe extern "C" {
     safe fn mi_collect(force: bool);
 }
 
-/// mimalloc, which gives back what is free before it takes a large block.
+/// mimalloc, which gives back what is free before it takes a large block, and after it has freed one.
 pub struct Allocator;
 
 #[inline]
@@ -45,6 +45,7 @@ unsafe impl GlobalAlloc for Allocator {
 
     #[inline]
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        unsafe { MiMalloc.dealloc(block, layout) }
+        unsafe { MiMalloc.dealloc(block, layout) };
+        make_room(layout.size());
     }
 }

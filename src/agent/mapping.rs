@@ -3,12 +3,14 @@
 //! A [`Tracker`] runs on the thread that takes scans; a [`Finisher`] takes its drafts on another.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
+use crate::cache::Cache;
 use crate::geometry::{Dimension, Pose, Reading, Scan};
 use crate::loops::{DescriptorIndex, Outline, Place, align};
 use crate::refine::refine_submap;
 use crate::settings::{RefineSettings, Settings};
-use crate::submap::{Build, Builder, Candidate, Closed, RunId, Submap, SubmapId, TrackingCounts};
+use crate::submap::{Build, Builder, Candidate, Closed, Prepared, RunId, Submap, SubmapId, TrackingCounts};
 pub use crate::submap::{Draft, ScanCounts};
 
 /// How many submaps back a robot remembers, to recognise them or to apply a correction for them.
@@ -120,14 +122,15 @@ pub struct Finished {
 }
 
 trait Recognise: Send {
-    fn revisit(&mut self, submap: &Submap) -> Option<Candidate>;
+    /// With it comes the submap's place, kept in `cache`.
+    fn revisit(&mut self, submap: &Submap, cache: &Cache) -> (Option<Candidate>, Prepared);
 }
 
 /// A run's recent places, each with `submap_from_place`.
 struct Memory<const D: usize>(VecDeque<(SubmapId, Pose<D>, Outline<D>)>);
 
 impl<const D: usize> Recognise for Memory<D> {
-    fn revisit(&mut self, submap: &Submap) -> Option<Candidate> {
+    fn revisit(&mut self, submap: &Submap, cache: &Cache) -> (Option<Candidate>, Prepared) {
         /// The last few submaps look alike anyway.
         const RECENT: usize = 4;
         const ALIKE: f64 = 0.5;
@@ -141,8 +144,8 @@ impl<const D: usize> Recognise for Memory<D> {
                 *older_from_place * align(outline, &place.outline, None)? * place.submap_from_place.inverse();
             Some(Candidate { from: *from, to: submap.id, relative: Some(relative.convert()) })
         });
-        remember(&mut self.0, (submap.id, place.submap_from_place, place.outline));
-        candidate
+        remember(&mut self.0, (submap.id, place.submap_from_place, place.outline.clone()));
+        (candidate, Arc::new(cache.keep(place)))
     }
 }
 
@@ -174,7 +177,13 @@ impl Finisher {
     }
 
     /// Takes the run's next draft.
-    pub fn finish(&mut self, mut draft: Draft) -> Finished {
+    pub fn finish(&mut self, draft: Draft) -> Finished {
+        self.finish_for_engine(draft, &Cache::default()).0
+    }
+
+    /// The same, with what an engine in this process would work out again.
+    #[doc(hidden)]
+    pub fn finish_for_engine(&mut self, mut draft: Draft, cache: &Cache) -> (Finished, Prepared) {
         let refined = refine_submap(self.dimension, &draft.keyframes, &self.refinement);
         for (keyframe, pose) in draft.keyframes.iter_mut().zip(refined.iter().flatten()) {
             keyframe.submap_from_sensor = *pose;
@@ -193,10 +202,8 @@ impl Finisher {
             scans: draft.scans,
             grid: None,
         };
-        Finished {
-            candidates: self.memory.revisit(&submap).into_iter().collect(),
-            submap,
-            note: refined.err().map(|reason| reason.to_string()),
-        }
+        let ((candidate, place), note) =
+            (self.memory.revisit(&submap, cache), refined.err().map(|reason| reason.to_string()));
+        (Finished { candidates: candidate.into_iter().collect(), submap, note }, place)
     }
 }

@@ -99,7 +99,7 @@ impl Cache {
         self.0.as_ref().is_some_and(|cache| cache.has_failed.load(Relaxed))
     }
 
-    /// The same as [`Self::make_room`], and the room stays free. Those who go on reading keep a quarter of the budget.
+    /// The same as [`Self::make_room`], and the room stays free. Those who go on reading keep an eighth of the budget.
     pub fn reserve(&self, bytes: usize) -> Reserved {
         self.0.iter().for_each(|cache| _ = cache.reserved.fetch_add(bytes, Relaxed));
         self.make_room(bytes);
@@ -109,7 +109,7 @@ impl Cache {
     /// Leaves `bytes` of the budget free, for a job that needs them and reads nothing from the cache meanwhile.
     pub fn make_room(&self, bytes: usize) {
         let Some(cache) = &self.0 else { return };
-        let bytes = bytes.max(cache.reserved.load(Relaxed).min(cache.budget / 4 * 3));
+        let bytes = bytes.max(cache.reserved.load(Relaxed).min(cache.budget / 8 * 7));
         loop {
             let mut queue = lock(&cache.queue);
             let is_over = queue.bytes > cache.budget.saturating_sub(bytes);

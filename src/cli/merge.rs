@@ -181,8 +181,8 @@ fn map_scans(
     let submaps = thread::scope(|scope| {
         let (drafts, waiting) = mpsc::sync_channel(4);
         let finish = move |Closed { draft, annex }| {
-            let Finished { submap, candidates, note } = finisher.finish(draft);
-            let stored = Stored::new(Contents::new(submap, annex), cache);
+            let (Finished { submap, candidates, note }, place) = finisher.finish_for_engine(draft, cache);
+            let stored = Stored::new(Contents::new(submap, annex), cache).with(place);
             stored.contents().put_aside();
             ((stored, candidates), note)
         };

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
 /// The steps in which a job's share is told apart.
-const STEPS: f64 = 100.0;
+const STEPS: f64 = 30.0;
 
 pub struct Pace {
     cores: usize,

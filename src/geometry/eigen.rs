@@ -76,11 +76,32 @@ pub struct Flattest<const D: usize> {
 }
 
 impl<const D: usize> Flattest<D> {
+    /// Shows `visit` the place and the outcome of each matrix. Each step is taken for several before the next, so that no
+    /// root or division waits for the one before it.
     #[inline]
-    pub fn of(matrix: &Matrix<D>) -> Self {
-        if D == 3
-            && let Some(normal) = least_of_three(&Matrix::from_column_slice(matrix.as_slice()))
-        {
+    pub fn of_each(matrices: &[Matrix<D>], mut visit: impl FnMut(usize, Self)) {
+        const BATCH: usize = 16;
+        for (first, matrices) in (0..).step_by(BATCH).zip(matrices.chunks(BATCH)) {
+            let mut normals = [None; BATCH];
+            if D == 3 {
+                let mut scaled = [Matrix::zeros(); BATCH];
+                for (scaled, matrix) in scaled.iter_mut().zip(matrices) {
+                    *scaled = standardised(&Matrix::from_column_slice(matrix.as_slice()));
+                }
+                let roots = scaled.each_ref().map(least_root);
+                for ((normal, scaled), root) in normals.iter_mut().zip(&scaled).zip(roots) {
+                    *normal = vector_for(scaled, root);
+                }
+            }
+            for (place, (matrix, normal)) in (first..).zip(matrices.iter().zip(normals)) {
+                visit(place, Self::of(matrix, normal));
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn of(matrix: &Matrix<D>, normal: Option<Vector<3>>) -> Self {
+        if let Some(normal) = normal {
             let normal = Vector::<D>::from_column_slice(normal.as_slice());
             let least = normal.dot(&(matrix * normal));
             let mean = (matrix.trace() - least) / 2.0;
@@ -105,12 +126,23 @@ fn of_two(a: f64, b: f64, c: f64) -> Eigen<2> {
     }
 }
 
-/// The unit eigenvector of the least eigenvalue, which is a root of a cubic. `None` if the least two are too close for that.
+/// With the same eigenvectors, and eigenvalues that solve the cubic of [`largest_root`].
 #[inline(always)]
-fn least_of_three(matrix: &Matrix<3>) -> Option<Vector<3>> {
+fn standardised(matrix: &Matrix<3>) -> Matrix<3> {
     let centred = matrix - Matrix::identity() * (matrix.trace() / 3.0);
-    let scaled = centred * (6.0 / centred.norm_squared()).sqrt();
-    let singular = scaled + Matrix::identity() * largest_root(-scaled.determinant() / 2.0);
+    centred * (6.0 / centred.norm_squared()).sqrt()
+}
+
+/// The least eigenvalue of such a matrix.
+#[inline(always)]
+fn least_root(scaled: &Matrix<3>) -> f64 {
+    -largest_root(-scaled.determinant() / 2.0)
+}
+
+/// Its unit eigenvector. `None` if the next eigenvalue is too close for that.
+#[inline(always)]
+fn vector_for(scaled: &Matrix<3>, root: f64) -> Option<Vector<3>> {
+    let singular = scaled + Matrix::identity() * -root;
     let crosses = [(0, 1), (0, 2), (1, 2)].map(|(a, b)| singular.column(a).cross(&singular.column(b)));
     let squares = crosses.map(|cross| cross.norm_squared());
     let longer = usize::from(squares[1] > squares[0]);
@@ -133,7 +165,8 @@ fn largest_root(r: f64) -> f64 {
 /// The other two eigenvalues are those of the plane across the least one's vector.
 #[inline]
 fn of_three(matrix: &Matrix<3>) -> Option<Eigen<3>> {
-    let least = least_of_three(matrix)?;
+    let scaled = standardised(matrix);
+    let least = vector_for(&scaled, least_root(&scaled))?;
     let across = if least.x.abs() < 0.7 { Vector::<3>::x() } else { Vector::<3>::y() }.cross(&least);
     let first = across * across.norm().recip();
     let second = least.cross(&first);
@@ -172,7 +205,9 @@ mod tests {
             let eigen = Eigen::of(&matrix);
             assert!((eigen.values - Vector::from(values)).amax() < 1e-10, "{values:?} {eigen:?}");
             assert!((eigen.rebuilt(|value| value) - matrix).amax() < 1e-9, "{values:?} {eigen:?}");
-            let Flattest { normal, values: [least, next] } = Flattest::of(&matrix);
+            let mut found = Vec::new();
+            Flattest::of_each(&[matrix; 17], |place, flattest| found.insert(place, flattest));
+            let Flattest { normal, values: [least, next] } = found[16];
             assert!((least - values[0]).abs() + (next - values[1]).abs() < 1e-6, "{values:?}");
             assert!((matrix * normal - normal * least).amax() < 1e-8, "{values:?}");
             assert!((eigen.vectors.tr_mul(&eigen.vectors) - Matrix::identity()).amax() < 1e-12);

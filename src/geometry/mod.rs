@@ -29,6 +29,7 @@ pub use eigen::{Eigen, Flattest};
 pub use filter::{statistical_inliers, tagged_voxel_centroids, voxel_centroids, voxel_of, voxel_sums};
 pub use halves::halves;
 pub use moments::Moments;
+pub(crate) use numbering::Numbering;
 pub use origin::{SINGLE_PRECISION_REACH, origin_near};
 pub use pose::Pose;
 pub use prefetch::{prefetch, prefetch_all, read_ahead};

@@ -8,7 +8,7 @@ use super::prefetch;
 /// Places in the table for each expected voxel. It grows once half are taken.
 const ROOM: usize = 4;
 
-pub(super) struct Numbering<const D: usize> {
+pub struct Numbering<const D: usize> {
     /// One more than a voxel's number, or 0. Its length is a power of two.
     table: Vec<u32>,
     voxels: Vec<[i32; D]>,

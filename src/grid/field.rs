@@ -84,9 +84,23 @@ pub fn splat<const D: usize>(
     centre: &Vector<D>,
     normal: &Vector<D>,
     band: f64,
+    visit: impl FnMut(Index<D>, f64, f64),
+) {
+    // Each axis gets code of its own, in which every index is a constant.
+    match normal.iamax() {
+        0 => splat_along(0, [centre, normal], band, visit),
+        1 => splat_along(1, [centre, normal], band, visit),
+        _ => splat_along(D - 1, [centre, normal], band, visit),
+    }
+}
+
+#[inline(always)]
+fn splat_along<const D: usize>(
+    main: usize,
+    [centre, normal]: [&Vector<D>; 2],
+    band: f64,
     mut visit: impl FnMut(Index<D>, f64, f64),
 ) {
-    let main = normal.iamax();
     let sides = [(main + 1) % D, (main + 2) % D];
     let (slant, reach) = (normal / normal[main], band * normal[main].abs());
     let layer_at = |height: f64| nearest_vertex(&Vector::<1>::new(centre[main] + height))[0];
@@ -98,9 +112,9 @@ pub fn splat<const D: usize>(
             [0.5 * (0.5 - off).powi(2), 0.75 - off * off, 0.5 * (0.5 + off).powi(2)]
         });
         let height = normal.dot(&(position_of(middle) - centre));
-        for second in if D == 2 { 0..=0 } else { -1..=1 } {
+        for second in if D == 2 { 0..1 } else { -1..2 } {
             let row = if D == 2 { 1.0 } else { shares[1][(second + 1) as usize] };
-            for first in -1..=1 {
+            for first in -1..2 {
                 let step = |axis| first * i32::from(axis == sides[0]) + second * i32::from(axis == sides[1]);
                 let distance =
                     height + f64::from(first) * normal[sides[0]] + f64::from(second) * normal[sides[1]];

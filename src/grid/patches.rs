@@ -74,22 +74,31 @@ impl<const D: usize> Patch<D> {
         all: &mut [Self],
         searcher: impl Fn() -> S + Sync + Send,
     ) {
+        const CHUNK: usize = 128;
         all.iter_mut().for_each(|patch| patch.offset /= patch.count);
-        let fit = |(search, near): &mut (S, Vec<usize>), patch: &Self| {
-            let found = Self::RADII.into_iter().find_map(|radius| {
-                near.clear();
-                search(patch.index, radius, near);
-                (near.len() > 2 * D - 2)
-                    .then(|| surface(&patch.covariance(near.iter().map(|&other| &all[other]))))?
-            });
+        let fit = |(search, near): &mut (S, Vec<usize>), (fits, patches): (&mut [Option<_>], &[Self])| {
+            for radius in Self::RADII {
+                let (mut open, mut covariances) = (Vec::with_capacity(CHUNK), Vec::with_capacity(CHUNK));
+                for (fit, patch) in fits.iter_mut().zip(patches).filter(|(fit, _)| fit.is_none()) {
+                    near.clear();
+                    search(patch.index, radius, near);
+                    if near.len() > 2 * D - 2 {
+                        covariances.push(patch.covariance(near.iter().map(|&other| &all[other])));
+                        open.push(fit);
+                    }
+                }
+                Flattest::of_each(&covariances, |place, found| *open[place] = surface(found));
+            }
+        };
+        let mut fits: Vec<Option<(Short<D>, Shape)>> = vec![None; all.len()];
+        let chunks = fits.par_chunks_mut(CHUNK).zip(all.par_chunks(CHUNK)).with_min_len(8);
+        chunks.for_each_init(|| (searcher(), Vec::new()), fit);
+        for (patch, fit) in all.iter_mut().zip(fits) {
             let unknown =
                 || (patch.normal.try_normalize(1e-6).unwrap_or_else(Short::identity), Shape::Sparse);
-            let (normal, shape) = found.unwrap_or_else(unknown);
-            (normal * normal.dot(&patch.normal).signum(), shape)
-        };
-        let fits: Vec<_> =
-            all.par_iter().with_min_len(1024).map_init(|| (searcher(), Vec::new()), fit).collect();
-        all.iter_mut().zip(fits).for_each(|(patch, fit)| (patch.normal, patch.shape) = fit);
+            let (normal, shape) = fit.unwrap_or_else(unknown);
+            (patch.normal, patch.shape) = (normal * normal.dot(&patch.normal).signum(), shape);
+        }
     }
 
     #[inline]
@@ -147,11 +156,12 @@ impl<const D: usize> Patches<D> {
     }
 }
 
-/// The normal of points with this covariance (in cells²), unless they span too little to have one.
-fn surface<const D: usize>(covariance: &Matrix<D>) -> Option<(Short<D>, Shape)> {
+/// The normal of points whose covariance is in cells², unless they span too little to have one.
+fn surface<const D: usize>(
+    Flattest { normal, values: [across, along] }: Flattest<D>,
+) -> Option<(Short<D>, Shape)> {
     const LEAST_SPREAD: f64 = 0.15;
     const FLATNESS: f64 = 0.25;
-    let Flattest { normal, values: [across, along] } = Flattest::of(covariance);
     let shape = if across < FLATNESS * along { Shape::Flat } else { Shape::Rough };
     (along > LEAST_SPREAD).then(|| (normal.cast(), shape))
 }

@@ -29,13 +29,19 @@ impl<const D: usize> Distances<D> {
             let (centre, normal) =
                 (position_of(patch.index) + face.offset.cast(), (patch.normal * face.side).cast());
             let weight = f64::from(face.count) * patch.shape.trust();
-            splat(&centre, &normal, Self::TRUNCATION, |index, distance, share| {
-                if reached.contains(index) {
-                    let sums = grid.entry(index);
-                    sums.value += (distance * share * weight) as f32;
-                    sums.weight += (share * weight) as f32;
-                }
-            });
+            splat(
+                &centre,
+                &normal,
+                Self::TRUNCATION,
+                #[inline(always)]
+                |index, distance, share| {
+                    if reached.contains(index) {
+                        let sums = grid.entry(index);
+                        sums.value += (distance * share * weight) as f32;
+                        sums.weight += (share * weight) as f32;
+                    }
+                },
+            );
         }
         Self(grid)
     }

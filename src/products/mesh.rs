@@ -81,10 +81,12 @@ pub fn mesh(atlas: &Atlas, batch: &Batch) -> Vec<Mesh> {
 pub(super) fn mesh_of(atlas: &Atlas, raster: &Raster<3>, tile: Tile) -> Mesh {
     let own = atlas.lattice.cells(tile);
     let (cells, distances) = (own.grown(1), Distances::of(raster, &own));
-    let (mut values, mut has_inside) = (Vec::new(), [[[false; BLOCKS]; BLOCKS]; BLOCKS]);
+    if distances.known(LEAST_WEIGHT).next().is_none() {
+        return Mesh::default();
+    }
+    // A sign change against NaN gives a vertex of NaN, by which faces against unknown space are dropped.
+    let (mut values, mut has_inside) = (vec![f32::NAN; cells.count()], [[[false; BLOCKS]; BLOCKS]; BLOCKS]);
     distances.known(LEAST_WEIGHT).for_each(|(index, vertex)| {
-        // A sign change against NaN gives a vertex of NaN, by which faces against unknown space are dropped.
-        values.resize(cells.count(), f32::NAN);
         values[cells.place(index)] = vertex.value;
         if vertex.value < 0.0 {
             let [xs, ys, zs] = [0, 1, 2].map(|axis| {
@@ -94,9 +96,6 @@ pub(super) fn mesh_of(atlas: &Atlas, raster: &Raster<3>, tile: Tile) -> Mesh {
             (0..8).for_each(|corner| has_inside[zs[corner >> 2]][ys[corner >> 1 & 1]][xs[corner & 1]] = true);
         }
     });
-    if values.is_empty() {
-        return Mesh::default();
-    }
 
     let (side, shape) =
         (atlas.lattice.side() as f32, RuntimeShape::<u32, 3>::new(cells.size().map(|size| size as u32)));
@@ -111,23 +110,29 @@ pub(super) fn mesh_of(atlas: &Atlas, raster: &Raster<3>, tile: Tile) -> Mesh {
     };
     let (mut mesh, mut net) =
         (Mesh { origin: atlas.origin, ..Mesh::default() }, SurfaceNetsBuffer::default());
-    // For each cell, one more than the number of its vertex. Blocks share the cells along their faces.
-    let mut numbers = vec![0; values.len()];
+    // The vertices by their cells, which blocks share along their faces; and by their numbers in the block.
+    let (mut shared, mut numbers) = (FxHashMap::default(), Vec::new());
     let blocks =
         vertices_between([0; 3], [BLOCKS as i32 - 1; 3]).zip(has_inside.as_flattened().as_flattened());
     for (block, _) in blocks.filter(|(_, has_inside)| **has_inside) {
         let low = block.map(|block| block as u32 * BLOCK);
         surface_nets(&values, &shape, low, low.map(|low| low + BLOCK + 1), &mut net);
+        numbers.clear();
+        numbers.resize(net.positions.len(), None);
         let is_known = |corner: &u32| net.positions[*corner as usize].iter().all(|value| value.is_finite());
         for triangle in net.indices.as_chunks::<3>().0.iter().filter(|triangle| triangle.iter().all(is_known))
         {
-            mesh.triangles.push(triangle.map(|corner| {
-                let number = &mut numbers[net.surface_strides[corner as usize] as usize];
-                if *number == 0 {
-                    mesh.vertices.push(in_map(&net, corner as usize));
-                    *number = mesh.vertices.len() as u32;
-                }
-                *number - 1
+            mesh.triangles.push(triangle.map(|corner| corner as usize).map(|corner| {
+                let mut new = || {
+                    mesh.vertices.push(in_map(&net, corner));
+                    mesh.vertices.len() as u32 - 1
+                };
+                *numbers[corner].get_or_insert_with(|| {
+                    match net.surface_points[corner].iter().any(|cell| cell % BLOCK == 0) {
+                        true => *shared.entry(net.surface_strides[corner]).or_insert_with(new),
+                        false => new(),
+                    }
+                })
             }));
         }
     }

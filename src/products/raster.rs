@@ -229,7 +229,8 @@ impl<const D: usize> Raster<D> {
 
 /// The surfaces on which the beams end, in the order of `ranks`.
 fn gather<const D: usize>(sources: &[Source<D>], ranks: &Ranks<D>) -> Vec<Patch<D>> {
-    let mut patches: Vec<_> = ranks.marked().map(Patch::empty).collect();
+    let mut patches = Vec::with_capacity(ranks.before(ranks.cells.count()));
+    ranks.marked().for_each(|index| patches.push(Patch::empty(index)));
     let add = |patches: &mut [Patch<D>], hit: Hit<D>| {
         patches[hit.place].add(&hit.offset, &(hit.to_sensor * (hit.to_sensor.norm() + 1e-9).recip()));
     };

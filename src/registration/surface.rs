@@ -2,7 +2,7 @@
 
 use crate::cache::stow_fields;
 use crate::geometry::lanes::{self, Lanes, Wide, dot};
-use crate::geometry::{Flattest, KdTree, Moments, Vector, statistical_inliers};
+use crate::geometry::{Flattest, KdTree, Matrix, Moments, Vector, statistical_inliers};
 
 /// The points that a normal is fitted to.
 const NEIGHBOURS: usize = 6;
@@ -27,28 +27,9 @@ impl<const D: usize> Surfel<D> {
 
     /// Fits the neighbours of each of the `wanted` points, in their order. `tree` indexes `points`.
     pub fn fit(points: &[Vector<D>], tree: &KdTree<D>, wanted: &[u32], mut visit: impl FnMut(Self)) {
-        tree.neighbourhoods_of::<NEIGHBOURS>(points, wanted, |index, near| {
-            visit(Self::of(points, index, near))
-        });
-    }
-
-    #[inline]
-    fn of(points: &[Vector<D>], index: usize, neighbours: &[u32]) -> Self {
-        let (point, mut moments, mut distance) = (points[index], Moments::<D>::default(), 0.0);
-        for offset in neighbours.iter().map(|&neighbour| points[neighbour as usize] - point) {
-            moments.push(&offset);
-            distance += f64::from((offset.norm_squared() as f32).sqrt());
-        }
-        let Flattest { normal, values: [across, along] } = Flattest::of(&moments.scatter());
-        let freedom = moments.count - D as f64;
-        let thickness = if freedom > 0.0 { across.max(0.0) / freedom } else { 1.0 };
-        Self {
-            point: point.map(|value| value as f32).into(),
-            normal: normal.map(|value| value as f32).into(),
-            thickness: thickness as f32,
-            wobble: ((thickness + 1e-6) / ((along - across).max(0.0) + 1e-6)).min(1.0) as f32,
-            spacing: (distance / (moments.count - 1.0).max(1.0)) as f32,
-        }
+        let mut fitter = Fitter::new(points, |_, surfel| visit(surfel));
+        tree.neighbourhoods_of::<NEIGHBOURS>(points, wanted, |index, near| fitter.push(index, near));
+        fitter.flush();
     }
 
     #[inline]
@@ -79,6 +60,60 @@ impl<const D: usize> Surfel<D> {
             self.normal = self.normal.map(|value| -value);
         }
         self
+    }
+}
+
+/// Gathers neighbourhoods, since planes are fitted quicker together. `visit` is shown each point's index and surfel.
+struct Fitter<'a, const D: usize, F> {
+    points: &'a [Vector<D>],
+    visit: F,
+    scatters: Vec<Matrix<D>>,
+    /// For each of those: the point, the number of its neighbours, and the sum of their distances.
+    waiting: Vec<(usize, f64, f64)>,
+}
+
+impl<'a, const D: usize, F: FnMut(usize, Surfel<D>)> Fitter<'a, D, F> {
+    const BATCH: usize = 64;
+
+    fn new(points: &'a [Vector<D>], visit: F) -> Self {
+        Self {
+            points,
+            visit,
+            scatters: Vec::with_capacity(Self::BATCH),
+            waiting: Vec::with_capacity(Self::BATCH),
+        }
+    }
+
+    #[inline]
+    fn push(&mut self, index: usize, neighbours: &[u32]) {
+        let (point, mut moments, mut distance) = (self.points[index], Moments::<D>::default(), 0.0);
+        for offset in neighbours.iter().map(|&neighbour| self.points[neighbour as usize] - point) {
+            moments.push(&offset);
+            distance += f64::from((offset.norm_squared() as f32).sqrt());
+        }
+        self.scatters.push(moments.scatter());
+        self.waiting.push((index, moments.count, distance));
+        if self.waiting.len() == Self::BATCH {
+            self.flush();
+        }
+    }
+
+    fn flush(&mut self) {
+        Flattest::of_each(&self.scatters, |place, Flattest { normal, values: [across, along] }| {
+            let (index, count, distance) = self.waiting[place];
+            let freedom = count - D as f64;
+            let thickness = if freedom > 0.0 { across.max(0.0) / freedom } else { 1.0 };
+            let surfel = Surfel {
+                point: self.points[index].map(|value| value as f32).into(),
+                normal: normal.map(|value| value as f32).into(),
+                thickness: thickness as f32,
+                wobble: ((thickness + 1e-6) / ((along - across).max(0.0) + 1e-6)).min(1.0) as f32,
+                spacing: (distance / (count - 1.0).max(1.0)) as f32,
+            };
+            (self.visit)(index, surfel);
+        });
+        self.scatters.clear();
+        self.waiting.clear();
     }
 }
 
@@ -140,9 +175,10 @@ impl<const D: usize> Surface<D> {
     pub fn new(points: &[Vector<D>], viewpoint: impl Fn(usize) -> Vector<D>) -> Self {
         let mut tree = KdTree::new(points);
         let mut surfels = vec![Surfel::BLANK; points.len()];
-        tree.neighbourhoods::<NEIGHBOURS>(|index, near| {
-            surfels[index] = Surfel::of(points, index, near).facing(&viewpoint(index));
-        });
+        let mut fitter =
+            Fitter::new(points, |index, surfel| surfels[index] = surfel.facing(&viewpoint(index)));
+        tree.neighbourhoods::<NEIGHBOURS>(|index, near| fitter.push(index, near));
+        fitter.flush();
         let spacings: Vec<_> = surfels.iter().map(|surfel| f64::from(surfel.spacing)).collect();
         let (kept, mut numbers) = (statistical_inliers(&spacings, Self::OUTLIER_DEVIATIONS), 0..);
         tree.renumber(&kept.iter().map(|&kept| kept.then(|| numbers.next())?).collect::<Vec<_>>());

@@ -1,10 +1,10 @@
 //! Sparse Cholesky of a block matrix, by faer. Blocks are ordered once, and the analysis is reused.
 
 use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::sparse::linalg::amd;
 use faer::sparse::linalg::cholesky::{
-    LltRef, SymbolicCholesky, SymmetricOrdering, factorize_symbolic_cholesky,
+    CholeskySymbolicParams, LltRef, SymbolicCholesky, SymmetricOrdering, factorize_symbolic_cholesky,
 };
+use faer::sparse::linalg::{SymbolicSupernodalParams, amd};
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMat};
 use faer::{Conj, MatMut, Par, Side};
 
@@ -12,6 +12,9 @@ use crate::geometry::{Matrix, Vector};
 
 /// Keeps unknowns that nothing constrains where they are.
 const DIAGONAL_FLOOR: f64 = 1e-12;
+/// The share of zeros that may be stored to make up to so many columns dense together. It is less than faer's own, since
+/// blocks are dense already.
+const PADDING: &[(usize, f64)] = &[(16, 0.2), (48, 0.1), (usize::MAX, 0.02)];
 
 /// A block of the reordered lower triangle, and where its values come from.
 #[derive(Clone, Copy)]
@@ -75,12 +78,14 @@ impl<const N: usize> Cholesky<N> {
         // Told not to reorder, faer analyses the upper triangle whichever side is named.
         let (upper, ordering) =
             (pattern.as_ref().transpose().to_col_major().ok()?, SymmetricOrdering::Identity);
-        let symbolic =
-            factorize_symbolic_cholesky(upper.as_ref(), Side::Upper, ordering, Default::default()).ok()?;
+        let supernodal_params = SymbolicSupernodalParams { relax: Some(PADDING) };
+        let params = CholeskySymbolicParams { supernodal_params, ..Default::default() };
+        let symbolic = factorize_symbolic_cholesky(upper.as_ref(), Side::Upper, ordering, params).ok()?;
         let scratch =
             MemBuffer::new(symbolic.factorize_numeric_llt_scratch::<f64>(Par::Seq, Default::default()));
         let factor = vec![0.0; symbolic.len_val()];
-        Some(Self { order, columns, pattern, symbolic, values: Vec::new(), factor, scratch })
+        let values = Vec::with_capacity(pattern.row_idx().len());
+        Some(Self { order, columns, pattern, symbolic, values, factor, scratch })
     }
 
     pub fn factorise(&mut self, diagonal: &[Matrix<N>], upper: &[Matrix<N>], damping: f64) -> Option<()> {

@@ -18,6 +18,6 @@ pub use counts::{ScanCounts, TrackingCounts};
 pub use fixes::TiedFix;
 pub use model::{Candidate, FinishedGrid, Keyframe, POINT_QUANTUM, RunId, ScanPose, Submap, SubmapId};
 pub use openings::Opening;
-pub use stored::{Annex, Contents, Stored};
+pub use stored::{Annex, Contents, Prepared, Stored};
 pub use testimony::{Gone, Testimony};
 pub use virtual_scans::{BLIND_GAP, WALL_DEPTH, virtual_scans};

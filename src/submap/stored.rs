@@ -1,5 +1,6 @@
 //! A submap whose points and trajectory rows may be on disk.
 
+use std::any::Any;
 use std::sync::Arc;
 
 use super::{FinishedGrid, Keyframe, Opening, RunId, ScanPose, Submap, SubmapId, TiedFix};
@@ -36,7 +37,11 @@ pub struct Stored {
     scans: u32,
     fault: Option<&'static str>,
     contents: Kept<Contents>,
+    prepared: Option<Prepared>,
 }
+
+/// Something that was worked out from a submap, for whoever would otherwise do so again.
+pub type Prepared = Arc<dyn Any + Send + Sync>;
 
 impl Stored {
     pub fn new(contents: Contents, cache: &Cache) -> Self {
@@ -51,7 +56,16 @@ impl Stored {
             scans: scans.len() as u32,
             fault: contents.submap.fault(),
             contents: keep(contents),
+            prepared: None,
         }
+    }
+
+    pub fn with(self, prepared: Prepared) -> Self {
+        Self { prepared: Some(prepared), ..self }
+    }
+
+    pub fn take_prepared<T: Any + Clone>(&mut self) -> Option<T> {
+        self.prepared.take()?.downcast_ref().cloned()
     }
 
     pub fn id(&self) -> SubmapId {

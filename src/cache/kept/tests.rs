@@ -42,7 +42,7 @@ fn reserved_room_stays_free_until_it_is_given_back() {
         kept.iter().for_each(|value| drop(value.get()));
         cache.bytes()[0] / 1000
     };
-    for (bytes, left) in [(5500, 4), (50_000, 2)] {
+    for (bytes, left) in [(5500, 4), (50_000, 1)] {
         let reserved = cache.reserve(bytes);
         assert_eq!(held_after_reading(), left);
         drop(reserved);

@@ -119,7 +119,15 @@ pub(super) fn gather<T: Coordinate>(
     if held < count {
         return Err(cut_off(held, count));
     }
-    Ok((0..count).map(|row| columns.map(|column| T::of(column.get(bytes, row)))).collect())
+    let rows = 0..count;
+    // Nearly all files are of this kind, and with the kind as a constant a number is one load.
+    let as_usual = |column: Column| Column { scalar: Scalar::F32, big_endian: false, ..column };
+    Ok(if columns.iter().all(|column| column.scalar == Scalar::F32 && !column.big_endian) {
+        let read = |axis: usize, row| T::of(as_usual(columns[axis]).get(bytes, row));
+        rows.map(|row| [read(0, row), read(1, row), read(2, row)]).collect()
+    } else {
+        rows.map(|row| columns.map(|column| T::of(column.get(bytes, row)))).collect()
+    })
 }
 
 /// Reads `count` lines. `layout` says where x, y and z are in one, and how many numbers it should have.

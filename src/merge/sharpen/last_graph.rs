@@ -13,8 +13,8 @@ use crate::solver::{Edge, Progress};
 
 /// Odometry's weight where it leads into or out of an adjusted window, so that no seam opens there.
 const SEAM_WEIGHT: f64 = 2.0;
-/// About how many blocks the system and its factor hold for each keyframe of a well-tied site.
-const BLOCKS_PER_KEYFRAME: usize = 80;
+/// About how many blocks the edges, the system and its factor hold for each keyframe of a well-tied site.
+const BLOCKS_PER_KEYFRAME: usize = 130;
 
 pub struct LastGraph<const D: usize, const N: usize> {
     edges: Vec<Edge<D, N>>,

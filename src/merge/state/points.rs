@@ -44,14 +44,18 @@ pub struct Part<const D: usize> {
     submap: Arc<Submap>,
     keyframes: Keyframes,
     fixes: Vec<TiedFix>,
-    place: Place<D>,
+    place: Arc<Place<D>>,
+    kept_place: Kept<Place<D>>,
 }
 
 impl<const D: usize> Part<D> {
     /// `submap` is the one that is `stored`. `keyframes` must not be empty.
-    pub fn new(stored: Stored, submap: Arc<Submap>, keyframes: Keyframes) -> Self {
+    pub fn new(mut stored: Stored, submap: Arc<Submap>, keyframes: Keyframes) -> Self {
         let fixes = stored.contents().get().annex.fixes.clone();
-        Self { place: Place::new(&keyframes, &submap.rough_up()), stored, submap, keyframes, fixes }
+        let prepared = stored.take_prepared::<Kept<Place<D>>>();
+        let kept_place = prepared
+            .unwrap_or_else(|| stored.contents().cache().keep(Place::new(&keyframes, &submap.rough_up())));
+        Self { place: kept_place.get(), kept_place, stored, submap, keyframes, fixes }
     }
 
     pub fn fixes(&self) -> &[TiedFix] {
@@ -95,7 +99,7 @@ struct Held<const D: usize> {
 pub struct Points<const D: usize>(Vec<Arc<Held<D>>>);
 
 impl<const D: usize> Points<D> {
-    pub fn push(&mut self, Part { stored, submap, keyframes, place, .. }: Part<D>) {
+    pub fn push(&mut self, Part { stored, submap, keyframes, place, kept_place, .. }: Part<D>) {
         let is_grid = submap.grid.is_some();
         self.0.push(Arc::new(Held {
             head: if is_grid { submap } else { Arc::new(submap.head()) },
@@ -105,7 +109,7 @@ impl<const D: usize> Points<D> {
             is_resting: false,
             is_released: false,
             testimony: None,
-            place: stored.contents().cache().keep(place),
+            place: kept_place,
             stored,
         }));
     }

@@ -64,13 +64,19 @@ fn subtract_product<const D: usize, const N: usize>(
     left: &SMatrix<f64, N, D>,
     right: &SMatrix<f64, N, D>,
 ) {
-    let (left, right) = (&left.data.0, &right.data.0);
-    for (column, values) in block.data.0.iter_mut().enumerate() {
-        for (row, value) in values.iter_mut().enumerate() {
-            *value -= (1..D)
-                .fold(left[0][row] * right[0][column], |sum, at| sum + left[at][row] * right[at][column]);
+    // With copies the compiler knows that no store changes them, and works on a column at a time.
+    let (left, right, mut values) = (left.data.0, right.data.0, block.data.0);
+    for (column, values) in values.iter_mut().enumerate() {
+        let mut sums = [0.0; N];
+        for at in 0..D {
+            for row in 0..N {
+                let product = left[at][row] * right[at][column];
+                sums[row] = if at == 0 { product } else { sums[row] + product };
+            }
         }
+        (0..N).for_each(|row| values[row] -= sums[row]);
     }
+    block.data.0 = values;
 }
 
 impl<const D: usize, const N: usize> Problem for Bodies<D, N> {

@@ -1,10 +1,8 @@
 //! Adaptive voxels: space is halved until what a voxel holds is flat. Each flat voxel is a feature, kept as
 //! one point cluster per view, so that adjusting it costs the same however many points it had.
 
-use rustc_hash::FxHashMap;
-
 use super::View;
-use crate::geometry::{Eigen, Moments, Pose, Scale, Vector, vector_of, voxel_of};
+use crate::geometry::{Eigen, Moments, Numbering, Pose, Scale, Vector, vector_of, voxel_of};
 
 /// Times that a voxel may be halved.
 const DEPTH: usize = 2;
@@ -54,23 +52,25 @@ impl<const D: usize> Features<D> {
             + Vector::<6>::new(size, size, size, 0.0, 0.0, 1.0) * (0.37 * round as f64);
         let lattice_from_window: Pose<D> = Pose::<3>::exp(&twist).convert();
         let lattice_from_sensors: Vec<_> = poses.iter().map(|pose| lattice_from_window * *pose).collect();
-        let (mut slots, mut voxels) = (FxHashMap::default(), Vec::<([i32; D], Vec<Sample<D>>)>::new());
-        for (index, (view, pose)) in views.iter().zip(&lattice_from_sensors).enumerate() {
-            for point in view
-                .points
+        let (mut numbering, mut voxels) =
+            (Numbering::with_capacity(1 << 12), Vec::<([i32; D], Vec<Sample<D>>)>::new());
+        for (view, (View { points, .. }, pose)) in (0..).zip(views.iter().zip(&lattice_from_sensors)) {
+            let near = points
                 .iter()
                 .map(vector_of::<D>)
-                .filter(|point| point.norm_squared() < (3.0 * scale.reach).powi(2))
-            {
-                let position = pose.apply(&point);
-                let key = voxel_of(&position, 1.0 / size);
-                let slot = *slots.entry(key).or_insert_with(|| {
+                .filter(|point| point.norm_squared() < (3.0 * scale.reach).powi(2));
+            let mut positions = Vec::with_capacity(points.len());
+            near.for_each(|point| positions.push(pose.apply(&point)));
+            let keys: Vec<_> = positions.iter().map(|position| voxel_of(position, 1.0 / size)).collect();
+            let mut numbers = vec![0; keys.len()];
+            numbering.number(&keys, &mut numbers);
+            for ((position, key), number) in positions.iter().zip(keys).zip(numbers) {
+                if number as usize == voxels.len() {
                     voxels.push((key, Vec::new()));
-                    voxels.len() - 1
-                });
-                voxels[slot]
+                }
+                voxels[number as usize]
                     .1
-                    .push(Sample { position: position.map(|value| value as f32).into(), view: index as u32 });
+                    .push(Sample { position: position.map(|value| value as f32).into(), view });
             }
         }
         // In 3D there are planes to spare, and the thick ones are curved.
