@@ -68,8 +68,9 @@ fn time_joining(engine: &mut Engine) -> Result<(f64, Vec<f64>)> {
 
 pub fn run(args: &Args) -> Result<()> {
     let mut settings = Settings::default();
-    // Otherwise it would join a few large tiles.
+    // Otherwise it would join a few large tiles, or hold the submaps that have been adjusted.
     settings.refine.fleet_2d = Method::None;
+    settings.merge.bundle_adjustment = false;
     let recording = formats::open(&args.recording, &settings.input)?;
     let Content::Scans(scans) = recording.content else {
         bail!("{} holds no scans", args.recording.display())
