@@ -147,6 +147,23 @@ fn clouds_in_a_fixed_frame_are_taken_back_to_the_sensor_and_raw_ones_are_preferr
     }
 }
 
+#[test]
+fn of_two_odometries_in_the_clouds_frame_the_named_one_is_taken() {
+    let (scratch, mut bag) = (Scratch::new(), Recorder::new(Mcap("")));
+    for stamp in [0.0, 1.0, 2.0] {
+        for (topic, y) in [("/left", 1.0), ("/right", -1.0)] {
+            bag.odometry(topic, stamp, ["camera_init", &topic[1..]], Pose::planar(stamp, y, 0.0));
+        }
+        bag.add("/registered", "sensor_msgs/PointCloud2", |fields| {
+            cloud(fields.header(stamp, "camera_init"), &POINTS, false)
+        });
+    }
+    for (toml, y) in [("odom_topic = '/left'", 1.0), ("odom_topic = 'right'", -1.0)] {
+        let last = read(&bag.save(&scratch, "a"), toml).0.pop().unwrap();
+        assert_pose(last.odom_from_sensor, Pose::planar(2.0, y, 0.0));
+    }
+}
+
 pub fn livox(container: Container) -> Recorder {
     let mut bag = crate::sweeps::moving(container, Pose::identity());
     bag.add("/livox/lidar", "livox_ros_driver2/CustomMsg", |fields| {

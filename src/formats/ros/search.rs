@@ -55,7 +55,7 @@ impl Rig {
             CloudFrame::Detect => transforms.is_fixed(frame) && settings.odom_topic != "none",
             wanted => wanted == CloudFrame::World,
         };
-        match may_be_placed.then(|| search.within_own_frame()) {
+        match may_be_placed.then(|| search.within_own_frame(&settings.odom_topic)) {
             Some(Some(rig)) => return Ok(rig),
             Some(None) if settings.cloud_frame == CloudFrame::World => {
                 return Err(format!(
@@ -86,8 +86,8 @@ impl Search<'_> {
         self.track(index).moves || (self.is_live && !self.track(index).is_static)
     }
 
-    /// For points in a fixed frame: the rig of the vehicle that moves within it.
-    fn within_own_frame(&self) -> Option<Rig> {
+    /// For points in a fixed frame: the rig of the vehicle that moves within it, on the `wanted` topic if any does.
+    fn within_own_frame(&self, wanted: &str) -> Option<Rig> {
         let rig = |vehicle: usize| {
             let parent = &self.track(vehicle).parent;
             let above = self.transforms.ancestry(self.topic, parent);
@@ -101,7 +101,8 @@ impl Search<'_> {
         let vehicles =
             moving.filter(|&index| !is_odometry_frame(&self.track(index).child) && rig(index).is_some());
         let rank = |&index: &usize| {
-            (!self.track(index).is_tf, self.track(index).reach > VEHICLE_REACH, usize::MAX - index)
+            let Track { source, is_tf, reach, .. } = self.track(index);
+            (!is_tf && is_named(source, wanted), !is_tf, *reach > VEHICLE_REACH, usize::MAX - index)
         };
         rig(vehicles.max_by_key(rank)?)
     }
@@ -215,18 +216,19 @@ impl Search<'_> {
         })
     }
 
-    /// A name without a leading slash may lie in any robot's namespace.
     fn named_topic(&self, wanted: &str) -> Result<Rig, String> {
         let topics = || (0..self.transforms.tracks.len()).filter(|&index| !self.track(index).is_tf);
-        let is_wanted = |source: &str| {
-            source == wanted || (!wanted.starts_with('/') && source.ends_with(&absolute(wanted)))
-        };
-        let found = self.likeliest(topics().filter(|&index| is_wanted(&self.track(index).source)));
+        let found = self.likeliest(topics().filter(|&index| is_named(&self.track(index).source, wanted)));
         found.first().map(|&index| self.carried_by(index)).ok_or_else(|| {
             let known = listed(topics().map(|index| self.track(index).source.as_str()));
             format!("input.odom_topic is {wanted}, but the topics with odometry are: {known}")
         })
     }
+}
+
+/// A name without a leading slash may lie in any robot's namespace.
+fn is_named(topic: &str, wanted: &str) -> bool {
+    topic == wanted || (!wanted.starts_with('/') && topic.ends_with(&absolute(wanted)))
 }
 
 fn listed<'a>(names: impl Iterator<Item = &'a str>) -> String {
