@@ -88,4 +88,6 @@ fn each_command_has_a_manual_page() {
     {
         assert_says(&std::fs::read_to_string(scratch.path(&format!("man1/{page}.1"))).unwrap(), &[part]);
     }
+    let page = std::fs::read_to_string(scratch.path("man1/fleetmap-merge.1")).unwrap();
+    assert_says(page.split(".SH ").find(|part| part.starts_with("SYNOPSIS")).unwrap(), &["out <DIR>"]);
 }
