@@ -4,16 +4,13 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::fit::{Fit, Glimpse};
-use super::{Chart, Charted, Finding, Leads, WallIndex, locate};
+use super::check::check;
+use super::{Chart, Charted, Check, Finding, Leads, WallIndex, locate};
 use crate::cache::Cache;
 use crate::geometry::{Dimension, Pose, Vector};
 use crate::graph::Estimate;
 use crate::loops::Place;
 use crate::submap::Keyframe;
-
-/// The pieces of evidence without which a check says nothing.
-const TELLING: f64 = 3.0;
 
 pub enum AnyChart {
     Two(Chart<2>),
@@ -26,17 +23,6 @@ pub struct Entry {
     pub map_from_place: Pose<3>,
     /// In the place's frame, which the middle one has. They are needed only if the chart lacks the place.
     pub keyframes: Vec<Keyframe>,
-}
-
-/// What the map says of a pose.
-#[derive(Clone, Copy, Debug)]
-#[expect(clippy::large_enum_variant, reason = "it is only ever returned")]
-pub enum Check {
-    /// Most walls coincide, at this pose.
-    Agrees(Estimate<3, 6>),
-    /// Most do not, and beams went through most of the map's. No crowd or new pallet does that.
-    Contradicts,
-    Unknown,
 }
 
 impl AnyChart {
@@ -87,9 +73,10 @@ impl AnyChart {
 
     /// Registers one scan, whose submap frame is `expected` to lie there.
     pub fn check(&self, scan: &Keyframe, expected: &Estimate<3, 6>) -> Check {
+        let (scan, up) = (std::slice::from_ref(scan), up_at(&expected.pose));
         match self {
-            Self::Two(chart) => check::<2, 3>(chart, scan, expected),
-            Self::Three(chart) => check::<3, 6>(chart, scan, expected),
+            Self::Two(chart) => check::<2, 3>(chart, &Place::new(scan, &up), expected),
+            Self::Three(chart) => check::<3, 6>(chart, &Place::new(scan, &up), expected),
         }
     }
 
@@ -104,27 +91,6 @@ impl AnyChart {
 
 fn up_at(map_from_frame: &Pose<3>) -> Vector<3> {
     map_from_frame.rotation.tr_mul(&Vector::z())
-}
-
-fn check<const D: usize, const N: usize>(
-    chart: &Chart<D>,
-    scan: &Keyframe,
-    expected: &Estimate<3, 6>,
-) -> Check {
-    let place = Place::<D>::new(std::slice::from_ref(scan), &up_at(&expected.pose));
-    let doubt = (3.0 * expected.spread(place.scale.reach / 4.0)).clamp(0.3, 1.0);
-    let fit = (!place.is_blank())
-        .then(|| Fit::<D, N>::near(chart, &Glimpse::new(&place), &expected.pose.convert(), doubt));
-    let Some(Fit { map_from_glimpse, own, mapped, .. }) = fit.flatten() else { return Check::Unknown };
-    let is_near =
-        (map_from_glimpse.pose.convert::<3>().translation - expected.pose.translation).norm() < 1.5 * doubt;
-    if is_near && own.coinciding > TELLING.max(1.5 * own.contradicted) {
-        Check::Agrees(map_from_glimpse.convert())
-    } else if [own, mapped].iter().all(|side| side.contradicted > TELLING.max(side.coinciding)) {
-        Check::Contradicts
-    } else {
-        Check::Unknown
-    }
 }
 
 fn rearranged<const D: usize>(chart: &Chart<D>, entries: &[Entry]) -> Chart<D> {

@@ -81,23 +81,43 @@ pub(super) struct Fit<const D: usize, const N: usize> {
 impl<const D: usize, const N: usize> Fit<D, N> {
     /// `guess` is for the glimpse's submap frame, and may be `doubt` metres off. `None` if the map has nothing there.
     pub fn near(chart: &Chart<D>, glimpse: &Glimpse<D>, guess: &Pose<D>, doubt: f64) -> Option<Self> {
+        let witnesses = Witnesses::at(chart, glimpse, guess, doubt).filter(|witnesses| witnesses.overlap)?;
+        Some(witnesses.judge(witnesses.register(guess, doubt)))
+    }
+}
+
+/// The places that are asked about a glimpse, those that have most in common with it first.
+pub(super) struct Witnesses<'a, const D: usize> {
+    glimpse: &'a Glimpse<'a, D>,
+    /// Each with its `map_from_place`.
+    places: Vec<(Pose<D>, Arc<Place<D>>)>,
+    /// The first one's index in the chart.
+    partner: usize,
+    /// Whether any of the glimpse's walls meets theirs. Otherwise they are merely the nearest.
+    pub overlap: bool,
+}
+
+impl<'a, const D: usize> Witnesses<'a, D> {
+    /// `guess` and `doubt` are as for [`Fit::near`].
+    pub fn at(chart: &Chart<D>, glimpse: &'a Glimpse<D>, guess: &Pose<D>, doubt: f64) -> Option<Self> {
         let (own, guess) = (glimpse.place, *guess * glimpse.place.submap_from_place);
         let walls: Vector<D> = own.walls.iter().map(|wall| wall.point()).sum();
         let centre = guess.apply(&(walls / (2.0 * own.walls.len().max(1) as f64)));
-        let overlapping = |index: usize| {
+        let with_overlap = |index: usize| {
             let (charted, place) = (&chart.places[index], chart.places[index].place.get());
-            let overlap = own.overlap_with(&place, &charted.map_from_place.between(&guess), doubt / 2.0);
-            (overlap > 0.0).then_some((overlap, index, place))
+            (own.overlap_with(&place, &charted.map_from_place.between(&guess), doubt / 2.0), index, place)
         };
-        let mut near: Vec<_> = chart.nearest::<NEAR>(&centre).filter_map(overlapping).collect();
+        let mut near: Vec<_> = chart.nearest::<NEAR>(&centre).map(with_overlap).collect();
         near.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let partner = near.first()?.1;
-        let near: Vec<(Pose<D>, Arc<Place<D>>)> = near
-            .into_iter()
-            .take(ASKED)
-            .map(|(_, index, place)| (chart.places[index].map_from_place, place))
-            .collect();
+        let (overlap, partner) = near.first().map(|best| (best.0 > 0.0, best.1))?;
+        let asked = near.into_iter().filter(|place| !overlap || place.0 > 0.0).take(ASKED);
+        let places = asked.map(|(_, index, place)| (chart.places[index].map_from_place, place)).collect();
+        Some(Self { glimpse, places, partner, overlap })
+    }
 
+    /// Where the glimpse's place lies in the map.
+    pub fn register<const N: usize>(&self, guess: &Pose<D>, doubt: f64) -> Estimate<D, N> {
+        let own = self.glimpse.place;
         let registered = |(map_from_place, place): &(Pose<D>, Arc<Place<D>>), guess: &Pose<D>, doubt: f64| {
             Estimate::<D, N>::certain(*map_from_place).then(&register(
                 place,
@@ -106,38 +126,43 @@ impl<const D: usize, const N: usize> Fit<D, N> {
                 doubt,
             ))
         };
-        let mut estimate = registered(&near[0], &guess, doubt);
-        for other in near.iter().take(REGISTERED).skip(1) {
+        let mut estimate = registered(&self.places[0], &(*guess * own.submap_from_place), doubt);
+        for other in self.places.iter().take(REGISTERED).skip(1) {
             let second = registered(other, &estimate.pose, 0.0);
             if estimate.disagreement(&second).0 < 5.0 * N as f64 {
                 estimate = estimate.fused(&second);
             }
         }
+        estimate
+    }
 
-        let mut fit = Self {
-            map_from_glimpse: estimate.then(&Estimate::certain(own.submap_from_place.inverse())),
-            partner,
+    /// What they say if the glimpse's place lies there.
+    pub fn judge<const N: usize>(&self, map_from_own: Estimate<D, N>) -> Fit<D, N> {
+        let own = self.glimpse.place;
+        let mut fit = Fit {
+            map_from_glimpse: map_from_own.then(&Estimate::certain(own.submap_from_place.inverse())),
+            partner: self.partner,
             nats: 0.0,
             own: Pieces::default(),
             mapped: Pieces::default(),
             sights: vec![Sight::Unseen; own.walls.len()],
         };
-        for (map_from_place, place) in &near {
-            let place_from_own = map_from_place.between(&estimate.pose);
+        for (map_from_place, place) in &self.places {
+            let place_from_own = map_from_place.between(&map_from_own.pose);
             for (word, sight) in fit.sights.iter_mut().zip(sights(own, place, &place_from_own)) {
                 *word = std::cmp::max_by_key(*word, sight, rank);
             }
             let seen = seen_of(place, own, &place_from_own.inverse());
-            fit.mapped.coinciding += seen.coinciding / near.len() as f64;
-            fit.mapped.contradicted += seen.contradicted / near.len() as f64;
+            fit.mapped.coinciding += seen.coinciding / self.places.len() as f64;
+            fit.mapped.contradicted += seen.contradicted / self.places.len() as f64;
         }
-        for (&word, piece) in fit.sights.iter().zip(&glimpse.pieces) {
+        for (&word, piece) in fit.sights.iter().zip(&self.glimpse.pieces) {
             fit.nats += piece * nats_of(word);
             fit.own.coinciding += piece * f64::from(word.coincides());
             fit.own.contradicted += piece * f64::from(!word.coincides() && word != Sight::Unseen);
         }
         fit.nats += GONE * fit.mapped.contradicted;
-        Some(fit)
+        fit
     }
 }
 

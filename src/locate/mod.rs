@@ -4,13 +4,15 @@
 
 mod any;
 mod chart;
+mod check;
 mod choice;
 mod fit;
 mod sweep;
 mod whereabouts;
 
-pub use any::{AnyChart, Check, Entry};
+pub use any::{AnyChart, Entry};
 pub use chart::{Chart, Charted};
+pub use check::Check;
 pub use choice::{Doubt, Finding, Found, Leads, Prior, locate};
 pub use sweep::WallIndex;
 pub use whereabouts::{Blend, Located, State, Whereabouts};

@@ -1,8 +1,7 @@
 //! Finding a robot from its latest scans.
 
 use fleetmap::geometry::Vector;
-use fleetmap::graph::Estimate;
-use fleetmap::locate::{Check, Doubt, Finding, Leads, Prior, WallIndex};
+use fleetmap::locate::{Doubt, Finding, Leads, Prior, WallIndex};
 use fleetmap::merge::SiteChart;
 use fleetmap::sim::{Fleet, Repeating, Sensor, World};
 use fleetmap::{Dimension, Keyframe, Pose, Settings};
@@ -10,14 +9,14 @@ use fleetmap::{Dimension, Keyframe, Pose, Settings};
 use crate::common::*;
 
 /// The map of a fleet's robot 0.
-struct Mapped {
-    chart: SiteChart,
+pub struct Mapped {
+    pub chart: SiteChart,
     index: WallIndex,
-    map_from_world: Pose<3>,
+    pub map_from_world: Pose<3>,
 }
 
 impl Mapped {
-    fn of(fleet: &Fleet) -> Self {
+    pub fn of(fleet: &Fleet) -> Self {
         let run = submaps_of(0, fleet.dimension(), fleet.scans(0), &Settings::default());
         let mut engine = engine_with(&[run], &Settings::default());
         let poses: Vec<_> = optimised(&mut engine).maps[0].runs[0].trajectory().map(|row| row.1).collect();
@@ -58,7 +57,7 @@ fn glimpse(fleet: &Fleet, robot: usize, last: usize, count: usize) -> Vec<Keyfra
     (last + 1 - count..=last).step_by(2).map(keyframe).collect()
 }
 
-fn there_and_back(dimension: Dimension, world: World) -> Fleet {
+pub fn there_and_back(dimension: Dimension, world: World) -> Fleet {
     let fleet =
         Fleet::builder(dimension, world).route(&[[2.0, 0.0], [48.0, 0.0]]).route(&[[45.0, 0.8], [5.0, -0.6]]);
     fleet.step(0.5).build()
@@ -82,18 +81,6 @@ fn one_scan_places_a_robot_in_a_hall_and_none_from_another_hall_does() {
             Keyframe { submap_from_sensor: Pose::identity(), points: Vec::new(), step_information: None };
         assert_eq!(mapped.locate(&[blank], &[]).outcome.err(), Some(Doubt::Blank));
     }
-}
-
-#[test]
-fn a_check_pulls_a_near_pose_in_and_contradicts_a_far_one() {
-    let fleet = there_and_back(Dimension::Two, hall());
-    let mapped = Mapped::of(&fleet);
-    let (scan, truth) = (glimpse(&fleet, 1, 30, 1).remove(0), mapped.map_from_world * fleet.truth(1)[30]);
-    let check = |off: Pose<3>| mapped.chart.chart.check(&scan, &Estimate::certain(truth * off));
-    let Check::Agrees(found) = check(Pose::planar(0.15, -0.1, 0.02)) else { panic!("it does not agree") };
-    assert!(found.pose.between(&truth).translation.norm() < 0.03);
-    assert!(matches!(check(Pose::planar(6.0, 0.5, 0.6)), Check::Contradicts));
-    assert!(matches!(check(Pose::planar(500.0, 0.0, 0.0)), Check::Unknown));
 }
 
 /// Two halls that are furnished alike, and a third that is not.

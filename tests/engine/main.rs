@@ -1,5 +1,6 @@
 //! Scan matching and the engine, on simulated fleets.
 
+mod checking;
 mod common;
 mod frames;
 mod live;

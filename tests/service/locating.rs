@@ -148,7 +148,8 @@ async fn without_radio_a_robot_tracks_against_the_map_that_it_keeps_and_knows_wh
         "{now:?}"
     );
     relay.radio().target = station.url.clone();
-    waker.stand_until(&carried, |now| error(now, &truth[10]) < 0.1).await;
+    let now = waker.stand_until(&carried, |now| now.state == State::InMap).await;
+    assert!(error(&now, &truth[10]) < 0.1, "{now:?}");
 }
 
 #[tokio::test(flavor = "multi_thread")]

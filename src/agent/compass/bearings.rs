@@ -21,8 +21,10 @@ const AGREEING: f64 = 22.5;
 /// Metres of standard deviation at which the search begins anew, since checks reach no farther, and at which it is lost.
 const VAGUE: f64 = 0.4;
 const LOST: f64 = 1.0;
-/// The checks in a row that make it lost.
-const CONTRADICTIONS: u32 = 3;
+/// The checks in a row that make it lost, or that make it say that its view is obscured.
+const IN_A_ROW: u32 = 3;
+const OBSCURED: &str =
+    "the map cannot confirm the pose, since much of what the scans show is not in it, as in a crowd";
 const TOO_FAR: &str = "it has driven too far since the map last confirmed its pose";
 
 /// A map at one revision.
@@ -55,8 +57,10 @@ struct Anchor {
     /// The prior without which the scans would fit other places too.
     rests_on: Option<Origin>,
     map_from_sensor: Estimate<3, 6>,
-    /// The checks in a row that contradicted it, and whether the last put the robot a little elsewhere.
+    /// The checks that contradicted it since the last that agreed, and those in a row that were obscured.
     contradictions: u32,
+    obscured: u32,
+    /// The last check put the robot a little elsewhere.
     doubted: bool,
 }
 
@@ -72,6 +76,7 @@ impl Anchor {
             rests_on: None,
             map_from_sensor,
             contradictions: 0,
+            obscured: 0,
             doubted: false,
         }
     }
@@ -251,8 +256,13 @@ impl Bearings {
     /// Takes what a chart says of the scan at `tracked`.
     pub fn check(&mut self, chart: Edition, check: Check, tracked: &Pose<3>) {
         let Some(mut anchor) = self.anchor.filter(|_| self.fits(chart)) else { return };
+        anchor.obscured = match check {
+            Check::Obscured => IN_A_ROW.min(anchor.obscured + 1),
+            Check::Contradicts => anchor.obscured,
+            Check::Agrees(_) | Check::Unknown => 0,
+        };
         match check {
-            Check::Unknown => {}
+            Check::Obscured | Check::Unknown => {}
             Check::Contradicts => anchor.contradictions += 1,
             Check::Agrees(found) => {
                 let found = self.measured(found, tracked);
@@ -267,7 +277,7 @@ impl Bearings {
             }
         }
         self.anchor = Some(anchor);
-        if anchor.contradictions == CONTRADICTIONS {
+        if anchor.contradictions == IN_A_ROW {
             self.lose("the scans contradict the map");
         }
     }
@@ -307,6 +317,7 @@ impl Bearings {
             (Some(Anchor { rests_on: Some(origin), .. }), _) => {
                 (State::InMap, format!("the scans confirm {}, but would fit elsewhere too", origin.name()))
             }
+            (Some(Anchor { obscured: IN_A_ROW, .. }), _) => (State::InMap, OBSCURED.to_owned()),
             (Some(_), _) => (State::InMap, String::new()),
             (None, Some(cause)) => (State::Lost, with_doubt(cause)),
             (None, None) if self.taken_out => {

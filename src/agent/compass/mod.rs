@@ -14,7 +14,8 @@ pub use priors::{Lead, Origin, Priors};
 pub use step::Step;
 pub use trail::Trail;
 
-use crate::locate::{State, Whereabouts};
+use crate::geometry::Pose;
+use crate::locate::{Check, State, Whereabouts};
 use crate::wire::lock;
 
 #[derive(Default)]
@@ -22,6 +23,18 @@ pub struct Knowledge {
     pub bearings: Bearings,
     pub trail: Trail,
     pub priors: Priors,
+}
+
+impl Knowledge {
+    /// Takes what a chart says of the scan at `tracked`.
+    pub fn check(&mut self, chart: Edition, check: Check, tracked: &Pose<3>) {
+        let losses = self.bearings.losses;
+        self.bearings.check(chart, check, tracked);
+        // Earlier keyframes would lead the search back to where the robot was.
+        if self.bearings.losses != losses {
+            self.trail.forget();
+        }
+    }
 }
 
 pub struct Compass {

@@ -35,6 +35,11 @@ impl Trail {
         self.counts[1] += 1;
     }
 
+    /// Keeps the latest scan alone.
+    pub fn forget(&mut self) {
+        self.keyframes.clear();
+    }
+
     pub fn latest(&self, stretch: u32) -> Option<&Keyframe> {
         self.latest.as_ref().filter(|_| self.stretch == stretch)
     }

@@ -150,7 +150,7 @@ async fn keep_checking(compass: &Compass, cache: &Cache) -> Infallible {
         let (began, edition, tracked) =
             (Instant::now(), cached.edition, std::mem::take(&mut scan.submap_from_sensor));
         if let Ok(check) = blocking(move || Ok(cached.chart.check(&scan, &expected))).await {
-            compass.change(|known| known.bearings.check(edition, check, &tracked));
+            compass.change(|known| known.check(edition, check, &tracked));
         }
         sleep(CHECK_PERIOD.max(began.elapsed() * REST)).await;
     }

@@ -105,6 +105,19 @@ fn checks_pull_the_pose_and_three_contradictions_in_a_row_lose_it() {
 }
 
 #[test]
+fn in_a_crowd_it_keeps_its_pose_and_says_that_nothing_confirms_it() {
+    let (mut bearings, crowd) = (found(), Check::Obscured);
+    let mut is_said = |check| {
+        bearings.check(SITE, check, &at(0.0, 0.0));
+        assert_eq!(shown(&bearings), (State::InMap, Some((1, 500.0))));
+        bearings.whereabouts().reason == OBSCURED
+    };
+    for end in [Check::Agrees(Estimate::certain(at(0.0, 5.0))), Check::Unknown] {
+        assert_eq!([crowd, crowd, crowd, crowd, end].map(&mut is_said), [false, false, true, true, false]);
+    }
+}
+
+#[test]
 fn far_from_any_check_it_searches_and_then_is_lost() {
     let mut bearings = found();
     let states = (1..=150).map(|x| {

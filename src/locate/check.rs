@@ -1,0 +1,58 @@
+//! Checks the pose that a robot believes in against the map.
+
+use super::Chart;
+use super::fit::{Fit, Glimpse, Witnesses};
+use crate::graph::Estimate;
+use crate::loops::Place;
+
+/// The pieces of evidence without which a check says nothing.
+const TELLING: f64 = 3.0;
+/// Metres: the least and the most by which registration is allowed to find a pose off.
+const DOUBT: (f64, f64) = (0.3, 1.0);
+
+/// What the map says of a pose.
+#[derive(Clone, Copy, Debug)]
+#[expect(clippy::large_enum_variant, reason = "it is only ever returned")]
+pub enum Check {
+    /// Most walls coincide, at this pose.
+    Agrees(Estimate<3, 6>),
+    /// They do not, and beams went through a third of the map's. A crowd or a new pallet only hides those.
+    Contradicts,
+    /// Much of the scan stands where the map has nothing, and hides what would tell.
+    Obscured,
+    Unknown,
+}
+
+pub(super) fn check<const D: usize, const N: usize>(
+    chart: &Chart<D>,
+    scan: &Place<D>,
+    expected: &Estimate<3, 6>,
+) -> Check {
+    if scan.is_blank() {
+        return Check::Unknown;
+    }
+    let (glimpse, guess) = (Glimpse::new(scan), expected.pose.convert());
+    let spread = 3.0 * expected.spread(scan.scale.reach / 4.0);
+    let doubt = spread.clamp(DOUBT.0, DOUBT.1);
+    let Some(witnesses) = Witnesses::at(chart, &glimpse, &guess, doubt) else { return Check::Unknown };
+    let believed = guess * scan.submap_from_place;
+    let is_near =
+        |found: &Estimate<D, N>| (found.pose.translation - believed.translation).norm() < 1.5 * doubt;
+    let found = witnesses.overlap.then(|| witnesses.register(&guess, doubt)).filter(is_near);
+    if found.is_none() && spread > doubt {
+        return Check::Unknown;
+    }
+    // From a wrong pose, registration runs off to wherever the scan fits best. That fit says nothing of the pose.
+    let Fit { map_from_glimpse, own, mapped, .. } =
+        witnesses.judge(found.unwrap_or(Estimate::certain(believed)));
+    let fits = own.coinciding > 1.5 * own.contradicted;
+    if fits && found.is_some() && own.coinciding > TELLING {
+        Check::Agrees(map_from_glimpse.convert())
+    } else if mapped.contradicted > TELLING.max(mapped.coinciding / 2.0) {
+        Check::Contradicts
+    } else if !fits && own.contradicted > TELLING {
+        Check::Obscured
+    } else {
+        Check::Unknown
+    }
+}
