@@ -25,6 +25,7 @@ const LOST: f64 = 1.0;
 const IN_A_ROW: u32 = 3;
 const OBSCURED: &str =
     "the map cannot confirm the pose, since much of what the scans show is not in it, as in a crowd";
+const UNCLOSED: &str = "the scans contradict the map: a loop has yet to close, or the robot was moved";
 const TOO_FAR: &str = "it has driven too far since the map last confirmed its pose";
 
 /// A map at one revision.
@@ -42,6 +43,26 @@ pub struct Correction {
     pub map_from_odom: Pose<3>,
 }
 
+/// How many of the latest checks came out so, up to [`IN_A_ROW`].
+#[derive(Clone, Copy, Default)]
+struct Misgivings {
+    contradicting: u32,
+    obscured: u32,
+}
+
+impl Misgivings {
+    /// Where the map says nothing, corrections still vouch for a robot that has `joined`.
+    fn after(self, check: &Check, joined: bool) -> Self {
+        let more = |count: u32| IN_A_ROW.min(count + 1);
+        match check {
+            Check::Contradicts => Self { contradicting: more(self.contradicting), ..self },
+            Check::Obscured => Self { obscured: more(self.obscured), ..self },
+            Check::Unknown if !joined => Self { obscured: 0, ..self },
+            Check::Unknown | Check::Agrees(_) => Self::default(),
+        }
+    }
+}
+
 #[derive(Clone, Copy)]
 struct Anchor {
     edition: Edition,
@@ -57,9 +78,7 @@ struct Anchor {
     /// The prior without which the scans would fit other places too.
     rests_on: Option<Origin>,
     map_from_sensor: Estimate<3, 6>,
-    /// The checks that contradicted it since the last that agreed, and those in a row that were obscured.
-    contradictions: u32,
-    obscured: u32,
+    misgivings: Misgivings,
     /// The last check put the robot a little elsewhere.
     doubted: bool,
 }
@@ -75,14 +94,17 @@ impl Anchor {
             outdated: false,
             rests_on: None,
             map_from_sensor,
-            contradictions: 0,
-            obscured: 0,
+            misgivings: Misgivings::default(),
             doubted: false,
         }
     }
 
     fn spread(&self) -> f64 {
         self.map_from_sensor.spread(0.0)
+    }
+
+    fn is_contradicted(&self) -> bool {
+        self.misgivings.contradicting == IN_A_ROW
     }
 
     fn agrees_with(&self, other: &Self) -> bool {
@@ -110,7 +132,7 @@ pub struct Bearings {
     taken_out: bool,
     pub levels: Levels,
     pub highest_revision: u64,
-    /// How often it has lost its pose.
+    /// How often it has been lost.
     pub losses: usize,
 }
 
@@ -188,6 +210,7 @@ impl Bearings {
                     joined: true,
                     outdated: false,
                     rests_on: None,
+                    misgivings: old.misgivings,
                     ..kept
                 };
             }
@@ -201,7 +224,8 @@ impl Bearings {
 
     pub fn wants_search(&self) -> bool {
         let is_sure = |anchor: Anchor| {
-            anchor.in_site && !anchor.outdated && anchor.rests_on.is_none() && anchor.spread() <= VAGUE
+            let is_open = anchor.outdated || anchor.rests_on.is_some() || anchor.is_contradicted();
+            anchor.in_site && !is_open && anchor.spread() <= VAGUE
         };
         !self.taken_out && !self.anchor.is_some_and(is_sure)
     }
@@ -225,6 +249,7 @@ impl Bearings {
                 edition: if edition.revision > old.edition.revision { edition } else { old.edition },
                 outdated: false,
                 rests_on: old.rests_on.and(rests_on),
+                misgivings: Misgivings::default(),
                 map_from_sensor: if old.spread() < new.spread() { old } else { new }.map_from_sensor,
                 ..old
             },
@@ -256,28 +281,27 @@ impl Bearings {
     /// Takes what a chart says of the scan at `tracked`.
     pub fn check(&mut self, chart: Edition, check: Check, tracked: &Pose<3>) {
         let Some(mut anchor) = self.anchor.filter(|_| self.fits(chart)) else { return };
-        anchor.obscured = match check {
-            Check::Obscured => IN_A_ROW.min(anchor.obscured + 1),
-            Check::Contradicts => anchor.obscured,
-            Check::Agrees(_) | Check::Unknown => 0,
-        };
-        match check {
-            Check::Obscured | Check::Unknown => {}
-            Check::Contradicts => anchor.contradictions += 1,
-            Check::Agrees(found) => {
-                let found = self.measured(found, tracked);
-                let agrees = anchor.map_from_sensor.disagreement(&found).0 < AGREEING;
-                // One odd match may be a moved pallet. Two in a row say that scan matching slipped.
-                if agrees || anchor.doubted {
-                    anchor.map_from_sensor =
-                        if agrees { anchor.map_from_sensor.fused(&found) } else { found };
-                    (anchor.checked, anchor.outdated) = (true, false);
-                }
-                (anchor.doubted, anchor.contradictions) = (!agrees && !anchor.doubted, 0);
+        let was_contradicted = anchor.is_contradicted();
+        anchor.misgivings = anchor.misgivings.after(&check, anchor.joined);
+        if let Check::Agrees(found) = check {
+            let found = self.measured(found, tracked);
+            let agrees = anchor.map_from_sensor.disagreement(&found).0 < AGREEING;
+            // One odd match may be a moved pallet. Two in a row say that scan matching slipped.
+            if agrees || anchor.doubted {
+                anchor.map_from_sensor = if agrees { anchor.map_from_sensor.fused(&found) } else { found };
+                (anchor.checked, anchor.outdated) = (true, false);
             }
+            anchor.doubted = !agrees && !anchor.doubted;
         }
         self.anchor = Some(anchor);
-        if anchor.contradictions == IN_A_ROW {
+        if !anchor.is_contradicted() || was_contradicted {
+            return;
+        }
+        // A robot that maps meets this at the end of each long loop, and its next correction would give the same pose.
+        if anchor.joined {
+            self.losses += 1;
+            self.doubt.clear();
+        } else {
             self.lose("the scans contradict the map");
         }
     }
@@ -314,10 +338,13 @@ impl Bearings {
                 (State::Lost, "the scans do not follow from those before".to_owned())
             }
             (Some(anchor), _) if anchor.spread() > LOST => (State::Lost, with_doubt(TOO_FAR)),
+            (Some(anchor), _) if anchor.is_contradicted() => (State::Lost, with_doubt(UNCLOSED)),
             (Some(Anchor { rests_on: Some(origin), .. }), _) => {
                 (State::InMap, format!("the scans confirm {}, but would fit elsewhere too", origin.name()))
             }
-            (Some(Anchor { obscured: IN_A_ROW, .. }), _) => (State::InMap, OBSCURED.to_owned()),
+            (Some(anchor), _) if anchor.misgivings.obscured == IN_A_ROW => {
+                (State::InMap, OBSCURED.to_owned())
+            }
             (Some(_), _) => (State::InMap, String::new()),
             (None, Some(cause)) => (State::Lost, with_doubt(cause)),
             (None, None) if self.taken_out => {

@@ -105,6 +105,33 @@ fn checks_pull_the_pose_and_three_contradictions_in_a_row_lose_it() {
 }
 
 #[test]
+fn a_robot_that_maps_keeps_a_contradicted_pose_and_is_lost_until_the_loop_closes() {
+    type End = fn(&mut Bearings);
+    let ends: [(End, f64); 4] = [
+        (|bearings| bearings.correct(correction(1, 1, 8.0)), 800.0),
+        (
+            |bearings| bearings.check(SITE, Check::Agrees(Estimate::certain(at(0.0, 5.0))), &at(0.0, 0.0)),
+            500.0,
+        ),
+        (|bearings| bearings.check(SITE, Check::Unknown, &at(0.0, 0.0)), 500.0),
+        (|bearings| bearings.place(SITE, (Estimate::certain(at(0.0, 5.0)), &at(0.0, 0.0)), None), 500.0),
+    ];
+    for (end, y) in ends {
+        let mut bearings = found();
+        for sequence in 0..2 {
+            close(&mut bearings, sequence);
+            bearings.correct(correction(1, sequence, 5.0));
+            assert_eq!(shown(&bearings).0, [State::InMap, State::Lost][sequence as usize]);
+            (0..3).for_each(|_| bearings.check(SITE, Check::Contradicts, &at(0.0, 0.0)));
+        }
+        assert_eq!((shown(&bearings), bearings.losses), ((State::Lost, Some((1, 500.0))), 1));
+        assert!(bearings.wants_search());
+        end(&mut bearings);
+        assert!(shown(&bearings) == (State::InMap, Some((1, y))) && !bearings.wants_search());
+    }
+}
+
+#[test]
 fn in_a_crowd_it_keeps_its_pose_and_says_that_nothing_confirms_it() {
     let (mut bearings, crowd) = (found(), Check::Obscured);
     let mut is_said = |check| {
