@@ -1,7 +1,7 @@
 //! Checks the pose that a robot believes in against the map.
 
 use super::Chart;
-use super::fit::{Fit, Glimpse, Witnesses};
+use super::fit::{Fit, Glimpse, Vicinity};
 use crate::graph::Estimate;
 use crate::loops::Place;
 
@@ -34,17 +34,17 @@ pub(super) fn check<const D: usize, const N: usize>(
     let (glimpse, guess) = (Glimpse::new(scan), expected.pose.convert());
     let spread = 3.0 * expected.spread(scan.scale.reach / 4.0);
     let doubt = spread.clamp(DOUBT.0, DOUBT.1);
-    let Some(witnesses) = Witnesses::at(chart, &glimpse, &guess, doubt) else { return Check::Unknown };
+    let Some(vicinity) = Vicinity::at(chart, &glimpse, &guess, doubt) else { return Check::Unknown };
     let believed = guess * scan.submap_from_place;
     let is_near =
         |found: &Estimate<D, N>| (found.pose.translation - believed.translation).norm() < 1.5 * doubt;
-    let found = witnesses.overlap.then(|| witnesses.register(&guess, doubt)).filter(is_near);
+    let found = vicinity.overlap.then(|| vicinity.register(&guess, doubt)).filter(is_near);
     if found.is_none() && spread > doubt {
         return Check::Unknown;
     }
     // From a wrong pose, registration runs off to wherever the scan fits best. That fit says nothing of the pose.
     let Fit { map_from_glimpse, own, mapped, .. } =
-        witnesses.judge(found.unwrap_or(Estimate::certain(believed)));
+        vicinity.judge(found.unwrap_or(Estimate::certain(believed)));
     let fits = own.coinciding > 1.5 * own.contradicted;
     if fits && found.is_some() && own.coinciding > TELLING {
         Check::Agrees(map_from_glimpse.convert())

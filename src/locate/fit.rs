@@ -81,13 +81,13 @@ pub(super) struct Fit<const D: usize, const N: usize> {
 impl<const D: usize, const N: usize> Fit<D, N> {
     /// `guess` is for the glimpse's submap frame, and may be `doubt` metres off. `None` if the map has nothing there.
     pub fn near(chart: &Chart<D>, glimpse: &Glimpse<D>, guess: &Pose<D>, doubt: f64) -> Option<Self> {
-        let witnesses = Witnesses::at(chart, glimpse, guess, doubt).filter(|witnesses| witnesses.overlap)?;
-        Some(witnesses.judge(witnesses.register(guess, doubt)))
+        let vicinity = Vicinity::at(chart, glimpse, guess, doubt).filter(|vicinity| vicinity.overlap)?;
+        Some(vicinity.judge(vicinity.register(guess, doubt)))
     }
 }
 
 /// The places that are asked about a glimpse, those that have most in common with it first.
-pub(super) struct Witnesses<'a, const D: usize> {
+pub(super) struct Vicinity<'a, const D: usize> {
     glimpse: &'a Glimpse<'a, D>,
     /// Each with its `map_from_place`.
     places: Vec<(Pose<D>, Arc<Place<D>>)>,
@@ -97,7 +97,7 @@ pub(super) struct Witnesses<'a, const D: usize> {
     pub overlap: bool,
 }
 
-impl<'a, const D: usize> Witnesses<'a, D> {
+impl<'a, const D: usize> Vicinity<'a, D> {
     /// `guess` and `doubt` are as for [`Fit::near`].
     pub fn at(chart: &Chart<D>, glimpse: &'a Glimpse<D>, guess: &Pose<D>, doubt: f64) -> Option<Self> {
         let (own, guess) = (glimpse.place, *guess * glimpse.place.submap_from_place);
