@@ -63,7 +63,12 @@ impl Replay {
         let (Robot { name, run, submaps }, (up, outgoing)) = (&self.robot, mpsc::unbounded_channel());
         // If the stream has ended, its receiving half says why.
         let send = |message| drop(up.send(pb::AgentMessage { message: Some(message) }));
-        send(Up::Hello(pb::Hello { robot: name.clone(), agent: *run, runs: vec![*run], revision: 0 }));
+        send(Up::Hello(pb::Hello {
+            robot: name.clone(),
+            agent: *run,
+            runs: vec![*run],
+            ..Default::default()
+        }));
         let mut client = FleetClient::new(connection);
         let mut down = client.exchange(UnboundedReceiverStream::new(outgoing)).await?.into_inner();
         let (mut sent, mut waits, mut beat) = (0, Vec::new(), interval(limits::HEARTBEAT));

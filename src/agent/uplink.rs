@@ -96,6 +96,7 @@ impl Uplink<'_> {
             agent: shared.spool.agent(),
             runs: shared.spool.runs().map(|run| run.0).collect(),
             revision: shared.compass.read(|known| known.bearings.highest_revision),
+            localise_only: shared.settings.agent.localise_only,
         };
         send(&up, Up::Hello(hello)).await;
         let open = async {

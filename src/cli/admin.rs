@@ -132,7 +132,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
                 return Ok(out.write_all(decision_table(decisions).as_bytes())?);
             }
             Command::Undo { number } => {
-                let undone = admin.undo(pb::UndoRequest { number: number.unwrap_or(0) }).await?.into_inner();
+                let undone = admin.undo(pb::UndoRequest { number: number.unwrap_or(0), ..Default::default() }).await?.into_inner();
                 return Ok(writeln!(
                     out,
                     "Undid decision {}: {}.",
@@ -174,7 +174,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
             Command::Thaw => vec![Decision::Freeze(false)],
         };
         for decision in decisions {
-            let stored = admin.decide(pb::DecideRequest { decision: Some(decision) }).await?.into_inner();
+            let stored = admin.decide(pb::DecideRequest { decision: Some(decision), ..Default::default() }).await?.into_inner();
             writeln!(out, "Stored decision {}: {}.", stored.number, harmless(&stored.description))?;
         }
         Ok(())

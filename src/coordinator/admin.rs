@@ -41,7 +41,7 @@ impl From<DecisionRecord> for pb::Decision {
     fn from(record: DecisionRecord) -> Self {
         let (description, DecisionRecord { number, author, unix_seconds, undone, .. }) =
             (record.description(), record);
-        Self { number, description, author, unix_seconds, undone }
+        Self { number, description, author, unix_seconds, undone, ..Default::default() }
     }
 }
 

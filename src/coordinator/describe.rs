@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::RobotLink;
+use super::{RobotLink, View};
 use crate::geometry::{Pose, Vector};
 use crate::loops::Outcome;
 use crate::merge::{LoopReport, Map, PlacedRun, Snapshot};
@@ -13,14 +13,22 @@ use crate::wire::pb::corrected_pose::State;
 /// Changes of a correction below this, in metres or radians, are rounding.
 const NEGLIGIBLE: f64 = 1e-7;
 
-pub fn correction(snapshot: &Snapshot, map: &Map, run: &PlacedRun) -> pb::Correction {
+pub fn site_frame(view: &View) -> pb::SiteFrame {
+    let map = view.snapshot.maps.first().map(|map| map.id);
+    let is_pinned = map.is_some_and(|map| view.standing.pinned.contains(&map));
+    pb::SiteFrame { map: map.map_or(0, |map| map.0), fixed: view.frozen || is_pinned, pin: is_pinned.into() }
+}
+
+pub fn correction(view: &View, map: &Map, run: &PlacedRun) -> pb::Correction {
+    let site = site_frame(view);
     pb::Correction {
         run: run.id.0,
         map: map.id.0,
-        revision: snapshot.revision,
+        revision: view.snapshot.revision,
         sequence: run.submaps.last().map_or(0, |placed| placed.submap.id.sequence),
         map_from_odom: Some(run.map_from_odom.into()),
-        apart: snapshot.maps.first().is_some_and(|largest| largest.id != map.id),
+        apart: site.map != map.id.0,
+        site: Some(site),
     }
 }
 
@@ -30,7 +38,7 @@ pub fn differs(sent: &pb::Correction, now: &pb::Correction) -> bool {
         let pb::Pose { x, y, z, qx, qy, qz, qw } = correction.map_from_odom.unwrap_or_default();
         Vector::from([x, y, z, qx, qy, qz, qw])
     };
-    (sent.map, sent.sequence, sent.apart) != (now.map, now.sequence, now.apart)
+    (sent.map, sent.sequence, sent.site) != (now.map, now.sequence, now.site)
         || (numbers(sent) - numbers(now)).amax() > NEGLIGIBLE
 }
 
@@ -80,15 +88,17 @@ impl From<RobotLink> for pb::RobotStatus {
             correction_metres: link.correction_metres,
             correction_radians: link.correction_radians,
             pose: link.pose.map(|(pose, _)| pose),
+            last_stored_run: link.last_stored_run.map_or(0, |run| run.0),
         }
     }
 }
 
-pub fn robot_poses(links: Vec<RobotLink>, snapshot: &Snapshot) -> pb::RobotPoses {
+pub fn robot_poses(links: Vec<RobotLink>, view: &View) -> pb::RobotPoses {
+    let snapshot = &*view.snapshot;
     let arrived = |link: &RobotLink| {
         let own = runs(snapshot).filter(|(_, run)| run.robot == link.name);
         let (map, run) = snapshot.run(own.max_by_key(|(_, run)| run.ordinal)?.1.id)?;
-        let pb::Correction { map, revision, map_from_odom, apart, .. } = correction(snapshot, map, run);
+        let pb::Correction { map, revision, map_from_odom, apart, site, .. } = correction(view, map, run);
         Some(pb::CorrectedPose {
             stamp_ns: run.submaps.last()?.submap.scans.last()?.stamp.0,
             run: run.id.0,
@@ -97,6 +107,7 @@ pub fn robot_poses(links: Vec<RobotLink>, snapshot: &Snapshot) -> pb::RobotPoses
             map_from_sensor: Some(latest_scan_pose(run)?.into()),
             map_from_odom,
             state: if apart { State::Searching } else { State::InMap }.into(),
+            pin: site.filter(|_| !apart).map_or(0, |site| site.pin),
             ..Default::default()
         })
     };

@@ -67,6 +67,8 @@ struct Session<'a> {
     /// The revision that the agent came with, and the correction that it was last sent.
     seen: u64,
     correction: Option<pb::Correction>,
+    /// What the last heartbeat said of the site.
+    told: Option<pb::SiteFrame>,
 }
 
 impl<'a> Session<'a> {
@@ -81,7 +83,7 @@ impl<'a> Session<'a> {
         let Some(Up::Hello(hello)) = first.and_then(|first| first.message) else {
             return Err(Invalid("the first message must be a hello".to_owned()).into());
         };
-        let pb::Hello { robot, agent, runs, revision } = hello;
+        let pb::Hello { robot, agent, runs, revision, .. } = hello;
         wire::check_name(&robot)?;
         site.gate().admit(token.as_ref(), Action::WriteAs(&robot))?;
         if runs.len() > limits::RUNS {
@@ -106,8 +108,9 @@ impl<'a> Session<'a> {
         tracing::info!(robot, "connected");
         let seen = revision.min(HIGHEST_REVISION);
         site.raise_revision(seen);
-        let session = Self { site, out, patience, token, robot, run, replaced, seen, correction: None };
-        session.send(Down::Welcome(pb::Welcome { next, partial, gaps })).await?;
+        let session =
+            Self { site, out, patience, token, robot, run, replaced, seen, correction: None, told: None };
+        session.send(Down::Welcome(pb::Welcome { next, partial, gaps, protocol: wire::PROTOCOL })).await?;
         Ok(session)
     }
 
@@ -123,9 +126,14 @@ impl<'a> Session<'a> {
                 () = self.replaced.stopped() => return Err(replaced()),
                 _ = beat.tick() => {
                     self.site.gate().admit(self.token.as_ref(), Action::WriteAs(&self.robot))?;
-                    self.send(Down::Heartbeat(Default::default())).await?;
+                    self.beat().await?;
                 }
-                Ok(()) = views.changed() => self.correct().await?,
+                Ok(()) = views.changed() => {
+                    if self.told.is_some_and(|told| Some(told) != self.site_frame()) {
+                        self.beat().await?;
+                    }
+                    self.correct().await?;
+                }
                 message = incoming.message() => {
                     let Some(message) = message? else { return Ok(()) };
                     self.take(message).await?;
@@ -155,6 +163,7 @@ impl<'a> Session<'a> {
             }
             Some(Up::Heartbeat(beat)) => lock(&shared.links).beat(robot, beat),
             Some(Up::Pose(pose)) => lock(&shared.links).moved(robot, pose)?,
+            Some(Up::Travel(travel)) => lock(&shared.links).travelled(robot, travel)?,
             Some(Up::Hello(_)) => return Err(Invalid("a second hello".to_owned()).into()),
             // From a later version of the protocol.
             None => {}
@@ -168,10 +177,21 @@ impl<'a> Session<'a> {
         if self.replaced.is_stopped() { Err(replaced()) } else { links.assemble(&self.robot, chunk) }
     }
 
+    fn site_frame(&self) -> Option<pb::SiteFrame> {
+        let view = self.site.view();
+        (view.records >= self.site.0.loaded).then(|| describe::site_frame(&view))
+    }
+
+    async fn beat(&mut self) -> Result<(), Status> {
+        self.told = self.site_frame();
+        self.send(Down::Heartbeat(pb::CoordinatorHeartbeat { site: self.told })).await
+    }
+
     async fn correct(&mut self) -> Result<(), Status> {
-        let snapshot = self.site.sketch();
+        let view = self.site.view();
+        let snapshot = &view.snapshot;
         let Some((map, run)) = self.run.and_then(|run| snapshot.run(run)) else { return Ok(()) };
-        let correction = describe::correction(&snapshot, map, run);
+        let correction = describe::correction(&view, map, run);
         if snapshot.revision >= self.seen
             && self.correction.is_none_or(|sent| describe::differs(&sent, &correction))
         {

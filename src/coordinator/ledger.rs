@@ -68,9 +68,13 @@ impl Parsed {
         Ok(Self { content, author: author.to_owned(), checksum: checksum(bytes) })
     }
 
-    /// Whether it is a submap, or was one.
-    pub fn counts_as_submap(&self) -> bool {
-        matches!(self.content, Content::Submap(..) | Content::Deleted(_))
+    /// If it is a submap, or was one.
+    pub fn run(&self) -> Option<RunId> {
+        match &self.content {
+            Content::Submap(contents, ..) => Some(contents.submap.id.run),
+            Content::Deleted(id) => Some(id.run),
+            _ => None,
+        }
     }
 
     pub fn submap(&self) -> Option<&Submap> {
@@ -161,6 +165,10 @@ impl Ledger {
             }
             stored => Ok(stored),
         }
+    }
+
+    pub fn if_new(&self, run: RunId) -> Option<RunId> {
+        (!self.runs.contains_key(&run)).then_some(run)
     }
 
     /// Whether the record is new, or why it is refused.

@@ -25,6 +25,8 @@ pub struct RobotLink {
     pub silent_for: Option<Duration>,
     /// Stored, over all its runs.
     pub submaps: u32,
+    /// The latest of its runs that has a stored submap.
+    pub last_stored_run: Option<RunId>,
     /// Still in its spool, as it last said.
     pub backlog_submaps: u32,
     pub backlog_bytes: u64,
@@ -36,6 +38,8 @@ pub struct RobotLink {
     pub correction_radians: f64,
     /// Where it last said it was, and when it said so.
     pub pose: Option<(pb::CorrectedPose, Instant)>,
+    /// A submap of its run, and the latest scan in the frame of that one's last keyframe, if that is known.
+    pub travel: Option<(u32, Option<Pose<3>>)>,
 }
 
 #[derive(Default)]
@@ -100,7 +104,7 @@ impl Links {
             None => {}
         }
         let replaced = Stop::default();
-        link.state.run = run;
+        (link.state.run, link.state.travel) = (run, None);
         link.state.pose.take_if(|(pose, _)| Some(RunId(pose.run)) != run);
         (link.holder, link.heard_at) = (Some((agent, replaced.clone())), Some(Instant::now()));
         let place = |partial: &pb::SubmapChunk| pb::SubmapChunk {
@@ -139,10 +143,17 @@ impl Links {
         Ok(())
     }
 
+    pub fn travelled(&mut self, robot: &str, travel: pb::Travel) -> Result<(), Invalid> {
+        let pose = travel.keyframe_from_sensor.map(|pose| wire::pose(Some(pose), "the robot's travel"));
+        self.of(robot).state.travel = Some((travel.sequence, pose.transpose()?));
+        Ok(())
+    }
+
     /// Follows a new submap. The backlog shrinks at once, since an agent may leave before its next beat.
-    pub fn stored(&mut self, robot: &str, bytes: usize) {
+    pub fn stored(&mut self, robot: &str, new_run: Option<RunId>, bytes: usize) {
         let state = &mut self.of(robot).state;
         state.submaps += 1;
+        state.last_stored_run = new_run.or(state.last_stored_run);
         state.backlog_submaps = state.backlog_submaps.saturating_sub(1);
         state.backlog_bytes =
             if state.backlog_submaps == 0 { 0 } else { state.backlog_bytes.saturating_sub(bytes as u64) };

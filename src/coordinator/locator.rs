@@ -6,7 +6,7 @@ use std::time::Instant;
 use rustc_hash::FxHashMap;
 use tonic::Status;
 
-use super::View;
+use super::{View, describe};
 use crate::geometry::Pose;
 use crate::locate::{Finding, Leads, WallIndex};
 use crate::merge::SiteChart;
@@ -67,9 +67,11 @@ impl Locator {
             return Err(Invalid(format!("more than {} priors or rivals", limits::LEADS)).into());
         }
         let glimpse = wire::decode_glimpse(&request.glimpse)?;
+        let site_frame = describe::site_frame(view);
         let blank = pb::LocateResponse {
             revision: view.snapshot.revision,
             frozen: view.frozen,
+            site: Some(site_frame),
             ..Default::default()
         };
         let Some(chart) = view.chart.as_ref().filter(|chart| !chart.submaps.is_empty()) else {
@@ -82,8 +84,11 @@ impl Locator {
                 glimpse.dimension
             )));
         }
+        let is_meant = |prior: &pb::locate_request::Prior| {
+            [0, chart.map.0].contains(&prior.map) && prior.pin.is_none_or(|pin| pin == site_frame.pin)
+        };
         let (numbers, priors): (Vec<u32>, Vec<&pb::locate_request::Prior>) =
-            (0..).zip(&request.priors).filter(|(_, prior)| [0, chart.map.0].contains(&prior.map)).unzip();
+            (0..).zip(&request.priors).filter(|(_, prior)| is_meant(prior)).unzip();
         let leads = Leads {
             priors: priors
                 .iter()

@@ -212,7 +212,7 @@ impl pb::maps_server::Maps for Maps {
         self.streams.open(&request, |out| async move {
             let mut sent = BTreeMap::new();
             while views.changed().await.is_ok() {
-                let frames = changed_frames(&views.borrow_and_update().snapshot, &mut sent);
+                let frames = changed_frames(&views.borrow_and_update(), &mut sent);
                 if !(frames.changed.is_empty() && frames.removed.is_empty()) {
                     out.send(frames).await?;
                 }
@@ -232,7 +232,7 @@ impl pb::maps_server::Maps for Maps {
         let (site, period) = (self.site.clone(), period_of(request.get_ref().period_seconds));
         self.streams.open(&request, |out| async move {
             loop {
-                out.send(describe::robot_poses(site.robots(), &site.sketch())).await?;
+                out.send(describe::robot_poses(site.robots(), &site.view())).await?;
                 tokio::time::sleep(period).await;
             }
         })
@@ -270,15 +270,15 @@ fn part_of(snapshot: &Snapshot, run: u64, map: u64) -> Result<(&Map, &PlacedRun)
 }
 
 /// What differs from `sent`, which is brought up to date.
-fn changed_frames(snapshot: &Snapshot, sent: &mut BTreeMap<u64, pb::Correction>) -> pb::Frames {
+fn changed_frames(view: &View, sent: &mut BTreeMap<u64, pb::Correction>) -> pb::Frames {
     let (mut gone, mut changed) = (std::mem::take(sent), Vec::new());
-    for (map, run) in describe::runs(snapshot) {
-        let now = describe::correction(snapshot, map, run);
+    for (map, run) in describe::runs(&view.snapshot) {
+        let now = describe::correction(view, map, run);
         let standing = gone.remove(&now.run).filter(|before| !describe::differs(before, &now));
         if standing.is_none() {
             changed.push(pb::frames::Frame { robot: run.robot.clone(), correction: Some(now) });
         }
         sent.insert(now.run, standing.unwrap_or(now));
     }
-    pb::Frames { revision: snapshot.revision, changed, removed: gone.into_keys().collect() }
+    pb::Frames { revision: view.snapshot.revision, changed, removed: gone.into_keys().collect() }
 }

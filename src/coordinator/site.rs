@@ -87,8 +87,8 @@ impl Site {
         let cache = Cache::in_folder(folder, settings.storage.serving_cache_mb());
         let store = Store::open(folder, |log, record| {
             let parsed = Parsed::of(record).map_err(|fault| fault.0)?;
-            if parsed.counts_as_submap() {
-                links.stored(record.author, 0);
+            if let Some(run) = parsed.run() {
+                links.stored(record.author, ledger.if_new(run), 0);
             }
             let grid = parsed.submap().and_then(|submap| submap.grid.as_ref());
             let excess = grid.and_then(|grid| grid.check_area(&settings.input).err());
@@ -295,8 +295,9 @@ impl Site {
         lock(&shared.growth).clone_from(store.growth());
         self.note_write(&written);
         written.map_err(cannot_store)?;
-        if parsed.submap().is_some() {
-            lock(&shared.links).stored(record.author, record.bytes.len());
+        if let Some(run) = parsed.run() {
+            let new_run = lock(&shared.ledger).if_new(run);
+            lock(&shared.links).stored(record.author, new_run, record.bytes.len());
             shared.metrics.submaps.inc();
         }
         // Sent under the lock, so that whoever counts this record in the ledger tells the worker after it.

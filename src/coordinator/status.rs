@@ -1,6 +1,6 @@
 //! A site's status and report.
 
-use super::describe::latest_pose;
+use super::describe::{latest_pose, site_frame};
 use super::site::unix_seconds;
 use super::store::Store;
 use super::{Site, View};
@@ -72,6 +72,8 @@ impl Site {
             stored_bytes_last_day: self.stored_bytes_last_day(),
             notes,
             frozen: view.frozen,
+            site: Some(site_frame(view)),
+            protocol: wire::PROTOCOL,
         }
     }
 

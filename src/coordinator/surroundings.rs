@@ -2,7 +2,7 @@
 
 use tonic::Status;
 
-use super::View;
+use super::{View, describe};
 use crate::geometry::{Dimension, Pose, Vector};
 use crate::merge::SiteChart;
 use crate::products::Levels;
@@ -20,7 +20,11 @@ pub fn of(view: &View, request: &pb::SurroundingsRequest) -> Result<pb::Surround
     if request.held.len().max(request.most as usize) > limits::SURROUNDINGS {
         return Err(Invalid(format!("more than {} places", limits::SURROUNDINGS)).into());
     }
-    let blank = pb::Surroundings { revision: view.snapshot.revision, ..Default::default() };
+    let blank = pb::Surroundings {
+        revision: view.snapshot.revision,
+        site: Some(describe::site_frame(view)),
+        ..Default::default()
+    };
     let (Some(chart), Some(map)) = (&view.chart, view.snapshot.maps.first()) else { return Ok(blank) };
     let latest =
         view.snapshot.run(RunId(request.run)).and_then(|(_, run)| Some(run.submaps.last()?.submap.id));

@@ -95,5 +95,6 @@ pub fn pose_message(
         covariance: located.map(|located| covariance_message(&located.map_from_sensor)).unwrap_or_default(),
         level: located.and_then(|located| located.level),
         reason,
+        pin: 0,
     }
 }

@@ -25,6 +25,9 @@ pub use tiles::{
     read_cloud, read_levels, read_mesh, read_occupancy, tsdf_message,
 };
 
+/// What a coordinator says in `SiteStatus.protocol`, and the least that a client needs.
+pub const PROTOCOL: u32 = 1;
+
 /// The generated types of `fleetmap.v1`.
 #[allow(missing_docs, clippy::all)]
 pub mod pb {

@@ -249,7 +249,10 @@ async fn mutated_messages_get_an_answer_and_crash_nothing() {
         };
         count(
             admin
-                .decide(mutated(&pb::DecideRequest { decision: Some(decision) }, &mut random))
+                .decide(mutated(
+                    &pb::DecideRequest { decision: Some(decision), ..Default::default() },
+                    &mut random,
+                ))
                 .await
                 .map(drop),
         );

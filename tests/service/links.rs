@@ -141,8 +141,13 @@ async fn revisions_stay_above_what_an_agent_saw_before_the_data_was_lost() {
     let station = Station::start(folder.path()).await;
     RawAgent::deliver(&station.url, &SUBMAPS[0][..1]).await;
     station.settled().await;
-    let hello =
-        fleetmap::wire::pb::Hello { robot: "r0".to_owned(), agent: 1, runs: vec![1], revision: 7_000_000 };
+    let hello = fleetmap::wire::pb::Hello {
+        robot: "r0".to_owned(),
+        agent: 1,
+        runs: vec![1],
+        revision: 7_000_000,
+        localise_only: false,
+    };
     assert!(
         RawAgent::greet(&remote(&station.url), hello).await.unwrap().correction().await.revision > 7_000_000
     );

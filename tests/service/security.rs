@@ -46,7 +46,7 @@ fn credentials(secrets: &str, name: &str) -> Credentials {
 }
 
 fn hello(robot: &str) -> pb::Hello {
-    pb::Hello { robot: robot.to_owned(), agent: 1, runs: vec![1], revision: 0 }
+    pb::Hello { robot: robot.to_owned(), agent: 1, runs: vec![1], ..Default::default() }
 }
 
 fn code<T>(result: Result<T, tonic::Status>) -> Code {
@@ -106,7 +106,7 @@ async fn each_role_may_do_its_own_work_and_no_more() {
         let decision = Some(pb::decide_request::Decision::RemoveRun(5));
         let operations = [
             code(admin.list_decisions(pb::ListDecisionsRequest {}).await),
-            code(admin.decide(pb::DecideRequest { decision }).await),
+            code(admin.decide(pb::DecideRequest { decision, ..Default::default() }).await),
             code(admin.undo(pb::UndoRequest::default()).await),
         ];
         assert_eq!(operations.map(let_in), [operate; 3]);

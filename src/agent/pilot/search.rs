@@ -107,6 +107,7 @@ impl Search {
             sigma: lead.prior.sigma,
             any_height: !lead.prior.has_height,
             map: lead.map.map_or(0, |map| map.0),
+            pin: None,
         };
         let request = pb::LocateRequest {
             glimpse: blocking(move || Ok(wire::encode_keyframes(glimpse, dimension, &tracked)?)).await?,

@@ -22,7 +22,7 @@ impl RawAgent {
     pub async fn connect(url: &str, robot: &str, run: u64) -> Result<Self, Status> {
         Self::greet(
             &remote(url),
-            pb::Hello { robot: robot.to_owned(), agent: 1, runs: vec![run], revision: 0 },
+            pb::Hello { robot: robot.to_owned(), agent: 1, runs: vec![run], ..Default::default() },
         )
         .await
     }

@@ -15,7 +15,7 @@ _sym_db = _symbol_database.Default()
 from fleetmap.v1 import common_pb2 as fleetmap_dot_v1_dot_common__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17\x66leetmap/v1/admin.proto\x12\x0b\x66leetmap.v1\x1a\x18\x66leetmap/v1/common.proto\"\xa0\x02\n\rDecideRequest\x12\x15\n\x0breject_loop\x18\x01 \x01(\x06H\x00\x12\x15\n\x0b\x61\x63\x63\x65pt_loop\x18\x02 \x01(\x06H\x00\x12(\n\x08\x61\x64\x64_loop\x18\x03 \x01(\x0b\x32\x14.fleetmap.v1.AddLoopH\x00\x12!\n\x04hint\x18\x04 \x01(\x0b\x32\x11.fleetmap.v1.HintH\x00\x12)\n\x08separate\x18\x05 \x01(\x0b\x32\x15.fleetmap.v1.SeparateH\x00\x12\x14\n\nremove_run\x18\x06 \x01(\x06H\x00\x12\x1f\n\x03pin\x18\x07 \x01(\x0b\x32\x10.fleetmap.v1.PinH\x00\x12\x14\n\npin_to_run\x18\x08 \x01(\x06H\x00\x12\x10\n\x06\x66reeze\x18\t \x01(\x08H\x00\x42\n\n\x08\x64\x65\x63ision\"\xa2\x01\n\x03Pin\x12\x0b\n\x03map\x18\x01 \x01(\x06\x12-\n\x06points\x18\x02 \x03(\x0b\x32\x1d.fleetmap.v1.Pin.ControlPoint\x1a_\n\x0c\x43ontrolPoint\x12#\n\x06in_map\x18\x01 \x01(\x0b\x32\x13.fleetmap.v1.Vector\x12\t\n\x01x\x18\x02 \x01(\x01\x12\t\n\x01y\x18\x03 \x01(\x01\x12\x0e\n\x01z\x18\x04 \x01(\x01H\x00\x88\x01\x01\x42\x04\n\x02_z\"r\n\x07\x41\x64\x64Loop\x12 \n\x01\x61\x18\x01 \x01(\x0b\x32\x15.fleetmap.v1.SubmapId\x12 \n\x01\x62\x18\x02 \x01(\x0b\x32\x15.fleetmap.v1.SubmapId\x12#\n\x08\x61_from_b\x18\x03 \x01(\x0b\x32\x11.fleetmap.v1.Pose\"^\n\x04Hint\x12\x0b\n\x03run\x18\x01 \x01(\x06\x12\x0b\n\x03map\x18\x02 \x01(\x06\x12*\n\x0fmap_from_sensor\x18\x03 \x01(\x0b\x32\x11.fleetmap.v1.Pose\x12\x10\n\x08\x61t_start\x18\x04 \x01(\x08\"(\n\x08Separate\x12\r\n\x05run_a\x18\x01 \x01(\x06\x12\r\n\x05run_b\x18\x02 \x01(\x06\"e\n\x08\x44\x65\x63ision\x12\x0e\n\x06number\x18\x01 \x01(\r\x12\x13\n\x0b\x64\x65scription\x18\x02 \x01(\t\x12\x0e\n\x06\x61uthor\x18\x03 \x01(\t\x12\x14\n\x0cunix_seconds\x18\x04 \x01(\x04\x12\x0e\n\x06undone\x18\x05 \x01(\x08\"\x1d\n\x0bUndoRequest\x12\x0e\n\x06number\x18\x01 \x01(\r\"\x16\n\x14ListDecisionsRequest\"A\n\x15ListDecisionsResponse\x12(\n\tdecisions\x18\x01 \x03(\x0b\x32\x15.fleetmap.v1.Decision2\xd5\x01\n\x05\x41\x64min\x12;\n\x06\x44\x65\x63ide\x12\x1a.fleetmap.v1.DecideRequest\x1a\x15.fleetmap.v1.Decision\x12\x37\n\x04Undo\x12\x18.fleetmap.v1.UndoRequest\x1a\x15.fleetmap.v1.Decision\x12V\n\rListDecisions\x12!.fleetmap.v1.ListDecisionsRequest\x1a\".fleetmap.v1.ListDecisionsResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17\x66leetmap/v1/admin.proto\x12\x0b\x66leetmap.v1\x1a\x18\x66leetmap/v1/common.proto\"\xb4\x02\n\rDecideRequest\x12\x15\n\x0breject_loop\x18\x01 \x01(\x06H\x00\x12\x15\n\x0b\x61\x63\x63\x65pt_loop\x18\x02 \x01(\x06H\x00\x12(\n\x08\x61\x64\x64_loop\x18\x03 \x01(\x0b\x32\x14.fleetmap.v1.AddLoopH\x00\x12!\n\x04hint\x18\x04 \x01(\x0b\x32\x11.fleetmap.v1.HintH\x00\x12)\n\x08separate\x18\x05 \x01(\x0b\x32\x15.fleetmap.v1.SeparateH\x00\x12\x14\n\nremove_run\x18\x06 \x01(\x06H\x00\x12\x1f\n\x03pin\x18\x07 \x01(\x0b\x32\x10.fleetmap.v1.PinH\x00\x12\x14\n\npin_to_run\x18\x08 \x01(\x06H\x00\x12\x10\n\x06\x66reeze\x18\t \x01(\x08H\x00\x12\x12\n\nrequest_id\x18\n \x01(\tB\n\n\x08\x64\x65\x63ision\"\xa2\x01\n\x03Pin\x12\x0b\n\x03map\x18\x01 \x01(\x06\x12-\n\x06points\x18\x02 \x03(\x0b\x32\x1d.fleetmap.v1.Pin.ControlPoint\x1a_\n\x0c\x43ontrolPoint\x12#\n\x06in_map\x18\x01 \x01(\x0b\x32\x13.fleetmap.v1.Vector\x12\t\n\x01x\x18\x02 \x01(\x01\x12\t\n\x01y\x18\x03 \x01(\x01\x12\x0e\n\x01z\x18\x04 \x01(\x01H\x00\x88\x01\x01\x42\x04\n\x02_z\"r\n\x07\x41\x64\x64Loop\x12 \n\x01\x61\x18\x01 \x01(\x0b\x32\x15.fleetmap.v1.SubmapId\x12 \n\x01\x62\x18\x02 \x01(\x0b\x32\x15.fleetmap.v1.SubmapId\x12#\n\x08\x61_from_b\x18\x03 \x01(\x0b\x32\x11.fleetmap.v1.Pose\"^\n\x04Hint\x12\x0b\n\x03run\x18\x01 \x01(\x06\x12\x0b\n\x03map\x18\x02 \x01(\x06\x12*\n\x0fmap_from_sensor\x18\x03 \x01(\x0b\x32\x11.fleetmap.v1.Pose\x12\x10\n\x08\x61t_start\x18\x04 \x01(\x08\"(\n\x08Separate\x12\r\n\x05run_a\x18\x01 \x01(\x06\x12\r\n\x05run_b\x18\x02 \x01(\x06\"\x86\x01\n\x08\x44\x65\x63ision\x12\x0e\n\x06number\x18\x01 \x01(\r\x12\x13\n\x0b\x64\x65scription\x18\x02 \x01(\t\x12\x0e\n\x06\x61uthor\x18\x03 \x01(\t\x12\x14\n\x0cunix_seconds\x18\x04 \x01(\x04\x12\x0e\n\x06undone\x18\x05 \x01(\x08\x12\x0e\n\x06\x65\x66\x66\x65\x63t\x18\x06 \x01(\t\x12\x0f\n\x07pending\x18\x07 \x01(\x08\"1\n\x0bUndoRequest\x12\x0e\n\x06number\x18\x01 \x01(\r\x12\x12\n\nrequest_id\x18\x02 \x01(\t\"\x16\n\x14ListDecisionsRequest\"A\n\x15ListDecisionsResponse\x12(\n\tdecisions\x18\x01 \x03(\x0b\x32\x15.fleetmap.v1.Decision2\xd5\x01\n\x05\x41\x64min\x12;\n\x06\x44\x65\x63ide\x12\x1a.fleetmap.v1.DecideRequest\x1a\x15.fleetmap.v1.Decision\x12\x37\n\x04Undo\x12\x18.fleetmap.v1.UndoRequest\x1a\x15.fleetmap.v1.Decision\x12V\n\rListDecisions\x12!.fleetmap.v1.ListDecisionsRequest\x1a\".fleetmap.v1.ListDecisionsResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -23,25 +23,25 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'fleetmap.v1.admin_pb2', _gl
 if _descriptor._USE_C_DESCRIPTORS == False:
   DESCRIPTOR._options = None
   _globals['_DECIDEREQUEST']._serialized_start=67
-  _globals['_DECIDEREQUEST']._serialized_end=355
-  _globals['_PIN']._serialized_start=358
-  _globals['_PIN']._serialized_end=520
-  _globals['_PIN_CONTROLPOINT']._serialized_start=425
-  _globals['_PIN_CONTROLPOINT']._serialized_end=520
-  _globals['_ADDLOOP']._serialized_start=522
-  _globals['_ADDLOOP']._serialized_end=636
-  _globals['_HINT']._serialized_start=638
-  _globals['_HINT']._serialized_end=732
-  _globals['_SEPARATE']._serialized_start=734
-  _globals['_SEPARATE']._serialized_end=774
-  _globals['_DECISION']._serialized_start=776
-  _globals['_DECISION']._serialized_end=877
-  _globals['_UNDOREQUEST']._serialized_start=879
-  _globals['_UNDOREQUEST']._serialized_end=908
-  _globals['_LISTDECISIONSREQUEST']._serialized_start=910
-  _globals['_LISTDECISIONSREQUEST']._serialized_end=932
-  _globals['_LISTDECISIONSRESPONSE']._serialized_start=934
-  _globals['_LISTDECISIONSRESPONSE']._serialized_end=999
-  _globals['_ADMIN']._serialized_start=1002
-  _globals['_ADMIN']._serialized_end=1215
+  _globals['_DECIDEREQUEST']._serialized_end=375
+  _globals['_PIN']._serialized_start=378
+  _globals['_PIN']._serialized_end=540
+  _globals['_PIN_CONTROLPOINT']._serialized_start=445
+  _globals['_PIN_CONTROLPOINT']._serialized_end=540
+  _globals['_ADDLOOP']._serialized_start=542
+  _globals['_ADDLOOP']._serialized_end=656
+  _globals['_HINT']._serialized_start=658
+  _globals['_HINT']._serialized_end=752
+  _globals['_SEPARATE']._serialized_start=754
+  _globals['_SEPARATE']._serialized_end=794
+  _globals['_DECISION']._serialized_start=797
+  _globals['_DECISION']._serialized_end=931
+  _globals['_UNDOREQUEST']._serialized_start=933
+  _globals['_UNDOREQUEST']._serialized_end=982
+  _globals['_LISTDECISIONSREQUEST']._serialized_start=984
+  _globals['_LISTDECISIONSREQUEST']._serialized_end=1006
+  _globals['_LISTDECISIONSRESPONSE']._serialized_start=1008
+  _globals['_LISTDECISIONSRESPONSE']._serialized_end=1073
+  _globals['_ADMIN']._serialized_start=1076
+  _globals['_ADMIN']._serialized_end=1289
 # @@protoc_insertion_point(module_scope)

@@ -7,7 +7,7 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class DecideRequest(_message.Message):
-    __slots__ = ("reject_loop", "accept_loop", "add_loop", "hint", "separate", "remove_run", "pin", "pin_to_run", "freeze")
+    __slots__ = ("reject_loop", "accept_loop", "add_loop", "hint", "separate", "remove_run", "pin", "pin_to_run", "freeze", "request_id")
     REJECT_LOOP_FIELD_NUMBER: _ClassVar[int]
     ACCEPT_LOOP_FIELD_NUMBER: _ClassVar[int]
     ADD_LOOP_FIELD_NUMBER: _ClassVar[int]
@@ -17,6 +17,7 @@ class DecideRequest(_message.Message):
     PIN_FIELD_NUMBER: _ClassVar[int]
     PIN_TO_RUN_FIELD_NUMBER: _ClassVar[int]
     FREEZE_FIELD_NUMBER: _ClassVar[int]
+    REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
     reject_loop: int
     accept_loop: int
     add_loop: AddLoop
@@ -26,7 +27,8 @@ class DecideRequest(_message.Message):
     pin: Pin
     pin_to_run: int
     freeze: bool
-    def __init__(self, reject_loop: _Optional[int] = ..., accept_loop: _Optional[int] = ..., add_loop: _Optional[_Union[AddLoop, _Mapping]] = ..., hint: _Optional[_Union[Hint, _Mapping]] = ..., separate: _Optional[_Union[Separate, _Mapping]] = ..., remove_run: _Optional[int] = ..., pin: _Optional[_Union[Pin, _Mapping]] = ..., pin_to_run: _Optional[int] = ..., freeze: bool = ...) -> None: ...
+    request_id: str
+    def __init__(self, reject_loop: _Optional[int] = ..., accept_loop: _Optional[int] = ..., add_loop: _Optional[_Union[AddLoop, _Mapping]] = ..., hint: _Optional[_Union[Hint, _Mapping]] = ..., separate: _Optional[_Union[Separate, _Mapping]] = ..., remove_run: _Optional[int] = ..., pin: _Optional[_Union[Pin, _Mapping]] = ..., pin_to_run: _Optional[int] = ..., freeze: bool = ..., request_id: _Optional[str] = ...) -> None: ...
 
 class Pin(_message.Message):
     __slots__ = ("map", "points")
@@ -78,24 +80,30 @@ class Separate(_message.Message):
     def __init__(self, run_a: _Optional[int] = ..., run_b: _Optional[int] = ...) -> None: ...
 
 class Decision(_message.Message):
-    __slots__ = ("number", "description", "author", "unix_seconds", "undone")
+    __slots__ = ("number", "description", "author", "unix_seconds", "undone", "effect", "pending")
     NUMBER_FIELD_NUMBER: _ClassVar[int]
     DESCRIPTION_FIELD_NUMBER: _ClassVar[int]
     AUTHOR_FIELD_NUMBER: _ClassVar[int]
     UNIX_SECONDS_FIELD_NUMBER: _ClassVar[int]
     UNDONE_FIELD_NUMBER: _ClassVar[int]
+    EFFECT_FIELD_NUMBER: _ClassVar[int]
+    PENDING_FIELD_NUMBER: _ClassVar[int]
     number: int
     description: str
     author: str
     unix_seconds: int
     undone: bool
-    def __init__(self, number: _Optional[int] = ..., description: _Optional[str] = ..., author: _Optional[str] = ..., unix_seconds: _Optional[int] = ..., undone: bool = ...) -> None: ...
+    effect: str
+    pending: bool
+    def __init__(self, number: _Optional[int] = ..., description: _Optional[str] = ..., author: _Optional[str] = ..., unix_seconds: _Optional[int] = ..., undone: bool = ..., effect: _Optional[str] = ..., pending: bool = ...) -> None: ...
 
 class UndoRequest(_message.Message):
-    __slots__ = ("number",)
+    __slots__ = ("number", "request_id")
     NUMBER_FIELD_NUMBER: _ClassVar[int]
+    REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
     number: int
-    def __init__(self, number: _Optional[int] = ...) -> None: ...
+    request_id: str
+    def __init__(self, number: _Optional[int] = ..., request_id: _Optional[str] = ...) -> None: ...
 
 class ListDecisionsRequest(_message.Message):
     __slots__ = ()

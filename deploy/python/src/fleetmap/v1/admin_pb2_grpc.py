@@ -38,7 +38,8 @@ class AdminServicer(object):
 
     def Decide(self, request, context):
         """Stores a decision, then answers. The map follows with its next revision. Where two decisions concern
-        one loop, the later holds. NOT_FOUND if it names something that the site does not have.
+        one loop, the later holds. NOT_FOUND if it names something that the site does not have. A call may be repeated:
+        one that repeats the latest decision in force, or changes nothing, gets the stored decision as its answer.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -78,20 +78,32 @@ class LoopCandidate(_message.Message):
     def __init__(self, a: _Optional[_Union[Place, _Mapping]] = ..., b: _Optional[_Union[Place, _Mapping]] = ..., a_from_b: _Optional[_Union[Pose, _Mapping]] = ...) -> None: ...
 
 class Correction(_message.Message):
-    __slots__ = ("run", "map", "revision", "sequence", "map_from_odom", "apart")
+    __slots__ = ("run", "map", "revision", "sequence", "map_from_odom", "apart", "site")
     RUN_FIELD_NUMBER: _ClassVar[int]
     MAP_FIELD_NUMBER: _ClassVar[int]
     REVISION_FIELD_NUMBER: _ClassVar[int]
     SEQUENCE_FIELD_NUMBER: _ClassVar[int]
     MAP_FROM_ODOM_FIELD_NUMBER: _ClassVar[int]
     APART_FIELD_NUMBER: _ClassVar[int]
+    SITE_FIELD_NUMBER: _ClassVar[int]
     run: int
     map: int
     revision: int
     sequence: int
     map_from_odom: Pose
     apart: bool
-    def __init__(self, run: _Optional[int] = ..., map: _Optional[int] = ..., revision: _Optional[int] = ..., sequence: _Optional[int] = ..., map_from_odom: _Optional[_Union[Pose, _Mapping]] = ..., apart: bool = ...) -> None: ...
+    site: SiteFrame
+    def __init__(self, run: _Optional[int] = ..., map: _Optional[int] = ..., revision: _Optional[int] = ..., sequence: _Optional[int] = ..., map_from_odom: _Optional[_Union[Pose, _Mapping]] = ..., apart: bool = ..., site: _Optional[_Union[SiteFrame, _Mapping]] = ...) -> None: ...
+
+class SiteFrame(_message.Message):
+    __slots__ = ("map", "fixed", "pin")
+    MAP_FIELD_NUMBER: _ClassVar[int]
+    FIXED_FIELD_NUMBER: _ClassVar[int]
+    PIN_FIELD_NUMBER: _ClassVar[int]
+    map: int
+    fixed: bool
+    pin: int
+    def __init__(self, map: _Optional[int] = ..., fixed: bool = ..., pin: _Optional[int] = ...) -> None: ...
 
 class Levels(_message.Message):
     __slots__ = ("up", "heights")

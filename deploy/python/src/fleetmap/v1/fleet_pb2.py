@@ -16,7 +16,7 @@ from fleetmap.v1 import common_pb2 as fleetmap_dot_v1_dot_common__pb2
 from fleetmap.v1 import robot_pb2 as fleetmap_dot_v1_dot_robot__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17\x66leetmap/v1/fleet.proto\x12\x0b\x66leetmap.v1\x1a\x18\x66leetmap/v1/common.proto\x1a\x17\x66leetmap/v1/robot.proto\"\xfc\x01\n\x0c\x41gentMessage\x12#\n\x05hello\x18\x01 \x01(\x0b\x32\x12.fleetmap.v1.HelloH\x00\x12)\n\x05\x63hunk\x18\x02 \x01(\x0b\x32\x18.fleetmap.v1.SubmapChunkH\x00\x12\x33\n\tcandidate\x18\x03 \x01(\x0b\x32\x1e.fleetmap.v1.NumberedCandidateH\x00\x12\x30\n\theartbeat\x18\x04 \x01(\x0b\x32\x1b.fleetmap.v1.AgentHeartbeatH\x00\x12*\n\x04pose\x18\x05 \x01(\x0b\x32\x1a.fleetmap.v1.CorrectedPoseH\x00\x42\t\n\x07message\"\xfb\x01\n\x12\x43oordinatorMessage\x12\'\n\x07welcome\x18\x01 \x01(\x0b\x32\x14.fleetmap.v1.WelcomeH\x00\x12.\n\rsubmap_stored\x18\x02 \x01(\x0b\x32\x15.fleetmap.v1.SubmapIdH\x00\x12\x1a\n\x10\x63\x61ndidate_stored\x18\x03 \x01(\x06H\x00\x12-\n\ncorrection\x18\x04 \x01(\x0b\x32\x17.fleetmap.v1.CorrectionH\x00\x12\x36\n\theartbeat\x18\x05 \x01(\x0b\x32!.fleetmap.v1.CoordinatorHeartbeatH\x00\x42\t\n\x07message\"E\n\x05Hello\x12\r\n\x05robot\x18\x01 \x01(\t\x12\r\n\x05\x61gent\x18\x02 \x01(\x06\x12\x0c\n\x04runs\x18\x03 \x03(\x06\x12\x10\n\x08revision\x18\x04 \x01(\x04\"y\n\x07Welcome\x12#\n\x04next\x18\x01 \x03(\x0b\x32\x15.fleetmap.v1.SubmapId\x12)\n\x07partial\x18\x02 \x01(\x0b\x32\x18.fleetmap.v1.SubmapChunk\x12\x1e\n\x04gaps\x18\x03 \x03(\x0b\x32\x10.fleetmap.v1.Gap\".\n\x03Gap\x12\x0b\n\x03run\x18\x01 \x01(\x06\x12\r\n\x05start\x18\x02 \x01(\r\x12\x0b\n\x03\x65nd\x18\x03 \x01(\r\"m\n\x0bSubmapChunk\x12%\n\x06submap\x18\x01 \x01(\x0b\x32\x15.fleetmap.v1.SubmapId\x12\x0c\n\x04size\x18\x02 \x01(\r\x12\x0e\n\x06offset\x18\x03 \x01(\r\x12\x0b\n\x03tag\x18\x04 \x01(\x06\x12\x0c\n\x04\x64\x61ta\x18\x05 \x01(\x0c\"R\n\x11NumberedCandidate\x12\x0e\n\x06number\x18\x01 \x01(\x06\x12-\n\tcandidate\x18\x02 \x01(\x0b\x32\x1a.fleetmap.v1.LoopCandidate\"T\n\x0e\x41gentHeartbeat\x12\x17\n\x0f\x62\x61\x63klog_submaps\x18\x01 \x01(\r\x12\x15\n\rbacklog_bytes\x18\x02 \x01(\x04\x12\x12\n\nspool_full\x18\x03 \x01(\x08\"\x16\n\x14\x43oordinatorHeartbeat\"\xe1\x03\n\x06Submap\x12!\n\x02id\x18\x01 \x01(\x0b\x32\x15.fleetmap.v1.SubmapId\x12)\n\tdimension\x18\x02 \x01(\x0e\x32\x16.fleetmap.v1.Dimension\x12,\n\x11local_from_submap\x18\x03 \x01(\x0b\x32\x11.fleetmap.v1.Pose\x12+\n\x10odom_from_submap\x18\x04 \x01(\x0b\x32\x11.fleetmap.v1.Pose\x12(\n\tkeyframes\x18\x05 \x03(\x0b\x32\x15.fleetmap.v1.Keyframe\x12$\n\x05scans\x18\x06 \x03(\x0b\x32\x15.fleetmap.v1.ScanPose\x12\x0e\n\x06packed\x18\x07 \x01(\x0c\x12\'\n\x04grid\x18\x08 \x01(\x0b\x32\x19.fleetmap.v1.FinishedGrid\x12.\n\ncandidates\x18\t \x03(\x0b\x32\x1a.fleetmap.v1.LoopCandidate\x12(\n\x06\x63ounts\x18\n \x01(\x0b\x32\x18.fleetmap.v1.InputCounts\x12&\n\x08openings\x18\x0b \x03(\x0b\x32\x14.fleetmap.v1.Opening\x12#\n\x05\x66ixes\x18\x0c \x03(\x0b\x32\x14.fleetmap.v1.TiedFix\":\n\x07TiedFix\x12\x10\n\x08keyframe\x18\x01 \x01(\r\x12\x1d\n\x03\x66ix\x18\x02 \x01(\x0b\x32\x10.fleetmap.v1.Fix\"J\n\x07Opening\x12\x10\n\x08keyframe\x18\x01 \x01(\r\x12\x0f\n\x07\x62\x65\x61ring\x18\x02 \x01(\x02\x12\r\n\x05width\x18\x03 \x01(\x02\x12\r\n\x05range\x18\x04 \x01(\x02\"c\n\x08Keyframe\x12-\n\x12submap_from_sensor\x18\x01 \x01(\x0b\x32\x11.fleetmap.v1.Pose\x12\x0e\n\x06points\x18\x02 \x03(\x02\x12\x18\n\x10step_information\x18\x03 \x03(\x01\"_\n\x08ScanPose\x12\x10\n\x08stamp_ns\x18\x01 \x01(\x10\x12\x10\n\x08keyframe\x18\x02 \x01(\r\x12/\n\x14keyframe_from_sensor\x18\x03 \x01(\x0b\x32\x11.fleetmap.v1.Pose\"\xa3\x01\n\x0c\x46inishedGrid\x12+\n\x10submap_from_grid\x18\x01 \x01(\x0b\x32\x11.fleetmap.v1.Pose\x12\x12\n\nresolution\x18\x02 \x01(\x01\x12\r\n\x05width\x18\x03 \x01(\r\x12\x0e\n\x06height\x18\x04 \x01(\r\x12\x0f\n\x05\x63\x65lls\x18\x05 \x01(\x0cH\x00\x12\x16\n\x0cpacked_cells\x18\x06 \x01(\x0cH\x00\x42\n\n\x08\x65ncoding2S\n\x05\x46leet\x12J\n\x08\x45xchange\x12\x19.fleetmap.v1.AgentMessage\x1a\x1f.fleetmap.v1.CoordinatorMessage(\x01\x30\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17\x66leetmap/v1/fleet.proto\x12\x0b\x66leetmap.v1\x1a\x18\x66leetmap/v1/common.proto\x1a\x17\x66leetmap/v1/robot.proto\"\xa3\x02\n\x0c\x41gentMessage\x12#\n\x05hello\x18\x01 \x01(\x0b\x32\x12.fleetmap.v1.HelloH\x00\x12)\n\x05\x63hunk\x18\x02 \x01(\x0b\x32\x18.fleetmap.v1.SubmapChunkH\x00\x12\x33\n\tcandidate\x18\x03 \x01(\x0b\x32\x1e.fleetmap.v1.NumberedCandidateH\x00\x12\x30\n\theartbeat\x18\x04 \x01(\x0b\x32\x1b.fleetmap.v1.AgentHeartbeatH\x00\x12*\n\x04pose\x18\x05 \x01(\x0b\x32\x1a.fleetmap.v1.CorrectedPoseH\x00\x12%\n\x06travel\x18\x06 \x01(\x0b\x32\x13.fleetmap.v1.TravelH\x00\x42\t\n\x07message\"K\n\x06Travel\x12\x10\n\x08sequence\x18\x01 \x01(\r\x12/\n\x14keyframe_from_sensor\x18\x02 \x01(\x0b\x32\x11.fleetmap.v1.Pose\"\xfb\x01\n\x12\x43oordinatorMessage\x12\'\n\x07welcome\x18\x01 \x01(\x0b\x32\x14.fleetmap.v1.WelcomeH\x00\x12.\n\rsubmap_stored\x18\x02 \x01(\x0b\x32\x15.fleetmap.v1.SubmapIdH\x00\x12\x1a\n\x10\x63\x61ndidate_stored\x18\x03 \x01(\x06H\x00\x12-\n\ncorrection\x18\x04 \x01(\x0b\x32\x17.fleetmap.v1.CorrectionH\x00\x12\x36\n\theartbeat\x18\x05 \x01(\x0b\x32!.fleetmap.v1.CoordinatorHeartbeatH\x00\x42\t\n\x07message\"\\\n\x05Hello\x12\r\n\x05robot\x18\x01 \x01(\t\x12\r\n\x05\x61gent\x18\x02 \x01(\x06\x12\x0c\n\x04runs\x18\x03 \x03(\x06\x12\x10\n\x08revision\x18\x04 \x01(\x04\x12\x15\n\rlocalise_only\x18\x05 \x01(\x08\"\x8b\x01\n\x07Welcome\x12#\n\x04next\x18\x01 \x03(\x0b\x32\x15.fleetmap.v1.SubmapId\x12)\n\x07partial\x18\x02 \x01(\x0b\x32\x18.fleetmap.v1.SubmapChunk\x12\x1e\n\x04gaps\x18\x03 \x03(\x0b\x32\x10.fleetmap.v1.Gap\x12\x10\n\x08protocol\x18\x04 \x01(\r\".\n\x03Gap\x12\x0b\n\x03run\x18\x01 \x01(\x06\x12\r\n\x05start\x18\x02 \x01(\r\x12\x0b\n\x03\x65nd\x18\x03 \x01(\r\"m\n\x0bSubmapChunk\x12%\n\x06submap\x18\x01 \x01(\x0b\x32\x15.fleetmap.v1.SubmapId\x12\x0c\n\x04size\x18\x02 \x01(\r\x12\x0e\n\x06offset\x18\x03 \x01(\r\x12\x0b\n\x03tag\x18\x04 \x01(\x06\x12\x0c\n\x04\x64\x61ta\x18\x05 \x01(\x0c\"R\n\x11NumberedCandidate\x12\x0e\n\x06number\x18\x01 \x01(\x06\x12-\n\tcandidate\x18\x02 \x01(\x0b\x32\x1a.fleetmap.v1.LoopCandidate\"T\n\x0e\x41gentHeartbeat\x12\x17\n\x0f\x62\x61\x63klog_submaps\x18\x01 \x01(\r\x12\x15\n\rbacklog_bytes\x18\x02 \x01(\x04\x12\x12\n\nspool_full\x18\x03 \x01(\x08\"<\n\x14\x43oordinatorHeartbeat\x12$\n\x04site\x18\x01 \x01(\x0b\x32\x16.fleetmap.v1.SiteFrame\"\xe1\x03\n\x06Submap\x12!\n\x02id\x18\x01 \x01(\x0b\x32\x15.fleetmap.v1.SubmapId\x12)\n\tdimension\x18\x02 \x01(\x0e\x32\x16.fleetmap.v1.Dimension\x12,\n\x11local_from_submap\x18\x03 \x01(\x0b\x32\x11.fleetmap.v1.Pose\x12+\n\x10odom_from_submap\x18\x04 \x01(\x0b\x32\x11.fleetmap.v1.Pose\x12(\n\tkeyframes\x18\x05 \x03(\x0b\x32\x15.fleetmap.v1.Keyframe\x12$\n\x05scans\x18\x06 \x03(\x0b\x32\x15.fleetmap.v1.ScanPose\x12\x0e\n\x06packed\x18\x07 \x01(\x0c\x12\'\n\x04grid\x18\x08 \x01(\x0b\x32\x19.fleetmap.v1.FinishedGrid\x12.\n\ncandidates\x18\t \x03(\x0b\x32\x1a.fleetmap.v1.LoopCandidate\x12(\n\x06\x63ounts\x18\n \x01(\x0b\x32\x18.fleetmap.v1.InputCounts\x12&\n\x08openings\x18\x0b \x03(\x0b\x32\x14.fleetmap.v1.Opening\x12#\n\x05\x66ixes\x18\x0c \x03(\x0b\x32\x14.fleetmap.v1.TiedFix\":\n\x07TiedFix\x12\x10\n\x08keyframe\x18\x01 \x01(\r\x12\x1d\n\x03\x66ix\x18\x02 \x01(\x0b\x32\x10.fleetmap.v1.Fix\"J\n\x07Opening\x12\x10\n\x08keyframe\x18\x01 \x01(\r\x12\x0f\n\x07\x62\x65\x61ring\x18\x02 \x01(\x02\x12\r\n\x05width\x18\x03 \x01(\x02\x12\r\n\x05range\x18\x04 \x01(\x02\"c\n\x08Keyframe\x12-\n\x12submap_from_sensor\x18\x01 \x01(\x0b\x32\x11.fleetmap.v1.Pose\x12\x0e\n\x06points\x18\x02 \x03(\x02\x12\x18\n\x10step_information\x18\x03 \x03(\x01\"_\n\x08ScanPose\x12\x10\n\x08stamp_ns\x18\x01 \x01(\x10\x12\x10\n\x08keyframe\x18\x02 \x01(\r\x12/\n\x14keyframe_from_sensor\x18\x03 \x01(\x0b\x32\x11.fleetmap.v1.Pose\"\xa3\x01\n\x0c\x46inishedGrid\x12+\n\x10submap_from_grid\x18\x01 \x01(\x0b\x32\x11.fleetmap.v1.Pose\x12\x12\n\nresolution\x18\x02 \x01(\x01\x12\r\n\x05width\x18\x03 \x01(\r\x12\x0e\n\x06height\x18\x04 \x01(\r\x12\x0f\n\x05\x63\x65lls\x18\x05 \x01(\x0cH\x00\x12\x16\n\x0cpacked_cells\x18\x06 \x01(\x0cH\x00\x42\n\n\x08\x65ncoding2S\n\x05\x46leet\x12J\n\x08\x45xchange\x12\x19.fleetmap.v1.AgentMessage\x1a\x1f.fleetmap.v1.CoordinatorMessage(\x01\x30\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -24,35 +24,37 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'fleetmap.v1.fleet_pb2', _gl
 if _descriptor._USE_C_DESCRIPTORS == False:
   DESCRIPTOR._options = None
   _globals['_AGENTMESSAGE']._serialized_start=92
-  _globals['_AGENTMESSAGE']._serialized_end=344
-  _globals['_COORDINATORMESSAGE']._serialized_start=347
-  _globals['_COORDINATORMESSAGE']._serialized_end=598
-  _globals['_HELLO']._serialized_start=600
-  _globals['_HELLO']._serialized_end=669
-  _globals['_WELCOME']._serialized_start=671
-  _globals['_WELCOME']._serialized_end=792
-  _globals['_GAP']._serialized_start=794
-  _globals['_GAP']._serialized_end=840
-  _globals['_SUBMAPCHUNK']._serialized_start=842
-  _globals['_SUBMAPCHUNK']._serialized_end=951
-  _globals['_NUMBEREDCANDIDATE']._serialized_start=953
-  _globals['_NUMBEREDCANDIDATE']._serialized_end=1035
-  _globals['_AGENTHEARTBEAT']._serialized_start=1037
-  _globals['_AGENTHEARTBEAT']._serialized_end=1121
-  _globals['_COORDINATORHEARTBEAT']._serialized_start=1123
-  _globals['_COORDINATORHEARTBEAT']._serialized_end=1145
-  _globals['_SUBMAP']._serialized_start=1148
-  _globals['_SUBMAP']._serialized_end=1629
-  _globals['_TIEDFIX']._serialized_start=1631
-  _globals['_TIEDFIX']._serialized_end=1689
-  _globals['_OPENING']._serialized_start=1691
-  _globals['_OPENING']._serialized_end=1765
-  _globals['_KEYFRAME']._serialized_start=1767
-  _globals['_KEYFRAME']._serialized_end=1866
-  _globals['_SCANPOSE']._serialized_start=1868
-  _globals['_SCANPOSE']._serialized_end=1963
-  _globals['_FINISHEDGRID']._serialized_start=1966
-  _globals['_FINISHEDGRID']._serialized_end=2129
-  _globals['_FLEET']._serialized_start=2131
-  _globals['_FLEET']._serialized_end=2214
+  _globals['_AGENTMESSAGE']._serialized_end=383
+  _globals['_TRAVEL']._serialized_start=385
+  _globals['_TRAVEL']._serialized_end=460
+  _globals['_COORDINATORMESSAGE']._serialized_start=463
+  _globals['_COORDINATORMESSAGE']._serialized_end=714
+  _globals['_HELLO']._serialized_start=716
+  _globals['_HELLO']._serialized_end=808
+  _globals['_WELCOME']._serialized_start=811
+  _globals['_WELCOME']._serialized_end=950
+  _globals['_GAP']._serialized_start=952
+  _globals['_GAP']._serialized_end=998
+  _globals['_SUBMAPCHUNK']._serialized_start=1000
+  _globals['_SUBMAPCHUNK']._serialized_end=1109
+  _globals['_NUMBEREDCANDIDATE']._serialized_start=1111
+  _globals['_NUMBEREDCANDIDATE']._serialized_end=1193
+  _globals['_AGENTHEARTBEAT']._serialized_start=1195
+  _globals['_AGENTHEARTBEAT']._serialized_end=1279
+  _globals['_COORDINATORHEARTBEAT']._serialized_start=1281
+  _globals['_COORDINATORHEARTBEAT']._serialized_end=1341
+  _globals['_SUBMAP']._serialized_start=1344
+  _globals['_SUBMAP']._serialized_end=1825
+  _globals['_TIEDFIX']._serialized_start=1827
+  _globals['_TIEDFIX']._serialized_end=1885
+  _globals['_OPENING']._serialized_start=1887
+  _globals['_OPENING']._serialized_end=1961
+  _globals['_KEYFRAME']._serialized_start=1963
+  _globals['_KEYFRAME']._serialized_end=2062
+  _globals['_SCANPOSE']._serialized_start=2064
+  _globals['_SCANPOSE']._serialized_end=2159
+  _globals['_FINISHEDGRID']._serialized_start=2162
+  _globals['_FINISHEDGRID']._serialized_end=2325
+  _globals['_FLEET']._serialized_start=2327
+  _globals['_FLEET']._serialized_end=2410
 # @@protoc_insertion_point(module_scope)

@@ -8,18 +8,28 @@ from typing import ClassVar as _ClassVar, Iterable as _Iterable, Mapping as _Map
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class AgentMessage(_message.Message):
-    __slots__ = ("hello", "chunk", "candidate", "heartbeat", "pose")
+    __slots__ = ("hello", "chunk", "candidate", "heartbeat", "pose", "travel")
     HELLO_FIELD_NUMBER: _ClassVar[int]
     CHUNK_FIELD_NUMBER: _ClassVar[int]
     CANDIDATE_FIELD_NUMBER: _ClassVar[int]
     HEARTBEAT_FIELD_NUMBER: _ClassVar[int]
     POSE_FIELD_NUMBER: _ClassVar[int]
+    TRAVEL_FIELD_NUMBER: _ClassVar[int]
     hello: Hello
     chunk: SubmapChunk
     candidate: NumberedCandidate
     heartbeat: AgentHeartbeat
     pose: _robot_pb2.CorrectedPose
-    def __init__(self, hello: _Optional[_Union[Hello, _Mapping]] = ..., chunk: _Optional[_Union[SubmapChunk, _Mapping]] = ..., candidate: _Optional[_Union[NumberedCandidate, _Mapping]] = ..., heartbeat: _Optional[_Union[AgentHeartbeat, _Mapping]] = ..., pose: _Optional[_Union[_robot_pb2.CorrectedPose, _Mapping]] = ...) -> None: ...
+    travel: Travel
+    def __init__(self, hello: _Optional[_Union[Hello, _Mapping]] = ..., chunk: _Optional[_Union[SubmapChunk, _Mapping]] = ..., candidate: _Optional[_Union[NumberedCandidate, _Mapping]] = ..., heartbeat: _Optional[_Union[AgentHeartbeat, _Mapping]] = ..., pose: _Optional[_Union[_robot_pb2.CorrectedPose, _Mapping]] = ..., travel: _Optional[_Union[Travel, _Mapping]] = ...) -> None: ...
+
+class Travel(_message.Message):
+    __slots__ = ("sequence", "keyframe_from_sensor")
+    SEQUENCE_FIELD_NUMBER: _ClassVar[int]
+    KEYFRAME_FROM_SENSOR_FIELD_NUMBER: _ClassVar[int]
+    sequence: int
+    keyframe_from_sensor: _common_pb2.Pose
+    def __init__(self, sequence: _Optional[int] = ..., keyframe_from_sensor: _Optional[_Union[_common_pb2.Pose, _Mapping]] = ...) -> None: ...
 
 class CoordinatorMessage(_message.Message):
     __slots__ = ("welcome", "submap_stored", "candidate_stored", "correction", "heartbeat")
@@ -36,26 +46,30 @@ class CoordinatorMessage(_message.Message):
     def __init__(self, welcome: _Optional[_Union[Welcome, _Mapping]] = ..., submap_stored: _Optional[_Union[_common_pb2.SubmapId, _Mapping]] = ..., candidate_stored: _Optional[int] = ..., correction: _Optional[_Union[_common_pb2.Correction, _Mapping]] = ..., heartbeat: _Optional[_Union[CoordinatorHeartbeat, _Mapping]] = ...) -> None: ...
 
 class Hello(_message.Message):
-    __slots__ = ("robot", "agent", "runs", "revision")
+    __slots__ = ("robot", "agent", "runs", "revision", "localise_only")
     ROBOT_FIELD_NUMBER: _ClassVar[int]
     AGENT_FIELD_NUMBER: _ClassVar[int]
     RUNS_FIELD_NUMBER: _ClassVar[int]
     REVISION_FIELD_NUMBER: _ClassVar[int]
+    LOCALISE_ONLY_FIELD_NUMBER: _ClassVar[int]
     robot: str
     agent: int
     runs: _containers.RepeatedScalarFieldContainer[int]
     revision: int
-    def __init__(self, robot: _Optional[str] = ..., agent: _Optional[int] = ..., runs: _Optional[_Iterable[int]] = ..., revision: _Optional[int] = ...) -> None: ...
+    localise_only: bool
+    def __init__(self, robot: _Optional[str] = ..., agent: _Optional[int] = ..., runs: _Optional[_Iterable[int]] = ..., revision: _Optional[int] = ..., localise_only: bool = ...) -> None: ...
 
 class Welcome(_message.Message):
-    __slots__ = ("next", "partial", "gaps")
+    __slots__ = ("next", "partial", "gaps", "protocol")
     NEXT_FIELD_NUMBER: _ClassVar[int]
     PARTIAL_FIELD_NUMBER: _ClassVar[int]
     GAPS_FIELD_NUMBER: _ClassVar[int]
+    PROTOCOL_FIELD_NUMBER: _ClassVar[int]
     next: _containers.RepeatedCompositeFieldContainer[_common_pb2.SubmapId]
     partial: SubmapChunk
     gaps: _containers.RepeatedCompositeFieldContainer[Gap]
-    def __init__(self, next: _Optional[_Iterable[_Union[_common_pb2.SubmapId, _Mapping]]] = ..., partial: _Optional[_Union[SubmapChunk, _Mapping]] = ..., gaps: _Optional[_Iterable[_Union[Gap, _Mapping]]] = ...) -> None: ...
+    protocol: int
+    def __init__(self, next: _Optional[_Iterable[_Union[_common_pb2.SubmapId, _Mapping]]] = ..., partial: _Optional[_Union[SubmapChunk, _Mapping]] = ..., gaps: _Optional[_Iterable[_Union[Gap, _Mapping]]] = ..., protocol: _Optional[int] = ...) -> None: ...
 
 class Gap(_message.Message):
     __slots__ = ("run", "start", "end")
@@ -100,8 +114,10 @@ class AgentHeartbeat(_message.Message):
     def __init__(self, backlog_submaps: _Optional[int] = ..., backlog_bytes: _Optional[int] = ..., spool_full: bool = ...) -> None: ...
 
 class CoordinatorHeartbeat(_message.Message):
-    __slots__ = ()
-    def __init__(self) -> None: ...
+    __slots__ = ("site",)
+    SITE_FIELD_NUMBER: _ClassVar[int]
+    site: _common_pb2.SiteFrame
+    def __init__(self, site: _Optional[_Union[_common_pb2.SiteFrame, _Mapping]] = ...) -> None: ...
 
 class Submap(_message.Message):
     __slots__ = ("id", "dimension", "local_from_submap", "odom_from_submap", "keyframes", "scans", "packed", "grid", "candidates", "counts", "openings", "fixes")

@@ -36,7 +36,7 @@ class GetStatusRequest(_message.Message):
     def __init__(self, wait_optimised: bool = ..., hold: bool = ...) -> None: ...
 
 class SiteStatus(_message.Message):
-    __slots__ = ("revision", "dimension", "optimised", "loading", "maps", "robots", "accepted_loops", "recalled_loops", "rejected_loops", "store_bytes", "notes", "stored_bytes_last_day", "frozen")
+    __slots__ = ("revision", "dimension", "optimised", "loading", "maps", "robots", "accepted_loops", "recalled_loops", "rejected_loops", "store_bytes", "notes", "stored_bytes_last_day", "frozen", "site", "protocol")
     REVISION_FIELD_NUMBER: _ClassVar[int]
     DIMENSION_FIELD_NUMBER: _ClassVar[int]
     OPTIMISED_FIELD_NUMBER: _ClassVar[int]
@@ -50,6 +50,8 @@ class SiteStatus(_message.Message):
     NOTES_FIELD_NUMBER: _ClassVar[int]
     STORED_BYTES_LAST_DAY_FIELD_NUMBER: _ClassVar[int]
     FROZEN_FIELD_NUMBER: _ClassVar[int]
+    SITE_FIELD_NUMBER: _ClassVar[int]
+    PROTOCOL_FIELD_NUMBER: _ClassVar[int]
     revision: int
     dimension: _common_pb2.Dimension
     optimised: bool
@@ -63,7 +65,9 @@ class SiteStatus(_message.Message):
     notes: _containers.RepeatedScalarFieldContainer[str]
     stored_bytes_last_day: int
     frozen: bool
-    def __init__(self, revision: _Optional[int] = ..., dimension: _Optional[_Union[_common_pb2.Dimension, str]] = ..., optimised: bool = ..., loading: bool = ..., maps: _Optional[_Iterable[_Union[MapStatus, _Mapping]]] = ..., robots: _Optional[_Iterable[_Union[RobotStatus, _Mapping]]] = ..., accepted_loops: _Optional[int] = ..., recalled_loops: _Optional[int] = ..., rejected_loops: _Optional[int] = ..., store_bytes: _Optional[int] = ..., notes: _Optional[_Iterable[str]] = ..., stored_bytes_last_day: _Optional[int] = ..., frozen: bool = ...) -> None: ...
+    site: _common_pb2.SiteFrame
+    protocol: int
+    def __init__(self, revision: _Optional[int] = ..., dimension: _Optional[_Union[_common_pb2.Dimension, str]] = ..., optimised: bool = ..., loading: bool = ..., maps: _Optional[_Iterable[_Union[MapStatus, _Mapping]]] = ..., robots: _Optional[_Iterable[_Union[RobotStatus, _Mapping]]] = ..., accepted_loops: _Optional[int] = ..., recalled_loops: _Optional[int] = ..., rejected_loops: _Optional[int] = ..., store_bytes: _Optional[int] = ..., notes: _Optional[_Iterable[str]] = ..., stored_bytes_last_day: _Optional[int] = ..., frozen: bool = ..., site: _Optional[_Union[_common_pb2.SiteFrame, _Mapping]] = ..., protocol: _Optional[int] = ...) -> None: ...
 
 class MapStatus(_message.Message):
     __slots__ = ("id", "runs", "apart_because", "joins", "rivals", "levels", "pinned", "earth_from_map", "used_fixes", "rejected_fixes")
@@ -130,7 +134,7 @@ class RunStatus(_message.Message):
     def __init__(self, id: _Optional[int] = ..., robot: _Optional[str] = ..., ordinal: _Optional[int] = ..., submaps: _Optional[int] = ..., scans: _Optional[int] = ..., map_from_odom: _Optional[_Union[_common_pb2.Pose, _Mapping]] = ..., map_from_sensor: _Optional[_Union[_common_pb2.Pose, _Mapping]] = ..., counts: _Optional[_Union[_common_pb2.InputCounts, _Mapping]] = ...) -> None: ...
 
 class RobotStatus(_message.Message):
-    __slots__ = ("name", "connected", "silent_seconds", "submaps", "backlog_submaps", "backlog_bytes", "spool_full", "bytes_per_second", "correction_metres", "correction_radians", "run", "pose")
+    __slots__ = ("name", "connected", "silent_seconds", "submaps", "backlog_submaps", "backlog_bytes", "spool_full", "bytes_per_second", "correction_metres", "correction_radians", "run", "pose", "last_stored_run")
     NAME_FIELD_NUMBER: _ClassVar[int]
     CONNECTED_FIELD_NUMBER: _ClassVar[int]
     SILENT_SECONDS_FIELD_NUMBER: _ClassVar[int]
@@ -143,6 +147,7 @@ class RobotStatus(_message.Message):
     CORRECTION_RADIANS_FIELD_NUMBER: _ClassVar[int]
     RUN_FIELD_NUMBER: _ClassVar[int]
     POSE_FIELD_NUMBER: _ClassVar[int]
+    LAST_STORED_RUN_FIELD_NUMBER: _ClassVar[int]
     name: str
     connected: bool
     silent_seconds: float
@@ -155,7 +160,8 @@ class RobotStatus(_message.Message):
     correction_radians: float
     run: int
     pose: _robot_pb2.CorrectedPose
-    def __init__(self, name: _Optional[str] = ..., connected: bool = ..., silent_seconds: _Optional[float] = ..., submaps: _Optional[int] = ..., backlog_submaps: _Optional[int] = ..., backlog_bytes: _Optional[int] = ..., spool_full: bool = ..., bytes_per_second: _Optional[float] = ..., correction_metres: _Optional[float] = ..., correction_radians: _Optional[float] = ..., run: _Optional[int] = ..., pose: _Optional[_Union[_robot_pb2.CorrectedPose, _Mapping]] = ...) -> None: ...
+    last_stored_run: int
+    def __init__(self, name: _Optional[str] = ..., connected: bool = ..., silent_seconds: _Optional[float] = ..., submaps: _Optional[int] = ..., backlog_submaps: _Optional[int] = ..., backlog_bytes: _Optional[int] = ..., spool_full: bool = ..., bytes_per_second: _Optional[float] = ..., correction_metres: _Optional[float] = ..., correction_radians: _Optional[float] = ..., run: _Optional[int] = ..., pose: _Optional[_Union[_robot_pb2.CorrectedPose, _Mapping]] = ..., last_stored_run: _Optional[int] = ...) -> None: ...
 
 class GetReportRequest(_message.Message):
     __slots__ = ("revision",)
@@ -511,16 +517,18 @@ class RobotPoses(_message.Message):
 class LocateRequest(_message.Message):
     __slots__ = ("glimpse", "priors", "rivals")
     class Prior(_message.Message):
-        __slots__ = ("map_from_glimpse", "sigma", "any_height", "map")
+        __slots__ = ("map_from_glimpse", "sigma", "any_height", "map", "pin")
         MAP_FROM_GLIMPSE_FIELD_NUMBER: _ClassVar[int]
         SIGMA_FIELD_NUMBER: _ClassVar[int]
         ANY_HEIGHT_FIELD_NUMBER: _ClassVar[int]
         MAP_FIELD_NUMBER: _ClassVar[int]
+        PIN_FIELD_NUMBER: _ClassVar[int]
         map_from_glimpse: _common_pb2.Pose
         sigma: float
         any_height: bool
         map: int
-        def __init__(self, map_from_glimpse: _Optional[_Union[_common_pb2.Pose, _Mapping]] = ..., sigma: _Optional[float] = ..., any_height: bool = ..., map: _Optional[int] = ...) -> None: ...
+        pin: int
+        def __init__(self, map_from_glimpse: _Optional[_Union[_common_pb2.Pose, _Mapping]] = ..., sigma: _Optional[float] = ..., any_height: bool = ..., map: _Optional[int] = ..., pin: _Optional[int] = ...) -> None: ...
     GLIMPSE_FIELD_NUMBER: _ClassVar[int]
     PRIORS_FIELD_NUMBER: _ClassVar[int]
     RIVALS_FIELD_NUMBER: _ClassVar[int]
@@ -530,7 +538,7 @@ class LocateRequest(_message.Message):
     def __init__(self, glimpse: _Optional[bytes] = ..., priors: _Optional[_Iterable[_Union[LocateRequest.Prior, _Mapping]]] = ..., rivals: _Optional[_Iterable[_Union[_common_pb2.Pose, _Mapping]]] = ...) -> None: ...
 
 class LocateResponse(_message.Message):
-    __slots__ = ("revision", "map", "map_from_glimpse", "covariance", "prior", "reason", "rivals", "refuted", "frozen")
+    __slots__ = ("revision", "map", "map_from_glimpse", "covariance", "prior", "reason", "rivals", "refuted", "frozen", "site")
     REVISION_FIELD_NUMBER: _ClassVar[int]
     MAP_FIELD_NUMBER: _ClassVar[int]
     MAP_FROM_GLIMPSE_FIELD_NUMBER: _ClassVar[int]
@@ -540,6 +548,7 @@ class LocateResponse(_message.Message):
     RIVALS_FIELD_NUMBER: _ClassVar[int]
     REFUTED_FIELD_NUMBER: _ClassVar[int]
     FROZEN_FIELD_NUMBER: _ClassVar[int]
+    SITE_FIELD_NUMBER: _ClassVar[int]
     revision: int
     map: int
     map_from_glimpse: _common_pb2.Pose
@@ -549,7 +558,8 @@ class LocateResponse(_message.Message):
     rivals: _containers.RepeatedCompositeFieldContainer[_common_pb2.Pose]
     refuted: _containers.RepeatedScalarFieldContainer[int]
     frozen: bool
-    def __init__(self, revision: _Optional[int] = ..., map: _Optional[int] = ..., map_from_glimpse: _Optional[_Union[_common_pb2.Pose, _Mapping]] = ..., covariance: _Optional[_Iterable[float]] = ..., prior: _Optional[int] = ..., reason: _Optional[str] = ..., rivals: _Optional[_Iterable[_Union[_common_pb2.Pose, _Mapping]]] = ..., refuted: _Optional[_Iterable[int]] = ..., frozen: bool = ...) -> None: ...
+    site: _common_pb2.SiteFrame
+    def __init__(self, revision: _Optional[int] = ..., map: _Optional[int] = ..., map_from_glimpse: _Optional[_Union[_common_pb2.Pose, _Mapping]] = ..., covariance: _Optional[_Iterable[float]] = ..., prior: _Optional[int] = ..., reason: _Optional[str] = ..., rivals: _Optional[_Iterable[_Union[_common_pb2.Pose, _Mapping]]] = ..., refuted: _Optional[_Iterable[int]] = ..., frozen: bool = ..., site: _Optional[_Union[_common_pb2.SiteFrame, _Mapping]] = ...) -> None: ...
 
 class SurroundingsRequest(_message.Message):
     __slots__ = ("position", "radius", "most", "held", "run")
@@ -566,7 +576,7 @@ class SurroundingsRequest(_message.Message):
     def __init__(self, position: _Optional[_Union[_common_pb2.Vector, _Mapping]] = ..., radius: _Optional[float] = ..., most: _Optional[int] = ..., held: _Optional[_Iterable[int]] = ..., run: _Optional[int] = ...) -> None: ...
 
 class Surroundings(_message.Message):
-    __slots__ = ("revision", "map", "places", "more", "levels")
+    __slots__ = ("revision", "map", "places", "more", "levels", "site")
     class Part(_message.Message):
         __slots__ = ("id", "map_from_place", "submap")
         ID_FIELD_NUMBER: _ClassVar[int]
@@ -581,9 +591,11 @@ class Surroundings(_message.Message):
     PLACES_FIELD_NUMBER: _ClassVar[int]
     MORE_FIELD_NUMBER: _ClassVar[int]
     LEVELS_FIELD_NUMBER: _ClassVar[int]
+    SITE_FIELD_NUMBER: _ClassVar[int]
     revision: int
     map: int
     places: _containers.RepeatedCompositeFieldContainer[Surroundings.Part]
     more: bool
     levels: _common_pb2.Levels
-    def __init__(self, revision: _Optional[int] = ..., map: _Optional[int] = ..., places: _Optional[_Iterable[_Union[Surroundings.Part, _Mapping]]] = ..., more: bool = ..., levels: _Optional[_Union[_common_pb2.Levels, _Mapping]] = ...) -> None: ...
+    site: _common_pb2.SiteFrame
+    def __init__(self, revision: _Optional[int] = ..., map: _Optional[int] = ..., places: _Optional[_Iterable[_Union[Surroundings.Part, _Mapping]]] = ..., more: bool = ..., levels: _Optional[_Union[_common_pb2.Levels, _Mapping]] = ..., site: _Optional[_Union[_common_pb2.SiteFrame, _Mapping]] = ...) -> None: ...

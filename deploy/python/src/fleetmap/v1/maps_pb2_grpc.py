@@ -9,7 +9,7 @@ class MapsStub(object):
     """Served by the coordinator, to any token. No answer is larger than gRPC's default limit of 4 MiB.
 
     Each call answers from one revision. A request's `revision` is 0 for the latest, or one that GetStatus
-    was asked to hold; NOT_FOUND says that it is no longer held. A request's `map` is 0 for the largest map,
+    was asked to hold; NOT_FOUND says that it is no longer held. A request's `map` is 0 for the site's map,
     or the id of any run for the map that holds it. A map's own id is such a run.
     """
 
@@ -85,7 +85,7 @@ class MapsServicer(object):
     """Served by the coordinator, to any token. No answer is larger than gRPC's default limit of 4 MiB.
 
     Each call answers from one revision. A request's `revision` is 0 for the latest, or one that GetStatus
-    was asked to hold; NOT_FOUND says that it is no longer held. A request's `map` is 0 for the largest map,
+    was asked to hold; NOT_FOUND says that it is no longer held. A request's `map` is 0 for the site's map,
     or the id of any run for the map that holds it. A map's own id is such a run.
     """
 
@@ -162,7 +162,7 @@ class MapsServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def Locate(self, request, context):
-        """Finds a robot's latest scans in the site's map, which is the largest. Nothing is stored.
+        """Finds a robot's latest scans in the site's map. Nothing is stored.
         FAILED_PRECONDITION if they are 3D and the site 2D, or the reverse.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
@@ -250,7 +250,7 @@ class Maps(object):
     """Served by the coordinator, to any token. No answer is larger than gRPC's default limit of 4 MiB.
 
     Each call answers from one revision. A request's `revision` is 0 for the latest, or one that GetStatus
-    was asked to hold; NOT_FOUND says that it is no longer held. A request's `map` is 0 for the largest map,
+    was asked to hold; NOT_FOUND says that it is no longer held. A request's `map` is 0 for the site's map,
     or the id of any run for the map that holds it. A map's own id is such a run.
     """
 

@@ -60,7 +60,7 @@ class WatchPoseRequest(_message.Message):
     def __init__(self, every_state: bool = ..., blend_seconds: _Optional[float] = ...) -> None: ...
 
 class CorrectedPose(_message.Message):
-    __slots__ = ("stamp_ns", "run", "map", "revision", "map_from_sensor", "map_from_odom", "state", "covariance", "level", "reason")
+    __slots__ = ("stamp_ns", "run", "map", "revision", "map_from_sensor", "map_from_odom", "state", "covariance", "level", "reason", "pin")
     class State(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
         __slots__ = ()
         STATE_UNSPECIFIED: _ClassVar[CorrectedPose.State]
@@ -81,6 +81,7 @@ class CorrectedPose(_message.Message):
     COVARIANCE_FIELD_NUMBER: _ClassVar[int]
     LEVEL_FIELD_NUMBER: _ClassVar[int]
     REASON_FIELD_NUMBER: _ClassVar[int]
+    PIN_FIELD_NUMBER: _ClassVar[int]
     stamp_ns: int
     run: int
     map: int
@@ -91,4 +92,5 @@ class CorrectedPose(_message.Message):
     covariance: _containers.RepeatedScalarFieldContainer[float]
     level: int
     reason: str
-    def __init__(self, stamp_ns: _Optional[int] = ..., run: _Optional[int] = ..., map: _Optional[int] = ..., revision: _Optional[int] = ..., map_from_sensor: _Optional[_Union[_common_pb2.Pose, _Mapping]] = ..., map_from_odom: _Optional[_Union[_common_pb2.Pose, _Mapping]] = ..., state: _Optional[_Union[CorrectedPose.State, str]] = ..., covariance: _Optional[_Iterable[float]] = ..., level: _Optional[int] = ..., reason: _Optional[str] = ...) -> None: ...
+    pin: int
+    def __init__(self, stamp_ns: _Optional[int] = ..., run: _Optional[int] = ..., map: _Optional[int] = ..., revision: _Optional[int] = ..., map_from_sensor: _Optional[_Union[_common_pb2.Pose, _Mapping]] = ..., map_from_odom: _Optional[_Union[_common_pb2.Pose, _Mapping]] = ..., state: _Optional[_Union[CorrectedPose.State, str]] = ..., covariance: _Optional[_Iterable[float]] = ..., level: _Optional[int] = ..., reason: _Optional[str] = ..., pin: _Optional[int] = ...) -> None: ...
