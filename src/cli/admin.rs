@@ -1,7 +1,7 @@
 //! `fleetmap admin`.
 
 use std::io::Write;
-use std::time::SystemTime;
+use std::time::{Duration, Instant, SystemTime};
 
 use anyhow::{Context, bail};
 use fleetmap::geometry::Pose;
@@ -16,6 +16,9 @@ use fleetmap::wire::pb::maps_client::MapsClient;
 use super::export::all;
 use super::network::Coordinator;
 use super::table::{ago, harmless, table};
+
+/// How long `hint` waits to say what has come of it.
+const HINT_PATIENCE: Duration = Duration::from_secs(10);
 
 /// See the loops, overrule the merge, and pin or freeze the map. Every decision is stored and can be undone
 #[derive(clap::Args)]
@@ -65,13 +68,13 @@ enum Command {
     #[command(after_help = "Example:\n  fleetmap admin hint south --pose 12,-3.5,180")]
     Hint {
         run: String,
-        /// Its latest pose that has arrived, in the map
+        /// Where it is now, in the map. For a robot that is not connected, where its last scan was taken
         #[arg(long, allow_hyphen_values = true, value_parser = pose)]
         pose: Pose<3>,
         /// The pose is where the run started
         #[arg(long)]
         start: bool,
-        /// The pose is in the map that holds this run, instead of the largest
+        /// The pose is in the map that holds this run, instead of the site's
         #[arg(long, value_name = "RUN")]
         map: Option<String>,
     },
@@ -86,7 +89,7 @@ enum Command {
     /// Leave a run out of all maps
     #[command(after_help = "Example:\n  fleetmap admin remove 51e07c2d9ab4f613")]
     Remove { run: String },
-    /// Give the largest map a frame of your own, which it then keeps
+    /// Give the site's map a frame of your own, which it then keeps
     #[command(arg_required_else_help = true)]
     #[command(
         after_help = "Examples:\n  fleetmap admin pin --control-point 3.2,-1=0,0 --control-point 3.4,19=20,0\n  \
@@ -99,7 +102,7 @@ enum Command {
     /// Merge the submaps that wait, and those to come
     #[command(after_help = "Example:\n  fleetmap admin thaw")]
     Thaw,
-    /// List the decisions
+    /// List the decisions, and what has come of each
     #[command(after_help = "Example:\n  fleetmap admin decisions")]
     Decisions,
     /// Withdraw a decision
@@ -116,8 +119,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         let (mut maps, mut admin) = (MapsClient::new(connection.clone()), AdminClient::new(connection));
         let status =
             maps.get_status(pb::GetStatusRequest { wait_optimised: false, hold: true }).await?.into_inner();
-        let (runs, mut out) =
-            (Runs(status.maps.into_iter().flat_map(|map| map.runs).collect()), std::io::stdout());
+        let (runs, mut out) = (Runs(&status), std::io::stdout());
         let decisions = match args.command {
             Command::Loops { between } => {
                 let between =
@@ -148,13 +150,13 @@ pub fn run(args: Args) -> anyhow::Result<()> {
             }
             Command::Hint { run, pose, start, map } => {
                 let now = status.robots.iter().find(|robot| robot.name == run && robot.run != 0);
-                if now.is_some_and(|robot| runs.0.iter().all(|known| known.id != robot.run)) {
+                if now.is_some_and(|robot| robot.run != robot.last_stored_run) {
                     bail!(
                         "{run} has begun a new run, of which no submap has come yet. Give the hint once it has driven a few \
                          metres, or name an earlier run by its id"
                     );
                 }
-                let (run, map) = (runs.find(&run)?, map.map_or(Ok(0), |map| runs.find(&map))?);
+                let (run, map) = (runs.find(&run)?, map.map_or(Ok(0), |map| runs.map_of(&map))?);
                 vec![Decision::Hint(pb::Hint {
                     run,
                     map,
@@ -174,22 +176,52 @@ pub fn run(args: Args) -> anyhow::Result<()> {
             Command::Thaw => vec![Decision::Freeze(false)],
         };
         for decision in decisions {
-            let stored = admin.decide(pb::DecideRequest { decision: Some(decision), ..Default::default() }).await?.into_inner();
-            writeln!(out, "Stored decision {}: {}.", stored.number, harmless(&stored.description))?;
+            let is_hint = matches!(decision, Decision::Hint(_));
+            let request = pb::DecideRequest { decision: Some(decision), ..Default::default() };
+            let pb::Decision { number, description, repeated, .. } = admin.decide(request).await?.into_inner();
+            let fate = match repeated {
+                true => format!("Nothing is stored, since decision {number} says so already"),
+                false => format!("Stored decision {number}"),
+            };
+            writeln!(out, "{fate}: {}.", harmless(&description))?;
+            if is_hint {
+                writeln!(out, "Effect: {}.", harmless(&effect_of(number, &mut admin).await?))?;
+            }
         }
         Ok(())
     })
 }
 
-struct Runs(Vec<pb::RunStatus>);
+async fn effect_of(number: u32, admin: &mut AdminClient<Connection>) -> anyhow::Result<String> {
+    let began = Instant::now();
+    while began.elapsed() < HINT_PATIENCE {
+        let all = admin.list_decisions(pb::ListDecisionsRequest {}).await?.into_inner().decisions;
+        if let Some(shown) = all.into_iter().find(|decision| decision.number == number && !decision.pending) {
+            return Ok(shown.effect);
+        }
+        tokio::time::sleep(HINT_PATIENCE / 100).await;
+    }
+    Ok("not known yet; `fleetmap admin decisions` will say".to_owned())
+}
 
-impl Runs {
+struct Runs<'a>(&'a pb::SiteStatus);
+
+impl Runs<'_> {
+    /// A name stands for the robot's latest run also if that is in no map. An order never slips to an older one.
     fn find(&self, name: &str) -> anyhow::Result<u64> {
-        let latest =
-            self.0.iter().filter(|run| run.robot == name).max_by_key(|run| run.ordinal).map(|run| run.id);
-        latest
+        let robot = self.0.robots.iter().find(|robot| robot.name == name && robot.last_stored_run != 0);
+        robot
+            .map(|robot| robot.last_stored_run)
             .or(hexadecimal(name).ok())
             .with_context(|| format!("no map has a robot or a run called {name}"))
+    }
+
+    /// The id of the map that holds a run, which differs from the run's if the site has kept that.
+    fn map_of(&self, name: &str) -> anyhow::Result<u64> {
+        let run = self.find(name)?;
+        let holders: Vec<_> =
+            self.0.maps.iter().filter(|map| map.runs.iter().any(|held| held.id == run)).collect();
+        Ok(if let [only] = holders[..] { only.id } else { run })
     }
 
     fn submap(&self, text: &str) -> anyhow::Result<pb::SubmapId> {
@@ -202,11 +234,9 @@ impl Runs {
 
     /// As [`Self::submap`] reads it: with the robot's name if this is its latest run.
     fn name(&self, id: pb::SubmapId) -> String {
-        match self.0.iter().find(|run| run.id == id.run) {
-            Some(run) if self.find(&run.robot).ok() == Some(id.run) => {
-                format!("{}/{}", run.robot, id.sequence)
-            }
-            _ => SubmapId { run: RunId(id.run), sequence: id.sequence }.to_string(),
+        match self.0.robots.iter().find(|robot| robot.last_stored_run == id.run) {
+            Some(robot) => format!("{}/{}", robot.name, id.sequence),
+            None => SubmapId { run: RunId(id.run), sequence: id.sequence }.to_string(),
         }
     }
 }
@@ -243,9 +273,10 @@ fn decision_table(decisions: Vec<pb::Decision>) -> String {
             decision.author,
             state.to_owned(),
             decision.description,
+            if decision.pending { "the maps have yet to follow".to_owned() } else { decision.effect },
         ]
     };
-    table(["NUMBER", "WHEN", "BY", "STATE", "DECISION"], decisions.into_iter().map(row))
+    table(["NUMBER", "WHEN", "BY", "STATE", "DECISION", "EFFECT"], decisions.into_iter().map(row))
 }
 
 fn hexadecimal(text: &str) -> Result<u64, &'static str> {

@@ -87,7 +87,7 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     engine.set_decisions(decisions.clone());
     for index in 0..overruling.hints() {
         engine.update(&mut on_stage);
-        decisions.extend(overruling.hint(index, &engine.sketch()));
+        decisions.extend(overruling.hint(index, &engine));
         engine.set_decisions(decisions.clone());
     }
     engine.optimise(&mut on_stage);

@@ -2,7 +2,7 @@
 
 use anyhow::Context;
 use fleetmap::geometry::Pose;
-use fleetmap::merge::{Decision, Snapshot};
+use fleetmap::merge::{Decision, Engine};
 use fleetmap::submap::RunId;
 
 use super::admin::pose;
@@ -73,10 +73,12 @@ impl Overruling {
     }
 
     /// One of the hints, tied to the map as it is now. So it may lean on robots that earlier hints have placed.
-    pub fn hint(&self, index: usize, snapshot: &Snapshot) -> Option<Decision> {
-        let (run, start) = &self.hints[index];
+    pub fn hint(&self, index: usize, engine: &Engine) -> Option<Decision> {
+        let ((run, start), snapshot) = (&self.hints[index], engine.sketch());
         let map = snapshot.maps.iter().find(|map| map.id == RunId(1))?;
         let mut parts = snapshot.maps.iter().flat_map(|map| &map.runs);
-        map.hint(parts.find(|part| part.id == *run && part.submaps[0].submap.id.sequence == 0)?, start, true)
+        let first =
+            &parts.find(|part| part.id == *run && part.submaps[0].submap.id.sequence == 0)?.submaps[0].submap;
+        map.hint(first, &(*start * first.start().inverse()), &engine.archive())
     }
 }

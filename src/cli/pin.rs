@@ -1,18 +1,18 @@
 //! The frame that users give a map, on the command line.
 
-use anyhow::Context;
-use fleetmap::merge::{GivenPoint, Pin, Snapshot};
-use fleetmap::submap::RunId;
+use anyhow::{Context, bail};
+use fleetmap::merge::{GivenPoint, Map, Pin, Snapshot};
+use fleetmap::submap::{RunId, SubmapId};
 use fleetmap::wire::pb;
 
 #[derive(clap::Args)]
 #[group(id = "pin")]
 pub struct Args {
-    /// A spot in the largest map as it lies now, and the coordinates that it is to have: X,Y=X,Y or X,Y,Z=X,Y,Z, in
+    /// A spot in the site's map as it lies now, and the coordinates that it is to have: X,Y=X,Y or X,Y,Z=X,Y,Z, in
     /// metres. Give two or more
     #[arg(long, value_name = "MAP=SITE", allow_hyphen_values = true, value_parser = control_point)]
     pub control_point: Vec<GivenPoint>,
-    /// Give the map the frame of this robot or finished map, such as a floor plan
+    /// Give the site's map the frame of this robot or finished map, such as a floor plan, which must have joined it
     #[arg(long, value_name = "NAME", conflicts_with = "control_point")]
     pub pin_to: Option<String>,
 }
@@ -43,8 +43,26 @@ impl Args {
 
     /// `run` is the one that `pin_to` names.
     pub fn pin(&self, run: Option<RunId>, snapshot: &Snapshot) -> anyhow::Result<Option<Pin>> {
-        if self.control_point.is_empty() {
-            return Ok(run.map(Pin::Run));
+        if let Some((name, run)) = self.pin_to.as_ref().zip(run) {
+            let holder = snapshot
+                .maps
+                .iter()
+                .find(|map| map.submaps().any(|placed| placed.submap.id == SubmapId { run, sequence: 0 }));
+            match holder
+                .or(snapshot.run(run).map(|(map, _)| map))
+                .with_context(|| format!("{name} is in no map"))?
+            {
+                Map { apart_because: Some(why), .. } => bail!("{name} has not joined map-0: {why}"),
+                Map { runs, .. }
+                    if runs.len() == 1
+                        && snapshot.maps.iter().flat_map(|map| &map.runs).any(|other| other.id != run) =>
+                {
+                    bail!("no other input has joined {name}")
+                }
+                _ => return Ok(Some(Pin::Run(run))),
+            }
+        } else if self.control_point.is_empty() {
+            return Ok(None);
         }
         Ok(Some(snapshot.maps.first().context("there is no map")?.pin(&self.control_point)?))
     }

@@ -22,7 +22,7 @@ pub struct Args {
     /// Print JSON instead of tables
     #[arg(long)]
     json: bool,
-    /// List all of each robot's runs, not only the latest three and those outside the largest map
+    /// List all of each robot's runs, not only the latest three and those outside the site's map
     #[arg(long)]
     all_runs: bool,
 }
@@ -43,10 +43,14 @@ fn as_tables(status: &pb::SiteStatus, all_runs: bool) -> String {
         (_, true) => "fully optimised",
         _ => "optimising",
     };
+    let standing = match status.site {
+        Some(site) if site.fixed => " It is fixed, and stays map-0.",
+        _ => " It is being explored, so the largest map is map-0.",
+    };
     let mut parts = vec![match wire::dimension(status.dimension) {
         Err(_) => "The site is empty: no submap has arrived, or all runs are removed.\n".to_owned(),
         Ok(dimension) => format!(
-            "{dimension} site, revision {}, {state}. Store: {}. Stored in the last day: {}.\nLoops: {} accepted, {} recalled, {} rejected.\n",
+            "{dimension} site, revision {}, {state}.{standing} Store: {}. Stored in the last day: {}.\nLoops: {} accepted, {} recalled, {} rejected.\n",
             status.revision,
             bytes(status.store_bytes as f64),
             bytes(status.stored_bytes_last_day as f64),
@@ -205,6 +209,7 @@ fn as_json(status: &pb::SiteStatus) -> Value {
     json!({
         "revision": status.revision, "dimension": wire::dimension(status.dimension).ok(),
         "optimised": status.optimised, "loading": status.loading, "frozen": status.frozen,
+        "site": status.site.map(|site| json!({ "fixed": site.fixed, "pin": site.pin })),
         "store_bytes": status.store_bytes,
         "stored_bytes_last_day": status.stored_bytes_last_day,
         "maps": status.maps.iter().map(map).collect::<Value>(),

@@ -1,52 +1,64 @@
 //! The `Admin` service.
 
+use prost::Message;
 use tonic::{Request, Response, Status};
 
+use super::entry::RequestKey;
 use super::lookup::{find_loop, find_map, no_run};
-use super::{DecisionRecord, Order, Site};
+use super::{Admin, Decided, Order, RobotLink, Site, View};
+use crate::geometry::Pose;
 use crate::loops::LoopId;
-use crate::merge::{Decision, GivenPoint, LoopReport, Map, Pin, Snapshot};
-use crate::submap::RunId;
+use crate::merge::{Decision, GivenPoint, LoopReport, Map, Pin, PlacedRun, Snapshot};
+use crate::submap::{RunId, Submap, SubmapId};
 use crate::wire::access::Action;
+use crate::wire::files::checksum;
 use crate::wire::pb::decide_request::Decision as Asked;
-use crate::wire::{self, pb};
+use crate::wire::{self, Invalid, limits, pb};
 
 #[tonic::async_trait]
-impl pb::admin_server::Admin for Site {
+impl pb::admin_server::Admin for Admin {
     async fn decide(&self, request: Request<pb::DecideRequest>) -> Result<Response<pb::Decision>, Status> {
-        let caller = self.gate().check(&request, Action::Operate)?;
-        let snapshot = self.view_when(|view| view.records >= self.0.loaded).await?.snapshot.clone();
-        let decision = read(wire::required(request.into_inner().decision, "decision")?, &snapshot)?;
-        Ok(Response::new(Site::decide(self, decision, &caller.name).await?.into()))
+        let caller = self.site.gate().check(&request, Action::Operate)?;
+        let request = request.into_inner();
+        let key = key_of(&request.request_id, &request.encode_to_vec())?;
+        let asked = wire::required(request.decision, "decision")?;
+        let decided = self.decide_once(key, &caller.name, |site, view| read(asked, site, view)).await?;
+        Ok(Response::new(self.answer(decided)))
     }
 
     async fn undo(&self, request: Request<pb::UndoRequest>) -> Result<Response<pb::Decision>, Status> {
-        let caller = self.gate().check(&request, Action::Operate)?;
-        let number = Some(request.get_ref().number).filter(|&number| number != 0);
-        Ok(Response::new(Site::undo(self, number, &caller.name).await?.into()))
+        let (caller, asked) = (self.site.gate().check(&request, Action::Operate)?, request.get_ref());
+        let key = key_of(&asked.request_id, &asked.encode_to_vec())?;
+        let number = Some(asked.number).filter(|&number| number != 0);
+        Ok(Response::new(self.answer(self.undo_once(key, number, &caller.name).await?)))
     }
 
     async fn list_decisions(
         &self,
         request: Request<pb::ListDecisionsRequest>,
     ) -> Result<Response<pb::ListDecisionsResponse>, Status> {
-        self.gate().check(&request, Action::Operate)?;
-        Ok(Response::new(pb::ListDecisionsResponse {
-            decisions: self.decisions().into_iter().map(Into::into).collect(),
-        }))
+        self.site.gate().check(&request, Action::Operate)?;
+        let decisions = self.decisions().iter().map(|record| self.explain(record)).collect();
+        Ok(Response::new(pb::ListDecisionsResponse { decisions }))
     }
 }
 
-impl From<DecisionRecord> for pb::Decision {
-    fn from(record: DecisionRecord) -> Self {
-        let (description, DecisionRecord { number, author, unix_seconds, undone, .. }) =
-            (record.description(), record);
-        Self { number, description, author, unix_seconds, undone, ..Default::default() }
+impl Admin {
+    fn answer(&self, Decided { record, is_repeat }: Decided) -> pb::Decision {
+        pb::Decision { repeated: is_repeat, ..self.explain(&record) }
     }
+}
+
+pub fn key_of(id: &str, request: &[u8]) -> Result<RequestKey, Status> {
+    if id.len() > limits::NAME_BYTES {
+        return Err(Invalid(format!("a request_id has at most {} bytes", limits::NAME_BYTES)).into());
+    }
+    Ok(RequestKey { id: id.to_owned(), checksum: checksum(request) })
 }
 
 /// The page asks in the same terms.
-pub fn read(asked: Asked, snapshot: &Snapshot) -> Result<Order, Status> {
+pub fn read(asked: Asked, site: &Site, view: &View) -> Result<Order, Status> {
+    let snapshot = &*view.snapshot;
     Ok(Order::Overrule(match asked {
         Asked::Pin(pin) => return read_pin(pin, snapshot).map(Order::Pin),
         Asked::PinToRun(run) => return Ok(Order::Pin(Pin::Run(RunId(run)))),
@@ -61,7 +73,7 @@ pub fn read(asked: Asked, snapshot: &Snapshot) -> Result<Order, Status> {
             to: wire::required(b, "b")?.into(),
             relative: wire::pose(a_from_b, "a_from_b")?,
         },
-        Asked::Hint(hint) => read_hint(hint, snapshot)?,
+        Asked::Hint(hint) => read_hint(hint, &site.robots(), view)?,
         Asked::Separate(pb::Separate { run_a, run_b }) => Decision::Separate(RunId(run_a), RunId(run_b)),
         Asked::RemoveRun(run) => Decision::RemoveRun(RunId(run)),
     }))
@@ -75,15 +87,49 @@ fn read_pin(pin: pb::Pin, snapshot: &Snapshot) -> Result<Pin, Status> {
     find_map(snapshot, pin.map)?.pin(&points).map_err(|fault| Status::invalid_argument(fault.to_string()))
 }
 
-fn read_hint(hint: pb::Hint, snapshot: &Snapshot) -> Result<Decision, Status> {
+fn read_hint(hint: pb::Hint, robots: &[RobotLink], view: &View) -> Result<Decision, Status> {
+    let (snapshot, id) = (&*view.snapshot, RunId(hint.run));
     let map_from_sensor = wire::pose(hint.map_from_sensor, "map_from_sensor")?;
-    let (_, run) = snapshot.run(RunId(hint.run)).ok_or_else(|| no_run(hint.run))?;
-    let has_others = |map: &&Map| map.runs.iter().any(|other| other.id != run.id);
+    let (_, run) = snapshot.run(id).ok_or_else(|| no_run(hint.run))?;
+    let has_others = |map: &&Map| map.runs.iter().any(|other| other.id != id);
     let map = if hint.map == 0 {
         snapshot.maps.iter().find(has_others)
     } else {
         Some(find_map(snapshot, hint.map)?)
     };
-    map.and_then(|map| map.hint(run, &map_from_sensor, hint.at_start))
+    let (own, submap_from_sensor) = match hint.at_start {
+        true => run
+            .submaps
+            .first()
+            .map(|first| (&*first.submap, first.submap.start()))
+            .ok_or_else(|| no_run(hint.run))?,
+        false => present_of(run, robots, snapshot)?,
+    };
+    map.and_then(|map| map.hint(own, &(map_from_sensor * submap_from_sensor.inverse()), &view.archive))
         .ok_or_else(|| Status::failed_precondition("the map holds no other run"))
+}
+
+/// One of a run's submaps, and where in it the sensor is now. A run that has ended, or does not report, is at its last scan.
+fn present_of<'a>(
+    run: &'a PlacedRun,
+    robots: &[RobotLink],
+    snapshot: &'a Snapshot,
+) -> Result<(&'a Submap, Pose<3>), Status> {
+    let Some(live) =
+        robots.iter().find(|link| link.connected && link.run == Some(run.id) && link.pose.is_some())
+    else {
+        let last = &run.submaps.last().ok_or_else(|| no_run(run.id.0))?.submap;
+        return Ok((last, last.end()));
+    };
+    let known = live.travel.and_then(|(sequence, keyframe_from_sensor)| {
+        let submap = &*snapshot.submap(SubmapId { run: run.id, sequence })?.1.submap;
+        Some((submap, submap.keyframes.last()?.submap_from_sensor * keyframe_from_sensor?))
+    });
+    known.ok_or_else(|| {
+        Status::failed_precondition(format!(
+            "{} cannot say how it has moved since its last submap that has arrived. Give the hint once it has driven a few \
+             metres, or for the start of its run",
+            run.robot
+        ))
+    })
 }

@@ -1,54 +1,23 @@
-//! The operators' decisions, numbered so that each can be undone.
+//! The operators' decisions, numbered so that each can be undone, and the site's datums.
 
-use serde::{Deserialize, Serialize};
+use std::sync::Arc;
+
 use tonic::Status;
 
-use crate::merge::{Decision, Pin};
+use super::entry::{Entry, Order, RequestKey};
+use crate::merge::{Ban, Datum, DatumInForce, Decision, Framing, Pin, PinInForce};
+use crate::submap::RunId;
+use crate::wire::Invalid;
 
-/// What an operator may decide.
-#[derive(Clone, Debug, PartialEq)]
-pub enum Order {
-    Overrule(Decision),
-    Pin(Pin),
-    /// `false` thaws.
-    Freeze(bool),
-}
-
-impl From<Decision> for Order {
-    fn from(decision: Decision) -> Self {
-        Self::Overrule(decision)
-    }
-}
-
-/// As it is stored.
-#[derive(Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Entry {
-    Decide { decision: Decision, unix_seconds: u64 },
-    Undo(u32),
-    Pin { pin: Pin, unix_seconds: u64 },
-    Freeze { frozen: bool, unix_seconds: u64 },
-}
-
-impl Entry {
-    pub fn of(order: Order, unix_seconds: u64) -> Self {
-        match order {
-            Order::Overrule(decision) => Self::Decide { decision, unix_seconds },
-            Order::Pin(pin) => Self::Pin { pin, unix_seconds },
-            Order::Freeze(frozen) => Self::Freeze { frozen, unix_seconds },
-        }
-    }
-
-    pub fn fits_first_format(&self) -> bool {
-        matches!(self, Self::Decide { .. } | Self::Undo(_))
-    }
-}
+/// Seconds for which the same hint again is a repeat. Later the robot may have been brought back to that spot.
+const HINT_REPEATS: u64 = 300;
 
 /// What the decisions that are not undone come to.
 #[derive(Clone, Default)]
 pub struct InForce {
     pub decisions: Vec<Decision>,
-    pub pins: Vec<Pin>,
+    pub bans: Vec<Ban>,
+    pub framing: Framing,
     pub frozen: bool,
 }
 
@@ -62,67 +31,202 @@ pub struct DecisionRecord {
     pub author: String,
     pub unix_seconds: u64,
     pub undone: bool,
+    /// How many of the store's records there were once it was made, or undone.
+    pub(super) records: usize,
+    request: RequestKey,
+    undo_request: RequestKey,
+    /// The id of the site that it has fixed.
+    site: Option<RunId>,
 }
 
-impl DecisionRecord {
-    /// What was decided, in words.
-    pub fn description(&self) -> String {
-        match &self.order {
-            Order::Overrule(Decision::Reject(id)) => format!("reject loop {id}"),
-            Order::Overrule(Decision::Accept { id, .. }) => format!("accept loop {id}"),
-            Order::Overrule(Decision::Add { from, to, .. }) => format!("add a loop between {from} and {to}"),
-            Order::Overrule(Decision::Hint { from, to, .. }) => format!("hint that {to} lies near {from}"),
-            Order::Overrule(Decision::Separate(a, b)) => format!("separate runs {a} and {b}"),
-            Order::Overrule(Decision::RemoveRun(run)) => format!("remove run {run}"),
-            Order::Pin(Pin::Points(points)) => format!("pin the map by {} control points", points.len()),
-            Order::Pin(Pin::Run(run)) => format!("pin the map to the frame of run {run}"),
-            Order::Freeze(true) => "freeze the maps".to_owned(),
-            Order::Freeze(false) => "thaw the maps".to_owned(),
-        }
-    }
+/// What makes a datum fix the site.
+#[derive(Clone, Copy, PartialEq)]
+enum Cause {
+    Nothing,
+    Decision(u32),
+    Robot,
 }
 
 #[derive(Default)]
-pub struct Decisions(pub Vec<DecisionRecord>);
+pub struct Decisions {
+    pub all: Vec<DecisionRecord>,
+    datums: Vec<(Arc<Datum>, Cause)>,
+    bans: Vec<Ban>,
+    /// The decisions up to this number were stored before any datum, and so do not say whether they are for the site.
+    without_datum: u32,
+}
 
 impl Decisions {
-    pub fn check(&self, entry: &Entry) -> Result<(), Status> {
-        let Entry::Undo(number) = *entry else { return Ok(()) };
-        match self.0.iter().find(|record| record.number == number) {
-            Some(record) if record.undone => {
+    pub fn get(&self, number: u32) -> Option<&DecisionRecord> {
+        self.all.get((number as usize).checked_sub(1)?)
+    }
+
+    pub fn standing(&self) -> impl DoubleEndedIterator<Item = &DecisionRecord> {
+        self.all.iter().filter(|record| !record.undone)
+    }
+
+    /// Whether it is new, or why it is refused.
+    pub fn check(&self, entry: &Entry) -> Result<bool, Status> {
+        match entry.withdraws().map(|number| (number, self.get(number))) {
+            Some((number, None)) => Err(Status::not_found(format!("there is no decision {number}"))),
+            Some((number, Some(record))) if record.undone => {
                 Err(Status::failed_precondition(format!("decision {number} is undone already")))
             }
-            Some(_) => Ok(()),
-            None => Err(Status::not_found(format!("there is no decision {number}"))),
+            _ => Ok(self.lacks(entry)),
         }
     }
 
-    pub fn enter(&mut self, entry: Entry, author: String) {
+    pub fn lacks(&self, entry: &Entry) -> bool {
+        match entry {
+            Entry::Ban(ban) => !self.bans.contains(ban),
+            Entry::Fix { datum, decision } => {
+                let key = |datum: &Datum, cause| {
+                    (datum.map, cause, datum.pin.map(|pin| pin.number).filter(|_| decision.is_some()))
+                };
+                let new = key(datum, decision.map_or(Cause::Robot, Cause::Decision));
+                self.datums.iter().all(|(old, cause)| key(old, *cause) != new)
+            }
+            _ => true,
+        }
+    }
+
+    /// `records` counts those of the store, this one included.
+    pub fn enter(&mut self, entry: Entry, author: String, records: usize) {
+        let (number, mut request, mut site) = (self.all.len() as u32 + 1, RequestKey::default(), None);
         let (order, unix_seconds) = match entry {
+            Entry::Order { order, unix_seconds, request: key, datum, fixes } => {
+                (request, site) = (key, datum.as_ref().filter(|_| fixes).map(|datum| datum.map));
+                self.add_datum(datum, if fixes { Cause::Decision(number) } else { Cause::Nothing });
+                (order, unix_seconds)
+            }
+            Entry::Withdrawal { number, request, datum } => {
+                self.add_datum(datum, Cause::Nothing);
+                return self.withdraw(number, request, records);
+            }
+            Entry::Fix { datum, decision } => {
+                let site = Some(datum.map);
+                self.all
+                    .iter_mut()
+                    .filter(|record| Some(record.number) == decision)
+                    .for_each(|record| record.site = site);
+                return self.add_datum(Some(datum), decision.map_or(Cause::Robot, Cause::Decision));
+            }
+            Entry::Ban(ban) => return self.bans.push(ban),
+            Entry::Undo(number) => return self.withdraw(number, request, records),
             Entry::Decide { decision, unix_seconds } => (Order::Overrule(decision), unix_seconds),
             Entry::Pin { pin, unix_seconds } => (Order::Pin(pin), unix_seconds),
             Entry::Freeze { frozen, unix_seconds } => (Order::Freeze(frozen), unix_seconds),
-            Entry::Undo(number) => {
-                return self
-                    .0
-                    .iter_mut()
-                    .filter(|record| record.number == number)
-                    .for_each(|record| record.undone = true);
-            }
         };
-        let number = self.0.len() as u32 + 1;
-        self.0.push(DecisionRecord { number, order, author, unix_seconds, undone: false });
+        if self.datums.is_empty() {
+            self.without_datum = number;
+        }
+        let (undone, undo_request) = (false, RequestKey::default());
+        self.all.push(DecisionRecord {
+            number,
+            order,
+            author,
+            unix_seconds,
+            undone,
+            records,
+            request,
+            undo_request,
+            site,
+        });
+    }
+
+    fn add_datum(&mut self, datum: Option<Datum>, cause: Cause) {
+        self.datums.extend(datum.map(|datum| (Arc::new(datum), cause)));
+    }
+
+    fn withdraw(&mut self, number: u32, request: RequestKey, records: usize) {
+        if let Some(record) = self.all.iter_mut().find(|record| record.number == number) {
+            (record.undone, record.undo_request, record.records) = (true, request, records);
+        }
+    }
+
+    /// The decision that an earlier copy of this request made. `now` is in Unix seconds.
+    pub fn made_by(&self, request: &RequestKey, now: u64) -> Result<Option<&DecisionRecord>, Invalid> {
+        if request.id.is_empty() {
+            let is_repeat = |latest: &&DecisionRecord| {
+                let is_hint = matches!(latest.order, Order::Overrule(Decision::Hint { .. }));
+                latest.request == *request && !(is_hint && now.abs_diff(latest.unix_seconds) > HINT_REPEATS)
+            };
+            return Ok(self.standing().next_back().filter(|_| request.checksum != 0).filter(is_repeat));
+        }
+        match self.all.iter().find(|record| record.request.id == request.id) {
+            Some(record) if record.request != *request => Err(Invalid(format!(
+                "decision {} has this request_id, but asked for something else",
+                record.number
+            ))),
+            found => Ok(found),
+        }
+    }
+
+    /// The decision that an earlier copy of this request withdrew.
+    pub fn withdrawn_by(&self, request: &RequestKey) -> Option<&DecisionRecord> {
+        self.all.iter().find(|record| !request.id.is_empty() && record.undo_request == *request)
+    }
+
+    /// The same order, if it is in force and nothing since may have overruled it. A second copy would outlast the undoing of the first.
+    pub fn like(&self, order: &Order) -> Option<&DecisionRecord> {
+        let overrules = |later: &Order| match (order, later) {
+            (Order::Overrule(Decision::RemoveRun(_)), _) => false,
+            (Order::Overrule(Decision::Reject(_) | Decision::Separate(..)), Order::Overrule(later)) => {
+                later.tie().is_some()
+            }
+            (Order::Overrule(_) | Order::Pin(_), Order::Overrule(_)) => true,
+            (Order::Pin(_), Order::Pin(_)) | (Order::Freeze(_), Order::Freeze(_)) => true,
+            _ => false,
+        };
+        let last = self.standing().rfind(|record| record.order == *order || overrules(&record.order));
+        last.filter(|record| record.order == *order)
+    }
+
+    /// How many records a view must have taken in to be in the frame that the pins ask for.
+    pub fn reframed_at(&self) -> usize {
+        let pins = self.all.iter().filter(|record| matches!(record.order, Order::Pin(_)));
+        pins.map(|record| record.records).max().unwrap_or(0)
     }
 
     pub fn in_force(&self) -> InForce {
-        let mut all = InForce::default();
-        for record in self.0.iter().filter(|record| !record.undone) {
+        let fixes = |cause: Cause| match cause {
+            Cause::Decision(number) => self.get(number).is_some_and(|record| !record.undone),
+            _ => cause == Cause::Robot,
+        };
+        let datums = self
+            .datums
+            .iter()
+            .map(|(datum, cause)| DatumInForce { datum: Arc::clone(datum), fixes: fixes(*cause) });
+        let framing = Framing { pins: Vec::new(), datums: datums.collect(), is_served: true };
+        let mut all = InForce { framing, bans: self.bans.clone(), ..InForce::default() };
+        for record in self.standing() {
             match &record.order {
-                Order::Overrule(decision) => all.decisions.push(*decision),
-                Order::Pin(pin) => all.pins.push(pin.clone()),
+                Order::Overrule(decision) => {
+                    if let Decision::Hint { to, .. } = decision {
+                        let moved = all
+                            .framing
+                            .pins
+                            .iter_mut()
+                            .filter(|held| held.pin.runs().any(|run| run == to.run));
+                        moved.for_each(|held| held.is_detached = held.site.is_some());
+                    }
+                    all.decisions.push(*decision);
+                }
+                Order::Pin(pin) => all.framing.pins.push(self.pin_in_force(record, pin)),
                 Order::Freeze(frozen) => all.frozen = *frozen,
             }
         }
         all
+    }
+
+    fn pin_in_force(&self, record: &DecisionRecord, pin: &Pin) -> PinInForce {
+        let first =
+            self.datums.first().filter(|_| record.number <= self.without_datum).map(|(datum, _)| datum.map);
+        PinInForce {
+            number: record.number,
+            pin: pin.clone(),
+            site: record.site.or(first),
+            is_detached: false,
+        }
     }
 }

@@ -14,9 +14,11 @@ use crate::wire::pb::corrected_pose::State;
 const NEGLIGIBLE: f64 = 1e-7;
 
 pub fn site_frame(view: &View) -> pb::SiteFrame {
-    let map = view.snapshot.maps.first().map(|map| map.id);
-    let is_pinned = map.is_some_and(|map| view.standing.pinned.contains(&map));
-    pb::SiteFrame { map: map.map_or(0, |map| map.0), fixed: view.frozen || is_pinned, pin: is_pinned.into() }
+    pb::SiteFrame {
+        map: view.snapshot.maps.first().map_or(0, |map| map.id.0),
+        fixed: view.standing.is_fixed,
+        pin: view.standing.pin.map_or(0, |pin| pin.number),
+    }
 }
 
 pub fn correction(view: &View, map: &Map, run: &PlacedRun) -> pb::Correction {

@@ -9,7 +9,7 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::site::stopping;
-use super::{Site, describe};
+use super::{Admin, Site, describe};
 use crate::submap::{RunId, SubmapId};
 use crate::wire::access::Action;
 use crate::wire::listen::Stop;
@@ -63,6 +63,9 @@ struct Session<'a> {
     token: Option<Token>,
     robot: String,
     run: Option<RunId>,
+    localise_only: bool,
+    /// The last map that it has said it is in, and when.
+    placed_in: Option<(RunId, Instant)>,
     replaced: Stop,
     /// The revision that the agent came with, and the correction that it was last sent.
     seen: u64,
@@ -83,7 +86,7 @@ impl<'a> Session<'a> {
         let Some(Up::Hello(hello)) = first.and_then(|first| first.message) else {
             return Err(Invalid("the first message must be a hello".to_owned()).into());
         };
-        let pb::Hello { robot, agent, runs, revision, .. } = hello;
+        let pb::Hello { robot, agent, runs, revision, localise_only } = hello;
         wire::check_name(&robot)?;
         site.gate().admit(token.as_ref(), Action::WriteAs(&robot))?;
         if runs.len() > limits::RUNS {
@@ -108,8 +111,20 @@ impl<'a> Session<'a> {
         tracing::info!(robot, "connected");
         let seen = revision.min(HIGHEST_REVISION);
         site.raise_revision(seen);
-        let session =
-            Self { site, out, patience, token, robot, run, replaced, seen, correction: None, told: None };
+        let session = Self {
+            site,
+            out,
+            patience,
+            token,
+            robot,
+            run,
+            localise_only,
+            placed_in: None,
+            replaced,
+            seen,
+            correction: None,
+            told: None,
+        };
         session.send(Down::Welcome(pb::Welcome { next, partial, gaps, protocol: wire::PROTOCOL })).await?;
         Ok(session)
     }
@@ -162,13 +177,33 @@ impl<'a> Session<'a> {
                 self.send(Down::CandidateStored(number)).await?;
             }
             Some(Up::Heartbeat(beat)) => lock(&shared.links).beat(robot, beat),
-            Some(Up::Pose(pose)) => lock(&shared.links).moved(robot, pose)?,
+            Some(Up::Pose(pose)) => {
+                let (map, state) = (RunId(pose.map), pose.state());
+                lock(&shared.links).moved(robot, pose)?;
+                if self.localise_only && state == pb::corrected_pose::State::InMap {
+                    self.fix_site(map).await?;
+                }
+            }
             Some(Up::Travel(travel)) => lock(&shared.links).travelled(robot, travel)?,
             Some(Up::Hello(_)) => return Err(Invalid("a second hello".to_owned()).into()),
             // From a later version of the protocol.
             None => {}
         }
         Ok(())
+    }
+
+    /// A robot steers by this map, so it must stay the site's. That is said again now and then, in case the disk was full.
+    async fn fix_site(&mut self, map: RunId) -> Result<(), Status> {
+        if self.placed_in.is_some_and(|(known, when)| known == map && when.elapsed() < self.patience) {
+            return Ok(());
+        }
+        self.placed_in = Some((map, Instant::now()));
+        let (admin, robot) = (Admin::of(self.site), self.robot.clone());
+        wire::blocking(move || {
+            admin.fix_for(&robot, map);
+            Ok(())
+        })
+        .await
     }
 
     fn assemble(&self, chunk: pb::SubmapChunk) -> Result<Option<(SubmapId, Vec<u8>)>, Status> {

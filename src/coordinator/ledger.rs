@@ -9,7 +9,8 @@ use prost::Message;
 use rustc_hash::FxHashSet;
 use tonic::Status;
 
-use super::decisions::{Decisions, Entry, InForce, Order};
+use super::decisions::{Decisions, InForce};
+use super::entry::{Entry, Order};
 use super::log::{Log, Record};
 use crate::cache::Cache;
 use crate::geometry::Dimension;
@@ -124,6 +125,8 @@ pub struct Input {
 
 pub struct StoredRun {
     pub robot: Arc<str>,
+    /// 1 for a robot's first run.
+    pub ordinal: usize,
     pub counts: pb::InputCounts,
     dimension: Option<Dimension>,
     /// Checksums by sequence number.
@@ -146,6 +149,8 @@ impl StoredRun {
 #[derive(Default)]
 pub struct Ledger {
     pub records: usize,
+    /// The same up to the last that came from outside. The others change no map.
+    pub given: usize,
     /// That of the runs that are not removed.
     pub dimension: Option<Dimension>,
     /// The last that it had.
@@ -187,7 +192,7 @@ impl Ledger {
                 own(guess).map(|()| !self.candidates.contains(&(robot.clone(), parsed.checksum)))
             }
             Content::Decision(entry) => {
-                self.decisions.check(entry).and_then(|()| self.check_return(entry)).map(|()| true)
+                self.decisions.check(entry).and_then(|is_new| self.check_return(entry).map(|()| is_new))
             }
             Content::Deleted(_) => Ok(false),
         }
@@ -195,9 +200,8 @@ impl Ledger {
 
     /// A removed run cannot come back to a site that has taken another dimension since.
     fn check_return(&self, entry: &Entry) -> Result<(), Status> {
-        let Entry::Undo(number) = *entry else { return Ok(()) };
         let order =
-            self.decisions.0.iter().find(|record| record.number == number).map(|record| &record.order);
+            entry.withdraws().and_then(|number| self.decisions.get(number)).map(|record| &record.order);
         let Some(Order::Overrule(Decision::RemoveRun(run))) = order else { return Ok(()) };
         match self.runs.get(run).and_then(|run| run.dimension).zip(self.dimension) {
             Some((own, site)) if own != site => {
@@ -247,6 +251,9 @@ impl Ledger {
     ) -> Input {
         let home = (Arc::clone(log), self.records as u64);
         self.records += 1;
+        if !matches!(content, Content::Decision(Entry::Fix { .. } | Entry::Ban(_))) {
+            self.given = self.records;
+        }
         self.chain = checksum([self.chain.to_le_bytes(), sum.to_le_bytes()].as_flattened());
         let mut input = Input {
             submap: None,
@@ -270,7 +277,7 @@ impl Ledger {
                 input.guesses.push(guess);
             }
             Content::Decision(entry) => {
-                self.decisions.enter(entry, author);
+                self.decisions.enter(entry, author, self.records);
                 input.decisions = Some(self.decisions.in_force());
             }
         }
@@ -281,8 +288,11 @@ impl Ledger {
     }
 
     fn enter_submap(&mut self, id: SubmapId, robot: &str, checksum: u64) -> &mut StoredRun {
+        let earlier =
+            self.if_new(id.run).map(|_| self.runs.values().filter(|run| *run.robot == *robot).count());
         let new = || StoredRun {
             robot: robot.into(),
+            ordinal: earlier.unwrap_or(0) + 1,
             counts: Default::default(),
             dimension: None,
             submaps: BTreeMap::new(),

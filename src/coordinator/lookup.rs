@@ -9,7 +9,7 @@ use crate::merge::{LoopReport, Map, Snapshot};
 use crate::products::Atlas;
 use crate::submap::RunId;
 
-/// The map that holds a run; for 0, the largest.
+/// The map with this id, or else the one that holds this run; for 0, the site's.
 pub fn find_map(snapshot: &Snapshot, run: u64) -> Result<&Map, Status> {
     match run {
         0 => snapshot.maps.first().ok_or_else(|| Status::not_found("there is no map yet")),

@@ -1,6 +1,6 @@
 //! The engine, with its checkpoint and a way back from a panic.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 
@@ -13,7 +13,10 @@ use super::ledger::Input;
 use super::resolve::Resolver;
 use crate::cache::Cache;
 use crate::geometry::Dimension;
-use crate::merge::{Archive, Checkpoint, Engine, Pass, Scope, SiteChart, Snapshot, Stage, Standing};
+use crate::merge::{
+    Archive, AtRisk, Checkpoint, Decision, Engine, Framing, Method, Pass, Scope, SiteChart, Snapshot, Stage,
+    Standing,
+};
 use crate::settings::Settings;
 use crate::submap::{Submap, SubmapId};
 use crate::wire::files::{self, FileError};
@@ -28,6 +31,22 @@ pub enum Depth<'a> {
     Until(&'a dyn Fn() -> bool),
     Update,
     Optimise,
+}
+
+/// Work that runs beside the engine.
+pub enum Job {
+    Pass(Pass),
+    /// The engine's successor, which merges all input anew.
+    NewMerge(Box<Engine>),
+}
+
+/// What has come of a job.
+#[derive(Debug, PartialEq)]
+pub enum Fate {
+    Counted,
+    /// The engine has moved on too far meanwhile.
+    Outdated,
+    Panicked,
 }
 
 /// The checkpoint file, as JSON under zstd. It only saves time: all of it can be rebuilt from the store.
@@ -52,8 +71,8 @@ struct Running {
     is_searching: bool,
     /// While the maps are frozen, the inputs that wait.
     waiting: Option<Vec<usize>>,
-    /// Whether the pass that is under way is this engine's.
-    has_pass: bool,
+    /// Whether the job that is under way is this engine's.
+    has_job: bool,
     /// Submaps of another are those of removed runs.
     dimension: Option<Dimension>,
 }
@@ -129,10 +148,10 @@ impl Merger {
     }
 
     fn method(&self) -> String {
-        let Settings { loops, merge, .. } = &self.settings;
         format!(
-            "{} {loops:?} {merge:?} {:?} {:?}",
+            "{} {:?} {:?} {:?}",
             env!("CARGO_PKG_VERSION"),
+            Method::of(&self.settings),
             self.dimension(),
             self.barred.keys()
         )
@@ -149,6 +168,11 @@ impl Merger {
     /// Whether a search for loops has given way, and is not done.
     pub fn is_searching(&self) -> bool {
         self.running.as_ref().is_some_and(|running| running.is_searching)
+    }
+
+    /// Whether it takes a new merge for the maps to be right.
+    pub fn is_stale(&self) -> bool {
+        self.running.as_ref().is_some_and(|running| running.engine.is_stale())
     }
 
     /// Does nothing while it [is searching](Self::is_searching), since a checkpoint would take that for done.
@@ -204,6 +228,22 @@ impl Merger {
     pub fn frozen(&self) -> Option<usize> {
         let waiting = self.running.as_ref()?.waiting.as_ref()?;
         Some(waiting.iter().filter(|&&index| self.inputs[index].submap.is_some()).count())
+    }
+
+    /// The submaps that no decision could need, if the inputs from number `recent` on may all be removed.
+    pub fn dispensable(&self, recent: usize) -> FxHashSet<SubmapId> {
+        let submaps = self.inputs[recent..].iter().filter_map(|input| input.submap.as_ref());
+        let recent: FxHashSet<_> = submaps.map(|submap| submap.stored.id()).collect();
+        let (in_force, mut tied) =
+            (self.inputs.iter().rev().find_map(|input| input.decisions.as_ref()), BTreeSet::new());
+        for decision in in_force.iter().flat_map(|all| &all.decisions) {
+            match *decision {
+                Decision::Hint { to, .. } => tied.extend([to.run]),
+                _ => tied.extend(decision.tie().into_iter().flat_map(|(from, to, _)| [from.run, to.run])),
+            }
+        }
+        let at_risk = AtRisk { is_recent: &|id| recent.contains(&id), tied: &tied };
+        self.running.as_ref().map(|running| running.engine.dispensable(&at_risk)).unwrap_or_default()
     }
 
     /// Takes note of submaps that have been deleted from the store, each with its record's number.
@@ -265,17 +305,28 @@ impl Merger {
     pub fn begin_pass(&mut self, scope: Scope) -> Option<Pass> {
         let running = self.running.as_mut()?;
         let pass = running.engine.begin_pass(scope)?;
-        running.has_pass = true;
+        running.has_job = true;
         Some(pass)
     }
 
-    /// Says whether the pass counts. It does not if it panicked, or if its engine has been replaced since.
-    pub fn end_pass(&mut self, pass: Option<Pass>) -> bool {
-        let Some(running) = &mut self.running else { return false };
-        let own = std::mem::take(&mut running.has_pass);
-        let counts = pass.filter(|_| own).map_or(Ok(false), |pass| guarded(|| running.engine.end_pass(pass)));
+    /// `None` if there is no engine.
+    pub fn begin_new_merge(&mut self) -> Option<Box<Engine>> {
+        let running = self.running.as_mut()?;
+        running.has_job = true;
+        Some(running.engine.successor().into())
+    }
+
+    /// `job` is `None` if it panicked.
+    pub fn end_job(&mut self, job: Option<Job>) -> Fate {
+        let Some(running) = &mut self.running else { return Fate::Outdated };
+        let counts = match (std::mem::take(&mut running.has_job), job) {
+            (false, _) => Ok(false),
+            (true, None) => return Fate::Panicked,
+            (true, Some(Job::Pass(pass))) => guarded(|| running.engine.end_pass(pass)),
+            (true, Some(Job::NewMerge(new))) => guarded(|| running.engine.hand_over_to(*new)).map(|()| true),
+        };
         self.running.take_if(|_| counts.is_err());
-        counts == Ok(true)
+        counts.map_or(Fate::Panicked, |counts| if counts { Fate::Counted } else { Fate::Outdated })
     }
 
     /// Merges the first `count` inputs, and leaves no engine behind if that panics.
@@ -312,9 +363,10 @@ impl Merger {
             searched: 0,
             is_searching: false,
             waiting: None,
-            has_pass: false,
+            has_job: false,
             dimension: self.dimension(),
         };
+        running.engine.set_framing(Framing { is_served: true, ..Framing::default() });
         if let Some(saved) = self.base.as_ref().and_then(|base| parse(&base.1)) {
             let inputs = 0..saved.records;
             let restore = || {
@@ -335,9 +387,10 @@ impl Merger {
             match (&self.inputs[index].decisions, &mut running.waiting) {
                 (None, Some(waiting)) => waiting.push(index),
                 (None, None) => self.hand_over(running, index),
-                (Some(InForce { decisions, pins, frozen }), _) => {
+                (Some(InForce { decisions, bans, framing, frozen }), _) => {
                     running.engine.set_decisions(decisions.clone());
-                    running.engine.set_pins(pins.clone());
+                    running.engine.add_bans(bans);
+                    running.engine.set_framing(framing.clone());
                     if *frozen {
                         running.waiting.get_or_insert_default();
                     } else {

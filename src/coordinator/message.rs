@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use super::ledger::Input;
-use crate::merge::Pass;
+use super::merger::Job;
 use crate::output::StageTimes;
 
 pub enum Message {
@@ -11,14 +11,14 @@ pub enum Message {
     RaiseRevision(u64),
     /// A client waits for a fully optimised site.
     Optimise,
-    PassEnded(Ended),
+    JobEnded(Ended),
     Stop,
 }
 
 pub struct Ended {
-    /// Names the pass.
+    /// Names the job.
     pub began: Instant,
     /// `None` if it panicked.
-    pub pass: Option<Pass>,
+    pub job: Option<Job>,
     pub times: StageTimes,
 }

@@ -2,8 +2,11 @@
 
 mod admin;
 mod deaths;
+mod deciding;
 mod decisions;
 mod describe;
+mod effects;
+mod entry;
 mod fleet;
 mod growth;
 mod housekeeping;
@@ -35,7 +38,9 @@ mod vetting;
 mod views;
 mod worker;
 
-pub use decisions::{DecisionRecord, Order};
+pub use deciding::{Admin, Decided};
+pub use decisions::DecisionRecord;
+pub use entry::Order;
 pub use links::RobotLink;
 pub use scrape::scrape;
 pub use server::{Listeners, serve};

@@ -2,9 +2,10 @@
 
 use std::time::{Duration, Instant};
 
+use rustc_hash::FxHashSet;
+
 use super::growth::DAY;
 use super::ledger::Input;
-use crate::merge::Archive;
 use crate::settings::StorageSettings;
 use crate::submap::SubmapId;
 
@@ -31,12 +32,12 @@ impl Retention {
         })
     }
 
-    /// Those of the `old` inputs that have left the graph, with their records' numbers. Each waits for a second round, by
+    /// Those of the `old` inputs that are `dispensable`, with their records' numbers. Each waits for a second round, by
     /// when no reader is left on a revision that draws it.
-    pub fn pick(&mut self, old: &[Input], archive: &Archive) -> Vec<(u64, SubmapId)> {
+    pub fn pick(&mut self, old: &[Input], dispensable: &FxHashSet<SubmapId>) -> Vec<(u64, SubmapId)> {
         let submaps =
             (0..).zip(old).filter_map(|(number, input)| Some((number, input.submap.as_ref()?.stored.id())));
-        let mut due: Vec<_> = submaps.filter(|&(_, id)| archive.has_left(id)).collect();
+        let mut due: Vec<_> = submaps.filter(|(_, id)| dispensable.contains(id)).collect();
         let before = std::mem::replace(&mut self.due, due.iter().map(|&(number, _)| number).collect());
         due.retain(|(number, _)| before.binary_search(number).is_ok());
         due

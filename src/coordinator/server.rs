@@ -3,7 +3,7 @@
 use tonic::service::Routes;
 
 use super::maps::Maps;
-use super::{Site, http};
+use super::{Admin, Site, http};
 use crate::wire::limits::MESSAGE_BYTES;
 use crate::wire::listen::{ListenError, Listener};
 use crate::wire::pb::{admin_server, fleet_server, maps_server};
@@ -25,7 +25,7 @@ pub async fn serve(site: Site, Listeners { grpc, http, health }: Listeners) -> R
                 maps_server::MapsServer::new(Maps::new(&site)).max_decoding_message_size(MESSAGE_BYTES),
             )
             .add_service(
-                admin_server::AdminServer::new(site.clone()).max_decoding_message_size(MESSAGE_BYTES),
+                admin_server::AdminServer::new(Admin::of(&site)).max_decoding_message_size(MESSAGE_BYTES),
             );
     let names = [fleet_server::SERVICE_NAME, maps_server::SERVICE_NAME, admin_server::SERVICE_NAME];
     let http = async {

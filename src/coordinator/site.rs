@@ -8,7 +8,6 @@ use tokio::sync::{Semaphore, watch};
 use tonic::Status;
 
 use super::deaths::Deaths;
-use super::decisions::Entry;
 use super::growth::Growth;
 use super::ledger::{self, Input, Ledger, Parsed};
 use super::links::Links;
@@ -18,7 +17,7 @@ use super::metrics::Metrics;
 use super::presence::Presence;
 use super::store::Store;
 use super::views::{Atlases, Held};
-use super::{DecisionRecord, Order, RobotLink, View, vetting};
+use super::{RobotLink, View};
 use crate::cache::Cache;
 use crate::merge::{Map, Snapshot};
 use crate::output::{StageTimes, tracking_notes};
@@ -217,45 +216,6 @@ impl Site {
         limited(&self.0.drawing, move || Ok(work())).await
     }
 
-    /// Oldest first, undone ones included.
-    pub fn decisions(&self) -> Vec<DecisionRecord> {
-        lock(&self.0.ledger).decisions.0.clone()
-    }
-
-    /// Checks and stores a decision. The map follows with its next revision. The caller checks the role.
-    pub async fn decide(&self, order: impl Into<Order>, author: &str) -> Result<DecisionRecord, Status> {
-        let order = order.into();
-        vetting::check(&order, &self.sketch(), &lock(&self.0.ledger))?;
-        self.enter_decision(Entry::of(order, unix_seconds()), author).await
-    }
-
-    /// Withdraws a decision; with `None`, the latest one in force.
-    pub async fn undo(&self, number: Option<u32>, author: &str) -> Result<DecisionRecord, Status> {
-        let latest = || Some(self.decisions().iter().rfind(|record| !record.undone)?.number);
-        let number = number.or_else(latest).ok_or_else(|| Status::not_found("no decision is in force"))?;
-        self.enter_decision(Entry::Undo(number), author).await
-    }
-
-    async fn enter_decision(&self, entry: Entry, author: &str) -> Result<DecisionRecord, Status> {
-        let bytes = serde_json::to_vec(&entry).map_err(|error| Status::internal(error.to_string()))?;
-        let (site, author) = (self.clone(), author.to_owned());
-        blocking(move || {
-            let record = Record { kind: ledger::DECISION, author: &author, bytes: &bytes };
-            let mut store = lock(&site.0.store);
-            if let Some(store) = store.as_mut().filter(|_| !entry.fits_first_format()) {
-                store.raise_format().map_err(cannot_store)?;
-            }
-            site.append(&mut store, record, Parsed::of(record)?)?;
-            let mut all = site.decisions();
-            let decision = all
-                .swap_remove(if let Entry::Undo(number) = entry { number as usize } else { all.len() } - 1);
-            let fate = if decision.undone { "undone" } else { "stored" };
-            tracing::info!(author, "decision {} is {fate}: {}", decision.number, decision.description());
-            Ok(decision)
-        })
-        .await
-    }
-
     /// Stores a serialised submap, or with no `id` a candidate. `Ok` means that it is on disk.
     pub(super) async fn ingest(
         &self,
@@ -280,7 +240,12 @@ impl Site {
     }
 
     /// The engine gets its inputs in the store's order, since both happen under the store's lock.
-    fn append(&self, store: &mut Option<Store>, record: Record<'_>, parsed: Parsed) -> Result<(), Status> {
+    pub(super) fn append(
+        &self,
+        store: &mut Option<Store>,
+        record: Record<'_>,
+        parsed: Parsed,
+    ) -> Result<(), Status> {
         let shared = &self.0;
         if !lock(&shared.ledger).check(&parsed)? {
             shared.metrics.repeats.inc();
@@ -367,7 +332,7 @@ fn unwritable(error: impl std::fmt::Display) -> String {
     format!("{error}; nothing is acknowledged until this is mended")
 }
 
-fn cannot_store(error: FileError) -> Status {
+pub(super) fn cannot_store(error: FileError) -> Status {
     Status::resource_exhausted(format!("nothing can be stored: {error}"))
 }
 

@@ -52,7 +52,7 @@ impl Site {
                 joins: view.standing.joins_in(map).map(join).collect(),
                 rivals: view.standing.rivals_of(map).map(rival).collect(),
                 levels: wire::levels_message(Levels::of(map)),
-                pinned: view.standing.pinned.contains(&map.id),
+                pinned: view.standing.pinned.contains_key(&map.id),
                 earth_from_map: earth.and_then(|earth| Some(earth.earth_from_map?.into())),
                 used_fixes: earth.map_or(0, |earth| earth.used as u64),
                 rejected_fixes: earth.map_or(0, |earth| earth.rejected as u64),
@@ -61,7 +61,7 @@ impl Site {
         pb::SiteStatus {
             revision: snapshot.revision,
             dimension: ledger.dimension.map_or(pb::Dimension::Unspecified, Into::into).into(),
-            optimised: view.optimised_records >= ledger.records,
+            optimised: view.optimised_records >= ledger.given,
             loading: view.records < self.0.loaded,
             maps: snapshot.maps.iter().map(map).collect(),
             robots,

@@ -11,8 +11,9 @@ use super::growth::Growth;
 use super::log::{LOG, Log, Record, commit, open_checked};
 use crate::wire::files::{self, FileError};
 
-/// A store has the first format until retention deletes from it or it holds a pin or a freeze, and the second from then on.
-const FORMATS: [u64; 2] = [1, 2];
+/// A store has the lowest format that what it holds allows: the second once retention has deleted from it, and the third
+/// once it holds a datum or a decision that was stored with one.
+const FORMATS: [u64; 3] = [1, 2, 3];
 /// `format`; `revision`: a number above every revision that was handed out; `freed`: bytes deleted since the last compaction.
 const META: TableDefinition<&str, u64> = TableDefinition::new("meta");
 /// A Unix second to the number of records, and of their bytes, that had been stored by its end. It may be missing.
@@ -27,6 +28,7 @@ pub struct Store {
 
 #[derive(Default)]
 struct Found {
+    format: u64,
     records: u64,
     revision_ceiling: u64,
     freed: u64,
@@ -101,7 +103,7 @@ impl Store {
         numbers: &[u64],
         remains: impl Fn(u64, &[u8]) -> (u8, Vec<u8>),
     ) -> Result<(), FileError> {
-        let mut freed = self.found.freed;
+        let (mut freed, format) = (self.found.freed, self.found.format.max(FORMATS[1]));
         self.log.write(|writing| {
             let (mut log, mut meta) = (writing.open_table(LOG)?, writing.open_table(META)?);
             for &number in numbers {
@@ -112,11 +114,11 @@ impl Store {
                 drop(found);
                 log.insert(number, (kind, &author[..], &left[..]))?;
             }
-            meta.insert("format", FORMATS[1])?;
+            meta.insert("format", format)?;
             meta.insert("freed", freed)?;
             Ok(())
         })?;
-        self.found.freed = freed;
+        (self.found.freed, self.found.format) = (freed, format);
         Ok(())
     }
 
@@ -130,8 +132,13 @@ impl Store {
         Ok(())
     }
 
+    /// To the latest.
     pub fn raise_format(&mut self) -> Result<(), FileError> {
-        self.set("format", FORMATS[1])
+        if self.found.format < FORMATS[2] {
+            self.set("format", FORMATS[2])?;
+            self.found.format = FORMATS[2];
+        }
+        Ok(())
     }
 
     pub fn revision_ceiling(&self) -> u64 {
@@ -169,10 +176,11 @@ fn read(path: &Path, replay: &mut dyn FnMut(Record<'_>) -> Result<(), String>) -
     let reading = sound(path, database.begin_read())?;
     let meta = sound(path, reading.open_table(META))?;
     let number = |key| Ok::<_, FileError>(sound(path, meta.get(key))?.map_or(0, |value| value.value()));
-    match number("format")? {
+    let format = number("format")?;
+    match format {
         0 => return Err(FileError::damaged(path, "it has no format number")),
-        found if found > FORMATS[1] => {
-            return Err(FileError::TooNew { path: path.to_owned(), found, known: FORMATS[1] });
+        found if found > FORMATS[2] => {
+            return Err(FileError::TooNew { path: path.to_owned(), found, known: FORMATS[2] });
         }
         _ => {}
     }
@@ -195,7 +203,7 @@ fn read(path: &Path, replay: &mut dyn FnMut(Record<'_>) -> Result<(), String>) -
             growth.note(time.value(), counts.value().1);
         }
     }
-    Ok(Found { records, revision_ceiling: number("revision")?, freed: number("freed")?, growth })
+    Ok(Found { format, records, revision_ceiling: number("revision")?, freed: number("freed")?, growth })
 }
 
 #[cfg(test)]
@@ -205,12 +213,12 @@ mod tests {
     #[test]
     fn a_store_from_a_later_version_is_refused() {
         let folder = tempfile::tempdir().unwrap();
-        Store::open(folder.path(), |_, _| Ok(())).unwrap().set("format", FORMATS[1] + 1).unwrap();
+        Store::open(folder.path(), |_, _| Ok(())).unwrap().set("format", FORMATS[2] + 1).unwrap();
         assert!(matches!(Store::open(folder.path(), |_, _| Ok(())), Err(FileError::TooNew { .. })));
     }
 
     #[test]
-    fn records_without_a_time_are_as_old_as_the_next_and_only_deleting_changes_the_format() {
+    fn records_without_a_time_are_as_old_as_the_next_and_the_format_only_rises() {
         let folder = tempfile::tempdir().unwrap();
         let (path, record) =
             (Store::path_in(folder.path()), Record { kind: 1, author: "a", bytes: &[7; 50] });
@@ -229,6 +237,8 @@ mod tests {
         assert_eq!(format(&store), 1);
         store.shrink(&[0, 2], |_, _| (4, vec![1])).unwrap();
         assert_eq!(format(&store), 2);
+        store.raise_format().and_then(|()| store.shrink(&[], |_, _| (4, vec![1]))).unwrap();
+        assert_eq!(format(&store), 3);
         drop(store);
         let mut sizes = Vec::new();
         let store =

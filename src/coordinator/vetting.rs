@@ -10,6 +10,23 @@ use crate::merge::{Decision, Pin, Snapshot};
 use crate::submap::{RunId, SubmapId};
 use crate::wire::{Invalid, limits};
 
+/// The site can take the frame of a run only if the run's start lies in it.
+fn check_in_site(run: RunId, snapshot: &Snapshot, ledger: &Ledger) -> Result<(), Status> {
+    let is_removed = ledger.decisions.like(&Decision::RemoveRun(run).into()).is_some();
+    let first =
+        snapshot.parts_of(run).min_by_key(|(_, part)| part.submaps.first().map(|placed| placed.submap.id));
+    let why = match first.map(|(map, _)| &map.apart_because) {
+        _ if is_removed => "it is removed",
+        Some(None) => return Ok(()),
+        Some(Some(why)) => why,
+        None => "it has not been merged yet",
+    };
+    Err(Status::failed_precondition(format!(
+        "{} is not in the site's map, so it cannot give that its frame: {why}",
+        ledger.name_of(run)
+    )))
+}
+
 /// A decision is stored for good, so all that it names must exist.
 pub fn check(order: &Order, snapshot: &Snapshot, ledger: &Ledger) -> Result<(), Status> {
     let run =
@@ -30,10 +47,11 @@ pub fn check(order: &Order, snapshot: &Snapshot, ledger: &Ledger) -> Result<(), 
     let decision = match order {
         Order::Overrule(decision) => decision,
         Order::Pin(Pin::Points(points)) => return points.iter().try_for_each(|point| submap(point.submap)),
-        Order::Pin(Pin::Run(id)) => return run(*id).map(drop),
-        Order::Freeze(frozen) if *frozen != ledger.decisions.in_force().frozen => return Ok(()),
-        Order::Freeze(true) => return Err(Status::failed_precondition("the maps are frozen already")),
-        Order::Freeze(false) => return Err(Status::failed_precondition("the maps are not frozen")),
+        Order::Pin(Pin::Run(id)) => return run(*id).and_then(|_| check_in_site(*id, snapshot, ledger)),
+        Order::Freeze(false) if !ledger.decisions.in_force().frozen => {
+            return Err(Status::failed_precondition("the maps are not frozen"));
+        }
+        Order::Freeze(_) => return Ok(()),
     };
     match *decision {
         Decision::Reject(id) => find_loop(snapshot, id).map(drop),

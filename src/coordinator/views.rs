@@ -22,14 +22,16 @@ pub struct View {
     pub snapshot: Arc<Snapshot>,
     pub archive: Arc<Archive>,
     pub standing: Arc<Standing>,
-    /// Of the largest map.
+    /// Of the site's map.
     pub chart: Option<Arc<SiteChart>>,
     pub frozen: bool,
     /// Sentences for the operator, and how many of them are on input that is set aside.
     pub notes: Vec<String>,
     pub set_aside: usize,
-    /// How many of the store's records it has taken in, and how many the heavy stages have.
+    /// How many of the store's records it has taken in, how many with all the decisions among them, and how many the heavy
+    /// stages have.
     pub records: usize,
+    pub obeyed_records: usize,
     pub optimised_records: usize,
 }
 

@@ -6,8 +6,8 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use super::state::{
-    Decision, Doubt, Findings, Join, KeyframePoses, Layout, Loop, NodeKey, Nodes, Past, Points, Roster,
-    Steps, Tether, loop_id,
+    Doubt, Findings, Join, KeyframePoses, Layout, Loop, NodeKey, Nodes, Orders, Past, Points, Roster,
+    RunPairs, Steps, Successions, Tether, loop_id,
 };
 use crate::geometry::{Pose, embed_information, project_information};
 use crate::graph::Estimate;
@@ -20,7 +20,8 @@ pub struct Checkpoint {
     revision: u64,
     nodes: Vec<SavedNode>,
     loops: Vec<SavedLoop>,
-    decisions: Vec<Decision>,
+    #[serde(flatten)]
+    orders: Orders,
     optimised: bool,
     #[serde(default)]
     joins: Vec<([NodeKey; 2], f64, BTreeSet<RunId>)>,
@@ -37,6 +38,10 @@ pub struct Checkpoint {
     /// The nodes that follow such submaps, each with the step across them and its covariance.
     #[serde(default)]
     bridges: Vec<(NodeKey, SavedPose, crate::geometry::Matrix<6>)>,
+    #[serde(default)]
+    successions: Successions,
+    #[serde(default)]
+    broken: RunPairs,
 }
 
 /// A pose as its logarithm, which is half the numbers.
@@ -80,7 +85,7 @@ impl Checkpoint {
         (nodes, points): (&Nodes<D>, &Points<D>),
         (layout, keyframes): (&Layout<D>, &KeyframePoses<D>),
         loops: &[Loop<D, N>],
-        decisions: &[Decision],
+        orders: &Orders,
         optimised: bool,
     ) -> Self {
         let node = |node: usize| SavedNode {
@@ -102,7 +107,7 @@ impl Checkpoint {
             tried_at: found.tried_at.as_ref().map(save),
         });
         let nodes = (0..nodes.len()).map(node).collect();
-        Self { nodes, loops: loops.collect(), decisions: decisions.to_vec(), optimised, ..Self::default() }
+        Self { nodes, loops: loops.collect(), orders: orders.clone(), optimised, ..Self::default() }
     }
 
     pub(super) fn with_findings<const D: usize>(self, findings: &Findings<D>, nodes: &Nodes<D>) -> Self {
@@ -156,8 +161,16 @@ impl Checkpoint {
         self.revision
     }
 
-    pub(super) fn decisions(&self) -> &[Decision] {
-        &self.decisions
+    pub(super) fn orders(&self) -> &Orders {
+        &self.orders
+    }
+
+    pub(super) fn with_successions(self, successions: &Successions, broken: &RunPairs) -> Self {
+        Self { successions: successions.clone(), broken: broken.clone(), ..self }
+    }
+
+    pub(super) fn successions(&self) -> (Successions, RunPairs) {
+        (self.successions.clone(), self.broken.clone())
     }
 
     pub(super) fn was_optimised(&self) -> bool {

@@ -2,9 +2,13 @@
 
 use std::sync::Arc;
 
-use super::pipeline::{HeavyPass, Pipeline};
+use rustc_hash::FxHashSet;
+
+use super::pipeline::{HeavyPass, Method, Pipeline};
 use super::state::Inbox;
-use super::{Archive, Checkpoint, Decision, Pin, Scope, SiteChart, Snapshot, Stage, Standing};
+use super::{
+    Archive, AtRisk, Ban, Checkpoint, Decision, Framing, Pin, Scope, SiteChart, Snapshot, Stage, Standing,
+};
 use crate::geometry::Dimension;
 use crate::locate::AnyChart;
 use crate::settings::Settings;
@@ -76,7 +80,7 @@ impl Pass {
 
 /// Merges submaps into maps.
 pub struct Engine {
-    settings: Settings,
+    method: Method,
     inbox: Inbox,
     /// `None` until the first submap.
     pipeline: Option<InEither<Pipeline<2, 3>, Pipeline<3, 6>>>,
@@ -86,7 +90,7 @@ pub struct Engine {
 impl Engine {
     /// An engine with no submaps.
     pub fn new(settings: &Settings) -> Self {
-        Self { settings: settings.clone(), inbox: Inbox::default(), pipeline: None, revision: 0 }
+        Self { method: Method::of(settings), inbox: Inbox::default(), pipeline: None, revision: 0 }
     }
 
     /// Queues a submap for the next [`Self::update`]. A run's submaps come in order; a repeat changes nothing.
@@ -101,8 +105,8 @@ impl Engine {
             return Err(EngineError::Invalid { id: submap.id(), fault });
         }
         let pipeline = self.pipeline.get_or_insert_with(|| match submap.dimension() {
-            Dimension::Two => InEither::Two(Box::new(Pipeline::new(&self.settings))),
-            Dimension::Three => InEither::Three(Box::new(Pipeline::new(&self.settings))),
+            Dimension::Two => InEither::Two(Box::new(Pipeline::new(self.method.clone()))),
+            Dimension::Three => InEither::Three(Box::new(Pipeline::new(self.method.clone()))),
         });
         if submap.dimension() != pipeline.dimension() {
             return Err(EngineError::WrongDimension {
@@ -120,7 +124,8 @@ impl Engine {
         self.inbox.add_candidate(candidate);
     }
 
-    /// Replaces the operator's decisions, oldest first. Leaving one out undoes it.
+    /// Replaces the operator's decisions, oldest first. Leaving one out undoes it. If the maps have to give
+    /// something up, the next [`Self::update`] merges all input anew.
     pub fn set_decisions(&mut self, decisions: Vec<Decision>) {
         self.inbox.set_decisions(decisions);
     }
@@ -128,16 +133,34 @@ impl Engine {
     /// Replaces the frames that users have set, oldest first.
     #[doc(hidden)]
     pub fn set_pins(&mut self, pins: Vec<Pin>) {
-        self.inbox.set_pins(pins);
+        self.set_framing(Framing::of_pins(pins));
+    }
+
+    /// The same, with what keeps a site's id and frame.
+    #[doc(hidden)]
+    pub fn set_framing(&mut self, framing: Framing) {
+        self.inbox.set_framing(framing);
+    }
+
+    /// Tells it what an earlier engine had in [`Standing::bans`].
+    #[doc(hidden)]
+    pub fn add_bans(&mut self, bans: &[Ban]) {
+        self.inbox.add_bans(bans.iter().cloned());
     }
 
     /// The quick stages: places new submaps, finds their loops and solves the first pose graph. A long backlog is
     /// taken in portions, and where it covers the same ground over and over, replaced submaps retire in between.
     pub fn update(&mut self, on_stage: &mut dyn FnMut(Stage)) {
         self.update_until(None, on_stage);
+        while self.is_stale() {
+            let mut new = self.successor();
+            new.raise_revision(self.revision);
+            *self = new;
+            self.update_until(None, on_stage);
+        }
     }
 
-    /// The same, but the search for joins and long loops gives way once `must_yield`, which must then stay true. New submaps
+    /// The same, but it never merges anew, and the search for joins and long loops gives way once `must_yield`, which must then stay true. New submaps
     /// are always placed. Says whether the search is done; if not, the next update goes on with it, and no checkpoint or
     /// pass over the whole site may come first.
     #[doc(hidden)]
@@ -146,15 +169,66 @@ impl Engine {
         must_yield: Option<&dyn Fn() -> bool>,
         on_stage: &mut dyn FnMut(Stage),
     ) -> bool {
+        self.advance(must_yield, &|| false, on_stage)
+    }
+
+    fn advance(
+        &mut self,
+        must_yield: Option<&dyn Fn() -> bool>,
+        is_unwanted: &dyn Fn() -> bool,
+        on_stage: &mut dyn FnMut(Stage),
+    ) -> bool {
         let mut is_done = true;
         if let Some(pipeline) = &mut self.pipeline {
             self.revision += u64::from(
-                in_either!(pipeline, pipeline => pipeline.update(&mut self.inbox, must_yield, on_stage)),
+                in_either!(pipeline, pipeline => pipeline.update(&mut self.inbox, must_yield, is_unwanted, on_stage)),
             );
             is_done = !in_either!(pipeline, pipeline => pipeline.has_yielded());
         }
         on_stage(Stage::Idle);
         is_done
+    }
+
+    /// Whether the last update left the maps as the decisions in force would not have them, or has parted replaced submaps
+    /// from their successors. It goes on with the old maps until a [`Self::successor`] takes over.
+    #[doc(hidden)]
+    pub fn is_stale(&self) -> bool {
+        self.pipeline
+            .as_ref()
+            .is_some_and(|pipeline| in_either!(pipeline, pipeline => pipeline.is_stale(&self.inbox)))
+    }
+
+    /// A new engine, for which all of this one's input waits. It may work on another thread.
+    #[doc(hidden)]
+    pub fn successor(&self) -> Self {
+        let (method, mut inbox) = (|| self.method.clone(), Inbox::default());
+        inbox.catch_up_with(&self.inbox);
+        let pipeline = self.pipeline.as_ref().map(|pipeline| match pipeline {
+            InEither::Two(old) => InEither::Two(Box::new(old.successor(method()))),
+            InEither::Three(old) => InEither::Three(Box::new(old.successor(method()))),
+        });
+        Self { method: method(), inbox, pipeline, revision: 0 }
+    }
+
+    /// A successor's first update. It ends early once the result `is_unwanted`.
+    #[doc(hidden)]
+    pub fn merge_backlog(&mut self, is_unwanted: &dyn Fn() -> bool, on_stage: &mut dyn FnMut(Stage)) {
+        self.advance(None, is_unwanted, on_stage);
+    }
+
+    /// Gives way to its successor, for which the input since then waits, unless that has obeyed a decision which has been
+    /// undone meanwhile. Nothing may have been forgotten in between.
+    #[doc(hidden)]
+    pub fn hand_over_to(&mut self, mut new: Self) {
+        new.inbox.catch_up_with(&self.inbox);
+        new.raise_revision(self.revision);
+        if !new
+            .pipeline
+            .as_ref()
+            .is_some_and(|pipeline| in_either!(pipeline, pipeline => pipeline.is_overtaken(&new.inbox)))
+        {
+            *self = new;
+        }
     }
 
     /// [`Self::update`], then the heavy stages on the whole site.
@@ -204,7 +278,7 @@ impl Engine {
         Snapshot {
             revision: self.revision,
             dimension: Some(pipeline.dimension()),
-            optimised: sketch.optimised && !self.inbox.has_submaps(),
+            optimised: sketch.optimised && !self.inbox.has_submaps() && !self.is_stale(),
             ..sketch
         }
     }
@@ -217,9 +291,18 @@ impl Engine {
             .unwrap_or_default()
     }
 
+    /// The submaps that may be deleted.
+    #[doc(hidden)]
+    pub fn dispensable(&self, at_risk: &AtRisk) -> FxHashSet<SubmapId> {
+        let of = |pipeline: &InEither<Pipeline<2, 3>, Pipeline<3, 6>>| in_either!(pipeline, pipeline => pipeline.dispensable(at_risk));
+        self.pipeline.as_ref().map(of).unwrap_or_default()
+    }
+
     /// Drops the trajectory rows of submaps that have left the graph. The maps stay as they are.
     #[doc(hidden)]
     pub fn forget(&mut self, is_deleted: impl Fn(SubmapId) -> bool) {
+        let archive = self.archive();
+        self.inbox.forget(|id| is_deleted(id) && archive.has_left(id));
         if let Some(pipeline) = &mut self.pipeline {
             in_either!(pipeline, pipeline => pipeline.forget(&is_deleted));
             self.revision += 1;
@@ -235,7 +318,7 @@ impl Engine {
             .unwrap_or_default()
     }
 
-    /// The largest map of [`Self::snapshot`], for robots to find themselves in.
+    /// The site's map of [`Self::snapshot`], for robots to find themselves in.
     #[doc(hidden)]
     pub fn chart(&self) -> Option<SiteChart> {
         match self.pipeline.as_ref()? {

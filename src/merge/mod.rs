@@ -20,9 +20,12 @@ mod state;
 
 pub use checkpoint::Checkpoint;
 pub use engine::{Engine, EngineError, Pass};
+pub use pipeline::Method;
 pub use publish::{
     Archive, Georeference, GivenPoint, JoinMargin, LoopReport, Map, PinError, PlacedRun, PlacedSubmap, Rival,
     RunCounts, SiteChart, Snapshot, Standing,
 };
 pub use stage::{Scope, Stage};
-pub use state::{ControlPoint, Decision, Pin};
+pub use state::{
+    AtRisk, Ban, ControlPoint, Datum, DatumInForce, Decision, Framing, Pin, PinFrame, PinInForce,
+};

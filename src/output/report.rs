@@ -41,12 +41,12 @@ pub struct MapReport {
     /// The id of the run whose frame the map keeps.
     pub id: String,
     pub runs: Vec<RunReport>,
-    /// Why it has not joined the largest map.
+    /// Why it has not joined the site's map.
     pub apart_because: Option<String>,
     /// The loops that joined its parts, oldest first.
     #[serde(default)]
     pub joins: Vec<JoinReport>,
-    /// Where it might lie in the largest map, the likeliest first.
+    /// Where it might lie in the site's map, the likeliest first.
     #[serde(default)]
     pub rivals: Vec<RivalReport>,
     /// Whether users have set its frame.
@@ -143,7 +143,7 @@ impl Report {
         let robot = |id: SubmapId| snapshot.run(id.run).map(|(_, run)| run.robot.clone()).unwrap_or_default();
         for (report, map) in self.maps.iter_mut().zip(&snapshot.maps) {
             let georeference = standing.georeference_of(map);
-            report.pinned = standing.pinned.contains(&map.id);
+            report.pinned = standing.pinned.contains_key(&map.id);
             report.earth_from_map = georeference.and_then(|found| found.earth_from_map).map(Into::into);
             report.fixes = georeference.map(|found| FixCounts { used: found.used, rejected: found.rejected });
             let joins = standing.joins_in(map);

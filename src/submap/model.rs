@@ -97,6 +97,25 @@ pub struct Candidate {
 }
 
 impl Submap {
+    /// `submap_from_sensor` at its first keyframe. A finished grid stands at its own frame.
+    #[doc(hidden)]
+    pub fn start(&self) -> Pose<3> {
+        self.keyframes.first().map(|keyframe| keyframe.submap_from_sensor).unwrap_or_default()
+    }
+
+    /// The same at its last scan.
+    #[doc(hidden)]
+    pub fn end(&self) -> Pose<3> {
+        let at = |scan: &ScanPose| {
+            Some(self.keyframes.get(scan.keyframe as usize)?.submap_from_sensor * scan.keyframe_from_sensor)
+        };
+        self.scans
+            .last()
+            .and_then(at)
+            .or(self.keyframes.last().map(|last| last.submap_from_sensor))
+            .unwrap_or_default()
+    }
+
     /// The direction against gravity in the submap's frame, as far as the robot's odometry knows it.
     pub(crate) fn rough_up(&self) -> crate::geometry::Vector<3> {
         self.local_from_submap.rotation.row(2).transpose()

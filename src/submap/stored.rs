@@ -64,6 +64,10 @@ impl Stored {
         Self { prepared: Some(prepared), ..self }
     }
 
+    pub fn unprepared(&self) -> Self {
+        Self { prepared: None, ..self.clone() }
+    }
+
     pub fn take_prepared<T: Any + Clone>(&mut self) -> Option<T> {
         self.prepared.take()?.downcast_ref().cloned()
     }
@@ -90,13 +94,15 @@ impl Stored {
         &self.contents
     }
 
-    /// For a submap of which only the rows are still wanted. Its points take no more room, unless a store has them anyway.
+    /// For a submap of which only the rows are still wanted. Its points leave the cache, and are not read with those, unless a store
+    /// has both together.
     pub fn retired(&self) -> Self {
         let mut retired = self.clone();
         if !self.contents.has_source() {
             let Contents { submap, annex } = &*self.contents.get();
             let annex = Annex { openings: Vec::new(), fixes: annex.fixes.clone() };
             retired.contents = self.contents.cache().keep(Contents::new(submap.without_points(), annex));
+            self.contents.put_aside();
         }
         retired.contents.put_aside();
         retired

@@ -52,7 +52,7 @@ fn a_pinned_frame_survives_joining_an_older_map_optimising_and_a_restart() {
         assert_eq!((snapshot.maps.len(), snapshot.maps[0].id), (1, RunId(0)));
         (0..2).all(|robot| worst(&trajectory(snapshot, robot), &fleet.truth(robot)) < 0.08)
     };
-    assert!(is_in_the_world(&optimised(&mut engine)) && engine.standing().pinned == [RunId(0)]);
+    assert!(is_in_the_world(&optimised(&mut engine)) && engine.standing().pinned == [(RunId(0), 1)].into());
 
     let mut again = engine_with(&[runs[0][..1].to_vec(), runs[1][..2].to_vec(), rest().collect()], &settings);
     again.set_pins(pins);

@@ -11,7 +11,7 @@ use fleetmap::*;
 
 use crate::common::*;
 
-fn laps(robots: usize, count: usize) -> Fleet {
+pub fn laps(robots: usize, count: usize) -> Fleet {
     let room = World::new().room([0.0, 0.0], [9.0, 7.0]);
     let world = room.block([4.5, 3.5], [1.0, 0.6, 2.0], 0.4).block([8.0, 1.0], [1.0, 1.0, 2.0], 0.2);
     let route = [[2.5, 2.0], [6.5, 2.0], [6.5, 5.0], [2.5, 5.0]].repeat(count);

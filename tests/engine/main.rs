@@ -3,6 +3,7 @@
 mod checking;
 mod common;
 mod frames;
+mod inverses;
 mod live;
 mod living;
 mod locating;

@@ -16,7 +16,7 @@ fn between_robots(snapshot: &Snapshot) -> impl Iterator<Item = &LoopReport> {
     snapshot.loops.iter().map(|found| &**found).filter(|report| report.from.run != report.to.run)
 }
 
-fn pose_text(pose: Pose<3>) -> String {
+pub fn pose_text(pose: Pose<3>) -> String {
     format!("{},{},{}", pose.translation.x, pose.translation.y, pose.yaw().to_degrees())
 }
 
@@ -49,7 +49,7 @@ async fn rejecting_the_loops_between_two_robots_splits_their_map_until_it_is_und
     assert!(admin(&station, &["undo"]).await.contains("accept loop"));
     assert_eq!(station.settled().await.maps.len(), 2);
     for number in 1..=rejected.len() {
-        station.site.undo(Some(number as u32), "").await.unwrap();
+        station.admin().undo(Some(number as u32), "").await.unwrap();
     }
     assert!(error_of(&*station.settled().await) < 0.05);
     assert_eq!(admin(&station, &["decisions"]).await.matches("undone").count(), rejected.len() + 1);
@@ -83,7 +83,7 @@ async fn runs_are_separated_and_removed_and_both_outlast_a_restart_and_are_undon
         let error = fails(&[&["admin", "--coordinator", &station.url], command].concat()).await;
         assert!(error.contains(cause), "{error}");
     }
-    assert_eq!(station.site.decisions().len(), 2);
+    assert_eq!(station.admin().decisions().len(), 2);
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -39,10 +39,10 @@ async fn a_store_of_format_1_opens() {
     );
     assert!(snapshot.revision > 100_000 && station.stored() == 4);
     let decisions: Vec<_> = station
-        .site
+        .admin()
         .decisions()
         .iter()
-        .map(|it| format!("{} {}", it.undone, &it.description()[..6]))
+        .map(|it| format!("{} {}", it.undone, &station.admin().explain(it).description[..6]))
         .collect();
     assert_eq!(
         decisions,
@@ -93,7 +93,7 @@ async fn write_fixtures_of_the_current_formats() {
         cells: vec![0, 100, -1, 0],
     };
     RawAgent::deliver(&station.url, &[Submap::of_grid("plan", RunId(3), grid)]).await;
-    station.site.decide(Decision::Add { from, to, relative }, "ops").await.unwrap();
+    station.admin().decide(Decision::Add { from, to, relative }, "ops").await.unwrap();
     let id: LoopId = station.settled().await.loops[0].id;
     for decision in [
         Decision::Reject(id),
@@ -102,9 +102,9 @@ async fn write_fixtures_of_the_current_formats() {
         Decision::Separate(RunId(1), RunId(2)),
         Decision::RemoveRun(RunId(3)),
     ] {
-        station.site.decide(decision, "ops").await.unwrap();
+        station.admin().decide(decision, "ops").await.unwrap();
     }
-    station.site.undo(None, "ops").await.unwrap();
+    station.admin().undo(None, "ops").await.unwrap();
     station.stop().await;
     let store = zstd::encode_all(fs::File::open(out.join("site/site.redb")).unwrap(), 19).unwrap();
     fs::write(out.join("store.redb.zst"), store).unwrap();

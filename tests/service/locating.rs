@@ -246,7 +246,7 @@ async fn a_3d_robot_is_told_its_level_and_tracks_on_it() {
     });
     let relative = floors[0].truth(0)[0].between(&(lift * floors[1].truth(0)[0]));
     station.settled().await;
-    station.site.decide(Decision::Add { from: first(1), to: first(2), relative }, "").await.unwrap();
+    station.admin().decide(Decision::Add { from: first(1), to: first(2), relative }, "").await.unwrap();
     let upstairs: Vec<_> = station.settled().await.maps[0].runs[1].trajectory().map(|row| row.1).collect();
     let map_from_world = floors[1].error([(0, upstairs)]).world_from_map.inverse();
 

@@ -6,6 +6,7 @@ mod deploy;
 #[cfg(target_os = "linux")]
 mod disks;
 mod fixtures;
+mod identity;
 mod ingest;
 #[cfg(target_os = "linux")]
 mod limits;
@@ -17,6 +18,7 @@ mod maps;
 mod pinning;
 #[cfg(target_os = "linux")]
 mod processes;
+mod repeats;
 mod retention;
 mod robots;
 #[cfg(unix)]
@@ -25,3 +27,4 @@ mod soak;
 #[cfg(target_os = "linux")]
 mod strays;
 mod support;
+mod undoing;

@@ -54,7 +54,7 @@ async fn a_frozen_map_stays_as_it_is_across_a_restart_and_takes_in_what_waited_w
     let folder = tempfile::tempdir().unwrap();
     let station = mapped(folder.path()).await;
     assert!(admin(&station, &["freeze"]).await.contains("freeze the maps"));
-    assert!(fails(&["admin", "--coordinator", &station.url, "freeze"]).await.contains("frozen already"));
+    assert!(admin(&station, &["freeze"]).await.contains("says so already"));
     let late = submaps_of(1, Dimension::Two, &HALLS.scans(1));
     RawAgent::deliver(&station.url, &late).await;
     station.settled().await;

@@ -75,10 +75,16 @@ async fn a_site_whose_runs_are_all_removed_takes_either_dimension() {
     let station = Station::start(folder.path()).await;
     RawAgent::deliver(&station.url, &SUBMAPS[0][..1]).await;
     station.settled().await;
-    station.site.decide(Decision::RemoveRun(RunId(1)), "").await.unwrap();
+    station.admin().decide(Decision::RemoveRun(RunId(1)), "").await.unwrap();
     RawAgent::deliver(&station.url, &submaps_of(1, Dimension::Three, &scans_in_3d())).await;
     assert!(
-        station.site.undo(None, "").await.unwrap_err().message().contains("is 2D, but this site is now 3D")
+        station
+            .admin()
+            .undo(None, "")
+            .await
+            .unwrap_err()
+            .message()
+            .contains("is 2D, but this site is now 3D")
     );
     let before = station.settled().await;
     station.stop().await;

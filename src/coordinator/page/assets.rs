@@ -14,6 +14,7 @@ const FILES: &[(&str, &str)] = embed![
     "canvas.js",
     "changes.js",
     "cloud.js",
+    "decisions.js",
     "dom.js",
     "downloads.js",
     "emblems.js",

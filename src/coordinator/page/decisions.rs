@@ -6,19 +6,27 @@ use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use serde::Deserialize;
 use serde_json::json;
+use tonic::Status;
 
 use super::Shared;
 use super::answer::{Answer, Fault, Packed, id_of};
 use super::scene::level_from_map;
-use crate::coordinator::admin;
 use crate::coordinator::describe::latest_pose;
 use crate::coordinator::lookup::{find_map, no_run};
+use crate::coordinator::{DecisionRecord, View, admin};
 use crate::geometry::{Pose, Vector};
-use crate::merge::Snapshot;
 use crate::submap::RunId;
 use crate::wire::access::Caller;
 use crate::wire::pb;
 use crate::wire::pb::decide_request::Decision;
+use crate::wire::token::Role;
+
+#[derive(Deserialize)]
+struct Request {
+    /// The same in a retry.
+    id: String,
+    asked: Asked,
+}
 
 /// Runs and maps are named by their ids.
 #[derive(Deserialize)]
@@ -26,7 +34,7 @@ use crate::wire::pb::decide_request::Decision;
 enum Asked {
     Hint {
         run: String,
-        map: String,
+        frame: Frame,
         place: [f64; 3],
         yaw: f64,
     },
@@ -34,9 +42,49 @@ enum Asked {
     Remove(String),
     /// Each point in the map, and the x and y that it is to have.
     Pin {
-        map: String,
+        frame: Frame,
         points: Vec<([f64; 3], [f64; 2])>,
     },
+}
+
+/// The one in which the operator has clicked.
+#[derive(Deserialize)]
+struct Frame {
+    map: String,
+    pin: u32,
+}
+
+impl Frame {
+    /// The map's id, if it still has this frame.
+    fn map_in(&self, view: &View) -> Answer<u64> {
+        let id = RunId(id_of(&self.map)?);
+        let holds = view.snapshot.maps.iter().any(|map| map.id == id)
+            && view.standing.pinned.get(&id).copied().unwrap_or(0) == self.pin;
+        holds.then_some(id.0).ok_or_else(|| {
+            Fault(StatusCode::CONFLICT, "the map's frame has changed since the click".to_owned())
+        })
+    }
+}
+
+/// As over gRPC, only operators see who decided what.
+pub async fn list(State(page): Shared, Extension(caller): Extension<Caller>) -> Answer<Packed> {
+    if caller.role != Role::Operator {
+        return Err(Fault(StatusCode::FORBIDDEN, "only an operator sees the decisions".to_owned()));
+    }
+    let row = |record: &DecisionRecord| {
+        let pb::Decision { number, description, author, unix_seconds, undone, effect, pending, .. } =
+            page.admin.explain(record);
+        json!({
+            "number": number,
+            "description": description,
+            "author": author,
+            "unixSeconds": unix_seconds,
+            "undone": undone,
+            "effect": effect,
+            "pending": pending,
+        })
+    };
+    Packed::of(&page.admin.decisions().iter().map(row).collect::<Vec<_>>())
 }
 
 pub async fn decide(
@@ -44,27 +92,31 @@ pub async fn decide(
     Extension(caller): Extension<Caller>,
     body: Bytes,
 ) -> Answer<Packed> {
-    let asked =
+    let Request { id, asked } =
         serde_json::from_slice(&body).map_err(|error| Fault(StatusCode::BAD_REQUEST, error.to_string()))?;
-    let snapshot = page.site.sketch();
-    let order = admin::read(read(asked, &snapshot)?, &snapshot)?;
-    let record = page.site.decide(order, &caller.name).await?;
-    Packed::of(&json!({ "number": record.number, "description": record.description() }))
+    let decided = page.admin.decide_once(admin::key_of(&id, &body)?, &caller.name, |site, view| {
+        let asked = read(asked, view).map_err(|Fault(_, why)| Status::failed_precondition(why))?;
+        admin::read(asked, site, view)
+    });
+    let pb::Decision { number, description, .. } = page.admin.explain(&decided.await?.record);
+    Packed::of(&json!({ "number": number, "description": description }))
 }
 
+/// A decision is undone only once, so its number tells a retry.
 pub async fn undo(
     State(page): Shared,
     Extension(caller): Extension<Caller>,
     Path(number): Path<u32>,
 ) -> Answer<()> {
-    page.site.undo(Some(number), &caller.name).await?;
+    page.admin.undo_once(admin::key_of(&format!("page-{number}"), &[])?, Some(number), &caller.name).await?;
     Ok(())
 }
 
-fn read(asked: Asked, snapshot: &Snapshot) -> Answer<Decision> {
+fn read(asked: Asked, view: &View) -> Answer<Decision> {
+    let snapshot = &view.snapshot;
     Ok(match asked {
-        Asked::Hint { run, map, place, yaw } => {
-            let (run, map) = (id_of(&run)?, id_of(&map)?);
+        Asked::Hint { run, frame, place, yaw } => {
+            let (run, map) = (id_of(&run)?, frame.map_in(view)?);
             // A click gives no tilt, so the sensor keeps the one that it has.
             let own =
                 snapshot.run(RunId(run)).and_then(|(own, run)| Some(level_from_map(own) * latest_pose(run)?));
@@ -76,14 +128,17 @@ fn read(asked: Asked, snapshot: &Snapshot) -> Answer<Decision> {
         }
         Asked::Separate([a, b]) => Decision::Separate(pb::Separate { run_a: id_of(&a)?, run_b: id_of(&b)? }),
         Asked::Remove(run) => Decision::RemoveRun(id_of(&run)?),
-        Asked::Pin { map, points } => {
+        Asked::Pin { frame, points } => {
             let point = |(in_map, [x, y]): ([f64; 3], [f64; 2])| pb::pin::ControlPoint {
                 in_map: Some(Vector::<3>::from(in_map).into()),
                 x,
                 y,
                 z: None,
             };
-            Decision::Pin(pb::Pin { map: id_of(&map)?, points: points.into_iter().map(point).collect() })
+            Decision::Pin(pb::Pin {
+                map: frame.map_in(view)?,
+                points: points.into_iter().map(point).collect(),
+            })
         }
     })
 }

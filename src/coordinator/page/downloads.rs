@@ -2,7 +2,8 @@
 
 use std::io;
 
-use axum::extract::{Path, State};
+use axum::extract::{Path, Query, State};
+use serde::Deserialize;
 
 use super::answer::{Answer, Fault, id_of};
 use super::shown::place_of_map;
@@ -10,6 +11,12 @@ use super::{Page, Shared, zip};
 use crate::coordinator::{Site, View};
 use crate::output::{self, MapFiles, Report};
 use crate::submap::RunId;
+
+#[derive(Deserialize)]
+pub struct Which {
+    /// Of the navigation map, if there are several.
+    level: Option<usize>,
+}
 
 /// The whole output folder.
 pub async fn of_site(State(page): Shared) -> Answer<Vec<u8>> {
@@ -25,7 +32,11 @@ pub async fn of_site(State(page): Shared) -> Answer<Vec<u8>> {
     .await
 }
 
-pub async fn of_map(State(page): Shared, Path((map, name)): Path<(String, String)>) -> Answer<Vec<u8>> {
+pub async fn of_map(
+    State(page): Shared,
+    Path((map, name)): Path<(String, String)>,
+    Query(Which { level }): Query<Which>,
+) -> Answer<Vec<u8>> {
     let archived: Option<&[&str]> = match name.as_str() {
         "nav2.zip" => Some(&["map.yaml", "map.pgm"]),
         "structure.zip" => Some(&["structure.yaml", "structure.pgm"]),
@@ -41,7 +52,11 @@ pub async fn of_map(State(page): Shared, Path((map, name)): Path<(String, String
             &mut Report::default(),
             [MapFiles::of((snapshot, archive), map, site.settings())],
         )?;
-        let folder = folder.join("map-0");
+        let mut folder = folder.join("map-0");
+        if let Some(level) = level.filter(|_| name == "nav2.zip") {
+            folder.push(format!("levels/{level}"));
+            folder.exists().then_some(()).ok_or_else(|| Fault::not_found(format!("level {level}")))?;
+        }
         match archived {
             Some(paths) => Ok(zip::archive(&folder, paths)?),
             None if folder.join(&name).exists() => Ok(std::fs::read(folder.join(name))?),

@@ -37,7 +37,7 @@ pub async fn get(
         json!({ "metres": gap.norm(), "radians": by_loop.between(&to.map_from_submap).angle() })
     });
     // As over gRPC, only operators see who decided what.
-    let decisions = if caller.role == Role::Operator { page.site.decisions() } else { Vec::new() };
+    let decisions = if caller.role == Role::Operator { page.admin.decisions() } else { Vec::new() };
     let concerns = |record: &&DecisionRecord| match record.order {
         Order::Overrule(Decision::Reject(id) | Decision::Accept { id, .. }) => id == report.id,
         _ => false,
@@ -62,7 +62,7 @@ pub async fn accept(
 ) -> Answer<()> {
     let snapshot = page.site.sketch();
     let &LoopReport { id, from, to, relative, .. } = find(&snapshot, &id)?;
-    page.site.decide(Decision::Accept { id, from, to, relative }, &caller.name).await?;
+    page.admin.decide(Decision::Accept { id, from, to, relative }, &caller.name).await?;
     Ok(())
 }
 
@@ -71,6 +71,6 @@ pub async fn reject(
     Extension(caller): Extension<Caller>,
     Path(id): Path<String>,
 ) -> Answer<()> {
-    page.site.decide(Decision::Reject(LoopId(id_of(&id)?)), &caller.name).await?;
+    page.admin.decide(Decision::Reject(LoopId(id_of(&id)?)), &caller.name).await?;
     Ok(())
 }

@@ -23,11 +23,12 @@ use std::sync::{Arc, Mutex};
 use axum::routing::{get, post};
 use axum::{Router, middleware};
 
-use super::Site;
+use super::{Admin, Site};
 
 /// What the handlers share.
 struct Page {
     site: Site,
+    admin: Admin,
     shown: Mutex<Arc<shown::Shown>>,
     tiles: Mutex<tiles::Cache>,
     /// A download draws whole maps, so one is made at a time.
@@ -39,6 +40,7 @@ type Shared = axum::extract::State<Arc<Page>>;
 /// The page's files hold nothing of the site, so only the calls need a token.
 pub fn router(site: Site) -> Router {
     let page = Arc::new(Page {
+        admin: Admin::of(&site),
         site,
         shown: Default::default(),
         tiles: Default::default(),
@@ -57,7 +59,7 @@ pub fn router(site: Site) -> Router {
         .route("/api/loops/{id}", get(loops::get))
         .route("/api/loops/{id}/accept", post(loops::accept))
         .route("/api/loops/{id}/reject", post(loops::reject))
-        .route("/api/decisions", post(decisions::decide))
+        .route("/api/decisions", get(decisions::list).post(decisions::decide))
         .route("/api/decisions/{number}/undo", post(decisions::undo))
         .route_layer(middleware::from_fn_with_state(page.clone(), guard::admit))
         .merge(assets::router())

@@ -34,7 +34,8 @@ struct SceneMap<'a> {
     level_from_map: [f64; 7],
     /// Of the sensors on each storey, in that level frame. Empty unless there are several.
     levels: Vec<f64>,
-    pinned: bool,
+    /// The number of the decision that has set its frame, or 0.
+    pin: u32,
     /// Of its joins, in nats.
     margins: Vec<f64>,
     /// Each `largest_from_map` that might hold.
@@ -98,7 +99,7 @@ fn map_of<'a>(map: &'a Map, archive: &Archive, standing: &Standing) -> SceneMap<
         apart_because: map.apart_because.as_deref(),
         level_from_map: numbers_of(&level_from_map(map)),
         levels: Levels::of(map).heights,
-        pinned: standing.pinned.contains(&map.id),
+        pin: standing.pinned.get(&map.id).copied().unwrap_or(0),
         margins: standing.joins_in(map).map(|join| (10.0 * join.margin).round() / 10.0).collect(),
         rivals: standing.rivals_of(map).map(|rival| numbers_of(&rival.largest_from_map)).collect(),
         runs: map.runs.iter().map(|run| run_of(run, archive)).collect(),

@@ -8,6 +8,7 @@ use super::Shared;
 use super::answer::{Answer, Packed, numbers_of};
 use crate::submap::RunId;
 use crate::wire::access::Caller;
+use crate::wire::token::Role;
 use crate::wire::{self, pb};
 
 pub async fn get(State(page): Shared, Extension(caller): Extension<Caller>) -> Answer<Packed> {
@@ -17,6 +18,7 @@ pub async fn get(State(page): Shared, Extension(caller): Extension<Caller>) -> A
             "name": robot.name,
             "connected": robot.connected,
             "silentSeconds": robot.silent_seconds.map(f64::floor),
+            "lastStoredRun": RunId(robot.last_stored_run).to_string(),
             "submaps": robot.submaps,
             "backlogSubmaps": robot.backlog_submaps,
             "backlogBytes": robot.backlog_bytes,
@@ -33,6 +35,7 @@ pub async fn get(State(page): Shared, Extension(caller): Extension<Caller>) -> A
         "loading": status.loading,
         "storeBytes": status.store_bytes,
         "storedBytesLastDay": status.stored_bytes_last_day,
+        "decisionsInForce": (caller.role == Role::Operator).then(|| page.admin.decisions().iter().filter(|record| !record.undone).count()),
         "notes": status.notes,
         "robots": status.robots.iter().map(robot).collect::<Vec<_>>(),
     }))
@@ -46,6 +49,7 @@ pub async fn poses(State(page): Shared) -> Answer<Packed> {
             "name": link.name,
             "state": wire::state_of(&pose).key(),
             "reason": pose.reason,
+            "run": RunId(pose.run).to_string(),
             "map": RunId(pose.map).to_string(),
             "pose": wire::pose(pose.map_from_sensor, "").ok().as_ref().map(numbers_of),
             "level": pose.level,

@@ -1,94 +1,103 @@
-//! Puts an operator's decisions into force, and undoes them.
+//! Turns operators' orders into rulings.
 
-use super::cycles::{CYCLE_GATE, cycle_cost};
+use std::collections::BTreeSet;
+
 use crate::geometry::Matrix;
 use crate::graph::Estimate;
 use crate::loops::{LoopOrigin, Outcome};
-use crate::merge::find::{Verifier, around_hint};
-use crate::merge::state::{Decision, Evidence, Layout, Loop, Nodes, Rulings, Seed, Shift};
-use crate::submap::RunId;
+use crate::merge::find::Verifier;
+use crate::merge::state::{Ban, Decision, Evidence, Layout, Loop, Nodes, Orders, Rulings, Shift};
+use crate::submap::{RunId, SubmapId};
 
 /// The variance, in m² and rad², of a loop that only an operator's word supports.
 const UNVERIFIED: f64 = 0.01;
 
-/// The decisions that can be in force. One whose submaps have not come waits for them.
-pub fn applicable<const D: usize>(decisions: &[Decision], nodes: &Nodes<D>) -> Vec<Decision> {
+/// The orders that can be in force, and the runs that are held apart until the others can. Without that, a run in a long
+/// backlog would first merge where the operator has said that it is not.
+pub fn applicable<const D: usize>(
+    Orders { decisions, bans }: &Orders,
+    nodes: &Nodes<D>,
+    is_waiting: impl Fn(SubmapId) -> bool,
+) -> (Orders, BTreeSet<RunId>) {
+    let hint = |decision: &Decision| decision.tie().filter(|_| matches!(decision, Decision::Hint { .. }));
+    let hints = || decisions.iter().filter_map(hint).map(|(from, to, _)| (from, to));
+    let placing = hints().chain(bans.iter().map(|ban| (ban.from, ban.to)));
+    let mut held: BTreeSet<_> =
+        placing.filter(|&(from, to)| is_waiting(from) || is_waiting(to)).map(|(_, to)| to.run).collect();
+    while let Some((_, to)) = hints().find(|(from, to)| held.contains(&from.run) && !held.contains(&to.run)) {
+        held.insert(to.run);
+    }
     let applies = |decision: &&Decision| {
-        decision.tie().is_none_or(|(from, to, relative)| {
-            relative.is_finite() && nodes.closest(from, to, &relative).is_some()
-        })
+        decision.tie().is_none_or(|(from, to, relative)| nodes.closest(from, to, &relative).is_some())
+            && hint(decision).is_none_or(|(_, to, _)| !held.contains(&to.run))
     };
-    decisions.iter().filter(applies).copied().collect()
+    let bans = bans.iter().filter(|ban| nodes.closest(ban.from, ban.to, &ban.relative).is_some());
+    (
+        Orders {
+            decisions: decisions.iter().filter(applies).copied().collect(),
+            bans: bans.cloned().collect(),
+        },
+        held,
+    )
 }
 
 /// Measures the loops that the decisions impose.
 pub fn rule<const D: usize, const N: usize>(
-    decisions: Vec<Decision>,
+    orders: Orders,
+    held: BTreeSet<RunId>,
     verifier: Verifier<D, N>,
 ) -> Rulings<D, N> {
-    Rulings::new(decisions, |decision| {
+    let unverified = |pose| Estimate { pose, covariance: Matrix::identity() * UNVERIFIED };
+    let impose = |decision: &Decision| {
         let (from, to, relative) = decision.tie()?;
         let ((a, b), guess) = verifier.nodes.closest(from, to, &relative)?;
         let mut imposed = verifier.measure((a, b), guess, verifier.nodes[a].capture(), LoopOrigin::Operator);
         if !imposed.outcome.in_use() {
-            imposed.relative = Estimate {
-                pose: if a < b { guess } else { guess.inverse() },
-                covariance: Matrix::identity() * UNVERIFIED,
-            };
+            imposed.relative = unverified(if a < b { guess } else { guess.inverse() });
         }
         if let Decision::Accept { id, .. } = *decision {
             imposed.id = id;
         }
         Some(Loop { outcome: Outcome::Accepted, ..imposed })
-    })
+    };
+    let banned = |ban: &Ban| {
+        let (pair, a_from_b) = verifier.nodes.closest(ban.from, ban.to, &ban.relative)?;
+        Some(Loop::tie(verifier.nodes, pair, unverified(a_from_b), Default::default()))
+    };
+    let banned = orders.bans.iter().filter_map(banned).collect();
+    Rulings::new(orders, impose).barring(banned, held)
 }
 
-/// Loops that followed from a tie go with it, and those that a ban kept from being tried get their turn.
-/// Returns the runs whose loops must be searched for again, on their own merits.
-pub fn undo<const D: usize, const N: usize>(
-    decision: &Decision,
-    rulings: &Rulings<D, N>,
-    evidence: &mut Evidence<D, N>,
-) -> Vec<RunId> {
-    match (*decision, decision.tie()) {
-        (Decision::Separate(a, b), _) => vec![a, b],
-        (Decision::RemoveRun(run), _) => vec![run],
-        (_, Some((from, to, _))) => {
-            let between = |old: &Loop<D, N>| old.runs == (from.run.min(to.run), from.run.max(to.run));
-            evidence.forget(|old| between(old) && !rulings.rejects(old.id));
-            // What is left was rejected by an operator, who would not want the runs joined by other loops.
-            if evidence.tried().iter().any(between) { Vec::new() } else { vec![from.run, to.run] }
-        }
-        _ => Vec::new(),
+/// To reject the last loop between two maps is to reject that way of joining them. `new` decisions are in force already.
+pub fn bans<const D: usize, const N: usize>(
+    new: &[Decision],
+    Verifier { nodes, rulings, .. }: Verifier<D, N>,
+    evidence: &Evidence<D, N>,
+    layout: &Layout<D>,
+) -> Vec<Ban> {
+    if new.is_empty() {
+        return Vec::new();
     }
+    let maps = |found: &Loop<D, N>| BTreeSet::from([found.from, found.to].map(|node| layout.root(node)));
+    let rejected = evidence.all_loops(rulings).filter(|found| rulings.rejects(found.id));
+    let parting: Vec<_> = rejected.filter(|found| maps(found).len() == 2).collect();
+    let ban = |found: &&Loop<D, N>| {
+        let loops: Vec<_> =
+            parting.iter().filter(|other| maps(other) == maps(found)).map(|other| other.id).collect();
+        let [from, to] = [found.from, found.to].map(|node| &nodes[node]);
+        let relative =
+            (from.submap_from_place() * found.relative.pose * to.submap_from_place().inverse()).convert();
+        let is_new = loops.iter().any(|&id| new.contains(&Decision::Reject(id)));
+        is_new.then(|| Ban { loops, from: from.key().submap, to: to.key().submap, relative })
+    };
+    parting.iter().filter_map(ban).collect()
 }
 
-/// Parts the maps that no loop in use holds together any more, and joins those that one now ties.
-pub fn rejoin<const D: usize, const N: usize>(
+/// Joins the maps that a loop in use now ties.
+pub fn join<const D: usize, const N: usize>(
     evidence: &Evidence<D, N>,
     rulings: &Rulings<D, N>,
     layout: &mut Layout<D>,
 ) -> Vec<Shift<D>> {
-    let steps = evidence.steps().between_nodes().map(|step| (step.from, step.to));
-    let loops = evidence.loops_in_use(rulings).map(|found| (found.from, found.to));
-    let held: Vec<_> = loops.filter(|&(from, to)| layout.share_a_map(from, to)).collect();
-    layout.regroup(steps.chain(held));
     evidence.loops_in_use(rulings).filter_map(|bridge| layout.join(bridge)).collect()
-}
-
-/// Whether a new hint holds against how its two runs were merged, or were before they were separated.
-pub fn hint_overrules<const D: usize, const N: usize>(
-    hint: &Seed<D>,
-    before: &Rulings<D, N>,
-    verifier: Verifier<D, N>,
-    evidence: &Evidence<D, N>,
-    layout: &Layout<D>,
-) -> bool {
-    let ((a, b), nodes) = (hint.pair, verifier.nodes);
-    let contradicts = |centre| {
-        let found = around_hint(hint.pair, centre, verifier, evidence, layout);
-        found.outcome.in_use() && cycle_cost(&found, evidence, layout) > CYCLE_GATE
-    };
-    let is_merged = || layout.share_a_map(a, b) && hint.guess.is_some_and(contradicts);
-    nodes[a].run() != nodes[b].run() && (!before.allows(nodes[a].run(), nodes[b].run()) || is_merged())
 }

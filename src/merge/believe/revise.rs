@@ -41,7 +41,7 @@ pub fn follows_from<const D: usize, const N: usize>(
     }
 }
 
-/// The nats that the two runs alone now give a join. `None` if it is out of use, or the operator's.
+/// The nats that the two runs alone now give a join. A hint adds the margin. `None` if it is out of use.
 pub fn reweigh<const D: usize, const N: usize>(
     join: &Join,
     verifier: Verifier<D, N>,
@@ -50,5 +50,6 @@ pub fn reweigh<const D: usize, const N: usize>(
 ) -> Option<f64> {
     let found = evidence.between(join.pair.0, join.pair.1).filter(|found| verifier.rulings.uses(found))?;
     let surroundings = Surroundings { verifier, evidence, layout };
-    (found.origin != LoopOrigin::Operator).then(|| surroundings.gather(found, Sides::OwnRuns).weight.nats())
+    let credit = if found.origin == LoopOrigin::Operator { verifier.settings.margin } else { 0.0 };
+    Some(credit + surroundings.gather(found, Sides::OwnRuns).weight.nats())
 }

@@ -44,12 +44,8 @@ impl<const D: usize, const N: usize> Surroundings<'_, D, N> {
         ways.into_iter().filter(shares).filter_map(closes).any(|closes| closes)
     }
 
-    /// To reject a loop between two maps is to reject that way of joining them.
     pub fn is_banned(&self, join: &Loop<D, N>) -> bool {
-        self.evidence
-            .tried()
-            .iter()
-            .any(|old| self.verifier.rulings.rejects(old.id) && self.are_one(join, old))
+        self.verifier.rulings.banned().iter().any(|banned| self.are_one(join, banned))
     }
 
     /// The best other placements of the hypothesis's subject in its partner's map, the best first.

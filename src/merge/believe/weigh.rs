@@ -80,7 +80,10 @@ pub fn weigh<const D: usize, const N: usize>(
     if support.is_contradicted {
         return doubted(hypothesis, Rejection::FreeSpaceConflict, (nats, Moved::ALL), Vec::new());
     }
-    if is_hint {
+    // A hint stands in for the margin, and for no more: an operator may have clicked on the wrong aisle.
+    if is_hint && support.weight.nats() < -wanted {
+        return doubted(hypothesis, Rejection::FreeSpaceConflict, (nats, Moved::ALL), Vec::new());
+    } else if is_hint {
         return Weighed::Supported { hypothesis, agreeing: support.agreeing, margin: nats };
     }
     // Fixes leave no other placement, and so stand in for the margin.

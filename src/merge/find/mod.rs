@@ -19,5 +19,5 @@ pub use placements::{Breadth, encounter, placements, search_widely, tally_for, w
 pub use plans::{Overlay, Pair};
 pub use proposals::{by_fixes, candidate, hint, look_alikes};
 pub use recall::{Recalls, recall};
-pub use seeds::{Trial, around_hint, try_seeds};
+pub use seeds::{Trial, try_seeds};
 pub use verifier::Verifier;

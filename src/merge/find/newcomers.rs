@@ -10,18 +10,18 @@ use crate::merge::state::{Evidence, Layout, Loop};
 const SHORT: usize = 2;
 
 /// The roots of the maps that end within their first or second submap. One that goes on is left to the test of a join,
-/// which asks more. `largest` must have a few times their size.
+/// which asks more. `site` must have a few times their size.
 pub fn short_maps<const D: usize, const N: usize>(
-    largest: usize,
+    site: usize,
     verifier: Verifier<D, N>,
     layout: &Layout<D>,
 ) -> Vec<usize> {
     let (nodes, sizes) = (verifier.nodes, layout.sizes());
-    let usual = layout.members(largest).into_iter().filter(|&node| !nodes[node].is_finished());
+    let usual = layout.members(site).into_iter().filter(|&node| !nodes[node].is_finished());
     let full = usual.map(|node| nodes[node].measured().len()).max().unwrap_or(usize::MAX);
     let is_short = |&root: &usize| {
         (1..=SHORT).contains(&sizes[root])
-            && sizes[largest] > 2 * SHORT
+            && sizes[site] > 2 * SHORT
             && !nodes[root].is_finished()
             && !verifier.points.is_blank(root)
             && layout.members(root).last().is_some_and(|&last| nodes[last].measured().len() < full)
@@ -29,22 +29,22 @@ pub fn short_maps<const D: usize, const N: usize>(
     (0..nodes.len()).filter(is_short).collect()
 }
 
-/// The loop from the largest map to each of the `newcomers` that can be placed in it, with its margin.
+/// The loop from the site's map to each of the `newcomers` that can be placed in it, with its margin.
 pub fn locate_newcomers<const D: usize, const N: usize>(
-    (newcomers, largest): (&[usize], usize),
+    (newcomers, site): (&[usize], usize),
     verifier: Verifier<D, N>,
     evidence: &Evidence<D, N>,
     layout: &Layout<D>,
 ) -> Vec<(Loop<D, N>, f64)> {
     let Verifier { nodes, points, rulings, settings, .. } = verifier;
-    let members = layout.members(largest);
+    let members = layout.members(site);
     let charted = members.iter().filter(|&&node| !points.is_blank(node));
     let chart =
         Chart::new(charted.map(|&node| points.charted(node, node as u64, layout.poses()[node])).collect());
     let index = WallIndex::of(&chart);
     let place = |&node: &usize| {
-        let is_banned = |old: &Loop<D, N>| [old.from, old.to].contains(&node) && rulings.rejects(old.id);
-        if evidence.tried().iter().any(is_banned)
+        let is_rejected = |old: &Loop<D, N>| [old.from, old.to].contains(&node) && rulings.rejects(old.id);
+        if evidence.tried().iter().any(is_rejected)
             || members.iter().any(|&other| !rulings.allows(nodes[node].run(), nodes[other].run()))
         {
             return None;
@@ -59,7 +59,8 @@ pub fn locate_newcomers<const D: usize, const N: usize>(
         let measured = verifier.measure((partner, node), relative.pose, 0.0, LoopOrigin::Descriptor);
         let is_vetoed = nodes.fixes_rule_out((partner, node), &relative.pose);
         let relative = if partner < node { relative } else { relative.inverse() };
-        (!is_vetoed).then_some((Loop { relative, outcome: Outcome::Accepted, ..measured }, found.margin))
+        (!is_vetoed && !rulings.rejects(measured.id))
+            .then_some((Loop { relative, outcome: Outcome::Accepted, ..measured }, found.margin))
     };
     newcomers.iter().filter_map(place).collect()
 }

@@ -19,11 +19,11 @@ pub fn candidate<const D: usize>(candidate: &Candidate, nodes: &Nodes<D>) -> Opt
     Some(Seed { pair, guess: candidate.relative.map(|_| guess), origin: LoopOrigin::Agent, promise: 1.0 })
 }
 
-/// `None` for any other decision.
-pub fn hint<const D: usize>(decision: &Decision, nodes: &Nodes<D>) -> Option<Seed<D>> {
+/// `None` for any other decision. `rank` counts the decisions before it: a later hint is tried sooner, and so holds.
+pub fn hint<const D: usize>(decision: &Decision, rank: usize, nodes: &Nodes<D>) -> Option<Seed<D>> {
     let Decision::Hint { from, to, relative } = decision else { return None };
     let (pair, guess) = nodes.closest(*from, *to, relative)?;
-    Some(Seed { pair, guess: Some(guess), origin: LoopOrigin::Operator, promise: 2.0 })
+    Some(Seed { pair, guess: Some(guess), origin: LoopOrigin::Operator, promise: 2.0 + rank as f64 })
 }
 
 /// The best look-alikes of each `new` node: some from its own map, and as many from the others.

@@ -70,7 +70,7 @@ fn try_seed<const D: usize, const N: usize>(
 
 /// The likeliest loop near a hint that puts node `b` at `centre` in the frame of `a`. Among shelves that repeat, that is
 /// the nearest fit and not the one with the most votes.
-pub fn around_hint<const D: usize, const N: usize>(
+fn around_hint<const D: usize, const N: usize>(
     (a, b): (usize, usize),
     centre: Pose<D>,
     verifier: Verifier<D, N>,

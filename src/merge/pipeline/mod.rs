@@ -2,6 +2,7 @@
 
 mod heavy;
 mod leaving;
+mod obeying;
 mod overlaying;
 mod quick;
 mod retiring;
@@ -9,14 +10,16 @@ mod shelving;
 
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
+
 use super::believe::overrule;
 use super::find::{self, Recalls};
-use super::publish::{self, Frames, Georeferences, LoopReports, Placements, SiteChart};
-use super::sharpen::{self, Aged, Basis, Grids};
-use super::state::{Inbox, Named, Past, Roster};
+use super::publish::{self, Frames, Georeferences, Identities, LoopReports, Placements, SiteChart};
+use super::sharpen::{self, Basis, Grids};
+use super::state::{AtRisk, Framing, Inbox, Named, Orders, Past, Roster, RunPairs};
 use super::{Archive, Checkpoint, Scope, Snapshot, Stage, Standing};
 use crate::locate::{AnyChart, Chart};
-use crate::settings::{RefineSettings, Settings};
+use crate::settings::{LoopSettings, MergeSettings, RefineSettings, Settings};
 use crate::submap::SubmapId;
 pub use heavy::HeavyPass;
 use heavy::Sharpened;
@@ -28,6 +31,20 @@ const PORTIONS: [usize; 2] = [128, 32];
 /// The nodes whose surroundings are searched at once by an update that may have to give way. A join can bring thousands.
 const NEARBY: usize = 32;
 
+/// All the settings that the stages read.
+#[derive(Clone, Debug)]
+pub struct Method {
+    loops: LoopSettings,
+    merge: MergeSettings,
+    refine: RefineSettings,
+}
+
+impl Method {
+    pub fn of(Settings { loops, merge, refine, .. }: &Settings) -> Self {
+        Self { loops: loops.clone(), merge: merge.clone(), refine: refine.clone() }
+    }
+}
+
 #[derive(Default)]
 pub struct Pipeline<const D: usize, const N: usize> {
     refine: RefineSettings,
@@ -36,6 +53,12 @@ pub struct Pipeline<const D: usize, const N: usize> {
     grids: Grids<D>,
     past: Past,
     roster: Roster,
+    /// The orders that the maps follow, or will once the backlog is taken in.
+    obeyed: Orders,
+    /// Successions that broke in an earlier merge. None of them is made while a backlog is taken in, or it would again.
+    doubted: RunPairs,
+    framing: Framing,
+    identities: Identities,
     frames: Frames<D>,
     georeferences: Georeferences,
     placements: Placements<D>,
@@ -51,22 +74,47 @@ pub struct Pipeline<const D: usize, const N: usize> {
 }
 
 impl<const D: usize, const N: usize> Pipeline<D, N> {
-    pub fn new(settings: &Settings) -> Self {
-        let quick =
-            Quick { settings: settings.loops.clone(), stages: settings.merge.clone(), ..Quick::default() };
-        Self { refine: settings.refine.clone(), quick, ..Self::default() }
+    pub fn new(Method { loops, merge, refine }: Method) -> Self {
+        Self {
+            refine,
+            quick: Quick { settings: loops, stages: merge, ..Quick::default() },
+            ..Self::default()
+        }
     }
 
-    /// The quick stages. Says whether anything changed.
+    /// An empty one, for a new merge of the same input.
+    pub fn successor(&self, method: Method) -> Self {
+        Self { doubted: &self.doubted | &self.quick.broken, ..Self::new(method) }
+    }
+
+    /// Whether it takes a new merge for the maps to follow from the input and the orders. Call it after an update.
+    pub fn is_stale(&self, inbox: &Inbox) -> bool {
+        !self.quick.broken.is_empty() || self.obeyed != inbox.orders()
+    }
+
+    /// Whether it has obeyed an order that no longer holds.
+    pub fn is_overtaken(&self, inbox: &Inbox) -> bool {
+        !self.obeyed.are_among(&inbox.orders())
+    }
+
+    /// The quick stages. Says whether anything changed. A backlog is left waiting once the result `is_unwanted`.
     pub fn update(
         &mut self,
         inbox: &mut Inbox,
         must_yield: Option<&dyn Fn() -> bool>,
+        is_unwanted: &dyn Fn() -> bool,
         on_stage: &mut dyn FnMut(Stage),
     ) -> bool {
+        if self.quick.nodes.len() == 0 {
+            self.obeyed = inbox.orders();
+        }
+        let is_reframed = self.framing != *inbox.framing();
+        if is_reframed {
+            self.framing = inbox.framing().clone();
+        }
         let (mut changed, mut is_repeating) =
             (self.take_portion(inbox, PORTIONS[0], must_yield, on_stage), false);
-        while inbox.has_submaps() {
+        while inbox.has_submaps() && !is_unwanted() {
             is_repeating = self.make_room(&inbox.named(), is_repeating);
             let held = self.quick.nodes.len();
             let portion = if is_repeating { PORTIONS[1].max(held / 4) } else { PORTIONS[0].max(held) };
@@ -75,11 +123,10 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
         if is_repeating {
             self.make_room(&inbox.named(), true);
         }
-        if self.frames.follow(inbox.pins()) {
+        if is_reframed && !changed {
             self.publish();
-            changed = true;
         }
-        changed
+        changed || is_reframed
     }
 
     pub fn has_yielded(&self) -> bool {
@@ -90,7 +137,9 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
     /// and the backlog `is_repeating` already. Says whether it did.
     fn make_room(&mut self, named: &Named, is_repeating: bool) -> bool {
         let Quick { nodes, points, evidence, rulings, layout, .. } = &self.quick;
-        let aged = sharpen::age(&Basis::of(nodes, points, evidence, rulings, layout), self.sharpened.judged);
+        let mut aged =
+            sharpen::age(&Basis::of(nodes, points, evidence, rulings, layout), self.sharpened.judged);
+        aged.retain(|node, successor| !self.doubted.contains(&(nodes[node].run(), nodes[successor].run())));
         let is_worth_it =
             !aged.replaced.is_empty() && (is_repeating || 4 * aged.replaced.len() >= nodes.len());
         if is_worth_it {
@@ -114,11 +163,7 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
 
     /// Brings back the shelved runs that new input concerns. Says whether there were any.
     fn revive(&mut self, inbox: &Inbox) -> bool {
-        let (named, mut removed) = (inbox.named(), inbox.removed_runs());
-        if removed.iter().any(|&run| !self.quick.rulings.removes(run)) {
-            removed.retain(|&run| self.quick.nodes.submaps_of(run).next().is_some());
-            shelving::unhang(&removed, &self.quick, &self.sharpened.keyframes, &mut self.past);
-        }
+        let named = inbox.named();
         let shelved = self.roster.iter().filter(|run| run.tail.is_some()).map(|run| run.id);
         let due: Vec<_> =
             shelved.filter(|&run| named.runs.contains(&run) || inbox.has_submaps_of(run)).collect();
@@ -141,15 +186,10 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
         on_stage(Stage::Prepare);
         let first_new = quick.nodes.len();
         let arrived = quick.take_in(&inbox.take_submaps(|_| room.next().is_some()));
-        let ruled = quick.obey(inbox.decisions());
+        let ruled = obeying::obey(quick, &mut self.obeyed, inbox);
         quick.propose(&inbox.take_candidates());
         if !revived && !arrived && !ruled && !quick.agenda.has_seeds() && !self.has_yielded {
             return false;
-        }
-        if ruled {
-            on_stage(Stage::FirstGraph);
-            quick.reconnect();
-            quick.solve();
         }
         on_stage(Stage::Loops);
         let (nearby, mut is_done) = (must_yield.map_or(usize::MAX, |_| NEARBY), false);
@@ -173,7 +213,8 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
             }
             if !changed && !inbox.has_submaps() && !must_yield() {
                 on_stage(Stage::Loops);
-                changed = quick.locate_newcomers();
+                let site = Identities::of(quick.index(&self.past), &self.framing).site();
+                changed = site.is_some_and(|site| quick.locate_newcomers(site));
                 is_done = !changed;
             }
             if !changed {
@@ -215,10 +256,13 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
             return false;
         }
         (self.sharpened, self.grids) = (pass.sharpened, pass.grids);
-        if !Arc::ptr_eq(&pass.basis.rulings, &self.quick.rulings) {
-            // The witnesses may have been removed.
-            self.sharpened.aged = Aged::default();
-        }
+        // A join or a loop may have been withdrawn meanwhile.
+        let (nodes, then, now) = (&self.quick.nodes, &pass.basis.layout, &self.quick.layout);
+        self.sharpened.aged.retain(|node, successor| {
+            let moved =
+                nodes[successor].distance(&then.relative(node, successor), &now.relative(node, successor));
+            now.share_a_map(node, successor) && moved < nodes[successor].capture()
+        });
         if pass.scope == Scope::Site {
             self.optimised = pass.updates;
         }
@@ -226,11 +270,23 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
         true
     }
 
+    /// The submaps that have left the graph, and that no decision could need again.
+    pub fn dispensable(&self, at_risk: &AtRisk) -> FxHashSet<SubmapId> {
+        let mut all = self.quick.successions.dispensable(at_risk);
+        all.retain(|&id| self.past.get(id).is_some());
+        for (benchmark, _) in self.framing.datums.iter().flat_map(|held| &held.datum.benchmarks) {
+            all.remove(benchmark);
+        }
+        all
+    }
+
     pub fn forget(&mut self, is_deleted: impl Fn(SubmapId) -> bool) {
         let stored =
             |id| self.past.get(id).filter(|_| !is_deleted(id)).map(|replaced| replaced.stored.clone());
         self.past = Past::of(self.past.iter().map(|replaced| &replaced.tether), stored);
         self.roster.follow(&self.quick.nodes, &self.past);
+        let (nodes, past) = (&self.quick.nodes, &self.past);
+        self.quick.successions.forget(|id| past.get(id).is_some() || !nodes.parts_of(id).is_empty());
     }
 
     pub fn archive(&self) -> Archive {
@@ -242,12 +298,14 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
         let Quick { nodes, points, evidence, rulings, layout, .. } = &self.quick;
         self.sharpened.keyframes.carry_on(nodes, evidence.steps());
         let keyframes = &self.sharpened.keyframes;
-        self.frames.refresh(nodes, layout, keyframes);
+        let index = self.quick.index(&self.past);
+        self.identities = Identities::of(index, &self.framing);
+        self.frames.refresh(&self.framing, &self.identities, index, keyframes);
         self.placements.refresh(nodes, |node| self.frames.pose_of(node, nodes, layout), keyframes);
         let map_from_submap =
             |node| self.frames.of(&nodes[layout.root(node)]) * keyframes.map_from_submap(nodes, layout, node);
         self.placements.bend_grids((nodes, points), map_from_submap);
-        self.georeferences = Georeferences::of(nodes, rulings, layout, &self.placements);
+        self.georeferences = Georeferences::of(nodes, rulings, layout, &self.placements, &self.identities);
         self.reports.refresh(nodes, evidence, rulings);
         self.roster.follow(nodes, &self.past);
     }
@@ -263,12 +321,12 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
                 layout,
             )
         };
-        Snapshot {
+        let mut sketch = Snapshot {
             maps: publish::maps(
                 (nodes, points),
                 (&self.roster, &self.past),
                 rulings,
-                layout,
+                (layout, &self.identities),
                 &self.placements,
                 why_apart,
             ),
@@ -285,7 +343,9 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
                 )
                 .collect(),
             ..Snapshot::default()
-        }
+        };
+        sketch.notes.extend(sketch.unheeded(&rulings.orders().decisions));
+        sketch
     }
 
     fn rivals(&self, roots: [usize; 2]) -> Vec<publish::Fit<D>> {
@@ -295,29 +355,40 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
 
     pub fn standing(&self) -> Standing {
         let Quick { nodes, evidence, findings, rulings, layout, .. } = &self.quick;
-        let framed = |[own, largest]: [usize; 2]| {
-            let [from, to] = [own, largest].map(|root| self.frames.of(&nodes[root]));
-            let mut fits = self.rivals([own, largest]);
+        let framed = |roots: [usize; 2]| {
+            let ([from, to], mut fits) = (roots.map(|root| self.frames.of(&nodes[root])), self.rivals(roots));
             fits.iter_mut().for_each(|fit| fit.largest_from_map = to * fit.largest_from_map * from.inverse());
             fits
         };
+        let pin_of = |root: usize| self.frames.pin_of(&nodes[root]);
+        let roots = (0..nodes.len()).filter(|&node| layout.is_root(node));
         Standing {
             georeferences: self.georeferences.all.clone(),
-            pinned: self.frames.pinned(),
-            ..Standing::of(nodes, (evidence, findings), rulings, layout, framed)
+            pinned: roots
+                .filter_map(|root| Some((self.identities.id_of(root, nodes), pin_of(root)?.number)))
+                .collect(),
+            pin: self.identities.site().and_then(pin_of),
+            ..Standing::of(nodes, (evidence, findings), rulings, (layout, &self.identities), framed)
         }
     }
 
-    /// The largest map, for robots to find themselves in. `wrap` hides the dimension.
+    /// The site's map, for robots to find themselves in. `wrap` hides the dimension.
     pub fn chart(&self, wrap: fn(Chart<D>) -> AnyChart) -> Option<SiteChart> {
         let Quick { nodes, points, layout, .. } = &self.quick;
-        Some(SiteChart::of((nodes, points), &layout.members(self.quick.largest()?), &self.placements, wrap))
+        let site = self.identities.site()?;
+        Some(SiteChart::of(
+            (nodes, points),
+            (self.identities.id_of(site, nodes), &layout.members(site)),
+            &self.placements,
+            wrap,
+        ))
     }
 
     pub fn checkpoint(&self) -> Checkpoint {
-        let Quick { nodes, points, evidence, rulings, layout, .. } = &self.quick;
+        let Quick { nodes, points, evidence, layout, .. } = &self.quick;
         let (poses, optimised) = ((layout, &self.sharpened.keyframes), self.optimised == self.updates);
-        Checkpoint::of((nodes, points), poses, evidence.tried(), rulings.decisions(), optimised)
+        Checkpoint::of((nodes, points), poses, evidence.tried(), &self.obeyed, optimised)
+            .with_successions(&self.quick.successions, &self.quick.broken)
             .with_findings(&self.quick.findings, nodes)
             .with_cuts(evidence.steps().cuts(nodes).map(|node| nodes[node].key()))
             .with_past((&self.past, &self.roster), nodes, evidence.steps())
@@ -347,13 +418,17 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
         checkpoint.loops(&quick.nodes).for_each(|old| quick.evidence.remember(old));
         checkpoint.cuts(&quick.nodes).for_each(|node| quick.evidence.cut_step_onto(node));
         quick.findings = checkpoint.findings(&quick.nodes);
-        quick.rulings = Arc::new(overrule::rule(checkpoint.decisions().to_vec(), quick.verifier()));
+        self.obeyed = checkpoint.orders().clone();
+        inbox.add_bans(self.obeyed.bans.iter().cloned());
+        let (orders, held) = overrule::applicable(&self.obeyed, &quick.nodes, |_| false);
+        quick.rulings = Arc::new(overrule::rule(orders, held, quick.verifier()));
         quick.reconnect();
+        (quick.successions, quick.broken) = checkpoint.successions();
         if !whole {
             quick.solve();
         }
         self.updates += u64::from(!(whole && checkpoint.was_optimised()));
-        self.frames.follow(inbox.pins());
+        self.framing = inbox.framing().clone();
         self.publish();
     }
 }

@@ -30,7 +30,7 @@ fn follow_hints<const D: usize, const N: usize>(quick: &mut Quick<D, N>) -> bool
     let seeds =
         quick.agenda.take_seeds_if(|seed| nodes[seed.pair.0].is_grid() && nodes[seed.pair.1].is_grid());
     let mut changed = false;
-    for hint in seeds.iter().filter(|seed| seed.origin == LoopOrigin::Operator) {
+    for hint in seeds.iter().rev().filter(|seed| seed.origin == LoopOrigin::Operator) {
         let overlay = Pair::of(hint.pair, quick.verifier()).and_then(|pair| pair.hinted(hint));
         if let Some(overlay) = overlay.filter(|overlay| overlay.nats > 0.0)
             && !quick.layout.share_a_map(hint.pair.0, hint.pair.1)

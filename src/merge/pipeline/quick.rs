@@ -3,14 +3,16 @@
 use std::sync::Arc;
 
 use crate::loops::{LoopId, Moved, Rejection};
-use crate::merge::believe::{self, Surroundings, Weighed, first_graph, overrule, revise};
+use crate::merge::believe::{self, Surroundings, Weighed, first_graph, revise};
 use crate::merge::find::{self, Trial, Verifier};
 use crate::merge::intake;
+use crate::merge::publish::SubmapIndex;
 use crate::merge::state::{
-    Agenda, Contender, Decision, Evidence, Findings, Layout, Loop, Nodes, Points, Rarities, Rulings, Seed,
+    Agenda, Contender, Evidence, Findings, Layout, Loop, Nodes, Past, Points, Rarities, Rulings, RunPairs,
+    Seed, Successions,
 };
 use crate::settings::{LoopSettings, MergeSettings};
-use crate::submap::{Candidate, Stored};
+use crate::submap::{Candidate, Stored, SubmapId};
 
 /// Seeds that are verified side by side before the graph is looked at again.
 const BATCH: usize = 12;
@@ -32,6 +34,9 @@ pub(super) struct Quick<const D: usize, const N: usize> {
     pub evidence: Evidence<D, N>,
     pub findings: Findings<D>,
     pub layout: Layout<D>,
+    pub successions: Successions,
+    /// The successions that a split has broken. Only a new merge brings the replaced submaps back.
+    pub broken: RunPairs,
 }
 
 impl<const D: usize, const N: usize> Quick<D, N> {
@@ -45,6 +50,10 @@ impl<const D: usize, const N: usize> Quick<D, N> {
         }
     }
 
+    pub fn index<'a>(&'a self, past: &'a Past) -> SubmapIndex<'a, D, N> {
+        SubmapIndex { nodes: &self.nodes, layout: &self.layout, past, rulings: &self.rulings }
+    }
+
     /// Says whether there was anything to take in.
     pub fn take_in(&mut self, submaps: &[Stored]) -> bool {
         for part in submaps.chunks(PREPARED).flat_map(|chunk| intake::prepare(chunk, &self.stages)) {
@@ -53,30 +62,6 @@ impl<const D: usize, const N: usize> Quick<D, N> {
         }
         self.rarities.follow(&self.layout);
         !submaps.is_empty()
-    }
-
-    /// Says whether the decisions in force changed.
-    pub fn obey(&mut self, decisions: &[Decision]) -> bool {
-        let (before, now) = (Arc::clone(&self.rulings), overrule::applicable(decisions, &self.nodes));
-        if now == before.decisions() {
-            return false;
-        }
-        self.rulings = Arc::new(overrule::rule(now.clone(), self.verifier()));
-        for undone in before.decisions().iter().filter(|old| !now.contains(old)) {
-            let runs = overrule::undo(undone, &self.rulings, &mut self.evidence);
-            let reopened = (0..self.nodes.len()).filter(|&node| runs.contains(&self.nodes[node].run()));
-            reopened.for_each(|node| self.agenda.reopen(node));
-        }
-        for new in now.iter().filter(|new| !before.decisions().contains(new)) {
-            let Some(hint) = find::hint(new, &self.nodes) else { continue };
-            if overrule::hint_overrules(&hint, &before, self.verifier(), &self.evidence, &self.layout) {
-                let run = self.nodes[hint.pair.1].run();
-                self.evidence.forget(|old| (old.runs.0 == run) != (old.runs.1 == run));
-            }
-            self.agenda.plant(hint);
-        }
-        self.agenda.follow(overrule::rejoin(&self.evidence, &self.rulings, &mut self.layout));
-        true
     }
 
     pub fn propose(&mut self, candidates: &[Candidate]) {
@@ -297,16 +282,18 @@ impl<const D: usize, const N: usize> Quick<D, N> {
         self.evidence.record(hypothesis, &self.rulings)
     }
 
-    /// Joins the short runs that a search of the whole of the largest map places. Says whether there was one.
-    pub fn locate_newcomers(&mut self) -> bool {
-        let Some(largest) = self.largest() else { return false };
+    /// Joins the short runs that a search of the whole of the map with root `site` places. Says whether there was one.
+    pub fn locate_newcomers(&mut self, site: usize) -> bool {
         let (mut due, size) =
-            (find::short_maps(largest, self.verifier(), &self.layout), self.layout.size_of_map(largest));
+            (find::short_maps(site, self.verifier(), &self.layout), self.layout.size_of_map(site));
         due.retain(|&node| self.agenda.locate_in(node, size));
         if due.is_empty() {
             return false;
         }
-        let placed = find::locate_newcomers((&due, largest), self.verifier(), &self.evidence, &self.layout);
+        let mut placed = find::locate_newcomers((&due, site), self.verifier(), &self.evidence, &self.layout);
+        let surroundings =
+            Surroundings { verifier: self.verifier(), evidence: &self.evidence, layout: &self.layout };
+        placed.retain(|(found, _)| !surroundings.is_banned(found));
         placed.into_iter().filter(|(found, margin)| self.adopt(found.clone(), Vec::new(), *margin)).count()
             > 0
     }
@@ -314,11 +301,6 @@ impl<const D: usize, const N: usize> Quick<D, N> {
     /// Whether a place would lose its satellite fixes if the node were folded into the hub.
     pub fn takes_fixes_away(&self, node: usize, hub: usize) -> bool {
         self.nodes[node].marks().middle().is_some() && self.nodes[hub].marks().middle().is_none()
-    }
-
-    /// The root of the site's map.
-    pub fn largest(&self) -> Option<usize> {
-        self.layout.largest(|root| !self.rulings.removes(self.nodes[root].run()))
     }
 
     pub fn admit(&mut self, loops: Vec<Loop<D, N>>) -> bool {
@@ -351,7 +333,14 @@ impl<const D: usize, const N: usize> Quick<D, N> {
 
     /// Works out the maps afresh, after loops have gone out of use.
     pub fn reconnect(&mut self) {
+        let roots = Vec::from_iter((0..self.nodes.len()).map(|node| self.layout.root(node)));
         self.layout.regroup(self.evidence.reconnect(&self.rulings));
+        // A part that splits off has a younger root. A folded submap goes with its run's node before it.
+        let split_off = |node: usize| Some(self.layout.root(node)).filter(|&root| root > roots[node]);
+        if (0..roots.len()).any(|node| split_off(node).is_some()) {
+            let side_of = |id: SubmapId| self.nodes.at_or_before(id).and_then(split_off);
+            self.broken.extend(self.successions.broken(side_of));
+        }
         self.agenda.follow(self.layout.send_home(&self.nodes));
     }
 }

@@ -7,8 +7,8 @@ use super::heavy::Sharpened;
 use super::leaving::Leaving;
 use super::quick::Quick;
 use super::shelving::shelve;
-use crate::merge::sharpen::{self, Bridge, Fold, Grids};
-use crate::merge::state::{Named, NodeKey, Past, Renumbering, Roster};
+use crate::merge::sharpen::{self, Bridge, Fold, Grids, Successors};
+use crate::merge::state::{Named, NodeKey, Past, Renumbering, Roster, Succession};
 
 /// Lets go of the points of the nodes that the last pass found replaced, and takes those out of the graph that nothing
 /// names, witnesses excepted.
@@ -18,11 +18,20 @@ pub(super) fn retire<const D: usize, const N: usize>(
     (past, roster): (&mut Past, &Roster),
     named: &Named,
 ) {
-    for node in sharpened.aged.resting.drain(..) {
+    let mut aged = std::mem::take(&mut sharpened.aged);
+    for node in aged.resting {
         quick.points.rest(node);
         grids.release(node);
     }
-    for (node, gone) in sharpened.aged.replaced.drain(..) {
+    for (node, gone) in aged.replaced {
+        let id_of = |node: usize| quick.nodes[node].key().submap;
+        if named.tied.contains(&id_of(node)) {
+            continue;
+        }
+        if let Some(Successors { nodes, sightings }) = aged.successors.remove(&node) {
+            let (replaced, successors) = (id_of(node), nodes.into_iter().map(id_of).collect());
+            quick.successions.add(Succession { replaced, successors, sightings });
+        }
         quick.points.release(node, gone);
         quick.agenda.released(node);
         grids.release(node);

@@ -11,7 +11,7 @@ use super::quick::Quick;
 use crate::geometry::{Pose, diagonal};
 use crate::graph::{Components, Estimate};
 use crate::merge::sharpen::{self, Fold};
-use crate::merge::state::{KeyframePoses, Loop, NodeKey, Past, Replaced, Roster, Tether};
+use crate::merge::state::{KeyframePoses, Loop, NodeKey, Past, Replaced, Roster};
 use crate::submap::{RunId, SubmapId};
 
 /// The runs that a revived submap is tied to. An operator can then part it from one, and it stays where it is.
@@ -141,27 +141,4 @@ fn put_back<const D: usize, const N: usize>(
         quick.evidence.remember(Loop::tie(&quick.nodes, (other, node), relative, Default::default()));
     }
     quick.reconnect();
-}
-
-/// Hangs what hangs on one of the `removed` runs on the nearest submap of another, before those runs leave their maps.
-pub(super) fn unhang<const D: usize, const N: usize>(
-    removed: &BTreeSet<RunId>,
-    quick: &Quick<D, N>,
-    keyframes: &KeyframePoses<D>,
-    past: &mut Past,
-) {
-    let moved = |replaced: &Replaced| -> Option<Tether> {
-        let (anchor, anchor_from_submap) = past.anchor_of(replaced);
-        let old = node_of(quick, anchor)
-            .filter(|_| removed.contains(&anchor.run) && !removed.contains(&replaced.tether.id.run))?;
-        let new = *nearest(quick, old, |other| !removed.contains(&quick.nodes[other].run())).first()?;
-        let [from, to] = [old, new].map(|node| keyframes.map_from_submap(&quick.nodes, &quick.layout, node));
-        let offset = to.between(&from).convert() * anchor_from_submap;
-        Some(replaced.tether.hung_on(quick.nodes[new].key().submap, &offset))
-    };
-    let moved: Vec<_> = past.iter().filter_map(|old| Some((moved(old)?, old.stored.clone()))).collect();
-    for (tether, stored) in moved {
-        past.remove(tether.id);
-        past.add(Replaced { tether, stored });
-    }
 }

@@ -1,4 +1,4 @@
-//! Why a map has not joined the largest one.
+//! Why a map has not joined the site's.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
@@ -9,7 +9,7 @@ use crate::merge::state::{Evidence, Layout, Loop, Nodes, Rulings, Steps};
 
 /// The maps are named by their roots. `fits` are the placements that are left, and `margin` is what one needs.
 pub fn why_apart<const D: usize, const N: usize>(
-    [root, largest]: [usize; 2],
+    [root, site]: [usize; 2],
     (fits, margin): (&[Fit<D>], f64),
     (nodes, evidence): (&Nodes<D>, &Evidence<D, N>),
     rulings: &Rulings<D, N>,
@@ -17,7 +17,7 @@ pub fn why_apart<const D: usize, const N: usize>(
 ) -> String {
     let crosses = |found: &&Loop<D, N>| {
         let roots = [found.from, found.to].map(|node| layout.root(node));
-        roots == [root, largest] || roots == [largest, root]
+        roots == [root, site] || roots == [site, root]
     };
     let mut counts = BTreeMap::<_, usize>::new();
     for found in evidence.all_loops(rulings).filter(crosses) {
@@ -26,12 +26,12 @@ pub fn why_apart<const D: usize, const N: usize>(
         }
     }
     let runs_of = |root| BTreeSet::from_iter(layout.members(root).into_iter().map(|node| nodes[node].run()));
-    let (own, others) = (runs_of(root), runs_of(largest));
+    let (own, others) = (runs_of(root), runs_of(site));
     let is_separated = own.iter().any(|&own| others.iter().any(|&other| !rulings.allows(own, other)));
     if counts.is_empty() && is_separated {
-        return "an operator keeps it apart from a run of the largest map".to_owned();
+        return "an operator keeps it apart from a run of the site's map".to_owned();
     } else if counts.is_empty() {
-        return "none of its places looks like one in the largest map".to_owned();
+        return "none of its places looks like one in the site's map".to_owned();
     }
     let mut counts: Vec<_> = counts.into_iter().collect();
     counts.sort_by_key(|&(_, count)| Reverse(count));
@@ -62,7 +62,7 @@ pub fn why_apart<const D: usize, const N: usize>(
     } else {
         ""
     };
-    format!("{veto}{doubt}every loop to the largest map was rejected ({})", reasons.join("; "))
+    format!("{veto}{doubt}every loop to the site's map was rejected ({})", reasons.join("; "))
 }
 
 /// A sentence on each step that was cut.

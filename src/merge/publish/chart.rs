@@ -23,10 +23,10 @@ impl fmt::Debug for SiteChart {
 }
 
 impl SiteChart {
-    /// `members` are the nodes of one map, the root first.
+    /// `members` are the nodes of the map with this id.
     pub(in crate::merge) fn of<const D: usize>(
         (nodes, points): (&Nodes<D>, &Points<D>),
-        members: &[usize],
+        (map, members): (RunId, &[usize]),
         placements: &Placements<D>,
         wrap: fn(Chart<D>) -> AnyChart,
     ) -> Self {
@@ -48,7 +48,7 @@ impl SiteChart {
             };
             points.keyframes(shown[place]).iter().zip(poses.iter()).map(moved).collect()
         };
-        Self { map: nodes[members[0]].map_id(), chart, submaps, keyframes: Box::new(keyframes) }
+        Self { map, chart, submaps, keyframes: Box::new(keyframes) }
     }
 
     /// Those of a place, in its frame and as the heavy stages left them. This may read the disk.

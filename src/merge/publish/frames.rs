@@ -1,12 +1,13 @@
-//! The frames that users have set. The stages work in the frame of each map's oldest run, and only what is published is
-//! moved.
+//! The frames that are published. The stages work in the frame of each map's oldest run. A datum gives a map a frame of its
+//! own, and a pin moves that.
 
 use std::collections::BTreeMap;
 
-use super::GivenPoint;
+use super::datum::{self, slack};
 use super::pin::{fit, span, tolerance};
+use super::{GivenPoint, Identities, SubmapIndex};
 use crate::geometry::{Pose, Vector};
-use crate::merge::state::{KeyframePoses, Layout, Node, NodeKey, Nodes, Pin};
+use crate::merge::state::{Framing, KeyframePoses, Layout, Node, NodeKey, Nodes, Pin, PinFrame, PinInForce};
 use crate::submap::RunId;
 
 /// Metres. A frame follows its pin only by more than this, since each move has the whole map drawn again.
@@ -14,16 +15,28 @@ const STILL: f64 = 0.005;
 /// Metres from a run's start at which its own frame is compared.
 const LEVER: f64 = 50.0;
 
+/// Both take the frame that the stages work in to another.
+#[derive(Clone, Copy, Default)]
+struct Frame<const D: usize> {
+    own: Pose<D>,
+    /// With the pin's number.
+    pinned: Option<(u32, Pose<D>)>,
+}
+
+impl<const D: usize> Frame<D> {
+    fn published(&self) -> Pose<D> {
+        self.pinned.map_or(self.own, |(_, pinned)| pinned)
+    }
+}
+
 #[derive(Default)]
 pub struct Frames<const D: usize> {
-    pins: Vec<Pin>,
-    /// `site_from_map`, by the map's id.
-    by_map: BTreeMap<RunId, Pose<D>>,
-    pinned: Vec<RunId>,
+    /// By the id that the map's root gives it.
+    by_map: BTreeMap<RunId, Frame<D>>,
     pub notes: Vec<String>,
 }
 
-/// What one pin asks of the map with this root, and the places in that map where it matters.
+/// What a pin or a datum asks of the map with this root, and the places in that map where it matters.
 struct Wish<const D: usize> {
     root: usize,
     site_from_map: Pose<D>,
@@ -32,66 +45,105 @@ struct Wish<const D: usize> {
 }
 
 impl<const D: usize> Wish<D> {
+    /// The farthest that it would move one of its places from where `old` has it.
+    fn moves_from(&self, old: &Pose<D>) -> f64 {
+        let motion = old.between(&self.site_from_map).convert::<3>();
+        self.places.iter().map(|place| (motion.apply(place) - place).norm()).fold(0.0, f64::max)
+    }
+
     /// Its `site_from_map`, unless the `earlier` one will do.
-    fn granted(&self, earlier: Option<&Pose<D>>) -> Pose<D> {
-        let holds = |old: &&Pose<D>| {
-            let moved = old.between(&self.site_from_map).convert::<3>();
-            self.places.iter().all(|place| (moved.apply(place) - place).norm() < STILL)
-        };
-        *earlier.filter(holds).unwrap_or(&self.site_from_map)
+    fn granted(&self, earlier: Pose<D>) -> Pose<D> {
+        if self.moves_from(&earlier) < STILL { earlier } else { self.site_from_map }
     }
 }
 
 impl<const D: usize> Frames<D> {
-    /// Says whether the pins have changed.
-    pub fn follow(&mut self, pins: &[Pin]) -> bool {
-        let has_changed = self.pins != pins;
-        if has_changed {
-            *self = Self { pins: pins.to_vec(), ..Self::default() };
+    pub fn refresh<const N: usize>(
+        &mut self,
+        framing: &Framing,
+        identities: &Identities,
+        index: SubmapIndex<D, N>,
+        keyframes: &KeyframePoses<D>,
+    ) {
+        let (earlier, SubmapIndex { nodes, layout, .. }) = (std::mem::take(self).by_map, index);
+        let earlier = |root: usize| earlier.get(&nodes[root].map_id()).copied().unwrap_or_default();
+        let mut owns = BTreeMap::new();
+        for (&root, &site) in identities.kept() {
+            let mut datums = framing.datums_of(site).rev();
+            let found = datums.find_map(|held| datum::fit(&held.datum, root, index, keyframes));
+            owns.extend(
+                found.map(|(site_from_map, places)| (root, Wish { root, site_from_map, places, note: None })),
+            );
         }
-        has_changed
-    }
-
-    pub fn refresh(&mut self, nodes: &Nodes<D>, layout: &Layout<D>, keyframes: &KeyframePoses<D>) {
-        let earlier = std::mem::take(&mut self.by_map);
-        self.notes.clear();
-        for (age, pin) in self.pins.iter().rev().enumerate() {
-            let Some(wish) = wish_of(pin, nodes, layout, keyframes) else {
-                let note = "No two of the control points are in one map any more, so they set no frame.";
-                self.notes.extend((age == 0 && !pin.points().is_empty()).then(|| note.to_owned()));
-                continue;
-            };
-            let map = nodes[wish.root].map_id();
-            let site_from_map = wish.granted(earlier.get(&map));
-            self.by_map.entry(map).or_insert_with(|| {
-                self.notes.extend(wish.note);
-                site_from_map
-            });
-        }
-        self.pinned = self.by_map.keys().copied().collect();
         // A grid that bends keeps its frame as a whole, and not at its first piece.
         for root in (0..nodes.len()).filter(|&node| nodes[node].is_grid() && layout.is_root(node)) {
-            let map = nodes[root].map_id();
             if let Some(wish) = wish_of(&Pin::Run(nodes[root].run()), nodes, layout, keyframes) {
-                self.by_map.entry(map).or_insert(wish.granted(earlier.get(&map).or(Some(&Pose::identity()))));
+                owns.entry(root).or_insert(wish);
+            }
+        }
+        for (&root, own) in &owns {
+            self.by_map
+                .insert(nodes[root].map_id(), Frame { own: own.granted(earlier(root).own), pinned: None });
+        }
+        for (age, held) in framing.pins.iter().rev().enumerate() {
+            let live = wish_of(&held.pin, nodes, layout, keyframes).filter(|_| !held.is_detached);
+            let wish = match identities.kept().iter().find(|&(_, &site)| held.site == Some(site)) {
+                Some((root, _)) => owns.get(root).and_then(|own| wish_for_site(held, live, own, framing)),
+                None => live.filter(|wish| held.site.is_none() && !identities.is_fixed_site(wish.root)),
+            };
+            let Some(wish) = wish else {
+                let note = "The latest control points are no longer in the map that they were for, so they set no frame.";
+                self.notes.extend((age == 0 && !held.pin.points().is_empty()).then(|| note.to_owned()));
+                continue;
+            };
+            let frame = self.by_map.entry(nodes[wish.root].map_id()).or_default();
+            if frame.pinned.is_none() {
+                frame.pinned = Some((held.number, wish.granted(earlier(wish.root).published())));
+                self.notes.extend(wish.note);
             }
         }
     }
 
     /// `site_from_map` of the map with this root.
     pub fn of(&self, root: &Node<D>) -> Pose<D> {
-        self.by_map.get(&root.map_id()).copied().unwrap_or_default()
+        self.by_map.get(&root.map_id()).map(Frame::published).unwrap_or_default()
     }
 
     /// A node's pose in the layout, in the frame that is published.
     pub fn pose_of(&self, node: usize, nodes: &Nodes<D>, layout: &Layout<D>) -> Pose<D> {
         let frame = self.by_map.get(&nodes[layout.root(node)].map_id());
-        frame.map_or(layout.poses()[node], |frame| *frame * layout.poses()[node])
+        frame.map_or(layout.poses()[node], |frame| frame.published() * layout.poses()[node])
     }
 
-    pub fn pinned(&self) -> Vec<RunId> {
-        self.pinned.clone()
+    /// The one that holds in the map with this root.
+    pub fn pin_of(&self, root: &Node<D>) -> Option<PinFrame> {
+        let Frame { own, pinned } = *self.by_map.get(&root.map_id())?;
+        pinned
+            .map(|(number, pinned)| PinFrame { number, pinned_from_own: (pinned * own.inverse()).convert() })
     }
+}
+
+/// A site follows the submaps that its pin hangs on only while they lie in it, about where they did.
+fn wish_for_site<const D: usize>(
+    held: &PinInForce,
+    live: Option<Wish<D>>,
+    own: &Wish<D>,
+    framing: &Framing,
+) -> Option<Wish<D>> {
+    let live = live.filter(|wish| wish.root == own.root);
+    let Some(pinned_from_own) = framing.measured(held.site?, held.number) else { return live };
+    let site_from_map = pinned_from_own.convert() * own.site_from_map;
+    let stored = Wish { root: own.root, site_from_map, places: own.places.clone(), note: None };
+    let extent = own.places.iter().map(|place| (place - own.places[0]).norm()).fold(0.0, f64::max);
+    let Some(live) = live else { return Some(stored) };
+    let metres = stored.moves_from(&live.site_from_map);
+    let note = || {
+        format!(
+            "To follow pin {} would now move the site by {metres:.1} m, so it keeps its frame. Pin it again to move it.",
+            held.number
+        )
+    };
+    Some(if metres < slack(extent) { live } else { Wish { note: Some(note()), ..stored } })
 }
 
 fn wish_of<const D: usize>(

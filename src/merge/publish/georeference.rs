@@ -1,6 +1,6 @@
 //! Where each map lies on the Earth.
 
-use super::Placements;
+use super::{Identities, Placements};
 use crate::geometry::Pose;
 use crate::merge::earth::Survey;
 use crate::merge::state::{Layout, Nodes, Rulings};
@@ -30,6 +30,7 @@ impl Georeferences {
         rulings: &Rulings<D, N>,
         layout: &Layout<D>,
         placements: &Placements<D>,
+        identities: &Identities,
     ) -> Self {
         let mut found = Self::default();
         let surveys = Survey::of_maps(nodes, layout, |node, keyframe| placements.keyframe(node, keyframe));
@@ -48,7 +49,8 @@ impl Georeferences {
                 Ok(_) => {}
             }
             let [used, rejected] = if survey.fits() { [used, rejected] } else { [0, used + rejected] };
-            found.all.push(Georeference { map: root.map_id(), earth_from_map: placed.ok(), used, rejected });
+            let map = identities.id_of(survey.root, nodes);
+            found.all.push(Georeference { map, earth_from_map: placed.ok(), used, rejected });
         }
         found
     }

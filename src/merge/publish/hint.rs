@@ -1,21 +1,62 @@
-//! Turns a rough pose in a map into a decision.
+//! Turns a rough pose in a map into a decision, and says what has come of one.
 
-use super::{Map, PlacedRun, PlacedSubmap};
+use super::{Archive, Map, PlacedSubmap, Snapshot};
 use crate::geometry::Pose;
+use crate::loops::{LoopOrigin, Outcome};
 use crate::merge::state::Decision;
+use crate::submap::{Submap, SubmapId};
+
+/// Metres and radians from an operator's pose, within which a run lies where the operator said, whichever loop put it
+/// there.
+const HEEDED: (f64, f64) = (5.0, 0.6);
 
 impl Map {
-    /// Says that a run's latest keyframe, or its first, lies about at `map_from_sensor`. The hint is tied to the nearest
-    /// submap of another run, so that it stays true when the map moves. `None` if there is no such submap.
+    /// Says that a submap lies about at `map_from_submap`. The hint is tied to the nearest submap of another run, so that it
+    /// stays true when the map moves. `None` if there is no such submap.
     #[doc(hidden)]
-    pub fn hint(&self, run: &PlacedRun, map_from_sensor: &Pose<3>, at_start: bool) -> Option<Decision> {
-        let distance = |placed: &PlacedSubmap| placed.distance_to(&map_from_sensor.translation);
-        let others = self.submaps().filter(|placed| placed.submap.id.run != run.id);
+    pub fn hint(&self, own: &Submap, map_from_submap: &Pose<3>, archive: &Archive) -> Option<Decision> {
+        let middle = own.keyframes.get(own.keyframes.len() / 2).map(|keyframe| keyframe.submap_from_sensor);
+        let place = (*map_from_submap * middle.unwrap_or_default()).translation;
+        let distance = |placed: &PlacedSubmap| placed.distance_to(&place);
+        let is_partner = |id: SubmapId| id.run != own.id.run && archive.is_whole(id);
+        let others = self.submaps().filter(|placed| is_partner(placed.submap.id));
         let nearest = others.min_by(|a, b| distance(a).total_cmp(&distance(b)))?;
-        let own = &if at_start { run.submaps.first() } else { run.submaps.last() }?.submap;
-        let keyframe = if at_start { own.keyframes.first() } else { own.keyframes.last() };
-        let submap_from_sensor = keyframe.map_or(Pose::identity(), |keyframe| keyframe.submap_from_sensor);
-        let relative = nearest.map_from_submap.between(&(*map_from_sensor * submap_from_sensor.inverse()));
+        let relative = nearest.map_from_submap.between(map_from_submap);
         Some(Decision::Hint { from: nearest.submap.id, to: own.id, relative })
+    }
+}
+
+impl Snapshot {
+    /// For a decision that ties two submaps: the metres by which the maps differ from it, or why they do not follow it.
+    #[doc(hidden)]
+    pub fn heed_of(&self, decision: &Decision) -> Option<Result<f64, String>> {
+        let (from, to, relative) = decision.tie()?;
+        let Some(((there, first), (map, second))) = self.submap(from).zip(self.submap(to)) else {
+            return Some(Err("one of its runs is in no map".to_owned()));
+        };
+        let off = (first.map_from_submap * relative).between(&second.map_from_submap);
+        let spot = second.submap.grid.as_ref().map_or(Default::default(), |grid| {
+            let middle = [grid.width, grid.height, 0].map(|cells| f64::from(cells) * grid.resolution / 2.0);
+            grid.submap_from_grid.apply(&middle.into())
+        });
+        let metres = (off.apply(&spot) - spot).norm();
+        let mut own = self.loops.iter().filter(|found| found.origin == LoopOrigin::Operator);
+        let tried = own.rfind(|found| [[from, to], [to, from]].contains(&[found.from, found.to]));
+        Some(match tried.map(|found| found.outcome) {
+            _ if there.id == map.id && metres < HEEDED.0 && off.angle() < HEEDED.1 => Ok(metres),
+            Some(Outcome::Rejected(reason)) => Err(reason.to_string()),
+            Some(_) if there.id == map.id => Ok(metres),
+            _ => Err("nothing fits there, or a later decision says otherwise".to_owned()),
+        })
+    }
+
+    /// A sentence on each hint that the maps do not follow.
+    pub(in crate::merge) fn unheeded(&self, decisions: &[Decision]) -> Vec<String> {
+        let note = |decision: &Decision| {
+            let Decision::Hint { to, .. } = decision else { return None };
+            let (robot, why) = (&self.run(to.run)?.1.robot, self.heed_of(decision)?.err()?);
+            Some(format!("A hint for {robot} is not followed: {why}."))
+        };
+        decisions.iter().filter_map(note).collect()
     }
 }

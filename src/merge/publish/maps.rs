@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::{Map, PlacedRun, PlacedSubmap};
+use super::{Identities, Map, PlacedRun, PlacedSubmap};
 use crate::geometry::Pose;
 use crate::merge::state::{
     KeyframePoses, Layout, Listed, NodeKey, Nodes, Past, Points, Roster, Rulings, Tail,
@@ -109,12 +109,12 @@ impl<const D: usize> Placements<D> {
     }
 }
 
-/// Largest first. `why_apart` is given the roots of a map and of the largest.
+/// The site's, then the others, largest first. `why_apart` is given the roots of a map and of the site's.
 pub fn maps<const D: usize, const N: usize>(
     (nodes, points): (&Nodes<D>, &Points<D>),
     (roster, past): (&Roster, &Past),
     rulings: &Rulings<D, N>,
-    layout: &Layout<D>,
+    (layout, identities): (&Layout<D>, &Identities),
     Placements(placements): &Placements<D>,
     why_apart: impl Fn([usize; 2]) -> String,
 ) -> Vec<Map> {
@@ -164,18 +164,18 @@ pub fn maps<const D: usize, const N: usize>(
     }
     let mut maps: Vec<_> = maps.into_iter().collect();
     let sizes = layout.sizes();
-    maps.sort_by_key(|(root, _)| Reverse(sizes[*root]));
-    let largest = maps.first().map_or(0, |map| map.0);
+    maps.sort_by_key(|(root, _)| (Some(*root) != identities.site(), Reverse(sizes[*root])));
+    let site = maps.first().map_or(0, |map| map.0);
     let map = |(root, runs): (usize, Vec<PlacedRun>)| Map {
-        id: nodes[root].map_id(),
+        id: identities.id_of(root, nodes),
         runs,
-        apart_because: (root != largest).then(|| {
+        apart_because: (root != site).then(|| {
             let lost = if nodes[root].rank() > 0 {
                 "the robot lost track of where it was, and since then "
             } else {
                 ""
             };
-            format!("{lost}{}", why_apart([root, largest]))
+            format!("{lost}{}", why_apart([root, site]))
         }),
     };
     maps.into_iter().map(map).collect()

@@ -16,7 +16,7 @@ pub struct Snapshot {
     pub revision: u64,
     /// `None` until the first submap.
     pub dimension: Option<Dimension>,
-    /// Largest first.
+    /// The site's, then the others, largest first. Without a coordinator the site's is the largest.
     pub maps: Vec<Map>,
     /// Every loop that was tried, in the order of trying. Those of a replaced submap pass to its neighbours.
     pub loops: Vec<Arc<LoopReport>>,
@@ -29,11 +29,12 @@ pub struct Snapshot {
 /// Runs that accepted loops have joined, in one frame.
 #[derive(Clone, Debug)]
 pub struct Map {
-    /// The oldest run, whose frame the map keeps. A map that began where a robot lost track has an id of its own.
+    /// The oldest run, whose frame the map keeps. A map that began where a robot lost track has an id of its own,
+    /// and a coordinator's site keeps its id and its frame whatever becomes of that run.
     pub id: RunId,
     /// Oldest first.
     pub runs: Vec<PlacedRun>,
-    /// Why this map has not joined the largest one; `None` for the largest.
+    /// Why this map has not joined the site's; `None` for that one.
     pub apart_because: Option<String>,
 }
 

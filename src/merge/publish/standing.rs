@@ -1,11 +1,12 @@
 //! How sure each join is, and where the maps that stay apart might lie.
 
 use std::cmp::Reverse;
+use std::collections::BTreeMap;
 
-use super::{Georeference, Map};
+use super::{Georeference, Identities, Map};
 use crate::geometry::Pose;
 use crate::loops::LoopId;
-use crate::merge::state::{Evidence, Findings, Layout, Nodes, Rulings};
+use crate::merge::state::{Ban, Evidence, Findings, Layout, Nodes, PinFrame, Rulings};
 use crate::submap::{RunId, SubmapId};
 
 /// The most placements that are shown for one map.
@@ -20,8 +21,13 @@ pub struct Standing {
     /// By map, the likeliest first.
     pub rivals: Vec<Rival>,
     pub georeferences: Vec<Georeference>,
-    /// The maps whose frame users have set.
-    pub pinned: Vec<RunId>,
+    /// The maps whose frame users have set, each with the number of that pin.
+    pub pinned: BTreeMap<RunId, u32>,
+    /// The pin that holds in the site's map.
+    pub pin: Option<PinFrame>,
+    /// A datum has fixed the site.
+    pub is_fixed: bool,
+    pub bans: Vec<Ban>,
 }
 
 /// A loop in use that joined two maps.
@@ -34,7 +40,7 @@ pub struct JoinMargin {
     pub margin: f64,
 }
 
-/// A way in which a map might lie in the largest one.
+/// A way in which a map might lie in the site's.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Rival {
@@ -50,10 +56,10 @@ pub struct Fit<const D: usize> {
     pub nats: f64,
 }
 
-/// The different placements of one map in the largest that the best of them does not beat by `margin`. Maps are named
+/// The different placements of one map in the site's that the best of them does not beat by `margin`. Maps are named
 /// by their roots.
 pub fn fits<const D: usize, const N: usize>(
-    [root, largest]: [usize; 2],
+    [root, site]: [usize; 2],
     margin: f64,
     (nodes, rulings): (&Nodes<D>, &Rulings<D, N>),
     findings: &Findings<D>,
@@ -67,7 +73,7 @@ pub fn fits<const D: usize, const N: usize>(
         [(a, b, doubt.relative, doubt.nats), (b, a, doubt.relative.inverse(), doubt.nats)]
     });
     let mut all: Vec<_> =
-        ways.filter(|&(there, own, ..)| layout.root(there) == largest && layout.root(own) == root).collect();
+        ways.filter(|&(there, own, ..)| layout.root(there) == site && layout.root(own) == root).collect();
     all.sort_by(|a, b| b.3.total_cmp(&a.3));
     let mut fits: Vec<Fit<D>> = Vec::new();
     for (there, own, relative, nats) in all {
@@ -104,7 +110,7 @@ impl Standing {
         nodes: &Nodes<D>,
         (evidence, findings): (&Evidence<D, N>, &Findings<D>),
         rulings: &Rulings<D, N>,
-        layout: &Layout<D>,
+        (layout, identities): (&Layout<D>, &Identities),
         fits_of: impl Fn([usize; 2]) -> Vec<Fit<D>>,
     ) -> Self {
         let in_use = |(a, b): (usize, usize)| evidence.between(a, b).is_some_and(|found| rulings.uses(found));
@@ -119,15 +125,21 @@ impl Standing {
         let mut roots: Vec<_> = (0..nodes.len())
             .filter(|&node| layout.is_root(node) && !rulings.removes(nodes[node].run()))
             .collect();
-        roots.sort_by_key(|&root| Reverse(sizes[root]));
+        roots.sort_by_key(|&root| (Some(root) != identities.site(), Reverse(sizes[root])));
         let rivals = roots.iter().skip(1).flat_map(|&root| {
             let rival = move |Fit::<D> { largest_from_map, nats }| Rival {
-                map: nodes[root].map_id(),
+                map: identities.id_of(root, nodes),
                 largest_from_map: largest_from_map.convert(),
                 nats,
             };
             fits_of([root, roots[0]]).into_iter().map(rival)
         });
-        Self { joins: joins.collect(), rivals: rivals.collect(), ..Self::default() }
+        Self {
+            joins: joins.collect(),
+            rivals: rivals.collect(),
+            is_fixed: identities.site().is_some_and(|site| identities.is_fixed_site(site)),
+            bans: rulings.orders().bans.clone(),
+            ..Self::default()
+        }
     }
 }

@@ -13,7 +13,10 @@ fn the_largest_map_comes_first_and_what_has_not_moved_is_shared() {
         placements.refresh(&room.nodes, |node| room.layout.poses()[node], &keyframes);
         let (mut roster, past) = (Roster::default(), Past::default());
         roster.follow(&room.nodes, &past);
-        maps((&room.nodes, &room.points), (&roster, &past), &room.rulings, &room.layout, &placements, |_| {
+        let (nodes, layout, rulings) = (&room.nodes, &room.layout, &room.rulings);
+        let identities =
+            Identities::of(SubmapIndex { nodes, layout, past: &past, rulings }, &Default::default());
+        maps((nodes, &room.points), (&roster, &past), rulings, (layout, &identities), &placements, |_| {
             String::new()
         })
     };

@@ -18,5 +18,5 @@ pub use fold::{Bridge, Fold, fold, fold_alone};
 pub use joining::{Grids, join_submaps};
 pub use last_graph::LastGraph;
 pub use refining::{refine_tiles, tiles};
-pub use retire::{Aged, age};
+pub use retire::{Aged, Successors, age};
 pub use windows::{Adjustments, adjust_windows};

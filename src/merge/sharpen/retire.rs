@@ -1,8 +1,7 @@
 //! Finds the submaps that newer ones have replaced, wholly or nearly.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
-use rayon::iter::Either;
 use rayon::prelude::*;
 
 use super::Basis;
@@ -31,6 +30,28 @@ pub struct Aged {
     pub replaced: Vec<(usize, Vec<Gone>)>,
     /// They are still drawn, but no longer sharpened.
     pub resting: Vec<usize>,
+    /// Of all these, but for witnesses that are no longer needed.
+    pub successors: BTreeMap<usize, Successors>,
+}
+
+/// The newer nodes that have seen a node's walls, each wall at least `sightings` times.
+#[derive(Clone, Default)]
+pub struct Successors {
+    pub nodes: Vec<usize>,
+    pub sightings: usize,
+}
+
+impl Aged {
+    /// Keeps the nodes for which this holds with each of their successors.
+    pub fn retain(&mut self, holds: impl Fn(usize, usize) -> bool) {
+        let stays = |node: usize| {
+            self.successors
+                .get(&node)
+                .is_none_or(|successors| successors.nodes.iter().all(|&other| holds(node, other)))
+        };
+        self.replaced.retain(|&(node, _)| stays(node));
+        self.resting.retain(|&node| stays(node));
+    }
 }
 
 /// What becomes of the older nodes, now that those from `first_new` on have come.
@@ -55,33 +76,43 @@ pub fn age<const D: usize, const N: usize>(basis: &Basis<D, N>, first_new: usize
         let (mut older, mut newer): (Vec<_>, Vec<_>) =
             near.into_iter().filter(|&other| other != index).partition(|&other| other < index);
         if points.testimony(index).is_some() {
-            return (!testifies(basis, index, &older)).then_some(Either::Left((index, Vec::new())));
+            return (!testifies(basis, index, &older)).then_some((index, Some(Vec::new()), None));
         }
         let earlier = older.clone();
         [&mut older, &mut newer].into_iter().for_each(|side| side.retain(|&other| !points.is_blank(other)));
-        match if nodes[index].is_finished() { Cover::Thin } else { cover(basis, index, &newer) } {
-            Cover::Thin => None,
-            _ if is_anchor(basis, index, [&older, &newer]) => None,
-            Cover::AllButHidden => Some(Either::Right(index)),
-            Cover::Whole => Some(Either::Left((index, first_seen_gone(basis, index, &earlier)))),
-        }
+        let (cover, successors) =
+            if nodes[index].is_finished() { None } else { cover(basis, index, &newer) }?;
+        let gone = || (cover == Cover::Whole).then(|| first_seen_gone(basis, index, &earlier));
+        (!is_anchor(basis, index, [&older, &newer])).then(|| (index, gone(), Some(successors)))
     };
-    let (replaced, resting) = due.into_par_iter().filter_map(outcome).partition_map(|either| either);
-    Aged { replaced, resting }
+    let mut aged = Aged::default();
+    for (node, gone, successors) in due.into_par_iter().filter_map(outcome).collect::<Vec<_>>() {
+        aged.successors.extend(successors.map(|successors| (node, successors)));
+        match gone {
+            Some(gone) => aged.replaced.push((node, gone)),
+            None => aged.resting.push(node),
+        }
+    }
+    aged
 }
 
 /// How well newer nodes have seen a node's walls.
 #[derive(PartialEq)]
 enum Cover {
-    Thin,
     AllButHidden,
     Whole,
 }
 
-fn cover<const D: usize, const N: usize>(basis: &Basis<D, N>, index: usize, newer: &[usize]) -> Cover {
+/// `None` if they have seen too little.
+fn cover<const D: usize, const N: usize>(
+    basis: &Basis<D, N>,
+    index: usize,
+    newer: &[usize],
+) -> Option<(Cover, Successors)> {
     if newer.len() < SIGHTINGS {
-        return Cover::Thin;
+        return None;
     }
+    let mut nodes = Vec::new();
     let (place, slack, mut counts) =
         (basis.points.place(index), basis.nodes[index].scale().voxel, Vec::new());
     let reach = |counts: &[usize], sightings: usize, share: f64| {
@@ -93,16 +124,14 @@ fn cover<const D: usize, const N: usize>(basis: &Basis<D, N>, index: usize, newe
         for (wall, (met, gone)) in met.zip(place.walls_seen_through(&later, relative, STRIDE)).enumerate() {
             counts.resize(counts.len().max(wall + 1), 0);
             counts[wall] += usize::from(met || gone);
+            nodes.extend(((met || gone) && nodes.last() != Some(&other)).then_some(other));
         }
         if reach(&counts, SIGHTINGS, COVERED) {
-            return Cover::Whole;
+            return Some((Cover::Whole, Successors { nodes, sightings: SIGHTINGS }));
         }
     }
-    match reach(&counts, CROWD, MOSTLY) {
-        true if reach(&counts, 1, COVERED) => Cover::Whole,
-        true => Cover::AllButHidden,
-        false => Cover::Thin,
-    }
+    let cover = if reach(&counts, 1, COVERED) { Cover::Whole } else { Cover::AllButHidden };
+    reach(&counts, CROWD, MOSTLY).then_some((cover, Successors { nodes, sightings: 1 }))
 }
 
 fn is_anchor<const D: usize, const N: usize>(

@@ -75,7 +75,8 @@ impl<const D: usize, const N: usize> Agenda<D, N> {
     pub fn sow(&mut self, seeds: Vec<Seed<D>>) {
         self.seeds.extend(seeds);
         self.seeds.sort_by(|a, b| a.promise.total_cmp(&b.promise).then(a.pair.cmp(&b.pair)));
-        self.seeds.dedup_by_key(|seed| (seed.pair, seed.origin));
+        self.seeds
+            .dedup_by(|a, b| (a.pair, a.origin) == (b.pair, b.origin) && a.origin != LoopOrigin::Operator);
     }
 
     /// The nodes that waited to be tried against this one look for others.

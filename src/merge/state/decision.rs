@@ -18,7 +18,7 @@ pub enum Decision {
     /// Tie two submaps: `relative` is the pose of `to` in the frame of `from`. Registration sharpens it if it can.
     Add { from: SubmapId, to: SubmapId, relative: Pose<3> },
     /// Submap `to` lies roughly at `relative` in the frame of `from`. Loops are searched for around there;
-    /// they are verified, but need no margin. A run that is merged elsewhere is moved.
+    /// they are verified, and need no margin, but the evidence must not oppose them. A run that is merged elsewhere is moved.
     Hint { from: SubmapId, to: SubmapId, relative: Pose<3> },
     /// Use no loop between these two runs, until a later decision ties them.
     Separate(RunId, RunId),
@@ -28,7 +28,7 @@ pub enum Decision {
 
 impl Decision {
     /// The two submaps that it ties together, and the second in the frame of the first.
-    pub(in crate::merge) fn tie(&self) -> Option<(SubmapId, SubmapId, Pose<3>)> {
+    pub(crate) fn tie(&self) -> Option<(SubmapId, SubmapId, Pose<3>)> {
         match *self {
             Self::Accept { from, to, relative, .. }
             | Self::Add { from, to, relative }

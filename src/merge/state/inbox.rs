@@ -1,15 +1,18 @@
-//! Input that the stages have not taken in yet.
+//! An engine's input: all of it, for a new merge, and what the stages have not taken in yet.
 
 use std::collections::BTreeSet;
 
 use rustc_hash::FxHashMap;
 
-use super::{Decision, Pin};
+use super::{Ban, Decision, Framing, Orders, Pin};
+use crate::geometry::Pose;
 use crate::submap::{Candidate, RunId, Stored, SubmapId};
 
-/// What decisions and pins name, also if it has yet to come.
+/// What orders and pins name, also if it has yet to come.
 pub struct Named {
     pub submaps: Vec<SubmapId>,
+    /// Those of them that a decision ties, which takes their points.
+    pub tied: Vec<SubmapId>,
     /// Those of the submaps too.
     pub runs: BTreeSet<RunId>,
 }
@@ -17,68 +20,114 @@ pub struct Named {
 /// Holds each submap once, in its run's order, and candidates until their submaps have come.
 #[derive(Default)]
 pub struct Inbox {
+    all_submaps: Vec<Stored>,
+    all_candidates: Vec<Candidate>,
+    /// Those that wait.
     submaps: Vec<Stored>,
+    candidates: Vec<Candidate>,
     /// The highest sequence number that each run has sent.
     newest: FxHashMap<RunId, u32>,
     /// The same of those that have been taken.
     taken: FxHashMap<RunId, u32>,
-    candidates: Vec<Candidate>,
-    decisions: Vec<Decision>,
-    pins: Vec<Pin>,
+    orders: Orders,
+    framing: Framing,
+}
+
+fn reaches(sequences: &FxHashMap<RunId, u32>, id: SubmapId) -> bool {
+    sequences.get(&id.run).is_some_and(|&highest| highest >= id.sequence)
 }
 
 impl Inbox {
     pub fn add_submap(&mut self, submap: Stored) {
-        if self.newest.get(&submap.id().run).is_none_or(|&newest| submap.id().sequence > newest) {
+        if !reaches(&self.newest, submap.id()) {
             self.newest.insert(submap.id().run, submap.id().sequence);
+            self.all_submaps.push(submap.unprepared());
             self.submaps.push(submap);
         }
     }
 
     pub fn add_candidate(&mut self, candidate: Candidate) {
         if candidate.relative.is_none_or(|pose| pose.is_finite()) {
+            self.all_candidates.push(candidate);
             self.candidates.push(candidate);
         }
     }
 
+    /// Adds what `other` has been given since this was last called, and takes its orders and its framing.
+    pub fn catch_up_with(&mut self, other: &Self) {
+        other.all_submaps.iter().for_each(|submap| self.add_submap(submap.clone()));
+        let later = other.all_candidates.iter().skip(self.all_candidates.len());
+        later.for_each(|&candidate| self.add_candidate(candidate));
+        self.add_bans(other.orders.bans.iter().cloned());
+        (self.orders.decisions, self.framing) = (other.orders.decisions.clone(), other.framing.clone());
+    }
+
+    /// Leaves these out of a new merge.
+    pub fn forget(&mut self, is_deleted: impl Fn(SubmapId) -> bool) {
+        self.all_submaps.retain(|submap| !is_deleted(submap.id()));
+        self.all_candidates.retain(|candidate| !is_deleted(candidate.from) && !is_deleted(candidate.to));
+    }
+
     pub fn set_decisions(&mut self, decisions: Vec<Decision>) {
-        self.decisions = decisions;
+        self.orders.decisions = decisions;
     }
 
-    /// Oldest first.
-    pub fn decisions(&self) -> &[Decision] {
-        &self.decisions
+    pub fn add_bans(&mut self, bans: impl IntoIterator<Item = Ban>) {
+        for ban in bans {
+            if !self.orders.bans.contains(&ban) {
+                self.orders.bans.push(ban);
+            }
+        }
     }
 
-    pub fn set_pins(&mut self, pins: Vec<Pin>) {
-        self.pins = pins;
+    /// Those that hold, and whose submaps have been sent.
+    pub fn orders(&self) -> Orders {
+        let Orders { decisions, bans } = &self.orders;
+        let is_sent = |(from, to, relative): (_, _, Pose<3>)| {
+            reaches(&self.newest, from) && reaches(&self.newest, to) && relative.is_finite()
+        };
+        let holds = |ban: &&Ban| {
+            is_sent((ban.from, ban.to, ban.relative))
+                && ban.loops.iter().all(|&id| decisions.contains(&Decision::Reject(id)))
+        };
+        Orders {
+            decisions: decisions
+                .iter()
+                .filter(|decision| decision.tie().is_none_or(is_sent))
+                .copied()
+                .collect(),
+            bans: bans.iter().filter(holds).cloned().collect(),
+        }
     }
 
-    /// Oldest first.
-    pub fn pins(&self) -> &[Pin] {
-        &self.pins
+    pub fn set_framing(&mut self, framing: Framing) {
+        self.framing = framing;
+    }
+
+    pub fn framing(&self) -> &Framing {
+        &self.framing
     }
 
     pub fn named(&self) -> Named {
-        let tied = self.decisions.iter().filter_map(Decision::tie).flat_map(|(from, to, _)| [from, to]);
-        let submaps: Vec<_> =
-            tied.chain(self.pins.iter().flat_map(Pin::points).map(|point| point.submap)).collect();
-        let mut runs: BTreeSet<_> = submaps.iter().map(|id| id.run).collect();
-        for decision in &self.decisions {
+        let (decisions, pins) = (&self.orders.decisions, || self.framing.pins.iter().map(|held| &held.pin));
+        let tied: Vec<_> =
+            decisions.iter().filter_map(Decision::tie).flat_map(|(from, to, _)| [from, to]).collect();
+        let mut submaps = tied.clone();
+        submaps.extend(self.orders().bans.iter().flat_map(|ban| [ban.from, ban.to]));
+        submaps.extend(pins().flat_map(Pin::points).map(|point| point.submap));
+        let mut runs: BTreeSet<_> =
+            submaps.iter().map(|id| id.run).chain(pins().flat_map(Pin::runs)).collect();
+        for decision in decisions {
             if let Decision::Separate(a, b) = *decision {
                 runs.extend([a, b]);
             }
         }
-        runs.extend(
-            self.pins.iter().filter_map(|pin| if let Pin::Run(run) = pin { Some(*run) } else { None }),
-        );
-        Named { submaps, runs }
+        Named { submaps, tied, runs }
     }
 
-    pub fn removed_runs(&self) -> BTreeSet<RunId> {
-        let removed =
-            |decision: &Decision| if let Decision::RemoveRun(run) = decision { Some(*run) } else { None };
-        self.decisions.iter().filter_map(removed).collect()
+    /// Whether it has been sent, and not taken.
+    pub fn is_waiting(&self, id: SubmapId) -> bool {
+        reaches(&self.newest, id) && !reaches(&self.taken, id)
     }
 
     pub fn has_submaps_of(&self, run: RunId) -> bool {
@@ -98,7 +147,7 @@ impl Inbox {
 
     /// Those whose submaps have both been taken.
     pub fn take_candidates(&mut self) -> Vec<Candidate> {
-        let has_come = |id: SubmapId| self.taken.get(&id.run).is_some_and(|&newest| newest >= id.sequence);
+        let has_come = |id| reaches(&self.taken, id);
         self.candidates
             .extract_if(.., |candidate| has_come(candidate.from) && has_come(candidate.to))
             .collect()

@@ -167,9 +167,7 @@ impl<const D: usize> Nodes<D> {
     /// A run's submaps must come in order, and a submap's parts together. Returns the node's number.
     pub fn push(&mut self, part: &Part<D>) -> usize {
         let (submap, place, keyframes, number) = (part.submap(), part.place(), part.keyframes(), self.len());
-        let earlier =
-            self.of_submap.range(..=submap.id).next_back().filter(|(id, _)| id.run == submap.id.run);
-        let earlier = earlier.map(|(_, nodes)| nodes.end - 1);
+        let earlier = self.at_or_before(submap.id);
         let previous = earlier.filter(|_| !submap.follows_a_cut());
         let parts = self.of_submap.entry(submap.id).or_insert(number..number);
         parts.end += 1;
@@ -226,6 +224,12 @@ impl<const D: usize> Nodes<D> {
     pub fn submaps_of(&self, run: RunId) -> impl Iterator<Item = usize> {
         let ids = SubmapId { run, sequence: 0 }..=SubmapId { run, sequence: u32::MAX };
         self.of_submap.range(ids).map(|(_, nodes)| nodes.start)
+    }
+
+    /// The last node of a submap, or of the latest earlier one of its run.
+    pub fn at_or_before(&self, submap: SubmapId) -> Option<usize> {
+        let found = self.of_submap.range(..=submap).next_back().filter(|(id, _)| id.run == submap.run);
+        found.map(|(_, nodes)| nodes.end - 1)
     }
 
     pub fn parts_of(&self, submap: SubmapId) -> Range<usize> {

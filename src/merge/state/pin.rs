@@ -24,6 +24,12 @@ pub struct ControlPoint {
 }
 
 impl Pin {
+    /// Those that it hangs on.
+    pub fn runs(&self) -> impl Iterator<Item = RunId> {
+        let own = if let Self::Run(run) = self { Some(*run) } else { None };
+        self.points().iter().map(|point| point.submap.run).chain(own)
+    }
+
     pub(in crate::merge) fn points(&self) -> &[ControlPoint] {
         if let Self::Points(points) = self { points } else { &[] }
     }

@@ -1,26 +1,30 @@
-//! The operator's decisions in force. They lie over what the checks found, so that each can be undone.
+//! The operator's decisions in force. They lie over what the checks found.
 
 use std::collections::BTreeSet;
 
-use super::{Decision, Loop, Renumbering};
+use super::{Decision, Loop, Orders, Renumbering};
 use crate::loops::{LoopId, Outcome, Rejection};
 use crate::submap::RunId;
 
 /// Decisions, in the form that the stages ask about.
 #[derive(Clone, Default)]
 pub struct Rulings<const D: usize, const N: usize> {
-    decisions: Vec<Decision>,
+    orders: Orders,
     imposed: Vec<Loop<D, N>>,
+    /// One for each ban.
+    banned: Vec<Loop<D, N>>,
+    /// Runs that join no other for now.
+    held: BTreeSet<RunId>,
     rejected: BTreeSet<LoopId>,
     separated: BTreeSet<(RunId, RunId)>,
     removed: BTreeSet<RunId>,
 }
 
 impl<const D: usize, const N: usize> Rulings<D, N> {
-    /// `decisions` are oldest first. `impose` makes the loop that one of them accepts or adds.
-    pub fn new(decisions: Vec<Decision>, impose: impl Fn(&Decision) -> Option<Loop<D, N>>) -> Self {
+    /// `impose` makes the loop that a decision accepts or adds.
+    pub fn new(orders: Orders, impose: impl Fn(&Decision) -> Option<Loop<D, N>>) -> Self {
         let mut rulings = Self::default();
-        for decision in &decisions {
+        for decision in &orders.decisions {
             if let Some((from, to, _)) = decision.tie() {
                 rulings.separated.remove(&(from.run.min(to.run), from.run.max(to.run)));
             }
@@ -38,18 +42,30 @@ impl<const D: usize, const N: usize> Rulings<D, N> {
                 }
             }
         }
-        Self { decisions, ..rulings }
+        Self { orders, ..rulings }
+    }
+
+    pub fn barring(self, banned: Vec<Loop<D, N>>, held: BTreeSet<RunId>) -> Self {
+        Self { banned, held, ..self }
     }
 
     pub fn renumbered(&self, numbers: &Renumbering) -> Self {
-        Self {
-            imposed: self.imposed.iter().filter_map(|found| found.renumbered(numbers)).collect(),
-            ..self.clone()
-        }
+        let [imposed, banned] = [&self.imposed, &self.banned]
+            .map(|all| all.iter().filter_map(|found| found.renumbered(numbers)).collect());
+        Self { imposed, banned, ..self.clone() }
     }
 
-    pub fn decisions(&self) -> &[Decision] {
-        &self.decisions
+    pub fn orders(&self) -> &Orders {
+        &self.orders
+    }
+
+    pub fn held(&self) -> &BTreeSet<RunId> {
+        &self.held
+    }
+
+    /// The ways in which no two maps may join.
+    pub fn banned(&self) -> &[Loop<D, N>] {
+        &self.banned
     }
 
     /// The loops that the operator has accepted or added.
@@ -58,7 +74,8 @@ impl<const D: usize, const N: usize> Rulings<D, N> {
     }
 
     pub fn allows(&self, a: RunId, b: RunId) -> bool {
-        !self.removes(a) && !self.removes(b) && !self.separated.contains(&(a.min(b), a.max(b)))
+        let is_held = a != b && (self.held.contains(&a) || self.held.contains(&b));
+        !is_held && !self.removes(a) && !self.removes(b) && !self.separated.contains(&(a.min(b), a.max(b)))
     }
 
     pub fn rejects(&self, id: LoopId) -> bool {

@@ -49,8 +49,13 @@ fn a_map_joins_in_the_older_frame_and_goes_home_when_it_splits_off() {
 fn a_ruling_hides_a_loop_without_changing_its_verdict() {
     let mut room = Room::of(&[&[0.0], &[1.0]]);
     room.tie(0, 1, 1.0);
-    let (found, apart) =
-        (&room.evidence.tried()[0], Rulings::new(vec![Decision::Separate(RunId(2), RunId(1))], |_| None));
+    let (found, apart) = (
+        &room.evidence.tried()[0],
+        Rulings::new(
+            Orders { decisions: vec![Decision::Separate(RunId(2), RunId(1))], bans: Vec::new() },
+            |_| None,
+        ),
+    );
     assert_eq!(
         (apart.outcome_of(found), found.outcome),
         (Outcome::Rejected(Rejection::Operator), Outcome::Accepted)

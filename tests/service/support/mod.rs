@@ -4,6 +4,7 @@ pub mod halls;
 mod process;
 mod raw;
 mod relay;
+pub mod room;
 mod station;
 mod waker;
 

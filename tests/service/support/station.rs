@@ -1,7 +1,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use fleetmap::coordinator::{self, Listeners, Site};
+use fleetmap::coordinator::{self, Admin, Listeners, Site};
 use fleetmap::merge::Snapshot;
 use fleetmap::settings::Settings;
 use fleetmap::submap::Submap;
@@ -55,6 +55,10 @@ impl Station {
     pub async fn settled(&self) -> Arc<Snapshot> {
         let view = soon(self.site.optimised()).await.unwrap();
         view.archive.complete((*view.snapshot).clone()).into()
+    }
+
+    pub fn admin(&self) -> Admin {
+        Admin::of(&self.site)
     }
 
     pub async fn maps(&self) -> MapsClient<Connection> {

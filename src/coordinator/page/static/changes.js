@@ -3,7 +3,7 @@
 /** @import { Camera, Change, SiteMap } from './types.js' */
 import { getJson, messageOf } from './api.js';
 import { byId, setText } from './dom.js';
-import { shownMap, state, subscribe, update } from './state.js';
+import { frameOf, hasFrame, shownMap, state, subscribe, update } from './state.js';
 import { count } from './words.js';
 
 const PATIENCE_MS = 10 * 60_000;
@@ -16,7 +16,7 @@ const LEAST_PIXELS = 6;
  * @param {Change} change
  * @param {Camera} camera
  */
-function frameOf({ min, max }, camera) {
+function rectangleOf({ min, max }, camera) {
   const corners = [0, 1, 2, 3, 4, 5, 6, 7].map((corner) =>
     camera.project([0, 1, 2].map((axis) => ((corner >> axis) & 1 ? max : min)[axis])),
   );
@@ -32,12 +32,12 @@ function frameOf({ min, max }, camera) {
 
 /** @param {CanvasRenderingContext2D} context @param {Camera} camera @param {SiteMap} map */
 export function drawChanges(context, camera, map) {
-  if (state.changes?.map !== map.id) return;
+  if (!state.changes || !hasFrame(map, state.changes.frame)) return;
   context.save();
   for (const change of state.changes.list) {
-    const frame = frameOf(change, camera);
-    if (!frame) continue;
-    const [colour, [left, top, width, height]] = [COLOURS[change.kind], frame];
+    const rectangle = rectangleOf(change, camera);
+    if (!rectangle) continue;
+    const [colour, [left, top, width, height]] = [COLOURS[change.kind], rectangle];
     Object.assign(context, { fillStyle: `${colour}40`, strokeStyle: colour, lineWidth: 2 });
     context.setLineDash(change.kind === 'went' ? [4, 3] : []);
     context.fillRect(left, top, width, height);
@@ -50,7 +50,7 @@ async function toggle() {
   const map = shownMap();
   const shown = state.changes;
   if (shown || !map) return update({ changes: null });
-  const asked = { map: map.id, list: /** @type {Change[]} */ ([]), note: 'Looking for changes…' };
+  const asked = { frame: frameOf(map), list: /** @type {Change[]} */ ([]), note: 'Looking for changes…' };
   update({ changes: asked });
   const answer = await getJson(`maps/${map.id}/changes`, PATIENCE_MS).then(
     (/** @type {Change[]} */ list) => {
@@ -69,7 +69,7 @@ async function toggle() {
 export function startChanges() {
   byId('show-changes').onclick = toggle;
   subscribe(['scene', 'run'], () => {
-    if (state.changes && state.changes.map !== shownMap()?.id) update({ changes: null });
+    if (state.changes && !hasFrame(shownMap(), state.changes.frame)) update({ changes: null });
   });
   subscribe(['changes'], () => {
     byId('show-changes').setAttribute('aria-pressed', `${state.changes !== null}`);

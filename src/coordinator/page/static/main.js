@@ -1,6 +1,7 @@
 // Starts the page. feed.js fills state.js, and each view draws itself from that.
 
 import { startChanges } from './changes.js';
+import { startDecisions } from './decisions.js';
 import { byId, choice } from './dom.js';
 import { startDownloads } from './downloads.js';
 import { poll } from './feed.js';
@@ -19,7 +20,7 @@ import { startTray } from './tray.js';
 const showTab = choice('tabs', (tab) => update({ tab, loop: null }));
 subscribe(['tab', 'loop', 'scene'], () => {
   const panel = selectedLoop() ? 'loop' : state.tab;
-  for (const id of ['robots', 'loops', 'loop']) byId(id).hidden = id !== panel;
+  for (const id of ['robots', 'loops', 'loop', 'decisions']) byId(id).hidden = id !== panel;
   showTab(state.tab);
 });
 
@@ -33,6 +34,7 @@ startTray();
 startRobots();
 startLoopList();
 startLoopDetail();
+startDecisions();
 startDownloads();
 startSignIn();
 poll();

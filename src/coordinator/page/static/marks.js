@@ -55,7 +55,7 @@ export function drawPaths(context, camera, map, width, selected = null, cased = 
 }
 
 /**
- * Dashes the paths of maps that stay apart into the largest one, wherever they might lie.
+ * Dashes the paths of maps that stay apart into the site's, wherever they might lie.
  * @param {Context} context @param {Camera} camera @param {SiteMap[]} apart
  */
 export function drawRivals(context, camera, apart) {

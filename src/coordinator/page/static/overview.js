@@ -58,17 +58,19 @@ function emptyState() {
   if (status.loading || !scene) return ['Loading the site', ''];
   if (status.robots.length === 0)
     return ['Waiting for robots', 'Start an agent on each robot, and its map will appear here.'];
+  if (status.robots.some(({ submaps }) => submaps > 0))
+    return ['No run is in a map', 'All that is stored has been removed, set aside or frozen.'];
   return ['Waiting for the first submap', 'A robot sends its first submap after driving a few metres.'];
 }
 
 /** @param {import('./types.js').SiteMap} map */
-function standingOf({ apartBecause, margins, pinned }) {
+function standingOf({ apartBecause, margins, pin }) {
   const hasRivals = !apartBecause && state.scene?.maps.some(({ rivals }) => rivals.length > 0);
   const weakest = [...margins].sort((a, b) => a - b).slice(0, 8);
   const parts = [
     apartBecause && `not joined: ${apartBecause}`,
     weakest.length > 0 && `joined by ${weakest.join(', ')}${margins.length > weakest.length ? ', …' : ''} nats`,
-    pinned && 'pinned to a frame of your own',
+    pin > 0 && 'pinned to a frame of your own',
     hasRivals && 'dashed paths show where unjoined robots might be',
   ];
   return parts.flatMap((part) => (part ? sentence(part) : [])).join(' ');

@@ -1,6 +1,6 @@
 // The map on show: which view of it, what is drawn over it, and what a gesture does.
 
-/** @import { Camera, Point, SiteMap } from './types.js' */
+/** @import { Camera, Frame, Point, SiteMap } from './types.js' */
 import { painter } from './canvas.js';
 import { drawChanges } from './changes.js';
 import { byId, choice, setText, typed } from './dom.js';
@@ -12,7 +12,18 @@ import { CROWD, drawLoops, drawPaths, drawRivals, drawRobots, drawSelectedLoop, 
 import { OrbitView } from './orbit-view.js';
 import { markersOf } from './poses.js';
 import { isQuiet } from './robots.js';
-import { filteredLoops, selectedLoop, selectLoop, shownMap, state, subscribe, toggleRobot, update } from './state.js';
+import {
+  filteredLoops,
+  frameOf,
+  hasFrame,
+  selectedLoop,
+  selectLoop,
+  shownMap,
+  state,
+  subscribe,
+  toggleRobot,
+  update,
+} from './state.js';
 import { drawDraft, useTool } from './tools.js';
 import { sentence } from './words.js';
 
@@ -30,7 +41,8 @@ const showView = choice('views', (value) => {
 });
 /** The view follows the growing map until the operator moves it. */
 let fitting = true;
-let mapId = '';
+/** @type {Frame | null} */
+let frame = null;
 /** A place to bring into view with the next drawing. @type {Point | null | undefined} */
 let sought;
 /** The names of the quiet robots, as they were drawn. */
@@ -67,7 +79,7 @@ function draw(context, width, height) {
   if (!map) return;
 
   [camera.width, camera.height] = [width, height];
-  if (map.id !== mapId) [mapId, fitting] = [map.id, true];
+  if (!hasFrame(map, frame)) [frame, fitting] = [frameOf(map), true];
   if (sought && !fitting) {
     const [x, y] = camera.project(sought) ?? [-1, -1];
     if (x < 0 || y < 0 || x > width || y > height) camera.centreOn(sought);

@@ -1,6 +1,6 @@
 // All that the page knows and the operator has chosen. Views subscribe, and draw themselves from it.
 
-/** @import { Change, Loop, Outcome, Said, Scene, Status } from './types.js' */
+/** @import { Change, Frame, Loop, Outcome, Said, Scene, SiteMap, Status } from './types.js' */
 
 export const state = {
   link: /** @type {'connecting' | 'live' | 'lost' | 'refused' | 'locked'} */ ('connecting'),
@@ -16,12 +16,12 @@ export const state = {
   /** What a click on the map is for, and a count of the changes to what it has gathered. */
   tool: /** @type {'' | 'hint' | 'separate' | 'remove' | 'pin'} */ (''),
   drafts: 0,
-  /** A run of the map on show, which outlasts that map's joining another. Null is the largest map. */
+  /** A run of the map on show, which outlasts that map's joining another. Null is the site's map. */
   run: /** @type {string | null} */ (null),
   robot: /** @type {string | null} */ (null),
   loop: /** @type {string | null} */ (null),
   /** Those of one map, while they are on show. */
-  changes: /** @type {{ map: string, list: Change[], note: string } | null} */ (null),
+  changes: /** @type {{ frame: Frame, list: Change[], note: string } | null} */ (null),
   tab: 'robots',
   outcome: /** @type {Outcome} */ ('accepted'),
   betweenRobots: false,
@@ -50,6 +50,12 @@ export function shownMap() {
   const maps = state.scene?.maps ?? [];
   return maps.find((map) => map.runs.some((run) => run.id === state.run)) ?? maps.at(0);
 }
+
+/** @param {SiteMap} map @returns {Frame} */
+export const frameOf = ({ id, pin }) => ({ map: id, pin });
+
+/** @param {SiteMap | undefined} map @param {Frame | null | undefined} frame */
+export const hasFrame = (map, frame) => Boolean(map && frame?.map === map.id && frame.pin === map.pin);
 
 export const selectedLoop = () => state.scene?.loops.find((loop) => loop.id === state.loop);
 

@@ -1,13 +1,13 @@
 // An operator's decisions by clicking: hint, separate, remove and pin. Nothing is sent before Apply.
 
 /** @import { FlatCamera } from './flat-camera.js' */
-/** @import { Point, Run, SiteMap } from './types.js' */
+/** @import { Frame, Point, Run, SiteMap } from './types.js' */
 import { call, messageOf } from './api.js';
 import { byId, choice, element, setText, typed } from './dom.js';
 import { poll } from './feed.js';
 import { distanceToSegment } from './geometry.js';
 import { drawPaths, drawSpots } from './marks.js';
-import { shownMap, state, subscribe, update } from './state.js';
+import { frameOf, hasFrame, shownMap, state, subscribe, update } from './state.js';
 import { runName, sentence } from './words.js';
 
 const RUNS_NEEDED = { '': 0, hint: 1, separate: 2, remove: 1, pin: 0 };
@@ -15,9 +15,12 @@ const RUNS_NEEDED = { '': 0, hint: 1, separate: 2, remove: 1, pin: 0 };
 const blank = () => ({
   /** @type {Run[]} */
   runs: [],
-  /** In the map with this id. @type {Point[]} */
+  /** @type {Point[]} */
   spots: [],
-  map: '',
+  /** That of the spots. @type {Frame | null} */
+  frame: null,
+  /** What was last sent, and under which id. Sending it again stores nothing twice. */
+  sent: { asked: '', id: '' },
   sending: false,
   outcome: '',
   fault: '',
@@ -39,7 +42,7 @@ function reset(left) {
 function pick(run) {
   if (draft.runs.length === RUNS_NEEDED[state.tool] || draft.runs.some(({ id }) => id === run.id)) return;
   reset({ runs: [...draft.runs, run] });
-  // A hint says where the robot is in the largest map.
+  // A hint says where the robot is in the site's map.
   if (state.tool === 'hint') update({ run: null });
 }
 
@@ -58,9 +61,20 @@ function addRow(number, [x, y]) {
   row.querySelector('input')?.focus();
 }
 
+/** Whether its robot says where it is on this run. @param {Run} run */
+const isLive = ({ id, robot }) =>
+  state.said.get(robot)?.run === id && state.status?.robots.some(({ name, connected }) => name === robot && connected);
+
+/** @param {object} asked */
+function request(asked) {
+  if (draft.sent.asked !== JSON.stringify(asked))
+    draft.sent = { asked: JSON.stringify(asked), id: crypto.getRandomValues(new Uint32Array(4)).join('-') };
+  return { id: draft.sent.id, asked };
+}
+
 /** What is to be sent, or the next step. @returns {object | string} */
 function decision() {
-  const { runs, spots, map } = draft;
+  const { runs, spots, frame } = draft;
   const names = runs.map(runName);
   if (runs.length < RUNS_NEEDED[state.tool]) {
     const which =
@@ -70,11 +84,13 @@ function decision() {
   if (state.tool === 'separate') return { separate: runs.map(({ id }) => id) };
   if (state.tool === 'remove') return { remove: runs[0].id };
   if (state.tool === 'hint') {
-    if (spots.length < 2) return spots.length === 0 ? `Click where ${names[0]} is.` : 'Click a spot that it faces.';
+    const [where, faces] = isLive(runs[0]) ? ['is now', 'faces'] : ['took its last stored scan', 'faced'];
+    if (spots.length < 2)
+      return spots.length === 0 ? `Click where ${names[0]} ${where}.` : `Click a spot that it ${faces}.`;
     return {
       hint: {
         run: runs[0].id,
-        map,
+        frame,
         place: spots[0],
         yaw: Math.atan2(spots[1][1] - spots[0][1], spots[1][0] - spots[0][0]),
       },
@@ -85,7 +101,7 @@ function decision() {
   );
   if (spots.length < 2 || given.flat().some(Number.isNaN))
     return 'Click two or more spots, and type their coordinates in metres.';
-  return { pin: { map, points: spots.map((spot, index) => [spot, given[index]]) } };
+  return { pin: { frame, points: spots.map((spot, index) => [spot, given[index]]) } };
 }
 
 function question() {
@@ -132,8 +148,8 @@ export function useTool(map, spot, reach) {
   }
   if (draft.runs.length < RUNS_NEEDED[state.tool]) return least < reach ? pick(nearest) : undefined;
   if (state.tool !== 'hint' && state.tool !== 'pin') return;
-  if (draft.map !== map.id || (state.tool === 'hint' && draft.spots.length === 2))
-    reset({ runs: draft.runs, map: map.id });
+  if (!hasFrame(map, draft.frame) || (state.tool === 'hint' && draft.spots.length === 2))
+    reset({ runs: draft.runs, frame: frameOf(map) });
   draft.spots.push([spot[0], spot[1], height]);
   if (state.tool === 'pin') addRow(draft.spots.length, spot);
   changed();
@@ -143,7 +159,7 @@ export function useTool(map, spot, reach) {
 export function drawDraft(context, camera, map) {
   const runs = map.runs.filter((run) => draft.runs.some(({ id }) => id === run.id));
   drawPaths(context, camera, { ...map, runs }, 6, null, true);
-  if (draft.map === map.id)
+  if (hasFrame(map, draft.frame))
     drawSpots(
       context,
       draft.spots.map((spot) => camera.project(spot)),
@@ -156,15 +172,23 @@ export function startTools() {
   const showTool = choice('tool-choice', (value) => {
     update({ tool: value === state.tool ? '' : /** @type {typeof state.tool} */ (value), robot: null });
   });
-  apply.onclick = () => send('decisions', Object(decision()));
+  apply.onclick = () => send('decisions', request(Object(decision())));
   undo.onclick = () => send(`decisions/${draft.number}/undo`);
   byId('clear').onclick = () => reset();
   subscribe(['tool'], () => reset());
   subscribe(['robot'], () => {
     const run = state.scene?.latest.get(state.robot ?? '')?.run;
-    if (run && state.tool) pick(run);
+    if (!run || !state.tool) return;
+    // A name stands for the robot's latest run, and never slips to an older one.
+    if (state.status?.robots.some(({ lastStoredRun }) => lastStoredRun === run.id)) return pick(run);
+    draft.fault = `the latest run of ${run.robot} is in no map; click the path of an earlier one`;
+    changed();
   });
-  subscribe(['drafts', 'status', 'link', 'scene'], () => {
+  subscribe(['scene'], () => {
+    if (draft.frame && !draft.sending && !state.scene?.maps.some((map) => hasFrame(map, draft.frame)))
+      reset({ runs: draft.runs, fault: "the map's frame has changed, so the spots are cleared" });
+  });
+  subscribe(['drafts', 'status', 'link', 'scene', 'said'], () => {
     const [next, busy] = [decision(), draft.sending || state.link !== 'live'];
     byId('operate').hidden = state.status?.caller.role !== 'operator' || !shownMap();
     byId('tool').hidden = !state.tool;

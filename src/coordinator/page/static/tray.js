@@ -36,7 +36,7 @@ function makeCard(map) {
     show(/** @type {SiteMap} */ latest) {
       map = latest;
       setText(title, robotsOf(map));
-      setText(reason, (node.title = sentence(map.apartBecause ?? 'the largest map')));
+      setText(reason, (node.title = sentence(map.apartBecause ?? "the site's map")));
       if (inSight) repaint();
     },
     remove() {

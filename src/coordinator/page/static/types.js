@@ -11,6 +11,7 @@
  * @property {string} name
  * @property {boolean} connected
  * @property {number | null} silentSeconds Null if not heard since the coordinator started.
+ * @property {string} lastStoredRun
  * @property {number} submaps
  * @property {number} backlogSubmaps
  * @property {number} backlogBytes
@@ -25,6 +26,7 @@
  * @property {string} name
  * @property {'searching' | 'in_map' | 'lost'} state
  * @property {string} reason
+ * @property {string} run
  * @property {string} map
  * @property {Pose | null} pose
  * @property {number | null} level
@@ -38,6 +40,7 @@
  * @property {boolean} loading
  * @property {number} storeBytes
  * @property {number} storedBytesLastDay
+ * @property {number | null} decisionsInForce Null for anyone but an operator.
  * @property {string[]} notes
  * @property {Robot[]} robots
  */
@@ -60,12 +63,24 @@
  * @property {string | null} apartBecause
  * @property {Pose} levelFromMap
  * @property {number[]} levels The sensors' height on each storey, in the level frame. Empty unless there are several.
- * @property {boolean} pinned
+ * @property {number} pin The number of the decision that has set its frame, or 0.
  * @property {number[]} margins Of its joins, in nats.
- * @property {Pose[]} rivals Where it might lie in the largest map.
+ * @property {Pose[]} rivals Where it might lie in the site's map.
  * @property {Run[]} runs
  */
 
+/**
+ * @typedef {object} Decision
+ * @property {number} number
+ * @property {string} description
+ * @property {string} author
+ * @property {number} unixSeconds
+ * @property {boolean} undone
+ * @property {string} effect
+ * @property {boolean} pending The maps do not show it, or its undoing, yet.
+ */
+
+/** @typedef {{ map: string, pin: number }} Frame Coordinates hold only within one. */
 /** @typedef {Box & { kind: 'came' | 'went' }} Change */
 /** @typedef {{ id: string, outcome: Outcome, reason?: string }} Verdict */
 
@@ -73,7 +88,7 @@
  * @typedef {object} SentScene
  * @property {number} revision
  * @property {2 | 3} dimension
- * @property {SiteMap[]} maps Largest first.
+ * @property {SiteMap[]} maps The site's first.
  * @property {(Verdict & { ends: [number, number, Point][] })[]} loops
  */
 

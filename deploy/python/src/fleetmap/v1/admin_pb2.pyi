@@ -80,7 +80,7 @@ class Separate(_message.Message):
     def __init__(self, run_a: _Optional[int] = ..., run_b: _Optional[int] = ...) -> None: ...
 
 class Decision(_message.Message):
-    __slots__ = ("number", "description", "author", "unix_seconds", "undone", "effect", "pending")
+    __slots__ = ("number", "description", "author", "unix_seconds", "undone", "effect", "pending", "repeated")
     NUMBER_FIELD_NUMBER: _ClassVar[int]
     DESCRIPTION_FIELD_NUMBER: _ClassVar[int]
     AUTHOR_FIELD_NUMBER: _ClassVar[int]
@@ -88,6 +88,7 @@ class Decision(_message.Message):
     UNDONE_FIELD_NUMBER: _ClassVar[int]
     EFFECT_FIELD_NUMBER: _ClassVar[int]
     PENDING_FIELD_NUMBER: _ClassVar[int]
+    REPEATED_FIELD_NUMBER: _ClassVar[int]
     number: int
     description: str
     author: str
@@ -95,7 +96,8 @@ class Decision(_message.Message):
     undone: bool
     effect: str
     pending: bool
-    def __init__(self, number: _Optional[int] = ..., description: _Optional[str] = ..., author: _Optional[str] = ..., unix_seconds: _Optional[int] = ..., undone: bool = ..., effect: _Optional[str] = ..., pending: bool = ...) -> None: ...
+    repeated: bool
+    def __init__(self, number: _Optional[int] = ..., description: _Optional[str] = ..., author: _Optional[str] = ..., unix_seconds: _Optional[int] = ..., undone: bool = ..., effect: _Optional[str] = ..., pending: bool = ..., repeated: bool = ...) -> None: ...
 
 class UndoRequest(_message.Message):
     __slots__ = ("number", "request_id")

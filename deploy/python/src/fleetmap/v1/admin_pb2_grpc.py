@@ -37,7 +37,7 @@ class AdminServicer(object):
     """
 
     def Decide(self, request, context):
-        """Stores a decision, then answers. The map follows with its next revision. Where two decisions concern
+        """Stores a decision, then answers. The maps follow, if need be after a new merge. Where two decisions concern
         one loop, the later holds. NOT_FOUND if it names something that the site does not have. A call may be repeated:
         one that repeats the latest decision in force, or changes nothing, gets the stored decision as its answer.
         """

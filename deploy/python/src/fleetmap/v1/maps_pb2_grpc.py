@@ -10,7 +10,7 @@ class MapsStub(object):
 
     Each call answers from one revision. A request's `revision` is 0 for the latest, or one that GetStatus
     was asked to hold; NOT_FOUND says that it is no longer held. A request's `map` is 0 for the site's map,
-    or the id of any run for the map that holds it. A map's own id is such a run.
+    or a map's id, or else the id of any run for the map that holds it.
     """
 
     def __init__(self, channel):
@@ -86,7 +86,7 @@ class MapsServicer(object):
 
     Each call answers from one revision. A request's `revision` is 0 for the latest, or one that GetStatus
     was asked to hold; NOT_FOUND says that it is no longer held. A request's `map` is 0 for the site's map,
-    or the id of any run for the map that holds it. A map's own id is such a run.
+    or a map's id, or else the id of any run for the map that holds it.
     """
 
     def GetStatus(self, request, context):
@@ -251,7 +251,7 @@ class Maps(object):
 
     Each call answers from one revision. A request's `revision` is 0 for the latest, or one that GetStatus
     was asked to hold; NOT_FOUND says that it is no longer held. A request's `map` is 0 for the site's map,
-    or the id of any run for the map that holds it. A map's own id is such a run.
+    or a map's id, or else the id of any run for the map that holds it.
     """
 
     @staticmethod

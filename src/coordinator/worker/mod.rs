@@ -1,5 +1,5 @@
-//! The one thread that owns the engine. It publishes a quick update for every batch of input. The heavy stages run
-//! beside it, one pass at a time, so no correction waits for them.
+//! The one thread that owns the engine. It publishes a quick update for every batch of input. The heavy stages and
+//! new merges run beside it, one job at a time, so no correction waits for them.
 
 use std::cell::OnceCell;
 use std::path::Path;
@@ -7,14 +7,14 @@ use std::sync::Arc;
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use super::merger::{Depth, Hook, Merger, guarded};
+use super::merger::{Depth, Fate, Hook, Job, Merger, guarded};
 use super::message::{Ended, Message};
 use super::retention::Retention;
 use super::schedule::Schedule;
 use super::site::Handover;
 use super::threads::Threads;
-use super::{Site, View, housekeeping};
-use crate::merge::Scope;
+use super::{Admin, Site, View, housekeeping};
+use crate::merge::{Scope, Stage};
 use crate::output::StageTimes;
 use crate::settings::Settings;
 use crate::wire::access::Gate;
@@ -29,9 +29,10 @@ const SEARCH_TURN: Duration = Duration::from_millis(150);
 /// How long a coordinator serves before it tries heavy stages that have ended its process again and again.
 const HELD_BACK: Duration = Duration::from_secs(3600);
 
-/// The pass whose result is awaited.
+/// The job whose result is awaited.
 struct UnderWay {
-    scope: Scope,
+    /// `None` for a new merge.
+    scope: Option<Scope>,
     began: Instant,
     /// How many inputs it covers.
     records: usize,
@@ -44,10 +45,14 @@ struct Worker {
     schedule: Schedule,
     retention: Option<Retention>,
     under_way: Option<UnderWay>,
+    /// A client waits for a fully optimised site.
+    is_awaited: bool,
     /// Until then the heavy stages run only for a client that waits for them.
     held_back_until: Option<Instant>,
-    /// How many inputs the latest view has taken in, and how many of them are fully optimised.
+    /// How many inputs the latest view has taken in, how many of them with all their decisions, and how many are fully
+    /// optimised.
     merged: usize,
+    obeyed: usize,
     optimised: usize,
     /// When the next checkpoint may be written, and whether there is anything new to write.
     checkpoint_due: Instant,
@@ -94,27 +99,15 @@ impl Site {
 }
 
 fn run(site: Site, merger: Merger, messages: Receiver<Message>, threads: &Threads) {
-    let mut worker = Worker {
-        schedule: Schedule::new(&site.settings().coordinator),
-        retention: Retention::new(&site.settings().storage),
-        held_back_until: site.0.deaths.are_passes_deadly().then(|| Instant::now() + HELD_BACK),
-        site,
-        merger,
-        under_way: None,
-        merged: 0,
-        optimised: 0,
-        checkpoint_due: Instant::now(),
-        unsaved: false,
-    };
-    let (mut first, mut wanted) = (Err(RecvTimeoutError::Timeout), false);
+    let (mut worker, mut first) = (Worker::new(site, merger), Err(RecvTimeoutError::Timeout));
     loop {
         let (mut raised, mut ended) = (false, Vec::new());
         for message in first.into_iter().chain(messages.try_iter()) {
             match message {
                 Message::Input(input) => worker.merger.inputs.push(input),
                 Message::RaiseRevision(revision) => raised |= worker.merger.raise_revision(revision),
-                Message::Optimise => wanted = true,
-                Message::PassEnded(pass) => ended.push(pass),
+                Message::Optimise => worker.is_awaited = true,
+                Message::JobEnded(job) => ended.push(job),
                 Message::Stop => return worker.checkpoint(),
             }
         }
@@ -124,25 +117,11 @@ fn run(site: Site, merger: Merger, messages: Receiver<Message>, threads: &Thread
                 worker.schedule.updated(Instant::now());
             }
         }
-        ended.into_iter().for_each(|pass| worker.end_pass(pass));
+        ended.into_iter().for_each(|job| worker.end_job(job));
         if worker.held_back_until.take_if(|until| *until <= Instant::now()).is_some() {
             worker.update();
         }
-        let is_held_back = worker.held_back_until.is_some();
-        // On a busy machine a pass on the idle threads may never end.
-        wanted |= worker.schedule.is_overdue(Instant::now()) && !is_held_back;
-        if wanted {
-            worker.under_way.take_if(|under_way| under_way.scope == Scope::Changes);
-        }
-        if worker.under_way.is_none() {
-            match (worker.schedule.due(), std::mem::take(&mut wanted)) {
-                (Some(_), true) => worker.begin_pass(Scope::Site, threads),
-                (Some((due, scope)), _) if due <= Instant::now() && !is_held_back => {
-                    worker.begin_pass(scope, threads)
-                }
-                _ => {}
-            }
-        }
+        worker.begin_job(threads);
         if worker.checkpoint_due <= Instant::now() {
             worker.checkpoint();
         }
@@ -150,30 +129,98 @@ fn run(site: Site, merger: Merger, messages: Receiver<Message>, threads: &Thread
             tracing::warn!("old submaps stay for now: {error}");
         }
         lock(&worker.site.0.held).expire();
-        let due = worker.schedule.due().filter(|_| worker.under_way.is_none() && !is_held_back);
+        let due =
+            worker.schedule.due().filter(|_| worker.under_way.is_none() && worker.held_back_until.is_none());
         let wait = due.map_or(Duration::MAX, |due| due.0.saturating_duration_since(Instant::now()));
         first = messages.recv_timeout(wait.min(CHECKPOINT_PERIOD));
     }
 }
 
 impl Worker {
+    fn new(site: Site, merger: Merger) -> Self {
+        Self {
+            schedule: Schedule::new(&site.settings().coordinator),
+            retention: Retention::new(&site.settings().storage),
+            held_back_until: site.0.deaths.are_passes_deadly().then(|| Instant::now() + HELD_BACK),
+            site,
+            merger,
+            under_way: None,
+            is_awaited: false,
+            merged: 0,
+            obeyed: 0,
+            optimised: 0,
+            checkpoint_due: Instant::now(),
+            unsaved: false,
+        }
+    }
+
+    /// Begins the job that is due, if any, and gives up one that is in its way or has lost its point.
+    fn begin_job(&mut self, threads: &Threads) {
+        let (is_held_back, is_stale) = (self.held_back_until.is_some(), self.merger.is_stale());
+        // On a busy machine a pass on the idle threads may never end.
+        self.is_awaited |= self.schedule.is_overdue(Instant::now()) && !is_held_back;
+        let is_given_up = |job: &mut UnderWay| match job.scope {
+            None => !is_stale,
+            Some(scope) => is_stale || (scope == Scope::Changes && self.is_awaited),
+        };
+        if let Some(job) = self.under_way.take_if(is_given_up) {
+            self.is_awaited |= job.scope == Some(Scope::Site);
+        }
+        if self.under_way.is_some() || (is_held_back && !self.is_awaited) {
+            return;
+        }
+        if is_stale {
+            return self.begin_new_merge(threads);
+        }
+        match (self.schedule.due(), std::mem::take(&mut self.is_awaited)) {
+            (Some(_), true) => self.begin_pass(Scope::Site, threads),
+            (Some((due, scope)), _) if due <= Instant::now() => self.begin_pass(scope, threads),
+            _ => {}
+        }
+    }
+
     fn begin_pass(&mut self, scope: Scope, threads: &Threads) {
         if scope == Scope::Site && self.merger.is_searching() {
             self.merge(Depth::Update);
         }
         let Some(mut pass) = self.merger.begin_pass(scope) else { return self.optimise_here() };
-        let (site, began) = (self.site.clone(), Instant::now());
         self.schedule.began(scope);
-        site.0.deaths.begin_pass();
-        self.under_way = Some(UnderWay { scope, began, records: self.merged, _claim: pass.claim() });
-        if scope == Scope::Site { &threads.heavy } else { &threads.idle }.spawn(move || {
-            let mut times = StageTimes::default();
-            let ran = guarded(|| pass.run(&mut |stage| times.follow(stage)));
-            site.tell_worker(Message::PassEnded(Ended { began, pass: ran.ok().map(|()| pass), times }));
+        self.spawn(Some(scope), pass.claim(), threads, |on_stage| {
+            pass.run(on_stage);
+            Job::Pass(pass)
         });
     }
 
-    fn end_pass(&mut self, Ended { began, pass, times }: Ended) {
+    /// The old maps are served, and take in new submaps, until it is done.
+    fn begin_new_merge(&mut self, threads: &Threads) {
+        let Some(mut engine) = self.merger.begin_new_merge() else { return };
+        let claim = Arc::new(());
+        let claimant = Arc::downgrade(&claim);
+        tracing::info!("merging all stored input anew");
+        self.spawn(None, claim, threads, move |on_stage| {
+            engine.merge_backlog(&|| claimant.strong_count() == 0, on_stage);
+            Job::NewMerge(engine)
+        });
+    }
+
+    fn spawn(
+        &mut self,
+        scope: Option<Scope>,
+        claim: Arc<()>,
+        threads: &Threads,
+        work: impl FnOnce(&mut dyn FnMut(Stage)) -> Job + Send + 'static,
+    ) {
+        let (site, began) = (self.site.clone(), Instant::now());
+        site.0.deaths.begin_pass();
+        self.under_way = Some(UnderWay { scope, began, records: self.merged, _claim: claim });
+        if scope == Some(Scope::Changes) { &threads.idle } else { &threads.heavy }.spawn(move || {
+            let mut times = StageTimes::default();
+            let job = guarded(|| work(&mut |stage| times.follow(stage))).ok();
+            site.tell_worker(Message::JobEnded(Ended { began, job, times }));
+        });
+    }
+
+    fn end_job(&mut self, Ended { began, job, times }: Ended) {
         lock(&self.site.0.times).absorb(&times);
         let Some(UnderWay { scope, records, _claim, .. }) =
             self.under_way.take_if(|awaited| awaited.began == began)
@@ -182,12 +229,18 @@ impl Worker {
         };
         self.site.0.deaths.end_pass();
         self.held_back_until = None;
-        if !self.merger.end_pass(pass) {
-            return self.optimise_here();
-        }
-        self.schedule.ended(scope, began, Instant::now());
-        if scope == Scope::Site {
-            (self.optimised, self.checkpoint_due) = (records, Instant::now());
+        match (self.merger.end_job(job), scope) {
+            (Fate::Panicked, _) => return self.optimise_here(),
+            (Fate::Counted, Some(scope)) => {
+                self.schedule.ended(scope, began, Instant::now());
+                if scope == Scope::Site {
+                    (self.optimised, self.checkpoint_due) = (records, Instant::now());
+                }
+            }
+            (Fate::Counted | Fate::Outdated, _) => {
+                self.is_awaited |= scope == Some(Scope::Site);
+                self.schedule.updated(Instant::now());
+            }
         }
         self.update();
     }
@@ -220,11 +273,18 @@ impl Worker {
         if self.held_back_until.is_some() {
             notes.push("the process keeps ending while it optimises, so that waits for an hour; give it more memory, or remove the latest run".to_owned());
         }
+        let is_stale = self.merger.is_stale();
+        if is_stale {
+            notes.push("all stored input is being merged anew, for a decision or a join that was withdrawn; the old maps are served meanwhile".to_owned());
+        }
         let frozen = self.merger.frozen();
         notes.extend(
             frozen.map(|count| format!("the maps are frozen; submaps that wait for the thaw: {count}")),
         );
         let records = self.merger.inputs.len();
+        if !is_stale {
+            self.obeyed = records;
+        }
         if matches!(depth, Depth::Optimise) || snapshot.as_ref().is_some_and(|snapshot| snapshot.optimised) {
             self.optimised = records;
         }
@@ -241,8 +301,10 @@ impl Worker {
             notes,
             set_aside: self.merger.notes().count(),
             records,
+            obeyed_records: self.obeyed,
             optimised_records: self.optimised,
         });
+        Admin::of(&self.site).keep_consequences();
         let fresh = &self.merger.inputs[std::mem::replace(&mut self.merged, records)..];
         for stored_at in
             fresh.iter().filter(|input| input.submap.is_some()).filter_map(|input| input.stored_at)
@@ -253,13 +315,13 @@ impl Worker {
     }
 
     fn delete_expired(&mut self) -> Result<(), FileError> {
-        let Some(retention) = self.retention.as_mut().filter(|_| !self.merger.is_searching()) else {
+        let is_settled = !self.merger.is_searching() && !self.merger.is_stale();
+        let Some(retention) = self.retention.as_mut().filter(|_| is_settled) else {
             return Ok(());
         };
         let Some(seconds) = retention.begin_round(Instant::now()) else { return Ok(()) };
-        let Some(archive) = self.merger.archive() else { return Ok(()) };
         let old = housekeeping::records_older_than(&self.site, seconds)?.min(self.merged);
-        let expired = retention.pick(&self.merger.inputs[..old], &archive);
+        let expired = retention.pick(&self.merger.inputs[..old], &self.merger.dispensable(old));
         if !expired.is_empty() {
             // After a crash, the engine must know that they had left the graph.
             self.merger.save()?;
@@ -281,3 +343,6 @@ impl Worker {
         }
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,98 @@
+//! Decisions, and what has come of them, in words.
+
+use super::ledger::Ledger;
+use super::{Admin, DecisionRecord, Order, View};
+use crate::merge::{Decision, Pin};
+use crate::submap::{RunId, SubmapId};
+use crate::wire::pb;
+use crate::words::counted;
+
+impl Ledger {
+    pub fn name_of(&self, run: RunId) -> String {
+        self.runs
+            .get(&run)
+            .map_or(format!("run {run}"), |run| format!("run {} of {}", run.ordinal, run.robot))
+    }
+
+    pub fn describe(&self, order: &Order) -> String {
+        let (run, submap) = (
+            |run| self.name_of(run),
+            |id: SubmapId| format!("submap {} in {}", id.sequence, self.name_of(id.run)),
+        );
+        match *order {
+            Order::Overrule(Decision::Reject(id)) => format!("reject loop {id}"),
+            Order::Overrule(Decision::Accept { id, from, to, .. }) => {
+                format!("accept loop {id} between {} and {}", run(from.run), run(to.run))
+            }
+            Order::Overrule(Decision::Add { from, to, .. }) => {
+                format!("add a loop between {} and {}", submap(from), submap(to))
+            }
+            Order::Overrule(Decision::Hint { from, to, .. }) => {
+                format!("hint that {} lies near {}", run(to.run), submap(from))
+            }
+            Order::Overrule(Decision::Separate(a, b)) => format!("separate {} and {}", run(a), run(b)),
+            Order::Overrule(Decision::RemoveRun(id)) => format!("remove {}", run(id)),
+            Order::Pin(Pin::Points(ref points)) => format!("pin the map by {} control points", points.len()),
+            Order::Pin(Pin::Run(id)) => format!("pin the map to the frame of {}", run(id)),
+            Order::Freeze(true) => "freeze the maps".to_owned(),
+            Order::Freeze(false) => "thaw the maps".to_owned(),
+        }
+    }
+
+    /// For a decision in force that the view shows.
+    fn effect_of(&self, record: &DecisionRecord, view: &View) -> String {
+        let snapshot = &view.snapshot;
+        let map_of = |run| snapshot.run(run).map(|(map, _)| map.id);
+        match record.order {
+            Order::Overrule(Decision::Reject(id)) => {
+                let is_used = snapshot.loops.iter().any(|found| found.id == id && found.outcome.in_use());
+                match view.standing.bans.iter().any(|ban| ban.loops.contains(&id)) {
+                    _ if is_used => "a later decision has accepted the loop",
+                    true => "the loop is not used, and no other may join the two maps in that way",
+                    false => "the loop is not used",
+                }
+                .to_owned()
+            }
+            Order::Overrule(Decision::Separate(a, b)) if map_of(a).is_some() && map_of(a) == map_of(b) => {
+                "other runs or a later decision still hold them in one map".to_owned()
+            }
+            Order::Overrule(Decision::Separate(..)) => "they share no map".to_owned(),
+            Order::Overrule(Decision::RemoveRun(run)) => {
+                let submaps = self.runs.get(&run).map_or(0, |run| run.submaps.len());
+                format!("the maps lack its {}", counted(submaps, "submap"))
+            }
+            Order::Overrule(ref tie) => match snapshot.heed_of(tie) {
+                Some(Ok(metres)) => format!("they are in one map, {metres:.1} m from where it says"),
+                Some(Err(why)) => format!("it is not followed: {why}"),
+                None => String::new(),
+            },
+            Order::Pin(_) if view.standing.pin.is_some_and(|pin| pin.number == record.number) => {
+                "it sets the site's frame".to_owned()
+            }
+            Order::Pin(_) => {
+                "it does not set the site's frame: a later pin does, or it is for another map".to_owned()
+            }
+            Order::Freeze(_) if view.frozen => "the maps are frozen now".to_owned(),
+            Order::Freeze(_) => "the maps take in new submaps now".to_owned(),
+        }
+    }
+}
+
+impl Admin {
+    /// As `Admin` gives it.
+    pub fn explain(&self, record: &DecisionRecord) -> pb::Decision {
+        let (view, ledger) = (self.site.view(), self.ledger());
+        let shown = if let Order::Overrule(_) = record.order { view.obeyed_records } else { view.records };
+        let pending = shown < record.records;
+        pb::Decision {
+            number: record.number,
+            description: ledger.describe(&record.order),
+            author: record.author.clone(),
+            unix_seconds: record.unix_seconds,
+            undone: record.undone,
+            effect: if pending || record.undone { String::new() } else { ledger.effect_of(record, &view) },
+            pending,
+            repeated: false,
+        }
+    }
+}
