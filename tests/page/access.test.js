@@ -77,6 +77,7 @@ test('nothing is shown without a valid token', async () => {
     'maps/1/tiles/0/0',
     'maps/1/files/map.png',
     'loops/1',
+    'decisions',
   ];
   for (const path of [...calls, 'submaps/1/0?most=1']) {
     assert.equal((await page.request.get(`${url}/api/${path}`)).status(), 401, path);
@@ -104,6 +105,9 @@ test('a reader sees a loop, and neither a reader nor a robot can decide', async 
       assert.equal((await page.request.post(`${url}/api/${path}`, { headers })).status(), 403, `${name}: ${path}`);
     }
   }
+  assert.equal(await page.isVisible('#decisions-tab'), false);
+  const asReader = { headers: { authorization: `Bearer ${tokenOf('wall')}` } };
+  assert.equal((await page.request.get(`${url}/api/decisions`, asReader)).status(), 403);
   assert.doesNotMatch(await fleetmap('admin', ...as('ops'), 'decisions'), new RegExp(id));
 });
 

@@ -1,9 +1,9 @@
 // Live poses, levels, and decisions by clicking. PAGE_SHOTS names a folder for screenshots.
 import assert from 'node:assert/strict';
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, before, test } from 'node:test';
-import { cleanUp, fleetmap, folder, newPage, polls, shows, start, until } from './harness.js';
+import { cleanUp, download, execute, fleetmap, folder, newPage, polls, shows, start, until } from './harness.js';
 
 let page, demo, coordinator;
 
@@ -60,6 +60,10 @@ test('a marker moves between two submaps', async () => {
     );
   });
   await shoot('live');
+  await page.click('#tool-choice [value=hint]');
+  await page.click('#robot-rows button:has-text("robot-1")');
+  await shows(page, '#tool-step', 'Click where robot-1 is now.');
+  await page.click('#tool-choice [value=hint]');
   await demo.said(/(Picture):/);
   await settle();
   await shows(page, '#summary', '2 robots in one map');
@@ -89,6 +93,7 @@ test('two runs are separated, and a hint joins them again', async () => {
   await settle();
   await page.click('#tool-choice [value=hint]');
   await page.click(`#robot-rows button:has-text("${robot}")`);
+  await shows(page, '#tool-step', `Click where ${robot} took its last stored scan.`);
   await polls(page, 2);
   const [[x, y], yaw] = [truth.translation, 2 * Math.atan2(truth.quaternion[2], truth.quaternion[3])];
   await clickOn([x + 0.3, y]);
@@ -130,12 +135,48 @@ test('control points pin the map, and contradictory ones are refused', async () 
   assert.ok(Math.hypot(pinned[0] - (100 + y - middleY), pinned[1] - (50 - x + middleX)) < 0.5, `${pinned}`);
 });
 
-test('a run is removed by its path', async () => {
+test('drafted points and the boxes of changes do not outlast their frame', async () => {
+  await page.click('#map', { position: { x: 400, y: 330 } });
+  await page.click('#show-changes');
+  await shows(page, '#map-changes', /as of/);
+  assert.equal(await page.locator('#control-points li').count(), 1);
+  const [stale] = await page.evaluate(async () => (await import('./state.js')).state.scene.maps);
+  await fleetmap('admin', '--coordinator', coordinator, 'undo');
+  await shows(page, '#tool-fault', 'frame has changed');
+  assert.equal(await page.locator('#control-points li').count(), 0);
+  assert.equal(await page.textContent('#map-changes'), '');
+  const data = { id: 'late', asked: { pin: { frame: { map: stale.id, pin: stale.pin }, points: [] } } };
+  assert.match(await (await page.request.post(`${page.url()}api/decisions`, { data })).text(), /frame has changed/);
+  await settle();
+});
+
+test('a run is removed by its path, once, though the answer is lost', async () => {
   await page.click('#tool-choice [value=remove]');
   await clickOn(runOf(await status(), 'robot-2').map_from_sensor.translation);
   await shows(page, '#tool-step', 'Leave robot-2 out of all maps?');
+  await page.route('**/api/decisions', (route) => route.fetch().then(() => route.abort()), { times: 1 });
   await page.click('#apply');
+  await shows(page, '#tool-fault', 'does not answer');
   await until(async () => !runOf(await status(), 'robot-2'));
+  await fleetmap('admin', '--coordinator', coordinator, 'freeze');
+  await page.click('#apply');
+  await shows(page, '#tool-outcome', 'remove run 1 of robot-2');
+  assert.equal((await fleetmap('admin', '--coordinator', coordinator, 'decisions')).match(/remove/g).length, 1);
+});
+
+test('after a reload each decision is listed and can be undone, also with no run left', async () => {
+  await fleetmap('admin', '--coordinator', coordinator, 'remove', 'robot-1');
+  await page.reload();
+  await shows(page, '#empty', 'No run is in a map');
+  await shows(page, '#decision-rows li', /Remove run 1 of robot-1The maps lack its \d+ submaps/);
+  await shows(page, '#decision-rows li', /Hint that run 1 of robot-\d/);
+  await shows(page, '#decision-rows li.undone', 'Pin the map by 2 control points');
+  await shoot('decisions');
+  for (const robot of ['robot-1', 'robot-2'])
+    await page.click(`#decision-rows li:has-text("Remove run 1 of ${robot}") button`);
+  await shows(page, '#summary', '2 robots in one map');
+  await shows(page, '#decision-rows li', /Hint that .*They are in one map/);
+  await shoot('decisions-undone');
   assert.deepEqual(page.seen.faults, []);
 });
 
@@ -193,5 +234,20 @@ test('the level switch shows one storey at a time', async () => {
   await page.click('#levels [value="1"]');
   await until(async () => Math.abs((await freePixels()) / below - (8 / 12) ** 2) < 0.1);
   await shoot('level-1');
+
+  await page.click('#open-downloads');
+  await execute(
+    'python3',
+    '-m',
+    'zipfile',
+    '-e',
+    await download(page, 'Navigation map, for nav2: level 1'),
+    'upstairs',
+  );
+  await fleetmap('export', '--coordinator', coordinator, '--wait', '--out', 'storeys-out');
+  const [got, upper, lower] = ['upstairs', 'storeys-out/map-0/levels/1', 'storeys-out/map-0/levels/0'].map((path) =>
+    readFileSync(join(folder, path, 'map.pgm')),
+  );
+  assert.ok(got.equals(upper) && !got.equals(lower));
   assert.deepEqual(page.seen.faults, []);
 });
