@@ -44,9 +44,10 @@ def test_runs_are_parted_and_tied_again(own_site):
 
     assert admin.undo(parted.number).undone
     assert robots_by_map(own_site) == [["north", "south"]]
-    admin.remove("south")
+    assert admin.remove("south").number == admin.remove("south").number
     assert robots_by_map(own_site) == [["north"]]
     assert [each.undone for each in admin.decisions()] == [True, True, True, True, False]
+    assert admin.decisions()[-1].effect.startswith("the maps lack its")
 
 
 def test_a_loop_is_rejected_and_accepted(own_site):

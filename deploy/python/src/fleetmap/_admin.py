@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ._arguments import Floats, integer, point_rows, with_z
 from ._errors import InputError, NotFoundError
-from ._ids import find_run, find_submap, id_text, loop_id, submap_text
+from ._ids import find_map, find_stored_run, find_submap, id_text, loop_id, submap_text
 from ._link import Link
 from ._poses import matrix, pose_message
 from .v1 import admin_pb2, maps_pb2
@@ -23,6 +23,10 @@ class Decision:
     """The name of the operator's token; empty where the coordinator asks for none."""
     unix_seconds: int
     undone: bool
+    effect: str
+    """What has come of it, in words. Empty if it is undone or pending."""
+    pending: bool
+    """The maps do not show it, or its undoing, yet."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -41,7 +45,7 @@ class Loop:
 
 
 class Admin:
-    """The commands of `fleetmap admin`. Each decision is stored, and the maps follow with their next revision.
+    """The commands of `fleetmap admin`. Each decision is stored, and the maps follow. A repeat stores nothing.
 
     A run is given by its id, or by its robot's name for the latest one.
     """
@@ -78,22 +82,21 @@ class Admin:
 
     def add(self, a: str, b: str, a_from_b: ArrayLike) -> Decision:
         """Ties two submaps together, each named RUN/SEQUENCE."""
-        pose, maps = pose_message(a_from_b, "a_from_b"), self._site().maps
-        loop = admin_pb2.AddLoop(a=find_submap(maps, a), b=find_submap(maps, b), a_from_b=pose)
+        pose, site = pose_message(a_from_b, "a_from_b"), self._site()
+        loop = admin_pb2.AddLoop(a=find_submap(site, a), b=find_submap(site, b), a_from_b=pose)
         return self._decide(DecideRequest(add_loop=loop))
 
     def hint(
         self, run: str, map_from_sensor: ArrayLike, *, start: bool = False, map: str | None = None
     ) -> Decision:
-        """Says roughly where a run is now, or where it started: in the largest map, or that of the run `map`."""
+        """Says roughly where a run is now, or where it started: in the site's map, or that of the run `map`."""
         pose, site = pose_message(map_from_sensor, "map_from_sensor"), self._site()
-        known = {0} | {each.id for status in site.maps for each in status.runs}
         # The hint would move the robot's earlier run.
-        if any(robot.name == run and robot.run not in known for robot in site.robots):
+        if any(robot.name == run and robot.run not in (0, robot.last_stored_run) for robot in site.robots):
             raise NotFoundError(f"no map holds the current run of {run}; let it drive, or give a run's id")
         hint = admin_pb2.Hint(
-            run=find_run(site.maps, run),
-            map=0 if map is None else find_run(site.maps, map),
+            run=find_stored_run(site, run),
+            map=0 if map is None else find_map(site.maps, map),
             map_from_sensor=pose,
             at_start=bool(start),
         )
@@ -101,16 +104,16 @@ class Admin:
 
     def separate(self, a: str, b: str) -> Decision:
         """Uses no loop between two runs, until a later decision ties them."""
-        maps = self._site().maps
-        runs = admin_pb2.Separate(run_a=find_run(maps, a), run_b=find_run(maps, b))
+        site = self._site()
+        runs = admin_pb2.Separate(run_a=find_stored_run(site, a), run_b=find_stored_run(site, b))
         return self._decide(DecideRequest(separate=runs))
 
     def remove(self, run: str) -> Decision:
         """Leaves a run out of all maps."""
-        return self._decide(DecideRequest(remove_run=find_run(self._site().maps, run)))
+        return self._decide(DecideRequest(remove_run=find_stored_run(self._site(), run)))
 
     def pin(self, in_map: ArrayLike, wanted: ArrayLike) -> Decision:
-        """Turns and shifts the largest map, so that two or more spots in it get the wanted coordinates."""
+        """Turns and shifts the site's map, so that two or more spots in it get the wanted coordinates."""
         spots, targets = with_z(point_rows(in_map, "in_map")), point_rows(wanted, "wanted")
         if len(spots) != len(targets) or not np.isfinite(np.append(spots, targets)).all():
             raise InputError("in_map and wanted must be finite, and have as many rows as each other")
@@ -123,8 +126,8 @@ class Admin:
         return self._decide(DecideRequest(pin=admin_pb2.Pin(points=points)))
 
     def pin_to(self, run: str) -> Decision:
-        """Gives the map that holds this run, such as a floor plan, the run's own frame."""
-        return self._decide(DecideRequest(pin_to_run=find_run(self._site().maps, run)))
+        """Gives the site's map the own frame of a run in it, such as a floor plan."""
+        return self._decide(DecideRequest(pin_to_run=find_stored_run(self._site(), run)))
 
     def freeze(self) -> Decision:
         """Keeps the maps as they are: new submaps are stored, and wait."""
@@ -149,6 +152,8 @@ def read_decision(decision: admin_pb2.Decision) -> Decision:
         author=decision.author,
         unix_seconds=decision.unix_seconds,
         undone=decision.undone,
+        effect=decision.effect,
+        pending=decision.pending,
     )
 
 

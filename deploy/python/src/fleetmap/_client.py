@@ -7,7 +7,7 @@ from contextlib import closing
 from ._admin import Admin
 from ._arguments import number
 from ._errors import NotFoundError
-from ._ids import find_run
+from ._ids import find_map
 from ._link import LONGEST_TIMEOUT, Link
 from ._map import Map
 from ._status import LivePose, Status, read_pose, read_status
@@ -43,12 +43,12 @@ class Client:
         return read_status(self._site(wait, timeout, hold=False))
 
     def map(self, run: str | None = None, *, wait: bool = False, timeout: float | None = None) -> Map:
-        """The largest map, or the one with this id, run or robot. `wait` and `timeout` are as in `status`."""
+        """The site's map, or the one with this id, run or robot. `wait` and `timeout` are as in `status`."""
         site = self._site(wait, timeout, hold=True)
         if run is None:
             found = list(site.maps)
         else:
-            wanted = find_run(site.maps, run)
+            wanted = find_map(site.maps, run)
             found = [status for status in site.maps if status.id == wanted]
             found += [status for status in site.maps if any(each.id == wanted for each in status.runs)]
         if not found:

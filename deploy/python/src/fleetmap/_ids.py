@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from ._errors import InputError, NotFoundError
 from .v1.common_pb2 import SubmapId
-from .v1.maps_pb2 import MapStatus
+from .v1.maps_pb2 import MapStatus, SiteStatus
 
 
 def id_text(number: int) -> str:
@@ -33,14 +33,30 @@ def find_run(maps: Iterable[MapStatus], name: str) -> int:
     runs = [run for status in maps for run in status.runs if run.robot == name]
     if runs:
         return max(runs, key=lambda run: run.ordinal).id
-    # To the server, 0 would mean "the largest map".
+    # To the server, 0 would mean "the site's map".
     if is_id(name) and int(name, 16):
         return int(name, 16)
     raise NotFoundError(f"found no robot or run called {name}")
 
 
-def find_submap(maps: Iterable[MapStatus], name: str) -> SubmapId:
+def find_stored_run(site: SiteStatus, name: str) -> int:
+    """The same, also if the latest run is in no map. An order never slips to an older one."""
+    latest = [robot.last_stored_run for robot in site.robots if robot.name == name and robot.last_stored_run]
+    return latest[0] if latest else find_run(site.maps, name)
+
+
+def find_map(maps: Iterable[MapStatus], name: str) -> int:
+    """What stands for a map in a request. The site may have kept the id of a run that has left it."""
+    maps = list(maps)
+    run = find_run(maps, name)
+    holders = [
+        status.id for status in maps if any(held.id == run and held.robot == name for held in status.runs)
+    ]
+    return holders[0] if len(holders) == 1 else run
+
+
+def find_submap(site: SiteStatus, name: str) -> SubmapId:
     parts = re.fullmatch("(.+)/([0-9]{1,9})", str(name))
     if parts is None:
         raise InputError(f"a submap is named RUN/SEQUENCE, such as north/12, not {name!r}")
-    return SubmapId(run=find_run(maps, parts[1]), sequence=int(parts[2]))
+    return SubmapId(run=find_stored_run(site, parts[1]), sequence=int(parts[2]))

@@ -61,7 +61,7 @@ class MapStatus:
     id: str
     runs: tuple[RunStatus, ...]
     apart_because: str
-    """Why it has not joined the largest map; empty for that one."""
+    """Why it has not joined the site's map; empty for that one."""
     pinned: bool
     levels: tuple[float, ...]
     """The sensors' height on each storey, if it has several."""
@@ -90,7 +90,7 @@ class Status:
     """The coordinator has restarted, and the maps do not show what is stored yet."""
     frozen: bool
     maps: tuple[MapStatus, ...]
-    """Largest first."""
+    """The site's, then the others, largest first."""
     robots: dict[str, RobotStatus]
     notes: tuple[str, ...]
     """Sentences for the operator, as on a full disk."""
