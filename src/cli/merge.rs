@@ -69,7 +69,8 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     }
     let overruling = args.overrule.resolve(&names)?;
     let pinned_to = args.pin.pin_to.as_ref().map(|name| overrule::run_of(name, &names)).transpose()?;
-    output::prepare_folder(&args.out, &[&args.inputs[..], &[settings.input.poses.clone().into()]].concat())?;
+    let read: Vec<_> = recordings.iter().flat_map(|recording| recording.files.clone()).collect();
+    output::prepare_folder(&args.out, &read)?;
     let cache = Cache::in_folder(&args.out, settings.storage.passing_cache_mb());
     let mut robots = map_all(recordings, settings, &cache)?;
 

@@ -54,9 +54,7 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
             format!("{input} has no odometry to start from: give --initial, or set refine.increment")
         })?,
     };
-    let inputs =
-        [args.input.clone(), args.initial.clone().unwrap_or_default(), settings.input.poses.clone().into()];
-    output::prepare_folder(&args.out, &inputs)?;
+    output::prepare_folder(&args.out, &[&recording.files[..], args.initial.as_slice()].concat())?;
 
     times.start("refinement");
     let method = match args.method {

@@ -1,6 +1,6 @@
 //! Finds out what an input is, and opens it.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::error::{FormatError, InFile};
 use super::{ScanStream, bag, carmen, cloud, file, folder, nav2, whole};
@@ -13,6 +13,14 @@ pub struct Recording {
     pub name: String,
     /// Its scans or its map.
     pub content: Content,
+    /// All that it is read from, such as the image that a map's YAML file names.
+    pub files: Vec<PathBuf>,
+}
+
+impl Recording {
+    fn of_scans(path: &Path, stream: ScanStream) -> Self {
+        Self { name: name_of(path), files: stream.files().to_vec(), content: Content::Scans(stream) }
+    }
 }
 
 /// Scans, or a map that was made from them elsewhere.
@@ -30,7 +38,7 @@ pub fn open(path: &Path, settings: &InputSettings) -> Result<Recording, FormatEr
     let mut found = open_by_topic(path, settings)?;
     let topics = found.iter().map(|robot| robot.0.as_str()).collect::<Vec<_>>().join(", ");
     match (found.pop(), found.is_empty()) {
-        (Some((_, content)), true) => Ok(Recording { name: name_of(path), content }),
+        (Some((_, recording)), true) => Ok(recording),
         _ => {
             let cause =
                 format!("holds several robots ({topics}); pick one with --set input.scan_topic=TOPIC");
@@ -41,7 +49,7 @@ pub fn open(path: &Path, settings: &InputSettings) -> Result<Recording, FormatEr
 
 /// Like [`open`], but a bag may hold several robots. These are named by their namespaces.
 pub fn open_all(path: &Path, settings: &InputSettings) -> Result<Vec<Recording>, FormatError> {
-    let (topics, contents): (Vec<_>, Vec<_>) = open_by_topic(path, settings)?.into_iter().unzip();
+    let (topics, recordings): (Vec<_>, Vec<_>) = open_by_topic(path, settings)?.into_iter().unzip();
     let name = |topic: &String| {
         let parts: Vec<&str> = topic.split('/').skip(1).collect();
         let is_own = |length: &usize| {
@@ -52,19 +60,24 @@ pub fn open_all(path: &Path, settings: &InputSettings) -> Result<Vec<Recording>,
         let length = (1..parts.len()).find(is_own).unwrap_or(parts.len());
         if topics.len() == 1 { name_of(path) } else { parts[..length].join("_") }
     };
-    Ok(topics.iter().map(name).zip(contents).map(|(name, content)| Recording { name, content }).collect())
+    Ok(topics
+        .iter()
+        .map(name)
+        .zip(recordings)
+        .map(|(name, recording)| Recording { name, ..recording })
+        .collect())
 }
 
-/// Each robot's content, with its scan topic if it comes from a bag.
-fn open_by_topic(path: &Path, settings: &InputSettings) -> Result<Vec<(String, Content)>, FormatError> {
+/// Each robot's recording, with its scan topic if it comes from a bag.
+fn open_by_topic(path: &Path, settings: &InputSettings) -> Result<Vec<(String, Recording)>, FormatError> {
     path.metadata().in_file(path)?;
     let listing = bag::Listing::of(path)?;
     if !listing.parts.is_empty() {
         let robots = bag::open(path, &listing, settings)?.into_iter();
-        return Ok(robots.map(|(topic, stream)| (topic, Content::Scans(stream))).collect());
+        return Ok(robots.map(|(topic, stream)| (topic, Recording::of_scans(path, stream))).collect());
     }
-    let content = match file::extension(path).as_str() {
-        _ if path.is_dir() => Content::Scans(folder::open(path, settings)?),
+    let recording = match file::extension(path).as_str() {
+        _ if path.is_dir() => Recording::of_scans(path, folder::open(path, settings)?),
         _ if path.ends_with(bag::METADATA) => {
             return Err(FormatError::new(
                 path,
@@ -72,9 +85,13 @@ fn open_by_topic(path: &Path, settings: &InputSettings) -> Result<Vec<(String, C
             ));
         }
         "yaml" | "yml" => {
-            let grid = nav2::read(path)?;
+            let (grid, image) = nav2::read_with_image(path)?;
             grid.check_work(settings).in_file(path)?;
-            Content::Grid(grid)
+            Recording {
+                name: name_of(path),
+                content: Content::Grid(grid),
+                files: vec![path.to_owned(), image],
+            }
         }
         "pgm" | "png" | "bmp" => {
             return Err(FormatError::new(path, "an image has no scale; give the map's YAML file"));
@@ -82,13 +99,17 @@ fn open_by_topic(path: &Path, settings: &InputSettings) -> Result<Vec<(String, C
         "g2o" => return Err(FormatError::new(path, "a pose graph has no scans; `fleetmap graph` takes it")),
         kind if cloud::EXTENSIONS.contains(&kind) => {
             match folder::expect_cloud(path).and_then(|()| whole::read(path, settings))? {
-                Some(cloud) => Content::Cloud(cloud),
-                None => Content::Scans(folder::open_file(path, settings)?),
+                Some(cloud) => Recording {
+                    name: name_of(path),
+                    content: Content::Cloud(cloud),
+                    files: vec![path.to_owned()],
+                },
+                None => Recording::of_scans(path, folder::open_file(path, settings)?),
             }
         }
-        _ => Content::Scans(carmen::open(path, settings)?),
+        _ => Recording::of_scans(path, carmen::open(path, settings)?),
     };
-    Ok(vec![(String::new(), content)])
+    Ok(vec![(String::new(), recording)])
 }
 
 /// A folder's name, or a file's without its extensions for format and packing.

@@ -121,6 +121,10 @@ impl ScanStream {
         &self.notes.warnings
     }
 
+    pub(super) fn files(&self) -> &[PathBuf] {
+        &self.notes.files
+    }
+
     /// Changes with any byte of the files that the scans come from. `None` for a pipe, which can be read only once.
     pub fn checksum(&self) -> Option<(u64, u32)> {
         file::checksum(&self.notes.files).ok()

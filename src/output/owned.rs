@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
-use std::path::{Component, Path};
+use std::path::{Component, Path, PathBuf};
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -57,14 +57,22 @@ impl Listed {
     }
 }
 
+/// The folders between `dir` and the file `name` in it.
+pub fn folders_of<'a>(name: &'a str, dir: &'a Path) -> impl Iterator<Item = PathBuf> + 'a {
+    let folders = Path::new(name).ancestors().skip(1).filter(|folder| !folder.as_os_str().is_empty());
+    folders.map(|folder| dir.join(folder))
+}
+
 /// The files in `dir` that `report` vouches for, by their paths from there. `None` if it is no report of ours.
+/// We make no links, so nothing that is reached through one is ours.
 pub fn vouched_for(report: &Path, dir: &Path) -> Option<BTreeSet<String>> {
     /// The coarsest file times, those of FAT.
     const TICK: Duration = Duration::from_secs(2);
     let listed: Listed = serde_json::from_slice(&fs::read(report).ok()?).ok()?;
-    let written = report.metadata().and_then(|report| report.modified()).ok()?;
+    let written = report.symlink_metadata().ok().filter(fs::Metadata::is_file)?.modified().ok()?;
     let plain_file = |name: &str| {
-        let stays_within = Path::new(name).components().all(|part| matches!(part, Component::Normal(_)));
+        let stays_within = Path::new(name).components().all(|part| matches!(part, Component::Normal(_)))
+            && !folders_of(name, dir).any(|folder| folder.is_symlink());
         dir.join(name).symlink_metadata().ok().filter(|file| stays_within && file.is_file())
     };
     Some(match &listed.files {

@@ -2,11 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File, TryLockError};
-use std::path::{Path, PathBuf};
+use std::path::{MAIN_SEPARATOR, Path, PathBuf};
 
 use tempfile::TempDir;
 
-use super::owned::{FileMark, REPORT, vouched_for};
+use super::owned::{FileMark, REPORT, folders_of, vouched_for};
 use crate::formats::{FormatError, InFile};
 
 /// How the name of a folder starts in which an output is being written.
@@ -41,27 +41,30 @@ impl Earlier {
     fn in_the_way<'a>(&self, names: impl IntoIterator<Item = &'a str>) -> Option<PathBuf> {
         let is_there = |path: &PathBuf| path.symlink_metadata().is_ok();
         let blocks = |name: &str| {
-            let mut folders = Path::new(name).ancestors().skip(1).map(|folder| self.dir.join(folder));
+            let is_no_folder = |path: &PathBuf| path.symlink_metadata().is_ok_and(|found| !found.is_dir());
             let file = Some(self.dir.join(name)).filter(|file| is_there(file) && !self.files.contains(name));
-            file.or_else(|| folders.find(|folder| is_there(folder) && !folder.is_dir()))
+            folders_of(name, &self.dir).find(is_no_folder).or(file)
         };
         names.into_iter().find_map(blocks)
+    }
+
+    /// Whether the next output replaces or removes this file. Both it and the folder must be canonical.
+    fn includes(&self, file: &Path) -> bool {
+        let name = file.strip_prefix(&self.dir).ok().and_then(Path::to_str);
+        name.is_some_and(|name| self.files.contains(&name.replace(MAIN_SEPARATOR, "/")))
+            || self.unfinished.iter().any(|folder| file.starts_with(folder))
     }
 }
 
 const FOREIGN: &str = "is in the way: fleetmap did not write it, or it was changed since";
 
 /// Makes the folder, and refuses it before any work is done if the output is sure to harm an input or another's file.
+/// `inputs` are all the files that are read.
 pub fn prepare_folder(dir: &Path, inputs: &[PathBuf]) -> Result<(), FormatError> {
     fs::create_dir_all(dir)
         .map_err(|cause| FormatError::new(dir, format_args!("cannot make it: {cause}")))?;
-    let (earlier, whole) = (Earlier::in_folder(dir)?, dir.canonicalize().in_file(dir)?);
-    let is_replaced = |input: &&PathBuf| {
-        let within =
-            input.canonicalize().ok().and_then(|input| Some(input.strip_prefix(&whole).ok()?.to_owned()));
-        let within = within.filter(|within| within.components().next().is_some());
-        within.is_some_and(|within| earlier.files.iter().any(|name| Path::new(name).starts_with(&within)))
-    };
+    let earlier = Earlier::in_folder(&dir.canonicalize().in_file(dir)?)?;
+    let is_replaced = |input: &&PathBuf| input.canonicalize().is_ok_and(|file| earlier.includes(&file));
     if let Some(input) = inputs.iter().find(is_replaced) {
         return Err(FormatError::new(
             input,
@@ -118,6 +121,10 @@ impl Swap {
     /// Moves `names` and then the report into place. If it cannot, the new output is kept.
     pub fn finish(self, names: &BTreeSet<&str>) -> Result<(), FormatError> {
         let (earlier, all) = (Earlier::in_folder(&self.dir)?, names.iter().copied().chain([REPORT]));
+        if names.is_empty() && earlier.files.iter().any(|name| name != REPORT) {
+            let cause = "there is no map to write, so the earlier output here is left as it is";
+            return Err(FormatError::new(&self.dir, cause));
+        }
         if let Some(path) = earlier.in_the_way(all.clone()) {
             let beside = self.beside.keep();
             let shown = beside.with_file_name(

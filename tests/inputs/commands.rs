@@ -91,3 +91,23 @@ fn each_command_has_a_manual_page() {
     let page = std::fs::read_to_string(scratch.path("man1/fleetmap-merge.1")).unwrap();
     assert_says(page.split(".SH ").find(|part| part.starts_with("SYNOPSIS")).unwrap(), &["out <DIR>"]);
 }
+
+#[test]
+fn no_file_that_an_input_reads_is_replaced() {
+    let scratch = Scratch::new();
+    let wall: Vec<_> = (0..200).map(|index| [2.0, index as f32 * 0.02 - 2.0, 0.0]).collect();
+    [0, 1].iter().for_each(|scan| drop(scratch.write(&format!("run/{scan}.pcd"), pcd(&wall))));
+    said(&scratch, &["merge", "run", "--out", "out"]);
+    let report = std::fs::read(scratch.path("out/report.json")).unwrap();
+    scratch.write("site.yaml", "image: out/map-0/map.pgm\nresolution: 0.05\norigin: [0, 0, 0]\n");
+    let poses = "--set=input.poses=../out/map-0/trajectories/run.tum";
+    for (command, file) in [
+        (&["merge", "run", "site.yaml"][..], "map.pgm"),
+        (&["merge", "run", poses], "run.tum"),
+        (&["refine", "run", "--method=sdf", poses], "run.tum"),
+        (&["refine", "run", "--method=sdf", "--initial=out/map-0/trajectories/run.tum"], "run.tum"),
+    ] {
+        assert_says(&said(&scratch, &[command, &["--out", "out"]].concat()), &[file, "is an input"]);
+    }
+    assert_eq!(std::fs::read(scratch.path("out/report.json")).unwrap(), report);
+}

@@ -100,3 +100,32 @@ fn a_swap_that_was_cut_short_is_no_obstacle() {
     write(dir.path(), &merged);
     assert_eq!(names_in(dir.path()), ["map-0", "report.json"]);
 }
+
+#[test]
+fn an_empty_site_leaves_an_earlier_output_alone() {
+    let ([merged, _], dir) = (snapshots(), tempfile::tempdir().unwrap());
+    write(dir.path(), &Snapshot::default());
+    write(dir.path(), &Snapshot::default());
+    write(dir.path(), &merged);
+    let before = contents(dir.path());
+    assert!(try_to_write(dir.path(), &Snapshot::default()).unwrap_err().cause.contains("no map to write"));
+    assert!(contents(dir.path()) == before);
+}
+
+#[cfg(unix)]
+#[test]
+fn nothing_is_written_or_removed_through_a_link_in_the_folder() {
+    let [merged, apart] = snapshots();
+    for name in ["map-0", "map-0/trajectories", "map-0/map.pgm", "report.json", "map-1"] {
+        let root = tempfile::tempdir().unwrap();
+        let [real, dir, archive] = ["real", "out", "archive"].map(|name| root.path().join(name));
+        // The folder itself may be a link.
+        fs::create_dir(&real).and_then(|()| std::os::unix::fs::symlink(&real, &dir)).unwrap();
+        write(&dir, &apart);
+        fs::rename(dir.join(name), &archive).unwrap();
+        std::os::unix::fs::symlink(&archive, dir.join(name)).unwrap();
+        let before = contents(&archive);
+        assert_eq!(try_to_write(&dir, &merged).is_ok(), name == "map-1", "{name}");
+        assert!(contents(&archive) == before && dir.join(name).is_symlink(), "{name}");
+    }
+}

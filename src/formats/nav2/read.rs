@@ -12,6 +12,11 @@ use crate::submap::FinishedGrid;
 
 /// Reads the YAML file at `path` and the image that it names. Each cell is occupied, free or unknown.
 pub fn read(path: &Path) -> Result<FinishedGrid, FormatError> {
+    read_with_image(path).map(|(grid, _)| grid)
+}
+
+/// Also says where the image was found.
+pub(in crate::formats) fn read_with_image(path: &Path) -> Result<(FinishedGrid, PathBuf), FormatError> {
     let file = MapFile::read(path)?;
     let resolution = file.number("resolution", None, 1e-4..=100.0)?;
     let origin = file.origin()?;
@@ -25,7 +30,8 @@ pub fn read(path: &Path) -> Result<FinishedGrid, FormatError> {
     if !matches!(mode.as_str(), "trinary" | "scale" | "raw") {
         return Err(file.fault("mode", "must be trinary, scale or raw"));
     }
-    let image = image::read(&file.image()?)?;
+    let image_path = file.image()?;
+    let image = image::read(&image_path)?;
 
     // Many saved maps say `free_thresh: 0.25`, which would make their unknown cells free.
     let unknown = if negate { 255 - UNKNOWN_SHADE } else { UNKNOWN_SHADE };
@@ -50,13 +56,14 @@ pub fn read(path: &Path) -> Result<FinishedGrid, FormatError> {
             "no cell of the map is occupied; check `negate` and `occupied_thresh`",
         ));
     }
-    Ok(FinishedGrid {
+    let grid = FinishedGrid {
         submap_from_grid: origin,
         resolution,
         width: image.width as u32,
         height: image.height as u32,
         cells,
-    })
+    };
+    Ok((grid, image_path))
 }
 
 struct MapFile<'a> {
