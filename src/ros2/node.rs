@@ -231,14 +231,15 @@ impl Node {
         if !mine.is_empty() && !self.subscriptions.iter().any(|subscription| subscription.kind.is_scan()) {
             self.choose_scans(&mine, now)?;
         }
-        let scan_topic = self.subscriptions.iter().find(|subscription| subscription.kind.is_scan());
-        if let Some(scans) =
-            scan_topic.filter(|_| self.subscriptions.iter().all(|other| other.kind != Kind::NavSatFix))
-        {
+        if let Some(scans) = self.subscriptions.iter().find(|subscription| subscription.kind.is_scan()) {
             let fixes = published
                 .iter()
                 .filter(|(name, kind)| **kind == Kind::NavSatFix && is_wanted(name, &self.input.fixes));
-            wanted.extend(fix::topic_beside(&scans.topic, fixes.map(|topic| topic.0.as_str())));
+            // A receiver may be discovered after the filter that reads it.
+            if let Some(best) = fix::topic_beside(&scans.topic, fixes.map(|topic| topic.0.as_str())) {
+                self.subscriptions.retain(|other| other.kind != Kind::NavSatFix || other.topic == best);
+                wanted.push(best);
+            }
         }
         for name in wanted {
             if self.subscriptions.iter().all(|subscription| subscription.topic != name) {

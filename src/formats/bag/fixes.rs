@@ -31,9 +31,8 @@ pub fn of_robot(
         .filter(|name| settings.fixes.is_empty() || named.contains(name))
         .map(String::as_str);
     let is_own = |topic: &&str| {
-        let scans = all.iter().map(|other| other.name);
-        [fix::topic_beside(topic, scans.clone()), fix::topic_beside(topic, scans.rev())]
-            == [Some(choice.name); 2]
+        let mut others = all.iter().filter(|other| other.name != choice.name);
+        others.all(|other| fix::nearness(topic, other.name) < fix::nearness(topic, choice.name))
     };
     let Some(name) = fix::topic_beside(choice.name, topics.filter(is_own)) else { return Ok(Vec::new()) };
     let FixTopic { fixes, frame, faults } = &survey.fixes[name];
@@ -52,6 +51,9 @@ pub fn of_robot(
             path,
             format_args!("on {name}, {cause}; fixes left out for such faults: {count}"),
         ));
+    }
+    if fixes.is_empty() && faults.is_none() {
+        notes.warn(FormatError::new(path, format_args!("on {name}, the receiver never reports a fix")));
     }
     let antenna = antenna.unwrap_or_default();
     notes.fact(

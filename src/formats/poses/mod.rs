@@ -10,7 +10,7 @@ use std::path::Path;
 
 pub(super) use table::{Trajectory, read};
 pub use times::read_times;
-pub(super) use times::stamps_of;
+pub(super) use times::{date, stamps_of};
 
 use super::{FormatError, file};
 use crate::geometry::{Matrix, Pose, Stamp, Vector};

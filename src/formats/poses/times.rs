@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::formats::FormatError;
-use crate::formats::text::{Line, TextReader, number};
+use crate::formats::text::{TextReader, number};
 use crate::geometry::Stamp;
 
 /// The stamps of one recording, from numbers in a unit that is not stated.
@@ -24,8 +24,8 @@ fn ticks_per_second(stamps: &[f64]) -> f64 {
 }
 
 /// Seconds since 1970 of `2011-09-26 13:02:25.05` or `2011-09-26T13:02:25.05Z`, taken as UTC.
-fn date(line: &Line) -> Option<f64> {
-    let parts = line.fields().flat_map(|field| field.trim_end_matches('Z').split(['-', ':', 'T']));
+pub(in crate::formats) fn date<'a>(fields: impl Iterator<Item = &'a str>) -> Option<f64> {
+    let parts = fields.flat_map(|field| field.trim_end_matches('Z').split(['-', ':', 'T']));
     let [year, month, day, hour, minute, second] = parts.collect::<Vec<_>>()[..] else { return None };
     let month = time::Month::try_from(month.parse::<u8>().ok()?).ok()?;
     let day = time::Date::from_calendar_date(year.parse().ok()?, month, day.parse().ok()?).ok()?;
@@ -38,7 +38,7 @@ fn date(line: &Line) -> Option<f64> {
 pub fn read_times(path: &Path) -> Result<Vec<Stamp>, FormatError> {
     let (mut reader, mut times, mut row) = (TextReader::open(path)?, Vec::new(), Vec::new());
     while let Some(line) = reader.next_line()? {
-        if let Some(seconds) = date(&line) {
+        if let Some(seconds) = date(line.fields()) {
             times.push(seconds);
         } else if !(times.is_empty() && line.is_heading()) {
             line.finite_numbers(0, &mut row)?;

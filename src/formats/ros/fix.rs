@@ -1,10 +1,12 @@
 //! sensor_msgs/NavSatFix, and where tf has its antenna.
 
-use super::{Moment, Transforms, Wire, namespace};
+use super::{Moment, Transforms, Wire, last_name, namespace};
 use crate::geometry::{Fix, Geodetic, Pose, Vector};
 
 /// Metres, level and upwards: what a plain receiver achieves, for one that does not say.
-const UNSTATED: [f64; 2] = [3.0, 6.0];
+pub const UNSTATED: [f64; 2] = [3.0, 6.0];
+/// Since Jazzy the status is -2 until a driver sets it. That says nothing, so the position must speak for itself.
+const STATUS_NO_FIX: i8 = -1;
 
 /// A fix with its antenna at the origin, and the antenna's frame. `None` while the receiver has no fix.
 pub fn decode(mut wire: Wire) -> Result<Option<(Fix, String)>, String> {
@@ -15,18 +17,28 @@ pub fn decode(mut wire: Wire) -> Result<Option<(Fix, String)>, String> {
     let is_stated = wire.u8()? != 0;
     let sigma =
         [0, 1].map(|axis| if is_stated && stated[axis] > 0.0 { stated[axis] } else { UNSTATED[axis] });
-    if status < 0 {
+    if status == STATUS_NO_FIX {
         return Ok(None);
     }
     Ok(Some((Fix::new(stamp, position, sigma, Vector::zeros())?, frame)))
 }
 
-/// Of the `topics` with fixes, the one whose namespace has most in common with a scan topic's. Of several, the first.
+/// How many parts of their namespaces two topics have in common.
+pub fn nearness(a: &str, b: &str) -> usize {
+    namespace(a).split('/').zip(namespace(b).split('/')).take_while(|(a, b)| a == b).count()
+}
+
+/// Whether a topic is named as a filter's output, like robot_localization's `gps/filtered` or MAVROS's
+/// `global_position/global`. That repeats the robot's odometry, drift and all.
+fn is_estimate(topic: &str) -> bool {
+    let mut words = topic.split(['/', '_']);
+    last_name(topic) == "global" || words.any(|word| ["filtered", "fused", "ekf", "estimate"].contains(&word))
+}
+
+/// Of the `topics` with fixes, a receiver's own before an estimate; then the nearest to the scans' topic; then one
+/// that is named `fix`; then the first.
 pub fn topic_beside<'a>(scans: &str, topics: impl DoubleEndedIterator<Item = &'a str>) -> Option<&'a str> {
-    let shared = |topic: &&str| {
-        namespace(topic).split('/').zip(namespace(scans).split('/')).take_while(|(a, b)| a == b).count()
-    };
-    topics.rev().max_by_key(shared)
+    topics.rev().max_by_key(|topic| (!is_estimate(topic), nearness(topic, scans), last_name(topic) == "fix"))
 }
 
 /// The antenna in the sensor's frame, if tf ties the two.

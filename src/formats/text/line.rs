@@ -104,8 +104,7 @@ pub(super) fn is_plain(text: &str) -> bool {
 /// fields, a comma between digits is a decimal comma. `None` if an empty cell would shift the numbers after it.
 pub(super) fn normalise(text: &str) -> Option<String> {
     let text = text.split('#').next().unwrap_or_default();
-    let mut words = text.split_whitespace();
-    let decimal_commas = text.contains(';') || (words.clone().nth(1).is_some() && words.all(is_one_field));
+    let decimal_commas = has_decimal_commas(text);
     let mut cells = text.split(if decimal_commas { ';' } else { ',' }).map(str::trim);
     let is_number = |cell: &str| number(&cell.replace(',', ".")).is_some();
     if cells.any(is_number) && cells.any(str::is_empty) && cells.any(is_number) {
@@ -124,6 +123,29 @@ pub(super) fn normalise(text: &str) -> Option<String> {
         _ => letter,
     };
     Some(text.chars().map(plain).collect())
+}
+
+/// A line's cells, for tables in which some may be empty or hold spaces. Comments, quotes and decimal commas are as in
+/// [`normalise`]. Spaces part the cells only if nothing else does.
+pub fn cells(text: &str) -> Vec<String> {
+    let text = text.split('#').next().unwrap_or_default();
+    let unquoted: String = text.split('"').step_by(2).collect();
+    let parts_cells =
+        |&mark: &char| unquoted.contains(mark) && (mark != ',' || !has_decimal_commas(&unquoted));
+    let (separator, mut in_quotes) = ([';', ',', '\t'].into_iter().find(parts_cells), false);
+    let ends_cell = |letter: char| {
+        in_quotes ^= letter == '"';
+        !in_quotes && separator.map_or(letter.is_whitespace(), |separator| letter == separator)
+    };
+    let is_padding = |letter: char| letter.is_whitespace() || "\"\0\x1a\u{feff}".contains(letter);
+    let cells = text.split(ends_cell).map(|cell| cell.trim_matches(is_padding));
+    let cells = cells.filter(|cell| separator.is_some() || !cell.is_empty());
+    cells.map(|cell| cell.replace(',', ".").replace('\u{2212}', "-")).collect()
+}
+
+fn has_decimal_commas(text: &str) -> bool {
+    let mut words = text.split_whitespace();
+    text.contains(';') || (words.clone().nth(1).is_some() && words.all(is_one_field))
 }
 
 fn is_one_field(word: &str) -> bool {

@@ -6,7 +6,7 @@ mod line;
 use std::io::{self, BufRead, Read};
 use std::path::{Path, PathBuf};
 
-pub use line::{Line, number, quoted};
+pub use line::{Line, cells, number, quoted};
 
 use super::error::{FormatError, InFile};
 use super::file::{self, Progress};
@@ -93,25 +93,13 @@ impl TextReader {
 
     /// The next line that is neither blank nor a comment (`#`, `%` or `//`).
     pub fn next_line(&mut self) -> Result<Option<Line<'_>>, FormatError> {
-        loop {
-            self.number += 1;
-            let ended = self.fill().map_err(|cause| FormatError::on_line(&self.path, self.number, cause))?;
-            if !ended && self.text.is_empty() {
-                return Ok(None);
-            }
-            let start = self.text.trim_start_matches([' ', '\t', '"']);
+        while let Some(ended) = self.pass_comments()? {
             if let Some(cell) = line::failed_cell(&self.text) {
                 return Err(FormatError::on_line(
                     &self.path,
                     self.number,
                     format_args!("a cell holds {cell}"),
                 ));
-            }
-            if let Some(comment) = ["#", "%", "//"].iter().find_map(|mark| start.strip_prefix(mark)) {
-                if self.comments.len() < MOST_COMMENTS {
-                    self.comments.push((self.number, comment.to_owned()));
-                }
-                continue;
             }
             if !line::is_plain(&self.text) {
                 let empty =
@@ -121,6 +109,37 @@ impl TextReader {
             if !self.text.trim_ascii_start().is_empty() {
                 let (path, text) = (self.path.as_path(), self.text.as_str());
                 return Ok(Some(Line { path, text, number: self.number, unterminated: !ended }));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The number and the [`cells`] of the next such line. Unlike its fields, they may be empty.
+    pub fn next_cells(&mut self) -> Result<Option<(usize, Vec<String>)>, FormatError> {
+        while self.pass_comments()?.is_some() {
+            let cells = cells(&self.text);
+            if cells.iter().any(|cell| !cell.is_empty()) {
+                return Ok(Some((self.number, cells)));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Reads on to a line that is no comment, and says whether a line ending closed it.
+    fn pass_comments(&mut self) -> Result<Option<bool>, FormatError> {
+        loop {
+            self.number += 1;
+            let ended = self.fill().map_err(|cause| FormatError::on_line(&self.path, self.number, cause))?;
+            if !ended && self.text.is_empty() {
+                return Ok(None);
+            }
+            let start = self.text.trim_start_matches([' ', '\t', '"']);
+            let comment = ["#", "%", "//"].iter().find_map(|mark| start.strip_prefix(mark));
+            let Some(comment) = comment.filter(|_| line::failed_cell(start).is_none()) else {
+                return Ok(Some(ended));
+            };
+            if self.comments.len() < MOST_COMMENTS {
+                self.comments.push((self.number, comment.to_owned()));
             }
         }
     }
