@@ -64,13 +64,32 @@ fn without_poses_the_names_give_the_stamps() {
 #[test]
 fn a_mismatch_gives_both_numbers() {
     let scratch = Scratch::new();
-    write_scans(&scratch, "scans", 5);
-    scratch.write("poses.tum", tum(3));
-    assert_says(&fault(scratch.root(), ""), &["poses.tum", "3 poses for 5 scans"]);
-    scratch.write("poses.tum", tum(4));
-    let (scans, stream) = read(scratch.root(), "");
-    assert_eq!((scans[4].stamp.seconds(), scans[4].odom_from_sensor, scans[4].points.len()), (4.5, None, 1));
-    assert_says(&stream.warnings()[0], &["4 poses for 5 scans", "the last scan"]);
+    write_scans(&scratch, "scans", 30);
+    for rows in [15, 19, 31] {
+        scratch.write("poses.tum", tum(rows));
+        assert_says(&fault(scratch.root(), ""), &["poses.tum", &format!("{rows} poses for 30 scans")]);
+    }
+    let rows = (0..30).filter(|&id| id != 7).map(|id| format!("{id} {id} 0 0\n"));
+    scratch.write("poses.tum", format!("id x y yaw\n{}", String::from_iter(rows)));
+    assert_says(&fault(scratch.root(), ""), &["29 poses for 30 scans", "skips"]);
+}
+
+#[test]
+fn tables_may_end_some_scans_early() {
+    for (poses, times) in [(11, 12), (10, 12), (10, 11), (7, 9)] {
+        let scratch = Scratch::new();
+        write_scans(&scratch, "Scans", 12);
+        let rows = (0..poses).map(|row| format!("1 0 0 {row} 0 1 0 0 0 0 1 0\n"));
+        scratch.write("odom_poses.txt", String::from_iter(rows));
+        scratch.write("times.txt", String::from_iter((0..times).map(|row| format!("{row}.5\n"))));
+        let (scans, stream) = read(scratch.root(), "");
+        let found = scans
+            .iter()
+            .map(|scan| (scan.stamp.seconds(), scan.odom_from_sensor.map(|pose| pose.translation.x)));
+        let expected = (0..12).map(|row| (f64::from(row) + 0.5, (row < poses).then_some(f64::from(row))));
+        assert_eq!(Vec::from_iter(found), Vec::from_iter(expected));
+        assert_says(&stream.warnings()[0], &[&format!("{poses} poses for 12 scans"), "the last"]);
+    }
 }
 
 #[test]

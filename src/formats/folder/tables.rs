@@ -13,6 +13,10 @@ use crate::formats::text::TextReader;
 use crate::geometry::{Pose, Stamp};
 use crate::words::counted;
 
+/// A program that saves its tables now and then may end this many rows behind its scans, or a tenth of them. A table
+/// that lacks more is likelier to be of keyframes, or of another run.
+const LAG: usize = 10;
+
 /// The scans, and the files in the folder where their tables are.
 pub struct Beside<'a> {
     pub scans: &'a [PathBuf],
@@ -41,6 +45,11 @@ impl Beside<'_> {
         if let Some(rows) = self.rows_by_index(&trajectory) {
             trajectory.poses = rows.iter().map(|&row| trajectory.poses[row]).collect();
             trajectory.stamps = trajectory.stamps.map(|stamps| rows.iter().map(|&row| stamps[row]).collect());
+        } else if trajectory.poses.len() < self.scans.len()
+            && trajectory.indices.iter().flat_map(|all| all.windows(2)).any(|pair| pair[1] != pair[0] + 1.0)
+        {
+            let numbers = self.counts(trajectory.poses.len(), "pose");
+            return Err(FormatError::new(&file, format_args!("{numbers}, and its index skips some")));
         }
         self.expect_all(&file, trajectory.poses.len(), "pose", notes)?;
         trajectory.warning.iter().for_each(|warning| notes.warn(warning));
@@ -57,12 +66,12 @@ impl Beside<'_> {
         Ok(trajectory)
     }
 
-    /// Each scan's row, if the table has an index that holds every scan's number once.
+    /// Each scan's row, if the table has an index that holds the scans' numbers once, but for those of the last.
     fn rows_by_index(&self, trajectory: &Trajectory) -> Option<Vec<usize>> {
         let indices = trajectory.indices.as_ref()?;
         let rows: FxHashMap<_, _> = indices.iter().map(|index| index.to_bits()).zip(0..).collect();
         let numbers = numbers_in_names(self.scans).filter(|_| rows.len() == indices.len())?;
-        numbers.iter().map(|number| rows.get(&number.to_bits()).copied()).collect()
+        numbers.iter().take(rows.len()).map(|number| rows.get(&number.to_bits()).copied()).collect()
     }
 
     /// One for each scan. `of_poses` are those in the table of poses.
@@ -81,13 +90,19 @@ impl Beside<'_> {
             }
         };
         notes.fact("stamps", format_args!("from {origin}"));
-        if let [.., before, last] = stamps[..] {
-            stamps.resize(self.scans.len(), Stamp(last.0.saturating_add(last.0.saturating_sub(before.0))));
+        while let [.., before, last] = stamps[..]
+            && stamps.len() < self.scans.len()
+        {
+            stamps.push(Stamp(last.0.saturating_add(last.0.saturating_sub(before.0))));
         }
         Ok(stamps)
     }
 
-    /// A program that is stopped may have saved its last scan, and not yet that scan's row.
+    fn counts(&self, rows: usize, what: &str) -> String {
+        format!("{} for {}", counted(rows, what), counted(self.scans.len(), "scan"))
+    }
+
+    /// A program that is stopped may have saved its last scans, and not yet their rows.
     fn expect_all(
         &self,
         file: &Path,
@@ -96,12 +111,14 @@ impl Beside<'_> {
         notes: &mut Notes,
     ) -> Result<(), FormatError> {
         notes.files.push(file.to_owned());
-        let numbers = format!("{} for {}", counted(count, what), counted(self.scans.len(), "scan"));
-        if count + 1 == self.scans.len() && count > 1 {
-            notes
-                .warn(FormatError::new(file, format_args!("{numbers}; the last scan is taken to have none")));
-        } else if count != self.scans.len() {
-            return Err(FormatError::new(file, numbers));
+        let numbers = self.counts(count, what);
+        match self.scans.len().checked_sub(count) {
+            Some(0) => {}
+            Some(lag) if lag < count && lag <= LAG.max(self.scans.len() / 10) => {
+                let cause = format!("{numbers}; none is taken for the last {}", counted(lag, "scan"));
+                notes.warn(FormatError::new(file, cause));
+            }
+            _ => return Err(FormatError::new(file, numbers)),
         }
         Ok(())
     }
