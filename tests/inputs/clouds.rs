@@ -143,3 +143,23 @@ fn the_cloud_of_a_site_is_told_from_a_scan_and_keeps_its_millimetres() {
             && matches!(open(&scan, "whole = true"), Ok(Content::Cloud(_)))
     );
 }
+
+#[test]
+fn the_cloud_of_a_site_in_centimetres_or_millimetres_is_refused() {
+    let scratch = Scratch::new();
+    // A floor and a ceiling 2.5 m above it, away from the origin.
+    let open = |side: u16, spacing: f32, unit: f32, toml: &str| {
+        let spots =
+            (0..side).flat_map(|x| (0..side).map(move |y| [x, y].map(|at| 40.0 + spacing * f32::from(at))));
+        let points = spots.flat_map(|[x, y]| [0.0, 2.5].map(|z| [x, y, z].map(|metres| metres * unit)));
+        let path = scratch.write("site.pcd", pcd(&Vec::from_iter(points)));
+        formats::open(&path, &settings(toml)).map(|recording| matches!(recording.content, Content::Cloud(_)))
+    };
+    for (side, spacing) in [(40, 0.1), (40, 0.5), (250, 0.008)] {
+        assert_eq!(open(side, spacing, 1.0, ""), Ok(true));
+        for unit in [100.0, 1000.0] {
+            assert_says(&open(side, spacing, unit, "").unwrap_err().cause, &["in metres"]);
+        }
+    }
+    assert_eq!(open(250, 0.008, 100.0, "whole = true"), Ok(true));
+}
