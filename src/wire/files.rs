@@ -37,6 +37,9 @@ impl FileError {
     }
 }
 
+/// The file in a folder that [`hold_folder`] locks.
+pub(super) const LOCK: &str = "lock";
+
 /// Keeps other processes out of a folder, until it is dropped or the process dies.
 pub struct Hold(File);
 
@@ -50,7 +53,7 @@ impl Drop for Hold {
 /// Makes the folder if need be, holds it, and clears away what a crash left unfinished.
 pub fn hold_folder(folder: &Path) -> Result<Hold, FileError> {
     fs::create_dir_all(folder).map_err(FileError::io(folder))?;
-    let path = folder.join("lock");
+    let path = folder.join(LOCK);
     let file = File::options().create(true).append(true).open(&path).map_err(FileError::io(&path))?;
     match file.try_lock() {
         Ok(()) => {}
@@ -69,8 +72,18 @@ pub fn hold_folder(folder: &Path) -> Result<Hold, FileError> {
 
 /// Puts `parts` at `path`, on disk and readable only by the owner, or leaves what was there.
 pub fn replace(path: &Path, parts: &[&[u8]]) -> Result<(), FileError> {
+    replace_with(path, parts, |_| Ok(()))
+}
+
+/// Like [`replace`]. `prepare` gets the new file while it is still empty and has another name.
+pub(super) fn replace_with(
+    path: &Path,
+    parts: &[&[u8]],
+    prepare: impl FnOnce(&File) -> io::Result<()>,
+) -> Result<(), FileError> {
     let write = || {
         let mut file = tempfile::Builder::new().prefix(UNFINISHED).tempfile_in(folder_of(path))?;
+        prepare(file.as_file())?;
         parts.iter().try_for_each(|part| file.as_file_mut().write_all(part))?;
         file.as_file().sync_all()?;
         file.persist(path)?;
@@ -109,7 +122,7 @@ pub fn random_id() -> u64 {
     getrandom::u64().expect("the system has a source of randomness").max(1)
 }
 
-fn folder_of(path: &Path) -> &Path {
+pub(super) fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 

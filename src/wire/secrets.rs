@@ -1,8 +1,11 @@
 //! A site's folder of secrets: a private certificate authority, the server's certificate, and tokens.
 
+mod owner;
+
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use owner::Readers;
 use rcgen::{
     BasicConstraints, CertificateParams, DnType, ExtendedKeyUsagePurpose, IsCa, Issuer, KeyPair,
     KeyUsagePurpose,
@@ -47,7 +50,7 @@ impl Credentials {
 /// Given `hosts`, the server's certificate is made anew for them. Credentials already out stay good.
 pub fn issue(folder: &Path, hosts: &[String], holders: &[(String, Role)]) -> Result<Vec<PathBuf>, FileError> {
     make_private_folder(folder)?;
-    let _held = files::hold_folder(folder)?;
+    let _held = hold(folder)?;
     let mut list = if folder.join(TOKENS).exists() { grants(folder)? } else { Vec::new() };
     let mut tokens = Vec::new();
     for (name, role) in holders {
@@ -66,11 +69,12 @@ pub fn issue(folder: &Path, hosts: &[String], holders: &[(String, Role)]) -> Res
     }
     let authority = folder.join(AUTHORITY_CERTIFICATE);
     let ca = read_text(&authority)?;
-    make_private_folder(&folder.join("credentials"))?;
+    let credentials = folder.join("credentials");
+    owner::creating(&credentials, || make_private_folder(&credentials))?;
     for (path, token) in &tokens {
-        files::replace_json(path, &Credentials { token: token.clone(), ca: ca.clone() })?;
+        write_json(path, &Credentials { token: token.clone(), ca: ca.clone() }, Readers::Few)?;
     }
-    files::replace_json(&folder.join(TOKENS), &list)?;
+    write_json(&folder.join(TOKENS), &list, Readers::AsBefore)?;
     Ok(tokens.into_iter().map(|(path, _)| path).collect())
 }
 
@@ -78,12 +82,12 @@ pub fn issue(folder: &Path, hosts: &[String], holders: &[(String, Role)]) -> Res
 pub fn revoke(folder: &Path, name: &str) -> Result<(), FileError> {
     // Holding a mistyped folder would make it.
     grants(folder)?;
-    let _held = files::hold_folder(folder)?;
+    let _held = hold(folder)?;
     let (gone, kept): (Vec<_>, Vec<_>) = grants(folder)?.into_iter().partition(|grant| grant.name == name);
     if gone.is_empty() || super::check_name(name).is_err() {
         return Err(FileError::unusable(folder, format!("no token is named {name}")));
     }
-    files::replace_json(&folder.join(TOKENS), &kept)?;
+    write_json(&folder.join(TOKENS), &kept, Readers::AsBefore)?;
     let _ = fs::remove_file(credentials_path(folder, name));
     Ok(())
 }
@@ -118,14 +122,14 @@ pub(super) fn read_text(path: &Path) -> Result<String, FileError> {
 fn certify(folder: &Path, hosts: &[String]) -> Result<(), FileError> {
     let failed =
         |error: rcgen::Error| FileError::unusable(folder, format!("cannot make a certificate: {error}"));
-    let write = |name: &str, pem: String| files::replace(&folder.join(name), &[pem.as_bytes()]);
+    let write = |name: &str, pem: String, readers| owner::write(&folder.join(name), &pem, readers);
     let mut authority = timeless("fleetmap site authority", Vec::new()).map_err(failed)?;
     authority.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
     authority.key_usages = vec![KeyUsagePurpose::KeyCertSign];
     if !folder.join(AUTHORITY_CERTIFICATE).exists() {
         let key = KeyPair::generate().map_err(failed)?;
-        write(AUTHORITY_KEY, key.serialize_pem())?;
-        write(AUTHORITY_CERTIFICATE, authority.self_signed(&key).map_err(failed)?.pem())?;
+        write(AUTHORITY_KEY, key.serialize_pem(), Readers::Few)?;
+        write(AUTHORITY_CERTIFICATE, authority.self_signed(&key).map_err(failed)?.pem(), Readers::AsBefore)?;
     }
     let authority_key = KeyPair::from_pem(&read_secret(&folder.join(AUTHORITY_KEY))?).map_err(failed)?;
 
@@ -136,8 +140,8 @@ fn certify(folder: &Path, hosts: &[String]) -> Result<(), FileError> {
     server.use_authority_key_identifier_extension = true;
     let key = KeyPair::generate().map_err(failed)?;
     let certificate = server.signed_by(&key, &Issuer::new(authority, authority_key)).map_err(failed)?;
-    write(SERVER_KEY, key.serialize_pem())?;
-    write(SERVER_CERTIFICATE, certificate.pem())
+    write(SERVER_KEY, key.serialize_pem(), Readers::Few)?;
+    write(SERVER_CERTIFICATE, certificate.pem(), Readers::AsBefore)
 }
 
 /// Valid from 1970 on, since that is the date on a robot whose clock has no battery.
@@ -147,6 +151,15 @@ fn timeless(name: &str, hosts: Vec<String>) -> Result<CertificateParams, rcgen::
     params.not_before = rcgen::date_time_ymd(1970, 1, 1);
     params.not_after = rcgen::date_time_ymd(2999, 1, 1);
     Ok(params)
+}
+
+fn hold(folder: &Path) -> Result<files::Hold, FileError> {
+    owner::creating(&folder.join(files::LOCK), || files::hold_folder(folder))
+}
+
+fn write_json(path: &Path, value: &impl Serialize, readers: Readers) -> Result<(), FileError> {
+    let text = serde_json::to_string_pretty(value).map_err(|error| FileError::unusable(path, error))?;
+    owner::write(path, &(text + "\n"), readers)
 }
 
 fn credentials_path(folder: &Path, name: &str) -> PathBuf {

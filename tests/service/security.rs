@@ -270,3 +270,29 @@ async fn an_agent_takes_up_new_credentials_however_they_are_saved() {
     std::fs::write(&own, right).unwrap();
     succeeds(&["status", "--coordinator", &url, "--credentials", &own]).await;
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn secrets_that_root_changes_stay_their_owners() {
+    use std::os::unix::fs::{MetadataExt, chown};
+    let folder = tempfile::tempdir().unwrap();
+    let (secrets, at) = (text(folder.path()), |name: &str| folder.path().join(name));
+    if chown(&secrets, Some(7420), Some(7421)).is_err() {
+        return eprintln!("skipped: only root can give files away");
+    }
+    let access =
+        |name: &str| at(name).metadata().map(|file| (file.uid(), file.gid(), file.mode() & 0o777)).unwrap();
+    succeeds(&["secrets", "issue", &secrets, "--robot", "r0"]).await;
+    for name in ["tokens.json", "server.key", "ca.key", "lock", "credentials", "credentials/r0.json"] {
+        assert!(matches!(access(name), (7420, 7421, _)), "{name}");
+    }
+    // As for a server that reads them through its group.
+    let shared = ["tokens.json", "server.pem", "server.key"];
+    for name in shared {
+        chown(at(name), Some(7000), Some(7422)).unwrap();
+        std::fs::set_permissions(at(name), PermissionsExt::from_mode(0o640)).unwrap();
+    }
+    succeeds(&["secrets", "issue", &secrets, "--robot", "r1", "--host", "base.local"]).await;
+    succeeds(&["secrets", "revoke", &secrets, "r0"]).await;
+    assert_eq!(shared.map(access), [(7000, 7422, 0o640); 3]);
+    assert_eq!(access("credentials/r1.json"), (7420, 7421, 0o600));
+}
