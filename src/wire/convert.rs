@@ -149,7 +149,7 @@ impl From<pb::SubmapId> for SubmapId {
 }
 
 /// One end of a [`Guess`].
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum End {
     Submap(SubmapId),
     Scan { robot: String, stamp: Stamp },
