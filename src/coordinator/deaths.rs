@@ -1,13 +1,16 @@
 //! Finds input that ends the whole process, as by running out of memory, which no guard round the engine can catch.
 //!
-//! A file says what the engine is doing. If it still does so at the next start, the process died of that, or was
-//! killed meanwhile. The file is not synced, since a power cut is no input's fault.
+//! A file says what the engine is doing. If it still does so at the next start, that work is blamed, but only if the
+//! process aborted or ran out of memory. The file is not synced, since a power cut is no input's fault.
+
+mod cause;
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
+use cause::{AbortWatch, OomKills};
 use serde::{Deserialize, Serialize};
 
 use crate::wire::files::UNFINISHED;
@@ -34,20 +37,36 @@ struct Notes {
     pass_strikes: u32,
     /// Each with the checksum of the store up to it.
     killers: BTreeMap<usize, u64>,
+    /// When the file was written.
+    oom_kills: Option<OomKills>,
 }
 
-/// Clones share it. The path is `None` once the site is closed.
+struct Open {
+    path: PathBuf,
+    _watch: Option<AbortWatch>,
+}
+
+/// Clones share it. Nothing is written once the site is closed.
 #[derive(Clone)]
-pub struct Deaths(Arc<Mutex<(Notes, Option<PathBuf>)>>);
+pub struct Deaths(Arc<Mutex<(Notes, Option<Open>)>>);
 
 impl Deaths {
     /// `chain_at` gives the store's checksum up to an input.
     pub fn open(folder: &Path, chain_at: impl Fn(usize) -> Option<u64>) -> Self {
+        Self::open_at(folder, chain_at, OomKills::now())
+    }
+
+    fn open_at(folder: &Path, chain_at: impl Fn(usize) -> Option<u64>, oom_kills: Option<OomKills>) -> Self {
         let (path, version) = (folder.join(FILE), env!("CARGO_PKG_VERSION"));
         let read = std::fs::read(&path).ok().and_then(|bytes| serde_json::from_slice::<Notes>(&bytes).ok());
         let mut notes = read.filter(|notes| notes.version == version).unwrap_or_default();
         version.clone_into(&mut notes.version);
         notes.killers.retain(|&index, chain| chain_at(index) == Some(*chain));
+        let ran_out =
+            notes.oom_kills.take().zip(oom_kills).is_some_and(|(then, now)| then.have_risen_to(&now));
+        if !ran_out && !cause::has_aborted(folder) {
+            (notes.merging, notes.is_in_pass) = (None, false);
+        }
         notes.pass_strikes = notes.pass_strikes.saturating_add(std::mem::take(&mut notes.is_in_pass).into());
         if let Some(inputs) = notes.merging.take() {
             notes.strikes = if inputs == notes.suspects { notes.strikes.saturating_add(1) } else { 1 };
@@ -56,13 +75,18 @@ impl Deaths {
             }
             notes.suspects = inputs;
         }
-        Self(Arc::new(Mutex::new((notes, Some(path)))))
+        let deaths =
+            Self(Arc::new(Mutex::new((notes, Some(Open { path, _watch: AbortWatch::start(folder) })))));
+        // Otherwise this life's end could be put down to the last one's work.
+        deaths.change(|_| ());
+        deaths
     }
 
     fn change(&self, change: impl FnOnce(&mut Notes)) {
-        let (notes, path) = &mut *lock(&self.0);
+        let (notes, open) = &mut *lock(&self.0);
         change(notes);
-        let (Some(path), Ok(bytes)) = (path, serde_json::to_vec(notes)) else { return };
+        notes.oom_kills = OomKills::now();
+        let (Some(Open { path, .. }), Ok(bytes)) = (open, serde_json::to_vec(notes)) else { return };
         // Unlike a rename onto it, removing the file first makes no file system wait for its disk.
         let beside = path.with_file_name(format!("{UNFINISHED}{FILE}"));
         if std::fs::write(&beside, bytes).is_ok() {
@@ -135,6 +159,10 @@ impl Deaths {
 mod tests {
     use super::*;
 
+    fn abort(folder: &Path) {
+        std::fs::write(folder.join(cause::MARK), "X").unwrap();
+    }
+
     /// One life of a process that dies of input 150 of 300. Says whether it came through.
     fn lives(folder: &Path) -> bool {
         let (deaths, mut fed) = (Deaths::open(folder, |index| Some(index as u64)), 0);
@@ -142,6 +170,7 @@ mod tests {
             let inputs = fed..deaths.next_stop(fed, 300);
             if inputs.contains(&150) && deaths.killers() != [150] {
                 deaths.change(|notes| notes.merging = Some(inputs));
+                abort(folder);
                 return false;
             }
             fed = deaths.merging(inputs.clone(), || inputs.end);
@@ -165,10 +194,31 @@ mod tests {
             deaths.begin_pass();
             deaths.close();
         }
-        (0..STRIKES)
-            .for_each(|_| Some(open()).filter(|deaths| !deaths.are_passes_deadly()).unwrap().begin_pass());
+        for _ in 0..STRIKES {
+            Some(open()).filter(|deaths| !deaths.are_passes_deadly()).unwrap().begin_pass();
+            abort(folder.path());
+        }
         assert!(open().are_passes_deadly());
         open().end_pass();
         assert!(!open().are_passes_deadly());
+    }
+
+    #[test]
+    fn a_kill_counts_only_if_the_kernel_has_killed_for_memory_since() {
+        let is_blamed = |later: fn(OomKills) -> OomKills| {
+            let folder = tempfile::tempdir().unwrap();
+            let open = || Deaths::open_at(folder.path(), |_| Some(0), OomKills::now().map(later));
+            for _ in 0..STRIKES {
+                open().change(|notes| (notes.merging, notes.is_in_pass) = (Some(0..1), true));
+            }
+            let deaths = open();
+            [deaths.killers() == [0], deaths.are_deadly(0..1), deaths.are_passes_deadly()]
+        };
+        assert_eq!(is_blamed(|now| now), [false; 3]);
+        assert_eq!(
+            is_blamed(|now| OomKills { boot: "another".to_owned(), count: now.count + 1 }),
+            [false; 3]
+        );
+        assert_eq!(is_blamed(|now| OomKills { count: now.count + 1, ..now }), [OomKills::now().is_some(); 3]);
     }
 }

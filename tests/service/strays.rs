@@ -70,6 +70,23 @@ async fn stored_input_that_ends_the_process_is_set_aside() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn kills_during_a_slow_input_do_not_set_it_aside() {
+    let folder = tempfile::tempdir().unwrap();
+    let journal = || {
+        let bytes = std::fs::read(folder.path().join("site/deaths.json")).unwrap_or_default();
+        serde_json::from_slice::<serde_json::Value>(&bytes).unwrap_or_default()
+    };
+    for life in 0..5 {
+        let (coordinator, url) = Process::coordinator(folder.path(), &[]).await;
+        if life == 0 {
+            RawAgent::deliver(&url, &[plan(900, 0.5)]).await;
+        }
+        eventually("it was merging", async || journal()["merging"].is_object()).await;
+        assert!(!coordinator.output().contains("set aside"), "{}", coordinator.output());
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn a_site_whose_runs_are_all_removed_takes_either_dimension() {
     let folder = tempfile::tempdir().unwrap();
     let station = Station::start(folder.path()).await;
