@@ -18,7 +18,7 @@ use fleetmap::wire::{self, Invalid, Slice, pb};
 use tokio_stream::StreamExt;
 use tonic::{Response, Status, Streaming};
 
-use super::network::{Coordinator, block_on, explained};
+use super::network::{Coordinator, LARGEST_ANSWER, block_on, connect, explained};
 use super::progress::Progress;
 
 /// Write a coordinator's maps to a folder
@@ -73,8 +73,7 @@ async fn download(
     cache: &Cache,
     progress: &Progress,
 ) -> Result<(Report, Vec<MapFiles>), Status> {
-    const LARGEST_ANSWER: usize = 256 << 20;
-    let mut client = MapsClient::new(remote.connect().await?).max_decoding_message_size(LARGEST_ANSWER);
+    let mut client = MapsClient::new(connect(remote).await?).max_decoding_message_size(LARGEST_ANSWER);
     progress.message("waiting for the coordinator");
     let status =
         client.get_status(pb::GetStatusRequest { wait_optimised: wait, hold: true }).await?.into_inner();

@@ -6,11 +6,15 @@ use std::time::Duration;
 use anyhow::{Context, anyhow};
 use fleetmap::wire::client::{Connection, Remote};
 use fleetmap::wire::listen::{Protection, Stop};
+use fleetmap::wire::pb::maps_client::MapsClient;
 use fleetmap::wire::secrets::Credentials;
+use fleetmap::wire::{self, pb};
 use tonic::Status;
 
 /// How long a coordinator that has accepted the connection may take over a quick question.
 const PATIENCE: Duration = Duration::from_secs(30);
+/// Bytes in a message from a coordinator.
+pub const LARGEST_ANSWER: usize = 256 << 20;
 
 #[derive(clap::Args)]
 #[group(skip)]
@@ -38,8 +42,20 @@ impl Coordinator {
     /// Connects, makes `calls`, and explains a failure.
     pub fn call<T>(&self, calls: impl AsyncFnOnce(Connection) -> anyhow::Result<T>) -> anyhow::Result<T> {
         let remote = self.remote()?;
-        block_on(async { calls(remote.connect().await?).await }).map_err(|error| explained(&remote, error))
+        block_on(async { calls(connect(&remote).await?).await }).map_err(|error| explained(&remote, error))
     }
+}
+
+/// Refuses a coordinator that would misunderstand this program's calls.
+pub async fn connect(remote: &Remote) -> Result<Connection, Status> {
+    let connection = remote.connect().await?;
+    let mut maps = MapsClient::new(connection.clone()).max_decoding_message_size(LARGEST_ANSWER);
+    if promptly(maps.get_status(pb::GetStatusRequest::default())).await?.get_ref().protocol < wire::PROTOCOL {
+        return Err(Status::failed_precondition(
+            "the coordinator is older than this program; upgrade it, or use the fleetmap of its version",
+        ));
+    }
+    Ok(connection)
 }
 
 /// Puts the server's address on a failed call.

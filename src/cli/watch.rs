@@ -10,7 +10,7 @@ use fleetmap::wire::pb::maps_client::MapsClient;
 use serde_json::json;
 use tonic::{Status, Streaming};
 
-use super::network::{Coordinator, block_on, explained, promptly};
+use super::network::{Coordinator, block_on, connect, explained, promptly};
 use super::status::pose_json;
 
 /// Print each run's correction as a line of JSON, now and whenever it changes
@@ -56,6 +56,6 @@ async fn follow(remote: &Remote, robot: Option<&str>) -> anyhow::Result<()> {
 }
 
 async fn open(remote: &Remote) -> Result<Streaming<pb::Frames>, Status> {
-    let mut client = MapsClient::new(remote.connect().await?);
+    let mut client = MapsClient::new(connect(remote).await?);
     Ok(promptly(client.watch_frames(pb::WatchFramesRequest {})).await?.into_inner())
 }

@@ -5,8 +5,10 @@ import socket
 import threading
 import time
 import traceback
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
+import grpc
 import pytest
 from fleetmap import (
     AccessError,
@@ -106,6 +108,20 @@ def test_a_bad_address_is_refused(address):
 def test_the_wrong_kind_of_server_is_explained(plain):
     with pytest.raises(InputError, match="does not serve"):
         Robot(plain.coordinator.address).pose()
+
+
+def test_an_older_coordinator_is_named_as_such():
+    server = grpc.server(ThreadPoolExecutor(1))
+    calls = {"GetStatus": grpc.unary_unary_rpc_method_handler(lambda *_: b"")}
+    server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler("fleetmap.v1.Maps", calls)])
+    client = Client(f"127.0.0.1:{server.add_insecure_port('127.0.0.1:0')}")
+    server.start()
+    try:
+        for call in client.admin.freeze, client.poses, client.status, lambda: client.map(wait=True):
+            with pytest.raises(FleetmapError, match="the coordinator is older"):
+                call()
+    finally:
+        server.stop(None)
 
 
 def test_a_client_outlasts_a_restart(plain):

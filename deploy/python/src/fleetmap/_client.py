@@ -8,8 +8,9 @@ from ._admin import Admin
 from ._arguments import number
 from ._errors import NotFoundError
 from ._ids import find_map
-from ._link import LONGEST_TIMEOUT, Link
+from ._link import LONGEST_TIMEOUT
 from ._map import Map
+from ._protocol import CoordinatorLink
 from ._status import LivePose, Status, read_pose, read_status
 from .v1 import maps_pb2
 
@@ -32,7 +33,7 @@ class Client:
             address = os.environ.get("FLEETMAP_COORDINATOR") or "127.0.0.1:7420"
         if credentials is None:
             credentials = os.environ.get("FLEETMAP_CREDENTIALS") or None
-        self._link = Link(address, credentials, timeout)
+        self._link = CoordinatorLink(address, credentials, timeout)
         self.admin: Admin = Admin(self._link)
 
     def status(self, *, wait: bool = False, timeout: float | None = None) -> Status:
