@@ -1,20 +1,22 @@
 //! The HTTP server, with the same TLS, tokens and roles as gRPC.
 
-use std::net::SocketAddr;
+use std::io;
 
-use axum::Router;
-use axum::extract::State;
-use axum::http::{HeaderMap, StatusCode, header};
+use axum::extract::{Request, State};
+use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
-use tokio::net::{TcpListener, TcpStream};
+use axum::serve::ListenerExt;
+use axum::{Router, middleware};
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 use tokio_rustls::TlsAcceptor;
-use tokio_rustls::server::TlsStream;
 
-use super::Site;
 use super::scrape::scrape;
+use super::{Site, page};
 use crate::wire::access::{Action, Denied};
+use crate::wire::connections::{self, ConnectionId};
 use crate::wire::listen::{HANDSHAKE, ListenError, Listener, until_drained};
 use crate::wire::token::Token;
 
@@ -22,30 +24,27 @@ fn router(site: &Site) -> Router {
     Router::new()
         .route("/metrics", get(metrics))
         .with_state(site.clone())
-        .merge(super::page::router(site.clone()))
+        .merge(page::router(site.clone()))
+        .layer(middleware::from_fn(connections::keep_during_call))
 }
 
 pub async fn serve(site: &Site, Listener { socket, protection, .. }: Listener) -> Result<(), ListenError> {
-    let (router, stop) = (router(site), site.stop());
-    let serving = async {
-        match protection.acceptor() {
-            None => axum::serve(socket, router).with_graceful_shutdown(stop.stopped()).await,
-            Some(acceptor) => {
-                let listener = TlsListener { socket, acceptor, handshakes: JoinSet::new() };
-                axum::serve(listener, router).with_graceful_shutdown(stop.stopped()).await
-            }
-        }
-    };
+    let (service, stop) = (router(site).into_make_service_with_connect_info::<ConnectionId>(), site.stop());
+    // axum tells requests the address of any listener that is tapped.
+    let listener = Incoming { socket, tls: protection.acceptor(), handshakes: JoinSet::new() }.tap_io(|_| ());
+    let serving = axum::serve(listener, service).with_graceful_shutdown(stop.stopped()).into_future();
     until_drained(serving, stop).await.map_err(|error| ListenError::Serve(error.to_string()))
 }
 
-async fn metrics(State(site): State<Site>, headers: HeaderMap) -> Result<impl IntoResponse, Denied> {
-    let token = headers.get(header::AUTHORIZATION).and_then(|value| Token::of_header(value.to_str().ok()?));
-    site.gate().admit(token.as_ref(), Action::Read)?;
-    Ok((
-        [(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")],
-        scrape(&site),
-    ))
+async fn metrics(State(site): State<Site>, request: Request) -> Result<Response, Denied> {
+    if let Some(refusal) = page::refuse_public_host(site.gate(), &request) {
+        return Ok(refusal);
+    }
+    let header = request.headers().get(header::AUTHORIZATION);
+    site.gate()
+        .admit(header.and_then(|value| Token::of_header(value.to_str().ok()?)).as_ref(), Action::Read)?;
+    let kind = [(header::CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")];
+    Ok((kind, scrape(&site)).into_response())
 }
 
 impl IntoResponse for Denied {
@@ -59,23 +58,30 @@ impl IntoResponse for Denied {
     }
 }
 
-/// Handshakes run side by side, so that a slow client holds up no other.
-struct TlsListener {
+/// A connection with or without TLS.
+trait Stream: AsyncRead + AsyncWrite + Unpin + Send {}
+
+impl<T: AsyncRead + AsyncWrite + Unpin + Send> Stream for T {}
+
+struct Incoming {
     socket: TcpListener,
-    acceptor: TlsAcceptor,
-    handshakes: JoinSet<Option<(TlsStream<TcpStream>, SocketAddr)>>,
+    tls: Option<TlsAcceptor>,
+    /// They run side by side, so that a slow client holds up no other.
+    handshakes: JoinSet<Option<(Box<dyn Stream>, ConnectionId)>>,
 }
 
-impl axum::serve::Listener for TlsListener {
-    type Io = TlsStream<TcpStream>;
-    type Addr = SocketAddr;
+impl axum::serve::Listener for Incoming {
+    type Io = Box<dyn Stream>;
+    type Addr = ConnectionId;
 
     async fn accept(&mut self) -> (Self::Io, Self::Addr) {
         loop {
             tokio::select! {
-                (stream, peer) = axum::serve::Listener::accept(&mut self.socket) => {
-                    let handshake = tokio::time::timeout(HANDSHAKE, self.acceptor.accept(stream));
-                    self.handshakes.spawn(async move { Some((handshake.await.ok()?.ok()?, peer)) });
+                stream = connections::accept(&self.socket) => {
+                    let id = stream.id;
+                    let Some(tls) = &self.tls else { return (Box::new(stream), id) };
+                    let handshake = tokio::time::timeout(HANDSHAKE, tls.accept(stream));
+                    self.handshakes.spawn(async move { Some((Box::new(handshake.await.ok()?.ok()?) as _, id)) });
                 }
                 Some(ended) = self.handshakes.join_next() => {
                     if let Ok(Some(connection)) = ended {
@@ -86,7 +92,7 @@ impl axum::serve::Listener for TlsListener {
         }
     }
 
-    fn local_addr(&self) -> std::io::Result<SocketAddr> {
-        self.socket.local_addr()
+    fn local_addr(&self) -> io::Result<Self::Addr> {
+        Err(io::ErrorKind::Unsupported.into())
     }
 }

@@ -39,6 +39,8 @@ pub const EXTENT: f64 = 10_000.0;
 pub const POSITION: f64 = 1e8;
 /// Bytes in a name.
 pub const NAME_BYTES: usize = 64;
+/// Connections to one process, beyond which idle ones are closed however many files it may open.
+pub const CONNECTIONS: usize = 10_000;
 /// Calls under way on one connection.
 pub const STREAMS_PER_CONNECTION: u32 = 64;
 /// How often each end of a link says that it is alive.

@@ -6,18 +6,19 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use axum::middleware;
 use tokio::net::TcpListener;
-use tokio::sync::watch;
+use tokio::sync::{mpsc, watch};
 use tokio_rustls::TlsAcceptor;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject};
 use tokio_rustls::rustls::{ServerConfig, crypto};
+use tokio_stream::wrappers::ReceiverStream;
 use tonic::service::Routes;
-use tonic::transport::server::TcpIncoming;
 use tonic::transport::{Identity, Server, ServerTlsConfig};
 
 use super::access::Gate;
 use super::files::FileError;
-use super::{limits, pb, secrets};
+use super::{connections, limits, pb, secrets};
 
 /// How long a client may take over the TLS handshake.
 pub const HANDSHAKE: Duration = Duration::from_secs(20);
@@ -154,8 +155,20 @@ impl Listener {
             let tls = ServerTlsConfig::new().identity(identity).timeout(HANDSHAKE);
             server = server.tls_config(tls).map_err(|error| failed(&error))?;
         }
-        let incoming = TcpIncoming::from(self.socket).with_nodelay(Some(true));
-        let serving = server.add_routes(routes).serve_with_incoming_shutdown(incoming, stop.stopped());
+        let router = routes.into_axum_router().layer(middleware::from_fn(connections::keep_during_call));
+        let ((accepted, incoming), socket) = (mpsc::channel(1), self.socket);
+        let accepting = async move {
+            while let Ok(slot) = accepted.reserve().await {
+                tokio::select! {
+                    connection = connections::accept(&socket) => slot.send(io::Result::Ok(connection)),
+                    () = accepted.closed() => {}
+                }
+            }
+        };
+        let serving = server
+            .add_routes(router.into())
+            .serve_with_incoming_shutdown(ReceiverStream::new(incoming), stop.stopped());
+        let serving = async { tokio::join!(serving, accepting).0 };
         until_drained(serving, &stop).await.map_err(|error| failed(&error))
     }
 }

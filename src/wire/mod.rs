@@ -2,6 +2,7 @@
 
 pub mod access;
 pub mod client;
+pub mod connections;
 mod convert;
 mod counts;
 pub mod files;

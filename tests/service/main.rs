@@ -2,6 +2,8 @@
 
 mod admin;
 #[cfg(target_os = "linux")]
+mod connections;
+#[cfg(target_os = "linux")]
 mod deploy;
 #[cfg(target_os = "linux")]
 mod disks;

@@ -13,7 +13,7 @@ use axum::response::{IntoResponse, Response};
 
 use super::Shared;
 use super::answer::Fault;
-use crate::wire::access::Action;
+use crate::wire::access::{Action, Gate};
 use crate::wire::token::Token;
 
 /// Nothing from outside, no frames around the page, and no way to turn text into markup.
@@ -24,15 +24,11 @@ const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; i
 /// Reading takes any token, and all else an operator's. Handlers find the `Caller` in the request.
 pub async fn admit(State(page): Shared, mut request: Request, next: Next) -> Response {
     let (gate, headers) = (page.site.gate(), request.headers());
-    let host = request.uri().authority().map(Authority::as_str).or(text(headers, "host")).unwrap_or_default();
-    let refuse = |why: &str| Fault(StatusCode::FORBIDDEN, why.to_owned()).into_response();
-    if is_foreign(headers, host) {
+    if is_foreign(headers, host(&request)) {
         return refuse("only the coordinator's own page may call this");
     }
-    if gate.is_open() && !is_local(host) {
-        return refuse(
-            "without --secrets, open the page by an IP address or a local name such as base.local",
-        );
+    if let Some(refusal) = refuse_public_host(gate, &request) {
+        return refusal;
     }
     let token = text(headers, "authorization").and_then(Token::of_header);
     let action = if request.method().is_safe() { Action::Read } else { Action::Operate };
@@ -43,6 +39,20 @@ pub async fn admit(State(page): Shared, mut request: Request, next: Next) -> Res
         }
         Err(denied) => denied.into_response(),
     }
+}
+
+/// With no tokens, nothing of the site is served under a name that a stranger could own.
+pub fn refuse_public_host(gate: &Gate, request: &Request) -> Option<Response> {
+    (gate.is_open() && !is_local(host(request)))
+        .then(|| refuse("without --secrets, use an IP address or a local name such as base.local"))
+}
+
+fn refuse(why: &str) -> Response {
+    Fault(StatusCode::FORBIDDEN, why.to_owned()).into_response()
+}
+
+fn host(request: &Request) -> &str {
+    request.uri().authority().map(Authority::as_str).or(text(request.headers(), "host")).unwrap_or_default()
 }
 
 pub async fn confine(mut response: Response) -> Response {

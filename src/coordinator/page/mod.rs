@@ -22,6 +22,7 @@ use std::sync::{Arc, Mutex};
 
 use axum::routing::{get, post};
 use axum::{Router, middleware};
+pub use guard::refuse_public_host;
 
 use super::{Admin, Site};
 
