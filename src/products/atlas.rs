@@ -40,7 +40,7 @@ pub fn origin_of(map: &Map) -> Vector<3> {
 }
 
 impl Atlas {
-    /// Looks at every point once. Submaps count as newer the later they stand in the map.
+    /// Looks at every point once. Submaps count as newer the later they stand in the map, and saved maps as the oldest.
     pub fn new(map: &Map, settings: &ProductSettings) -> Self {
         Self::following(&[], map, &Archive::of(map.submaps()), settings)
     }
@@ -57,7 +57,8 @@ impl Atlas {
             earlier.map(|sheet| (Arc::as_ptr(&sheet.placed.submap).addr(), &sheet.extent)).collect();
         let current = map.submaps().filter_map(|placed| Some((archive.current(placed.submap.id)?, placed)));
         let mut submaps: Vec<_> = current.collect();
-        submaps.sort_by_key(|((arrival, _), _)| *arrival);
+        // A saved map has no date, and its coming says nothing of when the site was as it shows.
+        submaps.sort_by_key(|((arrival, _), placed)| (!placed.submap.is_of_a_saved_map(), *arrival));
         let sheet_of = |&((_, stored), placed): &((usize, &Stored), &PlacedSubmap)| {
             let known = earlier.get(&Arc::as_ptr(&placed.submap).addr()).map(|&extent| extent.clone());
             let extent = known.unwrap_or_else(|| Arc::new(Extent::of(&stored.contents().get())));
@@ -134,7 +135,7 @@ impl Atlas {
         }
     }
 
-    /// The submaps that may touch a region, the oldest first.
+    /// The submaps that may touch a region, the oldest first. So those of saved maps lead.
     pub(super) fn sheets_in(&self, region: &Region) -> Vec<&Sheet> {
         let corner = |point: &Vector<3>| [point.x, point.y].map(|value| value.clamp(-1e18, 1e18));
         let outline = AABB::from_corners(corner(&region.min), corner(&region.max));

@@ -63,6 +63,23 @@ fn last_change(seen: &[(u32, Words)], even: f32) -> usize {
     first
 }
 
+/// Removes what saved maps say against surfaces that a robot has hit: where a plan is blank, it has not looked. The first
+/// `saved` of `pieces` are theirs.
+pub(super) fn spare_what_robots_saw<const D: usize>(
+    pieces: &mut [Vec<Piece<D>>],
+    saved: usize,
+    patches: usize,
+) {
+    if saved == 0 {
+        return;
+    }
+    let ((saved, driven), mut is_hit) = (pieces.split_at_mut(saved), vec![false; patches]);
+    driven.iter().flatten().for_each(|piece| is_hit[piece.patch as usize] |= piece.count > 0.0);
+    saved
+        .iter_mut()
+        .for_each(|own| own.retain(|piece| piece.evidence > 0.0 || !is_hit[piece.patch as usize]));
+}
+
 /// Removes the pieces from before each patch's last change. `pieces` are by submap, the oldest first. Returns for each
 /// patch that has changed the last submap before that, and the first after.
 pub(super) fn keep_the_present<const D: usize>(

@@ -11,7 +11,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::canvas::{Backdrop, Canvas, MOST_PASSES, Owner, Piece, SURFACE};
 use super::faces::{Face, faces};
-use super::history::keep_the_present;
+use super::history::{keep_the_present, spare_what_robots_saw};
 use super::ranks::Ranks;
 use super::source::{Hit, Source};
 use super::surface::thin;
@@ -75,6 +75,8 @@ impl<const D: usize> Raster<D> {
         let (cells, mut pieces) = draw(&sources, &backdrop);
         let Backdrop { ranks, patches, .. } = backdrop;
         drop(sources);
+        let saved = sheets.partition_point(|sheet| sheet.placed.submap.is_of_a_saved_map());
+        spare_what_robots_saw(&mut pieces, saved, patches.len());
         let found = keep_the_present(&mut pieces, patches.len(), clearing);
 
         let mut fusions = vec![Fusion::default(); patches.len()];

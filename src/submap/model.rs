@@ -135,6 +135,11 @@ impl Submap {
         self.scans.is_empty() && information.is_some_and(|matrix| matrix[(0, 0)] > EXACT / 2.0)
     }
 
+    /// Whether it is a finished grid, or a piece of a whole cloud.
+    pub(crate) fn is_of_a_saved_map(&self) -> bool {
+        self.grid.is_some() || self.is_of_a_cloud()
+    }
+
     /// How it contradicts itself, if it does.
     pub(super) fn fault(&self) -> Option<&'static str> {
         let keyframe_poses = self.keyframes.iter().map(|keyframe| &keyframe.submap_from_sensor);

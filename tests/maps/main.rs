@@ -7,4 +7,5 @@ mod owning;
 mod present;
 mod products;
 mod refine;
+mod saved;
 mod slice;

@@ -109,6 +109,8 @@ fn cover<const D: usize, const N: usize>(
     index: usize,
     newer: &[usize],
 ) -> Option<(Cover, Successors)> {
+    // A saved map has seen nothing, so it replaces nothing.
+    let newer = Vec::from_iter(newer.iter().copied().filter(|&other| !basis.nodes[other].is_finished()));
     if newer.len() < SIGHTINGS {
         return None;
     }

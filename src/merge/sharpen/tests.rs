@@ -63,6 +63,18 @@ fn of_many_views_of_one_place_the_oldest_two_and_the_newest_six_stay() {
 }
 
 #[test]
+fn the_pieces_of_a_saved_map_replace_no_view() {
+    let mut room = Room::default();
+    (0..6).for_each(|sequence| room.add(submap(1, sequence, 0.0, Pose::identity())));
+    for sequence in 6..18 {
+        let mut piece = Arc::unwrap_or_clone(submap(1, sequence, 0.0, Pose::identity()));
+        piece.keyframes[0].step_information = Some(crate::geometry::Matrix::identity() * 1e16);
+        room.add(piece.into());
+    }
+    assert!(room.nodes[6].is_finished() && age(&room.basis(), 0).replaced.is_empty());
+}
+
+#[test]
 fn a_view_whose_last_walls_stay_hidden_is_kept_and_rests() {
     let mut room = Room::default();
     let mut aged_after = |sequences: std::ops::Range<u32>, beams: usize| {

@@ -20,9 +20,9 @@ fn lasting<'a, const D: usize>(points: &'a Points<D>, older: &'a [usize]) -> imp
     older.iter().copied().filter(|&old| points.sharpens(old)).take(ASKED)
 }
 
-/// The walls of `older` nodes that a node saw through, and none of those did. Empty unless that makes it a witness.
+/// The walls of `older` nodes that a node saw through, and no robot among those did. Empty unless that makes it a witness.
 pub(super) fn first_seen_gone<const D: usize, const N: usize>(
-    Basis { points, layout, .. }: &Basis<D, N>,
+    Basis { nodes, points, layout, .. }: &Basis<D, N>,
     index: usize,
     older: &[usize],
 ) -> Vec<Gone> {
@@ -31,7 +31,7 @@ pub(super) fn first_seen_gone<const D: usize, const N: usize>(
         let (old_place, place_from_old) = (points.place(old), layout.relative(index, old));
         let mut gone: Vec<Vector<D>> = old_place.walls.iter().map(|wall| wall.point()).collect();
         gone.retain(|wall| place.sees_through(&place_from_old.apply(wall)));
-        let mut others = older.iter().filter(|&&other| other != old);
+        let mut others = older.iter().filter(|&&other| other != old && !nodes[other].is_finished());
         while !gone.is_empty()
             && let Some(&other) = others.next()
         {
