@@ -1,5 +1,7 @@
 //! How an agent can fail.
 
+use tonic::Status;
+
 use super::receipt::Missing;
 use crate::formats::FormatError;
 use crate::submap::SubmapId;
@@ -33,4 +35,9 @@ pub enum AgentError {
     Lost(Missing),
     #[error("mapping crashed; what was spooled is kept")]
     Crashed,
+}
+
+/// A refusal, so a live agent maps on into its spool.
+pub(super) fn older_coordinator() -> Status {
+    Status::failed_precondition("the coordinator is older than this agent, and must be upgraded")
 }

@@ -6,7 +6,7 @@ use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::time::{Duration, Instant};
 
 use super::AgentError;
-use super::compass::{Knowledge, Step};
+use super::compass::{Returns, Step};
 use super::mapping::{Finisher, Tracker};
 use super::robot::Shared;
 use crate::formats::{FormatError, Shaper};
@@ -133,8 +133,10 @@ impl Mapper<'_> {
                 Some((dimension, reading)) => {
                     let (tracker, _) = tracking
                         .get_or_insert_with(|| (Tracker::new(dimension, &shared.settings), dimension));
+                    let returns =
+                        Returns { points: reading.scan.points.len(), no_returns: reading.no_returns.len() };
                     let (stamp, draft) = (reading.scan.stamp, tracker.push_reading(reading));
-                    self.report(tracker.builder(), (stamp, dimension), &upright_from_odom.get());
+                    self.report(tracker.builder(), (stamp, dimension), returns, &upright_from_odom.get());
                     draft
                 }
                 None => tracking.as_mut().and_then(|(tracker, _)| tracker.close()),
@@ -156,6 +158,7 @@ impl Mapper<'_> {
         &self,
         builder: &dyn Build,
         (stamp, dimension): (Stamp, Dimension),
+        returns: Returns,
         upright_from_odom: &Pose<3>,
     ) {
         let Some([tracked, upright]) = builder.latest() else { return };
@@ -166,13 +169,13 @@ impl Mapper<'_> {
             odom: upright_from_odom.between(&upright),
             stretch: builder.known_since(),
         };
-        let scan =
-            self.has_pilot.then(|| builder.latest_scan()).flatten().filter(|scan| !scan.points.is_empty());
-        self.shared.compass.change(|Knowledge { bearings, trail, priors }| {
-            bearings.advance(step);
-            priors.follow(&step);
-            if let Some((scan, stretch)) = scan.zip(step.stretch) {
-                trail.add(scan, builder.has_kept_latest(), (stretch, dimension));
+        let scan = self.has_pilot.then(|| builder.latest_scan()).flatten();
+        // A covered laser still has returns, but none that scan matching keeps.
+        let points = scan.as_ref().map_or(returns.points, |scan| scan.points.len());
+        self.shared.compass.change(|known| {
+            known.advance(step, Returns { points, ..returns });
+            if let Some((scan, stretch)) = scan.filter(|_| points > 0).zip(step.stretch) {
+                known.trail.add(scan, builder.has_kept_latest(), (stretch, dimension));
             }
         });
     }

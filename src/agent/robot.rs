@@ -8,7 +8,7 @@ use prost::Message;
 use tokio::sync::{mpsc, watch};
 use tonic::Status;
 
-use super::compass::{Compass, Knowledge, Origin};
+use super::compass::{Compass, Knowledge, MeantFor, Origin};
 use super::spool::{Backlog, Spool};
 use crate::geometry::{Dimension, Fix, Reading};
 use crate::locate::{Prior, Whereabouts};
@@ -68,7 +68,7 @@ impl Robot {
         self.0.spool.backlog()
     }
 
-    /// Changes with each scan, and with each word on where it lies.
+    /// Changes with each scan and each word on where it lies, and at least once a second.
     pub fn whereabouts(&self) -> watch::Receiver<Whereabouts> {
         self.0.compass.watch()
     }
@@ -76,7 +76,7 @@ impl Robot {
     /// Says where the sensor is at the latest scan. The scans must confirm it.
     pub fn set_pose(&self, prior: Prior) {
         self.0.compass.change(|Knowledge { bearings, priors, .. }| {
-            priors.add(Origin::Given, prior, None);
+            priors.add(Origin::Given, prior, MeantFor::default());
             bearings.latest().inspect(|step| priors.follow(step));
         });
     }

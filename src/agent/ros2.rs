@@ -44,7 +44,7 @@ pub async fn bridge_ros2(robot: Robot, coordinator: &Remote, stop: &Stop) -> Res
     let maps = async {
         loop {
             let mut changes = robot.whereabouts();
-            let wanted = map_of(&changes.borrow());
+            let wanted = Wanted::by(&changes.borrow());
             let follow = async {
                 let Err(status) = follow_map(wanted, coordinator, &link).await;
                 tracing::debug!("no merged map for now: {}", coordinator.explain(&status));
@@ -52,7 +52,7 @@ pub async fn bridge_ros2(robot: Robot, coordinator: &Remote, stop: &Stop) -> Res
             };
             tokio::select! {
                 () = follow => {}
-                () = async { drop(changes.wait_for(|now| now.located.is_some() && map_of(now) != wanted).await) } => {}
+                () = async { drop(changes.wait_for(|now| wanted.is_outdated_by(now)).await) } => {}
             }
         }
     };
@@ -98,13 +98,36 @@ fn count_dropped(robot: &Robot, cause: &str) {
     }
 }
 
-/// The map and the level that the robot is in. Until it has a pose, that is the site's map, in which it can be given one.
-fn map_of(Whereabouts { located, .. }: &Whereabouts) -> (u64, Option<u32>) {
-    located.map_or((0, None), |located| (located.map.0, located.level))
+/// The grid that the robot needs.
+#[derive(Clone, Copy, PartialEq)]
+struct Wanted {
+    /// 0 is the site's.
+    map: u64,
+    level: Option<u32>,
+    pin: u32,
+}
+
+impl Wanted {
+    /// That of its map and level. Until it has a pose, that is the site's map, in which it can be given one.
+    fn by(now: &Whereabouts) -> Self {
+        Self {
+            map: now.located.filter(|_| !now.is_site_fixed()).map_or(0, |located| located.map.0),
+            level: now.located.and_then(|located| located.level),
+            pin: now.pin(),
+        }
+    }
+
+    /// A robot that loses its pose keeps its grid, unless that has become foreign.
+    fn is_outdated_by(self, now: &Whereabouts) -> bool {
+        match now.located {
+            Some(_) => self != Self::by(now),
+            None => self.map != 0 && now.is_site_fixed(),
+        }
+    }
 }
 
 async fn follow_map(
-    (map, level): (u64, Option<u32>),
+    Wanted { map, level, .. }: Wanted,
     coordinator: &Remote,
     link: &Link,
 ) -> Result<Infallible, Status> {

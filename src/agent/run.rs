@@ -1,6 +1,7 @@
 //! An agent from start to stop.
 
 use std::path::Path;
+use std::pin::pin;
 use std::time::Duration;
 
 use tokio::sync::{mpsc, oneshot};
@@ -15,6 +16,9 @@ use crate::submap::RunId;
 use crate::wire;
 use crate::wire::client::Remote;
 use crate::wire::listen::Stop;
+
+/// How long the coordinator may take to hear that the robot has stopped.
+const LEAVING: Duration = Duration::from_secs(1);
 
 /// How a run ended.
 #[derive(Clone, Copy, Debug)]
@@ -96,15 +100,23 @@ impl Agent {
                 }
             }
         };
-        let submaps = tokio::select! {
+        let leave = Stop::default();
+        let mut uplink = pin!(uplink::run(shared, coordinator, live, has_pilot, &leave));
+        let mapped = tokio::select! {
             biased;
-            error = broken => return Err(error),
-            mapped = delivery => mapped?,
-            refusal = uplink::run(shared, coordinator, live, has_pilot) => return Err(refusal),
+            never = shared.compass.keep_watch() => match never {},
+            error = broken => Err(error),
+            mapped = delivery => mapped,
+            Err(refusal) = &mut uplink => return Err(refusal),
             never = deadline => never,
             never = pilot::run(shared, coordinator), if has_pilot => match never {},
             never = remembering => match never {},
         };
+        if has_pilot {
+            leave.stop();
+            let _ = tokio::time::timeout(LEAVING, uplink).await;
+        }
+        let submaps = mapped?;
         if let Some(memory) = &mut memory {
             memory.write(&shared.compass).await;
         }

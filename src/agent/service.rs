@@ -5,7 +5,7 @@ use tonic::{Request, Response, Status, Streaming};
 
 use super::Robot;
 use crate::geometry::{Dimension, Reading, Scan, Stamp};
-use crate::locate::Blend;
+use crate::locate::{Blend, State};
 use crate::wire::access::{Action, Gate};
 use crate::wire::listen::{ListenError, Listener, Stop};
 use crate::wire::pb::robot_server::{self, RobotServer};
@@ -16,9 +16,10 @@ use crate::wire::{self, Invalid, limits, pb};
 /// Serves until `stop`.
 pub async fn serve(robot: Robot, listener: Listener, stop: Stop) -> Result<(), ListenError> {
     let gate = listener.protection.gate.clone();
-    let streams = Streams::new(limits::ROBOT_STREAMS, gate.clone(), stop.clone());
-    let server =
-        RobotServer::new(Service { robot, gate, streams }).max_decoding_message_size(limits::SCAN_BYTES);
+    // WatchPose ends itself, since it has a last word to say.
+    let streams = Streams::new(limits::ROBOT_STREAMS, gate.clone(), Stop::default());
+    let server = RobotServer::new(Service { robot, gate, streams, stop: stop.clone() })
+        .max_decoding_message_size(limits::SCAN_BYTES);
     listener.serve_grpc(Routes::new(server), &[robot_server::SERVICE_NAME], stop).await
 }
 
@@ -26,6 +27,7 @@ struct Service {
     robot: Robot,
     gate: Gate,
     streams: Streams,
+    stop: Stop,
 }
 
 #[tonic::async_trait]
@@ -72,14 +74,23 @@ impl robot_server::Robot for Service {
         }
         let (mut changes, run, mut blend) =
             (self.robot.whereabouts(), self.robot.run(), Blend::new(blend_seconds));
+        let stop = self.stop.clone();
         self.streams.open(&request, move |out| async move {
+            let mut sent = None;
             loop {
-                let latest = blend.apply(changes.borrow_and_update().clone());
-                if every_state || latest.located.is_some() {
-                    out.send(wire::pose_message(latest, run)).await?;
+                let (latest, is_last) = (blend.apply(changes.borrow_and_update().clone()), stop.is_stopped());
+                let message = wire::pose_message(if is_last { latest.at_shutdown() } else { latest }, run);
+                if let Some(message) =
+                    if every_state { Some(message) } else { with_pose(message, sent.as_ref()) }
+                {
+                    out.send(sent.insert(message).clone()).await?;
                 }
-                if changes.changed().await.is_err() {
-                    return Ok(());
+                if is_last {
+                    return Err(Status::unavailable("the server is stopping"));
+                }
+                tokio::select! {
+                    changed = changes.changed() => if changed.is_err() { return Ok(()) },
+                    () = stop.stopped() => {}
                 }
             }
         })
@@ -112,6 +123,15 @@ impl robot_server::Robot for Service {
         }
         Ok(Response::new(pb::PushFixesResponse { fixes }))
     }
+}
+
+/// For a watcher that takes only poses. When the robot leaves the map, it gets the last pose again, with the new state.
+fn with_pose(now: pb::CorrectedPose, sent: Option<&pb::CorrectedPose>) -> Option<pb::CorrectedPose> {
+    if now.map_from_sensor.is_some() {
+        return (Some(&now) != sent).then_some(now);
+    }
+    let last = sent.filter(|sent| wire::state_of(sent) == State::InMap)?;
+    Some(pb::CorrectedPose { state: now.state, reason: now.reason, ..last.clone() })
 }
 
 fn read_scan(message: &pb::Scan) -> Result<(Dimension, Reading), Invalid> {

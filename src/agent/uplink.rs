@@ -3,21 +3,23 @@
 use std::convert::Infallible;
 use std::error::Error;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use prost::Message;
 use tokio::sync::mpsc;
-use tokio::time::{MissedTickBehavior, timeout};
+use tokio::time::{Instant, MissedTickBehavior, timeout};
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Status, Streaming};
 
 use super::AgentError;
-use super::compass::{Correction, Edition};
+use super::compass::{Correction, Edition, Travel};
+use super::error::older_coordinator;
 use super::receipt::{Missing, Receipt};
 use super::robot::Shared;
-use crate::locate::Whereabouts;
+use crate::locate::{SiteFrame, Whereabouts};
 use crate::submap::{RunId, SubmapId};
 use crate::wire::client::{Remote, is_refusal};
+use crate::wire::listen::Stop;
 use crate::wire::pb::agent_message::Message as Up;
 use crate::wire::pb::coordinator_message::Message as Down;
 use crate::wire::pb::fleet_client::FleetClient;
@@ -29,13 +31,14 @@ const FIRST_PAUSE: Duration = Duration::from_millis(100);
 const LONGEST_PAUSE: Duration = Duration::from_secs(3);
 const PAUSE_AFTER_REFUSAL: Duration = Duration::from_secs(10);
 
-/// Returns only with a refusal, and never if `persistent`. A robot that has a pilot says where it is.
+/// Returns at `leave`, or with a refusal unless it is `persistent`. A robot that has a pilot says where it is.
 pub(super) async fn run(
     shared: &Arc<Shared>,
     remote: &Remote,
     persistent: bool,
     has_pilot: bool,
-) -> AgentError {
+    leave: &Stop,
+) -> Result<(), AgentError> {
     let patience = Duration::from_secs_f64(shared.settings.agent.link_timeout_seconds);
     let mut uplink = Uplink {
         shared,
@@ -45,13 +48,17 @@ pub(super) async fn run(
         complaint: None,
         position: None,
         missing: None,
+        site: None,
         failures: 0,
     };
     loop {
-        let Err(status) = uplink.session().await;
+        let Err(status) = uplink.session(leave).await;
+        if leave.is_stopped() {
+            return Ok(());
+        }
         let (complaint, refused) = (remote.explain(&status), is_refusal(&status));
         if refused && !persistent {
-            return AgentError::Refused(complaint);
+            return Err(AgentError::Refused(complaint));
         }
         // A connection breaks in many words, which all mean the same.
         let gist = if status.source().is_some() { String::new() } else { complaint.clone() };
@@ -65,7 +72,9 @@ pub(super) async fn run(
         let pause = if refused { PAUSE_AFTER_REFUSAL } else { back_off(uplink.failures) };
         uplink.failures += 1;
         // A fleet that lost the base station together must not come back in step.
-        tokio::time::sleep(pause.mul_f64(0.5 + fastrand::f64() / 2.0)).await;
+        if timeout(pause.mul_f64(0.5 + fastrand::f64() / 2.0), leave.stopped()).await.is_ok() {
+            return Ok(());
+        }
     }
 }
 
@@ -84,11 +93,13 @@ struct Uplink<'a> {
     position: Option<pb::Welcome>,
     /// As last logged.
     missing: Option<Missing>,
+    /// What this connection last said of the site.
+    site: Option<SiteFrame>,
     failures: u32,
 }
 
 impl Uplink<'_> {
-    async fn session(&mut self) -> Result<Infallible, Status> {
+    async fn session(&mut self, leave: &Stop) -> Result<Infallible, Status> {
         let (shared, patience) = (self.shared, self.patience);
         let (up, outgoing) = mpsc::channel(2);
         let hello = pb::Hello {
@@ -106,15 +117,34 @@ impl Uplink<'_> {
         let Some(Down::Welcome(welcome)) = next(&mut down, patience).await? else {
             return Err(Status::unavailable("the coordinator did not start with a welcome"));
         };
+        if welcome.protocol < wire::PROTOCOL {
+            return Err(older_coordinator());
+        }
+        self.site = None;
         if self.position.replace(welcome.clone()).as_ref() != Some(&welcome) {
             tracing::info!("connected to {}", self.remote.url());
             (self.failures, self.complaint) = (0, None);
         }
         self.resume(welcome.next, welcome.gaps).await?;
         tokio::select! {
-            ended = transmit(shared, &up, welcome.partial) => ended,
-            ended = self.receive(&mut down) => ended,
+            ended = transmit(shared, &up, welcome.partial) => return ended,
+            ended = self.receive(&mut down) => return ended,
             never = report_poses(shared, &up), if self.has_pilot => match never {},
+            () = leave.stopped() => {}
+        }
+        let last = Report::of(shared);
+        Report { whereabouts: last.whereabouts.at_shutdown(), ..last }.send(shared, &up).await;
+        // The coordinator closes its half once it has read all of ours.
+        drop(up);
+        self.receive(&mut down).await
+    }
+
+    /// A mere repeat may be older than what the pilot has heard on its own connection.
+    fn hear(&mut self, site: Option<pb::SiteFrame>) {
+        if let Some(site) =
+            site.and_then(wire::site_frame).filter(|&site| self.site.replace(site) != Some(site))
+        {
+            self.shared.compass.change(|known| known.hear(site));
         }
     }
 
@@ -146,7 +176,11 @@ impl Uplink<'_> {
     async fn receive(&mut self, down: &mut Streaming<pb::CoordinatorMessage>) -> Result<Infallible, Status> {
         loop {
             let (message, shared) = (next(down, self.patience).await?, self.shared.clone());
-            if let Some(Down::Heartbeat(_)) = message {
+            if let Some(Down::Correction(correction)) = &message {
+                self.hear(correction.site);
+            }
+            if let Some(Down::Heartbeat(beat)) = &message {
+                self.hear(beat.site);
                 if self.complaint.take().is_some() {
                     tracing::info!("connected to {}", self.remote.url());
                 }
@@ -158,10 +192,12 @@ impl Uplink<'_> {
                     Some(Down::SubmapStored(id)) => shared.spool.acknowledge(id.into()),
                     Some(Down::CandidateStored(number)) => shared.spool.acknowledge_candidate(number),
                     Some(Down::Correction(correction)) if correction.run == shared.spool.run().0 => {
-                        let pb::Correction { map, revision, apart, sequence, map_from_odom, .. } = correction;
+                        let pb::Correction { map, revision, apart, sequence, map_from_odom, site, .. } =
+                            correction;
                         let map_from_odom = wire::pose(map_from_odom, "map_from_odom")
                             .map_err(|fault| Status::internal(fault.at("a correction").0))?;
-                        let edition = Edition { map: RunId(map), revision };
+                        let edition =
+                            Edition { map: RunId(map), revision, pin: site.unwrap_or_default().pin };
                         shared.compass.change(|known| {
                             known.bearings.correct(Correction { edition, apart, sequence, map_from_odom })
                         });
@@ -219,27 +255,63 @@ async fn transmit(
     }
 }
 
-/// A parked robot says so only now and then.
-async fn report_poses(shared: &Shared, up: &mpsc::Sender<pb::AgentMessage>) -> Infallible {
-    /// Metres, and radians.
-    const STILL: f64 = 0.02;
-    const REMINDER: Duration = Duration::from_secs(3);
-    let (mut changes, mut said) = (shared.compass.watch(), None::<(Whereabouts, Instant)>);
-    loop {
-        let now = changes.borrow_and_update().clone();
-        let is_said = |(then, when): &(Whereabouts, Instant)| {
-            let poses = then
-                .located
-                .zip(now.located)
-                .map(|(a, b)| a.map_from_sensor.pose.between(&b.map_from_sensor.pose));
-            let is_still = poses.is_none_or(|step| step.translation.norm() + step.angle() < STILL);
-            is_still && (then.state, &then.reason) == (now.state, &now.reason) && when.elapsed() < REMINDER
+/// What the coordinator is told of where the robot is.
+struct Report {
+    whereabouts: Whereabouts,
+    travel: Option<Travel>,
+    made: Instant,
+}
+
+impl Report {
+    fn of(shared: &Shared) -> Self {
+        let made = Instant::now();
+        shared.compass.read(|known| Self {
+            whereabouts: known.whereabouts(made),
+            travel: known.bearings.travel(),
+            made,
+        })
+    }
+
+    /// A parked robot says so only now and then.
+    fn repeats(&self, earlier: &Self) -> bool {
+        /// Metres, and radians.
+        const STILL: f64 = 0.02;
+        const REMINDER: Duration = Duration::from_secs(3);
+        let (now, then) = (&self.whereabouts, &earlier.whereabouts);
+        let step = then
+            .located
+            .zip(now.located)
+            .map(|(a, b)| a.map_from_sensor.pose.between(&b.map_from_sensor.pose));
+        let gist = |Self { whereabouts, travel, .. }: &Self| {
+            let map = whereabouts.located.map(|located| located.map);
+            (whereabouts.state, whereabouts.site, map, travel.map(|travel| travel.sequence))
         };
-        if !said.as_ref().is_some_and(is_said) {
-            let pose = wire::pose_message(said.insert((now, Instant::now())).0.clone(), shared.spool.run());
-            send(up, Up::Pose(pb::CorrectedPose { covariance: Vec::new(), ..pose })).await;
+        step.is_none_or(|step| step.translation.norm() + step.angle() < STILL)
+            && (gist(self), &now.reason) == (gist(earlier), &then.reason)
+            && self.made < earlier.made + REMINDER
+    }
+
+    async fn send(&self, shared: &Shared, up: &mpsc::Sender<pb::AgentMessage>) {
+        if let Some(Travel { sequence, keyframe_from_sensor }) = self.travel {
+            let keyframe_from_sensor = keyframe_from_sensor.map(Into::into);
+            send(up, Up::Travel(pb::Travel { sequence, keyframe_from_sensor })).await;
         }
-        tokio::time::sleep(Duration::from_secs_f64(shared.settings.agent.pose_period_seconds)).await;
+        let pose = wire::pose_message(self.whereabouts.clone(), shared.spool.run());
+        send(up, Up::Pose(pb::CorrectedPose { covariance: Vec::new(), ..pose })).await;
+    }
+}
+
+async fn report_poses(shared: &Shared, up: &mpsc::Sender<pb::AgentMessage>) -> Infallible {
+    let period = Duration::from_secs_f64(shared.settings.agent.pose_period_seconds);
+    let (mut changes, mut states, mut said) = (shared.compass.watch(), shared.compass.watch(), None);
+    loop {
+        let state = changes.borrow_and_update().state;
+        let report = Report::of(shared);
+        if !said.as_ref().is_some_and(|said| report.repeats(said)) {
+            said.insert(report).send(shared, up).await;
+        }
+        // A new state does not wait for the period's end.
+        let _ = timeout(period, async { drop(states.wait_for(|now| now.state != state).await) }).await;
         let _ = changes.changed().await;
     }
 }

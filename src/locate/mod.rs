@@ -15,4 +15,4 @@ pub use chart::{Chart, Charted};
 pub use check::Check;
 pub use choice::{Doubt, Finding, Found, Leads, Prior, locate};
 pub use sweep::WallIndex;
-pub use whereabouts::{Blend, Located, State, Whereabouts};
+pub use whereabouts::{Blend, Located, SiteFrame, State, Whereabouts};

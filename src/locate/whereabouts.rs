@@ -11,7 +11,7 @@ const BLENDED: (f64, f64) = (0.5, 0.2);
 pub enum State {
     #[default]
     Searching,
-    /// In the site's map, which is the largest.
+    /// In the site's map.
     InMap,
     Lost,
 }
@@ -27,6 +27,16 @@ impl State {
     }
 }
 
+/// Which map is the site's, and in which frame.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct SiteFrame {
+    pub map: RunId,
+    /// Robots work here, so a pose in any other map is of no use to them.
+    pub fixed: bool,
+    /// When this changes, all coordinates have changed.
+    pub pin: u32,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Whereabouts {
     /// Of the latest scan; `None` before the first.
@@ -35,11 +45,55 @@ pub struct Whereabouts {
     /// Why it is searching or lost, or what became of a prior.
     pub reason: String,
     pub located: Option<Located>,
+    /// Whether the pose may go to those that never see the state: it is in the map, or the robot explores.
+    pub can_steer: bool,
+    /// As last heard.
+    pub site: Option<SiteFrame>,
+}
+
+impl Whereabouts {
+    pub fn add_reason(&mut self, more: &str) {
+        if !(self.reason.is_empty() || more.is_empty()) {
+            self.reason.push_str("; ");
+        }
+        self.reason.push_str(more);
+    }
+
+    /// The pose stays that of its scan, but no longer says where the robot is now.
+    pub fn expired(self, cause: &str) -> Self {
+        let state = if self.state == State::InMap { State::Lost } else { self.state };
+        let mut expired = Self { state, reason: cause.to_owned(), can_steer: false, ..self };
+        expired.add_reason(&self.reason);
+        expired
+    }
+
+    /// The last word of each outlet.
+    pub fn at_shutdown(self) -> Self {
+        self.expired("the agent has stopped")
+    }
+
+    pub fn without_foreign_pose(self) -> Self {
+        let is_foreign = self.is_site_fixed() && self.located.is_some_and(|located| !located.in_site);
+        match is_foreign {
+            true => Self { located: None, can_steer: false, ..self },
+            false => self,
+        }
+    }
+
+    pub fn is_site_fixed(&self) -> bool {
+        self.site.is_some_and(|site| site.fixed)
+    }
+
+    pub fn pin(&self) -> u32 {
+        self.site.map_or(0, |site| site.pin)
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
 pub struct Located {
     pub map: RunId,
+    /// Whether that is the site's map.
+    pub in_site: bool,
     /// The latest that the pose rests on.
     pub revision: u64,
     pub map_from_sensor: Estimate<3, 6>,
@@ -58,8 +112,8 @@ impl Located {
 /// Lets small corrections in bit by bit. The robot's own motion passes at once.
 pub struct Blend {
     seconds: f64,
-    /// What was last shown: its stamp, map and `map_from_tracked`.
-    shown: Option<(Stamp, RunId, Pose<3>)>,
+    /// What was last shown: its stamp, its map and pin, and `map_from_tracked`.
+    shown: Option<(Stamp, (RunId, u32), Pose<3>)>,
 }
 
 impl Blend {
@@ -70,19 +124,19 @@ impl Blend {
 
     /// The covariance grows by the part of the correction that is still held back.
     pub fn apply(&mut self, mut whereabouts: Whereabouts) -> Whereabouts {
-        let before = self.shown.take().filter(|_| self.seconds > 0.0);
+        let (before, pin) = (self.shown.take().filter(|_| self.seconds > 0.0), whereabouts.pin());
         let (Some(stamp), Some(located)) = (whereabouts.stamp, &mut whereabouts.located) else {
             return whereabouts;
         };
         let Estimate { pose, covariance } = &mut located.map_from_sensor;
-        if let Some((then, _, map_from_tracked)) = before.filter(|before| before.1 == located.map) {
+        if let Some((then, _, map_from_tracked)) = before.filter(|before| before.1 == (located.map, pin)) {
             let lag = pose.between(&(map_from_tracked * located.tracked_from_sensor));
             if lag.translation.norm() < BLENDED.0 && lag.angle() < BLENDED.1 {
                 let left = lag.log::<6>() * (-(stamp.seconds() - then.seconds()).abs() / self.seconds).exp();
                 (*pose, *covariance) = (pose.retract(&left), *covariance + left * left.transpose());
             }
         }
-        self.shown = Some((stamp, located.map, *pose * located.tracked_from_sensor.inverse()));
+        self.shown = Some((stamp, (located.map, pin), *pose * located.tracked_from_sensor.inverse()));
         whereabouts
     }
 }
@@ -97,6 +151,7 @@ mod tests {
         let mut shown = |seconds: f64, correction: f64| {
             let located = Located {
                 map: RunId(1),
+                in_site: true,
                 revision: 1,
                 map_from_sensor: Estimate::certain(Pose::planar(seconds, correction, 0.0)),
                 odom_from_sensor: Pose::identity(),

@@ -66,7 +66,7 @@ struct Wishes {
 pub struct Link(watch::Sender<Wishes>);
 
 impl Link {
-    /// Has the pose and the state published, and the correction on tf, over and over until the next one.
+    /// Has the state published over and over until the next one. So are the pose and the correction, if it can steer.
     pub fn correct(&self, whereabouts: Whereabouts) {
         self.0.send_modify(|wishes| wishes.whereabouts = whereabouts);
     }

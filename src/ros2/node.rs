@@ -25,6 +25,8 @@ const SETTLING: i64 = 2 * SECOND;
 /// How long a topic that has sent nothing is waited for, once another has.
 const HEARING: i64 = 5 * SECOND;
 const REMINDER_PERIOD: i64 = 10 * SECOND;
+/// How long the last state is given to reach its readers.
+const LAST_WORD: Duration = Duration::from_millis(300);
 
 type Sender = SyncSender<Result<Reading, Ros2Error>>;
 
@@ -119,7 +121,22 @@ impl Node {
         on_news: &OnNews,
         wishes: watch::Receiver<Wishes>,
     ) -> Result<(), Ros2Error> {
-        let (started, mut next_search) = (Instant::now(), 0);
+        let started = Instant::now();
+        let outcome = self.poll(sender, on_news, &wishes, started).await;
+        let last = wishes.borrow().whereabouts.clone().at_shutdown();
+        self.outgoing.report(&self.intake, &last, started.elapsed().as_nanos() as i64);
+        tokio::time::sleep(LAST_WORD).await;
+        outcome
+    }
+
+    async fn poll(
+        &mut self,
+        sender: &Sender,
+        on_news: &OnNews,
+        wishes: &watch::Receiver<Wishes>,
+        started: Instant,
+    ) -> Result<(), Ros2Error> {
+        let mut next_search = 0;
         while wishes.has_changed().is_ok() && !wishes.borrow().stop {
             let now = started.elapsed().as_nanos() as i64;
             if now >= next_search {
@@ -137,10 +154,10 @@ impl Node {
                 on_news(News::Pose(prior));
             }
             let Wishes { whereabouts, grid, .. } = wishes.borrow().clone();
-            if let Some(located) = whereabouts.located {
-                self.outgoing.correct(&self.intake, located.map_from_odom(), now)?;
-            }
-            self.outgoing.report(&self.intake, &whereabouts);
+            // nav2 never sees the state, and halts only when the correction stops.
+            let located = whereabouts.located.filter(|_| whereabouts.can_steer);
+            self.outgoing.correct(&self.intake, located.map(|located| located.map_from_odom()), now)?;
+            self.outgoing.report(&self.intake, &whereabouts, now);
             if let Some(grid) = grid {
                 self.outgoing.latch(&grid, self.intake.present());
             }

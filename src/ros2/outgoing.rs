@@ -17,6 +17,7 @@ use crate::settings::Ros2Settings;
 use crate::submap::FinishedGrid;
 
 const CORRECTION_PERIOD: i64 = SECOND / 20;
+const STATE_PERIOD: i64 = SECOND;
 
 /// Seconds and nanoseconds.
 #[derive(Clone, Copy, Serialize)]
@@ -85,8 +86,8 @@ pub struct Outgoing {
     map: Option<Publisher<OccupancyGrid>>,
     pose: Option<Publisher<PoseWithCovarianceStamped>>,
     state: Option<Publisher<DiagnosticStatus>>,
-    /// The stamp of the last pose, and the last state.
-    reported: (Option<Stamp>, Option<DiagnosticStatus>),
+    /// The stamp of the last pose, and the last state with its time on the node's clock.
+    reported: (Option<Stamp>, Option<(DiagnosticStatus, i64)>),
     /// The merged map's frame.
     frame: String,
     /// The frame that is corrected, and whether another agent has been heard to correct it too.
@@ -128,9 +129,10 @@ impl Outgoing {
         &self.frame
     }
 
-    /// Publishes the vehicle's pose once for each scan, and the state when it changes.
-    pub fn report(&mut self, intake: &Intake, Whereabouts { stamp, state, reason, located }: &Whereabouts) {
-        let is_new = *stamp != self.reported.0;
+    /// Publishes the vehicle's pose once for each scan, and the state when it changes or is due again.
+    pub fn report(&mut self, intake: &Intake, whereabouts: &Whereabouts, now: i64) {
+        let Whereabouts { stamp, state, reason, located, can_steer, site } = whereabouts;
+        let is_new = *can_steer && *stamp != self.reported.0;
         if let (Some(topic), Some(located), Some(stamp), Some(mount), true) =
             (&self.pose, located, stamp, intake.mount(), is_new)
         {
@@ -149,6 +151,7 @@ impl Outgoing {
             ("state", Some(state.key().to_owned())),
             ("map", map.map(|id| id.to_string())),
             ("level", level.map(|level| level.to_string())),
+            ("pin", site.map(|site| site.pin.to_string())),
         ];
         let status = DiagnosticStatus {
             level: match state {
@@ -161,8 +164,13 @@ impl Outgoing {
             hardware_id: String::new(),
             values: values.into_iter().filter_map(|(key, value)| Some((key, value?))).collect(),
         };
-        if let Some(topic) = self.state.as_ref().filter(|_| self.reported.1.as_ref() != Some(&status)) {
-            self.reported.1 = topic.publish(status.clone()).ok().map(|()| status);
+        let is_said =
+            self.reported.1.as_ref().is_some_and(|(said, at)| *said == status && now < at + STATE_PERIOD);
+        if let Some(topic) = self.state.as_ref().filter(|_| !is_said) {
+            // The message has no header.
+            let (mut stamped, Time(seconds, nanoseconds)) = (status.clone(), intake.present().into());
+            stamped.values.push(("stamp", format!("{seconds}.{nanoseconds:09}")));
+            self.reported.1 = topic.publish(stamped).ok().map(|()| (status, now));
         }
     }
 
@@ -182,8 +190,14 @@ impl Outgoing {
         self.tf.guid()
     }
 
-    /// A frame has one parent (REP-105), so the correction is attached above the root of the robot's tree.
-    pub fn correct(&mut self, intake: &Intake, map_from_odom: Pose<3>, now: i64) -> Result<(), Ros2Error> {
+    /// A frame has one parent (REP-105), so the correction is attached above the root of the robot's tree. Without
+    /// one, this still picks the frame, which the grid needs too.
+    pub fn correct(
+        &mut self,
+        intake: &Intake,
+        map_from_odom: Option<Pose<3>>,
+        now: i64,
+    ) -> Result<(), Ros2Error> {
         let present = intake.present();
         // tf2 complains of a stamp that it has seen before.
         if now < self.corrected.0 + CORRECTION_PERIOD || present == self.corrected.1 {
@@ -205,6 +219,7 @@ impl Outgoing {
             tracing::info!("the robot has a frame {} of its own, so the merged map's is {frame}", self.frame);
             (self.frame, self.latched) = (frame.clone(), None);
         }
+        let Some(map_from_odom) = map_from_odom else { return Ok(()) };
         (self.corrected, self.root) = ((now, present), frames.pop().unwrap_or_default());
         let transform = TransformStamped {
             stamp: Stamp(present.0 + (self.settings.transform_tolerance * 1e9) as i64).into(),

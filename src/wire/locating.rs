@@ -4,7 +4,7 @@ use super::convert::ensure;
 use super::{Invalid, limits, pb};
 use crate::geometry::{Dimension, Matrix, Pose, Stamp};
 use crate::graph::Estimate;
-use crate::locate::{Prior, State, Whereabouts};
+use crate::locate::{Prior, SiteFrame, State, Whereabouts};
 use crate::submap::{Annex, Keyframe, RunId, ScanPose, Submap, SubmapId};
 
 /// Metres: a prior's standard deviation where none is given, and the most that registration can bridge.
@@ -80,10 +80,13 @@ pub fn state_of(pose: &pb::CorrectedPose) -> State {
     [State::InMap, State::Lost].into_iter().find(|&state| pose.state() == state.into()).unwrap_or_default()
 }
 
-pub fn pose_message(
-    Whereabouts { stamp, state, reason, located }: Whereabouts,
-    run: RunId,
-) -> pb::CorrectedPose {
+/// `None` while the site has no map.
+pub fn site_frame(pb::SiteFrame { map, fixed, pin }: pb::SiteFrame) -> Option<SiteFrame> {
+    (map != 0).then_some(SiteFrame { map: RunId(map), fixed, pin })
+}
+
+pub fn pose_message(whereabouts: Whereabouts, run: RunId) -> pb::CorrectedPose {
+    let (pin, Whereabouts { stamp, state, reason, located, .. }) = (whereabouts.pin(), whereabouts);
     pb::CorrectedPose {
         stamp_ns: stamp.map_or(0, |stamp| stamp.0),
         run: run.0,
@@ -95,6 +98,6 @@ pub fn pose_message(
         covariance: located.map(|located| covariance_message(&located.map_from_sensor)).unwrap_or_default(),
         level: located.and_then(|located| located.level),
         reason,
-        pin: 0,
+        pin,
     }
 }

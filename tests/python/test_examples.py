@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from station import eventually
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -31,6 +32,7 @@ def test_the_examples_map_a_room_and_measure_it(secure):
 
 
 def test_the_code_in_the_manual_runs(own_site):
+    eventually(lambda: own_site.client.poses()["south"].state == "lost")
     code = "\n".join(re.findall(r"(?s)```python\n(.*?)```", (ROOT / "docs/python.md").read_text()))
     agent = own_site.serve(
         "agent", "--name", "west", "--spool", own_site.folder / "west", *own_site.flags("west")
@@ -42,4 +44,4 @@ def test_the_code_in_the_manual_runs(own_site):
     output = subprocess.check_output([sys.executable, "-c", code], cwd=folder, text=True, timeout=120)
     # The hall has 192 square metres, less its boxes and what they hide.
     assert 140 < float(output.split()[0]) < 185
-    assert "south in_map" in output and "2 maps" in output
+    assert "south lost [[" in output and "2 maps" in output

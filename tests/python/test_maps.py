@@ -10,6 +10,7 @@ from fleetmap import InputError, NotFoundError, _tiles
 from fleetmap.v1 import maps_pb2, maps_pb2_grpc
 from hall import CRATE, WALLS
 from numpy.testing import assert_allclose, assert_array_equal
+from station import eventually
 
 
 def cells_at(grid, points):
@@ -127,12 +128,14 @@ def test_a_trajectory_is_the_true_one_and_the_exported_one(site, robot):
     assert_allclose(trajectory.map_from_sensor[:, :3, 3], rows[:, 1:4], atol=1e-4)
 
 
-def test_both_ends_give_the_live_pose(site):
+def test_both_ends_give_the_last_pose_of_a_robot_whose_scans_have_stopped(site):
+    eventually(lambda: site.client.poses()["south"].state == "lost")
     truth, status = site.drives["south"], site.client.status().maps[0]
     watched = site.client.watch_poses(0.1)
     on_robot = site.robots["south"].pose()
     for pose in on_robot, site.client.poses()["south"], next(watched)["south"], next(watched)["south"]:
-        assert (pose.state, pose.map, pose.run) == ("in_map", status.id, status.runs[1].id)
+        assert (pose.state, pose.map, pose.run, pose.pin) == ("lost", status.id, status.runs[1].id, 0)
+        assert "the laser is silent" in pose.reason
         assert pose.stamp_ns == truth.stamps_ns[-1]
         assert_allclose(pose.map_from_sensor, truth.hall_from_sensor[-1], atol=0.08)
     assert 0.01 < np.sqrt(on_robot.covariance[0, 0]) < 0.5

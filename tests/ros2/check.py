@@ -147,16 +147,16 @@ class Robot:
     def transform(self, parent: str, child: str, pose: Pose) -> m.TransformStamped:
         return m.TransformStamped(self.header(parent), child, to_message(pose))
 
-    def step(self) -> None:
+    def step(self, speed: float = 1.0, has_laser: bool = True) -> None:
         self.steps += 1
-        self.truth = compose(self.truth, (0.12, 0.0, 0.04))
-        self.odometry = compose(self.odometry, (0.12, 0.0, 0.038))
+        self.truth = compose(self.truth, (0.12 * speed, 0.0, 0.04 * speed))
+        self.odometry = compose(self.odometry, (0.12 * speed, 0.0, 0.038 * speed))
         self.ranges = [cast(compose(self.truth, MOUNT), angle) for angle in ANGLES]
         east, north, _ = compose(self.truth, ANTENNA)
         position = [north / METRES_PER_DEGREE[1], 10 + east / METRES_PER_DEGREE[0], 0.0]
         self.fixes.write(m.NavSatFix(self.header("gps"), 0, 1, position, [0.01, 0, 0, 0] * 2 + [0.01], 2))
         if self.case.has_slam:
-            self.scans.write(self.cloud())
+            scan = self.cloud()
             links = [
                 ("map", "odom", SLAM_FROM_ODOM),
                 ("odom", "base_link", self.odometry),
@@ -164,7 +164,7 @@ class Robot:
             self.tf.write(m.TFMessage([self.transform(*link) for link in links]))
         else:
             fan = ANGLES[0], ANGLES[-1], ANGLES[1] - ANGLES[0]
-            self.scans.write(m.LaserScan(self.header("laser"), *fan, 0.0, 0.1, 0.1, 30.0, self.ranges, []))
+            scan = m.LaserScan(self.header("laser"), *fan, 0.0, 0.1, 0.1, 30.0, self.ranges, [])
             self.wheels.write(
                 m.Odometry(
                     self.header("odom"),
@@ -173,6 +173,27 @@ class Robot:
                     [0.0] * 78,
                 )
             )
+        if has_laser:
+            self.scans.write(scan)
+
+    def stand_until(self, holds: Callable[[m.DiagnosticStatus], bool], has_laser: bool = True) -> Any:
+        """Returns the first new state that holds."""
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        self.states.take(1)
+        while True:
+            assert time.monotonic() < deadline, "the state never came"
+            self.step(0.0, has_laser)
+            time.sleep(0.06)
+            for state in self.states.take(1):
+                if isinstance(state, m.DiagnosticStatus) and holds(state):
+                    return state
+
+    def corrections_between_states(self, has_laser: bool = True) -> list[m.TransformStamped]:
+        """Over a second, once those that were under way have come."""
+        for _ in range(2):
+            self.corrections()
+            self.stand_until(lambda _: True, has_laser)
+        return self.corrections()
 
     def cloud(self) -> m.PointCloud2:
         """Walls and a floor, in a message of many fragments."""
@@ -242,23 +263,39 @@ def next_of(reader: Any) -> Any:
     return next(reader.take_iter(timeout=20 * 10**9))
 
 
-def check_pose(robot: Robot, map_from_root: Pose) -> None:
-    """For a robot that has stopped."""
+def value_of(state: m.DiagnosticStatus, key: str) -> str:
+    return str(next(pair.value for pair in state.values if pair.key == key))
+
+
+def check_pose(robot: Robot) -> None:
+    """For a robot that stands."""
+    robot.stand_until(lambda state: state.level == 0)
+    map_from_root = from_message(robot.corrections_between_states()[-1].transform)
     map_from_odom = compose(map_from_root, SLAM_FROM_ODOM) if robot.case.has_slam else map_from_root
-    by_tf, pose, state = compose(map_from_odom, robot.odometry), next_of(robot.poses), next_of(robot.states)
+    by_tf, pose = compose(map_from_odom, robot.odometry), next_of(robot.poses)
     assert math.dist(from_message(pose.pose)[:2], by_tf[:2]) < 0.15, "not the vehicle's pose"
     assert all(0 < pose.covariance[7 * axis] < 0.05 for axis in (0, 1, 5)) and pose.covariance[14] == 0
-    assert (state.level, state.message, state.values[0]) == (0, "", m.KeyValue("state", "in_map"))
+    state = robot.stand_until(lambda state: state.level == 0)
+    assert (state.message, value_of(state, "state"), value_of(state, "pin")) == ("", "in_map", "0")
 
     def give(base: Pose) -> None:
         header = robot.header(robot.case.frames[0])
         robot.rviz.write(m.PoseWithCovarianceStamped(header, to_message(base), [0.0] * 36))
 
     give(compose(by_tf, (0.0, 3.0, 1.0)))
-    assert "contradict the pose that was given" in next_of(robot.states).message
+    robot.stand_until(lambda state: "contradict the pose that was given" in state.message)
     give(by_tf)
-    time.sleep(3)
-    assert (next_of(robot.states).message, robot.states.take(1)) == ("", []), "the right pose was refuted"
+    robot.stand_until(lambda state: state.message == "")
+    messages = [robot.stand_until(lambda _: True).message for _ in range(2)]
+    assert not any("contradict" in message for message in messages), "the right pose was refuted"
+
+
+def check_dead_laser(robot: Robot) -> None:
+    """The odometry goes on."""
+    first = robot.stand_until(lambda state: state.level == 2, has_laser=False)
+    assert not robot.corrections_between_states(has_laser=False), "it is corrected with no scans"
+    later = robot.stand_until(lambda _: True, has_laser=False)
+    assert later.level == 2 and 1000 < float(value_of(first, "stamp")) < float(value_of(later, "stamp"))
 
 
 def check_fixes(program: str, address: str, folder: Path) -> None:
@@ -330,13 +367,47 @@ def check(program: str, case: Case, domain: int, folder: Path) -> None:
         assert grid and grid.header.frame_id == case.frames[0] and len(grid.data) == grid.width * grid.height
         assert {-1, 0, 100} <= set(grid.data)
 
-        # The robot has stopped, so only a latched map reaches a newcomer.
-        time.sleep(3)
+        # The scans stop, so only a latched map reaches a newcomer.
+        check_dead_laser(robot)
         newcomer = DomainParticipant(domain)
         late = DataReader(newcomer, Topic(newcomer, topic.name, m.OccupancyGrid), LATCHED)
         assert next_of(late).header.frame_id == case.frames[0]
-        check_pose(robot, from_message((corrections + robot.corrections())[-1].transform))
+        check_pose(robot)
+        agent.terminate()
+        robot.stand_until(lambda state: state.level == 2 and "the agent has stopped" in state.message)
+        agent.wait()
         check_fixes(program, address, folder / "out")
+
+
+def check_elsewhere(program: str, case: Case, domain: int, folder: Path) -> None:
+    """The site is a long corridor, and the robot is not in it. It explores, until the site is fixed."""
+    address, robot = f"127.0.0.1:{7000 + domain}", Robot(case, domain)
+    rows = [b"\0" * 1000, *[b"\0" + b"\xfe" * 998 + b"\0"] * 28, b"\0" * 1000]
+    (folder / "site.pgm").write_bytes(b"P5 1000 30 255\n" + b"".join(rows))
+    (folder / "site.yaml").write_text("image: site.pgm\nresolution: 0.1\norigin: [0, 0, 0]\n")
+    to_site = ["--coordinator", address]
+    words = ["coordinator", "--listen", address, "--data", folder / "site"]
+    with running(folder / "coordinator.log", program, *words):
+        words = ["agent", folder / "site.yaml", "--name", "plan", "--spool", folder / "plan", *to_site]
+        subprocess.run([program, *words], check=True, capture_output=True)
+        words = ["agent", "--ros2", "--name", "ant", "--spool", folder / "spool", *to_site]
+        settings = [f"--set=ros2.domain={domain}", "--set=mapping.submap_keyframes=4"]
+        with running(folder / "agent.log", program, *words, *settings):
+            maps = DataReader(robot.participant, robot.topic("/merged_map", m.OccupancyGrid), LATCHED)
+
+            def has_grid(of_site: bool) -> bool:
+                grids = [grid for grid in maps.take(1) if isinstance(grid, m.OccupancyGrid)]
+                return any((grid.width * grid.resolution > 90) == of_site for grid in grids)
+
+            deadline = time.monotonic() + PATIENCE_SECONDS
+            while not has_grid(of_site=False):
+                assert time.monotonic() < deadline, "it never got a map of its own"
+                robot.step()
+                time.sleep(0.06)
+            assert robot.corrections_between_states()
+            subprocess.run([program, "admin", "freeze", *to_site], check=True, capture_output=True)
+            assert robot.stand_until(lambda _: has_grid(of_site=True)).level == 1
+            assert not robot.corrections_between_states(), "its own map is given as the site's"
 
 
 def check_shared_tf(program: str, case: Case, domain: int, folder: Path) -> None:
@@ -386,6 +457,7 @@ def main() -> None:
     interface = '<NetworkInterface name="lo" multicast="true"/>'
     os.environ["CYCLONEDDS_URI"] = f"<General><Interfaces>{interface}</Interfaces></General>"
     cases = [(case.name, partial(check, sys.argv[1], case)) for case in CASES]
+    cases.append(("a robot outside the site", partial(check_elsewhere, sys.argv[1], CASES[0])))
     run_cases([*cases, ("two agents on one tf", partial(check_shared_tf, sys.argv[1], CASES[1]))])
 
 

@@ -14,11 +14,6 @@ use tonic::Code;
 use crate::support::halls::*;
 use crate::support::*;
 
-fn error(now: &Whereabouts, truth: &Pose<3>) -> f64 {
-    now.located
-        .map_or(f64::INFINITY, |located| located.map_from_sensor.pose.between(truth).translation.norm())
-}
-
 #[tokio::test(flavor = "multi_thread")]
 async fn a_parked_robot_is_placed_from_one_scan_and_adds_nothing() {
     let folder = tempfile::tempdir().unwrap();
@@ -36,9 +31,9 @@ async fn a_parked_robot_is_placed_from_one_scan_and_adds_nothing() {
     );
 
     let (scans, truth) = (HALLS.scans(1), HALLS.truth(1));
-    push(&local, &scans[..1]).await.unwrap();
-    let mut pose = next().await;
-    while pose.map_from_sensor.is_none() {
+    let mut pose = first;
+    while wire::state_of(&pose) != State::InMap {
+        push(&local, &scans[..1]).await.unwrap();
         pose = next().await;
     }
     let found = wire::estimate(pose.map_from_sensor, &pose.covariance).unwrap();
@@ -59,7 +54,11 @@ async fn a_parked_robot_is_placed_from_one_scan_and_adds_nothing() {
         robots.get(1).is_some_and(|waker| waker.connected && is_at(waker, &truth[59]))
     })
     .await;
-    assert!(succeeds(&["status", "--coordinator", &station.url]).await.contains("  now in map-0 at 44."));
+    eventually("the status has it", async || {
+        push(&local, &scans[59..60]).await.unwrap();
+        succeeds(&["status", "--coordinator", &station.url]).await.contains("  now in map-0 at 44.")
+    })
+    .await;
     assert!(
         station.site.robots()[1].submaps == 0
             && files(&folder.path().join("waker-spool"), "submap").is_empty()
@@ -110,8 +109,8 @@ async fn among_twins_a_robot_waits_until_it_has_seen_enough_or_has_a_prior() {
         for scan in &scans[1..70] {
             waker.see(scan.clone()).await;
         }
-        let now = waker.when(|now| error(now, &truth[69]) < 0.1).await;
-        assert!(now.state == State::InMap && !now.reason.contains("elsewhere"), "{now:?}");
+        let now = waker.when(|now| now.state == State::InMap && error(now, &truth[69]) < 0.1).await;
+        assert!(!now.reason.contains("elsewhere"), "{now:?}");
         waker.end().await;
     }
 }
@@ -150,26 +149,6 @@ async fn without_radio_a_robot_tracks_against_the_map_that_it_keeps_and_knows_wh
     relay.radio().target = station.url.clone();
     let now = waker.stand_until(&carried, |now| now.state == State::InMap).await;
     assert!(error(&now, &truth[10]) < 0.1, "{now:?}");
-}
-
-#[tokio::test(flavor = "multi_thread")]
-async fn robots_follow_a_new_frame_whether_they_map_or_not() {
-    for localise_only in [true, false] {
-        let folder = tempfile::tempdir().unwrap();
-        let (station, truth) = (mapped(folder.path()).await, HALLS.truth(1));
-        let waker = Waker::start(folder.path(), &station.url, |settings| {
-            settings.agent.localise_only = localise_only
-        });
-        for scan in &HALLS.scans(1)[..=60] {
-            waker.see(scan.clone()).await;
-            waker.placed().await;
-        }
-        let (moved, ends) = (Pose::planar(100.0, 30.0, 1.0), [truth[0], truth[60]]);
-        let [a, b] = pin_arguments(ends, ends.map(|pose| moved * pose));
-        admin(&station, &["pin", &a, &b]).await;
-        waker.stand_until(&HALLS.scan(1, 60), |now| error(now, &(moved * truth[60])) < 0.1).await;
-        assert_eq!(waker.end().await == 0, localise_only);
-    }
 }
 
 #[tokio::test(flavor = "multi_thread")]

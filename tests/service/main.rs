@@ -18,6 +18,7 @@ mod locating;
 mod losses;
 mod maps;
 mod pinning;
+mod poses;
 #[cfg(target_os = "linux")]
 mod processes;
 mod repeats;

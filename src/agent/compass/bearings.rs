@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::{Origin, Step};
 use crate::geometry::{Dimension, Matrix, Pose, Vector};
 use crate::graph::Estimate;
-use crate::locate::{Check, Located, State, Whereabouts};
+use crate::locate::{Check, Located, SiteFrame, State, Whereabouts};
 use crate::products::Levels;
 use crate::submap::{Draft, RunId};
 
@@ -27,12 +27,16 @@ const OBSCURED: &str =
     "the map cannot confirm the pose, since much of what the scans show is not in it, as in a crowd";
 const UNCLOSED: &str = "the scans contradict the map: a loop has yet to close, or the robot was moved";
 const TOO_FAR: &str = "it has driven too far since the map last confirmed its pose";
+const BLIND: &str = "it moved while it had no scans, and the map has not confirmed its pose since";
+const OLD_FRAME: &str = "its pose is not yet known in the site's new frame";
 
 /// A map at one revision.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Edition {
     pub map: RunId,
     pub revision: u64,
+    /// That of the site's frame at the time.
+    pub pin: u32,
 }
 
 #[derive(Clone, Copy)]
@@ -41,6 +45,14 @@ pub struct Correction {
     pub apart: bool,
     pub sequence: u32,
     pub map_from_odom: Pose<3>,
+}
+
+/// How the robot has moved since the submap of the latest correction.
+#[derive(Clone, Copy)]
+pub struct Travel {
+    pub sequence: u32,
+    /// From the latest scan to that submap's last keyframe, unless scan matching lost track in between.
+    pub keyframe_from_sensor: Option<Pose<3>>,
 }
 
 /// How many of the latest checks came out so, up to [`IN_A_ROW`].
@@ -81,6 +93,8 @@ struct Anchor {
     misgivings: Misgivings,
     /// The last check put the robot a little elsewhere.
     doubted: bool,
+    /// Odometry alone has carried it through an outage of the scans.
+    suspended: bool,
 }
 
 impl Anchor {
@@ -96,6 +110,7 @@ impl Anchor {
             map_from_sensor,
             misgivings: Misgivings::default(),
             doubted: false,
+            suspended: false,
         }
     }
 
@@ -108,7 +123,7 @@ impl Anchor {
     }
 
     fn agrees_with(&self, other: &Self) -> bool {
-        self.edition.map == other.edition.map
+        (self.edition.map, self.edition.pin) == (other.edition.map, other.edition.pin)
             && self.map_from_sensor.disagreement(&other.map_from_sensor).0 < AGREEING
     }
 }
@@ -121,6 +136,8 @@ pub struct Bearings {
     ends: VecDeque<(u32, [Pose<3>; 2])>,
     /// A replay may get a correction before it reaches that submap.
     early: Option<Correction>,
+    /// The submap of the latest correction.
+    corrected: Option<u32>,
     /// Corrections for submaps before this one say nothing of where the robot is now.
     first_trusted: u32,
     anchor: Option<Anchor>,
@@ -130,9 +147,11 @@ pub struct Bearings {
     pub doubt: String,
     /// The coordinator has taken the run out of the site's map, perhaps on an operator's word.
     taken_out: bool,
+    /// As last heard.
+    pub site: Option<SiteFrame>,
     pub levels: Levels,
     pub highest_revision: u64,
-    /// How often it has been lost.
+    /// How often it has been lost, or the site's frame has moved.
     pub losses: usize,
 }
 
@@ -173,9 +192,27 @@ impl Bearings {
 
     fn lose(&mut self, cause: &'static str) {
         self.loss = self.anchor.take().filter(|anchor| anchor.in_site).map(|_| cause).or(self.loss);
+        self.taken_out = false;
+        self.distrust_the_past();
+    }
+
+    /// Holds a pose in the site's map back until a check, a search or a correction confirms it.
+    pub fn suspend(&mut self) {
+        if let Some(anchor) = self.anchor.as_mut().filter(|anchor| anchor.in_site) {
+            anchor.suspended = true;
+            self.distrust_the_past();
+        }
+    }
+
+    fn distrust_the_past(&mut self) {
         self.first_trusted = self.ends.front().map_or(0, |end| end.0 + 1);
-        (self.taken_out, self.losses) = (false, self.losses + 1);
+        self.losses += 1;
         self.doubt.clear();
+    }
+
+    /// Whether an edition of the site's map has the frame that the site has now.
+    pub fn is_current(&self, edition: Edition) -> bool {
+        self.site.is_none_or(|site| site.pin == edition.pin && (site.map == edition.map || !site.fixed))
     }
 
     /// From the scan that scan matching had at `tracked`, to the latest.
@@ -190,7 +227,8 @@ impl Bearings {
     /// The coordinator has seen the most, so its word holds unless a check is surer and agrees with it.
     pub fn correct(&mut self, correction: Correction) {
         let Correction { edition, apart, sequence, map_from_odom } = correction;
-        self.highest_revision = self.highest_revision.max(edition.revision);
+        (self.highest_revision, self.corrected) =
+            (self.highest_revision.max(edition.revision), Some(sequence));
         let end = self.ends.iter().find(|end| end.0 == sequence);
         self.early = end.is_none().then_some(correction);
         let Some(&(_, [odom, tracked])) = end.filter(|_| sequence >= self.first_trusted) else { return };
@@ -209,6 +247,7 @@ impl Bearings {
                     since: old.since,
                     joined: true,
                     outdated: false,
+                    suspended: false,
                     rests_on: None,
                     misgivings: old.misgivings,
                     ..kept
@@ -222,17 +261,28 @@ impl Bearings {
         self.anchor = Some(new);
     }
 
+    pub fn travel(&self) -> Option<Travel> {
+        let (sequence, step) = (self.corrected?, self.latest?);
+        let is_tied = step.stretch.is_some_and(|stretch| stretch <= sequence);
+        let end = self.ends.iter().find(|end| end.0 == sequence).filter(|_| is_tied);
+        Some(Travel {
+            sequence,
+            keyframe_from_sensor: end.map(|(_, [_, tracked])| tracked.between(&step.tracked)),
+        })
+    }
+
     pub fn wants_search(&self) -> bool {
         let is_sure = |anchor: Anchor| {
-            let is_open = anchor.outdated || anchor.rests_on.is_some() || anchor.is_contradicted();
-            anchor.in_site && !is_open && anchor.spread() <= VAGUE
+            let is_open =
+                anchor.outdated || anchor.suspended || anchor.rests_on.is_some() || anchor.is_contradicted();
+            anchor.in_site && self.is_current(anchor.edition) && !is_open && anchor.spread() <= VAGUE
         };
         !self.taken_out && !self.anchor.is_some_and(is_sure)
     }
 
     /// The prior that the pose rests on, and the pose of the scan at `tracked`.
     pub fn unproven(&self, tracked: &Pose<3>) -> Option<(Origin, Pose<3>)> {
-        let anchor = self.anchor?;
+        let anchor = self.anchor.filter(|anchor| self.is_current(anchor.edition))?;
         Some((anchor.rests_on?, anchor.map_from_sensor.pose * self.latest?.tracked.between(tracked)))
     }
 
@@ -248,6 +298,7 @@ impl Bearings {
             Some(old) => Anchor {
                 edition: if edition.revision > old.edition.revision { edition } else { old.edition },
                 outdated: false,
+                suspended: false,
                 rests_on: old.rests_on.and(rests_on),
                 misgivings: Misgivings::default(),
                 map_from_sensor: if old.spread() < new.spread() { old } else { new }.map_from_sensor,
@@ -274,7 +325,8 @@ impl Bearings {
     /// Whether a chart of this edition has the frame that the pose has.
     pub fn fits(&self, chart: Edition) -> bool {
         self.anchor.is_some_and(|anchor| {
-            anchor.in_site && anchor.edition.map == chart.map && anchor.since <= chart.revision
+            let Edition { map, pin, .. } = anchor.edition;
+            anchor.in_site && (map, pin) == (chart.map, chart.pin) && anchor.since <= chart.revision
         })
     }
 
@@ -289,7 +341,7 @@ impl Bearings {
             // One odd match may be a moved pallet. Two in a row say that scan matching slipped.
             if agrees || anchor.doubted {
                 anchor.map_from_sensor = if agrees { anchor.map_from_sensor.fused(&found) } else { found };
-                (anchor.checked, anchor.outdated) = (true, false);
+                (anchor.checked, anchor.outdated, anchor.suspended) = (true, false, false);
             }
             anchor.doubted = !agrees && !anchor.doubted;
         }
@@ -313,7 +365,7 @@ impl Bearings {
             return;
         };
         match moved {
-            Some((_, new_from_old)) if anchor.checked || !anchor.joined => {
+            Some((_, new_from_old)) if anchor.checked || !anchor.joined || anchor.edition.pin != site.pin => {
                 anchor.map_from_sensor.pose = new_from_old * anchor.map_from_sensor.pose;
                 anchor.edition = Edition { revision: site.revision.max(anchor.edition.revision), ..site };
                 anchor.since = site.revision;
@@ -327,18 +379,25 @@ impl Bearings {
 
     pub fn whereabouts(&self) -> Whereabouts {
         let Some(step) = self.latest else {
-            return Whereabouts { reason: "no scan has come".to_owned(), ..Default::default() };
+            return Whereabouts {
+                reason: "no scan has come".to_owned(),
+                site: self.site,
+                ..Default::default()
+            };
         };
-        let anchor = self.anchor.filter(|_| step.stretch.is_some());
+        let is_old = |anchor: &Anchor| anchor.in_site && !self.is_current(anchor.edition);
+        let anchor = self.anchor.filter(|anchor| step.stretch.is_some() && !is_old(anchor));
         let with_doubt = |cause: &str| {
             if self.doubt.is_empty() { cause.to_owned() } else { format!("{cause}; {}", self.doubt) }
         };
         let (state, reason) = match (self.anchor.filter(|anchor| anchor.in_site), self.loss) {
+            (Some(anchor), _) if is_old(&anchor) => (State::Lost, with_doubt(OLD_FRAME)),
             (Some(_), _) if anchor.is_none() => {
                 (State::Lost, "the scans do not follow from those before".to_owned())
             }
             (Some(anchor), _) if anchor.spread() > LOST => (State::Lost, with_doubt(TOO_FAR)),
             (Some(anchor), _) if anchor.is_contradicted() => (State::Lost, with_doubt(UNCLOSED)),
+            (Some(anchor), _) if anchor.suspended => (State::Lost, with_doubt(BLIND)),
             (Some(Anchor { rests_on: Some(origin), .. }), _) => {
                 (State::InMap, format!("the scans confirm {}, but would fit elsewhere too", origin.name()))
             }
@@ -360,6 +419,7 @@ impl Bearings {
                 let estimate = Estimate::<3, 6> { pose, covariance: covariance + noise(MAP) };
                 Located {
                     map: edition.map,
+                    in_site,
                     revision: edition.revision,
                     map_from_sensor: if step.dimension == Dimension::Two {
                         estimate.convert::<2, 3>().convert()
@@ -373,7 +433,11 @@ impl Bearings {
                 }
             },
         );
-        Whereabouts { stamp: Some(step.stamp), state, reason, located }
+        // Nothing can confirm the pose of a robot that maps new ground out of radio range, and it must be able to come back.
+        let explores = !self.site.is_some_and(|site| site.fixed)
+            && anchor.is_some_and(|anchor| anchor.joined && !anchor.is_contradicted());
+        let can_steer = state == State::InMap || explores;
+        Whereabouts { stamp: Some(step.stamp), state, reason, located, can_steer, site: self.site }
     }
 }
 

@@ -1,73 +1,65 @@
 //! All that an agent knows of where it is. It does no input or output: the mapper, the uplink and the pilot tell it.
 
 mod bearings;
+mod knowledge;
 mod priors;
 mod step;
 mod trail;
+mod watchdog;
 
+use std::convert::Infallible;
 use std::sync::Mutex;
+use std::time::Duration;
 
 use tokio::sync::watch;
+use tokio::time::{Instant, sleep_until};
 
-pub use bearings::{Bearings, Correction, Edition};
-pub use priors::{Lead, Origin, Priors};
+pub use bearings::{Bearings, Correction, Edition, Travel};
+pub use knowledge::Knowledge;
+pub use priors::{Lead, MeantFor, Origin, Priors};
 pub use step::Step;
 pub use trail::Trail;
+pub use watchdog::Returns;
+use watchdog::Watchdog;
 
-use crate::geometry::Pose;
-use crate::locate::{Check, State, Whereabouts};
+use crate::locate::{State, Whereabouts};
 use crate::wire::lock;
 
-#[derive(Default)]
-pub struct Knowledge {
-    pub bearings: Bearings,
-    pub trail: Trail,
-    pub priors: Priors,
-}
-
-impl Knowledge {
-    /// Takes what a chart says of the scan at `tracked`.
-    pub fn check(&mut self, chart: Edition, check: Check, tracked: &Pose<3>) {
-        let losses = self.bearings.losses;
-        self.bearings.check(chart, check, tracked);
-        // Earlier keyframes would lead the search back to where the robot was.
-        if self.bearings.losses != losses {
-            self.trail.forget();
-        }
-    }
-}
+/// The longest that watchers go without a word.
+const REPEAT: Duration = Duration::from_secs(1);
 
 pub struct Compass {
-    knowledge: Mutex<Knowledge>,
+    /// With when the watchers were last told.
+    knowledge: Mutex<(Knowledge, Instant)>,
     whereabouts: watch::Sender<Whereabouts>,
 }
 
 impl Default for Compass {
     fn default() -> Self {
-        let knowledge = Knowledge::default();
+        let (knowledge, now) = (Knowledge::default(), Instant::now());
         Self {
-            whereabouts: watch::Sender::new(knowledge.bearings.whereabouts()),
-            knowledge: Mutex::new(knowledge),
+            whereabouts: watch::Sender::new(knowledge.whereabouts(now)),
+            knowledge: Mutex::new((knowledge, now)),
         }
     }
 }
 
 impl Compass {
+    /// For software on the robot. At a fixed site it never gives a pose in another map.
     pub fn watch(&self) -> watch::Receiver<Whereabouts> {
         self.whereabouts.subscribe()
     }
 
     pub fn read<T>(&self, read: impl FnOnce(&Knowledge) -> T) -> T {
-        read(&lock(&self.knowledge))
+        read(&lock(&self.knowledge).0)
     }
 
     /// Tells the watchers.
     pub fn change<T>(&self, change: impl FnOnce(&mut Knowledge) -> T) -> T {
-        let mut knowledge = lock(&self.knowledge);
-        let result = change(&mut knowledge);
-        let mut now = knowledge.bearings.whereabouts();
-        let reasons = [&now.reason[..], knowledge.priors.complaint()];
-        now.reason = Vec::from_iter(reasons.into_iter().filter(|reason| !reason.is_empty())).join("; ");
+        let (knowledge, told) = &mut *lock(&self.knowledge);
+        let result = change(knowledge);
+        *told = Instant::now();
+        let now = knowledge.whereabouts(*told).without_foreign_pose();
         match (self.whereabouts.borrow().state, now.state, now.located) {
             (State::Searching | State::Lost, State::InMap, Some(located)) => {
                 let at = located.map_from_sensor.pose.translation;
@@ -78,5 +70,20 @@ impl Compass {
         }
         self.whereabouts.send_replace(now);
         result
+    }
+
+    /// Tells the watchers when the pose runs out, and repeats the state while nothing happens.
+    pub async fn keep_watch(&self) -> Infallible {
+        let due = || {
+            let (knowledge, told) = &*lock(&self.knowledge);
+            let deadline = knowledge.watchdog.deadline().filter(|deadline| deadline > told);
+            deadline.into_iter().fold(*told + REPEAT, Instant::min)
+        };
+        loop {
+            sleep_until(due()).await;
+            if due() <= Instant::now() {
+                self.change(|_| ());
+            }
+        }
     }
 }

@@ -23,13 +23,19 @@ impl Origin {
     }
 }
 
+/// A prior's map and the site's pin, where they are known. Otherwise it is for the site as it is now.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct MeantFor {
+    pub map: Option<RunId>,
+    pub pin: Option<u32>,
+}
+
 #[derive(Clone, Copy, Debug)]
 pub struct Lead {
     pub origin: Origin,
     /// Its pose is the sensor's, at the scan of `at`.
     pub prior: Prior,
-    /// The map that it is meant for, unless that is whichever is the site's.
-    pub map: Option<RunId>,
+    pub meant_for: MeantFor,
     /// The stretch, and the pose by scan matching. `None` until there is a scan.
     pub at: Option<(u32, Pose<3>)>,
 }
@@ -44,9 +50,9 @@ pub struct Priors {
 }
 
 impl Priors {
-    pub fn add(&mut self, origin: Origin, prior: Prior, map: Option<RunId>) {
+    pub fn add(&mut self, origin: Origin, prior: Prior, meant_for: MeantFor) {
         self.leads.retain(|lead| lead.origin != origin);
-        self.leads.push(Lead { origin, prior, map, at: None });
+        self.leads.push(Lead { origin, prior, meant_for, at: None });
         self.complaint.clear();
         self.added += 1;
     }
@@ -87,7 +93,7 @@ impl Priors {
         self.complaint = complaint;
     }
 
-    /// For a robot that has been found.
+    /// For a robot that has been found, or a frame that has moved.
     pub fn clear(&mut self) {
         self.leads.clear();
     }

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::agent::compass::{Compass, Origin};
+use crate::agent::compass::{Compass, MeantFor, Origin};
 use crate::geometry::Pose;
 use crate::locate::{Prior, State};
 use crate::submap::RunId;
@@ -19,13 +19,15 @@ const SIGMA: f64 = 0.15;
 #[derive(Clone, Copy, Serialize, Deserialize)]
 struct Saved {
     map: RunId,
+    /// Earlier versions wrote none.
+    pin: Option<u32>,
     translation: [f64; 3],
     quaternion: [f64; 4],
 }
 
 pub struct Memory {
     path: PathBuf,
-    written: Option<(RunId, Pose<3>)>,
+    written: Option<(MeantFor, Pose<3>)>,
 }
 
 impl Memory {
@@ -33,14 +35,15 @@ impl Memory {
     pub fn recall(spool: &Path, compass: &Compass) -> Self {
         let path = spool.join("pose.json");
         let read = || {
-            let Saved { map, translation, quaternion } =
+            let Saved { map, pin, translation, quaternion } =
                 serde_json::from_slice(&std::fs::read(&path).ok()?).ok()?;
-            Some((map, wire::pose(Pose::from_quaternion(translation, quaternion).map(Into::into), "").ok()?))
+            let pose = wire::pose(Pose::from_quaternion(translation, quaternion).map(Into::into), "").ok()?;
+            Some((MeantFor { map: Some(map), pin }, pose))
         };
         let written = read();
-        if let Some((map, map_from_glimpse)) = written {
+        if let Some((meant_for, map_from_glimpse)) = written {
             let prior = Prior { map_from_glimpse, sigma: SIGMA, has_height: true };
-            compass.change(|known| known.priors.add(Origin::LastPose, prior, Some(map)));
+            compass.change(|known| known.priors.add(Origin::LastPose, prior, meant_for));
         }
         Self { path, written }
     }
@@ -53,20 +56,22 @@ impl Memory {
     }
 
     pub async fn write(&mut self, compass: &Compass) {
-        let now = compass.watch().borrow().clone();
+        // A laser that is switched off first does not spoil the last pose.
+        let now = compass.read(|known| known.bearings.whereabouts());
         let Some(located) = now.located.filter(|_| now.state == State::InMap) else { return };
-        let (map, pose) = (located.map, located.map_from_sensor.pose);
+        let (map, pin, pose) = (located.map, Some(now.pin()), located.map_from_sensor.pose);
+        let meant_for = MeantFor { map: Some(map), pin };
         let is_near = |step: Pose<3>| step.translation.norm() + step.angle() < SIGMA / 3.0;
-        if self.written.is_some_and(|written| written.0 == map && is_near(written.1.between(&pose))) {
+        if self.written.is_some_and(|written| written.0 == meant_for && is_near(written.1.between(&pose))) {
             return;
         }
         let (path, saved) = (
             self.path.clone(),
-            Saved { map, translation: pose.translation.into(), quaternion: pose.quaternion() },
+            Saved { map, pin, translation: pose.translation.into(), quaternion: pose.quaternion() },
         );
         match blocking(move || Ok(files::replace_json(&path, &saved))).await {
             Ok(Err(error)) => tracing::debug!("the pose is not remembered: {error}"),
-            _ => self.written = Some((map, pose)),
+            _ => self.written = Some((meant_for, pose)),
         }
     }
 }

@@ -10,12 +10,14 @@ use std::time::Duration;
 use tokio::sync::Mutex;
 use tonic::Status;
 
-use super::compass::Origin;
+use super::compass::{MeantFor, Origin};
+use super::error::older_coordinator;
 use super::robot::Shared;
 use crate::geometry::Pose;
-use crate::locate::Prior;
+use crate::locate::{Prior, SiteFrame};
 use crate::wire::client::{Connection, Remote};
 use crate::wire::pb::maps_client::MapsClient;
+use crate::wire::{self, pb};
 
 pub(super) use memory::Memory;
 
@@ -29,7 +31,7 @@ pub(super) fn read_dock(shared: &Shared) {
     let dock = shared.settings.agent.dock.values();
     if let Some(map_from_glimpse) = Pose::of_degrees(dock) {
         let prior = Prior { map_from_glimpse, sigma: DOCK_SIGMA, has_height: dock.len() == 6 };
-        shared.compass.change(|known| known.priors.add(Origin::Dock, prior, None));
+        shared.compass.change(|known| known.priors.add(Origin::Dock, prior, MeantFor::default()));
     }
 }
 
@@ -40,6 +42,11 @@ pub(super) async fn run(shared: &Shared, remote: &Remote) -> Infallible {
         never = search::run(shared, &line) => never,
         never = tracking::run(shared, &line) => never,
     }
+}
+
+/// What an answer says of the site. Without that, its poses could be in any frame.
+fn site_of(answered: Option<pb::SiteFrame>) -> Result<Option<SiteFrame>, Status> {
+    answered.map(wire::site_frame).ok_or_else(older_coordinator)
 }
 
 /// The pilot's own connection, so that no backlog of submaps holds it up.

@@ -6,11 +6,12 @@ use std::time::Duration;
 use tokio::time::Instant;
 use tonic::{Code, Status};
 
-use super::{Line, RETRY};
-use crate::agent::compass::{Edition, Knowledge, Lead, Trail};
+use super::{Line, RETRY, site_of};
+use crate::agent::compass::{Edition, Knowledge, Lead, MeantFor, Trail};
+use crate::agent::error::older_coordinator;
 use crate::agent::robot::Shared;
 use crate::geometry::{Dimension, Pose};
-use crate::locate::Prior;
+use crate::locate::{Prior, SiteFrame};
 use crate::submap::{Keyframe, RunId};
 use crate::wire::client::is_refusal;
 use crate::wire::{self, blocking, limits, pb};
@@ -42,6 +43,8 @@ struct Question {
     /// The first is the robot's pose, if that rests on a prior.
     leads: Vec<Lead>,
     is_unproven: bool,
+    /// As it was known when this was asked.
+    site: Option<SiteFrame>,
 }
 
 fn cause_of(known: &Knowledge) -> [usize; 2] {
@@ -69,7 +72,7 @@ impl Search {
     }
 
     fn question(&mut self, known: &Knowledge) -> Option<(Question, Vec<Keyframe>)> {
-        let Knowledge { bearings, trail, priors } = known;
+        let Knowledge { bearings, trail, priors, .. } = known;
         if self.cause != cause_of(known) || !(bearings.wants_search() || priors.has_given()) {
             *self = Self::new(known);
         }
@@ -84,13 +87,20 @@ impl Search {
                 Lead {
                     origin,
                     prior: Prior { map_from_glimpse, sigma: HELD_SIGMA, has_height: true },
-                    map: None,
+                    meant_for: MeantFor::default(),
                     at: None,
                 }
             });
         let leads = held.into_iter().chain(priors.at(&tracked)).collect();
         Some((
-            Question { dimension: step.dimension, stretch, tracked, leads, is_unproven: held.is_some() },
+            Question {
+                dimension: step.dimension,
+                stretch,
+                tracked,
+                leads,
+                is_unproven: held.is_some(),
+                site: bearings.site,
+            },
             glimpse,
         ))
     }
@@ -100,25 +110,35 @@ impl Search {
         question: &Question,
         glimpse: Vec<Keyframe>,
         line: &Line<'_>,
-    ) -> Result<pb::LocateResponse, Status> {
-        let Question { dimension, tracked, .. } = *question;
+    ) -> Result<(pb::LocateResponse, Option<SiteFrame>), Status> {
+        let Question { dimension, tracked, site, .. } = *question;
         let prior = |lead: &Lead| pb::locate_request::Prior {
             map_from_glimpse: Some(lead.prior.map_from_glimpse.into()),
             sigma: lead.prior.sigma,
             any_height: !lead.prior.has_height,
-            map: lead.map.map_or(0, |map| map.0),
-            pin: None,
+            map: lead.meant_for.map.map_or(0, |map| map.0),
+            pin: lead.meant_for.pin.or(site.map(|site| site.pin)),
         };
         let request = pb::LocateRequest {
             glimpse: blocking(move || Ok(wire::encode_keyframes(glimpse, dimension, &tracked)?)).await?,
             priors: question.leads.iter().map(prior).collect(),
             rivals: self.rivals.iter().map(|map_from_tracked| (*map_from_tracked * tracked).into()).collect(),
         };
-        line.call(|mut maps| async move { maps.locate(request).await }).await
+        let answer = line.call(|mut maps| async move { maps.locate(request).await }).await;
+        let answer = answer.map_err(|status| {
+            if status.code() == Code::Unimplemented { older_coordinator() } else { status }
+        })?;
+        site_of(answer.site).map(|site| (answer, site))
     }
 
-    fn take(&mut self, question: &Question, answer: &pb::LocateResponse, known: &mut Knowledge) {
-        if self.cause != cause_of(known)
+    fn take(
+        &mut self,
+        question: &Question,
+        (answer, site): (&pb::LocateResponse, Option<SiteFrame>),
+        known: &mut Knowledge,
+    ) {
+        if !known.hear_answer(site, question.site)
+            || self.cause != cause_of(known)
             || known.bearings.latest().and_then(|step| step.stretch) != Some(question.stretch)
         {
             return;
@@ -145,7 +165,11 @@ impl Search {
         let Ok(found) = wire::estimate(answer.map_from_glimpse, &answer.covariance) else {
             return bearings.doubt = answer.reason.chars().take(limits::REASON_BYTES / 8).collect();
         };
-        let edition = Edition { map: RunId(answer.map), revision: answer.revision };
+        let edition = Edition {
+            map: RunId(answer.map),
+            revision: answer.revision,
+            pin: site.map_or(0, |site| site.pin),
+        };
         bearings.place(edition, (found, &question.tracked), answer.prior.and_then(origin));
         priors.clear();
     }
@@ -160,17 +184,14 @@ pub(super) async fn run(shared: &Shared, line: &Line<'_>) -> Infallible {
             continue;
         };
         match search.ask(&question, glimpse, line).await {
-            Ok(answer) => {
+            Ok((answer, site)) => {
                 search.is_alone = shared.settings.agent.localise_only || answer.frozen;
-                compass.change(|known| search.take(&question, &answer, known));
+                compass.change(|known| search.take(&question, (&answer, site), known));
             }
             Err(status) => {
-                let doubt = match status.code() {
-                    Code::Unimplemented => "the coordinator is too old to locate a robot".to_owned(),
-                    _ if is_refusal(&status) => {
-                        status.message().chars().take(limits::REASON_BYTES / 8).collect()
-                    }
-                    _ => "the coordinator cannot be reached".to_owned(),
+                let doubt = match is_refusal(&status) {
+                    true => status.message().chars().take(limits::REASON_BYTES / 8).collect(),
+                    false => "the coordinator cannot be reached".to_owned(),
                 };
                 compass.change(|known| known.bearings.doubt = doubt);
                 tokio::time::sleep(if is_refusal(&status) { LONGEST_WAIT } else { RETRY }).await;

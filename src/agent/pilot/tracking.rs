@@ -8,7 +8,7 @@ use tokio::sync::watch;
 use tokio::time::{Instant, sleep};
 use tonic::Status;
 
-use super::{Line, RETRY};
+use super::{Line, RETRY, site_of};
 use crate::agent::compass::{Compass, Edition, Knowledge};
 use crate::agent::robot::Shared;
 use crate::geometry::{Dimension, Pose, Vector};
@@ -49,7 +49,9 @@ async fn keep_fresh(shared: &Shared, line: &Line<'_>, cache: &Cache) -> Infallib
     loop {
         let wanted = shared.compass.read(|Knowledge { bearings, .. }| {
             let (position, held) = (bearings.in_site()?.pose.translation, cache.borrow());
-            let fits = held.as_ref().is_some_and(|held| bearings.fits(held.edition));
+            let fits = held
+                .as_ref()
+                .is_some_and(|held| bearings.fits(held.edition) && bearings.is_current(held.edition));
             let is_fresh = last.is_some_and(|(when, at)| {
                 when.elapsed() < if fits && (at - position).norm() < stride { FRESH_FOR } else { RETRY / 2 }
             });
@@ -69,7 +71,7 @@ async fn keep_fresh(shared: &Shared, line: &Line<'_>, cache: &Cache) -> Infallib
     }
 }
 
-/// Says whether more places are to be had.
+/// Says whether to ask again at once.
 async fn fetch(
     shared: &Shared,
     line: &Line<'_>,
@@ -85,8 +87,11 @@ async fn fetch(
         held: held.iter().map(|place| place.0).collect(),
         run: shared.spool.run().0,
     };
+    let when_asked = shared.compass.read(|known| known.bearings.site);
     let answer = line.call(|mut maps| async move { maps.get_surroundings(request).await }).await?;
-    let (edition, parts) = (Edition { map: RunId(answer.map), revision: answer.revision }, answer.places);
+    let (site, parts) = (site_of(answer.site)?, answer.places);
+    let edition =
+        Edition { map: RunId(answer.map), revision: answer.revision, pin: site.map_or(0, |site| site.pin) };
     let rearrange = move || {
         let mut entries =
             parts.into_iter().map(|part| entry_of(part, dimension)).collect::<Result<Vec<_>, _>>()?;
@@ -100,12 +105,15 @@ async fn fetch(
         Ok((chart, moved))
     };
     let (chart, moved) = blocking(rearrange).await?;
-    shared.compass.change(|Knowledge { bearings, .. }| {
-        bearings.follow(edition, moved);
-        bearings.levels = wire::read_levels(answer.levels);
-    });
-    cache.send_replace(Some(Arc::new(Cached { edition, chart })));
-    Ok(answer.more)
+    shared.compass.change(|known| {
+        if !known.hear_answer(site, when_asked) {
+            return Ok(true);
+        }
+        known.bearings.follow(edition, moved);
+        known.bearings.levels = wire::read_levels(answer.levels);
+        cache.send_replace(Some(Arc::new(Cached { edition, chart })));
+        Ok(answer.more)
+    })
 }
 
 fn entry_of(part: pb::surroundings::Part, dimension: Dimension) -> Result<Entry, Invalid> {

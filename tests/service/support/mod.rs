@@ -30,7 +30,7 @@ pub use raw::RawAgent;
 pub use relay::Relay;
 pub use station::Station;
 use tokio::task::JoinHandle;
-pub use waker::Waker;
+pub use waker::{Waker, error};
 
 /// Only a test that is about to fail waits this long.
 pub const PATIENCE: Duration = Duration::from_secs(120);

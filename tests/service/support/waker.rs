@@ -1,17 +1,24 @@
 use std::path::Path;
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use fleetmap::agent::{Agent, Robot, Source};
-use fleetmap::geometry::{Dimension, Scan};
+use fleetmap::geometry::{Dimension, Pose, Scan};
 use fleetmap::locate::{State, Whereabouts};
 use fleetmap::settings::Settings;
 use fleetmap::wire::listen::Stop;
 
-use super::{PATIENCE, Running, finished, remote, settings};
+use super::{PATIENCE, Running, finished, remote, settings, soon};
+
+pub fn error(now: &Whereabouts, truth: &Pose<3>) -> f64 {
+    now.located
+        .map_or(f64::INFINITY, |located| located.map_from_sensor.pose.between(truth).translation.norm())
+}
 
 /// A live agent in this process.
 pub struct Waker {
-    robot: Robot,
+    pub robot: Robot,
+    latest: Mutex<Option<Scan>>,
     stop: Stop,
     running: Running,
 }
@@ -26,22 +33,31 @@ impl Waker {
         let (robot, remote, stopping) = (agent.robot(), remote(url), stop.clone());
         Self {
             robot,
+            latest: Mutex::default(),
             stop,
             running: tokio::spawn(async move { agent.run(Source::Live, &remote, &stopping).await }),
         }
     }
 
+    /// The robot stands, and its laser goes on.
     pub async fn when(&self, holds: impl Fn(&Whereabouts) -> bool) -> Whereabouts {
-        let mut changes = self.robot.whereabouts();
-        let waited =
-            tokio::time::timeout(PATIENCE, changes.wait_for(holds)).await.map(|now| now.unwrap().clone());
-        waited.unwrap_or_else(|_| panic!("it stays at {:?}", *self.robot.whereabouts().borrow()))
+        let (mut changes, began) = (self.robot.whereabouts(), Instant::now());
+        loop {
+            if let Ok(now) = tokio::time::timeout(Duration::from_millis(200), changes.wait_for(&holds)).await
+            {
+                return now.unwrap().clone();
+            }
+            assert!(began.elapsed() < PATIENCE, "it stays at {:?}", *changes.borrow());
+            let scan = self.latest.lock().unwrap().clone();
+            self.see(scan.expect("it has seen a scan")).await;
+        }
     }
 
     pub async fn see(&self, scan: Scan) -> Whereabouts {
         let (stamp, is_flat) = (scan.stamp, scan.points.iter().all(|point| point[2] == 0.0));
+        *self.latest.lock().unwrap() = Some(scan.clone());
         self.robot.push_scan(if is_flat { Dimension::Two } else { Dimension::Three }, scan).await.unwrap();
-        self.when(|now| now.stamp == Some(stamp)).await
+        soon(self.robot.whereabouts().wait_for(|now| now.stamp == Some(stamp))).await.unwrap().clone()
     }
 
     pub async fn placed(&self) -> Whereabouts {

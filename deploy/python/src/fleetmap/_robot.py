@@ -82,12 +82,18 @@ class Robot:
         self._link.call("Robot/SetPose", request, robot_pb2.SetPoseResponse)
 
     def pose(self) -> LivePose:
-        """Where the robot is, at the latest scan that the agent has matched. It does not wait for a pose."""
+        """Where the robot is, at the latest scan that the agent has matched. It does not wait for a pose.
+
+        Soon after the scans stop, the state is no longer "in_map". The pose stays that of the last scan.
+        """
         with closing(self.watch_pose()) as poses:
             return next(poses)
 
     def watch_pose(self, *, blend_seconds: float = 0.0) -> Generator[LivePose, None, None]:
-        """`pose`, now and after each scan or correction. Small corrections are blended in over `blend_seconds`."""
+        """`pose`, now, after each scan or correction, and at least once a second.
+
+        Small corrections are blended in over `blend_seconds`.
+        """
         blend = number(blend_seconds, "blend_seconds", 0, 60)
         request = robot_pb2.WatchPoseRequest(every_state=True, blend_seconds=blend)
         for pose in self._link.watch("Robot/WatchPose", request, robot_pb2.CorrectedPose, pause=math.inf):

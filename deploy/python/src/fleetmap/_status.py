@@ -22,7 +22,7 @@ STATES: dict[int, State] = {
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LivePose:
-    """Where a robot is. Unless `state` is "in_map", the pose is absent, in a map of its own, or doubtful."""
+    """Where a robot is. Unless `state` is "in_map", the pose is absent, in a map of its own, doubtful or old."""
 
     state: State
     reason: str
@@ -35,6 +35,8 @@ class LivePose:
     covariance: Floats | None
     """6 by 6 over (x, y, z, roll, pitch, yaw). Only `Robot` gives it."""
     level: int | None
+    pin: int
+    """When this changes, an operator has moved the site's frame, and all coordinates have changed."""
     age_seconds: float | None
     """Since the robot reported it to the coordinator. Only `Client` gives it."""
 
@@ -107,6 +109,7 @@ def read_pose(pose: CorrectedPose, age_seconds: float | None = None) -> LivePose
         map_from_odom=matrix(pose.map_from_odom) if pose.HasField("map_from_odom") else None,
         covariance=np.array(pose.covariance).reshape(6, 6) if pose.covariance else None,
         level=pose.level if pose.HasField("level") else None,
+        pin=pose.pin,
         age_seconds=age_seconds,
     )
 

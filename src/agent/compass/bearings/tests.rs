@@ -1,7 +1,7 @@
 use super::*;
 use crate::geometry::Stamp;
 
-const SITE: Edition = Edition { map: RunId(1), revision: 10 };
+const SITE: Edition = Edition { map: RunId(1), revision: 10, pin: 0 };
 
 fn at(x: f64, y: f64) -> Pose<3> {
     Pose::planar(x, y, 0.0)
@@ -33,7 +33,7 @@ fn close(bearings: &mut Bearings, sequence: u32) {
 
 fn correction(map: u64, sequence: u32, y: f64) -> Correction {
     Correction {
-        edition: Edition { map: RunId(map), revision: 20 },
+        edition: Edition { map: RunId(map), revision: 20, pin: 0 },
         apart: map != 1,
         sequence,
         map_from_odom: at(0.0, y),
@@ -158,11 +158,55 @@ fn far_from_any_check_it_searches_and_then_is_lost() {
 
 #[test]
 fn a_robot_that_gets_no_corrections_moves_with_the_places_around_it() {
-    let (mut bearings, joined) = (found(), Edition { map: RunId(7), revision: 11 });
+    let (mut bearings, joined) = (found(), Edition { map: RunId(7), revision: 11, pin: 0 });
     bearings.follow(joined, Some((SITE, at(0.0, 100.0))));
     assert_eq!(shown(&bearings), (State::InMap, Some((7, 10_500.0))));
-    bearings.follow(Edition { map: RunId(8), revision: 12 }, None);
+    bearings.follow(Edition { map: RunId(8), revision: 12, pin: 0 }, None);
     assert_eq!(shown(&bearings), (State::Lost, None));
+}
+
+#[test]
+fn a_pose_of_an_old_frame_is_withheld_until_it_has_moved_with_its_places() {
+    let (mut bearings, pinned) = (found(), Edition { revision: 11, pin: 4, ..SITE });
+    bearings.site = Some(SiteFrame { map: SITE.map, fixed: true, pin: 4 });
+    close(&mut bearings, 0);
+    bearings.correct(correction(1, 0, 5.0));
+    assert!(shown(&bearings) == (State::Lost, None) && bearings.wants_search());
+    bearings.follow(Edition { revision: 21, ..pinned }, Some((SITE, at(0.0, 0.02))));
+    assert!(shown(&bearings) == (State::InMap, Some((1, 502.0))) && !bearings.wants_search());
+}
+
+#[test]
+fn a_robot_that_is_lost_steers_only_if_it_explores_and_nothing_contradicts_it() {
+    for (joined, fixed, contradicted, can_steer) in [
+        (true, false, false, true),
+        (false, false, false, false),
+        (true, true, false, false),
+        (true, false, true, false),
+    ] {
+        let mut bearings = found();
+        bearings.site = Some(SiteFrame { map: SITE.map, fixed, pin: 0 });
+        close(&mut bearings, 0);
+        if joined {
+            bearings.correct(correction(1, 0, 5.0));
+        }
+        drive(&mut bearings, 300.0, Some(0));
+        (0..3).filter(|_| contradicted).for_each(|_| bearings.check(SITE, Check::Contradicts, &at(0.0, 0.0)));
+        assert_eq!((shown(&bearings).0, bearings.whereabouts().can_steer), (State::Lost, can_steer));
+    }
+}
+
+#[test]
+fn travel_runs_from_the_corrected_submap_until_track_is_lost() {
+    let mut bearings = found();
+    drive(&mut bearings, 2.0, Some(0));
+    close(&mut bearings, 0);
+    assert!(bearings.travel().is_none());
+    bearings.correct(correction(2, 0, 0.0));
+    for (stretch, expected) in [(Some(0), Some(at(3.0, 0.0))), (None, None), (Some(1), None)] {
+        drive(&mut bearings, 5.0, stretch);
+        assert_eq!(bearings.travel().unwrap().keyframe_from_sensor, expected);
+    }
 }
 
 #[test]

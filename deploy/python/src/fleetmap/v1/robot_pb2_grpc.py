@@ -64,7 +64,8 @@ class RobotServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def WatchPose(self, request, context):
-        """The latest pose, whenever there is one. A reader that falls far behind misses poses.
+        """The latest pose, whenever there is one. A reader that falls far behind misses poses. When the robot leaves
+        the map, or the agent stops, the last message says so.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
