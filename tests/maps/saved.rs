@@ -6,17 +6,22 @@ use fleetmap::geometry::{Dimension, Point, Pose, Vector, vector_of};
 use fleetmap::merge::{Archive, PlacedRun, PlacedSubmap};
 use fleetmap::products::{self, Atlas};
 use fleetmap::settings::ProductSettings;
+use fleetmap::sim::Fleet;
 use fleetmap::submap::{RunId, Submap, WholeCloud};
 
 use crate::common::*;
 
-/// The room without its cart, as a grid or as a whole cloud.
-fn saved_map(dimension: Dimension) -> PlacedRun {
-    let (fleet, id) = (round(dimension).build(), RunId(9));
-    let submaps = if dimension == Dimension::Two {
+fn with_cart(dimension: Dimension) -> Fleet {
+    round(dimension).change_world(|room| room.block([6.0, 3.6], [1.0, 0.7, 1.2], 0.0)).build()
+}
+
+/// What a robot saw, as a grid or as a whole cloud.
+fn saved_map(fleet: &Fleet) -> PlacedRun {
+    let id = RunId(9);
+    let submaps = if fleet.dimension() == Dimension::Two {
         vec![Submap::of_grid("plan", id, fleet.saved_grid(0, 0.05, |at| *at))]
     } else {
-        let cloud = WholeMap::of(&atlas_of(&true_snapshot(&fleet))).cloud;
+        let cloud = WholeMap::of(&atlas_of(&true_snapshot(fleet))).cloud;
         WholeCloud { points: cloud.iter().map(vector_of).collect() }.into_submaps("plan", id)
     };
     let placed = |submap: Submap| PlacedSubmap {
@@ -59,14 +64,12 @@ fn cart_in(atlas: &Atlas, whole: &WholeMap) -> [usize; 7] {
 #[test]
 fn a_cart_that_a_saved_map_lacks_stays_in_every_product_whichever_came_first() {
     for dimension in BOTH {
-        let fleet =
-            round(dimension).change_world(|room| room.block([6.0, 3.6], [1.0, 0.7, 1.2], 0.0)).build();
-        let mut snapshot = true_snapshot(&fleet);
+        let mut snapshot = true_snapshot(&with_cart(dimension));
         let atlas = atlas_of(&snapshot);
         let alone = cart_in(&atlas, &WholeMap::of(&atlas));
         assert!(alone[0] > 30 && alone[5] > 30 && alone[6] > 30, "{dimension}: {alone:?}");
         let map = &mut snapshot.maps[0];
-        map.runs.push(saved_map(dimension));
+        map.runs.push(saved_map(&round(dimension).build()));
         let mut settings = ProductSettings::default();
         settings.voxel = atlas.resolution();
         let [last, first] = [[0, 1], [1, 0]].map(|order| {
@@ -86,4 +89,13 @@ fn a_cart_that_a_saved_map_lacks_stays_in_every_product_whichever_came_first() {
         });
         assert!(last == first, "{dimension}");
     }
+}
+
+#[test]
+fn robots_clear_a_cart_that_only_a_later_saved_map_has() {
+    let mut snapshot = true_snapshot(&round(Dimension::Two).build());
+    snapshot.maps[0].runs.push(saved_map(&with_cart(Dimension::Two)));
+    let [both, there] = [atlas_of(&snapshot), atlas_of(&true_snapshot(&with_cart(Dimension::Two)))]
+        .map(|atlas| cart_in(&atlas, &WholeMap::of(&atlas))[0]);
+    assert!(3 * both <= there, "{both} of {there} cells");
 }

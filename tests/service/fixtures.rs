@@ -17,6 +17,19 @@ fn fixtures() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures")
 }
 
+/// Makes it the store of a station in this folder.
+pub fn unpack_store(format: u32, folder: &Path) {
+    let packed = fs::File::open(fixtures().join(format!("store-{format}.redb.zst"))).unwrap();
+    fs::create_dir(folder.join("site")).unwrap();
+    fs::write(folder.join("site/site.redb"), zstd::decode_all(packed).unwrap()).unwrap();
+}
+
+/// The reverse, into Cargo's folder for the tests' files.
+pub fn pack_store(folder: &Path) {
+    let store = zstd::encode_all(fs::File::open(folder.join("site/site.redb")).unwrap(), 19).unwrap();
+    fs::write(Path::new(env!("CARGO_TARGET_TMPDIR")).join("store.redb.zst"), store).unwrap();
+}
+
 /// Points, keyframes and the end of the first scan's first beam, which do not depend on the engine.
 fn digest(submap: &Submap) -> (usize, usize, [f32; 3]) {
     let points = submap.keyframes.iter().map(|keyframe| keyframe.points.len()).sum();
@@ -26,10 +39,7 @@ fn digest(submap: &Submap) -> (usize, usize, [f32; 3]) {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_store_of_format_1_opens() {
     let folder = tempfile::tempdir().unwrap();
-    let store = zstd::decode_all(fs::File::open(fixtures().join("store-1.redb.zst")).unwrap()).unwrap();
-    fs::create_dir(folder.path().join("site"))
-        .and(fs::write(folder.path().join("site/site.redb"), store))
-        .unwrap();
+    unpack_store(1, folder.path());
     let station = Station::start(folder.path()).await;
     let snapshot = station.settled().await;
     assert_eq!(digest(&snapshot.run(RunId(1)).unwrap().1.submaps[0].submap), STORE_DIGEST);
@@ -106,8 +116,7 @@ async fn write_fixtures_of_the_current_formats() {
     }
     station.admin().undo(None, "ops").await.unwrap();
     station.stop().await;
-    let store = zstd::encode_all(fs::File::open(out.join("site/site.redb")).unwrap(), 19).unwrap();
-    fs::write(out.join("store.redb.zst"), store).unwrap();
+    pack_store(&out);
 
     let (mut settings, stop, nobody) = (settings(), Stop::default(), Relay::to("").await);
     (settings.mapping.submap_keyframes, settings.mapping.keyframe_distance, settings.agent.drain_seconds) =

@@ -162,3 +162,33 @@ async fn an_older_run_joins_the_site_in_the_sites_frame_and_leaves_with_an_id_of
     assert_eq!((parted.maps[0].id, parted.maps[0].runs[0].id), (RunId(1), RunId(2)));
     assert!(parted.maps[1].id != RunId(1) && is_near(world_from_map(&parted, 1), frame));
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_store_of_format_3_opens_with_its_frame_and_its_ban() {
+    let folder = tempfile::tempdir().unwrap();
+    crate::fixtures::unpack_store(3, folder.path());
+    let station = plain_station(folder.path()).await;
+    let snapshot = station.settled().await;
+    assert_eq!(site_of(&station).await, pb::SiteFrame { map: 1, fixed: true, pin: 1 });
+    assert!(snapshot.maps.len() == 2 && !station.site.view().standing.bans.is_empty());
+    let site_from_own = Pose::planar(100.0, 50.0, std::f64::consts::FRAC_PI_2);
+    let site_from_start = site_from_own * VISITS[0].submaps[0].local_from_submap;
+    assert!(is_near(world_from_map(&snapshot, 1), VISITS[0].fleet.truth(0)[0] * site_from_start.inverse()));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "run it when the format changes"]
+async fn write_a_fixture_with_datums_and_a_ban() {
+    let folder = tempfile::tempdir().unwrap();
+    let station = plain_station(folder.path()).await;
+    for (visit, count) in VISITS.iter().zip([2, 3, 2]) {
+        RawAgent::deliver(&station.url, &visit.submaps[..count]).await;
+    }
+    station.settled().await;
+    for words in [&PIN[..], &["freeze"], &["undo"], &["remove", "r0"]] {
+        admin(&station, words).await;
+    }
+    crate::undoing::reject_until_apart(&station).await;
+    station.stop().await;
+    crate::fixtures::pack_store(folder.path());
+}

@@ -107,10 +107,7 @@ async fn a_robot_that_reboots_is_one_row_with_its_runs_beneath() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_store_of_format_2_opens() {
     let folder = tempfile::tempdir().unwrap();
-    let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/store-2.redb.zst");
-    let store = zstd::decode_all(std::fs::File::open(fixture).unwrap()).unwrap();
-    std::fs::create_dir(folder.path().join("site")).unwrap();
-    std::fs::write(folder.path().join("site/site.redb"), store).unwrap();
+    crate::fixtures::unpack_store(2, folder.path());
     let station = Station::start(folder.path()).await;
     let snapshot = station.settled().await;
     assert_eq!((station.stored(), snapshot.maps.len(), snapshot.maps[0].submaps().count()), (20, 1, 11));
@@ -127,7 +124,5 @@ async fn write_a_fixture_from_which_retention_has_deleted() {
     eventually("it has deleted", async || submaps_in(&status_at(&url, true).await) < before).await;
     coordinator.terminate();
     coordinator.succeeded().await;
-    let store =
-        zstd::encode_all(std::fs::File::open(folder.path().join("site/site.redb")).unwrap(), 19).unwrap();
-    std::fs::write(Path::new(env!("CARGO_TARGET_TMPDIR")).join("store.redb.zst"), store).unwrap();
+    crate::fixtures::pack_store(folder.path());
 }

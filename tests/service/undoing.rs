@@ -174,12 +174,7 @@ async fn after_any_history_the_maps_are_those_of_a_fresh_merge() {
     }
 }
 
-#[tokio::test(flavor = "multi_thread")]
-async fn maps_that_rejections_have_parted_stay_apart_in_every_new_merge() {
-    let folder = tempfile::tempdir().unwrap();
-    let station = plain_station(folder.path()).await;
-    RawAgent::deliver(&station.url, &VISITS[0].submaps[..2]).await;
-    RawAgent::deliver(&station.url, &VISITS[2].submaps[..2]).await;
+pub async fn reject_until_apart(station: &Station) {
     while let snapshot = station.settled().await
         && snapshot.maps.len() == 1
     {
@@ -189,6 +184,15 @@ async fn maps_that_rejections_have_parted_stay_apart_in_every_new_merge() {
             station.admin().decide(Decision::Reject(found.id), "").await.unwrap();
         }
     }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn maps_that_rejections_have_parted_stay_apart_in_every_new_merge() {
+    let folder = tempfile::tempdir().unwrap();
+    let station = plain_station(folder.path()).await;
+    RawAgent::deliver(&station.url, &VISITS[0].submaps[..2]).await;
+    RawAgent::deliver(&station.url, &VISITS[2].submaps[..2]).await;
+    reject_until_apart(&station).await;
     RawAgent::deliver(&station.url, &VISITS[0].submaps[2..]).await;
     RawAgent::deliver(&station.url, &VISITS[2].submaps[2..]).await;
     assert_eq!(station.settled().await.maps.len(), 2);
