@@ -34,7 +34,7 @@ spec:
       containers:
         - name: coordinator
           # Built from deploy/Dockerfile, and pushed to your own registry.
-          image: fleetmap:0.2.0
+          image: fleetmap:0.3.0
           args:
             - coordinator
             - --data=/data/site
