@@ -9,6 +9,7 @@ use crate::geometry::Pose;
 use crate::submap::RunId;
 use crate::submap::SubmapId;
 use crate::wire::listen::Stop;
+use crate::wire::pb::corrected_pose::State;
 use crate::wire::{self, Invalid, limits, pb};
 
 /// The time over which bandwidth is averaged.
@@ -116,7 +117,13 @@ impl Links {
     }
 
     pub fn disconnect(&mut self, robot: &str) {
-        self.of(robot).holder = None;
+        let link = self.of(robot);
+        link.holder = None;
+        // It may drive on, but nobody here knows where.
+        if let Some((pose, _)) = link.state.pose.as_mut().filter(|(pose, _)| pose.state() == State::InMap) {
+            (pose.state, pose.reason) =
+                (State::Lost.into(), "its link has ended, so this pose is old".to_owned());
+        }
     }
 
     pub fn heard(&mut self, robot: &str, bytes: usize) {

@@ -58,6 +58,16 @@ async fn a_larger_map_stands_in_for_the_site_only_until_that_is_fixed() {
                     ..Default::default()
                 }));
                 eventually("the site is fixed", async || site_of(&station).await.fixed).await;
+                drop(agent);
+                let is_lost = |pose: &pb::CorrectedPose| pose.state() == pb::corrected_pose::State::Lost;
+                eventually("its pose is old", async || {
+                    station
+                        .site
+                        .robots()
+                        .iter()
+                        .any(|link| link.pose.as_ref().is_some_and(|(pose, _)| is_lost(pose)))
+                })
+                .await;
             }
             _ => {}
         }
