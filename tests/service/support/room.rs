@@ -90,10 +90,10 @@ pub fn walls_of(map: &Map, archive: &Archive) -> (Vec<Vector<3>>, f64) {
     )
 }
 
-/// The occupied cells of the site's map at the crate.
+/// The occupied cells at the crate, in the first robot's map.
 pub async fn crate_cells(station: &super::Station) -> usize {
     let (world_from_map, view) = (world_from_map(&*station.settled().await, 0), station.site.view());
-    let (walls, _) = walls_of(&view.snapshot.maps[0], &view.archive);
+    let (walls, _) = walls_of(view.snapshot.run(RunId(1)).unwrap().0, &view.archive);
     walls
         .iter()
         .filter(|wall| (world_from_map.apply(wall).xy() - Vector::from([CRATE[0], CRATE[1]])).norm() < 0.5)
