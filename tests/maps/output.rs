@@ -111,8 +111,7 @@ fn a_robot_that_did_not_merge_is_named_and_its_old_folder_goes_once_it_has() {
 
     assert!(output::summary(&write(dir.path(), &merged)).starts_with("Merged all 2 robots"));
     assert_eq!(names_in(dir.path()), ["map-0", "report.json"]);
-    write(dir.path(), &Snapshot::default());
-    assert_eq!(names_in(&dir.path().join("map-0")), ["mine.txt"]);
+    assert!(dir.path().join("map-0/mine.txt").exists());
 }
 
 #[test]

@@ -56,7 +56,7 @@ test('robots appear, and their maps join', async () => {
 
 test('a selected robot lists its runs, and the store its size', async () => {
   await page.click('#robot-rows button >> nth=0');
-  await shows(page, '#robot-rows .runs', /^Run 1: [\d,]+ scans$/);
+  await shows(page, '#robot-rows .runs', /^The agent has stopped.*\.\sRun 1: [\d,]+ scans$/);
   await page.click('#robot-rows button >> nth=0');
   await shows(page, '#store', /Store: .*B\. Stored in the last day: .*B\./);
 });
@@ -176,12 +176,10 @@ test('a loop shows its submaps and scores; rejecting, accepting and undoing take
 test('a map that is apart is shown with the reason, until it joins', async () => {
   await admin('separate', 'robot-1', 'robot-2');
   await shows(page, '#summary', '2 robots in 2 separate maps');
-  await shows(page, '#apart-maps button', /rejected.*an operator rejected it/);
+  await shows(page, '#apart-maps button', /an operator keeps it apart/i);
   const apart = await page.textContent('#apart-maps b');
   await page.click('#apart-maps button');
-  await shows(page, '#caption', new RegExp(`${apart}\\s*Not joined: every loop`));
-  await admin('undo');
-  // The rejection above bars the same placement by any other loop.
+  await shows(page, '#caption', new RegExp(`${apart}\\s*Not joined: an operator`));
   await admin('undo');
   await shows(page, '#summary', '2 robots in one map');
   await shows(page, '#map-title', 'robot-1, robot-2');

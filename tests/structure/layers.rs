@@ -78,6 +78,7 @@ fn the_picture_of_the_engine_names_only_what_the_pipeline_does() {
         include_str!("../../src/merge/pipeline/mod.rs"),
         include_str!("../../src/merge/pipeline/quick.rs"),
         include_str!("../../src/merge/pipeline/heavy.rs"),
+        include_str!("../../src/merge/pipeline/obeying.rs"),
         include_str!("../../src/merge/pipeline/retiring.rs"),
     ]
     .concat();
