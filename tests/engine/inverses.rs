@@ -61,7 +61,7 @@ fn a_join_that_is_withdrawn_later_gives_back_what_it_had_replaced() {
 
 /// Three robots in a colonnade. The last two have met, and fit many places along the first one's path.
 #[test]
-fn undoing_a_hint_takes_back_all_that_followed_from_it() {
+fn undoing_a_hint_or_rejecting_its_loop_takes_back_all_that_followed_from_it() {
     let world = World::new().corridor([-40.0, 0.0], [120.0, 0.0], 3.0, 4.0);
     let fleet = Fleet::builder(Dimension::Two, world).route(&[[0.0, 0.0], [70.0, 0.0]]);
     let fleet = fleet.route(&[[10.0, -0.2], [60.0, -0.2]]).route(&[[20.0, 0.2], [45.0, 0.2]]).build();
@@ -81,6 +81,13 @@ fn undoing_a_hint_takes_back_all_that_followed_from_it() {
         engine.set_decisions(decisions);
         assert_eq!(optimised(&mut engine).maps.len(), maps);
     }
+    let mut decisions = vec![hint(1, 0.0), hint(2, 4.0)];
+    engine.set_decisions(decisions.clone());
+    let loops = optimised(&mut engine).loops;
+    let hinted = loops.iter().find(|found| found.origin == LoopOrigin::Operator && found.to.run == RunId(2));
+    decisions.push(Decision::Reject(hinted.unwrap().id));
+    engine.set_decisions(decisions);
+    assert_eq!(optimised(&mut engine).maps.len(), 2);
 }
 
 /// Two aisles with the same walls. Each has boxes where the other has none.

@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use super::quick::Quick;
 use crate::geometry::Pose;
+use crate::loops::LoopOrigin;
 use crate::merge::believe::overrule;
 use crate::merge::find;
 use crate::merge::state::{Decision, Inbox, Orders};
@@ -37,7 +38,7 @@ pub(super) fn obey<const D: usize, const N: usize>(
 }
 
 fn only_adds<const D: usize, const N: usize>(decision: &Decision, quick: &Quick<D, N>) -> bool {
-    let Quick { nodes, points, layout, .. } = quick;
+    let Quick { nodes, points, evidence, rulings, layout, .. } = quick;
     let maps_of = |run: RunId| BTreeSet::from_iter(nodes.submaps_of(run).map(|node| layout.root(node)));
     let joins_or_agrees = |from: SubmapId, to: SubmapId, relative: &Pose<3>| {
         nodes.closest(from, to, relative).is_some_and(|((a, b), a_from_b)| {
@@ -46,8 +47,10 @@ fn only_adds<const D: usize, const N: usize>(decision: &Decision, quick: &Quick<
         })
     };
     match *decision {
-        // An operator picks several from one list, which a new merge would change.
-        Decision::Reject(_) => true,
+        // What followed from a found loop would be found without it too, but not what followed from an operator's.
+        Decision::Reject(id) => !evidence
+            .loops_in_use(rulings)
+            .any(|found| found.id == id && found.origin == LoopOrigin::Operator),
         Decision::Accept { from, to, relative, .. }
         | Decision::Add { from, to, relative }
         | Decision::Hint { from, to, relative } => joins_or_agrees(from, to, &relative),
