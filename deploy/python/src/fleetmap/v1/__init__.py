@@ -1,1 +1,0 @@
-"""The gRPC API, as deploy/python/generate writes it from proto/."""
