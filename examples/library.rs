@@ -51,15 +51,9 @@ fn drive(radius: f64, start: f64) -> impl Iterator<Item = Scan> {
     (0..200).map(move |index| {
         let turned = 0.03 * f64::from(index);
         let (bearing, believed) = (start + turned, 1.02 * turned);
-        Scan {
-            stamp: Stamp::from_seconds(0.1 * f64::from(index)),
-            points: sweep(radius * bearing.sin(), -radius * bearing.cos(), bearing),
-            odom_from_sensor: Some(Pose::planar(
-                radius * believed.sin(),
-                radius * (1.0 - believed.cos()),
-                believed,
-            )),
-        }
+        let odometry = Pose::planar(radius * believed.sin(), radius * (1.0 - believed.cos()), believed);
+        let points = sweep(radius * bearing.sin(), -radius * bearing.cos(), bearing);
+        Scan::new(Stamp::from_seconds(0.1 * f64::from(index)), points, Some(odometry))
     })
 }
 

@@ -43,7 +43,7 @@
 #[doc(inline)]
 pub use agent::mapping::{Finished, Finisher, Tracker};
 #[doc(inline)]
-pub use geometry::{Dimension, Point, Pose, Scan, Stamp};
+pub use geometry::{Dimension, Fix, Geodetic, Point, Pose, Scan, Stamp};
 #[doc(inline)]
 pub use loops::{LoopId, LoopOrigin, Outcome, Rejection, Scores};
 #[doc(inline)]
@@ -54,7 +54,7 @@ pub use merge::{
 pub use settings::Settings;
 #[doc(inline)]
 pub use submap::{
-    Candidate, Draft, FinishedGrid, Keyframe, RunId, ScanCounts, ScanPose, Submap, SubmapId, TrackingCounts,
+    Candidate, Draft, FinishedGrid, Keyframe, Opening, RunId, ScanPose, Submap, SubmapId, TiedFix, TrackingCounts,
 };
 
 #[doc(hidden)]

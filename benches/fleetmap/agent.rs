@@ -54,7 +54,7 @@ impl Agent {
         let finished = self.finisher.finish(draft);
         self.stages.start("encoding");
         self.submap_bytes.push(
-            wire::encode(&finished.submap, &finished.candidates, &Default::default(), Default::default())?
+            wire::encode(&finished.submap, &finished.candidates, Default::default())?
                 .len(),
         );
         self.stages.stop();

@@ -62,7 +62,7 @@ pub fn simulate(fleet: &Fleet, index: usize, run: u64) -> Result<Robot> {
         Ok(Encoded {
             seconds: scan.stamp.seconds() - start,
             position: (submap.odom_from_submap * keyframe.submap_from_sensor).translation.into(),
-            bytes: wire::encode(&submap, &candidates, &Default::default(), Default::default())?,
+            bytes: wire::encode(&submap, &candidates, Default::default())?,
         })
     };
     let finished = of_scans(&name, RunId(run), fleet.dimension(), fleet.scans(index));

@@ -10,9 +10,9 @@ use super::compass::{Returns, Step};
 use super::mapping::{Finisher, Tracker};
 use super::robot::Shared;
 use crate::formats::{FormatError, Shaper};
-use crate::geometry::{Dimension, Pose, Reading, Stamp};
+use crate::geometry::{Dimension, Pose, Scan, Stamp};
 use crate::registration::MIRRORED;
-use crate::submap::{Annex, Build, Candidate, Closed, FinishedGrid, Submap, WholeCloud};
+use crate::submap::{Build, Candidate, Draft, FinishedGrid, Submap, WholeCloud};
 use crate::wire::listen::Stop;
 use crate::wire::{self, pb};
 
@@ -27,7 +27,7 @@ pub enum Source {
     /// A recording, as fast as it goes or at `rate` times real time.
     Replay {
         dimension: Dimension,
-        scans: Box<dyn Iterator<Item = Result<Reading, FormatError>> + Send>,
+        scans: Box<dyn Iterator<Item = Result<Scan, FormatError>> + Send>,
         rate: Option<f64>,
     },
     /// A finished map.
@@ -45,8 +45,8 @@ impl Source {
 }
 
 /// A scan, or `None` for a pause in a live source.
-pub(super) type Event = Option<(Dimension, Reading)>;
-type Work = (Dimension, Closed, pb::InputCounts);
+pub(super) type Event = Option<(Dimension, Scan)>;
+type Work = (Dimension, Draft, pb::InputCounts);
 
 pub(super) struct Mapper<'a> {
     pub shared: &'a Shared,
@@ -64,11 +64,11 @@ impl Mapper<'_> {
         match source {
             Source::Grid(grid) => {
                 let submap = Submap::of_grid(&self.shared.name, self.shared.spool.run(), grid);
-                self.spool(&submap, &[], &Annex::default(), Default::default()).map(|()| 1)
+                self.spool(&submap, &[], Default::default()).map(|()| 1)
             }
             Source::Cloud(cloud) => {
                 let submaps = cloud.into_submaps(&self.shared.name, self.shared.spool.run());
-                let spool = |submap| self.spool(submap, &[], &Annex::default(), Default::default());
+                let spool = |submap| self.spool(submap, &[], Default::default());
                 submaps.iter().try_for_each(spool).map(|()| submaps.len() as u32)
             }
             Source::Live => {
@@ -118,33 +118,33 @@ impl Mapper<'_> {
         let shared = self.shared;
         let counts = |tracker: &Tracker| pb::InputCounts {
             skipped_scans: shared.skipped.load(Ordering::Relaxed),
-            ..tracker.tracking_counts().into()
+            ..tracker.counts().into()
         };
         let (mut closed, mut tracking) = (0, None);
         // The end closes the open submap as a pause does.
         for event in scans.chain([Ok(None)]) {
             let event = event?;
-            if let Some((pace, (_, Reading { scan, .. }))) = pace.as_mut().zip(event.as_ref())
+            if let Some((pace, (_, scan))) = pace.as_mut().zip(event.as_ref())
                 && closed >= shared.spool.resumed_at()
             {
                 pace.wait_for(scan.stamp);
             }
             let draft = match event {
-                Some((dimension, reading)) => {
+                Some((dimension, scan)) => {
                     let (tracker, _) = tracking
                         .get_or_insert_with(|| (Tracker::new(dimension, &shared.settings), dimension));
                     let returns =
-                        Returns { points: reading.scan.points.len(), no_returns: reading.no_returns.len() };
-                    let (stamp, draft) = (reading.scan.stamp, tracker.push_reading(reading));
+                        Returns { points: scan.points.len(), no_returns: scan.no_returns.len() };
+                    let (stamp, draft) = (scan.stamp, tracker.push(scan));
                     self.report(tracker.builder(), (stamp, dimension), returns, &upright_from_odom.get());
                     draft
                 }
-                None => tracking.as_mut().and_then(|(tracker, _)| tracker.close()),
+                None => tracking.as_mut().and_then(|(tracker, _)| tracker.finish()),
             };
             let Some((draft, (tracker, dimension))) = draft.zip(tracking.as_ref()) else { continue };
             closed += 1;
             if !shared.settings.agent.localise_only {
-                shared.compass.change(|known| known.bearings.close(&draft.draft));
+                shared.compass.change(|known| known.bearings.close(&draft));
                 if drafts.send((*dimension, draft, counts(tracker))).is_err() {
                     break;
                 }
@@ -183,7 +183,7 @@ impl Mapper<'_> {
     fn finish(&self, drafts: Receiver<Work>) -> Result<u32, AgentError> {
         let Shared { name, settings, spool, .. } = self.shared;
         let (mut finisher, mut submaps, mut unsound, mut warned) = (None, 0, None, false);
-        for (dimension, Closed { draft, annex }, counts) in drafts {
+        for (dimension, draft, counts) in drafts {
             let finished = finisher
                 .get_or_insert_with(|| Finisher::new(name, spool.run(), dimension, settings))
                 .finish(draft);
@@ -194,7 +194,7 @@ impl Mapper<'_> {
             if counts.mirrored && !std::mem::replace(&mut warned, true) {
                 tracing::warn!("{MIRRORED}");
             }
-            match self.spool(&finished.submap, &finished.candidates, &annex, counts) {
+            match self.spool(&finished.submap, &finished.candidates, counts) {
                 Err(error @ AgentError::Unsound { .. }) => {
                     tracing::error!("{error}; the run goes on without it");
                     unsound.get_or_insert(error);
@@ -209,13 +209,13 @@ impl Mapper<'_> {
         &self,
         submap: &Submap,
         candidates: &[Candidate],
-        annex: &Annex,
+        
         counts: pb::InputCounts,
     ) -> Result<(), AgentError> {
         let (id, spool) = (submap.id, &self.shared.spool);
         let checked = submap.check_work(&self.shared.settings.input).map_err(wire::Invalid);
         let bytes =
-            checked.and_then(|()| wire::encode(submap, candidates, annex, counts)).map_err(|fault| {
+            checked.and_then(|()| wire::encode(submap, candidates, counts)).map_err(|fault| {
                 spool.give_up(id.sequence);
                 AgentError::Unsound { id, fault }
             })?;

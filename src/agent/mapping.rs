@@ -3,110 +3,46 @@
 //! A [`Tracker`] runs on the thread that takes scans; a [`Finisher`] takes its drafts on another.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
 
-use crate::cache::Cache;
-use crate::geometry::{Dimension, Pose, Reading, Scan};
-use crate::loops::{DescriptorIndex, Outline, Place, align};
+use crate::cache::{Cache, Kept};
+use crate::geometry::{Dimension, Pose, Scan};
+use crate::loops::{AnyPlace, DescriptorIndex, Outline, Place, align};
 use crate::refine::refine_submap;
 use crate::settings::{RefineSettings, Settings};
-use crate::submap::{Build, Builder, Candidate, Closed, Prepared, RunId, Submap, SubmapId, TrackingCounts};
-pub use crate::submap::{Draft, ScanCounts};
+use crate::submap::{Build, Builder, Candidate, Draft, RunId, Submap, SubmapId, TrackingCounts};
 
-/// How many submaps back a robot remembers, to recognise them or to apply a correction for them.
+/// How many submaps back a robot recognises its own places.
 const REMEMBERED: usize = 2000;
 
-fn remember<T>(memory: &mut VecDeque<T>, item: T) {
-    if memory.len() == REMEMBERED {
-        memory.pop_front();
-    }
-    memory.push_back(item);
-}
-
-/// Matches scans, cuts drafts, and knows where the robot is.
-pub struct Tracker {
-    builder: Box<dyn Build>,
-    /// `odom_from_tracked` at the end of each recent submap, by sequence number.
-    drifts: VecDeque<(u32, Pose<3>)>,
-    /// `map_from_tracked`, and the submap that it holds for.
-    correction: Option<(u32, Pose<3>)>,
-}
+/// Matches scans and cuts drafts.
+pub struct Tracker(Box<dyn Build>);
 
 impl Tracker {
     /// A tracker at the start of a run.
     pub fn new(dimension: Dimension, settings: &Settings) -> Self {
-        let builder: Box<dyn Build> = match dimension {
+        Self(match dimension {
             Dimension::Two => Box::new(Builder::<2, 3>::new(&settings.mapping)),
             Dimension::Three => Box::new(Builder::<3, 6>::new(&settings.mapping)),
-        };
-        Self { builder, drifts: VecDeque::new(), correction: None }
+        })
     }
 
     /// Takes the next scan, and returns the draft that it closed.
     pub fn push(&mut self, scan: Scan) -> Option<Draft> {
-        Some(self.push_reading(scan.into())?.draft)
+        self.0.push(scan)
     }
 
     /// Closes the open draft. More scans may follow.
     pub fn finish(&mut self) -> Option<Draft> {
-        Some(self.close()?.draft)
-    }
-
-    /// [`Self::push`], with the beams that had no return.
-    #[doc(hidden)]
-    pub fn push_reading(&mut self, reading: Reading) -> Option<Closed> {
-        let closed = self.builder.push(reading);
-        self.noted(closed)
-    }
-
-    /// [`Self::finish`], likewise.
-    #[doc(hidden)]
-    pub fn close(&mut self) -> Option<Closed> {
-        let closed = self.builder.finish();
-        self.noted(closed)
-    }
-
-    fn noted(&mut self, closed: Option<Closed>) -> Option<Closed> {
-        closed.inspect(|Closed { draft, .. }| {
-            remember(
-                &mut self.drifts,
-                (draft.sequence, draft.odom_from_last * draft.tracked_from_last.inverse()),
-            )
-        })
-    }
-
-    /// Takes a correction that is exact at the end of submap `sequence`. One for a submap that this tracker
-    /// has not made, or no longer remembers, is ignored.
-    pub fn correct(&mut self, sequence: u32, map_from_odom: Pose<3>) {
-        if let Some((_, odom_from_tracked)) = self.drifts.iter().rev().find(|drift| drift.0 == sequence) {
-            self.correction = Some((sequence, map_from_odom * *odom_from_tracked));
-        }
-    }
-
-    /// The latest scan's pose in the map, once a correction has come. When tracking is lost there is none, until one
-    /// comes for a submap after the loss.
-    pub fn map_from_sensor(&self) -> Option<Pose<3>> {
-        let ((sequence, map_from_tracked), [tracked, _]) = (self.correction?, self.builder.latest()?);
-        (sequence >= self.builder.known_since()?).then(|| map_from_tracked * tracked)
-    }
-
-    /// The last correction, carried forward to the latest scan by scan matching.
-    pub fn map_from_odom(&self) -> Option<Pose<3>> {
-        Some(self.map_from_sensor()? * self.builder.latest()?[1].inverse())
-    }
-
-    pub(super) fn builder(&self) -> &dyn Build {
-        &*self.builder
+        self.0.finish()
     }
 
     /// What became of the scans so far.
-    pub fn counts(&self) -> ScanCounts {
-        self.builder.counts().scans
+    pub fn counts(&self) -> TrackingCounts {
+        self.0.counts()
     }
 
-    /// The same, with all else that went wrong in tracking.
-    pub fn tracking_counts(&self) -> TrackingCounts {
-        self.builder.counts()
+    pub(super) fn builder(&self) -> &dyn Build {
+        &*self.0
     }
 }
 
@@ -123,29 +59,33 @@ pub struct Finished {
 
 trait Recognise: Send {
     /// With it comes the submap's place, kept in `cache`.
-    fn revisit(&mut self, submap: &Submap, cache: &Cache) -> (Option<Candidate>, Prepared);
+    fn revisit(&mut self, submap: &Submap, cache: &Cache) -> (Option<Candidate>, AnyPlace);
 }
 
-/// A run's recent places, each with `submap_from_place`.
-struct Memory<const D: usize>(VecDeque<(SubmapId, Pose<D>, Outline<D>)>);
+struct Memory<const D: usize> {
+    /// A run's recent ones, each with `submap_from_place`.
+    places: VecDeque<(SubmapId, Pose<D>, Outline<D>)>,
+    wrap: fn(Kept<Place<D>>) -> AnyPlace,
+}
 
 impl<const D: usize> Recognise for Memory<D> {
-    fn revisit(&mut self, submap: &Submap, cache: &Cache) -> (Option<Candidate>, Prepared) {
+    fn revisit(&mut self, submap: &Submap, cache: &Cache) -> (Option<Candidate>, AnyPlace) {
         /// The last few submaps look alike anyway.
         const RECENT: usize = 4;
         const ALIKE: f64 = 0.5;
         let place = Place::<D>::new(&submap.keyframes, &submap.rough_up());
-        let older = self.0.iter().take(self.0.len().saturating_sub(RECENT)).map(|entry| &entry.2.descriptor);
+        let older = self.places.iter().take(self.places.len().saturating_sub(RECENT)).map(|entry| &entry.2.descriptor);
         let found =
             DescriptorIndex::new(older.enumerate()).look_alikes::<20>(&place.outline.descriptor, |_| true);
         let candidate = found.first().filter(|found| found.1 > ALIKE).and_then(|&(index, _)| {
-            let (from, older_from_place, outline) = &self.0[index];
+            let (from, older_from_place, outline) = &self.places[index];
             let relative =
                 *older_from_place * align(outline, &place.outline, None)? * place.submap_from_place.inverse();
             Some(Candidate { from: *from, to: submap.id, relative: Some(relative.convert()) })
         });
-        remember(&mut self.0, (submap.id, place.submap_from_place, place.outline.clone()));
-        (candidate, Arc::new(cache.keep(place)))
+        self.places.push_back((submap.id, place.submap_from_place, place.outline.clone()));
+self.places.drain(..self.places.len().saturating_sub(REMEMBERED));
+        (candidate, (self.wrap)(cache.keep(place)))
     }
 }
 
@@ -163,8 +103,8 @@ impl Finisher {
     /// A finisher at the start of a run.
     pub fn new(robot: &str, run: RunId, dimension: Dimension, settings: &Settings) -> Self {
         let memory: Box<dyn Recognise> = match dimension {
-            Dimension::Two => Box::new(Memory::<2>(VecDeque::new())),
-            Dimension::Three => Box::new(Memory::<3>(VecDeque::new())),
+            Dimension::Two => Box::new(Memory { places: VecDeque::new(), wrap: AnyPlace::Two }),
+            Dimension::Three => Box::new(Memory { places: VecDeque::new(), wrap: AnyPlace::Three }),
         };
         Self {
             robot: robot.to_owned(),
@@ -183,7 +123,7 @@ impl Finisher {
 
     /// The same, with what an engine in this process would work out again.
     #[doc(hidden)]
-    pub fn finish_for_engine(&mut self, mut draft: Draft, cache: &Cache) -> (Finished, Prepared) {
+    pub fn finish_for_engine(&mut self, mut draft: Draft, cache: &Cache) -> (Finished, AnyPlace) {
         let refined = refine_submap(self.dimension, &draft.keyframes, &self.refinement);
         for (keyframe, pose) in draft.keyframes.iter_mut().zip(refined.iter().flatten()) {
             keyframe.submap_from_sensor = *pose;
@@ -201,6 +141,8 @@ impl Finisher {
             keyframes: draft.keyframes,
             scans: draft.scans,
             grid: None,
+ openings: draft.openings,
+ fixes: draft.fixes,
         };
         let ((candidate, place), note) =
             (self.memory.revisit(&submap, cache), refined.err().map(|reason| reason.to_string()));

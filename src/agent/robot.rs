@@ -10,7 +10,7 @@ use tonic::Status;
 
 use super::compass::{Compass, Knowledge, MeantFor, Origin};
 use super::spool::{Backlog, Spool};
-use crate::geometry::{Dimension, Fix, Reading};
+use crate::geometry::{Dimension, Fix, Scan};
 use crate::locate::{Prior, Whereabouts};
 use crate::settings::Settings;
 use crate::submap::RunId;
@@ -32,7 +32,7 @@ pub(super) struct Shared {
     pub skipped: AtomicU64,
     pub compass: Compass,
     fixes: Mutex<VecDeque<Fix>>,
-    scans: mpsc::Sender<(Dimension, Reading)>,
+    scans: mpsc::Sender<(Dimension, Scan)>,
     dimension: OnceLock<Dimension>,
 }
 
@@ -41,7 +41,7 @@ impl Robot {
         name: &str,
         settings: &Settings,
         spool: Spool,
-    ) -> (Self, mpsc::Receiver<(Dimension, Reading)>) {
+    ) -> (Self, mpsc::Receiver<(Dimension, Scan)>) {
         let (scans, queue) = mpsc::channel(SCAN_QUEUE);
         let shared = Shared {
             name: name.to_owned(),
@@ -96,18 +96,18 @@ impl Robot {
     }
 
     /// Hands a scan to an agent with a live source, and waits while the tracker is busy.
-    pub async fn push_scan(&self, dimension: Dimension, scan: impl Into<Reading>) -> Result<(), Status> {
+    pub async fn push_scan(&self, dimension: Dimension, mut scan: Scan) -> Result<(), Status> {
         let first = *self.0.dimension.get_or_init(|| dimension);
         if first != dimension {
             return Err(Status::invalid_argument(format!(
                 "the scan is {dimension}, but this run is {first}"
             )));
         }
-        let (mut backlog, mut reading) = (self.backlog(), scan.into());
-        reading.fixes.extend(lock(&self.0.fixes).drain(..));
+        let mut backlog = self.backlog();
+        scan.fixes.extend(lock(&self.0.fixes).drain(..));
         tokio::select! {
             biased;
-            sent = self.0.scans.send((dimension, reading)) => {
+            sent = self.0.scans.send((dimension, scan)) => {
                 sent.map_err(|_| Status::failed_precondition("the agent replays a recording, or is stopping"))
             }
             () = async { drop(backlog.wait_for(|backlog| backlog.full).await) } => {

@@ -10,7 +10,7 @@ use super::mapper::{Mapper, Source};
 use super::pilot::{self, Memory};
 use super::spool::Spool;
 use super::{AgentError, Backlog, Robot, uplink};
-use crate::geometry::{Dimension, Reading};
+use crate::geometry::{Dimension, Scan};
 use crate::settings::Settings;
 use crate::submap::RunId;
 use crate::wire;
@@ -32,7 +32,7 @@ pub struct Summary {
 /// Turns one robot's scans into submaps and delivers them.
 pub struct Agent {
     robot: Robot,
-    pushed: mpsc::Receiver<(Dimension, Reading)>,
+    pushed: mpsc::Receiver<(Dimension, Scan)>,
 }
 
 impl Agent {
@@ -136,7 +136,7 @@ impl Agent {
 fn start_mapping(
     robot: &Robot,
     (source, has_pilot): (Source, bool),
-    mut pushed: mpsc::Receiver<(Dimension, Reading)>,
+    mut pushed: mpsc::Receiver<(Dimension, Scan)>,
     stop: &Stop,
     give_up: &Stop,
 ) -> oneshot::Receiver<Result<u32, AgentError>> {

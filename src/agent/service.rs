@@ -4,7 +4,7 @@ use tonic::service::Routes;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::Robot;
-use crate::geometry::{Dimension, Reading, Scan, Stamp};
+use crate::geometry::{Dimension, Scan, Stamp};
 use crate::locate::{Blend, State};
 use crate::wire::access::{Action, Gate};
 use crate::wire::listen::{ListenError, Listener, Stop};
@@ -134,13 +134,13 @@ fn with_pose(now: pb::CorrectedPose, sent: Option<&pb::CorrectedPose>) -> Option
     Some(pb::CorrectedPose { state: now.state, reason: now.reason, ..last.clone() })
 }
 
-fn read_scan(message: &pb::Scan) -> Result<(Dimension, Reading), Invalid> {
+fn read_scan(message: &pb::Scan) -> Result<(Dimension, Scan), Invalid> {
     let dimension = wire::dimension(message.dimension)?;
     let mut points = wire::points(&message.points, dimension)?;
     points.retain(|point| point.iter().all(|value| value.is_finite()));
     let odometry = message.odom_from_sensor.map(|pose| wire::pose(Some(pose), "odom_from_sensor"));
-    let scan = Scan { stamp: Stamp(message.stamp_ns), points, odom_from_sensor: odometry.transpose()? };
+    let scan = Scan::new(Stamp(message.stamp_ns), points, odometry.transpose()?);
     let no_returns =
         if dimension == Dimension::Two { wire::points(&message.no_returns, dimension)? } else { Vec::new() };
-    Ok((dimension, Reading::new(scan, no_returns)))
+    Ok((dimension, Scan { no_returns, ..scan }))
 }

@@ -65,7 +65,7 @@ impl Cache {
     }
 
     pub fn keep<T: Stow + Send + Sync + 'static>(&self, value: T) -> Kept<T> {
-        self.handle(value, Home::None)
+        self.handle(value.into(), Home::None)
     }
 
     /// For a value that is stored already. `source` reads it again, and gives `None` if it has been deleted.
@@ -74,11 +74,10 @@ impl Cache {
         value: T,
         source: impl Fn() -> Result<Option<T>, String> + Send + Sync + 'static,
     ) -> Kept<T> {
-        self.handle(value, Home::Source(Box::new(source)))
+        self.handle(value.into(), Home::Source(Box::new(source)))
     }
 
-    fn handle<T: Stow + Send + Sync + 'static>(&self, value: T, home: Home<T>) -> Kept<T> {
-        let value = Arc::new(value);
+    fn handle<T: Stow + Send + Sync + 'static>(&self, value: Arc<T>, home: Home<T>) -> Kept<T> {
         let state = State { shared: Arc::downgrade(&value), held: None, listed: 0, used: 0, home };
         let slot = Arc::new(Slot { cache: self.clone(), state: Mutex::new(state) });
         slot.hold(&mut lock(&slot.state), value);
@@ -250,6 +249,13 @@ pub struct Kept<T>(Arc<Slot<T>>);
 impl<T> Clone for Kept<T> {
     fn clone(&self) -> Self {
         Self(Arc::clone(&self.0))
+    }
+}
+
+impl<T: Stow + Send + Sync + 'static> From<Arc<T>> for Kept<T> {
+    /// It stays in memory.
+    fn from(value: Arc<T>) -> Self {
+        Cache::default().handle(value, Home::None)
     }
 }
 

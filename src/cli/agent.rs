@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use fleetmap::agent::{self, Agent, Robot, Source, Summary};
 use fleetmap::formats::{self, Content, FormatError, ScanStream};
-use fleetmap::geometry::Reading;
+use fleetmap::geometry::Scan;
 use fleetmap::settings::Settings;
 use fleetmap::words::counted;
 
@@ -144,10 +144,10 @@ fn open(
 fn reported(
     mut stream: ScanStream,
     progress: Arc<Progress>,
-) -> impl Iterator<Item = Result<Reading, FormatError>> {
+) -> impl Iterator<Item = Result<Scan, FormatError>> {
     let mut logged = 0;
     let next = move || {
-        let scan = stream.next_reading();
+        let scan = stream.next();
         stream.warnings()[logged..].iter().for_each(|warning| tracing::warn!("{warning}"));
         logged = stream.warnings().len();
         progress.set(stream.progress().unwrap_or(0.0));

@@ -11,10 +11,11 @@ use fleetmap::agent::mapping::{Finished, Finisher, Tracker};
 use fleetmap::cache::Cache;
 use fleetmap::formats::{self, Content, Recording, ScanStream};
 use fleetmap::geometry::Dimension;
+use fleetmap::loops::AnyPlace;
 use fleetmap::merge::{Engine, EngineError, Stage};
 use fleetmap::output::{self, Report, StageTimes};
 use fleetmap::settings::Settings;
-use fleetmap::submap::{Annex, Candidate, Closed, Contents, RunId, Stored, Submap, TrackingCounts};
+use fleetmap::submap::{Candidate, Draft, RunId, Stored, Submap, TrackingCounts};
 use fleetmap::words::counted;
 use rayon::prelude::*;
 
@@ -38,18 +39,24 @@ pub struct Args {
     pin: pin::Args,
 }
 
+struct Made {
+ stored: Stored,
+ place: Option<AnyPlace>,
+ candidates: Vec<Candidate>,
+}
+
 /// One recording, as its agent would have sent it.
 #[derive(Default)]
 struct Mapped {
     name: String,
-    submaps: Vec<(Stored, Vec<Candidate>)>,
+    submaps: Vec<Made>,
     notes: Vec<String>,
     counts: TrackingCounts,
 }
 
 impl Mapped {
     fn finished(submaps: Vec<Submap>, cache: &Cache) -> Self {
-        let stored = |submap| (Stored::new(Contents::new(submap, Annex::default()), cache), Vec::new());
+        let stored = |submap| Made { stored: Stored::new(submap, cache), place: None, candidates: Vec::new() };
         Self { submaps: submaps.into_iter().map(stored).collect(), ..Self::default() }
     }
 }
@@ -75,8 +82,8 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     let mut robots = map_all(recordings, settings, &cache)?;
 
     let mut engine = Engine::new(settings);
-    for (submap, candidates) in robots.iter_mut().flat_map(|robot| std::mem::take(&mut robot.submaps)) {
-        engine.add_stored(submap)?;
+    for Made { stored, place, candidates } in robots.iter_mut().flat_map(|robot| std::mem::take(&mut robot.submaps)) {
+        engine.add_stored(stored, place)?;
         candidates.into_iter().for_each(|candidate| engine.add_candidate(candidate));
     }
     let progress = Progress::spinner("merging");
@@ -181,24 +188,24 @@ fn map_scans(
     let mut finisher = Finisher::new(name, run, scans.dimension(), settings);
     let submaps = thread::scope(|scope| {
         let (drafts, waiting) = mpsc::sync_channel(4);
-        let finish = move |Closed { draft, annex }| {
+        let finish = move |draft| {
             let (Finished { submap, candidates, note }, place) = finisher.finish_for_engine(draft, cache);
-            let stored = Stored::new(Contents::new(submap, annex), cache).with(place);
+            let stored = Stored::new(submap, cache);
             stored.contents().put_aside();
-            ((stored, candidates), note)
+            (Made { stored, place: Some(place), candidates }, note)
         };
         let finishing = scope.spawn(move || waiting.into_iter().map(finish).collect::<Vec<_>>());
         let mut track = || -> anyhow::Result<()> {
             // A send fails only if the other thread has died, which the join below reports.
-            let send = |closed: Option<Closed>| closed.is_some_and(|closed| drafts.send(closed).is_ok());
-            while let Some(reading) = scans.next_reading() {
-                send(tracker.push_reading(reading?));
+            let send = |draft: Option<Draft>| draft.is_some_and(|draft| drafts.send(draft).is_ok());
+            while let Some(reading) = scans.next() {
+                send(tracker.push(reading?));
                 if let Some(share) = scans.progress() {
                     progress.set(share);
                     paced.reach(share);
                 }
             }
-            send(tracker.close());
+            send(tracker.finish());
             Ok(())
         };
         let tracked = track();
@@ -207,7 +214,7 @@ fn map_scans(
         finishing.join().map_err(|_| anyhow!("mapping {name} failed"))
     })?;
 
-    let (counts, mut notes) = (tracker.tracking_counts(), scans.warnings().to_vec());
+    let (counts, mut notes) = (tracker.counts(), scans.warnings().to_vec());
     let mut unrefined = submaps.iter().filter_map(|(_, note)| note.as_ref());
     if let Some(first) = unrefined.next() {
         notes.push(format!(

@@ -15,7 +15,7 @@ use super::log::{Log, Record};
 use crate::cache::Cache;
 use crate::geometry::Dimension;
 use crate::merge::Decision;
-use crate::submap::{Contents, RunId, Stored, Submap, SubmapId};
+use crate::submap::{RunId, Stored, Submap, SubmapId};
 use crate::wire::files::checksum;
 use crate::wire::{self, Guess, Invalid, Upload, pb};
 
@@ -40,7 +40,7 @@ pub struct Parsed {
 }
 
 enum Content {
-    Submap(Contents, Vec<Guess>, pb::InputCounts),
+    Submap(Submap, Vec<Guess>, pb::InputCounts),
     Candidate(Guess),
     Decision(Entry),
     Deleted(SubmapId),
@@ -51,8 +51,8 @@ impl Parsed {
         let unreadable = |error: &dyn std::error::Error| Invalid(error.to_string());
         let content = match kind {
             SUBMAP => {
-                let Upload { submap, guesses, counts, annex } = wire::decode(bytes, author)?;
-                Content::Submap(Contents::new(submap, annex), guesses, counts)
+                let Upload { submap, guesses, counts } = wire::decode(bytes, author)?;
+                Content::Submap(submap, guesses, counts)
             }
             CANDIDATE => {
                 let candidate = pb::LoopCandidate::decode(bytes).map_err(|error| unreadable(&error))?;
@@ -72,14 +72,14 @@ impl Parsed {
     /// If it is a submap, or was one.
     pub fn run(&self) -> Option<RunId> {
         match &self.content {
-            Content::Submap(contents, ..) => Some(contents.submap.id.run),
+            Content::Submap(submap, ..) => Some(submap.id.run),
             Content::Deleted(id) => Some(id.run),
             _ => None,
         }
     }
 
     pub fn submap(&self) -> Option<&Submap> {
-        if let Content::Submap(contents, ..) = &self.content { Some(&contents.submap) } else { None }
+        if let Content::Submap(submap, ..) = &self.content { Some(submap) } else { None }
     }
 }
 
@@ -93,17 +93,17 @@ pub struct Arrived {
 }
 
 impl Arrived {
-    fn new(contents: Contents, robot: Arc<str>, (log, number): (Arc<Log>, u64), cache: &Cache) -> Self {
-        let stamps = || contents.submap.scans.iter().map(|scan| scan.stamp.0);
+    fn new(submap: Submap, robot: Arc<str>, (log, number): (Arc<Log>, u64), cache: &Cache) -> Self {
+        let stamps = || submap.scans.iter().map(|scan| scan.stamp.0);
         let stamps = stamps().min().zip(stamps().max()).map(|(first, last)| first..=last);
         let read = move || {
             let parsed = log
                 .record(number, Parsed::of)
                 .map_err(|error| error.to_string())?
                 .map_err(|fault| fault.0)?;
-            Ok(if let Content::Submap(contents, ..) = parsed.content { Some(contents) } else { None })
+            Ok(if let Content::Submap(submap, ..) = parsed.content { Some(submap) } else { None })
         };
-        Self { stored: Stored::kept_by(contents, |contents| cache.keep_from(contents, read)), robot, stamps }
+        Self { stored: Stored::of(cache.keep_from(submap, read)), robot, stamps }
     }
 }
 
@@ -184,9 +184,9 @@ impl Ledger {
             false => Err(Status::permission_denied(format!("a candidate has no end of robot {robot}"))),
         };
         match &parsed.content {
-            Content::Submap(contents, guesses, _) => {
+            Content::Submap(submap, guesses, _) => {
                 guesses.iter().try_for_each(own)?;
-                self.check_submap(&contents.submap, parsed.checksum)
+                self.check_submap(submap, parsed.checksum)
             }
             Content::Candidate(guess) => {
                 own(guess).map(|()| !self.candidates.contains(&(robot.clone(), parsed.checksum)))
@@ -265,11 +265,11 @@ impl Ledger {
             stored_at: None,
         };
         match content {
-            Content::Submap(contents, guesses, counts) => {
-                let run = self.enter_submap(contents.submap.id, &author, sum);
-                (run.counts, run.dimension) = (counts, Some(contents.submap.dimension));
+            Content::Submap(submap, guesses, counts) => {
+                let run = self.enter_submap(submap.id, &author, sum);
+                (run.counts, run.dimension) = (counts, Some(submap.dimension));
                 (input.submap, input.guesses) =
-                    (Some(Arrived::new(contents, Arc::clone(&run.robot), home, cache)), guesses);
+                    (Some(Arrived::new(submap, Arc::clone(&run.robot), home, cache)), guesses);
             }
             Content::Deleted(id) => _ = self.enter_submap(id, &author, sum),
             Content::Candidate(guess) => {

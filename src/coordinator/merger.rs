@@ -409,8 +409,8 @@ impl Merger {
     fn hand_over(&self, Running { engine, resolver, dimension, .. }: &mut Running, index: usize) {
         let Input { submap, guesses, .. } = &self.inputs[index];
         if let Some(submap) = submap.as_ref().filter(|submap| Some(submap.stored.dimension()) == *dimension) {
-            self.hook.inspect(|hook| hook(&submap.stored.contents().get().submap));
-            match engine.add_stored(submap.stored.clone()) {
+            self.hook.inspect(|hook| hook(&submap.stored.contents().get()));
+            match engine.add_stored(submap.stored.clone(), None) {
                 Ok(()) => resolver.add_submap(submap),
                 Err(error) => {
                     tracing::error!("submap {} is stored but not merged: {error}", submap.stored.id())

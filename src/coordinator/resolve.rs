@@ -117,7 +117,7 @@ impl Resolver {
             })
         };
         self.submaps.get(&robot[..])?.iter().rev().filter(spans).find_map(|arrived| {
-            let submap = &arrived.stored.contents().find()?.submap;
+            let submap = &arrived.stored.contents().find()?;
             let row = submap.scans.iter().find(|row| row.stamp.0.abs_diff(stamp) <= TOLERANCE_NS as u64)?;
             Some((
                 submap.id,
@@ -137,14 +137,10 @@ mod tests {
         let submap_from_sensor = Pose::planar(1.0, 0.5, 0.3);
         let keyframe_from_sensor = (map_from_submap * submap_from_sensor).between(&map_from_sensor);
         let submap = Arc::new(Submap {
-            id: SubmapId { run: RunId(run), sequence: 0 },
-            robot: robot.to_owned(),
-            dimension: Dimension::Two,
-            local_from_submap: Pose::identity(),
-            odom_from_submap: Pose::identity(),
+            
             keyframes: vec![Keyframe { submap_from_sensor, points: Vec::new(), step_information: None }],
             scans: vec![ScanPose { stamp: Stamp(5_000_000_000), keyframe: 0, keyframe_from_sensor }],
-            grid: None,
+            ..Submap::new(SubmapId { run: RunId(run), sequence: 0 }, robot, Dimension::Two)
         });
         Arrived { stored: submap.into(), robot: robot.into(), stamps: Some(5_000_000_000..=5_000_000_000) }
     }

@@ -8,7 +8,7 @@ use std::str::SplitAsciiWhitespace;
 use super::FormatError;
 use super::stream::{Notes, ScanSource, ScanStream};
 use super::text::{Line, TextReader};
-use crate::geometry::{Pose, Reading, Scan, Stamp};
+use crate::geometry::{Pose, Scan, Stamp};
 use crate::settings::InputSettings;
 
 /// Metres. Drivers write 0 or a few millimetres for a failed beam.
@@ -60,11 +60,11 @@ struct Log {
     reader: TextReader,
     parser: Parser,
     mirror: bool,
-    ahead: Vec<Reading>,
+    ahead: Vec<Scan>,
 }
 
 impl Log {
-    fn next_line(&mut self, notes: &mut Notes) -> Result<Option<(Kind, Reading)>, FormatError> {
+    fn next_line(&mut self, notes: &mut Notes) -> Result<Option<(Kind, Scan)>, FormatError> {
         while let Some(line) = self.reader.next_line()? {
             let tag = line.fields().next().unwrap_or_default();
             let is_tagged = |kind: &Kind| tag.eq_ignore_ascii_case(kind.tag());
@@ -104,7 +104,7 @@ impl Log {
 }
 
 impl ScanSource for Log {
-    fn next_scan(&mut self, notes: &mut Notes) -> Result<Option<Reading>, FormatError> {
+    fn next_scan(&mut self, notes: &mut Notes) -> Result<Option<Scan>, FormatError> {
         match self.ahead.pop() {
             Some(scan) => Ok(Some(scan)),
             None => Ok(self.next_line(notes)?.map(|line| line.1)),
@@ -131,7 +131,7 @@ struct Parser {
 }
 
 impl Parser {
-    fn scan(&mut self, kind: Kind, line: &Line) -> Result<Reading, FormatError> {
+    fn scan(&mut self, kind: Kind, line: &Line) -> Result<Scan, FormatError> {
         let mut fields = Fields { line, rest: line.fields() };
         fields.word("the tag")?;
         let (fan, reach) = if kind == Kind::Flaser {
@@ -174,12 +174,7 @@ impl Parser {
                 points.push(end(range));
             }
         }
-        let scan = Scan {
-            stamp: Stamp::from_seconds(stamp),
-            points,
-            odom_from_sensor: Some(Pose::planar(x, y, yaw)),
-        };
-        Ok(Reading::new(scan, no_returns))
+Ok(Scan { no_returns, ..Scan::new(Stamp::from_seconds(stamp), points, Some(Pose::planar(x, y, yaw))) })
     }
 
     /// The reading that stands for no return, as far as the log has shown one.

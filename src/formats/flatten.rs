@@ -4,7 +4,7 @@ use std::f64::consts::{PI, TAU};
 
 use fastrand::Rng;
 
-use crate::geometry::{Dimension, Eigen, Moments, Point, Pose, Reading, Scan, Vector, point_of, vector_of};
+use crate::geometry::{Dimension, Eigen, Moments, Point, Pose, Scan, Vector, point_of, vector_of};
 use crate::settings::InputSettings;
 
 /// Bearings in a flattened scan.
@@ -36,9 +36,9 @@ impl Shaper {
     }
 
     /// `None` for a scan that says nothing.
-    pub fn for_scans_like(reading: &Reading, settings: &InputSettings) -> Option<Self> {
-        let dimension = if is_planar(&reading.scan.points) { Dimension::Two } else { Dimension::Three };
-        (!reading.is_empty()).then(|| Self::new(dimension, settings))
+    pub fn for_scans_like(scan: &Scan, settings: &InputSettings) -> Option<Self> {
+        let dimension = if is_planar(&scan.points) { Dimension::Two } else { Dimension::Three };
+        (!scan.is_empty()).then(|| Self::new(dimension, settings))
     }
 
     /// Of the scans that come out.
@@ -46,19 +46,18 @@ impl Shaper {
         if matches!(self, Self::Spatial) { Dimension::Three } else { Dimension::Two }
     }
 
-    pub fn shape(&mut self, mut reading: Reading) -> Reading {
+    pub fn shape(&mut self, mut scan: Scan) -> Scan {
         match self {
-            Self::Planar => project(&mut reading),
+            Self::Planar => project(&mut scan),
             Self::Spatial => {}
-            Self::Flattened(flattener) => reading = flattener.flatten(reading),
+            Self::Flattened(flattener) => scan = flattener.flatten(scan),
         }
         // Absurd numbers in a damaged file can overflow when they are transformed.
-        let Reading { scan, no_returns, .. } = &mut reading;
-        for ends in [&mut scan.points, no_returns] {
+        for ends in [&mut scan.points, &mut scan.no_returns] {
             ends.retain(|end| end.iter().all(|value| value.is_finite()));
         }
         scan.odom_from_sensor = scan.odom_from_sensor.filter(Pose::is_finite);
-        reading
+        scan
     }
 
     /// Takes the robot's odometry frame to the one that shaped scans are posed in.
@@ -80,14 +79,14 @@ pub(super) fn is_planar(points: &[Point]) -> bool {
 }
 
 /// Projects a planar scan and its pose on the ground. This mirrors the scan of a laser that hangs upside down.
-pub(super) fn project(reading: &mut Reading) {
-    let Some(odom_from_sensor) = reading.scan.odom_from_sensor else { return };
+pub(super) fn project(scan: &mut Scan) {
+    let Some(odom_from_sensor) = scan.odom_from_sensor else { return };
     if odom_from_sensor.rotation[(2, 2)] != 1.0 || odom_from_sensor.translation.z != 0.0 {
         let level = odom_from_sensor.convert::<2>().convert();
         let turn = level.between(&odom_from_sensor).rotation;
-        reading.ends_mut().for_each(|point| *point = point_of(&(turn * vector_of(point)).xy()));
-        reading.fixes.iter_mut().for_each(|fix| fix.antenna = turn * fix.antenna);
-        reading.scan.odom_from_sensor = Some(level);
+        scan.ends_mut().for_each(|point| *point = point_of(&(turn * vector_of(point)).xy()));
+        scan.fixes.iter_mut().for_each(|fix| fix.antenna = turn * fix.antenna);
+        scan.odom_from_sensor = Some(level);
     }
 }
 
@@ -144,7 +143,8 @@ impl Flattener {
     }
 
     /// Until the floor has been seen, the sensor is taken to be level.
-    fn flatten(&mut self, Reading { scan, mut fixes, .. }: Reading) -> Reading {
+    fn flatten(&mut self, mut scan: Scan) -> Scan {
+let mut fixes = std::mem::take(&mut scan.fixes);
         let hangs = scan.odom_from_sensor.is_some_and(|pose| pose.rotation[(2, 2)] < -STEEPEST_TILT);
         let rough_up = Vector::<3>::z() * if hangs { -1.0 } else { 1.0 };
         self.floor = self.find_floor(&scan.points, &rough_up).or(self.floor);
@@ -166,7 +166,7 @@ impl Flattener {
             scan.points.iter().map(vector_of).filter(|point| self.band.contains(&floor.height(point)));
         let points = nearest_by_bearing(in_band.map(|point| level_from_sensor.apply(&point).xy()));
         fixes.iter_mut().for_each(|fix| fix.antenna = level_from_sensor.apply(&fix.antenna));
-        Reading { fixes, ..Scan { stamp: scan.stamp, points, odom_from_sensor }.into() }
+        Scan { fixes, ..Scan::new(scan.stamp, points, odom_from_sensor) }
     }
 
     /// RANSAC, in which the previous floor has a head start.

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use super::flatten::Shaper;
 use super::pending::Pending;
 use super::{FormatError, file};
-use crate::geometry::{Dimension, Fix, Reading, Scan};
+use crate::geometry::{Dimension, Fix, Scan};
 use crate::settings::InputSettings;
 
 /// A recording with many bad scans gets this many warnings about them; the rest are only counted.
@@ -50,7 +50,7 @@ impl Notes {
 
 /// A reader of one kind of recording.
 pub(super) trait ScanSource: Send {
-    fn next_scan(&mut self, notes: &mut Notes) -> Result<Option<Reading>, FormatError>;
+    fn next_scan(&mut self, notes: &mut Notes) -> Result<Option<Scan>, FormatError>;
 
     fn progress(&self) -> Option<f64>;
 }
@@ -61,7 +61,7 @@ pub(super) trait ScanSource: Send {
 pub struct ScanStream {
     path: PathBuf,
     source: Option<Box<dyn ScanSource>>,
-    ahead: VecDeque<Reading>,
+    ahead: VecDeque<Scan>,
     shaper: Shaper,
     fixes: Pending,
     notes: Notes,
@@ -134,9 +134,12 @@ impl ScanStream {
     pub fn skipped(&self) -> usize {
         self.notes.skipped
     }
+}
 
-    /// The next scan, with its beams that had no return and its fixes.
-    pub fn next_reading(&mut self) -> Option<Result<Reading, FormatError>> {
+impl Iterator for ScanStream {
+ type Item = Result<Scan, FormatError>;
+
+ fn next(&mut self) -> Option<Result<Scan, FormatError>> {
         let next = match self.ahead.pop_front() {
             Some(scan) => Some(Ok(scan)),
             None => self.source.as_mut()?.next_scan(&mut self.notes).transpose(),
@@ -153,15 +156,8 @@ impl ScanStream {
             }
         }
         let with_fixes =
-            |reading: Reading| Reading { fixes: self.fixes.take_until(reading.scan.stamp), ..reading };
-        Some(next?.map(with_fixes).map(|reading| self.shaper.shape(reading)))
+            |scan: Scan| Scan { fixes: self.fixes.take_until(scan.stamp), ..scan };
+        Some(next?.map(with_fixes).map(|scan| self.shaper.shape(scan)))
     }
 }
 
-impl Iterator for ScanStream {
-    type Item = Result<Scan, FormatError>;
-
-    fn next(&mut self) -> Option<Self::Item> {
-        self.next_reading().map(|reading| Ok(reading?.scan))
-    }
-}

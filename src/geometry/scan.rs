@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Pose, Vector};
+use super::{Fix, Pose, Vector};
 
 /// A point near its own frame's origin, in metres. In 2D, z is 0.
 pub type Point = [f32; 3];
@@ -64,11 +64,38 @@ impl fmt::Display for Stamp {
 
 /// One sweep of a range sensor.
 #[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
 pub struct Scan {
     /// When it was taken.
     pub stamp: Stamp,
-    /// Where beams ended, in the sensor's frame. Beams with no return are left out.
+    /// Where beams ended, in the sensor's frame.
     pub points: Vec<Point>,
     /// The sensor's pose by the robot's own odometry, if it has any.
     pub odom_from_sensor: Option<Pose<3>>,
+    /// For each beam of a 2D laser that had no return, how far it would have seen. In the sensor's frame.
+    pub no_returns: Vec<Point>,
+    /// The satellite fixes since the scan before.
+    pub fixes: Vec<Fix>,
+}
+
+impl Scan {
+    /// A scan of these returns, with the sensor's pose by the robot's own odometry if it has any.
+    pub fn new(stamp: Stamp, points: Vec<Point>, odom_from_sensor: Option<Pose<3>>) -> Self {
+        Self { stamp, points, odom_from_sensor, ..Self::default() }
+    }
+
+    /// Whether it says nothing at all.
+    pub(crate) fn is_empty(&self) -> bool {
+        self.points.is_empty() && self.no_returns.is_empty()
+    }
+
+    /// The ends of all beams.
+    pub(crate) fn ends_mut(&mut self) -> impl Iterator<Item = &mut Point> {
+        self.points.iter_mut().chain(&mut self.no_returns)
+    }
+
+    /// Swaps left and right.
+    pub(crate) fn mirror(&mut self) {
+        self.ends_mut().for_each(|end| end[1] = -end[1]);
+    }
 }

@@ -1,6 +1,7 @@
 //! Loops: places, their descriptors, alignment with no guess, and verification.
 
 mod align;
+mod any_place;
 mod ballot;
 mod descriptor;
 mod index;
@@ -14,6 +15,7 @@ mod up;
 mod verify;
 
 pub use align::{SearchArea, align, alignments};
+pub use any_place::AnyPlace;
 pub use descriptor::Descriptor;
 pub use index::DescriptorIndex;
 pub use outcome::{LoopId, LoopOrigin, Outcome, Rejection, Scores};

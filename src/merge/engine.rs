@@ -95,12 +95,12 @@ impl Engine {
 
     /// Queues a submap for the next [`Self::update`]. A run's submaps come in order; a repeat changes nothing.
     pub fn add_submap(&mut self, submap: Arc<Submap>) -> Result<(), EngineError> {
-        self.add_stored(submap.into())
+        self.add_stored(submap.into(), None)
     }
 
     /// The same for a submap in a cache, which then also takes what is made of the submap.
     #[doc(hidden)]
-    pub fn add_stored(&mut self, submap: Stored) -> Result<(), EngineError> {
+    pub fn add_stored(&mut self, submap: Stored, _place: Option<crate::loops::AnyPlace>) -> Result<(), EngineError> {
         if let Some(fault) = submap.fault() {
             return Err(EngineError::Invalid { id: submap.id(), fault });
         }
@@ -110,7 +110,7 @@ impl Engine {
         });
         if submap.dimension() != pipeline.dimension() {
             return Err(EngineError::WrongDimension {
-                robot: submap.contents().get().submap.robot.clone(),
+                robot: submap.contents().get().robot.clone(),
                 found: submap.dimension(),
                 site: pipeline.dimension(),
             });

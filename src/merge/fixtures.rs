@@ -38,14 +38,11 @@ pub fn submap(run: u64, sequence: u32, x: f64, local_from_room: Pose<3>) -> Arc<
     };
     let local_from_submap = local_from_room * Pose::planar(x - 0.3, 0.0, 0.0);
     Arc::new(Submap {
-        id: SubmapId { run: RunId(run), sequence },
-        robot: format!("robot {run}"),
-        dimension: Dimension::Two,
+        
         local_from_submap,
         odom_from_submap: local_from_submap,
         keyframes: [0.0, 0.3, 0.6].map(keyframe).into(),
-        scans: Vec::new(),
-        grid: None,
+        ..Submap::new(SubmapId { run: RunId(run), sequence }, &format!("robot {run}"), Dimension::Two)
     })
 }
 

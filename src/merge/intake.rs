@@ -24,7 +24,7 @@ pub fn prepare<const D: usize>(submaps: &[Stored], settings: &MergeSettings) -> 
 }
 
 fn parts_of<const D: usize>(stored: &Stored, settings: &MergeSettings) -> Vec<Part<D>> {
-    let submap = Arc::clone(&stored.contents().get().submap);
+    let submap = stored.contents().get();
     let part = |keyframes| Part::new(stored.clone(), Arc::clone(&submap), keyframes);
     let Some(grid) = &submap.grid else { return vec![part(Keyframes::Measured(Arc::clone(&submap)))] };
     let mut groups = virtual_scans(grid);

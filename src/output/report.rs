@@ -174,7 +174,7 @@ impl Report {
 
     /// Records what became of one run's scans.
     pub fn count_tracking(&mut self, robot: &str, counts: &TrackingCounts) {
-        self.drop_input(robot, "empty or unreadable scans", counts.scans.empty as usize);
+        self.drop_input(robot, "empty or unreadable scans", counts.empty as usize);
         let mut sum = self.tracking.get(robot).copied().unwrap_or_default();
         sum.add(counts);
         self.tracking.extend((sum != TrackingReport::default()).then(|| (robot.to_owned(), sum)));

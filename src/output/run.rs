@@ -20,14 +20,10 @@ pub fn snapshot_of_run(robot: &str, dimension: Dimension, scans: Vec<Scan>, pose
     let mut scans = scans.into_iter();
     let place = |(sequence, poses): (u32, &[Pose<3>])| {
         let mut submap = Submap {
-            id: SubmapId { run, sequence },
-            robot: robot.to_owned(),
-            dimension,
+            
             local_from_submap: poses[0],
             odom_from_submap: map_from_odom.between(&poses[0]),
-            keyframes: Vec::new(),
-            scans: Vec::new(),
-            grid: None,
+            ..Submap::new(SubmapId { run, sequence }, robot, dimension)
         };
         for ((keyframe, pose), Scan { stamp, points, .. }) in (0..).zip(poses).zip(scans.by_ref()) {
             submap.keyframes.push(Keyframe {

@@ -17,7 +17,7 @@ pub struct TrackingReport {
 
 impl TrackingReport {
     pub(super) fn add(&mut self, counts: &TrackingCounts) {
-        self.odometry_jumps = self.odometry_jumps.saturating_add(counts.scans.odometry_jumps);
+        self.odometry_jumps = self.odometry_jumps.saturating_add(counts.odometry_jumps);
         self.odometry_slips = self.odometry_slips.saturating_add(counts.slips);
         self.bridged_gaps = self.bridged_gaps.saturating_add(counts.gaps);
         self.tracking_losses = self.tracking_losses.saturating_add(counts.losses);
@@ -28,7 +28,7 @@ impl TrackingReport {
 /// A sentence for each kind of trouble that a run had. Slips are left out: wheels always have some.
 pub fn tracking_notes(robot: &str, counts: &TrackingCounts) -> Vec<String> {
     let times = |count: u64| if count == 1 { "once".to_owned() } else { format!("{count} times") };
-    let (jumps, gaps, losses) = (counts.scans.odometry_jumps, counts.gaps, counts.losses);
+    let (jumps, gaps, losses) = (counts.odometry_jumps, counts.gaps, counts.losses);
     let notes = [
         (counts.mirrored, MIRRORED.to_owned()),
         (

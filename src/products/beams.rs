@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use super::Region;
 use crate::cache::{Kept, stow_fields};
 use crate::geometry::{Matrix, Point, Pose, Vector, prefetch_all, vector_of};
-use crate::submap::{Contents, Opening};
+use crate::submap::{Opening, Submap};
 
 /// No beam longer than this many metres is drawn.
 const LONGEST_BEAM: f64 = 300.0;
@@ -28,7 +28,7 @@ pub(super) struct Extent {
 }
 
 impl Extent {
-    pub fn of(Contents { submap, annex }: &Contents) -> Self {
+    pub fn of(submap: &Submap) -> Self {
         let points = submap.keyframes.iter().flat_map(|keyframe| keyframe.points.iter().step_by(7));
         let mut ranges: Vec<_> = points.map(|point| vector_of::<3>(point).norm()).collect();
         ranges.retain(|range| range.is_finite());
@@ -44,8 +44,9 @@ impl Extent {
             open: Vec::new(),
             fans: OnceLock::new(),
         };
+        let openings = Opening::before_walls(submap);
         for (index, keyframe) in (0..).zip(&submap.keyframes) {
-            let own = annex.openings.iter().filter(|opening| opening.keyframe == index);
+            let own = openings.iter().filter(|opening| opening.keyframe == index);
             let open: Vec<_> = own.flat_map(Opening::ends).collect();
             let mut bounds = Region::at(&Vector::zeros());
             open.iter().for_each(|end| bounds.include(&vector_of(end)));
@@ -57,9 +58,9 @@ impl Extent {
     }
 
     /// One for each keyframe of the submap that this was made of.
-    pub fn fans(&self, contents: &Kept<Contents>) -> Arc<Vec<Fan>> {
+    pub fn fans(&self, contents: &Kept<Submap>) -> Arc<Vec<Fan>> {
         let fan = |points: &[Point]| Fan::of(&self.beams(points).collect::<Vec<_>>());
-        let sort = || contents.get().submap.keyframes.iter().map(|keyframe| fan(&keyframe.points)).collect();
+        let sort = || contents.get().keyframes.iter().map(|keyframe| fan(&keyframe.points)).collect();
         self.fans.get_or_init(|| contents.cache().keep(sort())).get()
     }
 

@@ -40,7 +40,7 @@ fn by_tiles<const D: usize, const N: usize>(
             tile.iter().map(|&number| (keyframes[number].0.contents().get(), keyframes[number].1)).collect();
         let scans: Vec<_> = held
             .iter()
-            .map(|(contents, keyframe)| &contents.submap.keyframes[*keyframe].points[..])
+            .map(|(contents, keyframe)| &contents.keyframes[*keyframe].points[..])
             .collect();
         let own: Vec<_> = tile.iter().map(|&number| poses[number]).collect();
         let vertices =

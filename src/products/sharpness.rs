@@ -51,7 +51,7 @@ fn visit<const D: usize>(
         return;
     };
     for (keyframe, pose) in
-        contents.submap.keyframes.iter().zip(placed.map_from_keyframes.iter()).step_by(stride)
+        contents.keyframes.iter().zip(placed.map_from_keyframes.iter()).step_by(stride)
     {
         let pose = pose.convert::<D>();
         keyframe.points.iter().map(vector_of::<D>).for_each(|point| visit(pose.apply(&point), point.norm()));

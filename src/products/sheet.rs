@@ -10,13 +10,13 @@ use crate::cache::Kept;
 use crate::geometry::{Point, Pose, Vector};
 use crate::merge::PlacedSubmap;
 use crate::plan::Warp;
-use crate::submap::{Contents, FinishedGrid};
+use crate::submap::{FinishedGrid, Submap};
 
 #[derive(Clone, Debug)]
 pub(super) struct Sheet {
     /// Its submap may lack the points.
     pub placed: PlacedSubmap,
-    contents: Kept<Contents>,
+    contents: Kept<Submap>,
     pub extent: Arc<Extent>,
     /// From the cells of its finished grid to the map, if that is bent.
     warp: Option<Arc<Warp>>,
@@ -27,7 +27,7 @@ pub(super) struct Sheet {
 impl Sheet {
     pub fn new(
         placed: &PlacedSubmap,
-        contents: Kept<Contents>,
+        contents: Kept<Submap>,
         extent: Arc<Extent>,
         warp: Option<Arc<Warp>>,
     ) -> Self {
@@ -113,7 +113,7 @@ impl Sheet {
 /// A sheet with its points in memory.
 pub(super) struct Beams<'a> {
     sheet: &'a Sheet,
-    contents: Arc<Contents>,
+    contents: Arc<Submap>,
     fans: Arc<Vec<Fan>>,
 }
 
@@ -122,7 +122,7 @@ impl Beams<'_> {
     pub fn sweeps(&self, region: &Region) -> impl Iterator<Item = (&Pose<3>, impl Iterator<Item = &Point>)> {
         let region = region.shared(&self.sheet.bounds.grown(1e-3));
         let keyframes =
-            self.contents.submap.keyframes.iter().zip(self.sheet.placed.map_from_keyframes.iter());
+            self.contents.keyframes.iter().zip(self.sheet.placed.map_from_keyframes.iter());
         let fans = keyframes.zip(self.fans.iter());
         fans.map(move |((keyframe, pose), fan)| (pose, fan.towards(region, pose, &keyframe.points)))
     }

@@ -6,7 +6,7 @@ use super::Ros2Error;
 use super::aids::Aids;
 use crate::formats::Shaper;
 use crate::formats::ros::{Encoding, Kind, Moment, Rig, Sweep, Transform, Transforms, Wire, fix};
-use crate::geometry::{Dimension, Pose, Reading, Stamp};
+use crate::geometry::{Dimension, Pose, Scan, Stamp};
 use crate::locate::Prior;
 use crate::settings::InputSettings;
 
@@ -92,7 +92,7 @@ impl Intake {
     }
 
     /// The next scan that need wait no longer.
-    pub fn next_scan(&mut self, now: i64) -> Result<Option<Reading>, Ros2Error> {
+    pub fn next_scan(&mut self, now: i64) -> Result<Option<Scan>, Ros2Error> {
         self.transforms.forget_before(now - MEMORY);
         let Some((arrival, sweep)) = self.waiting.front() else { return Ok(None) };
         let found = self.find_rig(sweep);
@@ -123,7 +123,7 @@ impl Intake {
         let moment = Moment { stamp: sweep.stamp, received: arrival };
         let by_tf = |frame: &str| fix::antenna(&self.transforms, &self.topic, [&sweep.frame, frame], moment);
         let fixes = self.aids.take_fixes(|frame| self.settings.given_antenna().or_else(|| by_tf(frame)));
-        let scan = Reading { fixes, ..rig.place(&self.transforms, sweep, arrival) };
+        let scan = Scan { fixes, ..rig.place(&self.transforms, sweep, arrival) };
         self.rig = Some(rig);
         self.shaper = self.shaper.take().or_else(|| Shaper::for_scans_like(&scan, &self.settings));
         Ok(Some(match &mut self.shaper {

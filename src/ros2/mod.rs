@@ -19,7 +19,7 @@ use std::sync::mpsc::{self, Receiver};
 
 use tokio::sync::watch;
 
-use crate::geometry::Reading;
+use crate::geometry::Scan;
 use crate::locate::{Prior, Whereabouts};
 use crate::settings::{InputSettings, Ros2Settings};
 use crate::submap::FinishedGrid;
@@ -41,7 +41,7 @@ pub enum Ros2Error {
 
 /// The robot's scans as they arrive, flattened if the settings ask for it. Ends after an error, or once the
 /// [`Link`] is stopped.
-pub type Scans = Receiver<Result<Reading, Ros2Error>>;
+pub type Scans = Receiver<Result<Scan, Ros2Error>>;
 
 /// What the node has to say besides scans.
 pub enum News {
@@ -101,7 +101,7 @@ mod node {
     pub(super) fn start(
         _: &Ros2Settings,
         _: &InputSettings,
-        _: mpsc::SyncSender<Result<Reading, Ros2Error>>,
+        _: mpsc::SyncSender<Result<Scan, Ros2Error>>,
         _: OnNews,
         _: watch::Receiver<Wishes>,
     ) -> Result<(), Ros2Error> {

@@ -14,7 +14,7 @@ use super::intake::{Intake, SECOND};
 use super::outgoing::Outgoing;
 use super::{News, OnNews, Ros2Error, Wishes};
 use crate::formats::ros::{Encoding, Kind, Sweep, Wire, fix};
-use crate::geometry::Reading;
+use crate::geometry::Scan;
 use crate::settings::{InputSettings, Ros2Settings};
 
 const POLL: Duration = Duration::from_millis(5);
@@ -28,7 +28,7 @@ const REMINDER_PERIOD: i64 = 10 * SECOND;
 /// How long the last state is given to reach its readers.
 const LAST_WORD: Duration = Duration::from_millis(300);
 
-type Sender = SyncSender<Result<Reading, Ros2Error>>;
+type Sender = SyncSender<Result<Scan, Ros2Error>>;
 
 pub(super) fn start(
     settings: &Ros2Settings,
@@ -275,7 +275,7 @@ impl Node {
 }
 
 /// Says whether anyone still takes scans.
-fn hand_on(scan: Reading, sender: &Sender, on_news: &OnNews) -> bool {
+fn hand_on(scan: Scan, sender: &Sender, on_news: &OnNews) -> bool {
     let sent = sender.try_send(Ok(scan));
     if let Err(TrySendError::Full(_)) = sent {
         on_news(News::Dropped);
@@ -293,9 +293,9 @@ mod tests {
     fn each_scan_that_finds_the_queue_full_is_counted() {
         let ((sender, scans), (counter, dropped)) = (mpsc::sync_channel(3), mpsc::channel());
         let on_news: OnNews = Box::new(move |news| counter.send(matches!(news, News::Dropped)).unwrap());
-        assert!((0..10).all(|_| hand_on(Reading::default(), &sender, &on_news)));
+        assert!((0..10).all(|_| hand_on(Scan::default(), &sender, &on_news)));
         assert_eq!((scans.try_iter().count(), dropped.try_iter().collect::<Vec<_>>()), (3, vec![true; 7]));
         drop(scans);
-        assert!(!hand_on(Reading::default(), &sender, &on_news));
+        assert!(!hand_on(Scan::default(), &sender, &on_news));
     }
 }

@@ -3,9 +3,9 @@
 use super::counts::Tally;
 use super::fixes::FixQueue;
 use super::suspense::Suspense;
-use super::{Annex, Keyframe, Opening, POINT_QUANTUM, ScanPose, TiedFix, TrackingCounts};
+use super::{Keyframe, Opening, POINT_QUANTUM, ScanPose, TiedFix, TrackingCounts};
 use crate::geometry::{
-    Fix, Matrix, Point, Pose, Reading, Scale, Scan, Stamp, Vector, embed_information, point_of, vector_of,
+    Fix, Matrix, Point, Pose, Scale, Scan, Stamp, Vector, embed_information, point_of, vector_of,
     voxel_centroids,
 };
 use crate::registration::{MirrorCheck, Odometry, Tracked};
@@ -24,25 +24,20 @@ pub struct Draft {
     pub entry: Pose<3>,
     pub keyframes: Vec<Keyframe>,
     pub scans: Vec<ScanPose>,
+    pub openings: Vec<Opening>,
+    pub fixes: Vec<TiedFix>,
     /// The last keyframe by the robot's own odometry.
     pub odom_from_last: Pose<3>,
     /// The last keyframe by scan matching.
     pub tracked_from_last: Pose<3>,
 }
 
-/// A draft, and what the released types have no room for.
-#[derive(Clone, Debug)]
-pub struct Closed {
-    pub draft: Draft,
-    pub annex: Annex,
-}
-
 /// Scans in, drafts out, in either dimension.
 pub trait Build: Send {
     /// Takes the next scan, and returns the draft that it closed.
-    fn push(&mut self, reading: Reading) -> Option<Closed>;
+    fn push(&mut self, scan: Scan) -> Option<Draft>;
     /// Closes the open draft.
-    fn finish(&mut self) -> Option<Closed>;
+    fn finish(&mut self) -> Option<Draft>;
     /// The last scan's pose by scan matching, and by the robot's own odometry.
     fn latest(&self) -> Option<[Pose<3>; 2]>;
     /// The first submap that known steps tie the last scan to. `None` while the robot seems lost.
@@ -63,7 +58,7 @@ pub struct Builder<const D: usize, const N: usize> {
     /// While the scans after a cut are mapped, no draft is closed: the one before the cut is being returned.
     replaying: bool,
     known_since: u32,
-    open: Option<Closed>,
+    open: Option<Draft>,
     next_sequence: u32,
     tracked_from_keyframe: Pose<D>,
     keyframe_points: usize,
@@ -138,35 +133,35 @@ impl<const D: usize, const N: usize> Builder<D, N> {
     /// Gives the scan that was just tracked its row, and keeps it if it is worth that.
     fn record(
         &mut self,
-        reading: &Reading,
+        scan: &Scan,
         points: &[Vector<D>],
         tracked: &Tracked<D>,
         scale: &Scale,
-    ) -> Option<Closed> {
+    ) -> Option<Draft> {
         let pose = tracked.local_from_sensor;
         let progress = self.progress(&pose, scale);
         let new_view = self.settings.scan_matching && tracked.familiarity < 0.75 && progress > 0.3;
         let is_wanted = match points {
-            [] => progress >= 1.0 && !reading.no_returns.is_empty() && self.settings.no_return_range > 0.0,
+            [] => progress >= 1.0 && !scan.no_returns.is_empty() && self.settings.no_return_range > 0.0,
             _ => progress >= 1.0 || new_view || self.keyframe_points == 0,
         };
         let mut closed = None;
-        if is_wanted || self.open.as_ref().is_none_or(|open| open.draft.scans.len() >= MOST_SCANS) {
-            if self.open.as_ref().is_some_and(|open| self.is_full(&open.draft)) && !self.replaying {
+        if is_wanted || self.open.as_ref().is_none_or(|open| open.scans.len() >= MOST_SCANS) {
+            if self.open.as_ref().is_some_and(|open| self.is_full(open)) && !self.replaying {
                 closed = self.close();
             }
-            self.add_keyframe(reading, points, pose, scale);
+            self.add_keyframe(scan, points, pose, scale);
             if let Some(now) = Scale::reach_of(points.iter().copied()) {
                 self.reach = Some(self.reach.map_or(now, |usual| usual + 0.05 * (now - usual)));
             }
         }
-        self.add_row(reading.scan.stamp, &pose);
+        self.add_row(scan.stamp, &pose);
         closed
     }
 
     fn add_row(&mut self, stamp: Stamp, pose: &Pose<D>) {
         let keyframe_from_sensor = self.tracked_from_keyframe.between(pose).convert();
-        if let Some(Closed { draft, annex }) = &mut self.open {
+        if let Some(draft) = &mut self.open {
             let keyframe = draft.keyframes.len() as u32 - 1;
             draft.scans.push(ScanPose { stamp, keyframe, keyframe_from_sensor });
             let keyframe_from_tracked = self.tracked_from_keyframe.inverse().convert::<3>();
@@ -174,7 +169,7 @@ impl<const D: usize, const N: usize> Builder<D, N> {
                 keyframe,
                 fix: Fix { antenna: keyframe_from_tracked.apply(&fix.antenna), ..fix },
             };
-            annex.fixes.extend(self.fixes.pass(stamp, pose.convert()).into_iter().map(tie));
+            draft.fixes.extend(self.fixes.pass(stamp, pose.convert()).into_iter().map(tie));
         }
     }
 
@@ -187,35 +182,35 @@ impl<const D: usize, const N: usize> Builder<D, N> {
         self.tally.count_gap();
         if self.open.is_none() {
             self.add_keyframe(
-                &Reading::default(),
+                &Scan::default(),
                 &[],
                 held[0].1,
                 &Scale::new::<D>(self.reach.unwrap_or(0.0)),
             );
         }
-        held.iter().for_each(|(reading, pose)| self.add_row(reading.scan.stamp, pose));
+        held.iter().for_each(|(scan, pose)| self.add_row(scan.stamp, pose));
     }
 
     /// Closes the draft, and maps the scans in suspense as the start of a stretch that nothing ties to it.
-    fn cut(&mut self) -> Option<Closed> {
+    fn cut(&mut self) -> Option<Draft> {
         let (held, closed) = (self.suspense.release(), self.close());
         self.tally.count_loss();
         self.fixes.forget_path();
         self.known_since = self.next_sequence;
         self.odometry.start_again(held.first()?.1);
         self.replaying = true;
-        for (reading, _) in &held {
-            let (points, scale, tracked) = self.track(&reading.scan);
-            self.record(reading, &points, &tracked, &scale);
+        for (scan, _) in &held {
+            let (points, scale, tracked) = self.track(&scan);
+            self.record(scan, &points, &tracked, &scale);
         }
         self.replaying = false;
         if let Some(open) = &mut self.open {
-            open.draft.keyframes[0].step_information = Some(Matrix::zeros());
+            open.keyframes[0].step_information = Some(Matrix::zeros());
         }
         closed
     }
 
-    fn close(&mut self) -> Option<Closed> {
+    fn close(&mut self) -> Option<Draft> {
         self.open.take().inspect(|_| self.next_sequence += 1)
     }
 
@@ -232,25 +227,25 @@ impl<const D: usize, const N: usize> Builder<D, N> {
         draft.keyframes.len() >= most || draft.scans.len() >= MOST_SCANS
     }
 
-    fn add_keyframe(&mut self, reading: &Reading, points: &[Vector<D>], pose: Pose<D>, scale: &Scale) {
+    fn add_keyframe(&mut self, scan: &Scan, points: &[Vector<D>], pose: Pose<D>, scale: &Scale) {
         let odom_from_sensor = self.latest.map_or(pose.convert(), |[_, odometry]| odometry);
         let points = Self::thinned(points, scale);
         let kept = self.on_lattice(&points);
         self.keyframe_points = kept.len();
         let information = self.odometry.keep(&points, scale);
         let step = self.tracked_from_keyframe.between(&pose).convert();
-        let new = || Draft {
+        let draft = self.open.get_or_insert_with(|| Draft {
             sequence: self.next_sequence,
             entry: step,
             keyframes: Vec::new(),
             scans: Vec::new(),
+            openings: Vec::new(),
+            fixes: Vec::new(),
             odom_from_last: odom_from_sensor,
             tracked_from_last: pose.convert(),
-        };
-        let Closed { draft, annex } =
-            self.open.get_or_insert_with(|| Closed { draft: new(), annex: Annex::default() });
+        });
         let (index, most) = (draft.keyframes.len() as u32, self.settings.no_return_range);
-        annex.openings.extend(Opening::all(index, &reading.scan.points, &reading.no_returns, most));
+        draft.openings.extend(Opening::all(index, &scan.points, &scan.no_returns, most));
         draft.keyframes.push(Keyframe {
             submap_from_sensor: draft
                 .keyframes
@@ -265,21 +260,21 @@ impl<const D: usize, const N: usize> Builder<D, N> {
 }
 
 impl<const D: usize, const N: usize> Build for Builder<D, N> {
-    fn push(&mut self, reading: Reading) -> Option<Closed> {
+    fn push(&mut self, scan: Scan) -> Option<Draft> {
         if D == 2 {
-            self.mirror.add(&reading.scan);
+            self.mirror.add(&scan);
         }
-        let (points, scale, tracked) = self.track(&reading.scan);
-        self.tally.count(&tracked, points.is_empty() && reading.no_returns.is_empty());
-        self.fixes.add(&reading.fixes);
+        let (points, scale, tracked) = self.track(&scan);
+        self.tally.count(&tracked, points.is_empty() && scan.no_returns.is_empty());
+        self.fixes.add(&scan.fixes);
         if tracked.clash.is_none() {
             self.bridge();
-            let closed = self.record(&reading, &points, &tracked, &scale);
+            let closed = self.record(&scan, &points, &tracked, &scale);
             self.latest_points = Some((points, scale));
             return closed;
         }
         self.latest_points = None;
-        self.suspense.hold(reading, &tracked);
+        self.suspense.hold(scan, &tracked);
         if !self.suspense.is_over(&scale) {
             return None;
         }
@@ -292,7 +287,7 @@ impl<const D: usize, const N: usize> Build for Builder<D, N> {
         None
     }
 
-    fn finish(&mut self) -> Option<Closed> {
+    fn finish(&mut self) -> Option<Draft> {
         self.bridge();
         self.close()
     }

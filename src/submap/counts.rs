@@ -4,20 +4,13 @@ use crate::registration::{Fault, Tracked};
 
 /// What became of a run's scans.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct ScanCounts {
+#[non_exhaustive]
+pub struct TrackingCounts {
     pub scans: u64,
     /// Scans with no usable point. They keep their trajectory row.
     pub empty: u64,
     /// Jumps in the odometry that scan matching bridged.
     pub odometry_jumps: u64,
-}
-
-/// The same, and all else that went wrong in tracking.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct TrackingCounts {
-    /// Scans, empty ones and jumps.
-    pub scans: ScanCounts,
     /// Times that the scans overruled the odometry by far more than its noise, as when wheels spin or stick.
     pub slips: u64,
     /// Stretches of scans that contradicted the map, and were crossed on the prediction alone.
@@ -41,7 +34,7 @@ impl Tally {
     const SLIP_SCANS: u64 = 20;
 
     pub fn count<const D: usize>(&mut self, tracked: &Tracked<D>, is_empty: bool) {
-        let ScanCounts { scans, empty, odometry_jumps } = &mut self.counts.scans;
+        let TrackingCounts { scans, empty, odometry_jumps, slips, .. } = &mut self.counts;
         (*scans, *empty) = (*scans + 1, *empty + u64::from(is_empty));
         match tracked.fault {
             Some(Fault::Jump) => {
@@ -51,7 +44,7 @@ impl Tally {
             Some(Fault::Slip)
                 if std::mem::replace(&mut self.calm_from, *scans + Self::SLIP_SCANS) <= *scans =>
             {
-                self.counts.slips += 1;
+                *slips += 1;
                 tracing::debug!(scan = *scans, "the odometry slipped; the scans overrule it");
             }
             _ => {}
@@ -61,7 +54,7 @@ impl Tally {
     pub fn count_gap(&mut self) {
         self.counts.gaps += 1;
         tracing::info!(
-            scan = self.counts.scans.scans,
+            scan = self.counts.scans,
             "scans contradicted the map; the prediction bridges them"
         );
     }
@@ -69,7 +62,7 @@ impl Tally {
     pub fn count_loss(&mut self) {
         self.counts.losses += 1;
         tracing::warn!(
-            scan = self.counts.scans.scans,
+            scan = self.counts.scans,
             "tracking is lost; what follows must be placed by its own loops"
         );
     }

@@ -12,12 +12,12 @@ mod testimony;
 mod virtual_scans;
 mod work;
 
-pub use builder::{Build, Builder, Closed, Draft};
+pub use builder::{Build, Builder, Draft};
 pub use cloud::WholeCloud;
-pub use counts::{ScanCounts, TrackingCounts};
+pub use counts::TrackingCounts;
 pub use fixes::TiedFix;
 pub use model::{Candidate, FinishedGrid, Keyframe, POINT_QUANTUM, RunId, ScanPose, Submap, SubmapId};
 pub use openings::Opening;
-pub use stored::{Annex, Contents, Prepared, Stored};
+pub use stored::Stored;
 pub use testimony::{Gone, Testimony};
 pub use virtual_scans::{BLIND_GAP, WALL_DEPTH, virtual_scans};

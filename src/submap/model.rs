@@ -4,6 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use super::{Opening, TiedFix};
 use crate::geometry::{Dimension, Matrix, Point, Pose, Stamp};
 
 /// Keyframe points are multiples of this many metres, so that packing them loses nothing.
@@ -85,6 +86,9 @@ pub struct Submap {
     /// One row for each input scan, in order. Empty if there is a grid.
     pub scans: Vec<ScanPose>,
     pub grid: Option<FinishedGrid>,
+    /// The sectors in which a 2D laser got no return.
+    pub openings: Vec<Opening>,
+    pub fixes: Vec<TiedFix>,
 }
 
 /// A guess that two submaps overlap. It is verified like any other loop.
@@ -164,6 +168,10 @@ impl Submap {
                 self.scans.iter().any(|scan| scan.keyframe as usize >= self.keyframes.len()),
                 "has a scan whose keyframe is missing",
             ),
+            (
+                self.openings.iter().any(|opening| opening.keyframe as usize >= self.keyframes.len()),
+                "has an opening whose keyframe is missing",
+            ),
             (!poses.all(|pose| pose.is_finite()), "has a pose that is not finite"),
             (!coordinates.all(|value| value.abs() < 1e4), "has a point that is not finite, or 10 km away"),
             (
@@ -181,26 +189,35 @@ impl Submap {
             keyframes: keyframes.collect(),
             scans: self.scans.clone(),
             grid: self.grid.clone(),
+            openings: Vec::new(),
+            fixes: self.fixes.clone(),
             ..*self
         }
     }
 
-    /// Without its points, and with only the last of its rows.
+    /// Without its points and fixes, and with only the last of its rows.
     pub(crate) fn head(&self) -> Self {
-        Self { scans: Vec::from_iter(self.scans.last().copied()), ..self.without_points() }
+        Self { scans: Vec::from_iter(self.scans.last().copied()), fixes: Vec::new(), ..self.without_points() }
     }
 
-    /// A finished map, as a run of one submap whose frame is that map's own.
-    pub fn of_grid(robot: &str, run: RunId, grid: FinishedGrid) -> Self {
+    /// One with nothing in it yet, at the origin of its run.
+    pub fn new(id: SubmapId, robot: &str, dimension: Dimension) -> Self {
         Self {
-            id: SubmapId { run, sequence: 0 },
+            id,
             robot: robot.to_owned(),
-            dimension: Dimension::Two,
+            dimension,
             local_from_submap: Pose::identity(),
             odom_from_submap: Pose::identity(),
             keyframes: Vec::new(),
             scans: Vec::new(),
-            grid: Some(grid),
+            grid: None,
+            openings: Vec::new(),
+            fixes: Vec::new(),
         }
+    }
+
+    /// A saved map, as a run of one submap whose frame is that map's own.
+    pub fn of_grid(robot: &str, run: RunId, grid: FinishedGrid) -> Self {
+        Self { grid: Some(grid), ..Self::new(SubmapId { run, sequence: 0 }, robot, Dimension::Two) }
     }
 }

@@ -64,7 +64,8 @@ impl Opening {
     }
 
     /// What is left of a submap's openings before its walls.
-    pub fn before_walls(submap: &Submap, openings: &[Self]) -> Vec<Self> {
+    pub fn before_walls(submap: &Submap) -> Vec<Self> {
+        let openings = &submap.openings;
         if openings.is_empty() {
             return Vec::new();
         }

@@ -1,33 +1,10 @@
 //! A submap whose points and trajectory rows may be on disk.
 
-use std::any::Any;
 use std::sync::Arc;
 
 use super::{FinishedGrid, Keyframe, Opening, RunId, ScanPose, Submap, SubmapId, TiedFix};
 use crate::cache::{Cache, Kept, Stow, stow_fields};
 use crate::geometry::Dimension;
-
-/// What goes with a submap, whose released type has no room for it.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Annex {
-    pub openings: Vec<Opening>,
-    pub fixes: Vec<TiedFix>,
-}
-
-/// All that a map is made from.
-#[derive(Debug)]
-pub struct Contents {
-    pub submap: Arc<Submap>,
-    /// Its openings end before the submap's walls.
-    pub annex: Annex,
-}
-
-impl Contents {
-    pub fn new(submap: Submap, annex: Annex) -> Self {
-        let openings = Opening::before_walls(&submap, &annex.openings);
-        Self { submap: Arc::new(submap), annex: Annex { openings, ..annex } }
-    }
-}
 
 /// It is small, and clones share the contents.
 #[derive(Clone, Debug)]
@@ -36,40 +13,18 @@ pub struct Stored {
     dimension: Dimension,
     scans: u32,
     fault: Option<&'static str>,
-    contents: Kept<Contents>,
-    prepared: Option<Prepared>,
+    contents: Kept<Submap>,
 }
 
-/// Something that was worked out from a submap, for whoever would otherwise do so again.
-pub type Prepared = Arc<dyn Any + Send + Sync>;
-
 impl Stored {
-    pub fn new(contents: Contents, cache: &Cache) -> Self {
-        Self::kept_by(contents, |contents| cache.keep(contents))
+    pub fn new(submap: Submap, cache: &Cache) -> Self {
+        Self::of(cache.keep(submap))
     }
 
-    pub fn kept_by(contents: Contents, keep: impl FnOnce(Contents) -> Kept<Contents>) -> Self {
-        let Submap { id, dimension, ref scans, .. } = *contents.submap;
-        Self {
-            id,
-            dimension,
-            scans: scans.len() as u32,
-            fault: contents.submap.fault(),
-            contents: keep(contents),
-            prepared: None,
-        }
-    }
-
-    pub fn with(self, prepared: Prepared) -> Self {
-        Self { prepared: Some(prepared), ..self }
-    }
-
-    pub fn unprepared(&self) -> Self {
-        Self { prepared: None, ..self.clone() }
-    }
-
-    pub fn take_prepared<T: Any + Clone>(&mut self) -> Option<T> {
-        self.prepared.take()?.downcast_ref().cloned()
+    pub fn of(contents: Kept<Submap>) -> Self {
+        let submap = contents.get();
+        let Submap { id, dimension, ref scans, .. } = *submap;
+        Self { id, dimension, scans: scans.len() as u32, fault: submap.fault(), contents }
     }
 
     pub fn id(&self) -> SubmapId {
@@ -90,7 +45,7 @@ impl Stored {
         self.fault
     }
 
-    pub fn contents(&self) -> &Kept<Contents> {
+    pub fn contents(&self) -> &Kept<Submap> {
         &self.contents
     }
 
@@ -99,9 +54,7 @@ impl Stored {
     pub fn retired(&self) -> Self {
         let mut retired = self.clone();
         if !self.contents.has_source() {
-            let Contents { submap, annex } = &*self.contents.get();
-            let annex = Annex { openings: Vec::new(), fixes: annex.fixes.clone() };
-            retired.contents = self.contents.cache().keep(Contents::new(submap.without_points(), annex));
+            retired.contents = self.contents.cache().keep(self.contents.get().without_points());
             self.contents.put_aside();
         }
         retired.contents.put_aside();
@@ -112,7 +65,7 @@ impl Stored {
 impl From<Arc<Submap>> for Stored {
     /// It stays in memory.
     fn from(submap: Arc<Submap>) -> Self {
-        Self::new(Contents { submap, annex: Annex::default() }, &Cache::default())
+        Self::of(submap.into())
     }
 }
 
@@ -130,8 +83,6 @@ stow_fields!([] SubmapId { run, sequence });
 stow_fields!([] Keyframe { submap_from_sensor, points, step_information });
 stow_fields!([] ScanPose { stamp, keyframe, keyframe_from_sensor });
 stow_fields!([] FinishedGrid { submap_from_grid, resolution, width, height, cells });
-stow_fields!([] Submap { id, robot, dimension, local_from_submap, odom_from_submap, keyframes, scans, grid });
+stow_fields!([] Submap { id, robot, dimension, local_from_submap, odom_from_submap, keyframes, scans, grid, openings, fixes });
 stow_fields!([] Opening { keyframe, bearing, width, range });
 stow_fields!([] TiedFix { keyframe, fix });
-stow_fields!([] Annex { openings, fixes });
-stow_fields!([] Contents { submap, annex });

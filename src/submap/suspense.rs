@@ -3,7 +3,7 @@
 //! If its view was only blocked, or its laser dipped to the ground, a later scan fits the map again where the odometry
 //! has it. If the robot was carried off, none ever does.
 
-use crate::geometry::{Pose, Reading, Scale};
+use crate::geometry::{Pose, Scan, Scale};
 use crate::registration::{Clash, Tracked};
 
 /// The verdict needs the first number of scans, and falls at the second at the latest.
@@ -11,18 +11,18 @@ const SCANS: [usize; 2] = [5, 100];
 
 #[derive(Default)]
 pub(super) struct Suspense<const D: usize> {
-    held: Vec<(Reading, Pose<D>)>,
+    held: Vec<(Scan, Pose<D>)>,
     elsewhere: usize,
     /// Metres.
     driven: f64,
 }
 
 impl<const D: usize> Suspense<D> {
-    pub fn hold(&mut self, reading: Reading, tracked: &Tracked<D>) {
+    pub fn hold(&mut self, scan: Scan, tracked: &Tracked<D>) {
         let pose = tracked.local_from_sensor;
         self.driven += self.held.last().map_or(0.0, |(_, last)| last.between(&pose).translation.norm());
         self.elsewhere += usize::from(tracked.clash == Some(Clash::Elsewhere));
-        self.held.push((reading, pose));
+        self.held.push((scan, pose));
     }
 
     /// Whether the map has had its chance: farther on, it would not be recognised anyway.
@@ -36,7 +36,7 @@ impl<const D: usize> Suspense<D> {
     }
 
     /// Each scan with its predicted pose.
-    pub fn release(&mut self) -> Vec<(Reading, Pose<D>)> {
+    pub fn release(&mut self) -> Vec<(Scan, Pose<D>)> {
         std::mem::take(self).held
     }
 }

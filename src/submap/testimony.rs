@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Annex, Contents, Keyframe, Stored, Submap};
+use super::{Keyframe, Stored, Submap};
 use crate::geometry::{Point, Vector, vector_of};
 
 /// A ball in a submap's frame, round a wall that an older submap has and this one saw through.
@@ -32,10 +32,10 @@ impl Testimony {
             Keyframe { points: keyframe.points.iter().filter(passes).copied().collect(), ..*keyframe }
         };
         let submap = Submap {
-            keyframes: contents.submap.keyframes.iter().map(cropped).collect(),
-            ..contents.submap.head()
+            keyframes: contents.keyframes.iter().map(cropped).collect(),
+            ..contents.head()
         };
-        Self { beams: Stored::new(Contents::new(submap, Annex::default()), whole.contents().cache()), gone }
+        Self { beams: Stored::new(submap, whole.contents().cache()), gone }
     }
 
     /// Whether a point in the submap's frame lies so deep in a ball that the beams all round it are kept.

@@ -1,14 +1,14 @@
 //! A run's counts to and from the wire.
 
 use super::pb;
-use crate::submap::{ScanCounts, TrackingCounts};
+use crate::submap::TrackingCounts;
 
 impl From<TrackingCounts> for pb::InputCounts {
-    fn from(TrackingCounts { scans, slips, gaps, losses, mirrored }: TrackingCounts) -> Self {
+    fn from(TrackingCounts { empty, odometry_jumps, slips, gaps, losses, mirrored, .. }: TrackingCounts) -> Self {
         Self {
             skipped_scans: 0,
-            empty_scans: scans.empty,
-            odometry_jumps: scans.odometry_jumps,
+            empty_scans: empty,
+            odometry_jumps,
             odometry_slips: slips,
             bridged_gaps: gaps,
             tracking_losses: losses,
@@ -21,7 +21,9 @@ impl From<TrackingCounts> for pb::InputCounts {
 impl From<pb::InputCounts> for TrackingCounts {
     fn from(counts: pb::InputCounts) -> Self {
         Self {
-            scans: ScanCounts { scans: 0, empty: counts.empty_scans, odometry_jumps: counts.odometry_jumps },
+            scans: 0,
+ empty: counts.empty_scans,
+ odometry_jumps: counts.odometry_jumps,
             slips: counts.odometry_slips,
             gaps: counts.bridged_gaps,
             losses: counts.tracking_losses,

@@ -5,7 +5,7 @@ use super::{Invalid, limits, pb};
 use crate::geometry::{Dimension, Matrix, Pose, Stamp};
 use crate::graph::Estimate;
 use crate::locate::{Prior, SiteFrame, State, Whereabouts};
-use crate::submap::{Annex, Keyframe, RunId, ScanPose, Submap, SubmapId};
+use crate::submap::{Keyframe, RunId, ScanPose, Submap, SubmapId};
 
 /// Metres: a prior's standard deviation where none is given, and the most that registration can bridge.
 const USUAL_SIGMA: f64 = 0.5;
@@ -43,16 +43,14 @@ pub fn encode_keyframes(
 ) -> Result<Vec<u8>, Invalid> {
     let local_from_submap = Pose { rotation: level_from_submap.rotation, ..Pose::identity() };
     let submap = Submap {
-        id: SubmapId { run: RunId(1), sequence: 0 },
-        robot: String::new(),
-        dimension,
+        
         local_from_submap,
         odom_from_submap: local_from_submap,
         keyframes,
         scans: vec![ScanPose { stamp: Stamp(0), keyframe: 0, keyframe_from_sensor: Pose::identity() }],
-        grid: None,
+        ..Submap::new(SubmapId { run: RunId(1), sequence: 0 }, "", dimension)
     };
-    super::encode(&submap, &[], &Annex::default(), Default::default())
+    super::encode(&submap, &[], Default::default())
 }
 
 pub fn decode_glimpse(bytes: &[u8]) -> Result<Submap, Invalid> {

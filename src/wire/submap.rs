@@ -7,7 +7,7 @@ use super::convert::ensure;
 use super::{Guess, Invalid, limits, packing, pb, pose, required};
 use crate::geometry::{Dimension, Matrix, Pose, Stamp, Vector};
 use crate::submap::{
-    Annex, Candidate, FinishedGrid, Keyframe, Opening, POINT_QUANTUM, ScanPose, Submap, SubmapId, TiedFix,
+    Candidate, FinishedGrid, Keyframe, Opening, POINT_QUANTUM, ScanPose, Submap, SubmapId, TiedFix,
 };
 
 /// A submap and what travels with it.
@@ -16,18 +16,16 @@ pub struct Upload {
     pub submap: Submap,
     pub guesses: Vec<Guess>,
     pub counts: pb::InputCounts,
-    pub annex: Annex,
 }
 
 /// Packs a submap. It is refused here if a coordinator would refuse it.
 pub fn encode(
     submap: &Submap,
     candidates: &[Candidate],
-    Annex { openings, fixes }: &Annex,
     counts: pb::InputCounts,
 ) -> Result<Vec<u8>, Invalid> {
     validate(submap)?;
-    let openings = &openings[..openings.len().min(limits::OPENINGS)];
+    let openings = &submap.openings[..submap.openings.len().min(limits::OPENINGS)];
     validate_openings(openings, submap)?;
     let opening =
         |&Opening { keyframe, bearing, width, range }| pb::Opening { keyframe, bearing, width, range };
@@ -54,7 +52,7 @@ pub fn encode(
         candidates: usable.take(limits::CANDIDATES).collect(),
         counts: Some(counts),
         openings: openings.iter().map(opening).collect(),
-        fixes: fixes
+        fixes: submap.fixes
             .iter()
             .take(limits::FIXES)
             .map(|tied| pb::TiedFix { keyframe: tied.keyframe, fix: Some(tied.fix.into()) })
@@ -78,32 +76,29 @@ pub fn decode(bytes: &[u8], robot: &str) -> Result<Upload, Invalid> {
         ensure!(message.keyframes.is_empty() && message.scans.is_empty(), "both packed and plain data");
         packing::unpack(&message.packed, dimension)?
     };
-    let submap = Submap {
-        id,
-        robot: robot.to_owned(),
-        dimension,
+    let mut submap = Submap {
         local_from_submap: pose(message.local_from_submap, "local_from_submap")?,
         odom_from_submap: pose(message.odom_from_submap.or(message.local_from_submap), "odom_from_submap")?,
         keyframes,
         scans,
         grid: message.grid.map(read_grid).transpose()?,
+..Submap::new(id, robot, dimension)
     };
     validate(&submap)?;
     let guesses =
         each("candidate", message.candidates.iter().map(|candidate| Guess::read(candidate, robot)))?;
     let opening =
         |pb::Opening { keyframe, bearing, width, range }| Opening { keyframe, bearing, width, range };
-    let openings: Vec<_> = message.openings.into_iter().map(opening).collect();
-    validate_openings(&openings, &submap)?;
+    submap.openings = message.openings.into_iter().map(opening).collect();
+    validate_openings(&submap.openings, &submap)?;
     let tied = |pb::TiedFix { keyframe, fix }| {
         ensure!((keyframe as usize) < submap.keyframes.len(), "there is no keyframe {keyframe}");
         Ok(TiedFix { keyframe, fix: super::fix(&required(fix, "fix")?, Vector::zeros())? })
     };
-    let fixes = each("fix", message.fixes.into_iter().map(tied))?;
+    submap.fixes = each("fix", message.fixes.into_iter().map(tied))?;
     Ok(Upload {
         submap,
         guesses,
-        annex: Annex { openings, fixes },
         counts: message.counts.unwrap_or_default(),
     })
 }

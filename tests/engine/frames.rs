@@ -1,10 +1,9 @@
 //! Frames from outside: control points, a finished map, and satellite fixes.
 
 use fleetmap::cache::Cache;
-use fleetmap::geometry::{Fix, Geodetic, Reading, Vector};
+use fleetmap::geometry::{Fix, Geodetic, Scan, Vector};
 use fleetmap::merge::{GivenPoint, Pin, PinError};
 use fleetmap::sim::{Fleet, Sensor, World};
-use fleetmap::submap::{Closed, Contents, Stored};
 use fleetmap::{Dimension, Engine, Finisher, Pose, RunId, Settings, Snapshot, Tracker};
 
 use crate::common::*;
@@ -107,15 +106,14 @@ fn with_fixes(fleet: &Fleet, sigma: f64, mut error: impl FnMut(usize, usize) -> 
         let mut finisher =
             Finisher::new(&format!("r{robot}"), RunId(robot as u64), fleet.dimension(), &settings);
         let mut closed = Vec::new();
-        for (index, (scan, truth)) in fleet.scans(robot).into_iter().zip(fleet.truth(robot)).enumerate() {
+        for (index, (mut scan, truth)) in fleet.scans(robot).into_iter().zip(fleet.truth(robot)).enumerate() {
             let position =
                 Geodetic::of(&earth_from_world().apply(&(truth.apply(&antenna) + error(robot, index))));
-            let fixes = vec![Fix::new(scan.stamp, position, [sigma; 2], antenna).unwrap()];
-            closed.extend(tracker.push_reading(Reading { fixes, ..scan.into() }));
+            scan.fixes = vec![Fix::new(scan.stamp, position, [sigma; 2], antenna).unwrap()];
+            closed.extend(tracker.push(scan));
         }
-        for Closed { draft, annex } in closed.into_iter().chain(tracker.close()) {
-            let contents = Contents::new(finisher.finish(draft).submap, annex);
-            engine.add_stored(Stored::new(contents, &Cache::default())).unwrap();
+        for draft in closed.into_iter().chain(tracker.finish()) {
+ engine.add_submap(finisher.finish(draft).submap.into()).unwrap();
         }
     }
     engine.optimise(&mut |_| {});

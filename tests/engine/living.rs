@@ -6,7 +6,7 @@ use fleetmap::cache::Cache;
 use fleetmap::merge::{Pin, Scope};
 use fleetmap::products::{self, Atlas};
 use fleetmap::sim::{Depot, Fleet, Sensor, World};
-use fleetmap::submap::{Contents, Stored};
+use fleetmap::submap::Stored;
 use fleetmap::*;
 
 use crate::common::*;
@@ -109,7 +109,7 @@ fn the_size_of_the_cache_changes_no_result() {
         let mut engine = Engine::new(&settings);
         for submap in runs.iter().flatten() {
             engine
-                .add_stored(Stored::new(Contents::new((**submap).clone(), Default::default()), cache))
+                .add_stored(Stored::new((**submap).clone(), cache), None)
                 .unwrap();
         }
         engine.optimise(&mut |_| {});
@@ -161,7 +161,7 @@ fn each_day_finds_its_place_though_half_the_slots_are_drawn_again_and_the_map_sh
     let points =
         |submap: &Submap| submap.keyframes.iter().map(|keyframe| keyframe.points.len()).sum::<usize>();
     let kept = |whole: &Arc<Submap>| {
-        Some([points(&archive.current(whole.id)?.1.contents().get().submap), points(whole)])
+        Some([points(&archive.current(whole.id)?.1.contents().get()), points(whole)])
     };
     let witnesses: Vec<_> = runs.iter().flatten().filter_map(kept).filter(|[kept, all]| kept < all).collect();
     assert!(

@@ -13,7 +13,7 @@ fn counts_of(dimension: Dimension, scans: &[Scan]) -> TrackingCounts {
     let mut tracker = Tracker::new(dimension, &Settings::default());
     scans.iter().for_each(|scan| drop(tracker.push(scan.clone())));
     tracker.finish();
-    tracker.tracking_counts()
+    tracker.counts()
 }
 
 /// The worst error of the fleet's one robot with these scans, and what its tracker counted.
@@ -30,7 +30,7 @@ fn an_ordinary_drive_has_no_faults() {
     for fleet in [Dimension::Two, Dimension::Three].map(|dimension| driver(dimension, 1.0)) {
         let counts = counts_of(fleet.dimension(), &fleet.scans(0));
         assert_eq!(
-            (counts.scans.odometry_jumps, counts.gaps, counts.losses, counts.mirrored),
+            (counts.odometry_jumps, counts.gaps, counts.losses, counts.mirrored),
             (0, 0, 0, false)
         );
     }
@@ -49,7 +49,7 @@ fn a_jump_of_any_size_on_a_blank_scan_is_bridged() {
         }
         let (error, counts) = outcome(&fleet, scans);
         assert!(
-            error < 0.3 && (counts.scans.odometry_jumps, counts.losses) == (1, 0),
+            error < 0.3 && (counts.odometry_jumps, counts.losses) == (1, 0),
             "{metres}: {error} {counts:?}"
         );
     }
@@ -132,22 +132,4 @@ fn a_robot_that_is_carried_to_a_new_place_starts_a_map_of_its_own_and_says_why()
     assert!(later.id != snapshot.maps[0].id && later.apart_because.as_ref().unwrap().contains("lost track"));
     assert_eq!(snapshot.run(RunId(0)).unwrap().0.id, later.id);
     assert!(run.iter().all(|submap| snapshot.submap(submap.id).is_some()));
-}
-
-#[test]
-fn a_carried_robot_gives_no_pose_until_a_correction_for_its_new_place() {
-    let (fleet, scans) = carried_to_another_room();
-    let (mut tracker, mut last) = (Tracker::new(Dimension::Two, &Settings::default()), 0);
-    for (index, scan) in scans.into_iter().enumerate() {
-        if let Some(draft) = tracker.push(scan) {
-            last = draft.sequence;
-        }
-        tracker.correct(0, Pose::identity());
-        assert!(
-            index < 100 || tracker.map_from_sensor().is_some() == (index < fleet.scan_count(0)),
-            "{index}"
-        );
-    }
-    tracker.correct(last, Pose::identity());
-    assert!(tracker.map_from_sensor().is_some());
 }

@@ -159,7 +159,7 @@ fn whole_clouds_with_utm_coordinates_merge_with_each_other_and_a_robot_and_lose_
     let frames = [Pose::planar(512_345.6, 5_412_345.6, 1.0), Pose::planar(-400.0, 300.0, -2.0)];
     let clouds = [0, 1].map(|robot| fleet.saved_cloud(robot, &frames[robot]));
     let sent = |submap: Submap| {
-        let bytes = wire::encode(&submap, &[], &Default::default(), Default::default()).unwrap();
+        let bytes = wire::encode(&submap, &[], Default::default()).unwrap();
         Arc::new(wire::decode(&bytes, &submap.robot).unwrap().submap)
     };
     let mut runs = [0, 1]

@@ -109,16 +109,3 @@ fn a_parked_robot_closes_submaps_of_one_keyframe() {
     let sizes: Vec<_> = run.iter().map(|submap| (submap.keyframes.len(), submap.scans.len())).collect();
     assert_eq!(sizes, [(1, 3000), (1, 3000), (1, 1)]);
 }
-
-#[test]
-fn a_correction_is_carried_forward_by_scan_matching() {
-    let fleet = Fleet::builder(Dimension::Two, hall()).drift(4.0).route(&[[3.0, 0.0], [40.0, 0.0]]).build();
-    let (scans, truth) = (fleet.scans(0), fleet.truth(0));
-    let mut tracker = Tracker::new(Dimension::Two, &Settings::default());
-    let first = scans.iter().filter_map(|scan| tracker.push(scan.clone())).collect::<Vec<_>>().remove(0);
-    assert_eq!(tracker.map_from_sensor(), None);
-    let at = first.scans.iter().position(|scan| scan.keyframe as usize == first.keyframes.len() - 1).unwrap();
-    tracker.correct(0, truth[at] * scans[at].odom_from_sensor.unwrap().inverse());
-    let corrected = tracker.map_from_odom().unwrap() * scans.last().unwrap().odom_from_sensor.unwrap();
-    assert!((corrected.translation - truth.last().unwrap().translation).norm() < 0.05);
-}

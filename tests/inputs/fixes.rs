@@ -13,7 +13,7 @@ use crate::recorder::CONTAINERS;
 fn fixes_of(path: &Path, toml: &str) -> (Vec<Fix>, String) {
     let mut stream = stream(formats::open(path, &settings(toml)).unwrap().content);
     let fixes =
-        std::iter::from_fn(|| stream.next_reading()).flat_map(|reading| reading.unwrap().fixes).collect();
+        std::iter::from_fn(|| stream.next()).flat_map(|reading| reading.unwrap().fixes).collect();
     (fixes, stream.warnings().join("\n"))
 }
 

@@ -53,7 +53,7 @@ impl Rig {
 
     async fn send(&mut self, submaps: &[Submap]) {
         for submap in submaps {
-            let bytes = wire::encode(submap, &[], &Default::default(), Default::default()).unwrap();
+            let bytes = wire::encode(submap, &[], Default::default()).unwrap();
             self.worker.site.ingest(&submap.robot, Some(submap.id), bytes).await.unwrap();
         }
         for message in self.messages.try_iter() {

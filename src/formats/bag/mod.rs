@@ -28,7 +28,7 @@ use sweeps::Sweeps;
 use super::error::{FormatError, InFile};
 use super::ros::{Rig, Timing, Transforms};
 use super::stream::{Notes, ScanSource, ScanStream};
-use crate::geometry::Reading;
+use crate::geometry::Scan;
 use crate::settings::InputSettings;
 use crate::words::counted;
 
@@ -158,7 +158,7 @@ struct BagScans {
 }
 
 impl ScanSource for BagScans {
-    fn next_scan(&mut self, notes: &mut Notes) -> Result<Option<Reading>, FormatError> {
+    fn next_scan(&mut self, notes: &mut Notes) -> Result<Option<Scan>, FormatError> {
         let message = self.sweeps.next_message();
         let Sweeps { topic, count, total, .. } = &self.sweeps;
         let fault = |cause: String| FormatError::new(&self.path, cause);
@@ -179,10 +179,10 @@ impl ScanSource for BagScans {
         if let Err(cause) = outcome {
             notes.skip(fault(format!("message {count} on {topic}: {cause}")));
         }
-        let reading = self.rig.place(&self.transforms, sweep, received);
+        let scan = self.rig.place(&self.transforms, sweep, received);
         self.without_odometry +=
-            usize::from(self.rig.odometry.is_some() && reading.scan.odom_from_sensor.is_none());
-        Ok(Some(reading))
+            usize::from(self.rig.odometry.is_some() && scan.odom_from_sensor.is_none());
+        Ok(Some(scan))
     }
 
     fn progress(&self) -> Option<f64> {

@@ -13,7 +13,7 @@ use super::error::FormatError;
 use super::file::{entries, extension, name};
 use super::stream::{Notes, ScanSource, ScanStream};
 use super::{cloud, fixes, flatten};
-use crate::geometry::{Point, Pose, Reading, Scan, Stamp, point_of};
+use crate::geometry::{Point, Pose, Scan, Stamp, point_of};
 use crate::settings::{CloudFrame, InputSettings};
 
 struct Folder {
@@ -100,7 +100,7 @@ fn seen_from(pose: Option<&Pose<3>>, file: &Path) -> Result<Vec<Point>, FormatEr
 }
 
 impl ScanSource for Folder {
-    fn next_scan(&mut self, notes: &mut Notes) -> Result<Option<Reading>, FormatError> {
+    fn next_scan(&mut self, notes: &mut Notes) -> Result<Option<Scan>, FormatError> {
         let Some(file) = self.files.get(self.next) else { return Ok(None) };
         let points = if self.is_placed {
             seen_from(self.poses.get(self.next), file)
@@ -111,17 +111,12 @@ impl ScanSource for Folder {
             if points.is_empty() { Err(FormatError::new(file, "holds no finite point")) } else { Ok(points) }
         });
         let points = points.map_err(|fault| notes.skip(fault)).unwrap_or_default();
-        let scan = Scan {
-            stamp: self.stamps[self.next],
-            points,
-            odom_from_sensor: self.poses.get(self.next).copied(),
-        };
+        let mut scan = Scan::new(self.stamps[self.next], points, self.poses.get(self.next).copied());
         self.next += 1;
-        let mut reading = Reading::from(scan);
-        if self.mirror && flatten::is_planar(&reading.scan.points) {
-            reading.mirror();
+        if self.mirror && flatten::is_planar(&scan.points) {
+            scan.mirror();
         }
-        Ok(Some(reading))
+        Ok(Some(scan))
     }
 
     fn progress(&self) -> Option<f64> {

@@ -3,7 +3,7 @@
 use super::Sweep;
 use super::tf::{Moment, Track, Transforms};
 use crate::formats::flatten;
-use crate::geometry::{Pose, Reading, Scan, Stamp, point_of, vector_of};
+use crate::geometry::{Pose, Scan, Stamp, point_of, vector_of};
 
 /// A sweep is de-skewed in this many straight pieces.
 const PIECES: usize = 8;
@@ -80,7 +80,7 @@ impl Rig {
     }
 
     /// Gives a sweep the sensor's pose when it was taken, and moves its points to where they were seen from there.
-    pub fn place(&self, transforms: &Transforms, mut sweep: Sweep, received: i64) -> Reading {
+    pub fn place(&self, transforms: &Transforms, mut sweep: Sweep, received: i64) -> Scan {
         let Timing { delay, is_reversed, deskew } = self.timing;
         if is_reversed {
             sweep.reverse();
@@ -97,9 +97,9 @@ impl Rig {
         }
         let Sweep { stamp, points, no_returns, offsets, .. } = sweep;
         let is_planar = flatten::is_planar(&points);
-        let mut reading = Reading::new(Scan { stamp, points, odom_from_sensor: None }, no_returns);
+        let mut scan = Scan { no_returns, ..Scan::new(stamp, points, None) };
         if self.mirror && is_planar {
-            reading.mirror();
+            scan.mirror();
         }
         let moment = |offset: f32| Moment {
             stamp: Stamp(stamp.0 + ((f64::from(offset) - delay) * 1e9) as i64),
@@ -114,7 +114,7 @@ impl Rig {
             let knots: [Pose<3>; PIECES + 1] = std::array::from_fn(|knot| {
                 pose.between(&self.pose(transforms, moment(start + piece * knot as f32)))
             });
-            for (point, offset) in reading.scan.points.iter_mut().zip(offsets) {
+            for (point, offset) in scan.points.iter_mut().zip(offsets) {
                 let (seen, position) = (vector_of(point), f64::from((offset - start) / piece));
                 let knot = (position as usize).min(PIECES - 1);
                 let moved =
@@ -122,15 +122,15 @@ impl Rig {
                 *point = if is_planar { point_of(&moved.xy()) } else { point_of(&moved) };
             }
         }
-        reading.scan.odom_from_sensor = Some(pose);
+        scan.odom_from_sensor = Some(pose);
         if !is_known {
             // Even without odometry, the mount says whether a laser hangs upside down.
             if is_planar {
-                flatten::project(&mut reading);
+                flatten::project(&mut scan);
             }
-            reading.scan.odom_from_sensor = None;
+            scan.odom_from_sensor = None;
         }
-        reading
+        scan
     }
 }
 

@@ -102,7 +102,7 @@ pub(super) fn revive<const D: usize, const N: usize>(
     for (end, (anchor, anchor_from_submap, contents)) in placed {
         let map_from_submap =
             keyframes.map_from_submap(&quick.nodes, &quick.layout, anchor).convert() * anchor_from_submap;
-        let in_map = end.tether.keyframes(&contents.submap).map(|pose| (map_from_submap * pose).convert());
+        let in_map = end.tether.keyframes(&contents).map(|pose| (map_from_submap * pose).convert());
         put_back(end, anchor, &in_map.collect::<Vec<_>>(), quick, keyframes);
         past.remove(end.tether.id);
     }

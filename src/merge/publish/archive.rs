@@ -136,11 +136,11 @@ impl Archive {
     /// A submap in the graph and those that have left after it, in order and with all their rows.
     fn stretch<'a>(&'a self, map: &'a Map, placed: &'a PlacedSubmap) -> impl Iterator<Item = PlacedSubmap> {
         let contents = self.in_graph.get(&placed.submap.id).and_then(|entry| entry.stored.contents().peek());
-        let submap = Arc::clone(contents.as_ref().map_or(&placed.submap, |contents| &contents.submap));
+        let submap = Arc::clone(contents.as_ref().unwrap_or(&placed.submap));
         let mut map_from_local = placed.map_from_submap * submap.local_from_submap.inverse();
         let up: Vector<3> = placed.map_from_submap.rotation * placed.up;
         let later = self.gap_after(submap.id).iter().filter_map(move |replaced| {
-            let submap = Arc::clone(&replaced.stored.contents().peek()?.submap);
+            let submap = replaced.stored.contents().peek()?;
             let by_steps = || map_from_local * submap.local_from_submap;
             let map_from_submap = self.pose_in(map, replaced).unwrap_or_else(by_steps);
             map_from_local = map_from_submap * submap.local_from_submap.inverse();

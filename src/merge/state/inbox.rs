@@ -41,7 +41,7 @@ impl Inbox {
     pub fn add_submap(&mut self, submap: Stored) {
         if !reaches(&self.newest, submap.id()) {
             self.newest.insert(submap.id().run, submap.id().sequence);
-            self.all_submaps.push(submap.unprepared());
+            self.all_submaps.push(submap.clone());
             self.submaps.push(submap);
         }
     }

@@ -50,11 +50,9 @@ pub struct Part<const D: usize> {
 
 impl<const D: usize> Part<D> {
     /// `submap` is the one that is `stored`. `keyframes` must not be empty.
-    pub fn new(mut stored: Stored, submap: Arc<Submap>, keyframes: Keyframes) -> Self {
-        let fixes = stored.contents().get().annex.fixes.clone();
-        let prepared = stored.take_prepared::<Kept<Place<D>>>();
-        let kept_place = prepared
-            .unwrap_or_else(|| stored.contents().cache().keep(Place::new(&keyframes, &submap.rough_up())));
+    pub fn new(stored: Stored, submap: Arc<Submap>, keyframes: Keyframes) -> Self {
+        let fixes = submap.fixes.clone();
+        let kept_place = stored.contents().cache().keep(Place::new(&keyframes, &submap.rough_up()));
         Self { place: kept_place.get(), kept_place, stored, submap, keyframes, fixes }
     }
 
@@ -127,7 +125,7 @@ impl<const D: usize> Points<D> {
         match &*self.0[node] {
             Held { virtual_scans: Some(scans), .. } => scans.clone(),
             Held { is_released: true, head, .. } => Keyframes::Measured(Arc::clone(head)),
-            Held { stored, .. } => Keyframes::Measured(Arc::clone(&stored.contents().get().submap)),
+            Held { stored, .. } => Keyframes::Measured(stored.contents().get()),
         }
     }
 

@@ -20,7 +20,7 @@ pub struct Tail {
 
 impl Tail {
     fn of(last: &Replaced) -> Option<Self> {
-        let whole = Arc::clone(&last.stored.contents().peek()?.submap);
+        let whole = last.stored.contents().peek()?;
         let mut submap = whole.head();
         let keyframe = submap.scans.last().map_or(0, |scan| scan.keyframe as usize);
         submap.keyframes = vec![submap.keyframes.get(keyframe)?.clone()];

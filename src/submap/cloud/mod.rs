@@ -66,14 +66,11 @@ impl WholeCloud {
                 step_information: Some(Matrix::identity() * EXACT),
             };
             Submap {
-                id: SubmapId { run, sequence },
-                robot: robot.to_owned(),
-                dimension: Dimension::Three,
+                
                 local_from_submap: shift(first),
                 odom_from_submap: shift(first + origin),
                 keyframes: group.into_iter().map(keyframe).collect(),
-                scans: Vec::new(),
-                grid: None,
+                ..Submap::new(SubmapId { run, sequence }, robot, Dimension::Three)
             }
         };
         let groups = [(0..seeing, KEYFRAMES), (seeing..viewpoints.len(), 4 * KEYFRAMES)];

@@ -63,7 +63,7 @@ pub fn scans_in_3d() -> Vec<Scan> {
 }
 
 pub fn packed(submap: &Submap) -> Vec<u8> {
-    wire::encode(submap, &[], &Default::default(), Default::default()).unwrap()
+    wire::encode(submap, &[], Default::default()).unwrap()
 }
 
 /// The defaults, but quick to optimise.
