@@ -54,7 +54,8 @@ pub use merge::{
 pub use settings::Settings;
 #[doc(inline)]
 pub use submap::{
-    Candidate, Draft, FinishedGrid, Keyframe, Opening, RunId, ScanPose, Submap, SubmapId, TiedFix, TrackingCounts,
+    Candidate, Draft, FinishedGrid, Keyframe, Opening, RunId, ScanPose, Submap, SubmapId, TiedFix,
+    TrackingCounts,
 };
 
 #[doc(hidden)]
@@ -72,6 +73,8 @@ pub mod graph;
 #[doc(hidden)]
 pub mod grid;
 #[doc(hidden)]
+pub mod grid_map;
+#[doc(hidden)]
 pub mod locate;
 #[doc(hidden)]
 pub mod loops;
@@ -79,8 +82,6 @@ pub mod loops;
 pub mod merge;
 #[doc(hidden)]
 pub mod output;
-#[doc(hidden)]
-pub mod plan;
 #[doc(hidden)]
 pub mod products;
 #[doc(hidden)]

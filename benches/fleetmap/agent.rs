@@ -1,13 +1,13 @@
 //! An agent's mapping on one thread, from the scans of a large sensor to the bytes that it would send.
 
 use anyhow::Result;
-use fleetmap::agent::mapping::{Draft, Finisher, Tracker};
 use fleetmap::geometry::{Dimension, Scan, Stamp};
 use fleetmap::output::StageTimes;
 use fleetmap::settings::Settings;
 use fleetmap::sim::{Fleet, Sensor};
 use fleetmap::submap::RunId;
 use fleetmap::wire;
+use fleetmap::{Draft, Finisher, Tracker};
 
 use crate::measure::{self, Times, cpu_seconds, peak_megabytes, timed};
 use crate::submaps::SEED;
@@ -53,10 +53,8 @@ impl Agent {
         self.stages.start("finishing");
         let finished = self.finisher.finish(draft);
         self.stages.start("encoding");
-        self.submap_bytes.push(
-            wire::encode(&finished.submap, &finished.candidates, Default::default())?
-                .len(),
-        );
+        self.submap_bytes
+            .push(wire::encode(&finished.submap, &finished.candidates, Default::default())?.len());
         self.stages.stop();
         Ok(())
     }
@@ -68,8 +66,10 @@ pub fn run(args: &Args) -> Result<()> {
         Sensor::spinning().rings(args.rings.into(), -22.5, 22.5).beams(args.beams.into()).range(100.0);
     let fleet =
         Fleet::warehouse(Dimension::Three, 1, SEED).sensor(sensor).step(args.speed / args.hertz).build();
-    let scan =
-        |index: usize| Scan { stamp: Stamp::from_seconds(index as f64 / args.hertz), ..fleet.scan(0, index) };
+    let scan = |index: usize| {
+        let Scan { points, odom_from_sensor, .. } = fleet.scan(0, index);
+        Scan::new(Stamp::from_seconds(index as f64 / args.hertz), points, odom_from_sensor)
+    };
 
     let (settings, process, count) = (Settings::default(), std::process::id(), fleet.scan_count(0));
     let mut agent = Agent {

@@ -14,7 +14,7 @@ use tokio::time::{Instant, interval, timeout, timeout_at};
 
 use crate::coordinator::Coordinator;
 use crate::measure::{self, Times, cpu_seconds, peak_megabytes};
-use crate::replay::{Replay, Wait, Whereabouts};
+use crate::replay::{PoseStatus, Replay, Wait};
 use crate::road;
 use crate::submaps::{self, Robot};
 
@@ -86,8 +86,8 @@ async fn stream(coordinator: &Coordinator, robots: Vec<Robot>, args: &Args) -> R
     let (mut replays, mut fleet, mut end) = (JoinSet::new(), Vec::new(), began);
     for (index, robot) in robots.into_iter().enumerate() {
         let start = began + Duration::from_secs_f64(stagger * index as f64);
-        let replay = Replay { robot, start, rate: args.rate, whereabouts: watch::Sender::new(None) };
-        fleet.push(replay.whereabouts.subscribe());
+        let replay = Replay { robot, start, rate: args.rate, pose_status: watch::Sender::new(None) };
+        fleet.push(replay.pose_status.subscribe());
         end = end.max(replay.end());
         replays.spawn(replay.run(coordinator.connect().await?));
     }
@@ -146,14 +146,14 @@ fn report_backlog(waits: &[Wait], began: Instant, end: Instant) {
 /// seconds and the tiles of each answer.
 async fn query(
     maps: Maps,
-    fleet: Vec<watch::Receiver<Option<Whereabouts>>>,
+    fleet: Vec<watch::Receiver<Option<PoseStatus>>>,
     per_second: f64,
     end: Instant,
 ) -> Result<Vec<(f64, usize)>> {
     let mut ticks = interval(Duration::from_secs_f64(1.0 / per_second));
     let (mut answers, mut random) = (JoinSet::new(), fastrand::Rng::with_seed(submaps::SEED));
     while ticks.tick().await < end {
-        let Some(Whereabouts { run, in_map }) = *fleet[random.usize(..fleet.len())].borrow() else {
+        let Some(PoseStatus { run, in_map }) = *fleet[random.usize(..fleet.len())].borrow() else {
             continue;
         };
         let [min, max] = [-0.5, 0.5].map(|side| Some(in_map.add_scalar(side * REGION_METRES).into()));

@@ -20,7 +20,7 @@ const CHUNK_BYTES: usize = 8 * 1024;
 
 /// Where a robot was at its latest correction.
 #[derive(Clone, Copy)]
-pub struct Whereabouts {
+pub struct PoseStatus {
     pub run: u64,
     pub in_map: Vector<3>,
 }
@@ -36,7 +36,7 @@ pub struct Replay {
     pub start: Instant,
     /// Seconds of the recording per second.
     pub rate: f64,
-    pub whereabouts: watch::Sender<Option<Whereabouts>>,
+    pub pose_status: watch::Sender<Option<PoseStatus>>,
 }
 
 impl Replay {
@@ -88,7 +88,7 @@ impl Replay {
                     waits.extend(covered.map(|due| Wait { due, corrected }));
                     let map_from_odom = wire::pose(correction.map_from_odom, "map_from_odom")?;
                     let in_map = map_from_odom.apply(&submaps[sequence].position.into());
-                    self.whereabouts.send_replace(Some(Whereabouts { run: *run, in_map }));
+                    self.pose_status.send_replace(Some(PoseStatus { run: *run, in_map }));
                 }
             }
         }

@@ -99,7 +99,7 @@ async fn drive(coordinator: &Coordinator, robots: Vec<submaps::Robot>, rate: f64
     let (began, mut replays, mut delays) = (Instant::now(), JoinSet::new(), Vec::new());
     for (index, robot) in robots.into_iter().enumerate() {
         let start = began + Duration::from_secs_f64(3.0 * index as f64 / rate);
-        let replay = Replay { robot, start, rate, whereabouts: watch::Sender::new(None) };
+        let replay = Replay { robot, start, rate, pose_status: watch::Sender::new(None) };
         replays.spawn(replay.run(coordinator.connect().await?));
     }
     while let Some(waits) = replays.join_next().await {

@@ -59,7 +59,7 @@ pub fn run(args: &Args) -> Result<()> {
         let (site, mut replays) = (data.path().join("site"), JoinSet::new());
         let coordinator = Coordinator::start(&site, &[])?;
         for robot in robots {
-            let replay = Replay { robot, start: Instant::now(), rate: 1e6, whereabouts: Default::default() };
+            let replay = Replay { robot, start: Instant::now(), rate: 1e6, pose_status: Default::default() };
             replays.spawn(replay.run(coordinator.connect().await?));
         }
         replays.join_all().await.into_iter().collect::<Result<Vec<_>>>()?;
@@ -138,7 +138,7 @@ async fn wake(
     let (handle, stamps) = (agent.robot(), Vec::from_iter(scans.iter().map(|scan| Some(scan.stamp))));
     // It runs on, since a robot that fetches its surroundings is part of the load.
     tokio::spawn(async move { agent.run(Source::Live, &remote, &stop).await });
-    let mut changes = handle.whereabouts();
+    let mut changes = handle.pose_status();
     tokio::spawn(async move {
         let first = scans[0].stamp.seconds();
         for scan in scans {
@@ -163,9 +163,9 @@ async fn scans_needed(maps: &mut MapsClient<Connection>, fleet: &Fleet, robot: u
     for count in 1..=SCANS {
         let scans = (START..START + count).map(|index| fleet.scan(robot, index)).collect();
         let first = submaps::of_scans("", RunId(1), fleet.dimension(), scans).remove(0).submap;
-        let glimpse = wire::encode_keyframes(first.keyframes, first.dimension, &first.local_from_submap)?;
+        let query = wire::encode_keyframes(first.keyframes, first.dimension, &first.local_from_submap)?;
         if maps
-            .locate(pb::LocateRequest { glimpse, ..Default::default() })
+            .locate(pb::LocateRequest { glimpse: query, ..Default::default() })
             .await?
             .get_ref()
             .map_from_glimpse

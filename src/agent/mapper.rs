@@ -6,7 +6,7 @@ use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::time::{Duration, Instant};
 
 use super::AgentError;
-use super::compass::{Returns, Step};
+use super::localiser::{Returns, Step};
 use super::mapping::{Finisher, Tracker};
 use super::robot::Shared;
 use crate::formats::{FormatError, Shaper};
@@ -30,7 +30,7 @@ pub enum Source {
         scans: Box<dyn Iterator<Item = Result<Scan, FormatError>> + Send>,
         rate: Option<f64>,
     },
-    /// A finished map.
+    /// A saved map.
     Grid(FinishedGrid),
     Cloud(WholeCloud),
     /// Whatever is pushed to the [`Robot`](super::Robot), until the agent is stopped.
@@ -54,8 +54,8 @@ pub(super) struct Mapper<'a> {
     pub stop: &'a Stop,
     /// Ends the wait for room in the spool.
     pub give_up: &'a Stop,
-    /// Whether a pilot wants the latest scans.
-    pub has_pilot: bool,
+    /// Whether a relocaliser wants the latest scans.
+    pub relocalises: bool,
 }
 
 impl Mapper<'_> {
@@ -133,8 +133,7 @@ impl Mapper<'_> {
                 Some((dimension, scan)) => {
                     let (tracker, _) = tracking
                         .get_or_insert_with(|| (Tracker::new(dimension, &shared.settings), dimension));
-                    let returns =
-                        Returns { points: scan.points.len(), no_returns: scan.no_returns.len() };
+                    let returns = Returns { points: scan.points.len(), no_returns: scan.no_returns.len() };
                     let (stamp, draft) = (scan.stamp, tracker.push(scan));
                     self.report(tracker.builder(), (stamp, dimension), returns, &upright_from_odom.get());
                     draft
@@ -144,7 +143,7 @@ impl Mapper<'_> {
             let Some((draft, (tracker, dimension))) = draft.zip(tracking.as_ref()) else { continue };
             closed += 1;
             if !shared.settings.agent.localise_only {
-                shared.compass.change(|known| known.bearings.close(&draft));
+                shared.localiser.change(|known| known.pose_estimate.close(&draft));
                 if drafts.send((*dimension, draft, counts(tracker))).is_err() {
                     break;
                 }
@@ -153,7 +152,7 @@ impl Mapper<'_> {
         Ok(())
     }
 
-    /// Tells the compass of the latest scan.
+    /// Tells the localiser of the latest scan.
     fn report(
         &self,
         builder: &dyn Build,
@@ -169,10 +168,10 @@ impl Mapper<'_> {
             odom: upright_from_odom.between(&upright),
             stretch: builder.known_since(),
         };
-        let scan = self.has_pilot.then(|| builder.latest_scan()).flatten();
+        let scan = self.relocalises.then(|| builder.latest_scan()).flatten();
         // A covered laser still has returns, but none that scan matching keeps.
         let points = scan.as_ref().map_or(returns.points, |scan| scan.points.len());
-        self.shared.compass.change(|known| {
+        self.shared.localiser.change(|known| {
             known.advance(step, Returns { points, ..returns });
             if let Some((scan, stretch)) = scan.filter(|_| points > 0).zip(step.stretch) {
                 known.trail.add(scan, builder.has_kept_latest(), (stretch, dimension));
@@ -209,16 +208,15 @@ impl Mapper<'_> {
         &self,
         submap: &Submap,
         candidates: &[Candidate],
-        
+
         counts: pb::InputCounts,
     ) -> Result<(), AgentError> {
         let (id, spool) = (submap.id, &self.shared.spool);
         let checked = submap.check_work(&self.shared.settings.input).map_err(wire::Invalid);
-        let bytes =
-            checked.and_then(|()| wire::encode(submap, candidates, counts)).map_err(|fault| {
-                spool.give_up(id.sequence);
-                AgentError::Unsound { id, fault }
-            })?;
+        let bytes = checked.and_then(|()| wire::encode(submap, candidates, counts)).map_err(|fault| {
+            spool.give_up(id.sequence);
+            AgentError::Unsound { id, fault }
+        })?;
         let mut paused = false;
         while let Err(no_room) = spool.push(id.sequence, &bytes) {
             if self.give_up.is_stopped() {

@@ -4,7 +4,7 @@
 
 use std::collections::VecDeque;
 
-use crate::cache::{Cache, Kept};
+use crate::cache::{Cache, CacheHandle};
 use crate::geometry::{Dimension, Pose, Scan};
 use crate::loops::{AnyPlace, DescriptorIndex, Outline, Place, align};
 use crate::refine::refine_submap;
@@ -65,7 +65,7 @@ trait Recognise: Send {
 struct Memory<const D: usize> {
     /// A run's recent ones, each with `submap_from_place`.
     places: VecDeque<(SubmapId, Pose<D>, Outline<D>)>,
-    wrap: fn(Kept<Place<D>>) -> AnyPlace,
+    wrap: fn(CacheHandle<Place<D>>) -> AnyPlace,
 }
 
 impl<const D: usize> Recognise for Memory<D> {
@@ -74,9 +74,13 @@ impl<const D: usize> Recognise for Memory<D> {
         const RECENT: usize = 4;
         const ALIKE: f64 = 0.5;
         let place = Place::<D>::new(&submap.keyframes, &submap.rough_up());
-        let older = self.places.iter().take(self.places.len().saturating_sub(RECENT)).map(|entry| &entry.2.descriptor);
+        let older = self
+            .places
+            .iter()
+            .take(self.places.len().saturating_sub(RECENT))
+            .map(|entry| &entry.2.descriptor);
         let found =
-            DescriptorIndex::new(older.enumerate()).look_alikes::<20>(&place.outline.descriptor, |_| true);
+            DescriptorIndex::new(older.enumerate()).similar_places::<20>(&place.outline.descriptor, |_| true);
         let candidate = found.first().filter(|found| found.1 > ALIKE).and_then(|&(index, _)| {
             let (from, older_from_place, outline) = &self.places[index];
             let relative =
@@ -84,8 +88,8 @@ impl<const D: usize> Recognise for Memory<D> {
             Some(Candidate { from: *from, to: submap.id, relative: Some(relative.convert()) })
         });
         self.places.push_back((submap.id, place.submap_from_place, place.outline.clone()));
-self.places.drain(..self.places.len().saturating_sub(REMEMBERED));
-        (candidate, (self.wrap)(cache.keep(place)))
+        self.places.drain(..self.places.len().saturating_sub(REMEMBERED));
+        (candidate, (self.wrap)(cache.insert(place)))
     }
 }
 
@@ -141,8 +145,8 @@ impl Finisher {
             keyframes: draft.keyframes,
             scans: draft.scans,
             grid: None,
- openings: draft.openings,
- fixes: draft.fixes,
+            openings: draft.openings,
+            fixes: draft.fixes,
         };
         let ((candidate, place), note) =
             (self.memory.revisit(&submap, cache), refined.err().map(|reason| reason.to_string()));

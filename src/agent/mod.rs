@@ -1,18 +1,18 @@
 //! The robot's side: sources, spool, uplink and local service.
 
-mod compass;
 mod error;
+mod localiser;
 mod manifest;
 mod mapper;
 pub mod mapping;
-mod pilot;
 mod receipt;
+mod relocaliser;
 mod robot;
 mod ros2;
 mod run;
 mod service;
-mod shelves;
 mod spool;
+mod spool_index;
 mod uplink;
 
 pub use error::AgentError;

@@ -8,10 +8,10 @@ use prost::Message;
 use tokio::sync::{mpsc, watch};
 use tonic::Status;
 
-use super::compass::{Compass, Knowledge, MeantFor, Origin};
+use super::localiser::{Knowledge, Localiser, MeantFor, Origin};
 use super::spool::{Backlog, Spool};
 use crate::geometry::{Dimension, Fix, Scan};
-use crate::locate::{Prior, Whereabouts};
+use crate::locate::{PoseStatus, Prior};
 use crate::settings::Settings;
 use crate::submap::RunId;
 use crate::wire::{self, Guess, blocking, lock, pb};
@@ -30,7 +30,7 @@ pub(super) struct Shared {
     pub settings: Settings,
     pub spool: Spool,
     pub skipped: AtomicU64,
-    pub compass: Compass,
+    pub localiser: Localiser,
     fixes: Mutex<VecDeque<Fix>>,
     scans: mpsc::Sender<(Dimension, Scan)>,
     dimension: OnceLock<Dimension>,
@@ -48,7 +48,7 @@ impl Robot {
             settings: settings.clone(),
             spool,
             skipped: Default::default(),
-            compass: Default::default(),
+            localiser: Default::default(),
             fixes: Default::default(),
             scans,
             dimension: Default::default(),
@@ -69,15 +69,15 @@ impl Robot {
     }
 
     /// Changes with each scan and each word on where it lies, and at least once a second.
-    pub fn whereabouts(&self) -> watch::Receiver<Whereabouts> {
-        self.0.compass.watch()
+    pub fn pose_status(&self) -> watch::Receiver<PoseStatus> {
+        self.0.localiser.watch()
     }
 
     /// Says where the sensor is at the latest scan. The scans must confirm it.
     pub fn set_pose(&self, prior: Prior) {
-        self.0.compass.change(|Knowledge { bearings, priors, .. }| {
+        self.0.localiser.change(|Knowledge { pose_estimate, priors, .. }| {
             priors.add(Origin::Given, prior, MeantFor::default());
-            bearings.latest().inspect(|step| priors.follow(step));
+            pose_estimate.latest().inspect(|step| priors.follow(step));
         });
     }
 

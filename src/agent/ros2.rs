@@ -8,7 +8,7 @@ use tonic::Status;
 
 use super::Robot;
 use crate::formats::Shaper;
-use crate::locate::{Blend, Whereabouts};
+use crate::locate::{Blend, PoseStatus};
 use crate::ros2::{self, Link, News, Ros2Error, Scans};
 use crate::settings::InputSettings;
 use crate::wire::client::Remote;
@@ -35,7 +35,7 @@ pub async fn bridge_ros2(robot: Robot, coordinator: &Remote, stop: &Stop) -> Res
         (tokio::runtime::Handle::current(), robot.clone(), stop.clone(), oneshot::channel());
     std::thread::spawn(move || done.send(feed(&feeder, scans, (&runtime, &stopping))));
     let corrections = async {
-        let (mut changes, mut blend) = (robot.whereabouts(), Blend::new(settings.ros2.blend_seconds));
+        let (mut changes, mut blend) = (robot.pose_status(), Blend::new(settings.ros2.blend_seconds));
         changes.mark_changed();
         while changes.changed().await.is_ok() {
             link.correct(blend.apply(changes.borrow().clone()));
@@ -43,7 +43,7 @@ pub async fn bridge_ros2(robot: Robot, coordinator: &Remote, stop: &Stop) -> Res
     };
     let maps = async {
         loop {
-            let mut changes = robot.whereabouts();
+            let mut changes = robot.pose_status();
             let wanted = Wanted::by(&changes.borrow());
             let follow = async {
                 let Err(status) = follow_map(wanted, coordinator, &link).await;
@@ -109,7 +109,7 @@ struct Wanted {
 
 impl Wanted {
     /// That of its map and level. Until it has a pose, that is the site's map, in which it can be given one.
-    fn by(now: &Whereabouts) -> Self {
+    fn by(now: &PoseStatus) -> Self {
         Self {
             map: now.located.filter(|_| !now.is_site_fixed()).map_or(0, |located| located.map.0),
             level: now.located.and_then(|located| located.level),
@@ -118,7 +118,7 @@ impl Wanted {
     }
 
     /// A robot that loses its pose keeps its grid, unless that has become foreign.
-    fn is_outdated_by(self, now: &Whereabouts) -> bool {
+    fn is_outdated_by(self, now: &PoseStatus) -> bool {
         match now.located {
             Some(_) => self != Self::by(now),
             None => self.map != 0 && now.is_site_fixed(),

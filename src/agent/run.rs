@@ -7,7 +7,7 @@ use std::time::Duration;
 use tokio::sync::{mpsc, oneshot};
 
 use super::mapper::{Mapper, Source};
-use super::pilot::{self, Memory};
+use super::relocaliser::{self, Memory};
 use super::spool::Spool;
 use super::{AgentError, Backlog, Robot, uplink};
 use crate::geometry::{Dimension, Scan};
@@ -64,13 +64,13 @@ impl Agent {
         let (shared, live) = (&robot.0, matches!(source, Source::Live));
         let drain = Duration::from_secs_f64(shared.settings.agent.drain_seconds);
         let give_up = StopOnDrop(Stop::default());
-        let has_pilot = source.is_timely() || shared.settings.agent.localise_only;
-        let mut memory = live.then(|| Memory::recall(shared.spool.folder(), &shared.compass));
-        pilot::read_dock(shared);
-        let mapping = start_mapping(&robot, (source, has_pilot), pushed, stop, &give_up.0);
+        let relocalises = source.is_timely() || shared.settings.agent.localise_only;
+        let mut memory = live.then(|| Memory::recall(shared.spool.folder(), &shared.localiser));
+        relocaliser::read_dock(shared);
+        let mapping = start_mapping(&robot, (source, relocalises), pushed, stop, &give_up.0);
         let remembering = async {
             let Some(memory) = &mut memory else { return std::future::pending().await };
-            memory.keep(&shared.compass).await
+            memory.keep(&shared.localiser).await
         };
         let deadline = async {
             stop.stopped().await;
@@ -101,24 +101,24 @@ impl Agent {
             }
         };
         let leave = Stop::default();
-        let mut uplink = pin!(uplink::run(shared, coordinator, live, has_pilot, &leave));
+        let mut uplink = pin!(uplink::run(shared, coordinator, live, relocalises, &leave));
         let mapped = tokio::select! {
             biased;
-            never = shared.compass.keep_watch() => match never {},
+            never = shared.localiser.keep_watch() => match never {},
             error = broken => Err(error),
             mapped = delivery => mapped,
             Err(refusal) = &mut uplink => return Err(refusal),
             never = deadline => never,
-            never = pilot::run(shared, coordinator), if has_pilot => match never {},
+            never = relocaliser::run(shared, coordinator), if relocalises => match never {},
             never = remembering => match never {},
         };
-        if has_pilot {
+        if relocalises {
             leave.stop();
             let _ = tokio::time::timeout(LEAVING, uplink).await;
         }
         let submaps = mapped?;
         if let Some(memory) = &mut memory {
-            memory.write(&shared.compass).await;
+            memory.write(&shared.localiser).await;
         }
         let left = *robot.backlog().borrow();
         if let Some(missing) = shared.spool.missing() {
@@ -135,7 +135,7 @@ impl Agent {
 
 fn start_mapping(
     robot: &Robot,
-    (source, has_pilot): (Source, bool),
+    (source, relocalises): (Source, bool),
     mut pushed: mpsc::Receiver<(Dimension, Scan)>,
     stop: &Stop,
     give_up: &Stop,
@@ -159,7 +159,8 @@ fn start_mapping(
             pushed.recv().await.map(Some)
         };
         let scans = std::iter::from_fn(|| runtime.block_on(next()));
-        let mapped = Mapper { shared: &shared, stop: &stop, give_up: &give_up, has_pilot }.run(source, scans);
+        let mapped =
+            Mapper { shared: &shared, stop: &stop, give_up: &give_up, relocalises }.run(source, scans);
         drop(shared);
         let _ = done.send(mapped);
     });

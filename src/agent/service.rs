@@ -73,7 +73,7 @@ impl robot_server::Robot for Service {
             return Err(Invalid("blend_seconds must be from 0 to 60".to_owned()).into());
         }
         let (mut changes, run, mut blend) =
-            (self.robot.whereabouts(), self.robot.run(), Blend::new(blend_seconds));
+            (self.robot.pose_status(), self.robot.run(), Blend::new(blend_seconds));
         let stop = self.stop.clone();
         self.streams.open(&request, move |out| async move {
             let mut sent = None;

@@ -12,7 +12,7 @@ use tokio::sync::watch;
 
 use super::manifest::{Item, Manifest};
 use super::receipt::{Missing, Receipt};
-use super::shelves::{Index, Key, Shelf};
+use super::spool_index::{Index, Key, Queue};
 use crate::settings::AgentSettings;
 use crate::submap::{RunId, SubmapId};
 use crate::wire::files::{self, FileError};
@@ -227,7 +227,7 @@ impl Spool {
 
     /// The number and the size of the waiting submaps after `after`.
     pub fn unsent(&self, after: Option<Key>) -> (usize, u64) {
-        let Shelf { sizes, bytes } = &lock(&self.index).waiting;
+        let Queue { sizes, bytes } = &lock(&self.index).waiting;
         let under_way = after.into_iter().flat_map(|last| sizes.range(..=last));
         under_way.fold((sizes.len(), *bytes), |(count, bytes), (_, size)| (count - 1, bytes - size))
     }

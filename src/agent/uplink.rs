@@ -12,11 +12,11 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Status, Streaming};
 
 use super::AgentError;
-use super::compass::{Correction, Edition, Travel};
 use super::error::older_coordinator;
+use super::localiser::{Correction, Edition, Travel};
 use super::receipt::{Missing, Receipt};
 use super::robot::Shared;
-use crate::locate::{SiteFrame, Whereabouts};
+use crate::locate::{PoseStatus, SiteFrame};
 use crate::submap::{RunId, SubmapId};
 use crate::wire::client::{Remote, is_refusal};
 use crate::wire::listen::Stop;
@@ -31,12 +31,12 @@ const FIRST_PAUSE: Duration = Duration::from_millis(100);
 const LONGEST_PAUSE: Duration = Duration::from_secs(3);
 const PAUSE_AFTER_REFUSAL: Duration = Duration::from_secs(10);
 
-/// Returns at `leave`, or with a refusal unless it is `persistent`. A robot that has a pilot says where it is.
+/// Returns at `leave`, or with a refusal unless it is `persistent`. A robot that has a relocaliser says where it is.
 pub(super) async fn run(
     shared: &Arc<Shared>,
     remote: &Remote,
     persistent: bool,
-    has_pilot: bool,
+    relocalises: bool,
     leave: &Stop,
 ) -> Result<(), AgentError> {
     let patience = Duration::from_secs_f64(shared.settings.agent.link_timeout_seconds);
@@ -44,7 +44,7 @@ pub(super) async fn run(
         shared,
         remote,
         patience,
-        has_pilot,
+        relocalises,
         complaint: None,
         position: None,
         missing: None,
@@ -86,7 +86,7 @@ struct Uplink<'a> {
     shared: &'a Arc<Shared>,
     remote: &'a Remote,
     patience: Duration,
-    has_pilot: bool,
+    relocalises: bool,
     /// The last one logged, so that an hour out of range is one line.
     complaint: Option<String>,
     /// The last welcome. A different one shows that the connection before got something through.
@@ -106,7 +106,7 @@ impl Uplink<'_> {
             robot: shared.name.clone(),
             agent: shared.spool.agent(),
             runs: shared.spool.runs().map(|run| run.0).collect(),
-            revision: shared.compass.read(|known| known.bearings.highest_revision),
+            revision: shared.localiser.read(|known| known.pose_estimate.highest_revision),
             localise_only: shared.settings.agent.localise_only,
         };
         send(&up, Up::Hello(hello)).await;
@@ -129,22 +129,22 @@ impl Uplink<'_> {
         tokio::select! {
             ended = transmit(shared, &up, welcome.partial) => return ended,
             ended = self.receive(&mut down) => return ended,
-            never = report_poses(shared, &up), if self.has_pilot => match never {},
+            never = report_poses(shared, &up), if self.relocalises => match never {},
             () = leave.stopped() => {}
         }
         let last = Report::of(shared);
-        Report { whereabouts: last.whereabouts.at_shutdown(), ..last }.send(shared, &up).await;
+        Report { pose_status: last.pose_status.at_shutdown(), ..last }.send(shared, &up).await;
         // The coordinator closes its half once it has read all of ours.
         drop(up);
         self.receive(&mut down).await
     }
 
-    /// A mere repeat may be older than what the pilot has heard on its own connection.
+    /// A mere repeat may be older than what the relocaliser has heard on its own connection.
     fn hear(&mut self, site: Option<pb::SiteFrame>) {
         if let Some(site) =
             site.and_then(wire::site_frame).filter(|&site| self.site.replace(site) != Some(site))
         {
-            self.shared.compass.change(|known| known.hear(site));
+            self.shared.localiser.change(|known| known.hear(site));
         }
     }
 
@@ -198,8 +198,13 @@ impl Uplink<'_> {
                             .map_err(|fault| Status::internal(fault.at("a correction").0))?;
                         let edition =
                             Edition { map: RunId(map), revision, pin: site.unwrap_or_default().pin };
-                        shared.compass.change(|known| {
-                            known.bearings.correct(Correction { edition, apart, sequence, map_from_odom })
+                        shared.localiser.change(|known| {
+                            known.pose_estimate.correct(Correction {
+                                edition,
+                                apart,
+                                sequence,
+                                map_from_odom,
+                            })
                         });
                     }
                     _ => {}
@@ -257,7 +262,7 @@ async fn transmit(
 
 /// What the coordinator is told of where the robot is.
 struct Report {
-    whereabouts: Whereabouts,
+    pose_status: PoseStatus,
     travel: Option<Travel>,
     made: Instant,
 }
@@ -265,9 +270,9 @@ struct Report {
 impl Report {
     fn of(shared: &Shared) -> Self {
         let made = Instant::now();
-        shared.compass.read(|known| Self {
-            whereabouts: known.whereabouts(made),
-            travel: known.bearings.travel(),
+        shared.localiser.read(|known| Self {
+            pose_status: known.pose_status(made),
+            travel: known.pose_estimate.travel(),
             made,
         })
     }
@@ -277,14 +282,14 @@ impl Report {
         /// Metres, and radians.
         const STILL: f64 = 0.02;
         const REMINDER: Duration = Duration::from_secs(3);
-        let (now, then) = (&self.whereabouts, &earlier.whereabouts);
+        let (now, then) = (&self.pose_status, &earlier.pose_status);
         let step = then
             .located
             .zip(now.located)
             .map(|(a, b)| a.map_from_sensor.pose.between(&b.map_from_sensor.pose));
-        let gist = |Self { whereabouts, travel, .. }: &Self| {
-            let map = whereabouts.located.map(|located| located.map);
-            (whereabouts.state, whereabouts.site, map, travel.map(|travel| travel.sequence))
+        let gist = |Self { pose_status, travel, .. }: &Self| {
+            let map = pose_status.located.map(|located| located.map);
+            (pose_status.state, pose_status.site, map, travel.map(|travel| travel.sequence))
         };
         step.is_none_or(|step| step.translation.norm() + step.angle() < STILL)
             && (gist(self), &now.reason) == (gist(earlier), &then.reason)
@@ -296,14 +301,14 @@ impl Report {
             let keyframe_from_sensor = keyframe_from_sensor.map(Into::into);
             send(up, Up::Travel(pb::Travel { sequence, keyframe_from_sensor })).await;
         }
-        let pose = wire::pose_message(self.whereabouts.clone(), shared.spool.run());
+        let pose = wire::pose_message(self.pose_status.clone(), shared.spool.run());
         send(up, Up::Pose(pb::CorrectedPose { covariance: Vec::new(), ..pose })).await;
     }
 }
 
 async fn report_poses(shared: &Shared, up: &mpsc::Sender<pb::AgentMessage>) -> Infallible {
     let period = Duration::from_secs_f64(shared.settings.agent.pose_period_seconds);
-    let (mut changes, mut states, mut said) = (shared.compass.watch(), shared.compass.watch(), None);
+    let (mut changes, mut states, mut said) = (shared.localiser.watch(), shared.localiser.watch(), None);
     loop {
         let state = changes.borrow_and_update().state;
         let report = Report::of(shared);

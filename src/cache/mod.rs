@@ -1,13 +1,13 @@
 //! Large values that leave memory when it is short, and come back when they are asked for.
 //!
-//! Whoever holds a [`Kept`] value cannot tell where it is, so no result depends on the cache's size.
+//! Whoever holds a [`CacheHandle`] value cannot tell where it is, so no result depends on the cache's size.
 
-mod kept;
+mod handle;
 mod pile;
 mod scratch;
 mod stow;
 
-pub use kept::{Cache, Kept, Reserved};
+pub use handle::{Cache, CacheHandle, Reserved};
 pub use pile::Pile;
 use scratch::Scratch;
 pub use stow::Stow;

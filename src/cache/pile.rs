@@ -1,6 +1,6 @@
 //! A list that may be too long for memory.
 
-use super::{Cache, Kept, Stow};
+use super::{Cache, CacheHandle, Stow};
 
 const CHUNK_BYTES: usize = 1 << 18;
 
@@ -8,7 +8,7 @@ const CHUNK_BYTES: usize = 1 << 18;
 #[derive(Clone, Debug)]
 pub struct Pile<T> {
     cache: Cache,
-    chunks: Vec<Kept<Vec<T>>>,
+    chunks: Vec<CacheHandle<Vec<T>>>,
     end: Vec<T>,
 }
 
@@ -25,7 +25,7 @@ impl<T: Stow + Copy + Send + Sync + 'static> Pile<T> {
         for item in items {
             self.end.push(item);
             if self.end.len() == Self::CHUNK {
-                self.chunks.push(self.cache.keep(std::mem::take(&mut self.end)));
+                self.chunks.push(self.cache.insert(std::mem::take(&mut self.end)));
                 self.chunks[self.chunks.len() - 1].put_aside();
             }
         }
@@ -36,7 +36,7 @@ impl<T: Stow + Copy + Send + Sync + 'static> Pile<T> {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = T> {
-        let read = |chunk: &Kept<Vec<T>>| {
+        let read = |chunk: &CacheHandle<Vec<T>>| {
             let items = chunk.get();
             chunk.put_aside();
             (0..items.len()).map(move |index| items[index])

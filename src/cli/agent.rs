@@ -19,7 +19,7 @@ use super::progress::Progress;
 #[command(after_help = "Examples:\n  fleetmap agent drive.bag --name north --spool spool\n  \
                         fleetmap agent --ros2 --name north --spool spool --coordinator base:7420 --credentials north.json")]
 pub struct Args {
-    /// A recording to replay, or a finished map; without one, scans come from --ros2 or --listen
+    /// A recording to replay, or a saved map; without one, scans come from --ros2 or --listen
     input: Option<PathBuf>,
     /// The robot's name, which no other robot of the site may have
     #[arg(long, env = "FLEETMAP_NAME")]
@@ -120,7 +120,7 @@ fn open(
     let stream = match formats::open(path, &settings.input)?.content {
         Content::Scans(stream) => stream,
         Content::Grid(_) | Content::Cloud(_) if settings.agent.localise_only => {
-            anyhow::bail!("{} is a finished map, and a robot that only localises sends none", path.display())
+            anyhow::bail!("{} is a saved map, and a robot that only localises sends none", path.display())
         }
         Content::Grid(grid) => {
             let mut marks =

@@ -23,7 +23,7 @@ use super::pace::{Pace, Paced};
 use super::progress::Progress;
 use super::{overrule, pin};
 
-/// Merge recordings or finished maps, one robot for each
+/// Merge recordings or saved maps, one robot for each
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  fleetmap merge north.bag south.mcap old_map.yaml --out merged")]
 pub struct Args {
@@ -40,9 +40,9 @@ pub struct Args {
 }
 
 struct Made {
- stored: Stored,
- place: Option<AnyPlace>,
- candidates: Vec<Candidate>,
+    stored: Stored,
+    place: Option<AnyPlace>,
+    candidates: Vec<Candidate>,
 }
 
 /// One recording, as its agent would have sent it.
@@ -56,7 +56,8 @@ struct Mapped {
 
 impl Mapped {
     fn finished(submaps: Vec<Submap>, cache: &Cache) -> Self {
-        let stored = |submap| Made { stored: Stored::new(submap, cache), place: None, candidates: Vec::new() };
+        let stored =
+            |submap| Made { stored: Stored::new(submap, cache), place: None, candidates: Vec::new() };
         Self { submaps: submaps.into_iter().map(stored).collect(), ..Self::default() }
     }
 }
@@ -82,7 +83,9 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     let mut robots = map_all(recordings, settings, &cache)?;
 
     let mut engine = Engine::new(settings);
-    for Made { stored, place, candidates } in robots.iter_mut().flat_map(|robot| std::mem::take(&mut robot.submaps)) {
+    for Made { stored, place, candidates } in
+        robots.iter_mut().flat_map(|robot| std::mem::take(&mut robot.submaps))
+    {
         engine.add_stored(stored, place)?;
         candidates.into_iter().for_each(|candidate| engine.add_candidate(candidate));
     }
@@ -103,12 +106,11 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     let pin = args.pin.pin(pinned_to, &engine.sketch());
     engine.set_pins(pin.iter().flatten().cloned().collect());
     engine.update(&mut on_stage);
-    let (snapshot, archive, standing) = (engine.sketch(), engine.archive(), engine.standing());
+    let (snapshot, archive) = (engine.sketch(), engine.archive());
     drop(engine);
 
     progress.message("writing");
     let mut report = Report::of(&snapshot, &archive, settings);
-    report.add_standing(&snapshot, &standing);
     for robot in robots {
         report.count_tracking(&robot.name, &robot.counts);
         report.notes.extend(output::tracking_notes(&robot.name, &robot.counts));

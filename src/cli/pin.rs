@@ -12,7 +12,7 @@ pub struct Args {
     /// metres. Give two or more
     #[arg(long, value_name = "MAP=SITE", allow_hyphen_values = true, value_parser = control_point)]
     pub control_point: Vec<GivenPoint>,
-    /// Give the site's map the frame of this robot or finished map, such as a floor plan, which must have joined it
+    /// Give the site's map the frame of this robot or saved map, such as a floor plan, which must have joined it
     #[arg(long, value_name = "NAME", conflicts_with = "control_point")]
     pub pin_to: Option<String>,
 }

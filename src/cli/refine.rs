@@ -45,7 +45,7 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     times.start("reading");
     let recording = formats::open(&args.input, &settings.input)?;
     let Content::Scans(mut stream) = recording.content else {
-        bail!("{input} is a finished map, and `refine` needs scans");
+        bail!("{input} is a saved map, and `refine` needs scans");
     };
     let scans: Vec<Scan> = stream.by_ref().collect::<Result<_, _>>()?;
     let initial = match &args.initial {

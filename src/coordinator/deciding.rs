@@ -133,13 +133,13 @@ impl Admin {
     /// Stores what the decisions have come to in the latest view, where a later merge could not work that out again.
     pub(super) fn keep_consequences(&self) {
         let view = self.site.view();
-        view.standing.bans.iter().for_each(|ban| self.keep(&Entry::Ban(ban.clone()), ""));
+        view.snapshot.bans.iter().for_each(|ban| self.keep(&Entry::Ban(ban.clone()), ""));
         let freeze = || {
             let is_freeze = |record: &&DecisionRecord| record.order == Order::Freeze(true);
             Some(self.ledger().decisions.standing().rfind(is_freeze)?.number)
         };
-        let pin = view.standing.pin.map(|pin| pin.number);
-        if let Some(number) = pin.or_else(|| (view.frozen && !view.standing.is_fixed).then(freeze)?)
+        let pin = view.snapshot.pin().map(|pin| pin.number);
+        if let Some(number) = pin.or_else(|| (view.frozen && !view.snapshot.is_fixed).then(freeze)?)
             && let Some(datum) = self.datum(&view, None)
         {
             self.keep(&Entry::Fix { datum, decision: Some(number) }, "");
@@ -173,7 +173,7 @@ impl Admin {
         let ledger = self.ledger();
         let unsteady: Vec<_> =
             ledger.decisions.standing().map(|record| &record.order).chain(next).filter_map(subject).collect();
-        Some(Datum::of(view.snapshot.maps.first()?, view.standing.pin, |run| !unsteady.contains(&run)))
+        Some(Datum::of(view.snapshot.maps.first()?, |run| !unsteady.contains(&run)))
     }
 }
 

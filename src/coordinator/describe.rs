@@ -16,8 +16,8 @@ const NEGLIGIBLE: f64 = 1e-7;
 pub fn site_frame(view: &View) -> pb::SiteFrame {
     pb::SiteFrame {
         map: view.snapshot.maps.first().map_or(0, |map| map.id.0),
-        fixed: view.standing.is_fixed,
-        pin: view.standing.pin.map_or(0, |pin| pin.number),
+        fixed: view.snapshot.is_fixed,
+        pin: view.snapshot.pin().map_or(0, |pin| pin.number),
     }
 }
 
@@ -63,14 +63,14 @@ pub fn runs(snapshot: &Snapshot) -> impl Iterator<Item = (&Map, &PlacedRun)> {
     snapshot.maps.iter().flat_map(|map| map.runs.iter().map(move |run| (map, run)))
 }
 
-/// `map_from_sensor` at the latest scan. A finished grid has none.
+/// `map_from_sensor` at the latest scan. A saved grid has none.
 pub fn latest_scan_pose(run: &PlacedRun) -> Option<Pose<3>> {
     let placed = run.submaps.last()?;
     let scan = placed.submap.scans.last()?;
     Some(placed.map_from_keyframes[scan.keyframe as usize] * scan.keyframe_from_sensor)
 }
 
-/// A finished grid stands at its own frame.
+/// A saved grid stands at its own frame.
 pub fn latest_pose(run: &PlacedRun) -> Option<Pose<3>> {
     latest_scan_pose(run).or(run.submaps.last().map(|placed| placed.map_from_submap))
 }

@@ -46,7 +46,7 @@ impl Ledger {
         match record.order {
             Order::Overrule(Decision::Reject(id)) => {
                 let is_used = snapshot.loops.iter().any(|found| found.id == id && found.outcome.in_use());
-                match view.standing.bans.iter().any(|ban| ban.loops.contains(&id)) {
+                match view.snapshot.bans.iter().any(|ban| ban.loops.contains(&id)) {
                     _ if is_used => "a later decision has accepted the loop",
                     true => "the loop is not used, and no other may join the two maps in that way",
                     false => "the loop is not used",
@@ -66,7 +66,7 @@ impl Ledger {
                 Some(Err(why)) => format!("it is not followed: {why}"),
                 None => String::new(),
             },
-            Order::Pin(_) if view.standing.pin.is_some_and(|pin| pin.number == record.number) => {
+            Order::Pin(_) if view.snapshot.pin().is_some_and(|pin| pin.number == record.number) => {
                 "it sets the site's frame".to_owned()
             }
             Order::Pin(_) => {

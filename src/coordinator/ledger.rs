@@ -88,7 +88,7 @@ impl Parsed {
 pub struct Arrived {
     pub stored: Stored,
     pub robot: Arc<str>,
-    /// From its earliest scan to its latest, in nanoseconds. A finished grid has none.
+    /// From its earliest scan to its latest, in nanoseconds. A saved grid has none.
     pub stamps: Option<RangeInclusive<i64>>,
 }
 
@@ -103,7 +103,7 @@ impl Arrived {
                 .map_err(|fault| fault.0)?;
             Ok(if let Content::Submap(submap, ..) = parsed.content { Some(submap) } else { None })
         };
-        Self { stored: Stored::of(cache.keep_from(submap, read)), robot, stamps }
+        Self { stored: Stored::of(cache.insert_from(submap, read)), robot, stamps }
     }
 }
 

@@ -9,7 +9,7 @@ use tonic::Status;
 use super::{View, describe};
 use crate::geometry::Pose;
 use crate::locate::{Finding, Leads, WallIndex};
-use crate::merge::SiteChart;
+use crate::merge::SiteLocalisationMap;
 use crate::submap::RunId;
 use crate::wire::{self, Invalid, limits, lock, pb};
 
@@ -27,13 +27,13 @@ struct Indexed {
 }
 
 impl Indexed {
-    fn of(chart: &SiteChart) -> Self {
-        let (began, index) = (Instant::now(), Arc::new(chart.chart.wall_index()));
-        let poses = chart.chart.places().into_iter().collect();
-        Self { map: chart.map, poses, index, good_until: began + began.elapsed() * INDEXING_SHARE }
+    fn of(localisation_map: &SiteLocalisationMap) -> Self {
+        let (began, index) = (Instant::now(), Arc::new(localisation_map.localisation_map.wall_index()));
+        let poses = localisation_map.localisation_map.places().into_iter().collect();
+        Self { map: localisation_map.map, poses, index, good_until: began + began.elapsed() * INDEXING_SHARE }
     }
 
-    fn serves(&self, chart: &SiteChart) -> bool {
+    fn serves(&self, localisation_map: &SiteLocalisationMap) -> bool {
         let is_young = Instant::now() < self.good_until;
         let is_covered = |(id, pose): &(u64, Pose<3>)| {
             self.poses.get(id).map_or(is_young, |then| {
@@ -41,7 +41,7 @@ impl Indexed {
                 step.translation.norm() < UNMOVED.0 && step.angle() < UNMOVED.1
             })
         };
-        self.map == chart.map && chart.chart.places().iter().all(is_covered)
+        self.map == localisation_map.map && localisation_map.localisation_map.places().iter().all(is_covered)
     }
 }
 
@@ -50,10 +50,10 @@ pub struct Locator(Mutex<Option<Indexed>>);
 
 impl Locator {
     /// Robots that ask at once wait for one index.
-    fn index_of(&self, chart: &SiteChart) -> Arc<WallIndex> {
+    fn index_of(&self, localisation_map: &SiteLocalisationMap) -> Arc<WallIndex> {
         let mut kept = lock(&self.0);
-        kept.take_if(|indexed| !indexed.serves(chart));
-        Arc::clone(&kept.get_or_insert_with(|| Indexed::of(chart)).index)
+        kept.take_if(|indexed| !indexed.serves(localisation_map));
+        Arc::clone(&kept.get_or_insert_with(|| Indexed::of(localisation_map)).index)
     }
 
     /// Call it within [`Site::draw`](super::Site::draw).
@@ -66,7 +66,7 @@ impl Locator {
         if request.priors.len().max(request.rivals.len()) > limits::LEADS {
             return Err(Invalid(format!("more than {} priors or rivals", limits::LEADS)).into());
         }
-        let glimpse = wire::decode_glimpse(&request.glimpse)?;
+        let query = wire::decode_query(&request.glimpse)?;
         let site_frame = describe::site_frame(view);
         let blank = pb::LocateResponse {
             revision: view.snapshot.revision,
@@ -74,18 +74,21 @@ impl Locator {
             site: Some(site_frame),
             ..Default::default()
         };
-        let Some(chart) = view.chart.as_ref().filter(|chart| !chart.submaps.is_empty()) else {
+        let Some(localisation_map) =
+            view.localisation_map.as_ref().filter(|localisation_map| !localisation_map.submaps.is_empty())
+        else {
             return Ok(pb::LocateResponse { reason: "the site has no map yet".to_owned(), ..blank });
         };
-        let site = chart.chart.dimension();
-        if glimpse.dimension != site {
+        let site = localisation_map.localisation_map.dimension();
+        if query.dimension != site {
             return Err(Status::failed_precondition(format!(
                 "the scans are {} but this site is {site}",
-                glimpse.dimension
+                query.dimension
             )));
         }
         let is_meant = |prior: &pb::locate_request::Prior| {
-            [0, chart.map.0].contains(&prior.map) && prior.pin.is_none_or(|pin| pin == site_frame.pin)
+            [0, localisation_map.map.0].contains(&prior.map)
+                && prior.pin.is_none_or(|pin| pin == site_frame.pin)
         };
         let (numbers, priors): (Vec<u32>, Vec<&pb::locate_request::Prior>) =
             (0..).zip(&request.priors).filter(|(_, prior)| is_meant(prior)).unzip();
@@ -100,18 +103,18 @@ impl Locator {
                 .map(|&pose| wire::pose(Some(pose), "a rival"))
                 .collect::<Result<_, _>>()?,
         };
-        let Finding { outcome, rivals, refuted } = chart.chart.locate(
-            &self.index_of(chart),
-            (&glimpse.keyframes, &glimpse.rough_up()),
+        let Finding { outcome, rivals, refuted } = localisation_map.localisation_map.locate(
+            &self.index_of(localisation_map),
+            (&query.keyframes, &query.rough_up()),
             &leads,
             margin,
         );
         let found = outcome.ok();
         Ok(pb::LocateResponse {
-            map: chart.map.0,
-            map_from_glimpse: found.map(|found| found.map_from_glimpse.pose.into()),
+            map: localisation_map.map.0,
+            map_from_glimpse: found.map(|found| found.map_from_query.pose.into()),
             covariance: found
-                .map(|found| wire::covariance_message(&found.map_from_glimpse))
+                .map(|found| wire::covariance_message(&found.map_from_query))
                 .unwrap_or_default(),
             prior: found.and_then(|found| Some(numbers[found.prior?])),
             reason: outcome.err().map(|doubt| doubt.to_string()).unwrap_or_default(),

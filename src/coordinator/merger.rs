@@ -14,8 +14,8 @@ use super::resolve::Resolver;
 use crate::cache::Cache;
 use crate::geometry::Dimension;
 use crate::merge::{
-    Archive, AtRisk, Checkpoint, Decision, Engine, Framing, Method, Pass, Scope, SiteChart, Snapshot, Stage,
-    Standing,
+    Archive, AtRisk, Checkpoint, Decision, Engine, Framing, Pass, Scope, SiteLocalisationMap, Snapshot,
+    Stage, StageSettings,
 };
 use crate::settings::Settings;
 use crate::submap::{Submap, SubmapId};
@@ -151,7 +151,7 @@ impl Merger {
         format!(
             "{} {:?} {:?} {:?}",
             env!("CARGO_PKG_VERSION"),
-            Method::of(&self.settings),
+            StageSettings::of(&self.settings),
             self.dimension(),
             self.barred.keys()
         )
@@ -210,18 +210,13 @@ impl Merger {
     }
 
     /// That of the last merge.
-    pub fn standing(&self) -> Standing {
-        guarded(|| Some(self.running.as_ref()?.engine.standing())).ok().flatten().unwrap_or_default()
-    }
-
-    /// That of the last merge.
     pub fn archive(&self) -> Option<Archive> {
         guarded(|| Some(self.running.as_ref()?.engine.archive())).ok()?
     }
 
     /// That of the last merge.
-    pub fn chart(&self) -> Option<SiteChart> {
-        guarded(|| self.running.as_ref()?.engine.chart()).ok()?
+    pub fn localisation_map(&self) -> Option<SiteLocalisationMap> {
+        guarded(|| self.running.as_ref()?.engine.localisation_map()).ok()?
     }
 
     /// While the maps are frozen, the number of submaps that wait.

@@ -329,7 +329,7 @@ pub(super) fn unix_seconds() -> u64 {
 }
 
 fn unwritable(error: impl std::fmt::Display) -> String {
-    format!("{error}; nothing is acknowledged until this is mended")
+    format!("{error}; nothing is acknowledged until this is fixed")
 }
 
 pub(super) fn cannot_store(error: FileError) -> Status {

@@ -44,15 +44,15 @@ impl Site {
             evidence: rival.nats,
         };
         let map = |map: &Map| {
-            let earth = view.standing.georeference_of(map);
+            let earth = map.georeference;
             pb::MapStatus {
                 id: map.id.0,
                 runs: map.runs.iter().map(run).collect(),
                 apart_because: map.apart_because.clone().unwrap_or_default(),
-                joins: view.standing.joins_in(map).map(join).collect(),
-                rivals: view.standing.rivals_of(map).map(rival).collect(),
+                joins: map.joins.iter().map(join).collect(),
+                rivals: map.rivals.iter().map(rival).collect(),
                 levels: wire::levels_message(Levels::of(map)),
-                pinned: view.standing.pinned.contains_key(&map.id),
+                pinned: map.pin.is_some(),
                 earth_from_map: earth.and_then(|earth| Some(earth.earth_from_map?.into())),
                 used_fixes: earth.map_or(0, |earth| earth.used as u64),
                 rejected_fixes: earth.map_or(0, |earth| earth.rejected as u64),
@@ -82,7 +82,6 @@ impl Site {
         let mut report = Report::of(&view.snapshot, &view.archive, self.settings());
         env!("CARGO_PKG_VERSION").clone_into(&mut report.version);
         (report.notes, report.stages) = (self.notes(view), lock(&self.0.times).totals().to_vec());
-        report.add_standing(&view.snapshot, &view.standing);
         let ledger = lock(&self.0.ledger);
         for (_, stored) in ledger.runs.iter().filter(|(run, _)| view.snapshot.run(**run).is_some()) {
             let skipped_scans = stored.counts.skipped_scans;

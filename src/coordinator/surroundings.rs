@@ -4,7 +4,7 @@ use tonic::Status;
 
 use super::{View, describe};
 use crate::geometry::{Dimension, Pose, Vector};
-use crate::merge::SiteChart;
+use crate::merge::SiteLocalisationMap;
 use crate::products::Levels;
 use crate::submap::{Keyframe, RunId};
 use crate::wire::{self, Invalid, limits, pb};
@@ -25,15 +25,17 @@ pub fn of(view: &View, request: &pb::SurroundingsRequest) -> Result<pb::Surround
         site: Some(describe::site_frame(view)),
         ..Default::default()
     };
-    let (Some(chart), Some(map)) = (&view.chart, view.snapshot.maps.first()) else { return Ok(blank) };
+    let (Some(localisation_map), Some(map)) = (&view.localisation_map, view.snapshot.maps.first()) else {
+        return Ok(blank);
+    };
     let latest =
         view.snapshot.run(RunId(request.run)).and_then(|(_, run)| Some(run.submaps.last()?.submap.id));
     let is_fresh = |place: usize| {
-        let id = chart.submaps[place];
+        let id = localisation_map.submaps[place];
         latest
             .is_some_and(|latest| latest.run == id.run && latest.sequence.saturating_sub(id.sequence) < FRESH)
     };
-    let places = chart.chart.places();
+    let places = localisation_map.localisation_map.places();
     let distance = |place: usize| (places[place].1.translation - position).norm();
     let mut near: Vec<_> =
         (0..places.len()).filter(|&place| distance(place) <= request.radius && !is_fresh(place)).collect();
@@ -48,9 +50,10 @@ pub fn of(view: &View, request: &pb::SurroundingsRequest) -> Result<pb::Surround
     };
     let held =
         places.iter().filter(|(id, _)| request.held.contains(id)).map(|place| Ok(part(place, Vec::new())));
-    let new = near.iter().take(PORTION).map(|&place| Ok(part(&places[place], packed(chart, place)?)));
+    let new =
+        near.iter().take(PORTION).map(|&place| Ok(part(&places[place], packed(localisation_map, place)?)));
     Ok(pb::Surroundings {
-        map: chart.map.0,
+        map: localisation_map.map.0,
         places: held.chain(new).collect::<Result<_, Status>>()?,
         more: near.len() > PORTION,
         levels: wire::levels_message(Levels::of(map)),
@@ -58,9 +61,10 @@ pub fn of(view: &View, request: &pb::SurroundingsRequest) -> Result<pb::Surround
     })
 }
 
-fn packed(chart: &SiteChart, place: usize) -> Result<Vec<u8>, Status> {
-    let dimension = chart.chart.dimension();
-    let keyframes = thinned(chart.keyframes(place), if dimension == Dimension::Two { 11 } else { 3 });
+fn packed(localisation_map: &SiteLocalisationMap, place: usize) -> Result<Vec<u8>, Status> {
+    let dimension = localisation_map.localisation_map.dimension();
+    let keyframes =
+        thinned(localisation_map.keyframes(place), if dimension == Dimension::Two { 11 } else { 3 });
     wire::encode_keyframes(keyframes, dimension, &Pose::identity()).map_err(|fault| Status::internal(fault.0))
 }
 

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use rustc_hash::FxHashMap;
 
-use crate::merge::{Archive, Map, SiteChart, Snapshot, Standing};
+use crate::merge::{Archive, Map, SiteLocalisationMap, Snapshot};
 use crate::products::Atlas;
 use crate::settings::ProductSettings;
 use crate::submap::RunId;
@@ -21,9 +21,8 @@ pub struct View {
     /// A sketch: points, rows and replaced submaps are in the archive.
     pub snapshot: Arc<Snapshot>,
     pub archive: Arc<Archive>,
-    pub standing: Arc<Standing>,
     /// Of the site's map.
-    pub chart: Option<Arc<SiteChart>>,
+    pub localisation_map: Option<Arc<SiteLocalisationMap>>,
     pub frozen: bool,
     /// Sentences for the operator, and how many of them are on input that is set aside.
     pub notes: Vec<String>,

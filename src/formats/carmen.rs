@@ -174,7 +174,10 @@ impl Parser {
                 points.push(end(range));
             }
         }
-Ok(Scan { no_returns, ..Scan::new(Stamp::from_seconds(stamp), points, Some(Pose::planar(x, y, yaw))) })
+        Ok(Scan {
+            no_returns,
+            ..Scan::new(Stamp::from_seconds(stamp), points, Some(Pose::planar(x, y, yaw)))
+        })
     }
 
     /// The reading that stands for no return, as far as the log has shown one.

@@ -7,7 +7,7 @@ use fastrand::Rng;
 use crate::geometry::{Dimension, Eigen, Moments, Point, Pose, Scan, Vector, point_of, vector_of};
 use crate::settings::InputSettings;
 
-/// Bearings in a flattened scan.
+/// PoseEstimate in a flattened scan.
 const BEARINGS: usize = 720;
 /// Metres. Points this near a plane lie on it, and points this far behind the nearest hit the same thing.
 const THICKNESS: f64 = 0.06;
@@ -144,7 +144,7 @@ impl Flattener {
 
     /// Until the floor has been seen, the sensor is taken to be level.
     fn flatten(&mut self, mut scan: Scan) -> Scan {
-let mut fixes = std::mem::take(&mut scan.fixes);
+        let mut fixes = std::mem::take(&mut scan.fixes);
         let hangs = scan.odom_from_sensor.is_some_and(|pose| pose.rotation[(2, 2)] < -STEEPEST_TILT);
         let rough_up = Vector::<3>::z() * if hangs { -1.0 } else { 1.0 };
         self.floor = self.find_floor(&scan.points, &rough_up).or(self.floor);

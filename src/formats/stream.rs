@@ -137,9 +137,9 @@ impl ScanStream {
 }
 
 impl Iterator for ScanStream {
- type Item = Result<Scan, FormatError>;
+    type Item = Result<Scan, FormatError>;
 
- fn next(&mut self) -> Option<Result<Scan, FormatError>> {
+    fn next(&mut self) -> Option<Result<Scan, FormatError>> {
         let next = match self.ahead.pop_front() {
             Some(scan) => Some(Ok(scan)),
             None => self.source.as_mut()?.next_scan(&mut self.notes).transpose(),
@@ -155,9 +155,7 @@ impl Iterator for ScanStream {
                 self.notes.warn(FormatError::new(&self.path, cause));
             }
         }
-        let with_fixes =
-            |scan: Scan| Scan { fixes: self.fixes.take_until(scan.stamp), ..scan };
+        let with_fixes = |scan: Scan| Scan { fixes: self.fixes.take_until(scan.stamp), ..scan };
         Some(next?.map(with_fixes).map(|scan| self.shaper.shape(scan)))
     }
 }
-

@@ -1,4 +1,4 @@
-//! How a finished grid was bent, as a table.
+//! How a saved grid was bent, as a table.
 
 use std::io::Write;
 use std::path::Path;

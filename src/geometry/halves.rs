@@ -3,11 +3,11 @@
 use super::Vector;
 
 /// Halves `items` across their longest side until no group has more than `most`.
-pub fn halves<const D: usize>(
-    mut items: Vec<usize>,
+pub fn halves<T: Copy, const D: usize>(
+    mut items: Vec<T>,
     most: usize,
-    position: &impl Fn(usize) -> Vector<D>,
-) -> Vec<Vec<usize>> {
+    position: &impl Fn(T) -> Vector<D>,
+) -> Vec<Vec<T>> {
     if items.len() <= most {
         return vec![items];
     }

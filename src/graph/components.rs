@@ -23,15 +23,6 @@ impl Components {
         Self(parents)
     }
 
-    /// Adds a node, alone or connected to an earlier one.
-    pub fn push(&mut self, tied_to: Option<usize>) {
-        self.0.push(tied_to.map_or(self.0.len(), |node| self.0[node]));
-    }
-
-    pub fn nodes(&self) -> usize {
-        self.0.len()
-    }
-
     /// The lowest node that `node` is connected to.
     pub fn root(&self, node: usize) -> usize {
         self.0[node]

@@ -1,7 +1,7 @@
 //! Solves a graph as files hold it: nodes named by keys, poses embedded in 3D.
 
 use super::select::true_loops;
-use super::{PoseGraph, Unknowns, initialise};
+use super::{GraphProblem, Unknowns, initialise};
 use crate::geometry::{Dimension, Pose, project_information};
 use crate::solver::Edge;
 
@@ -48,7 +48,7 @@ impl KeyedGraph {
         let unknowns = Unknowns::anchored(self.keys.len(), &edges);
         let given: Vec<Pose<D>> = self.poses.iter().map(Pose::convert).collect();
         let mut poses = initialise(&given, &edges, &unknowns).unwrap_or(given);
-        let progress = PoseGraph::new(&edges, unknowns).solve(&mut poses, 1e-3);
+        let progress = GraphProblem::new(&edges, unknowns).solve(&mut poses, 1e-3);
         Solved {
             poses: poses.iter().map(Pose::convert).collect(),
             cost: progress.final_cost,

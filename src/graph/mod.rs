@@ -1,6 +1,7 @@
 //! Pose graphs: initialisation, solving, uncertainty along paths and false-loop rejection.
 
 mod components;
+mod estimate;
 mod file;
 mod initialise;
 mod network;
@@ -11,8 +12,9 @@ mod tests;
 mod widening;
 
 pub use components::Components;
+pub use estimate::Estimate;
 pub use file::{KeyedGraph, Solved};
 pub use initialise::initialise;
-pub use network::{Estimate, Network};
-pub use solve::{PoseGraph, Unknowns};
+pub use network::Network;
+pub use solve::{GraphProblem, Unknowns};
 pub use widening::Widening;

@@ -6,7 +6,7 @@
 
 use rayon::prelude::*;
 
-use super::{Components, Estimate, Network, PoseGraph, Unknowns, initialise};
+use super::{Components, Estimate, GraphProblem, Network, Unknowns, initialise};
 use crate::geometry::Pose;
 use crate::solver::Edge;
 
@@ -95,7 +95,7 @@ fn admit_by_cycles<const D: usize, const N: usize>(
     loops: &[Edge<D, N>],
 ) -> Vec<bool> {
     let stride = quantile(trusted.iter().map(|edge| edge.measured.translation.norm()).collect(), 0.5);
-    let network = Network::new(nodes, 10.0 * stride.unwrap_or(1.0), trusted);
+    let network = Network::new(0..nodes, 10.0 * stride.unwrap_or(1.0), trusted);
     let mut selection = Selection { loops, network, admitted: vec![false; loops.len()] };
     let mut waiting: Vec<usize> = (0..loops.len()).collect();
     loop {
@@ -131,12 +131,12 @@ pub fn true_loops<const D: usize, const N: usize>(
     let Some(mut poses) = initialise(&vec![Pose::identity(); nodes], &edges, &unknowns) else {
         return admitted;
     };
-    PoseGraph::new(&edges, unknowns.clone()).solve(&mut poses, 1e-3);
+    GraphProblem::new(&edges, unknowns.clone()).solve(&mut poses, 1e-3);
     // The whole graph is a sharper judge than one path: it drops near misses and takes back unlucky true loops.
     for _ in 0..4 {
         let costs = edges[trusted.len()..].iter().map(|edge| edge.cost(&poses)).collect();
         let typical = quantile(costs, 0.75).unwrap_or(N as f64).max(1e-4);
-        PoseGraph::new(&edges, unknowns.clone())
+        GraphProblem::new(&edges, unknowns.clone())
             .doubting(trusted.len(), GATE * typical)
             .solve(&mut poses, 1e-3);
         let fitting: Vec<_> = loops.iter().map(|edge| edge.cost(&poses) < RESIDUAL_GATE * typical).collect();

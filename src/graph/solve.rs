@@ -46,7 +46,7 @@ impl Unknowns {
 }
 
 /// A pose graph as a least-squares problem.
-pub struct PoseGraph<'a, const D: usize, const N: usize> {
+pub struct GraphProblem<'a, const D: usize, const N: usize> {
     edges: &'a [Edge<D, N>],
     unknowns: Unknowns,
     first_doubtful: usize,
@@ -54,7 +54,7 @@ pub struct PoseGraph<'a, const D: usize, const N: usize> {
     system: BlockSystem<N>,
 }
 
-impl<'a, const D: usize, const N: usize> PoseGraph<'a, D, N> {
+impl<'a, const D: usize, const N: usize> GraphProblem<'a, D, N> {
     pub fn new(edges: &'a [Edge<D, N>], unknowns: Unknowns) -> Self {
         let system = BlockSystem::new(unknowns.count);
         Self { edges, unknowns, first_doubtful: edges.len(), scale_square: 1.0, system }
@@ -74,7 +74,7 @@ impl<'a, const D: usize, const N: usize> PoseGraph<'a, D, N> {
     }
 }
 
-impl<const D: usize, const N: usize> Problem for PoseGraph<'_, D, N> {
+impl<const D: usize, const N: usize> Problem for GraphProblem<'_, D, N> {
     type State = Vec<Pose<D>>;
 
     fn linearise(&mut self, poses: &Self::State) -> f64 {

@@ -34,7 +34,7 @@ fn is_solved_from_no_guess<const D: usize, const N: usize>() {
     let edges = [odometry, loops].concat();
     let unknowns = Unknowns::anchored(truth.len(), &edges);
     let mut poses = initialise(&vec![truth[0]; truth.len()], &edges, &unknowns).unwrap();
-    let progress = PoseGraph::new(&edges, unknowns).solve(&mut poses, 1e-9);
+    let progress = GraphProblem::new(&edges, unknowns).solve(&mut poses, 1e-9);
     assert!(progress.converged && progress.steps < 8);
     assert!(progress.final_cost < edges.iter().map(|edge| edge.cost(&truth)).sum());
     assert!(
@@ -64,7 +64,7 @@ fn runs_of_false_loops_are_dropped<const D: usize, const N: usize>() {
 
 fn path_covariance_matches_sampling<const D: usize, const N: usize>() {
     let (_, odometry, _) = laps::<D, N>();
-    let path = Network::new(4 * LAP, 1.0, &odometry).between(12, 2).unwrap();
+    let path = Network::new(0..4 * LAP, 1.0, &odometry).between(12, 2).unwrap();
     let mut random = fastrand::Rng::with_seed(2);
     let mut sample = || {
         let noisy = |pose: Pose<D>, edge: &Edge<D, N>| {

@@ -1,30 +1,35 @@
 //! Ever wider neighbourhoods, in which a change to a graph can be tried before the whole is solved.
 
+use std::hash::Hash;
+
+use rustc_hash::FxHashSet;
+
 use super::Network;
 
 /// The nodes that are best known from some centres, four times as many at each turn.
-pub struct Widening {
-    centres: Vec<usize>,
+pub struct Widening<K> {
+    centres: Vec<K>,
     /// Nodes round each centre.
     size: usize,
     last_count: Option<usize>,
 }
 
-impl Widening {
-    pub fn new(centres: Vec<usize>, size: usize) -> Self {
+impl<K: Copy + Ord + Hash> Widening<K> {
+    pub fn new(centres: Vec<K>, size: usize) -> Self {
         Self { centres, size, last_count: None }
     }
 
-    /// Marks the nodes of the next neighbourhood. There is none that holds most of the graph, and none after the one
+    /// The nodes of the next neighbourhood. There is none that holds most of the graph, and none after the one
     /// that holds all that the centres are connected to.
-    pub fn next<const D: usize, const N: usize>(&mut self, network: &Network<D, N>) -> Option<Vec<bool>> {
-        let mut marked = vec![false; network.nodes()];
-        for node in self.centres.iter().flat_map(|&centre| network.around(centre, self.size).reached) {
-            marked[node] = true;
-        }
-        let count = marked.iter().filter(|&&marked| marked).count();
-        self.size = (4 * self.size).min(marked.len());
-        (2 * count <= marked.len() && self.last_count.replace(count) != Some(count)).then_some(marked)
+    pub fn next<const D: usize, const N: usize>(
+        &mut self,
+        network: &Network<D, N, K>,
+    ) -> Option<FxHashSet<K>> {
+        let nodes: FxHashSet<_> =
+            self.centres.iter().flat_map(|&centre| network.around(centre, self.size).reached).collect();
+        self.size = (4 * self.size).min(network.nodes());
+        (2 * nodes.len() <= network.nodes() && self.last_count.replace(nodes.len()) != Some(nodes.len()))
+            .then_some(nodes)
     }
 }
 
@@ -42,10 +47,10 @@ mod tests {
             measured: Pose::identity(),
             information: Matrix::identity(),
         };
-        let network = Network::new(100, 1.0, &(1..chained).map(step).collect::<Vec<_>>());
+        let network = Network::new(0..100, 1.0, &(1..chained).map(step).collect::<Vec<_>>());
         let mut widening = Widening::new(vec![0], 2);
         let neighbourhoods = std::iter::from_fn(|| widening.next(&network)).take(50);
-        neighbourhoods.map(|marked| marked.iter().filter(|&&marked| marked).count()).collect()
+        neighbourhoods.map(|nodes| nodes.len()).collect()
     }
 
     #[test]

@@ -1,35 +1,35 @@
-//! A chart of either dimension, for code that has no type parameters.
+//! A localisation map of either dimension, for code that has no type parameters.
 
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
 use super::check::check;
-use super::{Chart, Charted, Check, Finding, Leads, WallIndex, locate};
+use super::{Check, Finding, Leads, LocalisationMap, MapPlace, WallIndex, locate};
 use crate::cache::Cache;
 use crate::geometry::{Dimension, Pose, Vector};
 use crate::graph::Estimate;
 use crate::loops::Place;
 use crate::submap::Keyframe;
 
-pub enum AnyChart {
-    Two(Chart<2>),
-    Three(Chart<3>),
+pub enum AnyLocalisationMap {
+    Two(LocalisationMap<2>),
+    Three(LocalisationMap<3>),
 }
 
-/// A place for [`AnyChart::rearranged`].
+/// A place for [`AnyLocalisationMap::rearranged`].
 pub struct Entry {
     pub id: u64,
     pub map_from_place: Pose<3>,
-    /// In the place's frame, which the middle one has. They are needed only if the chart lacks the place.
+    /// In the place's frame, which the middle one has. They are needed only if the localisation map lacks the place.
     pub keyframes: Vec<Keyframe>,
 }
 
-impl AnyChart {
+impl AnyLocalisationMap {
     pub fn empty(dimension: Dimension) -> Self {
         match dimension {
-            Dimension::Two => Self::Two(Chart::new(Vec::new())),
-            Dimension::Three => Self::Three(Chart::new(Vec::new())),
+            Dimension::Two => Self::Two(LocalisationMap::new(Vec::new())),
+            Dimension::Three => Self::Three(LocalisationMap::new(Vec::new())),
         }
     }
 
@@ -39,34 +39,36 @@ impl AnyChart {
 
     /// Each place's id and `map_from_place`.
     pub fn places(&self) -> Vec<(u64, Pose<3>)> {
-        fn of<const D: usize>(chart: &Chart<D>) -> Vec<(u64, Pose<3>)> {
-            chart.places.iter().map(|place| (place.id, place.map_from_place.convert())).collect()
+        fn of<const D: usize>(localisation_map: &LocalisationMap<D>) -> Vec<(u64, Pose<3>)> {
+            localisation_map.places.iter().map(|place| (place.id, place.map_from_place.convert())).collect()
         }
         match self {
-            Self::Two(chart) => of(chart),
-            Self::Three(chart) => of(chart),
+            Self::Two(localisation_map) => of(localisation_map),
+            Self::Three(localisation_map) => of(localisation_map),
         }
     }
 
     pub fn wall_index(&self) -> WallIndex {
         match self {
-            Self::Two(chart) => WallIndex::of(chart),
-            Self::Three(chart) => WallIndex::of(chart),
+            Self::Two(localisation_map) => WallIndex::of(localisation_map),
+            Self::Three(localisation_map) => WallIndex::of(localisation_map),
         }
     }
 
-    /// As [`locate`]. `glimpse` must not be empty, and `rough_up` is in its submap frame.
+    /// As [`locate`]. `query` must not be empty, and `rough_up` is in its submap frame.
     pub fn locate(
         &self,
         index: &WallIndex,
-        (glimpse, rough_up): (&[Keyframe], &Vector<3>),
+        (query, rough_up): (&[Keyframe], &Vector<3>),
         leads: &Leads,
         margin: f64,
     ) -> Finding {
         match self {
-            Self::Two(chart) => locate::<2, 3>((chart, index), &Place::new(glimpse, rough_up), leads, margin),
-            Self::Three(chart) => {
-                locate::<3, 6>((chart, index), &Place::new(glimpse, rough_up), leads, margin)
+            Self::Two(localisation_map) => {
+                locate::<2, 3>((localisation_map, index), &Place::new(query, rough_up), leads, margin)
+            }
+            Self::Three(localisation_map) => {
+                locate::<3, 6>((localisation_map, index), &Place::new(query, rough_up), leads, margin)
             }
         }
     }
@@ -75,16 +77,18 @@ impl AnyChart {
     pub fn check(&self, scan: &Keyframe, expected: &Estimate<3, 6>) -> Check {
         let (scan, up) = (std::slice::from_ref(scan), up_at(&expected.pose));
         match self {
-            Self::Two(chart) => check::<2, 3>(chart, &Place::new(scan, &up), expected),
-            Self::Three(chart) => check::<3, 6>(chart, &Place::new(scan, &up), expected),
+            Self::Two(localisation_map) => check::<2, 3>(localisation_map, &Place::new(scan, &up), expected),
+            Self::Three(localisation_map) => {
+                check::<3, 6>(localisation_map, &Place::new(scan, &up), expected)
+            }
         }
     }
 
-    /// A chart of `entries`. Those that have no keyframes and are not in this chart are left out.
+    /// A localisation map of `entries`. Those that have no keyframes and are not in this localisation map are left out.
     pub fn rearranged(&self, entries: &[Entry]) -> Self {
         match self {
-            Self::Two(chart) => Self::Two(rearranged(chart, entries)),
-            Self::Three(chart) => Self::Three(rearranged(chart, entries)),
+            Self::Two(localisation_map) => Self::Two(rearranged(localisation_map, entries)),
+            Self::Three(localisation_map) => Self::Three(rearranged(localisation_map, entries)),
         }
     }
 }
@@ -93,20 +97,23 @@ fn up_at(map_from_frame: &Pose<3>) -> Vector<3> {
     map_from_frame.rotation.tr_mul(&Vector::z())
 }
 
-fn rearranged<const D: usize>(chart: &Chart<D>, entries: &[Entry]) -> Chart<D> {
-    let charted = |Entry { id, map_from_place, keyframes }: &Entry| {
+fn rearranged<const D: usize>(
+    localisation_map: &LocalisationMap<D>,
+    entries: &[Entry],
+) -> LocalisationMap<D> {
+    let map_place = |Entry { id, map_from_place, keyframes }: &Entry| {
         let up = up_at(map_from_place);
         let (id, map_from_place) = (*id, map_from_place.convert());
-        if let Some(held) = chart.places.iter().find(|held| held.id == id) {
-            return Some(Charted { map_from_place, ..held.clone() });
+        if let Some(held) = localisation_map.places.iter().find(|held| held.id == id) {
+            return Some(MapPlace { map_from_place, ..held.clone() });
         }
         let place = (!keyframes.is_empty()).then(|| Place::<D>::new(keyframes, &up))?;
-        Some(Charted {
+        Some(MapPlace {
             id,
             outline: Arc::new(place.outline.clone()),
-            place: Cache::default().keep(place),
+            place: Cache::default().insert(place),
             map_from_place,
         })
     };
-    Chart::new(entries.par_iter().filter_map(charted).collect())
+    LocalisationMap::new(entries.par_iter().filter_map(map_place).collect())
 }

@@ -1,7 +1,7 @@
 //! Checks the pose that a robot believes in against the map.
 
-use super::Chart;
-use super::fit::{Fit, Glimpse, Vicinity};
+use super::LocalisationMap;
+use super::fit::{QueryFit, QueryScans, Vicinity};
 use crate::graph::Estimate;
 use crate::loops::Place;
 
@@ -24,17 +24,17 @@ pub enum Check {
 }
 
 pub(super) fn check<const D: usize, const N: usize>(
-    chart: &Chart<D>,
+    localisation_map: &LocalisationMap<D>,
     scan: &Place<D>,
     expected: &Estimate<3, 6>,
 ) -> Check {
     if scan.is_blank() {
         return Check::Unknown;
     }
-    let (glimpse, guess) = (Glimpse::new(scan), expected.pose.convert());
+    let (query, guess) = (QueryScans::new(scan), expected.pose.convert());
     let spread = 3.0 * expected.spread(scan.scale.reach / 4.0);
     let doubt = spread.clamp(DOUBT.0, DOUBT.1);
-    let Some(vicinity) = Vicinity::at(chart, &glimpse, &guess, doubt) else { return Check::Unknown };
+    let Some(vicinity) = Vicinity::at(localisation_map, &query, &guess, doubt) else { return Check::Unknown };
     let believed = guess * scan.submap_from_place;
     let is_near =
         |found: &Estimate<D, N>| (found.pose.translation - believed.translation).norm() < 1.5 * doubt;
@@ -43,11 +43,11 @@ pub(super) fn check<const D: usize, const N: usize>(
         return Check::Unknown;
     }
     // From a wrong pose, registration runs off to wherever the scan fits best. That fit says nothing of the pose.
-    let Fit { map_from_glimpse, own, mapped, .. } =
+    let QueryFit { map_from_query, own, mapped, .. } =
         vicinity.judge(found.unwrap_or(Estimate::certain(believed)));
     let fits = own.coinciding > 1.5 * own.contradicted;
     if fits && found.is_some() && own.coinciding > TELLING {
-        Check::Agrees(map_from_glimpse.convert())
+        Check::Agrees(map_from_query.convert())
     } else if mapped.contradicted > TELLING.max(mapped.coinciding / 2.0) {
         Check::Contradicts
     } else if !fits && own.contradicted > TELLING {

@@ -1,20 +1,20 @@
-//! Decides where a glimpse lies. As for a join, a pose must beat every other one, and "somewhere not yet mapped", by a
+//! Decides where a query lies. As for a join, a pose must beat every other one, and "somewhere not yet mapped", by a
 //! margin.
 
 use std::fmt;
 
 use rayon::prelude::*;
 
-use super::fit::{Fit, Glimpse};
-use super::{Chart, WallIndex};
+use super::fit::{QueryFit, QueryScans};
+use super::{LocalisationMap, WallIndex};
 use crate::geometry::Pose;
 use crate::graph::Estimate;
 use crate::loops::{Place, TopDown};
 
-/// The poses from the sweep that are fitted, if they meet at least this share of the walls that the best one does.
+/// The poses from the correlate that are fitted, if they meet at least this share of the walls that the best one does.
 const PEAKS: usize = 32;
 const WORTH_FITTING: f64 = 0.7;
-/// The rivals that are followed to the next glimpse.
+/// The rivals that are followed to the next query.
 const FOLLOWED: usize = 8;
 /// The nats of "somewhere not yet mapped", in a map where nothing else fits.
 const UNMAPPED: f64 = 0.7;
@@ -30,7 +30,7 @@ const PRIOR_TURN: f64 = 0.25;
 /// Where the robot is said to be.
 #[derive(Clone, Copy, Debug)]
 pub struct Prior {
-    pub map_from_glimpse: Pose<3>,
+    pub map_from_query: Pose<3>,
     /// Metres.
     pub sigma: f64,
     /// Otherwise it gives only x, y and the heading, and may be on any floor.
@@ -40,26 +40,26 @@ pub struct Prior {
 impl Prior {
     /// The squared distance in standard deviations, if that is within three.
     fn cost_of<const D: usize>(&self, pose: &Pose<D>) -> Option<f64> {
-        let planar = self.map_from_glimpse.convert::<2>().between(&pose.convert());
-        let rise = pose.convert::<3>().translation.z - self.map_from_glimpse.translation.z;
+        let planar = self.map_from_query.convert::<2>().between(&pose.convert());
+        let rise = pose.convert::<3>().translation.z - self.map_from_query.translation.z;
         let off = planar.translation.norm().hypot(if self.has_height && D == 3 { rise } else { 0.0 });
         Some((off / self.sigma).powi(2) + (planar.angle() / PRIOR_TURN).powi(2)).filter(|&cost| cost < 9.0)
     }
 }
 
-/// Poses that are tried besides those of the sweep.
+/// Poses that are tried besides those of the correlate.
 #[derive(Clone, Debug, Default)]
 pub struct Leads {
     pub priors: Vec<Prior>,
-    /// Those of an earlier finding, carried forward to this glimpse.
+    /// Those of an earlier finding, carried forward to this query.
     pub rivals: Vec<Pose<3>>,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub struct Found {
-    /// Of the glimpse's submap frame.
-    pub map_from_glimpse: Estimate<3, 6>,
-    /// The place in the chart that has most in common with the glimpse.
+    /// Of the query's submap frame.
+    pub map_from_query: Estimate<3, 6>,
+    /// The place in the localisation map that has most in common with the query.
     pub partner: usize,
     /// Nats over the rivals.
     pub margin: f64,
@@ -100,26 +100,26 @@ pub struct Finding {
     pub refuted: Vec<bool>,
 }
 
-/// Searches the whole chart. `index` may be that of an earlier chart whose places lay much as these do.
+/// Searches the whole localisation map. `index` may be that of an earlier localisation map whose places lay much as these do.
 pub fn locate<const D: usize, const N: usize>(
-    (chart, index): (&Chart<D>, &WallIndex),
-    glimpse: &Place<D>,
+    (localisation_map, index): (&LocalisationMap<D>, &WallIndex),
+    query: &Place<D>,
     leads: &Leads,
     margin: f64,
 ) -> Finding {
-    if glimpse.is_blank() {
+    if query.is_blank() {
         return Finding {
             outcome: Err(Doubt::Blank),
             rivals: Vec::new(),
             refuted: vec![false; leads.priors.len()],
         };
     }
-    let (guesses, glimpse) = (guesses((chart, index), glimpse, leads), Glimpse::new(glimpse));
-    let fits = fits::<D, N>(chart, &glimpse, &guesses);
-    let by_scans = by_scans(&fits, (&glimpse, chart.places.len()), margin);
+    let (guesses, query) = (guesses((localisation_map, index), query, leads), QueryScans::new(query));
+    let fits = fits::<D, N>(localisation_map, &query, &guesses);
+    let by_scans = by_scans(&fits, (&query, localisation_map.places.len()), margin);
     let refutes = |prior: &Prior| {
-        let is_alive = |fit: &&Fit<D, N>| fit.nats > 0.0 && fits[0].nats - fit.nats < margin;
-        fits.iter().filter(is_alive).all(|fit| prior.cost_of(&fit.map_from_glimpse.pose).is_none())
+        let is_alive = |fit: &&QueryFit<D, N>| fit.nats > 0.0 && fits[0].nats - fit.nats < margin;
+        fits.iter().filter(is_alive).all(|fit| prior.cost_of(&fit.map_from_query.pose).is_none())
     };
     let by_priors = || {
         let mut confirmed = leads.priors.iter().enumerate().filter_map(|(number, prior)| {
@@ -131,41 +131,41 @@ pub fn locate<const D: usize, const N: usize>(
     let rivals = fits.iter().take(FOLLOWED).filter(|fit| fit.nats > 0.0);
     Finding {
         outcome: chosen.map(|(fit, margin, prior)| Found {
-            map_from_glimpse: fits[fit].map_from_glimpse.convert(),
+            map_from_query: fits[fit].map_from_query.convert(),
             partner: fits[fit].partner,
             margin,
             prior,
         }),
-        rivals: rivals.map(|fit| fit.map_from_glimpse.pose.convert()).collect(),
+        rivals: rivals.map(|fit| fit.map_from_query.pose.convert()).collect(),
         refuted: leads.priors.iter().map(refutes).collect(),
     }
 }
 
-/// Each `map_from_glimpse` that is worth a fit, with the metres that it may be off.
+/// Each `map_from_query` that is worth a fit, with the metres that it may be off.
 fn guesses<const D: usize>(
-    (chart, index): (&Chart<D>, &WallIndex),
-    glimpse: &Place<D>,
+    (localisation_map, index): (&LocalisationMap<D>, &WallIndex),
+    query: &Place<D>,
     leads: &Leads,
 ) -> Vec<(Pose<D>, f64)> {
-    let (coarse, place_from_glimpse) = (1.5 * TopDown::<D>::CELL, glimpse.submap_from_place.inverse());
+    let (coarse, place_from_query) = (1.5 * TopDown::<D>::CELL, query.submap_from_place.inverse());
     let lifted = |planar: &Pose<2>, view: &TopDown<D>, doubt: f64| {
-        let level_from_glimpse = view.level_from_place * place_from_glimpse;
-        chart.on_floors(planar).into_iter().map(move |pose| (pose * level_from_glimpse, doubt))
+        let level_from_query = view.level_from_place * place_from_query;
+        localisation_map.on_floors(planar).into_iter().map(move |pose| (pose * level_from_query, doubt))
     };
     let mut guesses: Vec<_> = leads.rivals.iter().map(|pose| (pose.convert(), coarse)).collect();
-    for view in glimpse.outline.views().map(|view| &view.top_down) {
+    for view in query.outline.views().map(|view| &view.top_down) {
         let peaks = index.peaks(view, PEAKS);
         let good = peaks.iter().filter(|peak| peak.share >= WORTH_FITTING * peaks[0].share);
         guesses.extend(good.flat_map(|peak| lifted(&peak.pose, view, coarse)));
     }
     for prior in &leads.priors {
-        let (view, doubt) = (&glimpse.outline.top_down, (2.0 * prior.sigma).clamp(coarse, 2.0));
+        let (view, doubt) = (&query.outline.top_down, (2.0 * prior.sigma).clamp(coarse, 2.0));
         if prior.has_height {
-            guesses.push((prior.map_from_glimpse.convert(), doubt));
+            guesses.push((prior.map_from_query.convert(), doubt));
         } else {
-            let glimpse_from_level = (view.level_from_place * place_from_glimpse).inverse();
+            let query_from_level = (view.level_from_place * place_from_query).inverse();
             guesses.extend(lifted(
-                &(prior.map_from_glimpse.convert() * glimpse_from_level.convert()),
+                &(prior.map_from_query.convert() * query_from_level.convert()),
                 view,
                 doubt,
             ));
@@ -176,17 +176,19 @@ fn guesses<const D: usize>(
 
 /// The different ones, the best first.
 fn fits<const D: usize, const N: usize>(
-    chart: &Chart<D>,
-    glimpse: &Glimpse<D>,
+    localisation_map: &LocalisationMap<D>,
+    query: &QueryScans<D>,
     guesses: &[(Pose<D>, f64)],
-) -> Vec<Fit<D, N>> {
-    let mut all: Vec<Fit<D, N>> =
-        guesses.par_iter().filter_map(|(guess, doubt)| Fit::near(chart, glimpse, guess, *doubt)).collect();
+) -> Vec<QueryFit<D, N>> {
+    let mut all: Vec<QueryFit<D, N>> = guesses
+        .par_iter()
+        .filter_map(|(guess, doubt)| QueryFit::near(localisation_map, query, guess, *doubt))
+        .collect();
     all.sort_by(|a, b| b.nats.total_cmp(&a.nats));
-    let (mut kept, middle) = (Vec::<Fit<D, N>>::new(), glimpse.place.submap_from_place);
+    let (mut kept, middle) = (Vec::<QueryFit<D, N>>::new(), query.place.submap_from_place);
     for fit in all {
-        let is_same = |other: &Fit<D, N>| {
-            let step = (other.map_from_glimpse.pose * middle).between(&(fit.map_from_glimpse.pose * middle));
+        let is_same = |other: &QueryFit<D, N>| {
+            let step = (other.map_from_query.pose * middle).between(&(fit.map_from_query.pose * middle));
             step.translation.norm() < SAME.0 && step.angle() < SAME.1
         };
         if !kept.iter().any(is_same) {
@@ -204,7 +206,7 @@ fn either(nats: impl Iterator<Item = f64> + Clone, unmapped: f64) -> f64 {
 
 /// How far the best of many false poses commonly stands out from the next. Their nats tail off exponentially, and that
 /// gap is the tail's scale: the mean excess of the best few over the one after them.
-fn luck<const D: usize, const N: usize>(rivals: &[Fit<D, N>]) -> f64 {
+fn luck<const D: usize, const N: usize>(rivals: &[QueryFit<D, N>]) -> f64 {
     let base = rivals.get(FOLLOWED).map_or(0.0, |fit| fit.nats.max(0.0));
     let excesses = rivals.iter().take(FOLLOWED).map(|fit| fit.nats - base).filter(|&excess| excess > 0.0);
     excesses.clone().sum::<f64>() / (excesses.count() + 1) as f64
@@ -215,17 +217,17 @@ fn luck<const D: usize, const N: usize>(rivals: &[Fit<D, N>]) -> f64 {
 /// Where the walls are common, the best fit may be a mere likeness of the true place, which nobody has mapped. So luck and
 /// whatever must have moved count against it, unless walls that no other fit reproduces make up for that.
 fn by_scans<const D: usize, const N: usize>(
-    fits: &[Fit<D, N>],
-    (glimpse, places): (&Glimpse<D>, usize),
+    fits: &[QueryFit<D, N>],
+    (query, places): (&QueryScans<D>, usize),
     wanted: f64,
 ) -> Result<f64, Doubt> {
     let (best, rivals) = fits.split_first().filter(|(best, _)| best.nats > 0.0).ok_or(Doubt::Nowhere)?;
     let suspicion = luck(rivals) / 2.0 + MOVED * (best.own.contradicted + best.mapped.contradicted);
-    let rare = glimpse.rare_nats(best, rivals, places) - suspicion;
+    let rare = query.rare_nats(best, rivals, places) - suspicion;
     let margin =
         best.nats + rare.min(0.0) - either(rivals.iter().map(|fit| fit.nats), UNMAPPED - rare.max(0.0));
     match fits.iter().filter(|fit| fit.nats > 0.0 && best.nats - fit.nats < wanted).count() {
-        _ if best.map_from_glimpse.spread(0.0) > SLIDING => Err(Doubt::Sliding),
+        _ if best.map_from_query.spread(0.0) > SLIDING => Err(Doubt::Sliding),
         _ if margin >= wanted => Ok(margin),
         ..2 => Err(Doubt::Unsupported),
         count => Err(Doubt::Rivals(count)),
@@ -234,17 +236,17 @@ fn by_scans<const D: usize, const N: usize>(
 
 /// The fit that a prior singles out, and its margin. A prior only chooses among places that the scans cannot tell apart.
 fn by_prior<const D: usize, const N: usize>(
-    fits: &[Fit<D, N>],
+    fits: &[QueryFit<D, N>],
     prior: &Prior,
     wanted: f64,
 ) -> Option<(usize, f64)> {
-    let weighed = |(index, fit): (usize, &Fit<D, N>)| {
-        Some((index, fit.nats - prior.cost_of(&fit.map_from_glimpse.pose)? / 2.0))
+    let weighed = |(index, fit): (usize, &QueryFit<D, N>)| {
+        Some((index, fit.nats - prior.cost_of(&fit.map_from_query.pose)? / 2.0))
     };
     let mut near: Vec<_> = fits.iter().enumerate().filter_map(weighed).collect();
     near.sort_by(|a, b| b.1.total_cmp(&a.1));
     let (&(index, nats), others) = near.split_first()?;
     let (fit, margin) = (&fits[index], nats - either(others.iter().map(|other| other.1), UNMAPPED));
-    (margin >= wanted && fits[0].nats - fit.nats < wanted && fit.map_from_glimpse.spread(0.0) <= SLIDING)
+    (margin >= wanted && fits[0].nats - fit.nats < wanted && fit.map_from_query.spread(0.0) <= SLIDING)
         .then_some((index, margin))
 }

@@ -1,18 +1,18 @@
 //! Finds where a robot is in a map from its latest scans alone, and checks a pose against the map.
 //!
-//! A *glimpse* is a place that is made of those scans, and a *chart* holds the places of one map.
+//! A *query* is a place that is made of those scans, and a *localisation map* holds the places of one map.
 
 mod any;
-mod chart;
 mod check;
 mod choice;
+mod correlative;
 mod fit;
-mod sweep;
-mod whereabouts;
+mod localisation_map;
+mod pose_status;
 
-pub use any::{AnyChart, Entry};
-pub use chart::{Chart, Charted};
+pub use any::{AnyLocalisationMap, Entry};
 pub use check::Check;
 pub use choice::{Doubt, Finding, Found, Leads, Prior, locate};
-pub use sweep::WallIndex;
-pub use whereabouts::{Blend, Located, SiteFrame, State, Whereabouts};
+pub use correlative::WallIndex;
+pub use localisation_map::{LocalisationMap, MapPlace};
+pub use pose_status::{Blend, Located, PoseStatus, SiteFrame, State};

@@ -4,7 +4,7 @@
 use std::f64::consts::{PI, TAU};
 
 use super::Outline;
-use super::ballot::Ballot;
+use super::accumulator::Accumulator;
 use crate::geometry::Pose;
 
 /// Peaks of the descriptors' correlation that are tried.
@@ -73,9 +73,9 @@ fn level_alignments<const D: usize>(
         expected.unwrap_or_default().translation,
         window.map_or(f64::from(u16::MAX), |window| window.radius),
     );
-    let (mut ballot, mut trials) = (Ballot::new(to, area), Vec::new());
+    let (mut accumulator, mut trials) = (Accumulator::new(to, area), Vec::new());
     for heading in headings {
-        let peaks = ballot.best_shifts(from, heading, count);
+        let peaks = accumulator.best_shifts(from, heading, count);
         trials.extend(
             peaks
                 .into_iter()

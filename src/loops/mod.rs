@@ -1,18 +1,18 @@
 //! Loops: places, their descriptors, alignment with no guess, and verification.
 
+mod accumulator;
 mod align;
 mod any_place;
-mod ballot;
 mod descriptor;
 mod index;
 mod outcome;
 mod place;
 mod rarity;
-mod sight;
 mod tally;
 mod top_down;
 mod up;
 mod verify;
+mod wall_visibility;
 
 pub use align::{SearchArea, align, alignments};
 pub use any_place::AnyPlace;
@@ -21,7 +21,7 @@ pub use index::DescriptorIndex;
 pub use outcome::{LoopId, LoopOrigin, Outcome, Rejection, Scores};
 pub use place::{LEANING, Outline, Place};
 pub use rarity::{LEAST_CHANCE, Rarity, piece_of, pieces_of};
-pub use sight::{Sight, sights};
 pub use tally::{CHANGE, Encounter, Moved, Tally, Weight, nats_of_coinciding};
 pub use top_down::TopDown;
 pub use verify::{Verdict, register, settle, verify};
+pub use wall_visibility::{WallVisibility, wall_visibility};

@@ -1,11 +1,11 @@
 //! How likely each wall of a place is to be met by chance.
 //!
-//! An *alias* of a place is an alignment that is known to be false: with itself, shifted or turned, or with a look-alike
+//! An *alias* of a place is an alignment that is known to be false: with itself, shifted or turned, or with a similar place
 //! that lies elsewhere. What its good aliases reproduce, an unmapped part of the site may reproduce too.
 
 use std::collections::BTreeMap;
 
-use super::{Place, Sight};
+use super::{Place, WallVisibility};
 use crate::geometry::{Vector, voxel_of};
 use crate::registration::Surfel;
 
@@ -34,24 +34,24 @@ pub struct Rarity {
 }
 
 /// The share of the walls with a word that coincide, and how many have one.
-fn agreement(sights: &[Sight]) -> (f32, f32) {
-    let seen = sights.iter().filter(|&&sight| sight != Sight::Unseen).count() as f32;
-    (sights.iter().filter(|sight| sight.coincides()).count() as f32 / (seen + 5.0), seen)
+fn agreement(wall_visibility: &[WallVisibility]) -> (f32, f32) {
+    let seen = wall_visibility.iter().filter(|&&sight| sight != WallVisibility::Unseen).count() as f32;
+    (wall_visibility.iter().filter(|sight| sight.coincides()).count() as f32 / (seen + 5.0), seen)
 }
 
 impl Rarity {
-    /// `aliases` and `matches` are the sights of the place's walls under false placements and under true ones.
+    /// `aliases` and `matches` are the wall_visibility of the place's walls under false placements and under true ones.
     /// `visits` are those from other passes through the place.
     pub fn new<const D: usize>(
         place: &Place<D>,
-        aliases: &[Vec<Sight>],
-        matches: &[Vec<Sight>],
-        visits: &[Vec<Sight>],
+        aliases: &[Vec<WallVisibility>],
+        matches: &[Vec<WallVisibility>],
+        visits: &[Vec<WallVisibility>],
     ) -> Self {
         let walls = &place.walls;
         // An alias that few would mistake for a match says little of what a convincing one has.
-        let likeness = |sights: &Vec<Sight>| {
-            let (share, seen) = agreement(sights);
+        let likeness = |wall_visibility: &Vec<WallVisibility>| {
+            let (share, seen) = agreement(wall_visibility);
             ((share - LIKENESS[0]) / (LIKENESS[1] - LIKENESS[0])).clamp(0.0, 1.0)
                 * (4.0 * seen / walls.len() as f32).min(1.0)
         };
@@ -59,14 +59,14 @@ impl Rarity {
         let best = likenesses.iter().copied().fold(0.0, f32::max);
         let (cell, noise) = (cell_of(place), place.scale.noise);
         let chance = |index: usize| {
-            let words = aliases.iter().map(|sights| sights[index]).zip(&likenesses);
+            let words = aliases.iter().map(|wall_visibility| wall_visibility[index]).zip(&likenesses);
             let reproduced = words
                 .clone()
                 .filter(|(sight, _)| sight.coincides())
                 .map(|(_, likeness)| *likeness)
                 .fold(0.0, f32::max);
             let tested = words
-                .filter(|(sight, _)| *sight != Sight::Unseen)
+                .filter(|(sight, _)| *sight != WallVisibility::Unseen)
                 .map(|(_, likeness)| *likeness)
                 .fold(0.0, f32::max);
             // What no good alias saw is as likely to repeat as the place is on the whole.
@@ -82,23 +82,27 @@ impl Rarity {
             Chance {
                 coinciding: LEAST_CHANCE as f32 + (1.0 - LEAST_CHANCE as f32) * chance,
                 novelty: (near / in_plane).sqrt(),
-                is_contents: visits.iter().any(|sights| sights[index] == Sight::Through),
+                is_contents: visits
+                    .iter()
+                    .any(|wall_visibility| wall_visibility[index] == WallVisibility::Through),
             }
         };
-        let close = |all: &mut dyn Iterator<Item = (&Vec<Sight>, f32)>| {
+        let close = |all: &mut dyn Iterator<Item = (&Vec<WallVisibility>, f32)>| {
             let (mut close, mut coinciding) = (0.0, 0.0);
-            for (sights, weight) in all {
-                for (sight, _) in
-                    sights.iter().zip(walls).filter(|(sight, wall)| sight.coincides() && wall.is_flat())
+            for (wall_visibility, weight) in all {
+                for (sight, _) in wall_visibility
+                    .iter()
+                    .zip(walls)
+                    .filter(|(sight, wall)| sight.coincides() && wall.is_flat())
                 {
                     (close, coinciding) =
-                        (close + weight * f32::from(*sight == Sight::Close), coinciding + weight);
+                        (close + weight * f32::from(*sight == WallVisibility::Close), coinciding + weight);
                 }
             }
             (coinciding > 30.0).then(|| f64::from(close / coinciding))
         };
         let by_chance = close(&mut aliases.iter().zip(likenesses.iter().copied()));
-        let if_true = close(&mut matches.iter().map(|sights| (sights, 1.0)));
+        let if_true = close(&mut matches.iter().map(|wall_visibility| (wall_visibility, 1.0)));
         Self { walls: (0..walls.len()).map(chance).collect(), close: by_chance.zip(if_true).map(Into::into) }
     }
 

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::rarity::{Piece, cell_of, facing_of};
-use super::{Place, Rarity, Sight, sights};
+use super::{Place, Rarity, WallVisibility, wall_visibility};
 use crate::geometry::{Pose, voxel_of};
 
 /// The share of a site's distinctive things that may have moved between two visits.
@@ -76,16 +76,16 @@ impl Weight {
     }
 
     /// Of one wall. `by_closeness` is the evidence of coinciding closely, and of coinciding loosely.
-    fn of(sight: Sight, missing: f64, is_contents: bool, by_closeness: [f64; 2]) -> Self {
+    fn of(sight: WallVisibility, missing: f64, is_contents: bool, by_closeness: [f64; 2]) -> Self {
         let (missing, change) = (missing.max(SLIP), if is_contents { CHANGE_OF_CONTENTS } else { CHANGE });
         let [agreeing, missed] = evidence(1.0 - missing, 1.0 - SLIP - change * (missing - SLIP));
         let one = Self { pieces: f64::from(!is_contents), ..Self::default() };
         match sight {
-            Sight::Unseen => Self::default(),
-            Sight::Close => Self { agreeing, closeness: by_closeness[0], ..one },
-            Sight::Near => Self { agreeing, closeness: by_closeness[1], ..one },
-            Sight::Displaced => Self { against: -missed, ..one },
-            Sight::Through => Self { against: -missed, through: one.pieces, ..one },
+            WallVisibility::Unseen => Self::default(),
+            WallVisibility::Close => Self { agreeing, closeness: by_closeness[0], ..one },
+            WallVisibility::Near => Self { agreeing, closeness: by_closeness[1], ..one },
+            WallVisibility::Displaced => Self { against: -missed, ..one },
+            WallVisibility::Through => Self { against: -missed, through: one.pieces, ..one },
         }
     }
 }
@@ -113,7 +113,7 @@ fn ignorance(places: usize) -> f64 {
 pub fn nats_of_coinciding(rarity: &Rarity, places: usize) -> impl Iterator<Item = f64> {
     rarity.walls.iter().map(move |chance| {
         let missing = (1.0 - f64::from(chance.coinciding)) * (1.0 - ignorance(places));
-        Weight::of(Sight::Close, missing, false, [0.0; 2]).agreeing
+        Weight::of(WallVisibility::Close, missing, false, [0.0; 2]).agreeing
     })
 }
 
@@ -121,7 +121,7 @@ pub fn nats_of_coinciding(rarity: &Rarity, places: usize) -> impl Iterator<Item 
 pub struct Encounter<const D: usize> {
     places: [Arc<Place<D>>; 2],
     rarities: [Arc<Rarity>; 2],
-    sights: [Vec<Sight>; 2],
+    wall_visibility: [Vec<WallVisibility>; 2],
     frames: [Pose<D>; 2],
 }
 
@@ -134,9 +134,11 @@ impl<const D: usize> Encounter<D> {
         relative: &Pose<D>,
         frames: [Pose<D>; 2],
     ) -> Self {
-        let sights =
-            [sights(&places[0], &places[1], &relative.inverse()), sights(&places[1], &places[0], relative)];
-        Self { places, rarities, sights, frames }
+        let wall_visibility = [
+            wall_visibility(&places[0], &places[1], &relative.inverse()),
+            wall_visibility(&places[1], &places[0], relative),
+        ];
+        Self { places, rarities, wall_visibility, frames }
     }
 }
 
@@ -153,14 +155,14 @@ impl<const D: usize> Tally<D> {
         Self { sides: Default::default(), size: None, ignorance: ignorance(places) }
     }
 
-    pub fn add(&mut self, Encounter { places, rarities, sights, frames }: &Encounter<D>) {
+    pub fn add(&mut self, Encounter { places, rarities, wall_visibility, frames }: &Encounter<D>) {
         let size = *self.size.get_or_insert(cell_of(&places[0]).max(cell_of(&places[1])));
         let by_closeness = by_closeness(&rarities[0], &rarities[1]);
         for side in 0..2 {
             let (rarity, frame) = (&rarities[side], &frames[side]);
-            let walls = sights[side].iter().copied().zip(&places[side].walls);
+            let walls = wall_visibility[side].iter().copied().zip(&places[side].walls);
             for ((sight, wall), chance) in
-                walls.zip(&rarity.walls).filter(|((sight, _), _)| *sight != Sight::Unseen)
+                walls.zip(&rarity.walls).filter(|((sight, _), _)| *sight != WallVisibility::Unseen)
             {
                 let facing = facing_of(wall, &(frame.rotation * wall.normal()));
                 let (count, sum) = self.sides[side]
@@ -203,15 +205,19 @@ mod tests {
         for (missing, is_contents) in [(0.03, false), (0.1, true), (0.5, false), (0.8, true)] {
             let ratio = |sight| Weight::of(sight, missing, is_contents, [0.0; 2]).nats().exp();
             assert!(
-                ((1.0 - missing) * ratio(Sight::Near) + missing * ratio(Sight::Through) - 1.0).abs() < 1e-12
+                ((1.0 - missing) * ratio(WallVisibility::Near) + missing * ratio(WallVisibility::Through)
+                    - 1.0)
+                    .abs()
+                    < 1e-12
             );
         }
     }
 
     #[test]
     fn contents_count_for_a_placement_and_little_against_it() {
-        let [gone_wall, gone, there] = [(Sight::Through, false), (Sight::Through, true), (Sight::Near, true)]
-            .map(|(sight, is_contents)| Weight::of(sight, 0.8, is_contents, [0.0; 2]));
+        let [gone_wall, gone, there] =
+            [(WallVisibility::Through, false), (WallVisibility::Through, true), (WallVisibility::Near, true)]
+                .map(|(sight, is_contents)| Weight::of(sight, 0.8, is_contents, [0.0; 2]));
         assert!(there.nats() > 1.0 && gone.nats() > gone_wall.nats() / 2.0);
         assert!(gone.moved().is_nothing() && !gone_wall.moved().is_nothing());
     }
@@ -224,7 +230,7 @@ mod tests {
 
     #[test]
     fn a_wall_that_always_repeats_says_nothing_and_a_rare_one_much() {
-        let nats = |missing| Weight::of(Sight::Near, missing, false, [0.0; 2]).nats();
+        let nats = |missing| Weight::of(WallVisibility::Near, missing, false, [0.0; 2]).nats();
         assert!(nats(0.0).abs() < 1e-12 && nats(0.8) > 1.4);
     }
 }

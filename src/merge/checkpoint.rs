@@ -5,42 +5,38 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use super::state::{
-    Doubt, Findings, Join, KeyframePoses, Layout, Loop, NodeKey, Nodes, Orders, Past, Points, Roster,
-    RunPairs, Steps, Successions, Tether, loop_id,
-};
-use crate::geometry::{Pose, embed_information, project_information};
+use super::life_cycle::{LifeCycle, RunPairs, Successions};
+use crate::geometry::{Matrix, Pose, embed_information, project_information};
 use crate::graph::Estimate;
 use crate::loops::{LoopOrigin, Moved, Outcome, Scores};
-use crate::submap::{Gone, RunId, Stored, SubmapId};
+use crate::merge::ids::{NodeId, NodePair};
+use crate::merge::input::Orders;
+use crate::merge::pose_graph::{Doubt, Edit, Findings, Join, Loop, PoseGraph, Rulings, loop_id};
+use crate::merge::submaps::{Anchor, Life, Node, NodeKey, RunTable, SubmapStore};
+use crate::submap::{ChangeEvidence, Gone, RunId, SubmapId};
 
 /// An engine's poses and loops. Serialise it with serde.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Checkpoint {
-    revision: u64,
+    pub(super) revision: u64,
     nodes: Vec<SavedNode>,
     loops: Vec<SavedLoop>,
     #[serde(flatten)]
-    orders: Orders,
+    pub(super) orders: Orders,
     optimised: bool,
-    #[serde(default)]
     joins: Vec<([NodeKey; 2], f64, BTreeSet<RunId>)>,
-    #[serde(default)]
     doubts: Vec<([NodeKey; 2], SavedPose, f64, Moved)>,
     /// The nodes whose step from the one before was cut.
-    #[serde(default)]
     cuts: Vec<NodeKey>,
     /// The submaps that have left the graph.
-    #[serde(default)]
-    past: Vec<Tether>,
-    #[serde(default)]
-    roster: Roster,
+    #[serde(rename = "past")]
+    anchors: Vec<Anchor>,
+    #[serde(rename = "roster")]
+    pub(super) runs: RunTable,
     /// The nodes that follow such submaps, each with the step across them and its covariance.
-    #[serde(default)]
-    bridges: Vec<(NodeKey, SavedPose, crate::geometry::Matrix<6>)>,
-    #[serde(default)]
+    bridges: Vec<(NodeKey, SavedPose, Matrix<6>)>,
     successions: Successions,
-    #[serde(default)]
     broken: RunPairs,
 }
 
@@ -65,7 +61,7 @@ struct SavedLoop {
     from: NodeKey,
     to: NodeKey,
     relative: SavedPose,
-    covariance: crate::geometry::Matrix<6>,
+    covariance: Matrix<6>,
     origin: LoopOrigin,
     outcome: Outcome,
     scores: Scores,
@@ -80,25 +76,31 @@ fn load<const D: usize>(saved: &SavedPose) -> Pose<D> {
     Pose::<3>::exp::<6>(&(*saved).into()).convert()
 }
 
+fn load_estimate<const D: usize, const N: usize>(pose: &SavedPose, covariance: &Matrix<6>) -> Estimate<D, N> {
+    Estimate { pose: load(pose), covariance: project_information(covariance) }
+}
+
 impl Checkpoint {
+    /// `optimised` says that the heavy stages have run on all of it.
     pub(super) fn of<const D: usize, const N: usize>(
-        (nodes, points): (&Nodes<D>, &Points<D>),
-        (layout, keyframes): (&Layout<D>, &KeyframePoses<D>),
-        loops: &[Loop<D, N>],
+        submaps: &SubmapStore<D>,
+        graph: &PoseGraph<D, N>,
+        life: &LifeCycle,
         orders: &Orders,
         optimised: bool,
     ) -> Self {
-        let node = |node: usize| SavedNode {
-            key: nodes[node].key(),
-            pose: save(&layout.poses()[node]),
-            keyframes: keyframes.of(node).iter().map(save).collect(),
-            retired: points.is_released(node),
-            resting: points.is_resting(node),
-            gone: points.testimony(node).map_or_else(Vec::new, |testimony| testimony.gone.clone()),
-        };
-        let loops = loops.iter().map(|found| SavedLoop {
-            from: nodes[found.from].key(),
-            to: nodes[found.to].key(),
+        let (steps, keys) = (graph.steps(), |(a, b): NodePair| [submaps[a].key, submaps[b].key]);
+        let nodes = submaps.iter().map(|node| SavedNode {
+            key: node.key,
+            pose: save(&graph.layout().pose(node.id)),
+            keyframes: graph.keyframes().of(node.id).iter().map(save).collect(),
+            retired: !node.life().is_whole(),
+            resting: matches!(node.life(), Life::Resting),
+            gone: node.change_evidence().map_or_else(Vec::new, |evidence| evidence.gone.clone()),
+        });
+        let loops = graph.tried().map(|found| SavedLoop {
+            from: submaps[found.from].key,
+            to: submaps[found.to].key,
             relative: save(&found.relative.pose),
             covariance: embed_information(&found.relative.covariance),
             origin: found.origin,
@@ -106,86 +108,37 @@ impl Checkpoint {
             scores: found.scores,
             tried_at: found.tried_at.as_ref().map(save),
         });
-        let nodes = (0..nodes.len()).map(node).collect();
-        Self { nodes, loops: loops.collect(), orders: orders.clone(), optimised, ..Self::default() }
-    }
-
-    pub(super) fn with_findings<const D: usize>(self, findings: &Findings<D>, nodes: &Nodes<D>) -> Self {
-        let keys = |(a, b): (usize, usize)| [nodes[a].key(), nodes[b].key()];
+        let spanning =
+            steps.between_nodes().filter(|step| submaps[step.to].rank > submaps[step.from].rank + 1);
+        let bridges = spanning.map(|step| {
+            let Estimate { pose, covariance } = Estimate::of(&steps.onto_keyframes(step.to)[0]);
+            (submaps[step.to].key, save(&pose), embed_information(&covariance))
+        });
+        let (joins, doubts) = (graph.findings().joins().iter(), graph.findings().doubts().iter());
         Self {
-            joins: findings
-                .joins()
-                .iter()
-                .map(|join| (keys(join.pair), join.margin, join.brought.clone()))
-                .collect(),
-            doubts: findings
-                .doubts()
-                .iter()
+            revision: 0,
+            nodes: nodes.collect(),
+            loops: loops.collect(),
+            orders: orders.clone(),
+            optimised,
+            joins: joins.map(|join| (keys(join.pair), join.margin, join.brought.clone())).collect(),
+            doubts: doubts
                 .map(|doubt| (keys(doubt.pair), save(&doubt.relative), doubt.nats, doubt.moved))
                 .collect(),
-            ..self
+            cuts: steps.cuts(submaps).map(|node| node.key).collect(),
+            anchors: submaps.trimmed().anchors().cloned().collect(),
+            runs: submaps.runs().clone(),
+            bridges: bridges.collect(),
+            successions: life.successions().clone(),
+            broken: life.broken().clone(),
         }
-    }
-
-    /// Those whose ends `nodes` has.
-    pub(super) fn findings<const D: usize>(&self, nodes: &Nodes<D>) -> Findings<D> {
-        let pair = |[a, b]: &[NodeKey; 2]| nodes.find(*a).zip(nodes.find(*b));
-        let joins = self.joins.iter().filter_map(|(ends, margin, brought)| {
-            Some(Join {
-                id: loop_id(ends[0], ends[1]),
-                pair: pair(ends)?,
-                margin: *margin,
-                brought: brought.clone(),
-            })
-        });
-        let doubts = self.doubts.iter();
-        let doubts = doubts.filter_map(|(ends, relative, nats, moved)| {
-            Some(Doubt { pair: pair(ends)?, relative: load(relative), nats: *nats, moved: *moved })
-        });
-        Findings::new(joins.collect(), doubts.collect())
-    }
-
-    pub(super) fn with_cuts(self, cuts: impl Iterator<Item = NodeKey>) -> Self {
-        Self { cuts: cuts.collect(), ..self }
-    }
-
-    pub(super) fn cuts<const D: usize>(&self, nodes: &Nodes<D>) -> impl Iterator<Item = usize> {
-        self.cuts.iter().filter_map(|key| nodes.find(*key))
-    }
-
-    pub(super) fn at_revision(self, revision: u64) -> Self {
-        Self { revision, ..self }
-    }
-
-    pub(super) fn revision(&self) -> u64 {
-        self.revision
-    }
-
-    pub(super) fn orders(&self) -> &Orders {
-        &self.orders
-    }
-
-    pub(super) fn with_successions(self, successions: &Successions, broken: &RunPairs) -> Self {
-        Self { successions: successions.clone(), broken: broken.clone(), ..self }
-    }
-
-    pub(super) fn successions(&self) -> (Successions, RunPairs) {
-        (self.successions.clone(), self.broken.clone())
-    }
-
-    pub(super) fn was_optimised(&self) -> bool {
-        self.optimised
-    }
-
-    pub(super) fn node_count(&self) -> usize {
-        self.nodes.len()
     }
 
     /// Tells the submaps that came before the checkpoint from later ones.
     pub(super) fn covers(&self) -> impl Fn(SubmapId) -> bool {
         let mut newest = FxHashMap::<_, u32>::default();
         for id in
-            self.nodes.iter().map(|node| node.key.submap).chain(self.past.iter().map(|tether| tether.id))
+            self.nodes.iter().map(|node| node.key.submap).chain(self.anchors.iter().map(|anchor| anchor.id))
         {
             let last = newest.entry(id.run).or_default();
             *last = id.sequence.max(*last);
@@ -193,96 +146,88 @@ impl Checkpoint {
         move |id| newest.get(&id.run).is_some_and(|&last| id.sequence <= last)
     }
 
-    pub(super) fn with_past<const D: usize, const N: usize>(
-        self,
-        (past, roster): (&Past, &Roster),
-        nodes: &Nodes<D>,
-        steps: &Steps<D, N>,
-    ) -> Self {
-        let spanning =
-            steps.between_nodes().filter(|step| nodes[step.to].rank() > nodes[step.from].rank() + 1);
-        let bridges = spanning.map(|step| {
-            let entry = &steps.onto_keyframes(step.to)[0];
-            let Estimate { pose, covariance } =
-                Estimate::<D, N>::measured(entry.measured, &entry.information);
-            (nodes[step.to].key(), save(&pose), embed_information(&covariance))
-        });
-        Self {
-            past: past.iter().map(|replaced| replaced.tether.clone()).collect(),
-            roster: roster.clone(),
-            bridges: bridges.collect(),
-            ..self
-        }
-    }
-
-    /// Takes the submaps that had left the graph out of the list.
-    pub(super) fn take_past(&self, submaps: &mut Vec<Stored>) -> Past {
-        let mut left: FxHashMap<_, _> = self.past.iter().map(|tether| (tether.id, None)).collect();
-        submaps
-            .retain(|stored| left.get_mut(&stored.id()).map(|slot| *slot = Some(stored.retired())).is_none());
-        Past::of(self.past.iter(), |id| left.get(&id)?.clone())
-    }
-
-    /// The nodes that had been replaced, but had to stay in the graph, each with what it testifies to.
-    pub(super) fn released<const D: usize>(
-        &self,
-        nodes: &Nodes<D>,
-    ) -> impl Iterator<Item = (usize, Vec<Gone>)> {
-        let retired = self.nodes.iter().filter(|node| node.retired);
-        let found = retired.filter_map(|saved| Some((nodes.find(saved.key)?, saved.gone.clone())));
-        found.filter(|&(node, _)| !nodes[node].is_finished())
-    }
-
-    pub(super) fn resting<const D: usize>(&self, nodes: &Nodes<D>) -> impl Iterator<Item = usize> {
-        self.nodes.iter().filter(|node| node.resting).filter_map(|node| nodes.find(node.key))
-    }
-
-    pub(super) fn roster(&self) -> Roster {
-        self.roster.clone()
-    }
-
-    pub(super) fn bridges<const D: usize, const N: usize>(
-        &self,
-        nodes: &Nodes<D>,
-    ) -> impl Iterator<Item = ((usize, usize), Estimate<D, N>)> {
-        self.bridges.iter().filter_map(|(key, pose, covariance)| {
-            let (to, entry) = (
-                nodes.find(*key)?,
-                Estimate { pose: load(pose), covariance: project_information(covariance) },
-            );
-            Some(((nodes[to].previous()?, to), entry))
-        })
-    }
-
-    /// Each saved node that `nodes` has too: its number, its pose, and those of its keyframes.
-    pub(super) fn poses<const D: usize>(&self, nodes: &Nodes<D>) -> Vec<(usize, Pose<D>, Vec<Pose<D>>)> {
-        let found = self.nodes.iter().filter_map(|saved| Some((nodes.find(saved.key)?, saved)));
-        found
-            .filter(|(node, saved)| nodes[*node].measured().len() == saved.keyframes.len())
-            .map(|(node, saved)| (node, load(&saved.pose), saved.keyframes.iter().map(load).collect()))
+    /// Those of the trimmed submaps that are not deleted since.
+    pub(super) fn anchors(&self, is_deleted: impl Fn(SubmapId) -> bool) -> FxHashMap<SubmapId, Anchor> {
+        Anchor::surviving(self.anchors.iter(), is_deleted)
+            .into_iter()
+            .map(|anchor| (anchor.id, anchor))
             .collect()
     }
 
-    /// The saved loops whose ends `nodes` has.
-    pub(super) fn loops<const D: usize, const N: usize>(
+    pub(super) fn life_cycle(&self) -> LifeCycle {
+        LifeCycle::resumed(self.successions.clone(), self.broken.clone())
+    }
+
+    /// Each saved node that is in the store, and has as many keyframes.
+    fn found<'a, const D: usize>(
+        &'a self,
+        submaps: &'a SubmapStore<D>,
+    ) -> impl Iterator<Item = (&'a Node<D>, &'a SavedNode)> {
+        let found = self.nodes.iter().filter_map(|saved| Some((&submaps[submaps.find(saved.key)?], saved)));
+        found.filter(|(node, saved)| node.measured.len() == saved.keyframes.len())
+    }
+
+    /// The life of each such node.
+    pub(super) fn lives<const D: usize>(&self, submaps: &SubmapStore<D>) -> Vec<(NodeId, Life)> {
+        let life = |node: &Node<D>, saved: &SavedNode| match saved.retired && !node.is_saved_map {
+            true if saved.gone.is_empty() => Life::Replaced,
+            true => Life::Witness(ChangeEvidence::of(node.whole(), saved.gone.clone()).into()),
+            false if saved.resting => Life::Resting,
+            false => Life::Active,
+        };
+        self.found(submaps).map(|(node, saved)| (node.id, life(node, saved))).collect()
+    }
+
+    /// Whether the store has just the nodes that were saved.
+    fn is_complete<const D: usize>(&self, submaps: &SubmapStore<D>) -> bool {
+        [self.nodes.len(), submaps.len()] == [self.found(submaps).count(); 2]
+    }
+
+    /// Whether the heavy stages have nothing to do on this store.
+    pub(super) fn is_optimised<const D: usize>(&self, submaps: &SubmapStore<D>) -> bool {
+        self.optimised && self.is_complete(submaps)
+    }
+
+    /// What makes a graph of bare steps the saved one, as far as the store has its nodes.
+    pub(super) fn edits<const D: usize, const N: usize>(
         &self,
-        nodes: &Nodes<D>,
-    ) -> impl Iterator<Item = Loop<D, N>> {
-        self.loops.iter().filter_map(|old| {
-            let (a, b) = (nodes.find(old.from)?, nodes.find(old.to)?);
-            let relative =
-                Estimate { pose: load(&old.relative), covariance: project_information(&old.covariance) };
+        rulings: Rulings<D, N>,
+        submaps: &SubmapStore<D>,
+    ) -> Vec<Edit<D, N>> {
+        let pair = |[a, b]: [NodeKey; 2]| submaps.find(a).zip(submaps.find(b));
+        let places = self.found(submaps).map(|(node, saved)| {
+            Edit::Place(node.id, load(&saved.pose), saved.keyframes.iter().map(load).collect())
+        });
+        let bridges = self.bridges.iter().filter_map(|(key, pose, covariance)| {
+            let to = submaps.find(*key)?;
+            Some(Edit::Bridge(Box::new(((submaps[to].previous?, to), load_estimate(pose, covariance)))))
+        });
+        let cuts = self.cuts.iter().filter_map(|&key| submaps.find(key)).map(Edit::Cut);
+        let loops = self.loops.iter().filter_map(|old| {
+            let found = Loop::new(
+                submaps,
+                pair([old.from, old.to])?,
+                load_estimate(&old.relative, &old.covariance),
+                old.scores,
+            );
             Some(Loop {
-                id: loop_id(old.from, old.to),
-                from: a.min(b),
-                to: a.max(b),
-                runs: nodes.runs_of(a, b),
-                relative: if a < b { relative } else { relative.inverse() },
                 origin: old.origin,
                 outcome: old.outcome,
-                scores: old.scores,
                 tried_at: old.tried_at.as_ref().map(load),
+                ..found
             })
-        })
+        });
+        let joins = self.joins.iter().filter_map(|&(ends, margin, ref brought)| {
+            Some(Join { id: loop_id(ends[0], ends[1]), pair: pair(ends)?, margin, brought: brought.clone() })
+        });
+        let doubts = self.doubts.iter().filter_map(|&(ends, ref relative, nats, moved)| {
+            Some(Doubt { pair: pair(ends)?, relative: load(relative), nats, moved })
+        });
+        let rest = [
+            Edit::Tie(loops.collect()),
+            Edit::Resume(Findings::new(joins.collect(), doubts.collect()), rulings.into()),
+        ];
+        let solve = (!self.is_complete(submaps)).then_some(Edit::Solve);
+        places.chain(bridges).chain(cuts).chain(rest).chain(solve).collect()
     }
 }

@@ -1,10 +1,10 @@
 //! Where a map lies on the Earth: the rigid motion that minimises `Σ ρ(‖(local_from_map · antenna - fix) / σ‖²)` under
 //! Cauchy's loss, with a weak pull of the map's up towards the Earth's. `local` points east, north and up.
 
-use std::collections::BTreeMap;
-
-use super::state::{Evidence, Layout, Nodes};
 use crate::geometry::{Geodetic, Matrix, Pose, Vector, plane_row};
+use crate::merge::ids::{KeyframeId, NodeId, NodePair};
+use crate::merge::pose_graph::{Layout, PoseGraph};
+use crate::merge::submaps::SubmapStore;
 use crate::solver::cauchy;
 
 /// The squared distance in standard deviations that one sound fix in several thousand exceeds.
@@ -22,8 +22,8 @@ const AROUND: usize = 7;
 /// One fix.
 #[derive(Clone, Copy)]
 pub struct Sighting {
-    /// The keyframe's number, and the antenna in its frame.
-    pub keyframe: usize,
+    /// The antenna is in its frame.
+    pub keyframe: KeyframeId,
     pub antenna: Vector<3>,
     pub in_local: Vector<3>,
     /// Along each axis of `local`.
@@ -33,7 +33,7 @@ pub struct Sighting {
 
 /// The fixes of one map, and the motion that fits them.
 pub struct Survey<const D: usize> {
-    pub root: usize,
+    pub root: NodeId,
     pub sightings: Vec<Sighting>,
     pub local_from_map: Pose<3>,
     /// The factor, at least 1, by which the fixes' variance exceeds what they state.
@@ -51,40 +51,39 @@ fn median(values: impl Iterator<Item = f64>) -> f64 {
 }
 
 impl<const D: usize> Survey<D> {
-    /// One for each map that has fixes. `pose_of` gives `map_from_keyframe` of a node's keyframe.
+    /// One for each map that has fixes. `pose_of` gives `map_from_keyframe` of a keyframe.
     pub fn of_maps(
-        nodes: &Nodes<D>,
+        submaps: &SubmapStore<D>,
         layout: &Layout<D>,
-        pose_of: impl Fn(usize, usize) -> Pose<D>,
+        pose_of: impl Fn(KeyframeId) -> Pose<D>,
     ) -> Vec<Self> {
-        let mut maps = BTreeMap::<usize, Vec<usize>>::new();
-        let marked = (0..nodes.len())
-            .filter(|&node| nodes[node].marks().sound().len() + nodes[node].marks().unsound() > 0);
-        marked.for_each(|node| maps.entry(layout.root(node)).or_default().push(node));
-        maps.into_iter().map(|(root, members)| Self::of((root, &members), nodes, &pose_of)).collect()
+        let fixed = submaps.iter().filter(|node| node.fixes.sound().len() + node.fixes.unsound() > 0);
+        let maps = layout.by_map(fixed.map(|node| node.id));
+        maps.into_iter().map(|(root, members)| Self::of(root, &members, submaps, &pose_of)).collect()
     }
 
     fn of(
-        (root, members): (usize, &[usize]),
-        nodes: &Nodes<D>,
-        pose_of: impl Fn(usize, usize) -> Pose<D>,
+        root: NodeId,
+        members: &[NodeId],
+        submaps: &SubmapStore<D>,
+        pose_of: impl Fn(KeyframeId) -> Pose<D>,
     ) -> Self {
-        let marks = || {
-            members.iter().flat_map(|&node| nodes[node].marks().sound().iter().map(move |mark| (node, mark)))
+        let fixes = || {
+            members.iter().flat_map(|&node| submaps[node].fixes.sound().iter().map(move |fix| (node, fix)))
         };
-        let middle = Vector::from_fn(|axis, _| median(marks().map(|(_, mark)| mark.in_earth[axis])));
+        let middle = Vector::from_fn(|axis, _| median(fixes().map(|(_, fix)| fix.in_earth[axis])));
         let earth_from_local = Geodetic::of(&middle).earth_from_local();
         let local_from_earth = earth_from_local.inverse();
-        let sightings = marks().map(|(node, mark)| Sighting {
-            keyframe: nodes[node].keyframe_numbers().start + mark.keyframe,
-            antenna: mark.antenna,
-            in_local: local_from_earth.apply(&mark.in_earth),
-            sigma: Vector::from([mark.sigma[0], mark.sigma[0], mark.sigma[1]]),
-            in_map: pose_of(node, mark.keyframe).convert::<3>().apply(&mark.antenna),
+        let sightings = fixes().map(|(node, fix)| Sighting {
+            keyframe: submaps[node].keyframe(fix.keyframe),
+            antenna: fix.antenna,
+            in_local: local_from_earth.apply(&fix.in_earth),
+            sigma: Vector::from([fix.sigma[0], fix.sigma[0], fix.sigma[1]]),
+            in_map: pose_of(submaps[node].keyframe(fix.keyframe)).convert::<3>().apply(&fix.antenna),
         });
-        let ups = members
-            .iter()
-            .map(|&node| pose_of(node, nodes[node].middle()).convert::<3>().rotation * nodes[node].up());
+        let ups = members.iter().map(|&node| {
+            pose_of(submaps[node].keyframe(submaps[node].middle())).convert::<3>().rotation * submaps[node].up
+        });
         let up =
             ups.map(|up| up * up.z.signum()).sum::<Vector<3>>().try_normalize(1e-9).unwrap_or_else(Vector::z);
         let mut survey = Self {
@@ -94,7 +93,7 @@ impl<const D: usize> Survey<D> {
             slack: 1.0,
             earth_from_local,
             heading_variance: f64::INFINITY,
-            unsound: members.iter().map(|&node| nodes[node].marks().unsound()).sum(),
+            unsound: members.iter().map(|&node| submaps[node].fixes.unsound()).sum(),
         };
         survey.fit(&up);
         survey
@@ -191,33 +190,34 @@ impl<const D: usize> Survey<D> {
 /// Where a node lies on the Earth by the fixes around it, and the variance of that in m². A receiver's errors last for
 /// minutes, so many fixes make it no surer than one.
 fn earth_from_node<const D: usize, const N: usize>(
-    node: usize,
-    (nodes, evidence): (&Nodes<D>, &Evidence<D, N>),
-    layout: &Layout<D>,
+    node: NodeId,
+    submaps: &SubmapStore<D>,
+    graph: &PoseGraph<D, N>,
 ) -> Option<(Pose<3>, f64)> {
-    let around = evidence.network().around(node, AROUND).reached;
-    if around.iter().all(|&other| nodes[other].marks().middle().is_none()) {
+    let around = graph.network().around(node, AROUND).reached;
+    if around.iter().all(|&other| submaps[other].fixes.middle().is_none()) {
         return None;
     }
-    let survey = Survey::of((node, &around), nodes, |other, keyframe| {
-        layout.relative(node, other) * nodes[other].measured()[keyframe]
+    let survey = Survey::of(node, &around, submaps, |keyframe| {
+        graph.layout().relative(node, keyframe.node)
+            * submaps[keyframe.node].measured[keyframe.index as usize]
     });
     let stated = median(survey.sightings.iter().map(|sighting| sighting.sigma.rows(0, D).norm_squared()));
-    let lever = median(survey.sightings.iter().map(|sighting| sighting.in_map.norm())) + nodes[node].lever();
+    let lever =
+        median(survey.sightings.iter().map(|sighting| sighting.in_map.norm())) + submaps[node].lever();
     Some((survey.earth_from_map().ok()?, stated * survey.slack + survey.heading_variance * lever * lever))
 }
 
 /// `a_from_b` for nodes of two maps, if their fixes give it so well that registration finds the true match. The Earth
 /// then closes a short cycle, as a few steps would.
 pub fn relative_by_fixes<const D: usize, const N: usize>(
-    (a, b): (usize, usize),
-    (nodes, evidence): (&Nodes<D>, &Evidence<D, N>),
-    layout: &Layout<D>,
+    (a, b): NodePair,
+    submaps: &SubmapStore<D>,
+    graph: &PoseGraph<D, N>,
 ) -> Option<Pose<D>> {
-    let placed =
-        |node| (!layout.share_a_map(a, b)).then(|| earth_from_node(node, (nodes, evidence), layout))?;
+    let placed = |node| (!graph.layout().share_a_map(a, b)).then(|| earth_from_node(node, submaps, graph))?;
     let ((first, one), (second, other)) = (placed(a)?, placed(b)?);
-    ((one + other).sqrt() <= nodes[b].capture()).then(|| first.between(&second).convert())
+    ((one + other).sqrt() <= submaps[b].capture()).then(|| first.between(&second).convert())
 }
 
 /// Of the motions that two fixes give, the one with the least median error.

@@ -4,13 +4,14 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use super::pipeline::{HeavyPass, Method, Pipeline};
-use super::state::Inbox;
+use super::input::Inbox;
+use super::pipeline::{HeavyPass, Pacing, Pipeline, StageSettings};
 use super::{
-    Archive, AtRisk, Ban, Checkpoint, Decision, Framing, Pin, Scope, SiteChart, Snapshot, Stage, Standing,
+    Archive, AtRisk, Ban, Checkpoint, Decision, Framing, Pin, Scope, SiteLocalisationMap, Snapshot, Stage,
 };
 use crate::geometry::Dimension;
-use crate::locate::AnyChart;
+use crate::locate::AnyLocalisationMap;
+use crate::loops::AnyPlace;
 use crate::settings::Settings;
 use crate::submap::{Candidate, Stored, Submap, SubmapId};
 
@@ -80,7 +81,7 @@ impl Pass {
 
 /// Merges submaps into maps.
 pub struct Engine {
-    method: Method,
+    settings: StageSettings,
     inbox: Inbox,
     /// `None` until the first submap.
     pipeline: Option<InEither<Pipeline<2, 3>, Pipeline<3, 6>>>,
@@ -90,7 +91,7 @@ pub struct Engine {
 impl Engine {
     /// An engine with no submaps.
     pub fn new(settings: &Settings) -> Self {
-        Self { method: Method::of(settings), inbox: Inbox::default(), pipeline: None, revision: 0 }
+        Self { settings: StageSettings::of(settings), inbox: Inbox::default(), pipeline: None, revision: 0 }
     }
 
     /// Queues a submap for the next [`Self::update`]. A run's submaps come in order; a repeat changes nothing.
@@ -98,15 +99,15 @@ impl Engine {
         self.add_stored(submap.into(), None)
     }
 
-    /// The same for a submap in a cache, which then also takes what is made of the submap.
+    /// The same for a submap in a cache, which then also takes what is made of the submap. Its `place` need not be made again.
     #[doc(hidden)]
-    pub fn add_stored(&mut self, submap: Stored, _place: Option<crate::loops::AnyPlace>) -> Result<(), EngineError> {
+    pub fn add_stored(&mut self, submap: Stored, place: Option<AnyPlace>) -> Result<(), EngineError> {
         if let Some(fault) = submap.fault() {
             return Err(EngineError::Invalid { id: submap.id(), fault });
         }
         let pipeline = self.pipeline.get_or_insert_with(|| match submap.dimension() {
-            Dimension::Two => InEither::Two(Box::new(Pipeline::new(self.method.clone()))),
-            Dimension::Three => InEither::Three(Box::new(Pipeline::new(self.method.clone()))),
+            Dimension::Two => InEither::Two(Box::new(Pipeline::new(&self.settings))),
+            Dimension::Three => InEither::Three(Box::new(Pipeline::new(&self.settings))),
         });
         if submap.dimension() != pipeline.dimension() {
             return Err(EngineError::WrongDimension {
@@ -114,6 +115,11 @@ impl Engine {
                 found: submap.dimension(),
                 site: pipeline.dimension(),
             });
+        }
+        match (pipeline, place) {
+            (InEither::Two(pipeline), Some(AnyPlace::Two(place))) => pipeline.offer(submap.id(), place),
+            (InEither::Three(pipeline), Some(AnyPlace::Three(place))) => pipeline.offer(submap.id(), place),
+            _ => {}
         }
         self.inbox.add_submap(submap);
         Ok(())
@@ -142,7 +148,7 @@ impl Engine {
         self.inbox.set_framing(framing);
     }
 
-    /// Tells it what an earlier engine had in [`Standing::bans`].
+    /// Tells it what an earlier engine had in [`Snapshot::bans`].
     #[doc(hidden)]
     pub fn add_bans(&mut self, bans: &[Ban]) {
         self.inbox.add_bans(bans.iter().cloned());
@@ -169,24 +175,15 @@ impl Engine {
         must_yield: Option<&dyn Fn() -> bool>,
         on_stage: &mut dyn FnMut(Stage),
     ) -> bool {
-        self.advance(must_yield, &|| false, on_stage)
+        self.advance(Pacing { must_yield, is_unwanted: &|| false, on_stage })
     }
 
-    fn advance(
-        &mut self,
-        must_yield: Option<&dyn Fn() -> bool>,
-        is_unwanted: &dyn Fn() -> bool,
-        on_stage: &mut dyn FnMut(Stage),
-    ) -> bool {
-        let mut is_done = true;
-        if let Some(pipeline) = &mut self.pipeline {
-            self.revision += u64::from(
-                in_either!(pipeline, pipeline => pipeline.update(&mut self.inbox, must_yield, is_unwanted, on_stage)),
-            );
-            is_done = !in_either!(pipeline, pipeline => pipeline.has_yielded());
-        }
-        on_stage(Stage::Idle);
-        is_done
+    fn advance(&mut self, mut pacing: Pacing) -> bool {
+        let Some(pipeline) = &mut self.pipeline else { return true };
+        self.revision +=
+            u64::from(in_either!(pipeline, pipeline => pipeline.update(&mut self.inbox, &mut pacing)));
+        (pacing.on_stage)(Stage::Idle);
+        !in_either!(pipeline, pipeline => pipeline.is_searching())
     }
 
     /// Whether the last update left the maps as the decisions in force would not have them, or has parted replaced submaps
@@ -201,19 +198,19 @@ impl Engine {
     /// A new engine, for which all of this one's input waits. It may work on another thread.
     #[doc(hidden)]
     pub fn successor(&self) -> Self {
-        let (method, mut inbox) = (|| self.method.clone(), Inbox::default());
+        let mut inbox = Inbox::default();
         inbox.catch_up_with(&self.inbox);
         let pipeline = self.pipeline.as_ref().map(|pipeline| match pipeline {
-            InEither::Two(old) => InEither::Two(Box::new(old.successor(method()))),
-            InEither::Three(old) => InEither::Three(Box::new(old.successor(method()))),
+            InEither::Two(old) => InEither::Two(Box::new(old.successor())),
+            InEither::Three(old) => InEither::Three(Box::new(old.successor())),
         });
-        Self { method: method(), inbox, pipeline, revision: 0 }
+        Self { settings: self.settings.clone(), inbox, pipeline, revision: 0 }
     }
 
     /// A successor's first update. It ends early once the result `is_unwanted`.
     #[doc(hidden)]
     pub fn merge_backlog(&mut self, is_unwanted: &dyn Fn() -> bool, on_stage: &mut dyn FnMut(Stage)) {
-        self.advance(None, is_unwanted, on_stage);
+        self.advance(Pacing { must_yield: None, is_unwanted, on_stage });
     }
 
     /// Gives way to its successor, for which the input since then waits, unless that has obeyed a decision which has been
@@ -249,8 +246,8 @@ impl Engine {
         }))
     }
 
-    /// Takes in the result of this engine's latest pass, unless an update has retired submaps since. Says
-    /// whether it did. A pass that is dropped instead costs only time.
+    /// Takes in the result of this engine's latest pass, unless its claim was dropped. Says whether it did.
+    /// A pass that is dropped instead costs only time.
     #[doc(hidden)]
     pub fn end_pass(&mut self, pass: Pass) -> bool {
         let named = &self.inbox.named();
@@ -302,28 +299,19 @@ impl Engine {
     #[doc(hidden)]
     pub fn forget(&mut self, is_deleted: impl Fn(SubmapId) -> bool) {
         let archive = self.archive();
-        self.inbox.forget(|id| is_deleted(id) && archive.has_left(id));
+        self.inbox.forget(|id| is_deleted(id) && archive.is_trimmed(id));
         if let Some(pipeline) = &mut self.pipeline {
             in_either!(pipeline, pipeline => pipeline.forget(&is_deleted));
             self.revision += 1;
         }
     }
 
-    /// The margins and rivals that go with [`Self::snapshot`].
-    #[doc(hidden)]
-    pub fn standing(&self) -> Standing {
-        self.pipeline
-            .as_ref()
-            .map(|pipeline| in_either!(pipeline, pipeline => pipeline.standing()))
-            .unwrap_or_default()
-    }
-
     /// The site's map of [`Self::snapshot`], for robots to find themselves in.
     #[doc(hidden)]
-    pub fn chart(&self) -> Option<SiteChart> {
+    pub fn localisation_map(&self) -> Option<SiteLocalisationMap> {
         match self.pipeline.as_ref()? {
-            InEither::Two(pipeline) => pipeline.chart(AnyChart::Two),
-            InEither::Three(pipeline) => pipeline.chart(AnyChart::Three),
+            InEither::Two(pipeline) => pipeline.localisation_map(AnyLocalisationMap::Two),
+            InEither::Three(pipeline) => pipeline.localisation_map(AnyLocalisationMap::Three),
         }
     }
 
@@ -331,15 +319,17 @@ impl Engine {
     pub fn checkpoint(&self) -> Checkpoint {
         let saved =
             self.pipeline.as_ref().map(|pipeline| in_either!(pipeline, pipeline => pipeline.checkpoint()));
-        saved.unwrap_or_default().at_revision(self.revision)
+        let mut saved = saved.unwrap_or_default();
+        saved.revision = self.revision;
+        saved
     }
 
     /// Resumes from a checkpoint. Call it on a new engine, after adding the submaps in their first order.
     /// Submaps that came after the checkpoint are treated as new.
     pub fn restore(&mut self, checkpoint: Checkpoint) {
-        self.raise_revision(checkpoint.revision());
+        self.raise_revision(checkpoint.revision);
         if let Some(pipeline) = &mut self.pipeline {
-            in_either!(pipeline, pipeline => pipeline.restore(&checkpoint, &mut self.inbox));
+            in_either!(pipeline, pipeline => pipeline.resume(&checkpoint, &mut self.inbox));
         }
     }
 

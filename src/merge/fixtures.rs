@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use super::find::Verifier;
-use super::intake;
-use super::sharpen::Basis;
-use super::state::{Evidence, KeyframePoses, Layout, Loop, Nodes, Points, Rarities, Rulings, loop_id};
+use super::ids::NodeId;
+use super::pose_graph::{Edit, Loop, PoseGraph};
+use super::refinement::Basis;
+use super::search::{Rarities, Verifier};
+use super::submaps::{SubmapStore, prepare};
 use crate::geometry::{Dimension, Matrix, Pose, Vector, point_of};
 use crate::graph::Estimate;
-use crate::loops::{LoopOrigin, Outcome, Scores};
+use crate::loops::Scores;
 use crate::settings::LoopSettings;
 use crate::submap::{Keyframe, RunId, Submap, SubmapId};
 
@@ -38,7 +39,6 @@ pub fn submap(run: u64, sequence: u32, x: f64, local_from_room: Pose<3>) -> Arc<
     };
     let local_from_submap = local_from_room * Pose::planar(x - 0.3, 0.0, 0.0);
     Arc::new(Submap {
-        
         local_from_submap,
         odom_from_submap: local_from_submap,
         keyframes: [0.0, 0.3, 0.6].map(keyframe).into(),
@@ -49,12 +49,9 @@ pub fn submap(run: u64, sequence: u32, x: f64, local_from_room: Pose<3>) -> Arc<
 #[derive(Default)]
 pub struct Room {
     pub settings: LoopSettings,
-    pub nodes: Nodes<2>,
-    pub points: Points<2>,
+    pub submaps: SubmapStore<2>,
+    pub graph: PoseGraph<2, 3>,
     pub rarities: Rarities,
-    pub rulings: Arc<Rulings<2, 3>>,
-    pub evidence: Evidence<2, 3>,
-    pub layout: Layout<2>,
 }
 
 impl Room {
@@ -69,53 +66,53 @@ impl Room {
     }
 
     pub fn add(&mut self, submap: Arc<Submap>) {
-        for part in intake::prepare(&[submap.into()], &Default::default()) {
-            intake::add(part, &mut self.nodes, &mut self.points, &mut self.evidence, &mut self.layout);
+        for part in prepare(&[submap.into()], &Default::default(), &Default::default()) {
+            let node = self.submaps.insert(&part);
+            self.graph.insert(node, &part, &self.submaps);
         }
-        self.rarities.follow(&self.layout);
+        self.rarities.follow(self.graph.layout());
     }
 
     pub fn verifier(&self) -> Verifier<'_, 2, 3> {
-        Verifier {
-            nodes: &self.nodes,
-            points: &self.points,
-            rarities: &self.rarities,
-            rulings: &self.rulings,
-            settings: &self.settings,
-        }
+        Verifier::new(&self.submaps, &self.graph, &self.rarities, &self.settings)
     }
 
     pub fn basis(&self) -> Basis<2, 3> {
-        Basis::of(&self.nodes, &self.points, &self.evidence, &self.rulings, &self.layout)
+        Basis::of(&self.submaps, &self.graph)
     }
 
-    pub fn keyframes(&self) -> KeyframePoses<2> {
-        let mut keyframes = KeyframePoses::default();
-        keyframes.carry_on(&self.nodes, self.evidence.steps());
-        keyframes
+    pub fn apply(&mut self, edit: Edit<2, 3>) {
+        self.graph.apply(vec![edit], &self.submaps);
+    }
+
+    /// `map_from_keyframe` of every keyframe.
+    pub fn keyframe_poses(&self) -> Vec<Pose<2>> {
+        self.graph.keyframes().all_in_map(self.graph.layout())
+    }
+
+    pub fn relative(&self, from: u32, to: u32) -> Pose<2> {
+        self.graph.layout().relative(NodeId(from), NodeId(to))
     }
 
     /// A loop that claims, to a centimetre, that node `to` lies `ahead` metres from `from`.
-    pub fn claim(&self, from: usize, to: usize, ahead: f64) -> Loop<2, 3> {
-        Loop {
-            id: loop_id(self.nodes[from].key(), self.nodes[to].key()),
-            from,
-            to,
-            runs: self.nodes.runs_of(from, to),
-            relative: Estimate { pose: Pose::planar(ahead, 0.0, 0.0), covariance: Matrix::identity() * 1e-4 },
-            origin: LoopOrigin::Nearness,
-            outcome: Outcome::Accepted,
-            scores: Scores::default(),
-            tried_at: None,
-        }
+    pub fn claim(&self, from: u32, to: u32, ahead: f64) -> Loop<2, 3> {
+        let relative =
+            Estimate { pose: Pose::planar(ahead, 0.0, 0.0), covariance: Matrix::identity() * 1e-4 };
+        Loop::new(&self.submaps, pair(from, to), relative, Scores::default())
     }
 
     /// Puts such a loop into use, unchecked.
-    pub fn tie(&mut self, from: usize, to: usize, ahead: f64) {
-        let found = self.claim(from, to, ahead);
-        self.layout.join(&found);
-        self.evidence.record(found, &self.rulings);
+    pub fn tie(&mut self, from: u32, to: u32, ahead: f64) {
+        self.adopt(self.claim(from, to, ahead));
     }
+
+    pub fn adopt(&mut self, found: Loop<2, 3>) {
+        self.apply(Edit::Join { hypothesis: found.into(), agreeing: Vec::new(), margin: 5.0 });
+    }
+}
+
+pub fn pair(a: u32, b: u32) -> (NodeId, NodeId) {
+    (NodeId(a), NodeId(b))
 }
 
 /// Whether `pose` is `ahead` metres along x, to a centimetre.

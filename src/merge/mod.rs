@@ -1,31 +1,34 @@
 //! The engine: submaps in, snapshots out. It knows no network, disk or clock, and the same inputs in the
 //! same order give the same result.
 //!
-//! `state` holds the types that pass between the stages. The stages are `intake`, `find`, `believe`, `sharpen`
-//! and `publish`, and only `pipeline` knows them all.
+//! `submaps` and `pose_graph` hold the state. The loop `closer`, `refinement` and the `life_cycle` work on it, `publish`
+//! reads it, and only `pipeline` knows them all.
 
-mod believe;
 mod checkpoint;
+mod closer;
 mod earth;
 mod engine;
-mod find;
 #[cfg(test)]
 mod fixtures;
-mod intake;
+mod ids;
+mod input;
+mod life_cycle;
 mod pipeline;
+mod pose_graph;
 mod publish;
-mod sharpen;
+mod refinement;
+mod search;
 mod stage;
-mod state;
+mod submaps;
+mod validation;
 
 pub use checkpoint::Checkpoint;
 pub use engine::{Engine, EngineError, Pass};
-pub use pipeline::Method;
+pub use input::{Ban, ControlPoint, Datum, DatumInForce, Decision, Framing, Pin, PinFrame, PinInForce};
+pub use life_cycle::AtRisk;
+pub use pipeline::StageSettings;
 pub use publish::{
     Archive, Georeference, GivenPoint, JoinMargin, LoopReport, Map, PinError, PlacedRun, PlacedSubmap, Rival,
-    RunCounts, SiteChart, Snapshot, Standing,
+    RunCounts, SiteLocalisationMap, Snapshot,
 };
 pub use stage::{Scope, Stage};
-pub use state::{
-    AtRisk, Ban, ControlPoint, Datum, DatumInForce, Decision, Framing, Pin, PinFrame, PinInForce,
-};

@@ -42,7 +42,7 @@ pub struct Trajectory {
     /// 1 for a robot's first run, 2 for its next, and so on.
     pub ordinal: u32,
     pub rows: Pile<(Stamp, Pose<3>)>,
-    /// Of a finished grid that is bent: a lattice over its own frame, each vertex with where it lies in the map.
+    /// Of a saved grid that is bent: a lattice over its own frame, each vertex with where it lies in the map.
     pub warp: Vec<[Vector<2>; 2]>,
 }
 

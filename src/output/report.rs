@@ -8,7 +8,7 @@ use super::owned::FileMark;
 use super::{StageTime, TrackingReport};
 use crate::geometry::{Dimension, Pose};
 use crate::loops::{Outcome, Rejection};
-use crate::merge::{Archive, Map, PlacedRun, Snapshot, Standing};
+use crate::merge::{Archive, Map, PlacedRun, Snapshot};
 use crate::products::{Levels, Sharpness};
 use crate::settings::Settings;
 use crate::submap::{SubmapId, TrackingCounts};
@@ -60,7 +60,7 @@ pub struct MapReport {
     /// The height of the sensors on each level, if there are several.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub levels: Vec<f64>,
-    /// `None` for a map of finished grids alone.
+    /// `None` for a map of saved grids alone.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub sharpness: Option<Sharpness>,
 }
@@ -130,37 +130,11 @@ impl Report {
     pub fn of(snapshot: &Snapshot, archive: &Archive, settings: &Settings) -> Self {
         Self {
             dimension: snapshot.dimension,
-            maps: snapshot.maps.iter().map(|map| MapReport::of(map, archive)).collect(),
+            maps: snapshot.maps.iter().map(|map| MapReport::of(map, snapshot, archive)).collect(),
             loops: snapshot.loops.iter().map(|report| report.outcome).collect(),
             notes: snapshot.notes.clone(),
             settings: Self::settings_of(settings),
             ..Self::default()
-        }
-    }
-
-    /// Adds the margins, rivals and frames that go with the snapshot which this was made of.
-    pub fn add_standing(&mut self, snapshot: &Snapshot, standing: &Standing) {
-        let robot = |id: SubmapId| snapshot.run(id.run).map(|(_, run)| run.robot.clone()).unwrap_or_default();
-        for (report, map) in self.maps.iter_mut().zip(&snapshot.maps) {
-            let georeference = standing.georeference_of(map);
-            report.pinned = standing.pinned.contains_key(&map.id);
-            report.earth_from_map = georeference.and_then(|found| found.earth_from_map).map(Into::into);
-            report.fixes = georeference.map(|found| FixCounts { used: found.used, rejected: found.rejected });
-            let joins = standing.joins_in(map);
-            report.joins = joins
-                .map(|join| JoinReport {
-                    r#loop: join.id.to_string(),
-                    robots: join.ends.map(robot),
-                    margin: join.margin,
-                })
-                .collect();
-            let rivals = standing.rivals_of(map);
-            report.rivals = rivals
-                .map(|rival| RivalReport {
-                    largest_from_map: rival.largest_from_map.into(),
-                    evidence: rival.nats,
-                })
-                .collect();
         }
     }
 
@@ -189,7 +163,17 @@ impl Report {
 }
 
 impl MapReport {
-    fn of(map: &Map, archive: &Archive) -> Self {
+    fn of(map: &Map, snapshot: &Snapshot, archive: &Archive) -> Self {
+        let robot = |id: SubmapId| snapshot.run(id.run).map(|(_, run)| run.robot.clone()).unwrap_or_default();
+        let joins = map.joins.iter().map(|join| JoinReport {
+            r#loop: join.id.to_string(),
+            robots: join.ends.map(robot),
+            margin: join.margin,
+        });
+        let rivals = map.rivals.iter().map(|rival| RivalReport {
+            largest_from_map: rival.largest_from_map.into(),
+            evidence: rival.nats,
+        });
         let runs = map.runs.iter().map(|run| RunReport::of(run, archive)).collect();
         Self {
             id: map.id.to_string(),
@@ -197,6 +181,11 @@ impl MapReport {
             apart_because: map.apart_because.clone(),
             levels: Levels::of(map).heights,
             sharpness: Sharpness::of(map, archive),
+            pinned: map.pin.is_some(),
+            earth_from_map: map.georeference.and_then(|found| found.earth_from_map).map(Into::into),
+            fixes: map.georeference.map(|found| FixCounts { used: found.used, rejected: found.rejected }),
+            joins: joins.collect(),
+            rivals: rivals.collect(),
             ..Self::default()
         }
     }

@@ -20,7 +20,6 @@ pub fn snapshot_of_run(robot: &str, dimension: Dimension, scans: Vec<Scan>, pose
     let mut scans = scans.into_iter();
     let place = |(sequence, poses): (u32, &[Pose<3>])| {
         let mut submap = Submap {
-            
             local_from_submap: poses[0],
             odom_from_submap: map_from_odom.between(&poses[0]),
             ..Submap::new(SubmapId { run, sequence }, robot, dimension)
@@ -57,8 +56,8 @@ pub fn snapshot_of_run(robot: &str, dimension: Dimension, scans: Vec<Scan>, pose
         ));
     }
     let runs = vec![PlacedRun { id: run, robot: robot.to_owned(), ordinal: 1, map_from_odom, submaps }];
-    let maps = vec![Map { id: run, runs, apart_because: None }];
-    Snapshot { dimension: Some(dimension), maps, notes, optimised: true, ..Snapshot::default() }
+    let maps = vec![Map::new(run, runs)];
+    Snapshot { notes, ..Snapshot::of(dimension, maps) }
 }
 
 /// The turn that levels a map, if it leans by more than ground commonly slopes.

@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::Region;
-use crate::cache::{Kept, stow_fields};
+use crate::cache::{CacheHandle, stow_fields};
 use crate::geometry::{Matrix, Point, Pose, Vector, prefetch_all, vector_of};
 use crate::submap::{Opening, Submap};
 
@@ -24,7 +24,7 @@ pub(super) struct Extent {
     /// For each keyframe, the ends of its beams with no return, and a box round those and the sensor.
     pub open: Vec<(Vec<Point>, Region)>,
     /// Sorted when first needed: most queries touch few submaps.
-    fans: OnceLock<Kept<Vec<Fan>>>,
+    fans: OnceLock<CacheHandle<Vec<Fan>>>,
 }
 
 impl Extent {
@@ -58,10 +58,10 @@ impl Extent {
     }
 
     /// One for each keyframe of the submap that this was made of.
-    pub fn fans(&self, contents: &Kept<Submap>) -> Arc<Vec<Fan>> {
+    pub fn fans(&self, contents: &CacheHandle<Submap>) -> Arc<Vec<Fan>> {
         let fan = |points: &[Point]| Fan::of(&self.beams(points).collect::<Vec<_>>());
         let sort = || contents.get().keyframes.iter().map(|keyframe| fan(&keyframe.points)).collect();
-        self.fans.get_or_init(|| contents.cache().keep(sort())).get()
+        self.fans.get_or_init(|| contents.cache().insert(sort())).get()
     }
 
     fn beams(&self, points: &[Point]) -> impl Iterator<Item = (u32, Vector<3>)> {

@@ -4,7 +4,7 @@
 //! keyframe observes a surface at most once, and its hits come first.
 
 use super::ranks::Ranks;
-use super::source::{Hit, Source, Sweep};
+use super::source::{Hit, PlacedScan, Source};
 use super::surface::evidence_against;
 use super::tile::Cells;
 use crate::geometry::prefetch;
@@ -18,7 +18,7 @@ const QUEUED: usize = 2048;
 const AHEAD: usize = 64;
 /// Marks a step that frees nothing.
 const SPARED: u32 = 1 << 31;
-/// The number of keyframes that a finished grid counts as.
+/// The number of keyframes that a saved grid counts as.
 const GRID_WEIGHT: u8 = 8;
 /// Marks a cell that holds a surface. Any other holds the number of beams that passed it, which stops where the
 /// cell is surely free.
@@ -130,7 +130,7 @@ impl<'a, const D: usize> Canvas<'a, D> {
     }
 
     #[inline(always)]
-    fn sweep(&mut self, sweep: &Sweep<D>) {
+    fn sweep(&mut self, sweep: &PlacedScan<D>) {
         self.sweep += 1;
         let Backdrop { ranks, drawn, .. } = self.backdrop;
         let from_zero =
@@ -188,7 +188,7 @@ impl<'a, const D: usize> Canvas<'a, D> {
 
     /// Counts a pass in each queued cell, and weighs each beam against the surfaces that it meets.
     #[inline(always)]
-    fn take_steps(&mut self, sweep: &Sweep<D>, queued: usize) {
+    fn take_steps(&mut self, sweep: &PlacedScan<D>, queued: usize) {
         let (cells, mut met) = (&mut self.cells[..], std::mem::take(&mut self.met));
         for (step, (&place, &later)) in self.steps[..queued].iter().zip(&self.steps[AHEAD..]).enumerate() {
             prefetch(cells, (later & !SPARED) as usize);

@@ -29,7 +29,7 @@ pub struct Change {
 pub struct Visit {
     pub submap: SubmapId,
     pub robot: String,
-    /// Of the submap's last scan, by its robot's clock. A finished grid has 0.
+    /// Of the submap's last scan, by its robot's clock. A saved grid has 0.
     pub stamp: Stamp,
 }
 

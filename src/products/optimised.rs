@@ -4,10 +4,10 @@ use super::origin_of;
 use crate::cache::Pile;
 use crate::geometry::{Dimension, KdTree, Point, Pose, halves, point_of};
 use crate::merge::{Archive, Map};
-use crate::refine::{Tile, tile_size};
+use crate::refine::{KeyframeTile, tile_size};
 use crate::settings::Settings;
 
-/// Each vertex near a surface, from the map's [`origin_of`] and with its value, by the method of `products.field`. Finished grids have no part in it.
+/// Each vertex near a surface, from the map's [`origin_of`] and with its value, by the method of `products.field`. Saved grids have no part in it.
 pub fn optimised_field(map: &Map, archive: &Archive, settings: &Settings) -> Pile<(Point, f32)> {
     match map.submaps().next().map(|placed| placed.submap.dimension) {
         Some(Dimension::Three) => by_tiles::<3, 6>(map, archive, settings),
@@ -38,13 +38,11 @@ fn by_tiles<const D: usize, const N: usize>(
         tile.sort_unstable();
         let held: Vec<_> =
             tile.iter().map(|&number| (keyframes[number].0.contents().get(), keyframes[number].1)).collect();
-        let scans: Vec<_> = held
-            .iter()
-            .map(|(contents, keyframe)| &contents.keyframes[*keyframe].points[..])
-            .collect();
+        let scans: Vec<_> =
+            held.iter().map(|(contents, keyframe)| &contents.keyframes[*keyframe].points[..]).collect();
         let own: Vec<_> = tile.iter().map(|&number| poses[number]).collect();
-        let vertices =
-            Tile { scans: &scans, poses: &own }.field::<N>((settings.products.field, &settings.refine));
+        let vertices = KeyframeTile { scans: &scans, poses: &own }
+            .field::<N>((settings.products.field, &settings.refine));
         // Tiles see into each other. A vertex belongs to that of the nearest keyframe.
         let is_own = |at: &_| {
             tree.nearest(at, f64::INFINITY).is_some_and(|nearest| tile.binary_search(&nearest).is_ok())

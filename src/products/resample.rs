@@ -1,11 +1,11 @@
-//! Reads a finished grid on the map's lattice.
+//! Reads a saved grid on the map's lattice.
 
 use super::tile::{Cells, Lattice};
 use crate::geometry::{Pose, Vector, voxel_of};
 use crate::grid::{Index, offset, position_of, vertices_between};
 use crate::submap::FinishedGrid;
 
-/// A finished grid within a box of the map's cells.
+/// A saved grid within a box of the map's cells.
 #[derive(Default)]
 pub(super) struct Resampled<const D: usize> {
     /// Points on its walls, in cells, each with the direction to the free space beside it.

@@ -30,7 +30,7 @@ pub struct Sharpness {
 }
 
 impl Sharpness {
-    /// `None` without enough points, as for finished grids.
+    /// `None` without enough points, as for saved grids.
     pub fn of(map: &Map, archive: &Archive) -> Option<Self> {
         match map.submaps().next()?.submap.dimension {
             Dimension::Two => measure::<2>(map, archive),
@@ -50,9 +50,7 @@ fn visit<const D: usize>(
     else {
         return;
     };
-    for (keyframe, pose) in
-        contents.keyframes.iter().zip(placed.map_from_keyframes.iter()).step_by(stride)
-    {
+    for (keyframe, pose) in contents.keyframes.iter().zip(placed.map_from_keyframes.iter()).step_by(stride) {
         let pose = pose.convert::<D>();
         keyframe.points.iter().map(vector_of::<D>).for_each(|point| visit(pose.apply(&point), point.norm()));
     }

@@ -6,19 +6,19 @@ use std::sync::{Arc, OnceLock};
 use super::Region;
 use super::beams::{Extent, Fan};
 use super::tile::Lattice;
-use crate::cache::Kept;
+use crate::cache::CacheHandle;
 use crate::geometry::{Point, Pose, Vector};
+use crate::grid_map::Warp;
 use crate::merge::PlacedSubmap;
-use crate::plan::Warp;
 use crate::submap::{FinishedGrid, Submap};
 
 #[derive(Clone, Debug)]
 pub(super) struct Sheet {
     /// Its submap may lack the points.
     pub placed: PlacedSubmap,
-    contents: Kept<Submap>,
+    contents: CacheHandle<Submap>,
     pub extent: Arc<Extent>,
-    /// From the cells of its finished grid to the map, if that is bent.
+    /// From the cells of its saved grid to the map, if that is bent.
     warp: Option<Arc<Warp>>,
     pub bounds: Region,
     fingerprint: OnceLock<u64>,
@@ -27,7 +27,7 @@ pub(super) struct Sheet {
 impl Sheet {
     pub fn new(
         placed: &PlacedSubmap,
-        contents: Kept<Submap>,
+        contents: CacheHandle<Submap>,
         extent: Arc<Extent>,
         warp: Option<Arc<Warp>>,
     ) -> Self {
@@ -47,7 +47,7 @@ impl Sheet {
         Self { bounds: bounds.grown(bend), ..sheet }
     }
 
-    /// The box of each keyframe, or of the finished grid, in its own frame; and that frame in the map.
+    /// The box of each keyframe, or of the saved grid, in its own frame; and that frame in the map.
     fn parts(&self) -> impl Iterator<Item = (Region, Pose<3>)> {
         let outline = self.grid().map(|(grid, map_from_grid)| {
             let max = Vector::<3>::new(f64::from(grid.width), f64::from(grid.height), 0.0) * grid.resolution;
@@ -74,13 +74,13 @@ impl Sheet {
         })
     }
 
-    /// A finished grid, with `map_from_grid`.
+    /// A saved grid, with `map_from_grid`.
     fn grid(&self) -> Option<(&FinishedGrid, Pose<3>)> {
         let grid = self.placed.submap.grid.as_ref()?;
         Some((grid, self.placed.map_from_submap * grid.submap_from_grid))
     }
 
-    /// A finished grid, with the `grid_from_map` that holds at each point of the map.
+    /// A saved grid, with the `grid_from_map` that holds at each point of the map.
     pub fn unbent(&self) -> Option<(&FinishedGrid, impl Fn(&Vector<3>) -> Pose<3>)> {
         let (grid, whole) = self.grid().map(|(grid, map_from_grid)| (grid, map_from_grid.inverse()))?;
         Some((grid, move |at: &Vector<3>| {
@@ -121,8 +121,7 @@ impl Beams<'_> {
     /// For each keyframe, `map_from_sensor` and the points whose beams may touch `region`.
     pub fn sweeps(&self, region: &Region) -> impl Iterator<Item = (&Pose<3>, impl Iterator<Item = &Point>)> {
         let region = region.shared(&self.sheet.bounds.grown(1e-3));
-        let keyframes =
-            self.contents.keyframes.iter().zip(self.sheet.placed.map_from_keyframes.iter());
+        let keyframes = self.contents.keyframes.iter().zip(self.sheet.placed.map_from_keyframes.iter());
         let fans = keyframes.zip(self.fans.iter());
         fans.map(move |((keyframe, pose), fan)| (pose, fan.towards(region, pose, &keyframe.points)))
     }

@@ -11,7 +11,7 @@ use crate::geometry::{prefetch_all, widest};
 use crate::grid::{Index, Short, nearest_vertex, nearest_whole, position_of};
 
 /// One keyframe.
-pub(super) struct Sweep<const D: usize> {
+pub(super) struct PlacedScan<const D: usize> {
     /// The vertex that its positions are measured from.
     pub zero: Index<D>,
     pub sensor: Short<D>,
@@ -34,13 +34,13 @@ pub(super) struct Hit<const D: usize> {
 }
 
 pub(super) struct Source<const D: usize> {
-    pub sweeps: Vec<Sweep<D>>,
-    /// Of a finished grid: the points on its walls, and the places of its free cells.
+    pub sweeps: Vec<PlacedScan<D>>,
+    /// Of a saved grid: the points on its walls, and the places of its free cells.
     pub walls: Vec<Hit<D>>,
     pub free: Vec<usize>,
 }
 
-impl<const D: usize> Sweep<D> {
+impl<const D: usize> PlacedScan<D> {
     #[inline(always)]
     pub fn hit(&self, beam: usize) -> Hit<D> {
         let (end, mut offset) = (self.ends[beam], self.ends[beam]);
@@ -92,7 +92,7 @@ impl<const D: usize> Source<D> {
             }
             let open =
                 open.iter().map(|end| sensor + turn * Short::<D>::from_fn(|axis, _| end[axis])).collect();
-            sweeps.push(Sweep {
+            sweeps.push(PlacedScan {
                 zero,
                 sensor,
                 ends: chosen.clone(),
@@ -117,7 +117,7 @@ impl<const D: usize> Source<D> {
 
     /// Each sweep, while the next one is fetched.
     #[inline(always)]
-    pub fn sweeps(&self) -> impl Iterator<Item = &Sweep<D>> {
+    pub fn sweeps(&self) -> impl Iterator<Item = &PlacedScan<D>> {
         let mut later = self.sweeps.iter().skip(1);
         self.sweeps.iter().inspect(move |_| {
             if let Some(next) = later.next() {

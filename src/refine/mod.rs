@@ -21,7 +21,7 @@ mod tile;
 pub use checks::Unrefined;
 pub use recording::refine_recording;
 pub use submap::refine_submap;
-pub use tile::{Tile, tile_size};
+pub use tile::{KeyframeTile, tile_size};
 
 use crate::geometry::Pose;
 use crate::settings::{Method, RefineSettings};

@@ -19,12 +19,12 @@ const PRIOR: f64 = 0.1;
 const FINER: [f64; 2] = [0.5, 1.0];
 
 /// Keyframes, each with its points and its `map_from_sensor`.
-pub struct Tile<'a, const D: usize> {
+pub struct KeyframeTile<'a, const D: usize> {
     pub scans: &'a [&'a [Point]],
     pub poses: &'a [Pose<D>],
 }
 
-impl<const D: usize> Tile<'_, D> {
+impl<const D: usize> KeyframeTile<'_, D> {
     /// The one stage that poses need which are right to well within a cell, and the sensors' usual range.
     fn stage(&self, settings: &RefineSettings) -> Result<(Stage, f64), Unrefined> {
         let range = usual_range(self.scans)?;

@@ -22,7 +22,7 @@ const UNFITTED: u32 = u32::MAX;
 
 /// Where a scan fits best.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Fit<const D: usize, const N: usize> {
+pub(super) struct ScanFit<const D: usize, const N: usize> {
     pub pose: Pose<D>,
     /// From the scan alone.
     pub information: Matrix<N>,
@@ -30,7 +30,7 @@ pub(super) struct Fit<const D: usize, const N: usize> {
     pub agreement: f64,
 }
 
-impl<const D: usize, const N: usize> Fit<D, N> {
+impl<const D: usize, const N: usize> ScanFit<D, N> {
     /// A pose that the scan has no part in.
     pub fn none(pose: Pose<D>) -> Self {
         Self { pose, information: Matrix::zeros(), agreement: 0.0 }
@@ -62,7 +62,7 @@ pub(super) struct Prior<const D: usize, const N: usize> {
     pub information: Matrix<N>,
 }
 
-struct Kept<const D: usize> {
+struct CacheHandle<const D: usize> {
     pose: Pose<D>,
     /// By the robot's odometry, less its jumps.
     odometry: Option<Pose<D>>,
@@ -71,7 +71,7 @@ struct Kept<const D: usize> {
 }
 
 pub(super) struct LocalMap<const D: usize> {
-    keyframes: VecDeque<Kept<D>>,
+    keyframes: VecDeque<CacheHandle<D>>,
     /// The map is kept about this point, because the tree is single precision.
     origin: Vector<D>,
     points: Vec<Vector<D>>,
@@ -115,7 +115,7 @@ impl<const D: usize> LocalMap<D> {
         }
         let points =
             points.iter().map(|point| (pose.apply(point), pose.rotation * velocity.bend(point))).collect();
-        self.keyframes.push_back(Kept { pose, odometry, points });
+        self.keyframes.push_back(CacheHandle { pose, odometry, points });
         let origin = pose.translation;
         let placed = self.keyframes.iter().flat_map(|kept| {
             kept.points
@@ -230,9 +230,9 @@ impl<const D: usize> LocalMap<D> {
         doubt: f64,
         prior: &Prior<D, N>,
         scale: &Scale,
-    ) -> Fit<D, N> {
+    ) -> ScanFit<D, N> {
         let prior = Prior { pose: self.centred(prior.pose), information: prior.information };
-        let mut fit = Fit::none(self.centred(start));
+        let mut fit = ScanFit::none(self.centred(start));
         let finest = Self::finest(scale);
         let mut softness = doubt.max(finest);
         // The matches hold until the pose has come some way since they were found.
@@ -282,7 +282,7 @@ fn improve<const D: usize, const N: usize>(
     [softness, reach]: [f64; 2],
     prior: &Prior<D, N>,
     noise: f64,
-) -> Fit<D, N> {
+) -> ScanFit<D, N> {
     let (mut planes, mut agreement) = (PlaneInformation::<D, N>::default(), Lanes::ZERO);
     let share = splat(f64::min(1.0, INDEPENDENT_POINTS[D - 2] / (matches.len() * LANES) as f64));
     let (back, [softness, reach, noise]) =
@@ -308,5 +308,5 @@ fn improve<const D: usize, const N: usize>(
     let belief = prior.information * cauchy(surprise.dot(&(prior.information * surprise)), 4.0 * N as f64).1;
     let step = (information + belief).cholesky().map(|factor| -factor.solve(&(gradient + belief * surprise)));
     let pose = step.filter(|step| step.sum().is_finite()).map_or(pose, |step| pose.retract(&step));
-    Fit { pose, information, agreement: total(agreement) }
+    ScanFit { pose, information, agreement: total(agreement) }
 }

@@ -53,4 +53,4 @@ impl MirrorCheck {
 }
 
 /// What to tell the user.
-pub const MIRRORED: &str = "the laser is mirrored: its scans turn against the odometry, so its map is wrong. --set input.mirror=true mends it";
+pub const MIRRORED: &str = "the laser is mirrored: its scans turn against the odometry, so its map is wrong. --set input.mirror=true fixes it";

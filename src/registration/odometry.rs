@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 use super::calibration::{Calibration, Velocity};
 use super::clock::Clock;
 use super::closeness::Contrast;
-use super::local_map::{Fit, LocalMap, Prior};
+use super::local_map::{LocalMap, Prior, ScanFit};
 use super::motion::MotionNoise;
 use super::trust::Trust;
 use crate::geometry::{Matrix, Pose, Scale, Stamp, Vector, diagonal, voxel_centroids};
@@ -64,7 +64,7 @@ struct Attempt<const D: usize, const N: usize> {
     source: Source,
     step: Pose<D>,
     prior: Prior<D, N>,
-    fit: Fit<D, N>,
+    fit: ScanFit<D, N>,
 }
 
 pub struct Odometry<const D: usize, const N: usize> {
@@ -190,7 +190,7 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
         let clash = self.clash(&fit.pose, familiarity, is_slip, scale);
         self.clash = clash;
         if clash.is_some() {
-            fit = Fit::none(prior.pose);
+            fit = ScanFit::none(prior.pose);
         }
 
         self.noises[source as usize].learn(&step, &prior.pose.between(&fit.pose).log(), &fit.information);
@@ -204,7 +204,7 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
         if (sudden && familiarity < 0.5)
             || (self.clock.pause().is_some() && familiarity < FAMILIAR && !self.map.is_empty())
         {
-            // Nothing bears the step out, so loops must be free to mend it.
+            // Nothing bears the step out, so loops must be free to fix it.
             self.state.covariance += diagonal::<D, N>([step.translation.norm_squared() + 0.25, 0.25]);
         }
         if fit.agreement > 0.0 {
@@ -248,7 +248,7 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
         let predicted = self.state.then(&Estimate { pose: step, covariance });
         let prior = Prior { pose: predicted.pose.renormalised(), information: predicted.information() };
         if self.scan.len() < Self::FEWEST_POINTS || self.map.is_empty() {
-            return Attempt { source, step, fit: Fit::none(prior.pose), prior };
+            return Attempt { source, step, fit: ScanFit::none(prior.pose), prior };
         }
         let doubt = (1.5 * predicted.spread(scale.reach / 2.0)).min(scale.reach / 10.0);
         let mut fit = self.map.fit(&self.scan, prior.pose, doubt, &prior, scale);
@@ -261,11 +261,11 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
     /// Tries other starts for a scan that fits worse than usual.
     fn search(
         &mut self,
-        mut best: Fit<D, N>,
+        mut best: ScanFit<D, N>,
         prior: &Prior<D, N>,
         odometry: Option<Pose<D>>,
         scale: &Scale,
-    ) -> Fit<D, N> {
+    ) -> ScanFit<D, N> {
         // Odometry that runs ahead of the scans or behind them is right again over a few of them.
         let caught_up = self.recent.front().and_then(|&(pose, then)| Some(pose * then?.between(&odometry?)));
         // Headings are what predictions get badly wrong, and what matching cannot pull in from afar.
@@ -290,7 +290,7 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
 
     /// A match that leaves the prediction by more than its noise must explain the scan clearly better, or the prediction
     /// stands. Says whether it leaves it and does so.
-    fn vet(&mut self, source: Source, prior: &Prior<D, N>, fit: &mut Fit<D, N>, scale: &Scale) -> bool {
+    fn vet(&mut self, source: Source, prior: &Prior<D, N>, fit: &mut ScanFit<D, N>, scale: &Scale) -> bool {
         let correction = prior.pose.between(&fit.pose);
         let (twist, moved) =
             (correction.log::<N>(), correction.translation.norm() + correction.angle() * scale.reach / 2.0);
@@ -301,18 +301,19 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
         }
         let [fitted, predicted] =
             [&fit.pose, &prior.pose].map(|pose| self.map.closeness(&self.scan, pose, scale));
-        let mends_a_clash = || {
+        let resolves_a_clash = || {
             let [fitted, predicted] =
                 [&fit.pose, &prior.pose].map(|pose| self.map.conflict(&self.scan, pose, scale).most());
             predicted > CLASH[1] && fitted < 0.5 * predicted
         };
         let contrast = Contrast::of(&fitted, &predicted);
         let is_better = contrast.gain(N) > CLEAR_GAIN + 2.0 / contrast.points().sqrt();
-        let holds = fit.agreement > 0.5 * self.usual_agreement && (is_better || (is_far && mends_a_clash()));
+        let holds =
+            fit.agreement > 0.5 * self.usual_agreement && (is_better || (is_far && resolves_a_clash()));
         if is_far && !holds {
-            *fit = Fit {
+            *fit = ScanFit {
                 agreement: predicted.iter().flatten().sum::<f64>() / predicted.len() as f64,
-                ..Fit::none(prior.pose)
+                ..ScanFit::none(prior.pose)
             };
         }
         holds

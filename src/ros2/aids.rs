@@ -68,6 +68,6 @@ impl Aids {
             tracing::warn!("a pose in frame {frame} is left out; set RViz's fixed frame to {map_frame}");
             return None;
         }
-        Some(Prior { map_from_glimpse: prior.map_from_glimpse * *base_from_sensor, ..prior })
+        Some(Prior { map_from_query: prior.map_from_query * *base_from_sensor, ..prior })
     }
 }

@@ -189,7 +189,7 @@ mod tests {
 
         assert!(intake.next_scan(0).unwrap().is_none());
         drive_to(&mut intake, 1.5);
-        let pose = intake.next_scan(0).unwrap().unwrap().scan.odom_from_sensor.unwrap();
+        let pose = intake.next_scan(0).unwrap().unwrap().odom_from_sensor.unwrap();
         assert!((pose.translation.x - 1.25).abs() < 1e-9);
     }
 }

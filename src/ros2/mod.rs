@@ -20,7 +20,7 @@ use std::sync::mpsc::{self, Receiver};
 use tokio::sync::watch;
 
 use crate::geometry::Scan;
-use crate::locate::{Prior, Whereabouts};
+use crate::locate::{PoseStatus, Prior};
 use crate::settings::{InputSettings, Ros2Settings};
 use crate::submap::FinishedGrid;
 
@@ -56,7 +56,7 @@ pub type OnNews = Box<dyn Fn(News) + Send>;
 /// What the node is asked to publish.
 #[derive(Clone, Default)]
 struct Wishes {
-    whereabouts: Whereabouts,
+    pose_status: PoseStatus,
     grid: Option<std::sync::Arc<FinishedGrid>>,
     stop: bool,
 }
@@ -67,8 +67,8 @@ pub struct Link(watch::Sender<Wishes>);
 
 impl Link {
     /// Has the state published over and over until the next one. So are the pose and the correction, if it can steer.
-    pub fn correct(&self, whereabouts: Whereabouts) {
-        self.0.send_modify(|wishes| wishes.whereabouts = whereabouts);
+    pub fn correct(&self, pose_status: PoseStatus) {
+        self.0.send_modify(|wishes| wishes.pose_status = pose_status);
     }
 
     /// Has this grid latched as the merged map. Its `submap_from_grid` is its place in the map.

@@ -123,7 +123,7 @@ impl Node {
     ) -> Result<(), Ros2Error> {
         let started = Instant::now();
         let outcome = self.poll(sender, on_news, &wishes, started).await;
-        let last = wishes.borrow().whereabouts.clone().at_shutdown();
+        let last = wishes.borrow().pose_status.clone().at_shutdown();
         self.outgoing.report(&self.intake, &last, started.elapsed().as_nanos() as i64);
         tokio::time::sleep(LAST_WORD).await;
         outcome
@@ -153,11 +153,11 @@ impl Node {
             if let Some(prior) = self.intake.take_prior(self.outgoing.frame()) {
                 on_news(News::Pose(prior));
             }
-            let Wishes { whereabouts, grid, .. } = wishes.borrow().clone();
+            let Wishes { pose_status, grid, .. } = wishes.borrow().clone();
             // nav2 never sees the state, and halts only when the correction stops.
-            let located = whereabouts.located.filter(|_| whereabouts.can_steer);
+            let located = pose_status.located.filter(|_| pose_status.can_steer);
             self.outgoing.correct(&self.intake, located.map(|located| located.map_from_odom()), now)?;
-            self.outgoing.report(&self.intake, &whereabouts, now);
+            self.outgoing.report(&self.intake, &pose_status, now);
             if let Some(grid) = grid {
                 self.outgoing.latch(&grid, self.intake.present());
             }

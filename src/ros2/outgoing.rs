@@ -12,7 +12,7 @@ use super::intake::{Intake, SECOND};
 use crate::formats::ros::{Encoding, Kind, Transform, Wire};
 use crate::geometry::{Pose, Stamp};
 use crate::graph::Estimate;
-use crate::locate::{State, Whereabouts};
+use crate::locate::{PoseStatus, State};
 use crate::settings::Ros2Settings;
 use crate::submap::FinishedGrid;
 
@@ -31,12 +31,12 @@ impl From<Stamp> for Time {
 
 /// Both geometry_msgs/Pose and geometry_msgs/Transform.
 #[derive(Serialize)]
-struct Placement {
+struct RosPose {
     translation: [f64; 3],
     rotation: [f64; 4],
 }
 
-impl From<Pose<3>> for Placement {
+impl From<Pose<3>> for RosPose {
     fn from(pose: Pose<3>) -> Self {
         Self { translation: pose.translation.into(), rotation: pose.quaternion() }
     }
@@ -47,7 +47,7 @@ struct TransformStamped {
     stamp: Time,
     parent: String,
     child: String,
-    transform: Placement,
+    transform: RosPose,
 }
 
 #[derive(Serialize)]
@@ -58,7 +58,7 @@ struct OccupancyGrid {
     resolution: f32,
     width: u32,
     height: u32,
-    origin: Placement,
+    origin: RosPose,
     data: Vec<i8>,
 }
 
@@ -66,7 +66,7 @@ struct OccupancyGrid {
 struct PoseWithCovarianceStamped {
     stamp: Time,
     frame: String,
-    pose: Placement,
+    pose: RosPose,
     covariance: [[f64; 6]; 6],
 }
 
@@ -130,8 +130,8 @@ impl Outgoing {
     }
 
     /// Publishes the vehicle's pose once for each scan, and the state when it changes or is due again.
-    pub fn report(&mut self, intake: &Intake, whereabouts: &Whereabouts, now: i64) {
-        let Whereabouts { stamp, state, reason, located, can_steer, site } = whereabouts;
+    pub fn report(&mut self, intake: &Intake, pose_status: &PoseStatus, now: i64) {
+        let PoseStatus { stamp, state, reason, located, can_steer, site } = pose_status;
         let is_new = *can_steer && *stamp != self.reported.0;
         if let (Some(topic), Some(located), Some(stamp), Some(mount), true) =
             (&self.pose, located, stamp, intake.mount(), is_new)

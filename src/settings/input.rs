@@ -18,7 +18,7 @@ section! {
         poses: String = String::new(),
         /// The frame that clouds are in: `sensor`, `world` (that of their poses) or `detect`.
         cloud_frame: CloudFrame = CloudFrame::Detect,
-        /// Square metres that the known cells of one finished grid may cover. Its memory and time grow with that.
+        /// Square metres that the known cells of one saved grid may cover. Its memory and time grow with that.
         max_grid_area: f64 = 250_000.0 => 1.0..=1e8,
         /// The ROS topic of the scans; for several robots in a bag, a list with commas. Empty: detect it.
         scan_topic: String = String::new(),

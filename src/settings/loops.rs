@@ -5,7 +5,7 @@ use super::schema::section;
 section! {
     /// Finding and verifying loops.
     pub struct LoopSettings {
-        /// Look-alikes that are tried for each submap, from other maps and again from its own.
+        /// Similar places that are tried for each submap, from other maps and again from its own.
         look_alikes: usize = 3 => 0..=50,
         /// Correspondences that must survive RANSAC.
         min_inliers: u32 = 60 => 3..=1000,

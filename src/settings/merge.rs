@@ -15,7 +15,7 @@ section! {
         joining: bool = true,
         /// The field whose agreement moves the submaps: `occupancy` or `tsdf`. Both can be served either way.
         joining_field: JoiningField = JoiningField::Tsdf,
-        /// The robots whose finished grids must not bend, with commas between them. "*" stands for all.
+        /// The robots whose saved grids must not bend, with commas between them. "*" stands for all.
         rigid: String = String::new(),
     }
 }

@@ -193,8 +193,9 @@ impl Fleet {
             world_from_sensor.translation.z = robot.sensor.height;
         }
         let mut random = Rng::with_seed(robot.seed.wrapping_add(index as u64)).fork();
-let points = robot.sensor.sweep(&robot.directions, &self.scene, &world_from_sensor, time, &mut random);
-Scan::new(Stamp::from_seconds(robot.clock + time), points, Some(robot.odometry[index]))
+        let points =
+            robot.sensor.sweep(&robot.directions, &self.scene, &world_from_sensor, time, &mut random);
+        Scan::new(Stamp::from_seconds(robot.clock + time), points, Some(robot.odometry[index]))
     }
 
     /// All of a robot's scans.

@@ -3,23 +3,30 @@
 use super::BlockSystem;
 use crate::geometry::{Matrix, Pose, Vector, adjoint, inverse_right_jacobian};
 
-/// A measured transform between two poses of a problem.
+/// A measured transform between two poses. A problem names its poses by their indices.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Edge<const D: usize, const N: usize> {
-    pub from: usize,
-    pub to: usize,
+pub struct Edge<const D: usize, const N: usize, K = usize> {
+    pub from: K,
+    pub to: K,
     /// The pose of `to` in the frame of `from`.
     pub measured: Pose<D>,
     /// Of a twist in the frame of `to`.
     pub information: Matrix<N>,
 }
 
-impl<const D: usize, const N: usize> Edge<D, N> {
+impl<const D: usize, const N: usize, K: Copy> Edge<D, N, K> {
     /// The same measurement between other nodes.
-    pub fn between(&self, (from, to): (usize, usize)) -> Self {
-        Self { from, to, ..*self }
+    pub fn between<L>(&self, from: L, to: L) -> Edge<D, N, L> {
+        Edge { from, to, measured: self.measured, information: self.information }
     }
 
+    /// The same, with each end under the name that `name` gives it.
+    pub fn renamed<L>(&self, name: impl Fn(K) -> L) -> Edge<D, N, L> {
+        self.between(name(self.from), name(self.to))
+    }
+}
+
+impl<const D: usize, const N: usize> Edge<D, N> {
     pub fn residual(&self, poses: &[Pose<D>]) -> Vector<N> {
         (poses[self.from] * self.measured).between(&poses[self.to]).log()
     }

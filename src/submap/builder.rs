@@ -1,6 +1,6 @@
 //! Turns one run's scans into keyframes, and keyframes into drafts of submaps.
 
-use super::counts::Tally;
+use super::counts::Counter;
 use super::fixes::FixQueue;
 use super::suspense::Suspense;
 use super::{Keyframe, Opening, POINT_QUANTUM, ScanPose, TiedFix, TrackingCounts};
@@ -67,7 +67,7 @@ pub struct Builder<const D: usize, const N: usize> {
     latest_points: Option<(Vec<Vector<D>>, Scale)>,
     fixes: FixQueue,
     mirror: MirrorCheck,
-    tally: Tally,
+    counter: Counter,
 }
 
 impl<const D: usize, const N: usize> Builder<D, N> {
@@ -89,7 +89,7 @@ impl<const D: usize, const N: usize> Builder<D, N> {
             latest_points: None,
             fixes: FixQueue::default(),
             mirror: MirrorCheck::default(),
-            tally: Tally::default(),
+            counter: Counter::default(),
         }
     }
 
@@ -179,14 +179,9 @@ impl<const D: usize, const N: usize> Builder<D, N> {
         if held.is_empty() {
             return;
         }
-        self.tally.count_gap();
+        self.counter.count_gap();
         if self.open.is_none() {
-            self.add_keyframe(
-                &Scan::default(),
-                &[],
-                held[0].1,
-                &Scale::new::<D>(self.reach.unwrap_or(0.0)),
-            );
+            self.add_keyframe(&Scan::default(), &[], held[0].1, &Scale::new::<D>(self.reach.unwrap_or(0.0)));
         }
         held.iter().for_each(|(scan, pose)| self.add_row(scan.stamp, pose));
     }
@@ -194,7 +189,7 @@ impl<const D: usize, const N: usize> Builder<D, N> {
     /// Closes the draft, and maps the scans in suspense as the start of a stretch that nothing ties to it.
     fn cut(&mut self) -> Option<Draft> {
         let (held, closed) = (self.suspense.release(), self.close());
-        self.tally.count_loss();
+        self.counter.count_loss();
         self.fixes.forget_path();
         self.known_since = self.next_sequence;
         self.odometry.start_again(held.first()?.1);
@@ -265,7 +260,7 @@ impl<const D: usize, const N: usize> Build for Builder<D, N> {
             self.mirror.add(&scan);
         }
         let (points, scale, tracked) = self.track(&scan);
-        self.tally.count(&tracked, points.is_empty() && scan.no_returns.is_empty());
+        self.counter.count(&tracked, points.is_empty() && scan.no_returns.is_empty());
         self.fixes.add(&scan.fixes);
         if tracked.clash.is_none() {
             self.bridge();
@@ -311,6 +306,6 @@ impl<const D: usize, const N: usize> Build for Builder<D, N> {
     }
 
     fn counts(&self) -> TrackingCounts {
-        TrackingCounts { mirrored: self.mirror.is_mirrored(), ..self.tally.counts() }
+        TrackingCounts { mirrored: self.mirror.is_mirrored(), ..self.counter.counts() }
     }
 }

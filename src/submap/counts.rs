@@ -23,13 +23,13 @@ pub struct TrackingCounts {
 
 /// Counts and logs.
 #[derive(Default)]
-pub(super) struct Tally {
+pub(super) struct Counter {
     counts: TrackingCounts,
     /// The scan from which a slip is a new one.
     calm_from: u64,
 }
 
-impl Tally {
+impl Counter {
     /// Slips within this many scans of each other count as one.
     const SLIP_SCANS: u64 = 20;
 
@@ -53,10 +53,7 @@ impl Tally {
 
     pub fn count_gap(&mut self) {
         self.counts.gaps += 1;
-        tracing::info!(
-            scan = self.counts.scans,
-            "scans contradicted the map; the prediction bridges them"
-        );
+        tracing::info!(scan = self.counts.scans, "scans contradicted the map; the prediction bridges them");
     }
 
     pub fn count_loss(&mut self) {

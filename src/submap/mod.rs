@@ -1,6 +1,7 @@
 //! Keyframes, submaps and their builder.
 
 mod builder;
+mod change_evidence;
 mod cloud;
 mod counts;
 mod fixes;
@@ -8,16 +9,15 @@ mod model;
 mod openings;
 mod stored;
 mod suspense;
-mod testimony;
 mod virtual_scans;
 mod work;
 
 pub use builder::{Build, Builder, Draft};
+pub use change_evidence::{ChangeEvidence, Gone};
 pub use cloud::WholeCloud;
 pub use counts::TrackingCounts;
 pub use fixes::TiedFix;
 pub use model::{Candidate, FinishedGrid, Keyframe, POINT_QUANTUM, RunId, ScanPose, Submap, SubmapId};
 pub use openings::Opening;
 pub use stored::Stored;
-pub use testimony::{Gone, Testimony};
 pub use virtual_scans::{BLIND_GAP, WALL_DEPTH, virtual_scans};

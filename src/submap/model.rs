@@ -57,7 +57,7 @@ pub struct ScanPose {
     pub keyframe_from_sensor: Pose<3>,
 }
 
-/// A finished 2D occupancy map, in the submap's frame.
+/// A saved 2D occupancy map, in the submap's frame.
 #[derive(Clone, Debug, PartialEq)]
 pub struct FinishedGrid {
     /// The grid's frame is at the outer corner of cell (0, 0), with x along a row.
@@ -70,7 +70,7 @@ pub struct FinishedGrid {
     pub cells: Vec<i8>,
 }
 
-/// A few metres of one run: keyframes, or a finished grid.
+/// A few metres of one run: keyframes, or a saved grid.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Submap {
     pub id: SubmapId,
@@ -101,7 +101,7 @@ pub struct Candidate {
 }
 
 impl Submap {
-    /// `submap_from_sensor` at its first keyframe. A finished grid stands at its own frame.
+    /// `submap_from_sensor` at its first keyframe. A saved grid stands at its own frame.
     #[doc(hidden)]
     pub fn start(&self) -> Pose<3> {
         self.keyframes.first().map(|keyframe| keyframe.submap_from_sensor).unwrap_or_default()
@@ -139,7 +139,7 @@ impl Submap {
         self.scans.is_empty() && information.is_some_and(|matrix| matrix[(0, 0)] > EXACT / 2.0)
     }
 
-    /// Whether it is a finished grid, or a piece of a whole cloud.
+    /// Whether it is a saved grid, or a piece of a whole cloud.
     pub(crate) fn is_of_a_saved_map(&self) -> bool {
         self.grid.is_some() || self.is_of_a_cloud()
     }

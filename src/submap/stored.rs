@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{FinishedGrid, Keyframe, Opening, RunId, ScanPose, Submap, SubmapId, TiedFix};
-use crate::cache::{Cache, Kept, Stow, stow_fields};
+use crate::cache::{Cache, CacheHandle, Stow, stow_fields};
 use crate::geometry::Dimension;
 
 /// It is small, and clones share the contents.
@@ -13,15 +13,15 @@ pub struct Stored {
     dimension: Dimension,
     scans: u32,
     fault: Option<&'static str>,
-    contents: Kept<Submap>,
+    contents: CacheHandle<Submap>,
 }
 
 impl Stored {
     pub fn new(submap: Submap, cache: &Cache) -> Self {
-        Self::of(cache.keep(submap))
+        Self::of(cache.insert(submap))
     }
 
-    pub fn of(contents: Kept<Submap>) -> Self {
+    pub fn of(contents: CacheHandle<Submap>) -> Self {
         let submap = contents.get();
         let Submap { id, dimension, ref scans, .. } = *submap;
         Self { id, dimension, scans: scans.len() as u32, fault: submap.fault(), contents }
@@ -45,7 +45,7 @@ impl Stored {
         self.fault
     }
 
-    pub fn contents(&self) -> &Kept<Submap> {
+    pub fn contents(&self) -> &CacheHandle<Submap> {
         &self.contents
     }
 
@@ -54,7 +54,7 @@ impl Stored {
     pub fn retired(&self) -> Self {
         let mut retired = self.clone();
         if !self.contents.has_source() {
-            retired.contents = self.contents.cache().keep(self.contents.get().without_points());
+            retired.contents = self.contents.cache().insert(self.contents.get().without_points());
             self.contents.put_aside();
         }
         retired.contents.put_aside();

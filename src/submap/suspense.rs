@@ -3,7 +3,7 @@
 //! If its view was only blocked, or its laser dipped to the ground, a later scan fits the map again where the odometry
 //! has it. If the robot was carried off, none ever does.
 
-use crate::geometry::{Pose, Scan, Scale};
+use crate::geometry::{Pose, Scale, Scan};
 use crate::registration::{Clash, Tracked};
 
 /// The verdict needs the first number of scans, and falls at the second at the latest.

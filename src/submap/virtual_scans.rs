@@ -1,4 +1,4 @@
-//! The scans that a robot would have taken in a finished grid, so that grids merge by the same code as robots.
+//! The scans that a robot would have taken in a saved grid, so that grids merge by the same code as robots.
 
 use std::collections::BTreeMap;
 

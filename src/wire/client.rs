@@ -120,7 +120,7 @@ impl Remote {
     }
 }
 
-/// Whether the server turned the call down for a reason that waiting will not mend.
+/// Whether the server turned the call down for a reason that waiting will not fix.
 pub fn is_refusal(status: &Status) -> bool {
     use Code::*;
     let codes = [InvalidArgument, FailedPrecondition, AlreadyExists, Aborted, OutOfRange, NotFound];

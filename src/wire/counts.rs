@@ -4,7 +4,9 @@ use super::pb;
 use crate::submap::TrackingCounts;
 
 impl From<TrackingCounts> for pb::InputCounts {
-    fn from(TrackingCounts { empty, odometry_jumps, slips, gaps, losses, mirrored, .. }: TrackingCounts) -> Self {
+    fn from(
+        TrackingCounts { empty, odometry_jumps, slips, gaps, losses, mirrored, .. }: TrackingCounts,
+    ) -> Self {
         Self {
             skipped_scans: 0,
             empty_scans: empty,
@@ -22,8 +24,8 @@ impl From<pb::InputCounts> for TrackingCounts {
     fn from(counts: pb::InputCounts) -> Self {
         Self {
             scans: 0,
- empty: counts.empty_scans,
- odometry_jumps: counts.odometry_jumps,
+            empty: counts.empty_scans,
+            odometry_jumps: counts.odometry_jumps,
             slips: counts.odometry_slips,
             gaps: counts.bridged_gaps,
             losses: counts.tracking_losses,

@@ -33,7 +33,7 @@ pub const FIXES: usize = 1000;
 pub const RUNS: usize = 10_000;
 /// Metres from a sensor to its points, along each axis.
 pub const RANGE: f64 = 2000.0;
-/// Metres from a submap's origin to its poses, and along a finished grid's side.
+/// Metres from a submap's origin to its poses, and along a saved grid's side.
 pub const EXTENT: f64 = 10_000.0;
 /// Metres from a frame's origin to a submap. Earth-fixed coordinates fit.
 pub const POSITION: f64 = 1e8;
@@ -53,8 +53,8 @@ pub const ROBOT_STREAMS: usize = 32;
 pub const UNREAD: Duration = Duration::from_secs(60);
 /// Points in one query for values.
 pub const QUERY_POINTS: usize = 10_000;
-/// Keyframes and points in a glimpse.
-pub const GLIMPSE: (usize, usize) = (64, 100_000);
+/// Keyframes and points in a query.
+pub const QUERY: (usize, usize) = (64, 100_000);
 /// Priors, and rivals, that come with it.
 pub const LEADS: usize = 16;
 /// Places in a robot's surroundings.

@@ -4,7 +4,7 @@ use super::convert::ensure;
 use super::{Invalid, limits, pb};
 use crate::geometry::{Dimension, Matrix, Pose, Stamp};
 use crate::graph::Estimate;
-use crate::locate::{Prior, SiteFrame, State, Whereabouts};
+use crate::locate::{PoseStatus, Prior, SiteFrame, State};
 use crate::submap::{Keyframe, RunId, ScanPose, Submap, SubmapId};
 
 /// Metres: a prior's standard deviation where none is given, and the most that registration can bridge.
@@ -14,7 +14,7 @@ const WIDEST_SIGMA: f64 = 2.0;
 pub fn prior(pose: Option<pb::Pose>, sigma: f64, any_height: bool) -> Result<Prior, Invalid> {
     ensure!((0.0..=WIDEST_SIGMA).contains(&sigma), "sigma must be from 0 to {WIDEST_SIGMA} m");
     Ok(Prior {
-        map_from_glimpse: super::pose(pose, "the pose")?,
+        map_from_query: super::pose(pose, "the pose")?,
         sigma: if sigma == 0.0 { USUAL_SIGMA } else { sigma },
         has_height: !any_height,
     })
@@ -43,7 +43,6 @@ pub fn encode_keyframes(
 ) -> Result<Vec<u8>, Invalid> {
     let local_from_submap = Pose { rotation: level_from_submap.rotation, ..Pose::identity() };
     let submap = Submap {
-        
         local_from_submap,
         odom_from_submap: local_from_submap,
         keyframes,
@@ -53,10 +52,10 @@ pub fn encode_keyframes(
     super::encode(&submap, &[], Default::default())
 }
 
-pub fn decode_glimpse(bytes: &[u8]) -> Result<Submap, Invalid> {
+pub fn decode_query(bytes: &[u8]) -> Result<Submap, Invalid> {
     let submap = super::decode(bytes, "").map_err(|fault| fault.at("the glimpse"))?.submap;
     let points: usize = submap.keyframes.iter().map(|keyframe| keyframe.points.len()).sum();
-    let (keyframes, most_points) = limits::GLIMPSE;
+    let (keyframes, most_points) = limits::QUERY;
     ensure!(
         (1..=keyframes).contains(&submap.keyframes.len()) && points <= most_points,
         "a glimpse has 1 to {keyframes} keyframes, and at most {most_points} points"
@@ -83,8 +82,8 @@ pub fn site_frame(pb::SiteFrame { map, fixed, pin }: pb::SiteFrame) -> Option<Si
     (map != 0).then_some(SiteFrame { map: RunId(map), fixed, pin })
 }
 
-pub fn pose_message(whereabouts: Whereabouts, run: RunId) -> pb::CorrectedPose {
-    let (pin, Whereabouts { stamp, state, reason, located, .. }) = (whereabouts.pin(), whereabouts);
+pub fn pose_message(pose_status: PoseStatus, run: RunId) -> pb::CorrectedPose {
+    let (pin, PoseStatus { stamp, state, reason, located, .. }) = (pose_status.pin(), pose_status);
     pb::CorrectedPose {
         stamp_ns: stamp.map_or(0, |stamp| stamp.0),
         run: run.0,

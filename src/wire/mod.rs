@@ -18,7 +18,7 @@ pub mod token;
 
 pub use convert::{End, Guess, Invalid, check_name, dimension, fix, points, pose, required};
 pub use locating::{
-    covariance_message, decode_glimpse, encode_keyframes, estimate, pose_message, prior, site_frame, state_of,
+    covariance_message, decode_query, encode_keyframes, estimate, pose_message, prior, site_frame, state_of,
 };
 pub use submap::{Upload, decode, encode};
 pub use tiles::{

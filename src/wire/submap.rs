@@ -52,7 +52,8 @@ pub fn encode(
         candidates: usable.take(limits::CANDIDATES).collect(),
         counts: Some(counts),
         openings: openings.iter().map(opening).collect(),
-        fixes: submap.fixes
+        fixes: submap
+            .fixes
             .iter()
             .take(limits::FIXES)
             .map(|tied| pb::TiedFix { keyframe: tied.keyframe, fix: Some(tied.fix.into()) })
@@ -82,7 +83,7 @@ pub fn decode(bytes: &[u8], robot: &str) -> Result<Upload, Invalid> {
         keyframes,
         scans,
         grid: message.grid.map(read_grid).transpose()?,
-..Submap::new(id, robot, dimension)
+        ..Submap::new(id, robot, dimension)
     };
     validate(&submap)?;
     let guesses =
@@ -96,11 +97,7 @@ pub fn decode(bytes: &[u8], robot: &str) -> Result<Upload, Invalid> {
         Ok(TiedFix { keyframe, fix: super::fix(&required(fix, "fix")?, Vector::zeros())? })
     };
     submap.fixes = each("fix", message.fixes.into_iter().map(tied))?;
-    Ok(Upload {
-        submap,
-        guesses,
-        counts: message.counts.unwrap_or_default(),
-    })
+    Ok(Upload { submap, guesses, counts: message.counts.unwrap_or_default() })
 }
 
 fn each<T>(what: &str, items: impl Iterator<Item = Result<T, Invalid>>) -> Result<Vec<T>, Invalid> {
@@ -191,10 +188,7 @@ fn validate(submap: &Submap) -> Result<(), Invalid> {
     check(&submap.odom_from_submap, "odom_from_submap", limits::POSITION)?;
     let Submap { keyframes, scans, .. } = submap;
     if let Some(grid) = &submap.grid {
-        ensure!(
-            flat && keyframes.is_empty() && scans.is_empty(),
-            "a finished grid is 2D and has no keyframes"
-        );
+        ensure!(flat && keyframes.is_empty() && scans.is_empty(), "a saved grid is 2D and has no keyframes");
         check(&grid.submap_from_grid, "submap_from_grid", limits::POSITION)?;
         return validate_grid(grid);
     }

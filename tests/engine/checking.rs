@@ -13,7 +13,10 @@ use crate::locating::{Mapped, there_and_back};
 
 fn check(mapped: &Mapped, points: Vec<Point>, believed: Estimate<3, 6>) -> Check {
     let scan = Keyframe { submap_from_sensor: Pose::identity(), points, step_information: None };
-    mapped.chart.chart.check(&scan, &Estimate::certain(mapped.map_from_world).then(&believed))
+    mapped
+        .localisation_map
+        .localisation_map
+        .check(&scan, &Estimate::certain(mapped.map_from_world).then(&believed))
 }
 
 /// The scan with twenty people, half a metre wide, within 2.7 m of the sensor.

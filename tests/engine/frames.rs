@@ -1,7 +1,6 @@
-//! Frames from outside: control points, a finished map, and satellite fixes.
+//! Frames from outside: control points, a saved map, and satellite fixes.
 
-use fleetmap::cache::Cache;
-use fleetmap::geometry::{Fix, Geodetic, Scan, Vector};
+use fleetmap::geometry::{Fix, Geodetic, Vector};
 use fleetmap::merge::{GivenPoint, Pin, PinError};
 use fleetmap::sim::{Fleet, Sensor, World};
 use fleetmap::{Dimension, Engine, Finisher, Pose, RunId, Settings, Snapshot, Tracker};
@@ -51,7 +50,9 @@ fn a_pinned_frame_survives_joining_an_older_map_optimising_and_a_restart() {
         assert_eq!((snapshot.maps.len(), snapshot.maps[0].id), (1, RunId(0)));
         (0..2).all(|robot| worst(&trajectory(snapshot, robot), &fleet.truth(robot)) < 0.08)
     };
-    assert!(is_in_the_world(&optimised(&mut engine)) && engine.standing().pinned == [(RunId(0), 1)].into());
+    assert!(
+        is_in_the_world(&optimised(&mut engine)) && engine.sketch().pin().is_some_and(|pin| pin.number == 1)
+    );
 
     let mut again = engine_with(&[runs[0][..1].to_vec(), runs[1][..2].to_vec(), rest().collect()], &settings);
     again.set_pins(pins);
@@ -113,7 +114,7 @@ fn with_fixes(fleet: &Fleet, sigma: f64, mut error: impl FnMut(usize, usize) -> 
             closed.extend(tracker.push(scan));
         }
         for draft in closed.into_iter().chain(tracker.finish()) {
- engine.add_submap(finisher.finish(draft).submap.into()).unwrap();
+            engine.add_submap(finisher.finish(draft).submap.into()).unwrap();
         }
     }
     engine.optimise(&mut |_| {});
@@ -134,10 +135,11 @@ fn fixes_place_a_map_on_the_earth_despite_outliers_and_the_antennas_offset() {
     for dimension in [Dimension::Two, Dimension::Three] {
         let fleet = two_robots(dimension, hall());
         let engine = with_fixes(&fleet, 0.2, noisy(0.3));
-        let (snapshot, found) = (engine.snapshot(), engine.standing().georeferences);
+        let snapshot = engine.snapshot();
+        let found = snapshot.maps[0].georeference.unwrap();
         assert!(error_of(&snapshot, &fleet) < 0.03);
-        assert!((8..=10).contains(&(found[0].used / found[0].rejected)), "{found:?}");
-        let world_from_map = earth_from_world().between(&found[0].earth_from_map.unwrap());
+        assert!((8..=10).contains(&(found.used / found.rejected)), "{found:?}");
+        let world_from_map = earth_from_world().between(&found.earth_from_map.unwrap());
         for robot in 0..2 {
             let in_world: Vec<_> =
                 trajectory(&snapshot, robot).iter().map(|pose| world_from_map * *pose).collect();
@@ -172,7 +174,7 @@ fn fixes_that_are_nonsense_get_a_note_and_harm_no_map() {
     let engine = with_fixes(&fleet, 0.2, noisy(40.0));
     let snapshot = engine.snapshot();
     assert!(error_of(&snapshot, &fleet) < 0.03);
-    assert!(engine.standing().georeferences[0].earth_from_map.is_none());
+    assert!(snapshot.maps[0].georeference.unwrap().earth_from_map.is_none());
     assert!(
         snapshot.notes.iter().any(|note| note.contains("do not place it on the Earth")),
         "{:?}",

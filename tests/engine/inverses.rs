@@ -133,6 +133,6 @@ fn a_hinted_run_in_a_long_backlog_waits_for_its_hint() {
     engine.set_decisions(vec![hint]);
     let snapshot = optimised(&mut engine);
     assert!(error_of(&snapshot, &fleet) < 0.01 && snapshot.notes.is_empty());
-    let joins = engine.standing().joins;
+    let joins = &snapshot.maps[0].joins;
     assert!(joins.iter().any(|join| join.ends == [runs[0][first].id, runs[2][last].id]), "{joins:?}");
 }

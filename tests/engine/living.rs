@@ -79,7 +79,7 @@ fn a_long_backlog_is_folded_as_it_is_taken_in_and_a_checkpoint_restores_every_ro
     engine.forget(is_even);
     let kept = before.maps[0]
         .submaps()
-        .filter(|placed| !(is_even(placed.submap.id) && has_left.has_left(placed.submap.id)));
+        .filter(|placed| !(is_even(placed.submap.id) && has_left.is_trimmed(placed.submap.id)));
     let poses = |placed: &PlacedSubmap| placed.map_from_keyframes.to_vec();
     let left: Vec<_> = engine.snapshot().maps[0].submaps().flat_map(poses).collect();
     assert!(farthest(&left, &kept.flat_map(poses).collect::<Vec<_>>()) < 1e-9);
@@ -108,9 +108,7 @@ fn the_size_of_the_cache_changes_no_result() {
     let [roomy, tight] = [&Cache::default(), &small].map(|cache| {
         let mut engine = Engine::new(&settings);
         for submap in runs.iter().flatten() {
-            engine
-                .add_stored(Stored::new((**submap).clone(), cache), None)
-                .unwrap();
+            engine.add_stored(Stored::new((**submap).clone(), cache), None).unwrap();
         }
         engine.optimise(&mut |_| {});
         let atlas = Atlas::following(&[], &engine.sketch().maps[0], &engine.archive(), &settings.products);
@@ -160,9 +158,8 @@ fn each_day_finds_its_place_though_half_the_slots_are_drawn_again_and_the_map_sh
     let archive = engine.archive();
     let points =
         |submap: &Submap| submap.keyframes.iter().map(|keyframe| keyframe.points.len()).sum::<usize>();
-    let kept = |whole: &Arc<Submap>| {
-        Some([points(&archive.current(whole.id)?.1.contents().get()), points(whole)])
-    };
+    let kept =
+        |whole: &Arc<Submap>| Some([points(&archive.current(whole.id)?.1.contents().get()), points(whole)]);
     let witnesses: Vec<_> = runs.iter().flatten().filter_map(kept).filter(|[kept, all]| kept < all).collect();
     assert!(
         !witnesses.is_empty() && witnesses.iter().all(|&[kept, all]| kept > 0 && 2 * kept < all),
@@ -196,7 +193,7 @@ fn reboots() -> (Fleet, Vec<Vec<Arc<Submap>>>, Engine, Vec<usize>) {
 }
 
 fn is_shelved(engine: &Engine, run: u64) -> bool {
-    engine.archive().has_left(SubmapId { run: RunId(run), sequence: 0 })
+    engine.archive().is_trimmed(SubmapId { run: RunId(run), sequence: 0 })
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use fleetmap::geometry::Vector;
 use fleetmap::locate::{Doubt, Finding, Leads, Prior, WallIndex};
-use fleetmap::merge::SiteChart;
+use fleetmap::merge::SiteLocalisationMap;
 use fleetmap::sim::{Fleet, Repeating, Sensor, World};
 use fleetmap::{Dimension, Keyframe, Pose, Settings};
 
@@ -10,7 +10,7 @@ use crate::common::*;
 
 /// The map of a fleet's robot 0.
 pub struct Mapped {
-    pub chart: SiteChart,
+    pub localisation_map: SiteLocalisationMap,
     index: WallIndex,
     pub map_from_world: Pose<3>,
 }
@@ -20,34 +20,33 @@ impl Mapped {
         let run = submaps_of(0, fleet.dimension(), fleet.scans(0), &Settings::default());
         let mut engine = engine_with(&[run], &Settings::default());
         let poses: Vec<_> = optimised(&mut engine).maps[0].runs[0].trajectory().map(|row| row.1).collect();
-        let chart = engine.chart().unwrap();
+        let localisation_map = engine.localisation_map().unwrap();
         Self {
-            index: chart.chart.wall_index(),
-            chart,
+            index: localisation_map.localisation_map.wall_index(),
+            localisation_map,
             map_from_world: fleet.error([(0, poses)]).world_from_map.inverse(),
         }
     }
 
-    fn locate(&self, glimpse: &[Keyframe], priors: &[Prior]) -> Finding {
+    fn locate(&self, query: &[Keyframe], priors: &[Prior]) -> Finding {
         let leads = Leads { priors: priors.to_vec(), rivals: Vec::new() };
-        self.chart.chart.locate(
+        self.localisation_map.localisation_map.locate(
             &self.index,
-            (glimpse, &Vector::z()),
+            (query, &Vector::z()),
             &leads,
             Settings::default().loops.margin,
         )
     }
 
     /// The metres by which a finding is off.
-    fn error(&self, finding: &Finding, world_from_glimpse: &Pose<3>) -> Result<f64, Doubt> {
-        let off =
-            finding.outcome?.map_from_glimpse.pose.between(&(self.map_from_world * *world_from_glimpse));
+    fn error(&self, finding: &Finding, world_from_query: &Pose<3>) -> Result<f64, Doubt> {
+        let off = finding.outcome?.map_from_query.pose.between(&(self.map_from_world * *world_from_query));
         Ok(off.translation.norm() + off.angle())
     }
 }
 
 /// Every other one of `count` scans up to `last`, in the frame of that one.
-fn glimpse(fleet: &Fleet, robot: usize, last: usize, count: usize) -> Vec<Keyframe> {
+fn query(fleet: &Fleet, robot: usize, last: usize, count: usize) -> Vec<Keyframe> {
     let truth = fleet.truth(robot);
     let keyframe = |index: usize| Keyframe {
         submap_from_sensor: truth[last].between(&truth[index]),
@@ -73,9 +72,9 @@ fn one_scan_places_a_robot_in_a_hall_and_none_from_another_hall_does() {
         );
         let (mapped, truth) = (Mapped::of(&fleet), fleet.truth(1));
         for index in (0..truth.len()).step_by(16) {
-            let error = mapped.error(&mapped.locate(&glimpse(&fleet, 1, index, 1), &[]), &truth[index]);
+            let error = mapped.error(&mapped.locate(&query(&fleet, 1, index, 1), &[]), &truth[index]);
             assert!(error.is_ok_and(|error| error < 0.1), "{dimension}, scan {index}: {error:?}");
-            assert!(mapped.locate(&glimpse(&other, 1, index, 1), &[]).outcome.is_err());
+            assert!(mapped.locate(&query(&other, 1, index, 1), &[]).outcome.is_err());
         }
         let blank =
             Keyframe { submap_from_sensor: Pose::identity(), points: Vec::new(), step_information: None };
@@ -92,9 +91,9 @@ fn a_prior_chooses_between_twins_and_one_in_the_wrong_place_is_refuted() {
         .route(&[[0.0, 0.0], [72.0, 0.0]])
         .route(&[[36.0, 0.3], [60.0, 0.3]]);
     let fleet = fleet.sensor(Sensor::planar().range(10.0)).step(0.5).build();
-    let (mapped, truth, scan) = (Mapped::of(&fleet), fleet.truth(1), glimpse(&fleet, 1, 0, 1));
+    let (mapped, truth, scan) = (Mapped::of(&fleet), fleet.truth(1), query(&fleet, 1, 0, 1));
     let prior = |x: f64| Prior {
-        map_from_glimpse: mapped.map_from_world
+        map_from_query: mapped.map_from_world
             * Pose::planar(x, 0.2, 0.0)
             * truth[0]
             * Pose::planar(0.0, 0.0, 0.1),
@@ -109,7 +108,7 @@ fn a_prior_chooses_between_twins_and_one_in_the_wrong_place_is_refuted() {
     assert!(mapped.locate(&scan, &[prior(20.0)]).outcome.is_err());
     assert!(mapped.locate(&scan, &[prior(0.0), prior(-24.0)]).outcome.is_err(), "they contradict each other");
 
-    let driven = mapped.locate(&glimpse(&fleet, 1, 36, 37), &[]);
+    let driven = mapped.locate(&query(&fleet, 1, 36, 37), &[]);
     assert!(mapped.error(&driven, &truth[36]).unwrap() < 0.1);
 }
 
@@ -120,7 +119,7 @@ fn survey(kind: Repeating, seed: u64, stride: usize) -> [[usize; 3]; 2] {
     let (mapped, path, mut counts) = (Mapped::of(&fleet), fleet.truth(0), [[0; 3]; 2]);
     for (robot, count) in [(1, 1), (2, 7), (3, 31)] {
         for (last, truth) in fleet.truth(robot).iter().enumerate().skip(count).step_by(stride) {
-            let error = mapped.error(&mapped.locate(&glimpse(&fleet, robot, last, count), &[]), truth);
+            let error = mapped.error(&mapped.locate(&query(&fleet, robot, last, count), &[]), truth);
             let is_new = path.iter().all(|pose| (pose.translation - truth.translation).norm() > 1.0);
             error.iter().for_each(|&error| counts[usize::from(is_new)][usize::from(error > 0.5)] += 1);
             counts[usize::from(is_new)][2] += 1;

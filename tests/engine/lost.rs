@@ -29,10 +29,7 @@ fn outcome(fleet: &Fleet, scans: Vec<Scan>) -> (f64, TrackingCounts) {
 fn an_ordinary_drive_has_no_faults() {
     for fleet in [Dimension::Two, Dimension::Three].map(|dimension| driver(dimension, 1.0)) {
         let counts = counts_of(fleet.dimension(), &fleet.scans(0));
-        assert_eq!(
-            (counts.odometry_jumps, counts.gaps, counts.losses, counts.mirrored),
-            (0, 0, 0, false)
-        );
+        assert_eq!((counts.odometry_jumps, counts.gaps, counts.losses, counts.mirrored), (0, 0, 0, false));
     }
 }
 
@@ -87,10 +84,12 @@ fn carried(fleet: &Fleet) -> Vec<Scan> {
     let (mut scans, later) = (fleet.scans(0), fleet.scans(1));
     let (last, first) = (scans[scans.len() - 1].clone(), later[0].clone());
     let stitch = last.odom_from_sensor.unwrap() * first.odom_from_sensor.unwrap().inverse();
-    scans.extend(later.into_iter().map(|scan| Scan {
-        stamp: Stamp(scan.stamp.0 - first.stamp.0 + last.stamp.0 + 30_000_000_000),
-        odom_from_sensor: scan.odom_from_sensor.map(|pose| stitch * pose),
-        ..scan
+    scans.extend(later.into_iter().map(|scan| {
+        Scan::new(
+            Stamp(scan.stamp.0 - first.stamp.0 + last.stamp.0 + 30_000_000_000),
+            scan.points,
+            scan.odom_from_sensor.map(|pose| stitch * pose),
+        )
     }));
     scans
 }

@@ -1,5 +1,6 @@
 //! Scan matching and the engine, on simulated fleets.
 
+mod aliasing;
 mod checking;
 mod common;
 mod frames;
@@ -7,7 +8,6 @@ mod inverses;
 mod live;
 mod living;
 mod locating;
-mod look_alikes;
 mod lost;
 mod merging;
 mod mounts;

@@ -104,7 +104,7 @@ fn a_restored_engine_has_the_same_maps_and_carries_on() {
 }
 
 #[test]
-fn a_finished_grid_anchors_a_robot() {
+fn a_saved_grid_anchors_a_robot() {
     let fleet = Fleet::builder(Dimension::Two, hall()).route(&[[5.0, 0.0], [40.0, 0.0]]).build();
     let (width, height) = (1020, 340);
     let centre =

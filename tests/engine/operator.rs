@@ -1,8 +1,8 @@
 use fleetmap::sim::Fleet;
 use fleetmap::*;
 
+use crate::aliasing::twin_corridors;
 use crate::common::*;
-use crate::look_alikes::twin_corridors;
 
 fn ruled(engine: &mut Engine, decisions: &[Decision]) -> Snapshot {
     engine.set_decisions(decisions.to_vec());

@@ -41,7 +41,7 @@ fn a_robot_that_fits_many_places_is_told_so_also_after_a_restart() {
     let mut engine = engine_with(&runs, &Settings::default());
     let why = optimised(&mut engine).maps[1].apart_because.clone().unwrap();
     assert!(why.contains("places about equally"), "{why}");
-    let rivals = engine.standing().rivals;
+    let rivals = engine.sketch().maps[1].rivals.clone();
     assert!(rivals.len() > 2 && rivals.iter().all(|rival| rival.nats < 5.0));
 
     let mut restarted = engine_with(&runs, &Settings::default());
@@ -78,13 +78,13 @@ fn a_rejected_merge_does_not_return_through_other_loops() {
     let runs = runs_of(&fleet);
     let mut engine = engine_with(&[runs[0].clone(), runs[1][..2].to_vec()], &Settings::default());
     let joined = optimised(&mut engine);
-    assert!(engine.standing().joins[0].margin > 5.0);
+    assert!(joined.maps[0].joins[0].margin > 5.0);
     let between =
         joined.loops.iter().filter(|found| found.from.run != found.to.run && found.outcome.in_use());
     engine.set_decisions(between.map(|found| Decision::Reject(found.id)).collect());
     runs[1][2..].iter().for_each(|submap| engine.add_submap(submap.clone()).unwrap());
     assert_eq!(optimised(&mut engine).maps.len(), 2);
-    assert_eq!(engine.standing().joins, []);
+    assert!(engine.sketch().maps.iter().all(|map| map.joins.is_empty()));
 }
 
 /// Two cluttered halls, and a colonnade between them. All robots drive all of it, but the last is moved on by two piers

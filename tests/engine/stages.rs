@@ -10,7 +10,7 @@ use fleetmap::*;
 use crate::common::*;
 
 /// Two robots in opposite directions. With scan matching off their submaps are bent by the odometry's noise, which only
-/// the heavy stages can mend.
+/// the heavy stages can fix.
 fn rough(dimension: Dimension) -> (Fleet, Vec<Run>) {
     let builder = Fleet::builder(dimension, hall()).drift(0.5).route(&[[3.0, 0.5], [47.0, 0.5]]);
     let (fleet, mut settings) = (builder.route(&[[47.0, -0.5], [3.0, -0.5]]).build(), Settings::default());
@@ -30,7 +30,7 @@ fn sharpened(runs: &[Run], [adjust, refine, join]: [bool; 3]) -> Engine {
 }
 
 #[test]
-fn each_heavy_stage_sharpens_a_rough_map_and_the_map_shows_it() {
+fn each_heavy_stage_refines_a_rough_map_and_the_map_shows_it() {
     for dimension in [Dimension::Two, Dimension::Three] {
         let (fleet, runs) = rough(dimension);
         let figures = |stages| {
@@ -54,7 +54,7 @@ fn each_heavy_stage_sharpens_a_rough_map_and_the_map_shows_it() {
 
 /// As Wang, Zhao and Huang measure it: against the grid from the true poses, over the cells that both know.
 #[test]
-fn the_occupancy_of_a_sharpened_map_is_nearer_the_truth() {
+fn the_occupancy_of_a_refined_map_is_nearer_the_truth() {
     let (fleet, runs) = rough(Dimension::Two);
     let cells_of = |map: &Map| {
         let atlas = Atlas::new(map, &Default::default());
@@ -96,12 +96,12 @@ fn the_occupancy_of_a_sharpened_map_is_nearer_the_truth() {
         ]
     };
     let [rough, sharp] = [false, true].map(|on| accuracy([on; 3]));
-    println!("area under the ROC curve and precision: rough {rough:.4?}, sharpened {sharp:.4?}");
+    println!("area under the ROC curve and precision: rough {rough:.4?}, refined {sharp:.4?}");
     assert!(sharp[0] > rough[0].max(0.98) && sharp[1] > rough[1].max(0.85));
 }
 
 #[test]
-fn recall_mends_what_a_bad_detector_spoilt() {
+fn recall_fixes_what_a_bad_detector_spoilt() {
     let sensor = Sensor::planar().range(8.0).beams(120).noise(0.03);
     let builder = Fleet::builder(Dimension::Two, hall()).sensor(sensor).route(&[[3.0, 0.3], [47.0, 0.3]]);
     let fleet = builder.route(&[[3.0, -0.3], [47.0, -0.3]]).build();

@@ -12,8 +12,7 @@ use crate::recorder::CONTAINERS;
 /// The fixes that come with the scans, and the warnings.
 fn fixes_of(path: &Path, toml: &str) -> (Vec<Fix>, String) {
     let mut stream = stream(formats::open(path, &settings(toml)).unwrap().content);
-    let fixes =
-        std::iter::from_fn(|| stream.next()).flat_map(|reading| reading.unwrap().fixes).collect();
+    let fixes = std::iter::from_fn(|| stream.next()).flat_map(|reading| reading.unwrap().fixes).collect();
     (fixes, stream.warnings().join("\n"))
 }
 

@@ -58,7 +58,7 @@ fn cell(out: &Path, x: f64, y: f64) -> i8 {
 }
 
 #[test]
-fn a_mirrored_laser_is_named_with_the_setting_that_mends_it() {
+fn a_mirrored_laser_is_named_with_the_setting_that_fixes_it() {
     let scratch = Scratch::new();
     let room = |from, beam| {
         [(0, 3.0), (0, -2.0), (1, 2.5), (1, -1.5)].map(|(axis, at)| to_wall(from, beam, axis, at))

@@ -36,8 +36,7 @@ pub fn snapshot_of(
         run.submaps.iter_mut().for_each(|placed| Arc::make_mut(&mut placed.submap).id.run = RunId(robot));
         run
     });
-    let maps = vec![Map { id: RunId(0), runs: runs.collect(), apart_because: None }];
-    Snapshot { dimension: Some(dimension), maps, ..Snapshot::default() }
+    Snapshot::of(dimension, vec![Map::new(RunId(0), runs.collect())])
 }
 
 pub fn true_snapshot(fleet: &Fleet) -> Snapshot {

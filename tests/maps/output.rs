@@ -99,7 +99,8 @@ fn a_robot_that_did_not_merge_is_named_and_its_old_folder_goes_once_it_has() {
     let merged = true_snapshot(&round(Dimension::Two).route(&ROUND[2..]).scan_limit(3).build());
     let mut apart = merged.clone();
     let runs = apart.maps[0].runs.split_off(1);
-    apart.maps.push(Map { id: RunId(1), runs, apart_because: Some("no place looks alike".to_owned()) });
+    apart.maps.push(Map::new(RunId(1), runs));
+    apart.maps[1].apart_because = Some("no place looks alike".to_owned());
     let dir = tempfile::tempdir().unwrap();
     let summary = output::summary(&write(dir.path(), &apart));
     assert!(

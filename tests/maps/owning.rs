@@ -18,7 +18,7 @@ fn snapshots() -> [Snapshot; 2] {
     let merged = true_snapshot(&round(Dimension::Two).route(&ROUND[2..]).scan_limit(3).build());
     let mut apart = merged.clone();
     let runs = apart.maps[0].runs.split_off(1);
-    apart.maps.push(Map { id: RunId(1), runs, apart_because: None });
+    apart.maps.push(Map::new(RunId(1), runs));
     [merged, apart]
 }
 

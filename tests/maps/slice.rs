@@ -64,7 +64,7 @@ fn the_slice_follows_sloping_ground_and_leaves_out_the_ceiling() {
 }
 
 #[test]
-fn a_finished_grid_is_resampled_without_holes() {
+fn a_saved_grid_is_resampled_without_holes() {
     let mut snapshot = true_snapshot(&round(Dimension::Two).scan_limit(1).build());
     let placed = &mut snapshot.maps[0].runs[0].submaps[0];
     let (submap, map_from_submap) = (Arc::make_mut(&mut placed.submap), Pose::planar(3.0, -2.0, 0.5));

@@ -16,7 +16,7 @@ async fn a_full_disk_gets_no_acknowledgement_and_recovers_when_there_is_room() {
     let input = recording(folder.path(), "drive", &SCANS[1][..100]);
     let mut agent = Process::agent(folder.path(), "r1", &url, &[&input]);
     assert!(agent.says("nothing can be stored").await.contains("site.redb"));
-    coordinator.says("nothing is acknowledged until this is mended").await;
+    coordinator.says("nothing is acknowledged until this is fixed").await;
     let status = status_at(&url, false).await;
     assert!(
         status.notes[0].contains("site.redb: cannot write")

@@ -78,7 +78,7 @@ async fn a_larger_map_stands_in_for_the_site_only_until_that_is_fixed() {
             pin: (fixing == "pin").into(),
         };
         assert_eq!(site_of(&station).await, expected, "{fixing}");
-        assert_eq!(station.site.view().chart.as_ref().unwrap().map.0, expected.map);
+        assert_eq!(station.site.view().localisation_map.as_ref().unwrap().map.0, expected.map);
         assert_eq!(site_of(&anew(station, folder.path()).await).await, expected, "{fixing}");
     }
 }
@@ -180,7 +180,7 @@ async fn a_store_of_format_3_opens_with_its_frame_and_its_ban() {
     let station = plain_station(folder.path()).await;
     let snapshot = station.settled().await;
     assert_eq!(site_of(&station).await, pb::SiteFrame { map: 1, fixed: true, pin: 1 });
-    assert!(snapshot.maps.len() == 2 && !station.site.view().standing.bans.is_empty());
+    assert!(snapshot.maps.len() == 2 && !station.site.view().snapshot.bans.is_empty());
     let site_from_own = Pose::planar(100.0, 50.0, std::f64::consts::FRAC_PI_2);
     let site_from_start = site_from_own * VISITS[0].submaps[0].local_from_submap;
     assert!(is_near(world_from_map(&snapshot, 1), VISITS[0].fleet.truth(0)[0] * site_from_start.inverse()));

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use fleetmap::geometry::{Dimension, Pose, Scan, Vector};
-use fleetmap::locate::{State, Whereabouts};
+use fleetmap::locate::{PoseStatus, State};
 use fleetmap::merge::Decision;
 use fleetmap::sim::{Fleet, Sensor, World};
 use fleetmap::submap::{RunId, SubmapId};
@@ -13,6 +13,10 @@ use tonic::Code;
 
 use crate::support::halls::*;
 use crate::support::*;
+
+fn with_odometry(scan: Scan, odom_from_sensor: Option<Pose<3>>) -> Scan {
+    Scan::new(scan.stamp, scan.points, odom_from_sensor)
+}
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_parked_robot_is_placed_from_one_scan_and_adds_nothing() {
@@ -122,9 +126,11 @@ async fn without_radio_a_robot_tracks_against_the_map_that_it_keeps_and_knows_wh
     let (station, truth) = (mapped(folder.path()).await, HALLS.truth(1));
     let relay = Relay::to(&station.url).await;
     let waker = Waker::start(folder.path(), &relay.url, |settings| settings.mapping.scan_matching = false);
-    let scan = |index: usize, seen: usize| Scan {
-        odom_from_sensor: Some(Pose { translation: 1.06 * truth[index].translation, ..truth[index] }),
-        ..HALLS.scan(1, seen)
+    let scan = |index: usize, seen: usize| {
+        with_odometry(
+            HALLS.scan(1, seen),
+            Some(Pose { translation: 1.06 * truth[index].translation, ..truth[index] }),
+        )
     };
     waker.see(scan(0, 0)).await;
     waker.placed().await;
@@ -155,8 +161,8 @@ async fn without_radio_a_robot_tracks_against_the_map_that_it_keeps_and_knows_wh
 async fn bad_questions_are_refused_and_an_empty_site_says_so() {
     let folder = tempfile::tempdir().unwrap();
     let (empty, station) = (Station::start(&folder.path().join("empty")).await, mapped(folder.path()).await);
-    let glimpse = packed(&SUBMAPS[0][0]);
-    let sound = pb::LocateRequest { glimpse: glimpse.clone(), ..Default::default() };
+    let query = packed(&SUBMAPS[0][0]);
+    let sound = pb::LocateRequest { glimpse: query.clone(), ..Default::default() };
     assert_eq!(
         empty.maps().await.locate(sound.clone()).await.unwrap().into_inner().reason,
         "the site has no map yet"
@@ -166,7 +172,7 @@ async fn bad_questions_are_refused_and_an_empty_site_says_so() {
     let prior = |pose| pb::locate_request::Prior { map_from_glimpse: Some(pose), ..Default::default() };
     for (request, code) in [
         (pb::LocateRequest::default(), Code::InvalidArgument),
-        (pb::LocateRequest { glimpse: glimpse[..200].to_vec(), ..sound.clone() }, Code::InvalidArgument),
+        (pb::LocateRequest { glimpse: query[..200].to_vec(), ..sound.clone() }, Code::InvalidArgument),
         (pb::LocateRequest { rivals: vec![far], ..sound.clone() }, Code::InvalidArgument),
         (pb::LocateRequest { priors: vec![prior(far)], ..sound.clone() }, Code::InvalidArgument),
         (
@@ -238,11 +244,11 @@ async fn a_3d_robot_is_told_its_level_and_tracks_on_it() {
 
     let waker = Waker::start(folder.path(), &station.url, |settings| settings.mapping.scan_matching = false);
     for (index, truth) in floors[1].truth(1).iter().enumerate() {
-        let scan = Scan {
-            odom_from_sensor: Some(Pose { translation: 1.05 * truth.translation, ..*truth }),
-            ..floors[1].scan(1, index)
-        };
-        let is_right = |now: &Whereabouts| {
+        let scan = with_odometry(
+            floors[1].scan(1, index),
+            Some(Pose { translation: 1.05 * truth.translation, ..*truth }),
+        );
+        let is_right = |now: &PoseStatus| {
             error(now, &(map_from_world * *truth)) < 0.08 && now.located.unwrap().level == Some(1)
         };
         waker.stand_until(&scan, |now| index % 6 != 0 || is_right(now)).await;

@@ -2,7 +2,7 @@
 
 use fleetmap::agent::AgentError;
 use fleetmap::geometry::{Dimension, Pose, Scan};
-use fleetmap::locate::{State, Whereabouts};
+use fleetmap::locate::{PoseStatus, State};
 use fleetmap::wire::pb::fleet_server::{Fleet, FleetServer};
 use fleetmap::wire::pb::robot_client::RobotClient;
 use fleetmap::wire::streams::Outlet;
@@ -92,8 +92,8 @@ async fn after_an_outage_a_robot_is_back_at_once_unless_it_moved_and_a_full_spoo
     };
     waker.stand_until(&scans[0], |now| now.can_steer).await;
     cut_off();
-    let empty = |index: usize| Scan { points: Vec::new(), ..scans[index].clone() };
-    let is_blind = |now: &Whereabouts| now.reason.contains("the scans are empty");
+    let empty = |index: usize| Scan::new(scans[index].stamp, Vec::new(), scans[index].odom_from_sensor);
+    let is_blind = |now: &PoseStatus| now.reason.contains("the scans are empty");
     let now = waker.stand_until(&empty(0), is_blind).await;
     assert_eq!((now.state, now.can_steer), (State::Lost, false));
     let now = waker.see(scans[1].clone()).await;
@@ -116,8 +116,8 @@ async fn after_an_outage_a_robot_is_back_at_once_unless_it_moved_and_a_full_spoo
             break;
         }
     }
-    let stalled = |now: &Whereabouts| now.reason.contains("mapping has stalled") && !now.can_steer;
-    soon(robot.whereabouts().wait_for(stalled)).await.unwrap();
+    let stalled = |now: &PoseStatus| now.reason.contains("mapping has stalled") && !now.can_steer;
+    soon(robot.pose_status().wait_for(stalled)).await.unwrap();
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -171,7 +171,7 @@ async fn robots_are_told_of_a_new_frame_and_follow_it_whether_they_map_or_not() 
             let mapper = station.settled().await.maps[0].runs[0].trajectory().nth(200).unwrap().1;
             let truth = mapper * HALLS.truth(0)[200].between(&truth[60]);
             assert!(error(&before, &truth) > 1.0, "the frame has not moved");
-            let is_renewed = |now: &Whereabouts| {
+            let is_renewed = |now: &PoseStatus| {
                 let has_heard = now.pin() != before.pin();
                 assert!(!has_heard || now.located.is_none() || error(now, &truth) < 0.1, "{now:?}");
                 has_heard && now.state == State::InMap

@@ -82,7 +82,7 @@ fn endless(parked: bool, range: std::ops::Range<usize>) -> Vec<Scan> {
     let scan = |index: usize| {
         let mut scan = SCANS[0][if parked { 0 } else { (index % 200).abs_diff(100) }].clone();
         scan.points = scan.points.into_iter().step_by(3).collect();
-        Scan { stamp: Stamp(index as i64 * 100_000_000), ..scan }
+        Scan::new(Stamp(index as i64 * 100_000_000), scan.points, scan.odom_from_sensor)
     };
     range.map(scan).collect()
 }

@@ -202,8 +202,11 @@ async fn clocks_in_1970_ahead_or_stepping_back_change_nothing() {
         let (folder, stamps) =
             (folder.path().join(number.to_string()), (0..100).map(clock).map(Stamp).collect::<Vec<_>>());
         let station = Station::start(&folder).await;
-        let scans: Vec<_> =
-            SCANS[0].iter().zip(&stamps).map(|(scan, &stamp)| Scan { stamp, ..scan.clone() }).collect();
+        let scans: Vec<_> = SCANS[0]
+            .iter()
+            .zip(&stamps)
+            .map(|(scan, &stamp)| Scan::new(stamp, scan.points.clone(), scan.odom_from_sensor))
+            .collect();
         finished(replay("r0", &folder.join("spool"), &station.url, scans, &settings())).await;
         let (carried, poses): (Vec<_>, Vec<_>) = station.settled().await.maps[0].runs[0].trajectory().unzip();
         assert_eq!(carried, stamps);
@@ -235,11 +238,9 @@ async fn a_loss_of_track_is_reported_and_each_part_is_exported_with_its_own_map(
     let round_room =
         (0..360).map(|beam| (beam as f32).to_radians().sin_cos()).map(|(y, x)| [1.2 * x, 0.8 * y, 0.0]);
     let later = |index: i64| Stamp(end.stamp.0 + 60_000_000_000 + index * 200_000_000);
-    scans.extend((0..120).map(|index| Scan {
-        stamp: later(index),
-        points: round_room.clone().collect(),
-        ..end.clone()
-    }));
+    scans.extend(
+        (0..120).map(|index| Scan::new(later(index), round_room.clone().collect(), end.odom_from_sensor)),
+    );
     finished(replay("r0", &folder.path().join("spool"), &station.url, scans, &settings())).await;
     let out = folder.path().join("out");
     succeeds(&["export", "--coordinator", &station.url, "--wait", "--out", &text(&out)]).await;

@@ -67,7 +67,8 @@ fn each_stage_of_the_engine_uses_only_those_before_it() {
     assert_eq!(uses_against(&order, "src/merge", "crate::merge::"), [""; 0]);
     order.reverse();
     assert!(
-        uses_against(&order, "src/merge", "crate::merge::").contains(&"pipeline/quick uses find".to_owned())
+        uses_against(&order, "src/merge", "crate::merge::")
+            .contains(&"pipeline/update uses closer".to_owned())
     );
 }
 
@@ -76,10 +77,8 @@ fn the_picture_of_the_engine_names_only_what_the_pipeline_does() {
     let picture = PAGE.split("## The engine").nth(1).unwrap().split("```").nth(1).unwrap();
     let pipeline = [
         include_str!("../../src/merge/pipeline/mod.rs"),
-        include_str!("../../src/merge/pipeline/quick.rs"),
-        include_str!("../../src/merge/pipeline/heavy.rs"),
-        include_str!("../../src/merge/pipeline/obeying.rs"),
-        include_str!("../../src/merge/pipeline/retiring.rs"),
+        include_str!("../../src/merge/pipeline/update.rs"),
+        include_str!("../../src/merge/pipeline/pass.rs"),
     ]
     .concat();
     let words = picture.split(|c: char| !c.is_alphanumeric() && !"_:".contains(c));

@@ -59,7 +59,14 @@ impl Frame {
     fn map_in(&self, view: &View) -> Answer<u64> {
         let id = RunId(id_of(&self.map)?);
         let holds = view.snapshot.maps.iter().any(|map| map.id == id)
-            && view.standing.pinned.get(&id).copied().unwrap_or(0) == self.pin;
+            && view
+                .snapshot
+                .maps
+                .iter()
+                .find(|map| map.id == id)
+                .and_then(|map| map.pin)
+                .map_or(0, |pin| pin.number)
+                == self.pin;
         holds.then_some(id.0).ok_or_else(|| {
             Fault(StatusCode::CONFLICT, "the map's frame has changed since the click".to_owned())
         })

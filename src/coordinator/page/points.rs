@@ -23,7 +23,7 @@ pub async fn get(
     view.snapshot.submap(id).ok_or_else(|| Fault::not_found(format!("submap {id}")))?;
     let encode = move || {
         let contents = view.archive.current(id).and_then(|(_, stored)| stored.contents().find());
-        let mut points = contents.map(|contents| thinned(&contents.submap)).unwrap_or_default();
+        let mut points = contents.map(|contents| thinned(&contents)).unwrap_or_default();
         fastrand::Rng::with_seed(0).shuffle(&mut points);
         points.iter().take(most).flatten().flat_map(|&metres| (metres as f32).to_le_bytes()).collect()
     };

@@ -10,7 +10,7 @@ use super::verdict::Verdict;
 use crate::coordinator::View;
 use crate::coordinator::describe::{latest_scan_pose, runs};
 use crate::geometry::{Dimension, Pose, Vector};
-use crate::merge::{Archive, LoopReport, Map, PlacedRun, PlacedSubmap, Standing};
+use crate::merge::{Archive, LoopReport, Map, PlacedRun, PlacedSubmap};
 use crate::products::Levels;
 use crate::submap::SubmapId;
 
@@ -52,7 +52,7 @@ struct SceneRun<'a> {
     /// The places of the path that follow submaps which have left the graph. No line leads to them.
     breaks: Vec<usize>,
     scans: usize,
-    /// `map_from_sensor` at the latest scan. A finished grid has none.
+    /// `map_from_sensor` at the latest scan. A saved grid has none.
     pose: Option<[f64; 7]>,
     /// Each one's sequence number and `map_from_submap`.
     submaps: Vec<(u32, [f64; 7])>,
@@ -72,7 +72,7 @@ pub async fn get(State(page): Shared) -> Answer<Packed> {
     page.site.draw(move || shown.scene.get_or_init(|| Packed::of(&scene_of(&shown.view))).clone()).await?
 }
 
-fn scene_of(View { snapshot, archive, standing, .. }: &View) -> Scene<'_> {
+fn scene_of(View { snapshot, archive, .. }: &View) -> Scene<'_> {
     let submaps = runs(snapshot).enumerate().flat_map(|(place, (_, run))| {
         run.submaps.iter().map(move |placed| (placed.submap.id, (place, &placed.map_from_submap)))
     });
@@ -88,20 +88,20 @@ fn scene_of(View { snapshot, archive, standing, .. }: &View) -> Scene<'_> {
     Scene {
         revision: snapshot.revision,
         dimension: if snapshot.dimension == Some(Dimension::Three) { 3 } else { 2 },
-        maps: snapshot.maps.iter().map(|map| map_of(map, archive, standing)).collect(),
+        maps: snapshot.maps.iter().map(|map| map_of(map, archive)).collect(),
         loops: snapshot.loops.iter().map(|report| &**report).filter_map(loop_of).collect(),
     }
 }
 
-fn map_of<'a>(map: &'a Map, archive: &Archive, standing: &Standing) -> SceneMap<'a> {
+fn map_of<'a>(map: &'a Map, archive: &Archive) -> SceneMap<'a> {
     SceneMap {
         id: map.id.to_string(),
         apart_because: map.apart_because.as_deref(),
         level_from_map: numbers_of(&level_from_map(map)),
         levels: Levels::of(map).heights,
-        pin: standing.pinned.get(&map.id).copied().unwrap_or(0),
-        margins: standing.joins_in(map).map(|join| (10.0 * join.margin).round() / 10.0).collect(),
-        rivals: standing.rivals_of(map).map(|rival| numbers_of(&rival.largest_from_map)).collect(),
+        pin: map.pin.map_or(0, |pin| pin.number),
+        margins: map.joins.iter().map(|join| (10.0 * join.margin).round() / 10.0).collect(),
+        rivals: map.rivals.iter().map(|rival| numbers_of(&rival.largest_from_map)).collect(),
         runs: map.runs.iter().map(|run| run_of(run, archive)).collect(),
     }
 }

@@ -295,8 +295,7 @@ impl Worker {
         self.site.publish(View {
             snapshot,
             archive,
-            standing: self.merger.standing().into(),
-            chart: self.merger.chart().map(Arc::new),
+            localisation_map: self.merger.localisation_map().map(Arc::new),
             frozen: frozen.is_some(),
             notes,
             set_aside: self.merger.notes().count(),

@@ -90,7 +90,7 @@ async fn a_pass_that_a_backlog_has_outdated_is_run_again_beside_the_worker() {
     assert_eq!(rig.begin_job(), Some(Scope::Site));
     rig.send(&submaps[4..]).await;
     assert!(
-        submaps.iter().any(|submap| rig.worker.site.view().archive.has_left(submap.id)),
+        submaps.iter().any(|submap| rig.worker.site.view().archive.is_trimmed(submap.id)),
         "{}",
         submaps.len()
     );

@@ -180,8 +180,7 @@ impl ScanSource for BagScans {
             notes.skip(fault(format!("message {count} on {topic}: {cause}")));
         }
         let scan = self.rig.place(&self.transforms, sweep, received);
-        self.without_odometry +=
-            usize::from(self.rig.odometry.is_some() && scan.odom_from_sensor.is_none());
+        self.without_odometry += usize::from(self.rig.odometry.is_some() && scan.odom_from_sensor.is_none());
         Ok(Some(scan))
     }
 

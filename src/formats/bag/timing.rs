@@ -53,8 +53,7 @@ impl Pair {
     }
 
     fn cost(&self, rig: &Rig, transforms: &Transforms) -> f64 {
-        let [first, second] =
-            self.0.clone().map(|(sweep, received)| rig.place(transforms, sweep, received));
+        let [first, second] = self.0.clone().map(|(sweep, received)| rig.place(transforms, sweep, received));
         let Some((a, b)) = first.odom_from_sensor.zip(second.odom_from_sensor) else {
             return FARTHEST_NEIGHBOUR;
         };

@@ -48,7 +48,7 @@ pub fn find_scans(path: &Path, notes: &mut Notes) -> Result<(PathBuf, Vec<PathBu
     let mut folders: Vec<&PathBuf> =
         inside.iter().filter(|entry| entry.is_dir() && !clouds_in(entry).is_empty()).collect();
     folders.sort_by_key(|folder| rank(folder).unwrap_or(usize::MAX));
-    // A lone cloud beside a folder of them is a finished map, not the scans.
+    // A lone cloud beside a folder of them is a saved map, not the scans.
     let loose = clouds_in(path).len();
     if path.join("graph.txt").exists() {
         clouds_in(path).iter().try_for_each(|file| expect_cloud(file))?;

@@ -1,4 +1,4 @@
-//! Finished maps as nav2 keeps them: a YAML file and an image.
+//! Saved maps as nav2 keeps them: a YAML file and an image.
 
 mod image;
 mod read;

@@ -6,11 +6,11 @@ use std::collections::BTreeMap;
 use std::ops::Bound;
 use std::sync::Arc;
 
-use super::{Map, PlacedRun, PlacedSubmap, Placements, Snapshot};
+use super::{Map, PlacedRun, PlacedSubmap, PublishedPoses, Snapshot};
 use crate::cache::Cache;
 use crate::geometry::{Pose, Stamp, Vector};
-use crate::merge::state::{Nodes, Past, Points, Replaced};
-use crate::plan::Warp;
+use crate::grid_map::Warp;
+use crate::merge::submaps::{Node, SubmapStore, Trimmed, TrimmedSubmaps};
 use crate::submap::{Stored, SubmapId};
 
 #[derive(Clone, Debug)]
@@ -24,7 +24,7 @@ struct Entry {
 #[derive(Clone, Debug, Default)]
 pub struct Archive {
     in_graph: BTreeMap<SubmapId, Entry>,
-    past: Past,
+    trimmed: TrimmedSubmaps,
     warps: BTreeMap<SubmapId, Arc<Warp>>,
 }
 
@@ -36,22 +36,18 @@ pub struct RunCounts {
 }
 
 impl Archive {
-    pub(in crate::merge) fn new<const D: usize>(
-        nodes: &Nodes<D>,
-        points: &Points<D>,
-        past: &Past,
-        placements: &Placements<D>,
-    ) -> Self {
-        let entry = |node: usize| {
-            let drawn = points.drawn(node).map(|drawn| (node, drawn.clone()));
-            (
-                nodes[node].key().submap,
-                Entry { stored: points.stored(node).clone(), drawn, is_whole: !points.is_released(node) },
-            )
+    pub(super) fn new<const D: usize>(submaps: &SubmapStore<D>, poses: &PublishedPoses<D>) -> Self {
+        let entry = |node: &Node<D>| {
+            let (stored, is_whole) = (node.stored(), node.life().is_whole());
+            let drawn = node.change_evidence().map(|evidence| &evidence.beams).or(is_whole.then_some(stored));
+            let drawn = drawn.map(|drawn| (node.id.0 as usize, drawn.clone()));
+            (node.key.submap, Entry { stored: stored.clone(), drawn, is_whole })
         };
-        let warps =
-            (0..nodes.len()).filter_map(|node| Some((nodes[node].key().submap, placements.warp(node)?)));
-        Self { in_graph: (0..nodes.len()).map(entry).collect(), past: past.clone(), warps: warps.collect() }
+        Self {
+            in_graph: submaps.iter().map(entry).collect(),
+            trimmed: submaps.trimmed().clone(),
+            warps: submaps.iter().filter_map(|node| Some((node.key.submap, poses.warp(node.id)?))).collect(),
+        }
     }
 
     /// For submaps that are whole and in memory, the oldest first.
@@ -73,7 +69,7 @@ impl Archive {
         self.in_graph.get(&id).is_some_and(|entry| entry.is_whole)
     }
 
-    /// From the cells of a finished grid to the map, if it is bent.
+    /// From the cells of a saved grid to the map, if it is bent.
     pub fn warp(&self, id: SubmapId) -> Option<&Arc<Warp>> {
         self.warps.get(&id)
     }
@@ -96,22 +92,23 @@ impl Archive {
         first.map_or_else(Cache::default, |entry| entry.stored.contents().cache().clone())
     }
 
-    pub fn has_left(&self, id: SubmapId) -> bool {
-        self.past.get(id).is_some()
+    pub fn is_trimmed(&self, id: SubmapId) -> bool {
+        self.trimmed.get(id).is_some()
     }
 
     /// Those of a map's submaps that have not.
     pub fn in_graph<'a>(&'a self, map: &'a Map) -> impl Iterator<Item = &'a PlacedSubmap> {
-        map.submaps().filter(|placed| !self.has_left(placed.submap.id))
+        map.submaps().filter(|placed| !self.is_trimmed(placed.submap.id))
     }
 
     /// Those between a submap in the graph and its run's next. The end of a run that has left stands for all of it.
-    fn gap_after(&self, id: SubmapId) -> &[Arc<Replaced>] {
-        if self.has_left(id) {
-            return self.past.of_run(id.run);
+    fn gap_after(&self, id: SubmapId) -> &[Arc<Trimmed>] {
+        if self.is_trimmed(id) {
+            return self.trimmed.of_run(id.run);
         }
         let next = self.in_graph.range((Bound::Excluded(id), Bound::Unbounded)).next();
-        self.past.after(id, next.filter(|(next, _)| next.run == id.run).map_or(0, |(next, _)| next.sequence))
+        self.trimmed
+            .after(id, next.filter(|(next, _)| next.run == id.run).map_or(0, |(next, _)| next.sequence))
     }
 
     pub fn counts(&self, run: &PlacedRun) -> RunCounts {
@@ -126,8 +123,8 @@ impl Archive {
     }
 
     /// `map_from_submap` by the anchors. `None` if they lead out of the map, as they may after an operator's decision.
-    fn pose_in(&self, map: &Map, replaced: &Replaced) -> Option<Pose<3>> {
-        let (anchor, offset) = self.past.anchor_of(replaced);
+    fn pose_in(&self, map: &Map, replaced: &Trimmed) -> Option<Pose<3>> {
+        let (anchor, offset) = self.trimmed.anchor_of(replaced.anchor.id);
         let run = map.runs.iter().find(|run| run.id == anchor.run)?;
         let slot = run.submaps.binary_search_by_key(&anchor, |placed| placed.submap.id).ok()?;
         Some(run.submaps[slot].map_from_submap * offset)
@@ -146,7 +143,7 @@ impl Archive {
             map_from_local = map_from_submap * submap.local_from_submap.inverse();
             Some(PlacedSubmap {
                 map_from_keyframes: replaced
-                    .tether
+                    .anchor
                     .keyframes(&submap)
                     .map(|pose| map_from_submap * pose)
                     .collect(),
@@ -155,7 +152,7 @@ impl Archive {
                 submap,
             })
         });
-        (!self.has_left(submap.id))
+        (!self.is_trimmed(submap.id))
             .then(|| PlacedSubmap { submap, ..placed.clone() })
             .into_iter()
             .chain(later)

@@ -1,8 +1,12 @@
 //! Measures the site's frame, and finds it again.
 
-use super::{Map, SubmapIndex};
+use super::Map;
+use super::identity::find;
 use crate::geometry::{Pose, Vector};
-use crate::merge::state::{Datum, KeyframePoses, PinFrame};
+use crate::merge::ids::NodeId;
+use crate::merge::input::Datum;
+use crate::merge::pose_graph::PoseGraph;
+use crate::merge::submaps::SubmapStore;
 use crate::submap::RunId;
 
 /// Enough that no single run's fate moves the frame.
@@ -16,16 +20,20 @@ pub(super) fn slack(apart: f64) -> f64 {
 }
 
 impl Datum {
-    /// Ties the frame of a map to its submaps, of runs that are `steady` if it has any. `pin` is the one that holds in it.
-    pub fn of(map: &Map, pin: Option<PinFrame>, is_steady: impl Fn(RunId) -> bool) -> Self {
-        let own_from_map = pin.map_or(Pose::identity(), |pin| pin.pinned_from_own.inverse());
+    /// Ties the frame of a map to its submaps, of runs that are `steady` if it has any.
+    pub fn of(map: &Map, is_steady: impl Fn(RunId) -> bool) -> Self {
+        let own_from_map = map.pin.map_or(Pose::identity(), |pin| pin.pinned_from_own.inverse());
         let has_steady = map.runs.iter().any(|run| is_steady(run.id));
         let runs = map.runs.iter().filter(|run| !has_steady || is_steady(run.id));
         let all: Vec<_> = runs.flat_map(|run| &run.submaps).collect();
         let count = all.len().min(BENCHMARKS);
         let chosen = (0..count).map(|slot| all[slot * all.len() / count]);
         let benchmarks = chosen.map(|placed| (placed.submap.id, own_from_map * placed.map_from_submap));
-        Self { map: map.id, benchmarks: benchmarks.filter(|(_, pose)| pose.is_finite()).collect(), pin }
+        Self {
+            map: map.id,
+            benchmarks: benchmarks.filter(|(_, pose)| pose.is_finite()).collect(),
+            pin: map.pin,
+        }
     }
 }
 
@@ -33,13 +41,14 @@ impl Datum {
 /// moved against most others are left out.
 pub(super) fn fit<const D: usize, const N: usize>(
     datum: &Datum,
-    root: usize,
-    index: SubmapIndex<D, N>,
-    keyframes: &KeyframePoses<D>,
+    root: NodeId,
+    submaps: &SubmapStore<D>,
+    graph: &PoseGraph<D, N>,
 ) -> Option<(Pose<D>, Vec<Vector<3>>)> {
     let placed = |&(id, own_from_submap): &(_, Pose<3>)| {
-        let (node, offset) = index.find(id).filter(|&(node, _)| index.layout.root(node) == root)?;
-        let map_from_submap = keyframes.map_from_submap(index.nodes, index.layout, node) * offset.convert();
+        let (node, offset) =
+            find(id, submaps, graph).filter(|&(node, _)| graph.layout().root(node) == root)?;
+        let map_from_submap = graph.map_from_submap(node, submaps) * offset.convert();
         Some([map_from_submap, own_from_submap.convert()])
     };
     let all: Vec<[Pose<D>; 2]> = datum.benchmarks.iter().filter_map(placed).collect();

@@ -5,9 +5,12 @@ use std::collections::BTreeMap;
 
 use super::datum::{self, slack};
 use super::pin::{fit, span, tolerance};
-use super::{GivenPoint, Identities, SubmapIndex};
+use super::{GivenPoint, Identities};
 use crate::geometry::{Pose, Vector};
-use crate::merge::state::{Framing, KeyframePoses, Layout, Node, NodeKey, Nodes, Pin, PinFrame, PinInForce};
+use crate::merge::ids::NodeId;
+use crate::merge::input::{Framing, Pin, PinFrame, PinInForce};
+use crate::merge::pose_graph::{Layout, PoseGraph};
+use crate::merge::submaps::{Node, SubmapStore};
 use crate::submap::RunId;
 
 /// Metres. A frame follows its pin only by more than this, since each move has the whole map drawn again.
@@ -38,7 +41,7 @@ pub struct Frames<const D: usize> {
 
 /// What a pin or a datum asks of the map with this root, and the places in that map where it matters.
 struct Wish<const D: usize> {
-    root: usize,
+    root: NodeId,
     site_from_map: Pose<D>,
     places: Vec<Vector<3>>,
     note: Option<String>,
@@ -62,31 +65,31 @@ impl<const D: usize> Frames<D> {
         &mut self,
         framing: &Framing,
         identities: &Identities,
-        index: SubmapIndex<D, N>,
-        keyframes: &KeyframePoses<D>,
+        submaps: &SubmapStore<D>,
+        graph: &PoseGraph<D, N>,
     ) {
-        let (earlier, SubmapIndex { nodes, layout, .. }) = (std::mem::take(self).by_map, index);
-        let earlier = |root: usize| earlier.get(&nodes[root].map_id()).copied().unwrap_or_default();
+        let earlier = std::mem::take(self).by_map;
+        let earlier = |root: NodeId| earlier.get(&submaps[root].map_id()).copied().unwrap_or_default();
         let mut owns = BTreeMap::new();
         for (&root, &site) in identities.kept() {
             let mut datums = framing.datums_of(site).rev();
-            let found = datums.find_map(|held| datum::fit(&held.datum, root, index, keyframes));
+            let found = datums.find_map(|held| datum::fit(&held.datum, root, submaps, graph));
             owns.extend(
                 found.map(|(site_from_map, places)| (root, Wish { root, site_from_map, places, note: None })),
             );
         }
         // A grid that bends keeps its frame as a whole, and not at its first piece.
-        for root in (0..nodes.len()).filter(|&node| nodes[node].is_grid() && layout.is_root(node)) {
-            if let Some(wish) = wish_of(&Pin::Run(nodes[root].run()), nodes, layout, keyframes) {
+        for root in graph.layout().roots().filter(|&root| submaps[root].is_grid()) {
+            if let Some(wish) = wish_of(&Pin::Run(submaps[root].run()), submaps, graph) {
                 owns.entry(root).or_insert(wish);
             }
         }
         for (&root, own) in &owns {
             self.by_map
-                .insert(nodes[root].map_id(), Frame { own: own.granted(earlier(root).own), pinned: None });
+                .insert(submaps[root].map_id(), Frame { own: own.granted(earlier(root).own), pinned: None });
         }
         for (age, held) in framing.pins.iter().rev().enumerate() {
-            let live = wish_of(&held.pin, nodes, layout, keyframes).filter(|_| !held.is_detached);
+            let live = wish_of(&held.pin, submaps, graph).filter(|_| !held.is_detached);
             let wish = match identities.kept().iter().find(|&(_, &site)| held.site == Some(site)) {
                 Some((root, _)) => owns.get(root).and_then(|own| wish_for_site(held, live, own, framing)),
                 None => live.filter(|wish| held.site.is_none() && !identities.is_fixed_site(wish.root)),
@@ -96,7 +99,7 @@ impl<const D: usize> Frames<D> {
                 self.notes.extend((age == 0 && !held.pin.points().is_empty()).then(|| note.to_owned()));
                 continue;
             };
-            let frame = self.by_map.entry(nodes[wish.root].map_id()).or_default();
+            let frame = self.by_map.entry(submaps[wish.root].map_id()).or_default();
             if frame.pinned.is_none() {
                 frame.pinned = Some((held.number, wish.granted(earlier(wish.root).published())));
                 self.notes.extend(wish.note);
@@ -110,9 +113,9 @@ impl<const D: usize> Frames<D> {
     }
 
     /// A node's pose in the layout, in the frame that is published.
-    pub fn pose_of(&self, node: usize, nodes: &Nodes<D>, layout: &Layout<D>) -> Pose<D> {
-        let frame = self.by_map.get(&nodes[layout.root(node)].map_id());
-        frame.map_or(layout.poses()[node], |frame| frame.published() * layout.poses()[node])
+    pub fn pose_of(&self, node: NodeId, submaps: &SubmapStore<D>, layout: &Layout<D>) -> Pose<D> {
+        let frame = self.by_map.get(&submaps[layout.root(node)].map_id());
+        frame.map_or(layout.pose(node), |frame| frame.published() * layout.pose(node))
     }
 
     /// The one that holds in the map with this root.
@@ -146,24 +149,24 @@ fn wish_for_site<const D: usize>(
     Some(if metres < slack(extent) { live } else { Wish { note: Some(note()), ..stored } })
 }
 
-fn wish_of<const D: usize>(
+fn wish_of<const D: usize, const N: usize>(
     pin: &Pin,
-    nodes: &Nodes<D>,
-    layout: &Layout<D>,
-    keyframes: &KeyframePoses<D>,
+    submaps: &SubmapStore<D>,
+    graph: &PoseGraph<D, N>,
 ) -> Option<Wish<D>> {
+    let layout = graph.layout();
     if let Pin::Run(run) = pin {
-        let node = nodes.submaps_of(*run).next()?;
-        let map_from_place = keyframes.map_from_submap(nodes, layout, node) * nodes[node].submap_from_place();
+        let node = submaps.submaps_of(*run).next()?;
+        let map_from_place = graph.map_from_submap(node, submaps) * submaps[node].submap_from_place;
         let places =
             (0..3).map(|axis| map_from_place.convert::<3>().apply(&Vector::ith(axis, LEVER))).collect();
-        let site_from_map = nodes[node].home() * map_from_place.inverse();
+        let site_from_map = submaps[node].home * map_from_place.inverse();
         return Some(Wish { root: layout.root(node), site_from_map, places, note: None });
     }
-    let mut by_root = BTreeMap::<usize, Vec<GivenPoint>>::new();
+    let mut by_root = BTreeMap::<NodeId, Vec<GivenPoint>>::new();
     for point in pin.points() {
-        let Some(node) = nodes.find(NodeKey { submap: point.submap, part: 0 }) else { continue };
-        let in_map = keyframes.map_from_submap(nodes, layout, node).convert::<3>().apply(&point.in_submap);
+        let Some(node) = submaps.node_of(point.submap) else { continue };
+        let in_map = graph.map_from_submap(node, submaps).convert::<3>().apply(&point.in_submap);
         by_root.entry(layout.root(node)).or_default().push(GivenPoint {
             in_map,
             in_site: point.in_site,

@@ -3,7 +3,7 @@
 use super::{Archive, Map, PlacedSubmap, Snapshot};
 use crate::geometry::Pose;
 use crate::loops::{LoopOrigin, Outcome};
-use crate::merge::state::Decision;
+use crate::merge::input::Decision;
 use crate::submap::{Submap, SubmapId};
 
 /// Metres and radians from an operator's pose, within which a run lies where the operator said, whichever loop put it

@@ -2,28 +2,26 @@
 
 mod apart;
 mod archive;
-mod chart;
 mod datum;
 mod frames;
 mod georeference;
 mod hint;
 mod identity;
+mod localisation_map;
 mod loops;
-mod maps;
 mod pin;
+mod poses;
+mod publisher;
+mod rivals;
+mod runs;
 mod snapshot;
-mod standing;
 #[cfg(test)]
 mod tests;
 
-pub use apart::{cuts, why_apart};
 pub use archive::{Archive, RunCounts};
-pub use chart::SiteChart;
-pub use frames::Frames;
-pub use georeference::{Georeference, Georeferences};
-pub use identity::{Identities, SubmapIndex};
-pub use loops::LoopReports;
-pub use maps::{Placements, maps};
+pub use identity::Identities;
+pub use localisation_map::SiteLocalisationMap;
 pub use pin::{GivenPoint, PinError};
-pub use snapshot::{LoopReport, Map, PlacedRun, PlacedSubmap, Snapshot};
-pub use standing::{Fit, JoinMargin, Rival, Standing, fits};
+use poses::PublishedPoses;
+pub use publisher::Publisher;
+pub use snapshot::{Georeference, JoinMargin, LoopReport, Map, PlacedRun, PlacedSubmap, Rival, Snapshot};

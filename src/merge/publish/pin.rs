@@ -2,7 +2,7 @@
 
 use super::{Map, PlacedSubmap};
 use crate::geometry::{Pose, SINGLE_PRECISION_REACH, Vector};
-use crate::merge::state::{ControlPoint, Pin};
+use crate::merge::input::{ControlPoint, Pin};
 
 const MOST_POINTS: usize = 100;
 /// Metres between the two outermost points, at least.
@@ -89,7 +89,7 @@ fn check(points: &[GivenPoint]) -> Result<(), PinError> {
 }
 
 impl PlacedSubmap {
-    /// From a point in the map to its nearest keyframe, or to its finished grid.
+    /// From a point in the map to its nearest keyframe, or to its saved grid.
     pub(super) fn distance_to(&self, point: &Vector<3>) -> f64 {
         let to_grid = self.submap.grid.iter().map(|grid| {
             let at = (self.map_from_submap * grid.submap_from_grid).inverse().apply(point).xy();

@@ -7,10 +7,12 @@ use serde::{Deserialize, Serialize};
 
 use crate::geometry::{Dimension, Matrix, Pose, Stamp, Vector};
 use crate::loops::{LoopId, LoopOrigin, Outcome, Scores};
+use crate::merge::input::{Ban, PinFrame};
 use crate::submap::{RunId, ScanPose, Submap, SubmapId};
 
 /// The maps of a site, and the loops that made them.
 #[derive(Clone, Debug, Default)]
+#[non_exhaustive]
 pub struct Snapshot {
     /// Grows with every change, also across a checkpoint.
     pub revision: u64,
@@ -24,10 +26,15 @@ pub struct Snapshot {
     pub optimised: bool,
     /// Sentences on stages that failed their own check and changed nothing.
     pub notes: Vec<String>,
+    /// Whether the first map stays the site's, whatever its size.
+    pub is_fixed: bool,
+    /// The ways of joining maps that operators have rejected.
+    pub bans: Vec<Ban>,
 }
 
 /// Runs that accepted loops have joined, in one frame.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Map {
     /// The oldest run, whose frame the map keeps. A map that began where a robot lost track has an id of its own,
     /// and a coordinator's site keeps its id and its frame whatever becomes of that run.
@@ -36,6 +43,44 @@ pub struct Map {
     pub runs: Vec<PlacedRun>,
     /// Why this map has not joined the site's; `None` for that one.
     pub apart_because: Option<String>,
+    /// Oldest first.
+    pub joins: Vec<JoinMargin>,
+    /// The likeliest first.
+    pub rivals: Vec<Rival>,
+    /// `None` without satellite fixes.
+    pub georeference: Option<Georeference>,
+    /// The pin that sets its frame.
+    pub pin: Option<PinFrame>,
+}
+
+/// A loop in use that joined two maps.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct JoinMargin {
+    pub id: LoopId,
+    pub ends: [SubmapId; 2],
+    /// The nats by which it then beat every other placement, and "somewhere not yet mapped".
+    pub margin: f64,
+}
+
+/// A way in which a map might lie in the site's.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Rival {
+    pub largest_from_map: Pose<3>,
+    /// Over "somewhere not yet mapped".
+    pub nats: f64,
+}
+
+/// What the satellite fixes of one map say.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Georeference {
+    /// Into Earth-centred coordinates, once the fixes tell.
+    pub earth_from_map: Option<Pose<3>>,
+    /// The fixes that agree with the map, and those that do not.
+    pub used: usize,
+    pub rejected: usize,
 }
 
 /// A run in its map. Where a robot lost track and has not been found again, each part is in a map of its own.
@@ -90,6 +135,16 @@ pub struct LoopReport {
 }
 
 impl Snapshot {
+    /// Of maps that no engine has made.
+    pub fn of(dimension: Dimension, maps: Vec<Map>) -> Self {
+        Self { dimension: Some(dimension), maps, optimised: true, ..Self::default() }
+    }
+
+    /// The pin that sets the frame of the site's map.
+    pub fn pin(&self) -> Option<PinFrame> {
+        self.maps.first()?.pin
+    }
+
     /// A run and the map that holds it. Of a run that lies in several maps, the part with its latest submap.
     pub fn run(&self, id: RunId) -> Option<(&Map, &PlacedRun)> {
         self.parts_of(id).max_by_key(|(_, run)| run.submaps.last().map(|placed| placed.submap.id))
@@ -108,6 +163,19 @@ impl Snapshot {
 }
 
 impl Map {
+    /// One of which nothing is known but its runs.
+    pub fn new(id: RunId, runs: Vec<PlacedRun>) -> Self {
+        Self {
+            id,
+            runs,
+            apart_because: None,
+            joins: Vec::new(),
+            rivals: Vec::new(),
+            georeference: None,
+            pin: None,
+        }
+    }
+
     /// The submaps of all its runs.
     pub fn submaps(&self) -> impl Iterator<Item = &PlacedSubmap> {
         self.runs.iter().flat_map(|run| &run.submaps)
@@ -115,7 +183,7 @@ impl Map {
 }
 
 impl PlacedRun {
-    /// The stamp and `map_from_sensor` of every input scan. A finished grid or a whole cloud gives its own frame, at
+    /// The stamp and `map_from_sensor` of every input scan. A saved grid or a whole cloud gives its own frame, at
     /// stamp 0.
     pub fn trajectory(&self) -> impl Iterator<Item = (Stamp, Pose<3>)> {
         self.submaps.iter().flat_map(PlacedSubmap::rows)

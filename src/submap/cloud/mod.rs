@@ -1,8 +1,8 @@
 //! A point cloud of a whole site, as the submaps that a robot would have made there. So it travels, is stored and merges
 //! like a robot's run, but its steps are exact and it has no scans.
 
-mod sight;
 mod viewpoints;
+mod visibility;
 
 use rayon::prelude::*;
 
@@ -66,7 +66,6 @@ impl WholeCloud {
                 step_information: Some(Matrix::identity() * EXACT),
             };
             Submap {
-                
                 local_from_submap: shift(first),
                 odom_from_submap: shift(first + origin),
                 keyframes: group.into_iter().map(keyframe).collect(),
@@ -91,7 +90,7 @@ fn scans(points: &[Vector<3>], viewpoints: &[Vector<3>], spacing: f64) -> (Vec<V
     let surface = Surface::new(&voxel_centroids(points.iter().copied(), spacing / 14.0), |_| Vector::zeros());
     let surfels = KdTree::new(&Vec::from_iter(surface.surfels.iter().map(Surfel::point)));
     let sees = |from: &Vector<3>| {
-        sight::seen(from, &surface.surfels, &surfels.within(from, viewpoints::RANGE * spacing))
+        visibility::seen(from, &surface.surfels, &surfels.within(from, viewpoints::RANGE * spacing))
     };
     let seen: Vec<_> = viewpoints.par_iter().map(sees).collect();
     let to_viewpoint =

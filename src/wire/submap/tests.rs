@@ -34,12 +34,11 @@ fn sample(dimension: Dimension, keyframes: usize) -> Submap {
         keyframe_from_sensor: any_pose(0.1),
     };
     Submap {
-        
         scans: (0..keyframes.len() * 7).map(row).collect(),
         local_from_submap: any_pose(50.0),
         odom_from_submap: any_pose(50.0),
         keyframes,
-..Submap::new(SubmapId { run: RunId(7), sequence: 3 }, "r", dimension)
+        ..Submap::new(SubmapId { run: RunId(7), sequence: 3 }, "r", dimension)
     }
 }
 
@@ -192,8 +191,7 @@ fn openings_travel_and_absurd_ones_are_refused() {
         ..Submap::of_grid("r", crate::submap::RunId(1), grid)
     };
     let sound = Opening { keyframe: 0, bearing: -1.0, width: 4.0, range: 5.0 };
-    let bytes = encode(&Submap { openings: vec![sound], ..submap }, &[], Default::default())
-        .unwrap();
+    let bytes = encode(&Submap { openings: vec![sound], ..submap }, &[], Default::default()).unwrap();
     let upload = decode(&bytes, "r").unwrap();
     assert!(upload.submap.openings == [sound] && upload.submap.follows_a_cut());
     for (keyframe, width, range) in [(1, 1.0, 5.0), (0, 4.0, 5.0), (0, f32::NAN, 5.0), (0, 1.0, 1e9)] {

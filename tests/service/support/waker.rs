@@ -4,13 +4,13 @@ use std::time::{Duration, Instant};
 
 use fleetmap::agent::{Agent, Robot, Source};
 use fleetmap::geometry::{Dimension, Pose, Scan};
-use fleetmap::locate::{State, Whereabouts};
+use fleetmap::locate::{PoseStatus, State};
 use fleetmap::settings::Settings;
 use fleetmap::wire::listen::Stop;
 
 use super::{PATIENCE, Running, finished, remote, settings, soon};
 
-pub fn error(now: &Whereabouts, truth: &Pose<3>) -> f64 {
+pub fn error(now: &PoseStatus, truth: &Pose<3>) -> f64 {
     now.located
         .map_or(f64::INFINITY, |located| located.map_from_sensor.pose.between(truth).translation.norm())
 }
@@ -40,8 +40,8 @@ impl Waker {
     }
 
     /// The robot stands, and its laser goes on.
-    pub async fn when(&self, holds: impl Fn(&Whereabouts) -> bool) -> Whereabouts {
-        let (mut changes, began) = (self.robot.whereabouts(), Instant::now());
+    pub async fn when(&self, holds: impl Fn(&PoseStatus) -> bool) -> PoseStatus {
+        let (mut changes, began) = (self.robot.pose_status(), Instant::now());
         loop {
             if let Ok(now) = tokio::time::timeout(Duration::from_millis(200), changes.wait_for(&holds)).await
             {
@@ -53,24 +53,24 @@ impl Waker {
         }
     }
 
-    pub async fn see(&self, scan: Scan) -> Whereabouts {
+    pub async fn see(&self, scan: Scan) -> PoseStatus {
         let (stamp, is_flat) = (scan.stamp, scan.points.iter().all(|point| point[2] == 0.0));
         *self.latest.lock().unwrap() = Some(scan.clone());
         self.robot.push_scan(if is_flat { Dimension::Two } else { Dimension::Three }, scan).await.unwrap();
-        soon(self.robot.whereabouts().wait_for(|now| now.stamp == Some(stamp))).await.unwrap().clone()
+        soon(self.robot.pose_status().wait_for(|now| now.stamp == Some(stamp))).await.unwrap().clone()
     }
 
-    pub async fn placed(&self) -> Whereabouts {
+    pub async fn placed(&self) -> PoseStatus {
         self.when(|now| now.state == State::InMap).await
     }
 
     /// Shows a scan over and over, with a pause for the checks.
-    pub async fn stand_until(&self, scan: &Scan, holds: impl Fn(&Whereabouts) -> bool) -> Whereabouts {
+    pub async fn stand_until(&self, scan: &Scan, holds: impl Fn(&PoseStatus) -> bool) -> PoseStatus {
         let began = Instant::now();
         loop {
             self.see(scan.clone()).await;
             tokio::time::sleep(Duration::from_millis(50)).await;
-            let now = self.robot.whereabouts().borrow().clone();
+            let now = self.robot.pose_status().borrow().clone();
             if holds(&now) {
                 return now;
             }

@@ -1,0 +1,90 @@
+//! The ways in which one plan might lie on another, and what a false one reaches.
+
+use rayon::prelude::*;
+
+use super::bend::{bend, settle};
+use super::vote::rough_placements;
+use super::{Face, GridMap, GridPlacement};
+use crate::geometry::{Pose, Vector};
+
+/// The rough placements that are settled rigidly, and the best of those that are bent.
+const SETTLED: usize = 100;
+const BENT: usize = 10;
+/// In spacings: two placements are one if they put the walls within this of each other.
+const SAME: f64 = 7.5;
+/// A mirror image that has more nats owes them to the symmetry of the place, and not to luck.
+const MOST_BY_DECOY: f64 = 100.0;
+
+/// The median distance between two ways of moving the faces.
+fn apart(faces: &[Face], a: impl Fn(&Vector<2>) -> Vector<2>, b: impl Fn(&Vector<2>) -> Vector<2>) -> f64 {
+    let sample = faces.iter().step_by(faces.len() / 100 + 1);
+    let mut distances: Vec<_> = sample.map(|face| (a(&face.point) - b(&face.point)).norm()).collect();
+    distances.sort_by(f64::total_cmp);
+    distances.get(distances.len() / 2).copied().unwrap_or(0.0)
+}
+
+fn faces_to_bend(source: &GridMap) -> Vec<Face> {
+    source.coarsened(2.0 * source.spacing).into_iter().map(|(face, _)| face).collect()
+}
+
+/// Different placements, the best first. It is quicker if the source is the smaller.
+pub fn placements(target: &GridMap, source: &GridMap) -> Vec<GridPlacement> {
+    let (rough, doubt) = rough_placements(target, source, SETTLED);
+    let (faces, shares): (Vec<_>, Vec<_>) = source.coarsened(doubt).into_iter().unzip();
+    let settled = |guess: Pose<2>| {
+        let pose = settle(target, &faces, guess, doubt);
+        let word = |face: &Face| match pose.apply(&face.point) {
+            at if target.nearest(&at, &(pose.rotation * face.normal), 1.2 * doubt).is_some() => 1.0,
+            at if target.is_open(&at, 0.85 * doubt) => -1.5,
+            _ => 0.0,
+        };
+        (faces.iter().zip(&shares).map(|(face, share)| share * word(face)).sum::<f64>(), pose)
+    };
+    let mut settled: Vec<_> = rough.into_par_iter().map(settled).collect();
+    settled.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let mut starts: Vec<Pose<2>> = Vec::new();
+    for (_, pose) in settled {
+        let differs =
+            |other: &Pose<2>| apart(&faces, |at| other.apply(at), |at| pose.apply(at)) > 2.0 * doubt;
+        if starts.len() < BENT && starts.iter().all(differs) {
+            starts.push(pose);
+        }
+    }
+    let faces = faces_to_bend(source);
+    let bent = |start| GridPlacement::weighed(target, source, bend(target, (source, &faces), start, doubt));
+    let mut bent: Vec<_> = starts.into_par_iter().map(bent).collect();
+    bent.sort_by(|a, b| b.nats.total_cmp(&a.nats));
+    let mut different: Vec<GridPlacement> = Vec::new();
+    for new in bent {
+        let distance =
+            |old: &GridPlacement| apart(&old.met, |at| old.warp.apply(at), |at| new.warp.apply(at));
+        if different.iter().all(|old| distance(old) > SAME * source.spacing.max(target.spacing)) {
+            different.push(new);
+        }
+    }
+    different
+}
+
+/// From a `target_from_source` that may be `doubt` metres off.
+pub fn placement_near(target: &GridMap, source: &GridMap, guess: Pose<2>, doubt: f64) -> GridPlacement {
+    let faces = faces_to_bend(source);
+    GridPlacement::weighed(
+        target,
+        source,
+        bend(target, (source, &faces), settle(target, &faces, guess, doubt), doubt),
+    )
+}
+
+/// One in `n` false placements reaches `ln n`. Bending makes one of all that lie within 6° and a metre.
+pub fn nats_by_luck(target: &GridMap, source: &GridMap) -> f64 {
+    let side = |grid_map: &GridMap| {
+        let [low, high] = grid_map.bounds();
+        (high - low).product().sqrt()
+    };
+    (60.0 * ((side(target) + side(source)) / (10.0 * target.spacing.max(source.spacing))).powi(2)).ln_1p()
+}
+
+/// What "somewhere not yet mapped" reaches, if it is built like the source: the nats of the source's mirror image.
+pub fn nats_of_decoy(target: &GridMap, source: &GridMap) -> f64 {
+    placements(target, &source.mirrored()).first().map_or(0.0, |best| best.nats.min(MOST_BY_DECOY))
+}

@@ -1,0 +1,176 @@
+//! The loop closer's work in hand. Each task sees the graph as the edits of those before it have left it.
+
+use super::Edits;
+use super::agenda::Agenda;
+use crate::loops::{LoopId, Moved, Rejection};
+use crate::merge::ids::NodeId;
+use crate::merge::pose_graph::{Contender, Edit, Loop};
+use crate::merge::search::{GridPair, Overlay, Seed, Trial, Verifier};
+use crate::merge::validation::{self, Overlaid, Weighed};
+
+pub enum Task<const D: usize, const N: usize> {
+    Apply(Edits<D, N>),
+    /// What came of a seed.
+    Judge(Seed<D>, Trial<D, N>),
+    Weigh(Weighing<D, N>),
+    /// A join that holds by so many nats.
+    Adopt(Loop<D, N>, f64),
+    /// Looks for a grid among those of one map.
+    Overlay(NodeId, Vec<NodeId>),
+    OverlayHint(Seed<D>),
+}
+
+pub struct Weighing<const D: usize, const N: usize> {
+    hypothesis: Loop<D, N>,
+    is_last_resort: bool,
+    /// Those that have yielded to it, so that two rivals cannot hand the turn to and fro.
+    passed: Vec<LoopId>,
+}
+
+impl<const D: usize, const N: usize> Task<D, N> {
+    pub fn weigh(hypothesis: Loop<D, N>, is_last_resort: bool) -> Self {
+        Self::Weigh(Weighing { hypothesis, is_last_resort, passed: Vec::new() })
+    }
+}
+
+/// The last is done first.
+#[derive(Default)]
+pub struct Tasks<const D: usize, const N: usize>(Vec<Task<D, N>>);
+
+impl<const D: usize, const N: usize> From<Vec<Task<D, N>>> for Tasks<D, N> {
+    fn from(tasks: Vec<Task<D, N>>) -> Self {
+        Self(tasks)
+    }
+}
+
+impl<const D: usize, const N: usize> Tasks<D, N> {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// Puts the seeds back that have yet to be judged.
+    pub fn replant(&mut self, agenda: &mut Agenda<D, N>) {
+        self.0.retain(|task| {
+            if let Task::Judge(seed, _) = task {
+                agenda.plant(*seed);
+                false
+            } else {
+                true
+            }
+        });
+    }
+
+    pub fn work(&mut self, agenda: &mut Agenda<D, N>, verifier: Verifier<D, N>) -> Edits<D, N> {
+        let Verifier { graph, layout, .. } = verifier;
+        match self.0.pop() {
+            Some(Task::Apply(edits)) => edits,
+            Some(Task::Judge(_, Trial::Expected(found))) => vec![Edit::Admit(vec![found])],
+            Some(Task::Judge(_, Trial::Hypothesis(hypothesis)))
+                if !graph.has_tried(hypothesis.pair(), hypothesis.origin) =>
+            {
+                self.weigh(
+                    Weighing { hypothesis, is_last_resort: false, passed: Vec::new() },
+                    agenda,
+                    verifier,
+                )
+            }
+            Some(Task::Weigh(weighing)) => self.weigh(weighing, agenda, verifier),
+            Some(Task::Adopt(hypothesis, margin)) => adopt(hypothesis, Vec::new(), margin, agenda, verifier),
+            Some(Task::Overlay(grid, others)) if !layout.share_a_map(grid, others[0]) => {
+                match validation::weigh_overlays(grid, &others, verifier) {
+                    Overlaid::Supported(overlay, margin) => adopt_overlay(overlay, margin, agenda, verifier),
+                    Overlaid::Doubted(doubts) => doubts
+                        .into_iter()
+                        .flat_map(|doubt| [Edit::Doubt(doubt.doubt()), Edit::Record(doubt.found.into())])
+                        .collect(),
+                }
+            }
+            Some(Task::OverlayHint(hint)) if !layout.share_a_map(hint.pair.0, hint.pair.1) => {
+                let overlay = GridPair::of(hint.pair, verifier).and_then(|pair| pair.hinted(&hint));
+                let weighed = overlay.map(|overlay| (overlay.nats, overlay)).filter(|&(nats, _)| nats > 0.0);
+                weighed
+                    .map(|(nats, overlay)| adopt_overlay(overlay, nats, agenda, verifier))
+                    .unwrap_or_default()
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    fn weigh(
+        &mut self,
+        Weighing { hypothesis, is_last_resort, mut passed }: Weighing<D, N>,
+        agenda: &mut Agenda<D, N>,
+        verifier: Verifier<D, N>,
+    ) -> Edits<D, N> {
+        let Verifier { graph, layout, settings, .. } = verifier;
+        let is_join = !layout.share_a_map(hypothesis.from, hypothesis.to);
+        let is_waiting = || agenda.waiting().any(|other| validation::are_one(&hypothesis, other, verifier));
+        let is_in_use = graph.between(hypothesis.from, hypothesis.to).is_some_and(|old| old.outcome.in_use());
+        if is_in_use || (is_join && !is_last_resort && hypothesis.outcome.in_use() && is_waiting()) {
+            return Vec::new();
+        }
+        passed.push(hypothesis.id);
+        match validation::weigh(hypothesis, is_last_resort, verifier) {
+            Weighed::Short(mut found) => {
+                found.require(graph.closes_its_cycle(&found), Rejection::Inconsistent);
+                if found.outcome.in_use() {
+                    self.give_up(agenda);
+                }
+                vec![Edit::Record(found.into())]
+            }
+            Weighed::Refused(found) => vec![Edit::Record(found.into())],
+            Weighed::Changed { hypothesis, moved } => {
+                agenda.put_off(hypothesis, moved);
+                Vec::new()
+            }
+            Weighed::Doubted { hypothesis, rivals } => {
+                let doubts: Vec<_> = [&hypothesis].into_iter().chain(&rivals).map(Contender::doubt).collect();
+                let winner = rivals.into_iter().find(|rival| {
+                    rival.nats > hypothesis.nats + settings.margin.max(1.0)
+                        || (is_join
+                            && rival.nats > settings.margin
+                            && hypothesis.moved.is_clearly_more_than(rival.moved))
+                });
+                if let Some(Contender { found, .. }) =
+                    winner.filter(|winner| !passed.contains(&winner.found.id))
+                {
+                    self.0.push(Task::Weigh(Weighing { hypothesis: found, is_last_resort, passed }));
+                }
+                doubts.into_iter().map(Edit::Doubt).chain([Edit::Record(hypothesis.found.into())]).collect()
+            }
+            Weighed::Supported { hypothesis, agreeing, margin } => {
+                self.give_up(agenda);
+                adopt(hypothesis, agreeing, margin, agenda, verifier)
+            }
+        }
+    }
+
+    /// Once a hypothesis holds, the graph must be solved before it can judge another.
+    fn give_up(&mut self, agenda: &mut Agenda<D, N>) {
+        self.replant(agenda);
+        self.0.clear();
+    }
+}
+
+fn adopt<const D: usize, const N: usize>(
+    hypothesis: Loop<D, N>,
+    agreeing: Vec<Loop<D, N>>,
+    margin: f64,
+    agenda: &mut Agenda<D, N>,
+    verifier: Verifier<D, N>,
+) -> Edits<D, N> {
+    validation::second_chances(&hypothesis, verifier.graph)
+        .into_iter()
+        .for_each(|found| agenda.put_off(found, Moved::ALL));
+    vec![Edit::Join { hypothesis: hypothesis.into(), agreeing, margin }]
+}
+
+fn adopt_overlay<const D: usize, const N: usize>(
+    overlay: Overlay<D, N>,
+    margin: f64,
+    agenda: &mut Agenda<D, N>,
+    verifier: Verifier<D, N>,
+) -> Edits<D, N> {
+    let mut ties = overlay.ties.into_iter().filter(|tie| verifier.rulings.uses(tie));
+    ties.next().map(|first| adopt(first, ties.collect(), margin, agenda, verifier)).unwrap_or_default()
+}

@@ -1,0 +1,136 @@
+//! The life cycle of submaps. Only this module changes a submap's [`Life`].
+//!
+//! `ageing` finds the submaps that newer ones have replaced, and `witness` what they alone saw go. `trim` takes them out of
+//! the graph through `marginalise`, and `restore` goes back each of these steps.
+
+mod ageing;
+mod marginalise;
+mod restore;
+mod successions;
+#[cfg(test)]
+mod tests;
+mod trim;
+mod witness;
+
+use rustc_hash::FxHashSet;
+
+use super::ids::NodeId;
+use super::input::Named;
+use super::pose_graph::PoseGraph;
+use super::submaps::{Life, SubmapStore};
+use crate::submap::{ChangeEvidence, SubmapId};
+pub use ageing::{Aged, Ageing, Fate};
+use successions::Succession;
+pub use successions::{AtRisk, RunPairs, Successions};
+
+/// Which submaps have replaced which, and what has come of that.
+#[derive(Default)]
+pub struct LifeCycle {
+    successions: Successions,
+    /// The successions that a split has broken. What was marginalised meanwhile is wrong too, so it takes a new merge.
+    broken: RunPairs,
+    /// Those that broke in an earlier merge. None of them is made while a backlog is taken in, or it would break again.
+    doubted: RunPairs,
+}
+
+impl LifeCycle {
+    pub fn resumed(successions: Successions, broken: RunPairs) -> Self {
+        Self { successions, broken, doubted: RunPairs::new() }
+    }
+
+    /// For a new merge of the same input.
+    pub fn successor(&self) -> Self {
+        Self { doubted: &self.doubted | &self.broken, ..Self::default() }
+    }
+
+    pub fn successions(&self) -> &Successions {
+        &self.successions
+    }
+
+    pub fn broken(&self) -> &RunPairs {
+        &self.broken
+    }
+
+    /// Whether a split has once parted the run of `node` from that of a `successor`.
+    pub fn doubts<const D: usize>(&self, node: NodeId, successor: NodeId, submaps: &SubmapStore<D>) -> bool {
+        self.doubted.contains(&(submaps[node].run(), submaps[successor].run()))
+    }
+
+    /// `new_root` is `None` for a node that has not split off. A trimmed submap goes with its run's node before it.
+    pub fn note_split<const D: usize>(
+        &mut self,
+        new_root: impl Fn(NodeId) -> Option<NodeId>,
+        submaps: &SubmapStore<D>,
+    ) {
+        self.broken.extend(self.successions.broken(|id| submaps.at_or_before(id).and_then(&new_root)));
+    }
+
+    /// Gives nodes their fates, and trims those that nothing holds. Returns all whose life has changed.
+    pub fn retire<const D: usize, const N: usize>(
+        &mut self,
+        aged: Vec<Aged>,
+        named: &Named,
+        submaps: &mut SubmapStore<D>,
+        graph: &mut PoseGraph<D, N>,
+    ) -> Vec<NodeId> {
+        let mut changed = Vec::new();
+        for Aged { node, fate, successors, sightings } in aged {
+            let replaced = submaps[node].key.submap;
+            let life = match fate {
+                Fate::Rest => Life::Resting,
+                // An operator's loop is measured from the points.
+                Fate::Replace(_) if named.tied.contains(&replaced) => continue,
+                Fate::Replace(gone) if gone.is_empty() => Life::Replaced,
+                Fate::Replace(gone) => Life::Witness(ChangeEvidence::of(submaps[node].whole(), gone).into()),
+            };
+            if submaps[node].life().is_whole() && !life.is_whole() {
+                let successors = successors.into_iter().map(|other| submaps[other].key.submap).collect();
+                self.successions.add(Succession { replaced, successors, sightings });
+            }
+            submaps.set_life(node, life);
+            changed.push(node);
+        }
+        changed.extend(trim::trim(named, submaps, graph));
+        changed
+    }
+
+    /// Brings back what orders and new input need: into the graph what they name, and with its points what they tie.
+    /// Returns the nodes whose life has changed.
+    pub fn restore<const D: usize, const N: usize>(
+        &mut self,
+        named: &Named,
+        submaps: &mut SubmapStore<D>,
+        graph: &mut PoseGraph<D, N>,
+    ) -> Vec<NodeId> {
+        let mut changed = restore::untrim_named(named, submaps, graph);
+        for &id in &named.tied {
+            if let Some(node) = submaps.node_of(id).filter(|&node| !submaps[node].life().is_whole()) {
+                submaps.set_life(node, Life::Active);
+                self.successions.revoke(id);
+                changed.push(node);
+            }
+        }
+        changed
+    }
+
+    /// The trimmed submaps that no decision could need again.
+    pub fn dispensable<const D: usize>(
+        &self,
+        at_risk: &AtRisk,
+        submaps: &SubmapStore<D>,
+    ) -> FxHashSet<SubmapId> {
+        let mut all = self.successions.dispensable(at_risk);
+        all.retain(|&id| submaps.trimmed().get(id).is_some());
+        all
+    }
+
+    /// The last step, which has no way back: trimmed submaps are deleted.
+    pub fn forget<const D: usize>(
+        &mut self,
+        is_deleted: impl Fn(SubmapId) -> bool,
+        submaps: &mut SubmapStore<D>,
+    ) {
+        submaps.forget(is_deleted);
+        self.successions.forget(|id| submaps.anchor_of(id).is_some());
+    }
+}

@@ -1,0 +1,47 @@
+//! Tests a join or a long loop again once its two runs have seen more.
+
+use super::support::{Sides, gather};
+use crate::loops::LoopOrigin;
+use crate::merge::ids::NodeId;
+use crate::merge::pose_graph::{Join, Loop};
+use crate::merge::search::Verifier;
+use crate::merge::submaps::SubmapStore;
+
+/// Beyond this many nodes from a join, a run adds nothing that is known well enough from there.
+const HORIZON: usize = 16;
+
+/// Whether one of the nodes from `first_new` on is worth a new test: the first, second, fourth and so on after an end.
+pub fn is_due<const D: usize>(join: &Join, first_new: NodeId, submaps: &SubmapStore<D>) -> bool {
+    submaps.ids().skip_while(|&node| node < first_new).any(|new| {
+        [join.pair.0, join.pair.1].iter().any(|&end| {
+            let later = submaps[new].rank.saturating_sub(submaps[end].rank);
+            submaps[new].run() == submaps[end].run() && later.is_power_of_two() && later <= HORIZON
+        })
+    })
+}
+
+/// Whether a loop may owe its place to the join: it leads out of the map that was brought, or lies near a long loop's ends.
+pub fn follows_from<const D: usize, const N: usize>(
+    join: &Join,
+    found: &Loop<D, N>,
+    submaps: &SubmapStore<D>,
+) -> bool {
+    let is_near = |node: NodeId| {
+        [&submaps[join.pair.0], &submaps[join.pair.1]]
+            .iter()
+            .any(|end| end.run() == submaps[node].run() && end.rank.abs_diff(submaps[node].rank) <= HORIZON)
+    };
+    if join.brought.is_empty() {
+        is_near(found.from) || is_near(found.to)
+    } else {
+        join.brought.contains(&found.runs.0) != join.brought.contains(&found.runs.1)
+    }
+}
+
+/// The nats that the two runs alone now give a join. A hint adds the margin. `None` if it is out of use.
+pub fn reweigh<const D: usize, const N: usize>(join: &Join, verifier: Verifier<D, N>) -> Option<f64> {
+    let Verifier { graph, rulings, settings, .. } = verifier;
+    let found = graph.between(join.pair.0, join.pair.1).filter(|found| rulings.uses(found))?;
+    let credit = if found.origin == LoopOrigin::Operator { settings.margin } else { 0.0 };
+    Some(credit + gather(found, Sides::OwnRuns, verifier).weight.nats())
+}
