@@ -12,6 +12,7 @@ use super::robot::Shared;
 use crate::formats::{FormatError, Shaper};
 use crate::geometry::{Dimension, Pose, Scan, Stamp};
 use crate::registration::MIRRORED;
+use crate::settings::Settings;
 use crate::submap::{Build, Candidate, Draft, FinishedGrid, Submap, WholeCloud};
 use crate::wire::listen::Stop;
 use crate::wire::{self, pb};
@@ -38,9 +39,9 @@ pub enum Source {
 }
 
 impl Source {
-    /// Whether its scans come at a pace at which anyone can use their poses.
-    pub(super) fn is_timely(&self) -> bool {
-        matches!(self, Self::Live | Self::Replay { rate: Some(_), .. })
+    /// Whether anyone can use the poses of its scans: they come at a robot's pace, or are all that it is for.
+    pub(super) fn wants_relocaliser(&self, settings: &Settings) -> bool {
+        settings.agent.localise_only || matches!(self, Self::Live | Self::Replay { rate: Some(_), .. })
     }
 }
 
@@ -135,7 +136,7 @@ impl Mapper<'_> {
                         .get_or_insert_with(|| (Tracker::new(dimension, &shared.settings), dimension));
                     let returns = Returns { points: scan.points.len(), no_returns: scan.no_returns.len() };
                     let (stamp, draft) = (scan.stamp, tracker.push(scan));
-                    self.report(tracker.builder(), (stamp, dimension), returns, &upright_from_odom.get());
+                    self.report(tracker.builder(), stamp, dimension, returns, &upright_from_odom.get());
                     draft
                 }
                 None => tracking.as_mut().and_then(|(tracker, _)| tracker.finish()),
@@ -143,7 +144,7 @@ impl Mapper<'_> {
             let Some((draft, (tracker, dimension))) = draft.zip(tracking.as_ref()) else { continue };
             closed += 1;
             if !shared.settings.agent.localise_only {
-                shared.localiser.change(|known| known.pose_estimate.close(&draft));
+                shared.localiser.change(|known| known.estimate.close(&draft));
                 if drafts.send((*dimension, draft, counts(tracker))).is_err() {
                     break;
                 }
@@ -156,7 +157,8 @@ impl Mapper<'_> {
     fn report(
         &self,
         builder: &dyn Build,
-        (stamp, dimension): (Stamp, Dimension),
+        stamp: Stamp,
+        dimension: Dimension,
         returns: Returns,
         upright_from_odom: &Pose<3>,
     ) {
@@ -174,7 +176,7 @@ impl Mapper<'_> {
         self.shared.localiser.change(|known| {
             known.advance(step, Returns { points, ..returns });
             if let Some((scan, stretch)) = scan.filter(|_| points > 0).zip(step.stretch) {
-                known.trail.add(scan, builder.has_kept_latest(), (stretch, dimension));
+                known.trail.add(scan, builder.has_kept_latest(), stretch, dimension);
             }
         });
     }

@@ -75,9 +75,9 @@ impl Robot {
 
     /// Says where the sensor is at the latest scan. The scans must confirm it.
     pub fn set_pose(&self, prior: Prior) {
-        self.0.localiser.change(|Knowledge { pose_estimate, priors, .. }| {
+        self.0.localiser.change(|Knowledge { estimate, priors, .. }| {
             priors.add(Origin::Given, prior, MeantFor::default());
-            pose_estimate.latest().inspect(|step| priors.follow(step));
+            estimate.latest().inspect(|step| priors.follow(step));
         });
     }
 

@@ -33,7 +33,7 @@ pub async fn bridge_ros2(robot: Robot, coordinator: &Remote, stop: &Stop) -> Res
     let (scans, link) = ros2::connect(&settings.ros2, &settings.input, on_news)?;
     let (runtime, feeder, stopping, (done, mut fed)) =
         (tokio::runtime::Handle::current(), robot.clone(), stop.clone(), oneshot::channel());
-    std::thread::spawn(move || done.send(feed(&feeder, scans, (&runtime, &stopping))));
+    std::thread::spawn(move || done.send(feed(&feeder, scans, &runtime, &stopping)));
     let corrections = async {
         let (mut changes, mut blend) = (robot.pose_status(), Blend::new(settings.ros2.blend_seconds));
         changes.mark_changed();
@@ -68,11 +68,7 @@ pub async fn bridge_ros2(robot: Robot, coordinator: &Remote, stop: &Stop) -> Res
     Ok(())
 }
 
-fn feed(
-    robot: &Robot,
-    scans: Scans,
-    (runtime, stop): (&tokio::runtime::Handle, &Stop),
-) -> Result<(), Ros2Error> {
+fn feed(robot: &Robot, scans: Scans, runtime: &tokio::runtime::Handle, stop: &Stop) -> Result<(), Ros2Error> {
     // The link has flattened them already, if that was asked for.
     let (as_they_are, mut dimension) = (InputSettings::default(), None);
     for scan in scans.into_iter().filter(|_| !stop.is_stopped()) {

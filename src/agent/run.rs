@@ -64,10 +64,10 @@ impl Agent {
         let (shared, live) = (&robot.0, matches!(source, Source::Live));
         let drain = Duration::from_secs_f64(shared.settings.agent.drain_seconds);
         let give_up = StopOnDrop(Stop::default());
-        let relocalises = source.is_timely() || shared.settings.agent.localise_only;
+        let relocalises = source.wants_relocaliser(&shared.settings);
         let mut memory = live.then(|| Memory::recall(shared.spool.folder(), &shared.localiser));
         relocaliser::read_dock(shared);
-        let mapping = start_mapping(&robot, (source, relocalises), pushed, stop, &give_up.0);
+        let mapping = start_mapping(&robot, source, pushed, stop, &give_up.0);
         let remembering = async {
             let Some(memory) = &mut memory else { return std::future::pending().await };
             memory.keep(&shared.localiser).await
@@ -135,7 +135,7 @@ impl Agent {
 
 fn start_mapping(
     robot: &Robot,
-    (source, relocalises): (Source, bool),
+    source: Source,
     mut pushed: mpsc::Receiver<(Dimension, Scan)>,
     stop: &Stop,
     give_up: &Stop,
@@ -158,6 +158,7 @@ fn start_mapping(
             // Scans that were accepted before the stop are still mapped.
             pushed.recv().await.map(Some)
         };
+        let relocalises = source.wants_relocaliser(&shared.settings);
         let scans = std::iter::from_fn(|| runtime.block_on(next()));
         let mapped =
             Mapper { shared: &shared, stop: &stop, give_up: &give_up, relocalises }.run(source, scans);

@@ -106,7 +106,7 @@ impl Uplink<'_> {
             robot: shared.name.clone(),
             agent: shared.spool.agent(),
             runs: shared.spool.runs().map(|run| run.0).collect(),
-            revision: shared.localiser.read(|known| known.pose_estimate.highest_revision),
+            revision: shared.localiser.read(|known| known.estimate.highest_revision),
             localise_only: shared.settings.agent.localise_only,
         };
         send(&up, Up::Hello(hello)).await;
@@ -199,12 +199,7 @@ impl Uplink<'_> {
                         let edition =
                             Edition { map: RunId(map), revision, pin: site.unwrap_or_default().pin };
                         shared.localiser.change(|known| {
-                            known.pose_estimate.correct(Correction {
-                                edition,
-                                apart,
-                                sequence,
-                                map_from_odom,
-                            })
+                            known.estimate.correct(Correction { edition, apart, sequence, map_from_odom })
                         });
                     }
                     _ => {}
@@ -272,7 +267,7 @@ impl Report {
         let made = Instant::now();
         shared.localiser.read(|known| Self {
             pose_status: known.pose_status(made),
-            travel: known.pose_estimate.travel(),
+            travel: known.estimate.travel(),
             made,
         })
     }

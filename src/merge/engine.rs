@@ -39,29 +39,33 @@ pub enum EngineError {
     },
 }
 
-/// One of two types that differ only in their dimension.
+/// One of two types that differ only in their dimension, or neither yet.
 enum InEither<Two, Three> {
+    Neither,
     Two(Box<Two>),
     Three(Box<Three>),
 }
 
-/// Runs `$body` on what an [`InEither`] holds.
+/// Runs `$body` on what an [`InEither`] holds. If that is nothing, the result is the default.
 macro_rules! in_either {
     ($either:expr, $held:ident => $body:expr) => {
         match $either {
+            InEither::Neither => Default::default(),
             InEither::Two($held) => $body,
             InEither::Three($held) => $body,
         }
     };
 }
 
-impl<Two, Three> InEither<Two, Three> {
-    fn dimension(&self) -> Dimension {
-        match self {
-            Self::Two(_) => Dimension::Two,
-            Self::Three(_) => Dimension::Three,
+/// The same for a `$body` that makes another [`InEither`].
+macro_rules! map_either {
+    ($either:expr, $held:ident => $body:expr) => {
+        match $either {
+            InEither::Neither => InEither::Neither,
+            InEither::Two($held) => InEither::Two(Box::new($body)),
+            InEither::Three($held) => InEither::Three(Box::new($body)),
         }
-    }
+    };
 }
 
 /// One run of the heavy stages, apart from its engine.
@@ -83,15 +87,19 @@ impl Pass {
 pub struct Engine {
     settings: StageSettings,
     inbox: Inbox,
-    /// `None` until the first submap.
-    pipeline: Option<InEither<Pipeline<2, 3>, Pipeline<3, 6>>>,
+    pipeline: InEither<Pipeline<2, 3>, Pipeline<3, 6>>,
     revision: u64,
 }
 
 impl Engine {
     /// An engine with no submaps.
     pub fn new(settings: &Settings) -> Self {
-        Self { settings: StageSettings::of(settings), inbox: Inbox::default(), pipeline: None, revision: 0 }
+        Self {
+            settings: StageSettings::of(settings),
+            inbox: Inbox::default(),
+            pipeline: InEither::Neither,
+            revision: 0,
+        }
     }
 
     /// Queues a submap for the next [`Self::update`]. A run's submaps come in order; a repeat changes nothing.
@@ -99,26 +107,29 @@ impl Engine {
         self.add_stored(submap.into(), None)
     }
 
-    /// The same for a submap in a cache, which then also takes what is made of the submap. Its `place` need not be made again.
+    /// The same for a submap in a cache, which then also takes what is made of the submap.
+    /// A `place` that comes with it is not made again.
     #[doc(hidden)]
     pub fn add_stored(&mut self, submap: Stored, place: Option<AnyPlace>) -> Result<(), EngineError> {
         if let Some(fault) = submap.fault() {
             return Err(EngineError::Invalid { id: submap.id(), fault });
         }
-        let pipeline = self.pipeline.get_or_insert_with(|| match submap.dimension() {
-            Dimension::Two => InEither::Two(Box::new(Pipeline::new(&self.settings))),
-            Dimension::Three => InEither::Three(Box::new(Pipeline::new(&self.settings))),
-        });
-        if submap.dimension() != pipeline.dimension() {
-            return Err(EngineError::WrongDimension {
-                robot: submap.contents().get().robot.clone(),
-                found: submap.dimension(),
-                site: pipeline.dimension(),
-            });
+        let (found, id) = (submap.dimension(), submap.id());
+        match (self.dimension(), found) {
+            (None, Dimension::Two) => self.pipeline = InEither::Two(Pipeline::new(&self.settings).into()),
+            (None, Dimension::Three) => self.pipeline = InEither::Three(Pipeline::new(&self.settings).into()),
+            (Some(site), _) if site != found => {
+                return Err(EngineError::WrongDimension {
+                    robot: submap.contents().get().robot.clone(),
+                    found,
+                    site,
+                });
+            }
+            _ => {}
         }
-        match (pipeline, place) {
-            (InEither::Two(pipeline), Some(AnyPlace::Two(place))) => pipeline.offer(submap.id(), place),
-            (InEither::Three(pipeline), Some(AnyPlace::Three(place))) => pipeline.offer(submap.id(), place),
+        match (&mut self.pipeline, place) {
+            (InEither::Two(pipeline), Some(AnyPlace::Two(place))) => pipeline.offer(id, place),
+            (InEither::Three(pipeline), Some(AnyPlace::Three(place))) => pipeline.offer(id, place),
             _ => {}
         }
         self.inbox.add_submap(submap);
@@ -166,9 +177,9 @@ impl Engine {
         }
     }
 
-    /// The same, but it never merges anew, and the search for joins and long loops gives way once `must_yield`, which must then stay true. New submaps
-    /// are always placed. Says whether the search is done; if not, the next update goes on with it, and no checkpoint or
-    /// pass over the whole site may come first.
+    /// The same, but it never merges anew, and the search for joins and long loops gives way once `must_yield`, which must
+    /// then stay true. New submaps are always placed. Says whether the search is done; if not, the next update goes on with
+    /// it, and no checkpoint or pass over the whole site may come first.
     #[doc(hidden)]
     pub fn update_until(
         &mut self,
@@ -179,20 +190,25 @@ impl Engine {
     }
 
     fn advance(&mut self, mut pacing: Pacing) -> bool {
-        let Some(pipeline) = &mut self.pipeline else { return true };
-        self.revision +=
-            u64::from(in_either!(pipeline, pipeline => pipeline.update(&mut self.inbox, &mut pacing)));
+        let changed: bool = in_either!(&mut self.pipeline, it => it.update(&mut self.inbox, &mut pacing));
+        self.revision += u64::from(changed);
         (pacing.on_stage)(Stage::Idle);
-        !in_either!(pipeline, pipeline => pipeline.is_searching())
+        !in_either!(&self.pipeline, it => it.is_searching())
+    }
+
+    fn dimension(&self) -> Option<Dimension> {
+        match self.pipeline {
+            InEither::Neither => None,
+            InEither::Two(_) => Some(Dimension::Two),
+            InEither::Three(_) => Some(Dimension::Three),
+        }
     }
 
     /// Whether the last update left the maps as the decisions in force would not have them, or has parted replaced submaps
     /// from their successors. It goes on with the old maps until a [`Self::successor`] takes over.
     #[doc(hidden)]
     pub fn is_stale(&self) -> bool {
-        self.pipeline
-            .as_ref()
-            .is_some_and(|pipeline| in_either!(pipeline, pipeline => pipeline.is_stale(&self.inbox)))
+        in_either!(&self.pipeline, it => it.is_stale(&self.inbox))
     }
 
     /// A new engine, for which all of this one's input waits. It may work on another thread.
@@ -200,10 +216,7 @@ impl Engine {
     pub fn successor(&self) -> Self {
         let mut inbox = Inbox::default();
         inbox.catch_up_with(&self.inbox);
-        let pipeline = self.pipeline.as_ref().map(|pipeline| match pipeline {
-            InEither::Two(old) => InEither::Two(Box::new(old.successor())),
-            InEither::Three(old) => InEither::Three(Box::new(old.successor())),
-        });
+        let pipeline = map_either!(&self.pipeline, old => old.successor());
         Self { settings: self.settings.clone(), inbox, pipeline, revision: 0 }
     }
 
@@ -219,11 +232,7 @@ impl Engine {
     pub fn hand_over_to(&mut self, mut new: Self) {
         new.inbox.catch_up_with(&self.inbox);
         new.raise_revision(self.revision);
-        if !new
-            .pipeline
-            .as_ref()
-            .is_some_and(|pipeline| in_either!(pipeline, pipeline => pipeline.is_overtaken(&new.inbox)))
-        {
+        if !in_either!(&new.pipeline, it => it.is_overtaken(&new.inbox)) {
             *self = new;
         }
     }
@@ -240,10 +249,8 @@ impl Engine {
     /// Sets the heavy stages' work apart, to be run on any thread while updates go on. `None` if there is none.
     #[doc(hidden)]
     pub fn begin_pass(&mut self, scope: Scope) -> Option<Pass> {
-        Some(Pass(match self.pipeline.as_mut()? {
-            InEither::Two(pipeline) => InEither::Two(Box::new(pipeline.begin_pass(scope)?)),
-            InEither::Three(pipeline) => InEither::Three(Box::new(pipeline.begin_pass(scope)?)),
-        }))
+        self.dimension()?;
+        Some(Pass(map_either!(&mut self.pipeline, it => it.begin_pass(scope)?)))
     }
 
     /// Takes in the result of this engine's latest pass, unless its claim was dropped. Says whether it did.
@@ -252,8 +259,8 @@ impl Engine {
     pub fn end_pass(&mut self, pass: Pass) -> bool {
         let named = &self.inbox.named();
         let counts = match (&mut self.pipeline, pass.0) {
-            (Some(InEither::Two(pipeline)), InEither::Two(pass)) => pipeline.end_pass(*pass, named),
-            (Some(InEither::Three(pipeline)), InEither::Three(pass)) => pipeline.end_pass(*pass, named),
+            (InEither::Two(pipeline), InEither::Two(pass)) => pipeline.end_pass(*pass, named),
+            (InEither::Three(pipeline), InEither::Three(pass)) => pipeline.end_pass(*pass, named),
             _ => false,
         };
         self.revision += u64::from(counts);
@@ -268,31 +275,21 @@ impl Engine {
     /// The same without points, rows and replaced submaps, which [`Self::archive`] has.
     #[doc(hidden)]
     pub fn sketch(&self) -> Snapshot {
-        let Some(pipeline) = &self.pipeline else {
-            return Snapshot { revision: self.revision, optimised: true, ..Snapshot::default() };
-        };
-        let sketch = in_either!(pipeline, pipeline => pipeline.sketch());
-        Snapshot {
-            revision: self.revision,
-            dimension: Some(pipeline.dimension()),
-            optimised: sketch.optimised && !self.inbox.has_submaps() && !self.is_stale(),
-            ..sketch
-        }
+        let sketch: Snapshot = in_either!(&self.pipeline, it => it.sketch());
+        let is_behind = self.inbox.has_submaps() || self.is_stale();
+        let optimised = self.dimension().is_none() || (sketch.optimised && !is_behind);
+        Snapshot { revision: self.revision, dimension: self.dimension(), optimised, ..sketch }
     }
 
     #[doc(hidden)]
     pub fn archive(&self) -> Archive {
-        self.pipeline
-            .as_ref()
-            .map(|pipeline| in_either!(pipeline, pipeline => pipeline.archive()))
-            .unwrap_or_default()
+        in_either!(&self.pipeline, it => it.archive())
     }
 
     /// The submaps that may be deleted.
     #[doc(hidden)]
     pub fn dispensable(&self, at_risk: &AtRisk) -> FxHashSet<SubmapId> {
-        let of = |pipeline: &InEither<Pipeline<2, 3>, Pipeline<3, 6>>| in_either!(pipeline, pipeline => pipeline.dispensable(at_risk));
-        self.pipeline.as_ref().map(of).unwrap_or_default()
+        in_either!(&self.pipeline, it => it.dispensable(at_risk))
     }
 
     /// Drops the trajectory rows of submaps that have left the graph. The maps stay as they are.
@@ -300,16 +297,15 @@ impl Engine {
     pub fn forget(&mut self, is_deleted: impl Fn(SubmapId) -> bool) {
         let archive = self.archive();
         self.inbox.forget(|id| is_deleted(id) && archive.is_trimmed(id));
-        if let Some(pipeline) = &mut self.pipeline {
-            in_either!(pipeline, pipeline => pipeline.forget(&is_deleted));
-            self.revision += 1;
-        }
+        in_either!(&mut self.pipeline, it => it.forget(&is_deleted));
+        self.revision += 1;
     }
 
     /// The site's map of [`Self::snapshot`], for robots to find themselves in.
     #[doc(hidden)]
     pub fn localisation_map(&self) -> Option<SiteLocalisationMap> {
-        match self.pipeline.as_ref()? {
+        match &self.pipeline {
+            InEither::Neither => None,
             InEither::Two(pipeline) => pipeline.localisation_map(AnyLocalisationMap::Two),
             InEither::Three(pipeline) => pipeline.localisation_map(AnyLocalisationMap::Three),
         }
@@ -317,9 +313,7 @@ impl Engine {
 
     /// What a new engine needs, besides the inputs, to carry on in the same frames without searching again.
     pub fn checkpoint(&self) -> Checkpoint {
-        let saved =
-            self.pipeline.as_ref().map(|pipeline| in_either!(pipeline, pipeline => pipeline.checkpoint()));
-        let mut saved = saved.unwrap_or_default();
+        let mut saved: Checkpoint = in_either!(&self.pipeline, it => it.checkpoint());
         saved.revision = self.revision;
         saved
     }
@@ -328,9 +322,7 @@ impl Engine {
     /// Submaps that came after the checkpoint are treated as new.
     pub fn restore(&mut self, checkpoint: Checkpoint) {
         self.raise_revision(checkpoint.revision);
-        if let Some(pipeline) = &mut self.pipeline {
-            in_either!(pipeline, pipeline => pipeline.resume(&checkpoint, &mut self.inbox));
-        }
+        in_either!(&mut self.pipeline, it => it.resume(&checkpoint, &mut self.inbox));
     }
 
     /// Makes all later snapshots' revisions greater than `floor`.

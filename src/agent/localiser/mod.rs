@@ -3,6 +3,7 @@
 mod knowledge;
 mod pose_estimate;
 mod priors;
+mod state;
 mod step;
 mod trail;
 mod watchdog;
@@ -15,8 +16,9 @@ use tokio::sync::watch;
 use tokio::time::{Instant, sleep_until};
 
 pub use knowledge::Knowledge;
-pub use pose_estimate::{Correction, Edition, PoseEstimate, Travel};
+pub use pose_estimate::{Correction, PoseEstimate, Travel};
 pub use priors::{Lead, MeantFor, Origin, Priors};
+pub use state::Edition;
 pub use step::Step;
 pub use trail::Trail;
 pub use watchdog::Returns;

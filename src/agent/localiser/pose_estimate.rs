@@ -2,12 +2,13 @@
 
 use std::collections::VecDeque;
 
-use super::{Origin, Step};
+use super::state::{Absence, Lapse, PoseState, Source, Tracked};
+use super::{Edition, Origin, Step};
 use crate::geometry::{Dimension, Matrix, Pose, Vector};
 use crate::graph::Estimate;
 use crate::locate::{Check, Located, PoseStatus, SiteFrame, State};
 use crate::products::Levels;
-use crate::submap::{Draft, RunId};
+use crate::submap::Draft;
 
 /// How many submaps back a correction can be applied.
 const REMEMBERED: usize = 2000;
@@ -16,28 +17,16 @@ const REMEMBERED: usize = 2000;
 const DRIFT: (f64, f64) = (0.02, 0.002);
 const CORRECTION: (f64, f64) = (0.05, 0.005);
 const MAP: (f64, f64) = (0.03, 0.005);
-/// The squared Mahalanobis distance that two estimates of one pose exceed once in a thousand times.
-const AGREEING: f64 = 22.5;
 /// Metres of standard deviation at which the search begins anew, since checks reach no farther, and at which it is lost.
 const VAGUE: f64 = 0.4;
 const LOST: f64 = 1.0;
-/// The checks in a row that make it lost, or that make it say that its view is obscured.
-const IN_A_ROW: u32 = 3;
 const OBSCURED: &str =
     "the map cannot confirm the pose, since much of what the scans show is not in it, as in a crowd";
 const UNCLOSED: &str = "the scans contradict the map: a loop has yet to close, or the robot was moved";
+const UNTRACKED: &str = "the scans do not follow from those before";
 const TOO_FAR: &str = "it has driven too far since the map last confirmed its pose";
 const BLIND: &str = "it moved while it had no scans, and the map has not confirmed its pose since";
 const OLD_FRAME: &str = "its pose is not yet known in the site's new frame";
-
-/// A map at one revision.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Edition {
-    pub map: RunId,
-    pub revision: u64,
-    /// That of the site's frame at the time.
-    pub pin: u32,
-}
 
 #[derive(Clone, Copy)]
 pub struct Correction {
@@ -55,79 +44,6 @@ pub struct Travel {
     pub keyframe_from_sensor: Option<Pose<3>>,
 }
 
-/// How many of the latest checks came out so, up to [`IN_A_ROW`].
-#[derive(Clone, Copy, Default)]
-struct Misgivings {
-    contradicting: u32,
-    obscured: u32,
-}
-
-impl Misgivings {
-    /// Where the map says nothing, corrections still vouch for a robot that has `joined`.
-    fn after(self, check: &Check, joined: bool) -> Self {
-        let more = |count: u32| IN_A_ROW.min(count + 1);
-        match check {
-            Check::Contradicts => Self { contradicting: more(self.contradicting), ..self },
-            Check::Obscured => Self { obscured: more(self.obscured), ..self },
-            Check::Unknown if !joined => Self { obscured: 0, ..self },
-            Check::Unknown | Check::Agrees(_) => Self::default(),
-        }
-    }
-}
-
-#[derive(Clone, Copy)]
-struct Anchor {
-    edition: Edition,
-    /// The revision before which the map may have had another frame.
-    since: u64,
-    in_site: bool,
-    /// The coordinator has the run in this map, so corrections follow it.
-    joined: bool,
-    /// The map around the robot has confirmed it, so it moves with that.
-    checked: bool,
-    /// The map has changed, and nothing says whether its frame has.
-    outdated: bool,
-    /// The prior without which the scans would fit other places too.
-    rests_on: Option<Origin>,
-    map_from_sensor: Estimate<3, 6>,
-    misgivings: Misgivings,
-    /// The last check put the robot a little elsewhere.
-    doubted: bool,
-    /// Odometry alone has carried it through an outage of the scans.
-    suspended: bool,
-}
-
-impl Anchor {
-    fn new(edition: Edition, map_from_sensor: Estimate<3, 6>) -> Self {
-        Self {
-            edition,
-            since: edition.revision,
-            in_site: true,
-            joined: false,
-            checked: false,
-            outdated: false,
-            rests_on: None,
-            map_from_sensor,
-            misgivings: Misgivings::default(),
-            doubted: false,
-            suspended: false,
-        }
-    }
-
-    fn spread(&self) -> f64 {
-        self.map_from_sensor.spread(0.0)
-    }
-
-    fn is_contradicted(&self) -> bool {
-        self.misgivings.contradicting == IN_A_ROW
-    }
-
-    fn agrees_with(&self, other: &Self) -> bool {
-        (self.edition.map, self.edition.pin) == (other.edition.map, other.edition.pin)
-            && self.map_from_sensor.disagreement(&other.map_from_sensor).0 < AGREEING
-    }
-}
-
 #[derive(Default)]
 pub struct PoseEstimate {
     latest: Option<Step>,
@@ -140,13 +56,9 @@ pub struct PoseEstimate {
     corrected: Option<u32>,
     /// Corrections for submaps before this one say nothing of where the robot is now.
     first_trusted: u32,
-    anchor: Option<Anchor>,
-    /// Why it left the site's map.
-    loss: Option<&'static str>,
+    state: PoseState,
     /// Why the search has no pose yet.
     pub doubt: String,
-    /// The coordinator has taken the run out of the site's map, perhaps on an operator's word.
-    taken_out: bool,
     /// As last heard.
     pub site: Option<SiteFrame>,
     pub levels: Levels,
@@ -170,6 +82,10 @@ impl PoseEstimate {
         self.latest
     }
 
+    fn tracked(&self) -> Option<Tracked> {
+        if let PoseState::InSite(pose) = self.state { Some(pose) } else { None }
+    }
+
     pub fn close(&mut self, draft: &Draft) {
         self.ends.push_front((draft.sequence, [draft.odom_from_last, draft.tracked_from_last]));
         self.ends.truncate(REMEMBERED);
@@ -179,7 +95,10 @@ impl PoseEstimate {
     }
 
     pub fn advance(&mut self, step: Step) {
-        if let Some((Anchor { map_from_sensor, .. }, before)) = self.anchor.as_mut().zip(self.latest) {
+        if let PoseState::InSite(Tracked { map_from_sensor, .. })
+        | PoseState::Outside(_, Some((_, map_from_sensor))) = &mut self.state
+            && let Some(before) = self.latest
+        {
             *map_from_sensor = map_from_sensor.then(&drifted(before.tracked.between(&step.tracked)));
             map_from_sensor.pose = map_from_sensor.pose.renormalised();
         }
@@ -191,15 +110,19 @@ impl PoseEstimate {
     }
 
     fn lose(&mut self, cause: &'static str) {
-        self.loss = self.anchor.take().filter(|anchor| anchor.in_site).map(|_| cause).or(self.loss);
-        self.taken_out = false;
+        let absence = match self.state {
+            PoseState::InSite(_) => Absence::Lost(cause),
+            PoseState::Outside(Absence::TakenOut, _) => Absence::NotFound,
+            PoseState::Outside(absence, _) => absence,
+        };
+        self.state = PoseState::Outside(absence, None);
         self.distrust_the_past();
     }
 
     /// Holds a pose in the site's map back until a check, a search or a correction confirms it.
     pub fn suspend(&mut self) {
-        if let Some(anchor) = self.anchor.as_mut().filter(|anchor| anchor.in_site) {
-            anchor.suspended = true;
+        if let PoseState::InSite(pose) = &mut self.state {
+            pose.lapse = Lapse::DroveBlind;
             self.distrust_the_past();
         }
     }
@@ -224,7 +147,6 @@ impl PoseEstimate {
         self.carried(Estimate { pose, covariance: covariance + noise(MAP) }, tracked)
     }
 
-    /// The coordinator has seen the most, so its word holds unless a check is surer and agrees with it.
     pub fn correct(&mut self, correction: Correction) {
         let Correction { edition, apart, sequence, map_from_odom } = correction;
         (self.highest_revision, self.corrected) =
@@ -234,31 +156,19 @@ impl PoseEstimate {
         let Some(&(_, [odom, tracked])) = end.filter(|_| sequence >= self.first_trusted) else { return };
         let placed =
             self.carried(Estimate { pose: map_from_odom * odom, covariance: noise(CORRECTION) }, &tracked);
-        let mut new = Anchor { in_site: !apart, joined: true, ..Anchor::new(edition, placed) };
-        match self.anchor.filter(|old| old.in_site) {
-            Some(old) if apart && !old.joined && old.spread() <= LOST => return,
-            Some(old) if apart && old.joined => self.taken_out = true,
-            Some(_) if apart => self.loss = Some(TOO_FAR),
-            Some(old) if old.agrees_with(&new) => {
-                let kept = if old.checked && old.spread() < new.spread() { old } else { new };
-                let revision = edition.revision.max(old.edition.revision);
-                new = Anchor {
-                    edition: Edition { revision, ..edition },
-                    since: old.since,
-                    joined: true,
-                    outdated: false,
-                    suspended: false,
-                    rests_on: None,
-                    misgivings: old.misgivings,
-                    ..kept
-                };
-            }
-            _ => {}
-        }
-        if !apart {
-            (self.loss, self.taken_out) = (None, false);
-        }
-        self.anchor = Some(new);
+        let absence = match self.state {
+            _ if !apart => return self.renew(Tracked::new(edition, placed, Source::Correction)),
+            PoseState::InSite(old) if old.has_joined() => Absence::TakenOut,
+            // Its run has only not joined yet.
+            PoseState::InSite(old) if old.spread() <= LOST => return,
+            PoseState::InSite(_) => Absence::Lost(TOO_FAR),
+            PoseState::Outside(absence, _) => absence,
+        };
+        self.state = PoseState::Outside(absence, Some((edition, placed)));
+    }
+
+    fn renew(&mut self, new: Tracked) {
+        self.state = PoseState::InSite(self.tracked().map_or(new, |old| old.renewed(new)));
     }
 
     pub fn travel(&self) -> Option<Travel> {
@@ -272,87 +182,68 @@ impl PoseEstimate {
     }
 
     pub fn wants_search(&self) -> bool {
-        let is_sure = |anchor: Anchor| {
-            let is_open =
-                anchor.outdated || anchor.suspended || anchor.rests_on.is_some() || anchor.is_contradicted();
-            anchor.in_site && self.is_current(anchor.edition) && !is_open && anchor.spread() <= VAGUE
-        };
-        !self.taken_out && !self.anchor.is_some_and(is_sure)
+        match self.state {
+            PoseState::InSite(pose) => {
+                let is_open =
+                    pose.lapse != Lapse::None || pose.rests_on().is_some() || pose.is_contradicted();
+                is_open || !self.is_current(pose.edition) || pose.spread() > VAGUE
+            }
+            PoseState::Outside(absence, _) => absence != Absence::TakenOut,
+        }
     }
 
     /// The prior that the pose rests on, and the pose of the scan at `tracked`.
     pub fn unproven(&self, tracked: &Pose<3>) -> Option<(Origin, Pose<3>)> {
-        let anchor = self.anchor.filter(|anchor| self.is_current(anchor.edition))?;
-        Some((anchor.rests_on?, anchor.map_from_sensor.pose * self.latest?.tracked.between(tracked)))
+        let pose = self.tracked().filter(|pose| self.is_current(pose.edition))?;
+        Some((pose.rests_on()?, pose.map_from_sensor.pose * self.latest?.tracked.between(tracked)))
     }
 
-    /// Takes what a search found for the scan at `tracked`.
+    /// Takes what a search has `found` for the scan at `tracked`.
     pub fn place(
         &mut self,
         edition: Edition,
-        (found, tracked): (Estimate<3, 6>, &Pose<3>),
-        rests_on: Option<Origin>,
+        found: Estimate<3, 6>,
+        tracked: &Pose<3>,
+        prior: Option<Origin>,
     ) {
-        let new = Anchor { rests_on, ..Anchor::new(edition, self.measured(found, tracked)) };
-        self.anchor = Some(match self.anchor.filter(|old| old.in_site && old.agrees_with(&new)) {
-            Some(old) => Anchor {
-                edition: if edition.revision > old.edition.revision { edition } else { old.edition },
-                outdated: false,
-                suspended: false,
-                rests_on: old.rests_on.and(rests_on),
-                misgivings: Misgivings::default(),
-                map_from_sensor: if old.spread() < new.spread() { old } else { new }.map_from_sensor,
-                ..old
-            },
-            None => new,
-        });
-        (self.loss, self.taken_out) = (None, false);
+        self.renew(Tracked::new(edition, self.measured(found, tracked), Source::Search(prior)));
         self.doubt.clear();
     }
 
     /// For a pose that rested on a prior, now that the scans fit better elsewhere.
     pub fn withdraw(&mut self) {
-        if self.anchor.is_some_and(|anchor| anchor.rests_on.is_some()) {
+        if self.tracked().is_some_and(|pose| pose.rests_on().is_some()) {
             self.lose("the scans have come to fit other places better");
         }
     }
 
     /// The latest scan's pose, if that is in the site's map.
     pub fn in_site(&self) -> Option<Estimate<3, 6>> {
-        self.anchor.filter(|anchor| anchor.in_site).map(|anchor| anchor.map_from_sensor)
+        Some(self.tracked()?.map_from_sensor)
     }
 
     /// Whether a localisation map of this edition has the frame that the pose has.
-    pub fn fits(&self, localisation_map: Edition) -> bool {
-        self.anchor.is_some_and(|anchor| {
-            let Edition { map, pin, .. } = anchor.edition;
-            anchor.in_site
-                && (map, pin) == (localisation_map.map, localisation_map.pin)
-                && anchor.since <= localisation_map.revision
+    pub fn fits(&self, map: Edition) -> bool {
+        self.tracked().is_some_and(|Tracked { edition, since, .. }| {
+            (edition.map, edition.pin) == (map.map, map.pin) && since <= map.revision
         })
     }
 
     /// Takes what a localisation map says of the scan at `tracked`.
-    pub fn check(&mut self, localisation_map: Edition, check: Check, tracked: &Pose<3>) {
-        let Some(mut anchor) = self.anchor.filter(|_| self.fits(localisation_map)) else { return };
-        let was_contradicted = anchor.is_contradicted();
-        anchor.misgivings = anchor.misgivings.after(&check, anchor.joined);
-        if let Check::Agrees(found) = check {
-            let found = self.measured(found, tracked);
-            let agrees = anchor.map_from_sensor.disagreement(&found).0 < AGREEING;
-            // One odd match may be a moved pallet. Two in a row say that scan matching slipped.
-            if agrees || anchor.doubted {
-                anchor.map_from_sensor = if agrees { anchor.map_from_sensor.fused(&found) } else { found };
-                (anchor.checked, anchor.outdated, anchor.suspended) = (true, false, false);
-            }
-            anchor.doubted = !agrees && !anchor.doubted;
-        }
-        self.anchor = Some(anchor);
-        if !anchor.is_contradicted() || was_contradicted {
+    pub fn check(&mut self, map: Edition, check: Check, tracked: &Pose<3>) {
+        let Some(mut pose) = self.tracked().filter(|_| self.fits(map)) else { return };
+        let was_contradicted = pose.is_contradicted();
+        pose.check(if let Check::Agrees(found) = check {
+            Check::Agrees(self.measured(found, tracked))
+        } else {
+            check
+        });
+        self.state = PoseState::InSite(pose);
+        if !pose.is_contradicted() || was_contradicted {
             return;
         }
         // A robot that maps meets this at the end of each long loop, and its next correction would give the same pose.
-        if anchor.joined {
+        if pose.has_joined() {
             self.losses += 1;
             self.doubt.clear();
         } else {
@@ -362,20 +253,49 @@ impl PoseEstimate {
 
     /// Follows the site's map to a new edition. `moved` is an older one, and how the places around the robot have moved since.
     pub fn follow(&mut self, site: Edition, moved: Option<(Edition, Pose<3>)>) {
-        let moved = moved.filter(|moved| self.fits(moved.0));
-        let Some(anchor) = self.anchor.as_mut().filter(|anchor| anchor.since <= site.revision) else {
-            return;
+        let Some(mut pose) = self.tracked().filter(|pose| pose.since <= site.revision) else { return };
+        let moves_along = pose.checks.has_confirmed || !pose.has_joined() || pose.edition.pin != site.pin;
+        if let Some((_, new_from_old)) = moved.filter(|moved| moves_along && self.fits(moved.0)) {
+            pose.map_from_sensor.pose = new_from_old * pose.map_from_sensor.pose;
+            pose.edition = Edition { revision: site.revision.max(pose.edition.revision), ..site };
+            pose.since = site.revision;
+        } else if !pose.has_joined() && pose.edition.map != site.map {
+            return self.lose("another map has become the site's");
+        } else if !pose.has_joined() && site.revision > pose.edition.revision {
+            pose.lapse = pose.lapse.max(Lapse::MapChanged);
+        }
+        self.state = PoseState::InSite(pose);
+    }
+
+    /// What to tell the robot, and why.
+    fn verdict(&self, step: &Step) -> (State, String) {
+        let lost = |cause: &str| {
+            (
+                State::Lost,
+                if self.doubt.is_empty() { cause.to_owned() } else { format!("{cause}; {}", self.doubt) },
+            )
         };
-        match moved {
-            Some((_, new_from_old)) if anchor.checked || !anchor.joined || anchor.edition.pin != site.pin => {
-                anchor.map_from_sensor.pose = new_from_old * anchor.map_from_sensor.pose;
-                anchor.edition = Edition { revision: site.revision.max(anchor.edition.revision), ..site };
-                anchor.since = site.revision;
+        let searching = |reason: &str| (State::Searching, reason.to_owned());
+        match self.state {
+            PoseState::InSite(pose) if !self.is_current(pose.edition) => lost(OLD_FRAME),
+            PoseState::InSite(_) if step.stretch.is_none() => (State::Lost, UNTRACKED.to_owned()),
+            PoseState::InSite(pose) if pose.spread() > LOST => lost(TOO_FAR),
+            PoseState::InSite(pose) if pose.is_contradicted() => lost(UNCLOSED),
+            PoseState::InSite(Tracked { lapse: Lapse::DroveBlind, .. }) => lost(BLIND),
+            PoseState::InSite(Tracked { source: Source::Search(Some(prior)), .. }) => {
+                (State::InMap, format!("the scans confirm {}, but would fit elsewhere too", prior.name()))
             }
-            _ if !anchor.joined && anchor.edition.map != site.map => {
-                self.lose("another map has become the site's")
+            PoseState::InSite(pose) => {
+                (State::InMap, if pose.is_obscured() { OBSCURED } else { "" }.to_owned())
             }
-            _ => anchor.outdated |= !anchor.joined && site.revision > anchor.edition.revision,
+            PoseState::Outside(Absence::Lost(cause), _) => lost(cause),
+            PoseState::Outside(Absence::TakenOut, _) => {
+                searching("the coordinator has this run in a map of its own")
+            }
+            PoseState::Outside(..) if self.doubt.is_empty() => {
+                searching("the coordinator has not answered yet")
+            }
+            PoseState::Outside(..) => searching(&self.doubt),
         }
     }
 
@@ -387,57 +307,31 @@ impl PoseEstimate {
                 ..Default::default()
             };
         };
-        let is_old = |anchor: &Anchor| anchor.in_site && !self.is_current(anchor.edition);
-        let anchor = self.anchor.filter(|anchor| step.stretch.is_some() && !is_old(anchor));
-        let with_doubt = |cause: &str| {
-            if self.doubt.is_empty() { cause.to_owned() } else { format!("{cause}; {}", self.doubt) }
+        let ((state, reason), in_site) = (self.verdict(&step), self.tracked().is_some());
+        let (shown, has_joined) = match self.state {
+            PoseState::InSite(pose) => {
+                let shown = self.is_current(pose.edition).then_some((pose.edition, pose.map_from_sensor));
+                (shown, pose.has_joined() && !pose.is_contradicted())
+            }
+            PoseState::Outside(_, own) => (own, true),
         };
-        let (state, reason) = match (self.anchor.filter(|anchor| anchor.in_site), self.loss) {
-            (Some(anchor), _) if is_old(&anchor) => (State::Lost, with_doubt(OLD_FRAME)),
-            (Some(_), _) if anchor.is_none() => {
-                (State::Lost, "the scans do not follow from those before".to_owned())
-            }
-            (Some(anchor), _) if anchor.spread() > LOST => (State::Lost, with_doubt(TOO_FAR)),
-            (Some(anchor), _) if anchor.is_contradicted() => (State::Lost, with_doubt(UNCLOSED)),
-            (Some(anchor), _) if anchor.suspended => (State::Lost, with_doubt(BLIND)),
-            (Some(Anchor { rests_on: Some(origin), .. }), _) => {
-                (State::InMap, format!("the scans confirm {}, but would fit elsewhere too", origin.name()))
-            }
-            (Some(anchor), _) if anchor.misgivings.obscured == IN_A_ROW => {
-                (State::InMap, OBSCURED.to_owned())
-            }
-            (Some(_), _) => (State::InMap, String::new()),
-            (None, Some(cause)) => (State::Lost, with_doubt(cause)),
-            (None, None) if self.taken_out => {
-                (State::Searching, "the coordinator has this run in a map of its own".to_owned())
-            }
-            (None, None) if self.doubt.is_empty() => {
-                (State::Searching, "the coordinator has not answered yet".to_owned())
-            }
-            (None, None) => (State::Searching, self.doubt.clone()),
-        };
-        let located = anchor.map(
-            |Anchor { edition, in_site, map_from_sensor: Estimate { pose, covariance }, .. }| {
+        let located =
+            shown.filter(|_| step.stretch.is_some()).map(|(edition, Estimate { pose, covariance })| {
                 let estimate = Estimate::<3, 6> { pose, covariance: covariance + noise(MAP) };
+                let is_planar = step.dimension == Dimension::Two;
                 Located {
                     map: edition.map,
                     in_site,
                     revision: edition.revision,
-                    map_from_sensor: if step.dimension == Dimension::Two {
-                        estimate.convert::<2, 3>().convert()
-                    } else {
-                        estimate
-                    },
+                    map_from_sensor: if is_planar { estimate.convert::<2, 3>().convert() } else { estimate },
                     odom_from_sensor: step.odom,
                     tracked_from_sensor: step.tracked,
                     level: (in_site && !self.levels.heights.is_empty())
                         .then(|| self.levels.at(&pose.translation) as u32),
                 }
-            },
-        );
+            });
         // Nothing can confirm the pose of a robot that maps new ground out of radio range, and it must be able to come back.
-        let explores = !self.site.is_some_and(|site| site.fixed)
-            && anchor.is_some_and(|anchor| anchor.joined && !anchor.is_contradicted());
+        let explores = has_joined && located.is_some() && !self.site.is_some_and(|site| site.fixed);
         let can_steer = state == State::InMap || explores;
         PoseStatus { stamp: Some(step.stamp), state, reason, located, can_steer, site: self.site }
     }

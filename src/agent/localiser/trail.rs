@@ -22,7 +22,7 @@ impl Trail {
         if dimension == Dimension::Two { (40, 20) } else { (12, 4) }
     }
 
-    pub fn add(&mut self, scan: Keyframe, is_keyframe: bool, (stretch, dimension): (u32, Dimension)) {
+    pub fn add(&mut self, scan: Keyframe, is_keyframe: bool, stretch: u32, dimension: Dimension) {
         if std::mem::replace(&mut self.stretch, stretch) != stretch {
             self.keyframes.clear();
         }

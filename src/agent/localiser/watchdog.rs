@@ -112,7 +112,7 @@ mod tests {
         }
 
         /// Each scan is stamped `period` after the last, and comes after one of `waits`. Returns the outages that ended.
-        fn scans(&mut self, count: usize, (period, waits): (f64, &[f64]), returns: Returns) -> usize {
+        fn scans(&mut self, count: usize, period: f64, waits: &[f64], returns: Returns) -> usize {
             let ends_an_outage = |wait: &&f64| {
                 (self.seconds, self.now) =
                     (self.seconds + period, self.now + Duration::from_secs_f64(**wait));
@@ -143,20 +143,20 @@ mod tests {
         ];
         for (period, waits, timeout) in rhythms {
             let mut laser = Laser::new();
-            laser.scans(20, (period, waits), WALLS);
-            assert_eq!((laser.scans(200, (period, waits), WALLS), laser.timeout_ms()), (0, timeout));
+            laser.scans(20, period, waits, WALLS);
+            assert_eq!((laser.scans(200, period, waits, WALLS), laser.timeout_ms()), (0, timeout));
         }
     }
 
     #[test]
     fn a_hiccup_is_no_outage_and_an_outage_does_not_lengthen_the_time_out() {
         let mut laser = Laser::new();
-        assert_eq!(laser.scans(50, (0.1, &[0.1]), WALLS) + laser.scans(1, (1.0, &[1.0]), WALLS), 0);
+        assert_eq!(laser.scans(50, 0.1, &[0.1], WALLS) + laser.scans(1, 1.0, &[1.0], WALLS), 0);
         let outages =
             [1.3, 1.5].map(|seconds| laser.watchdog.outage(laser.now + Duration::from_secs_f64(seconds)));
         assert_eq!(outages, [None, Some(SILENT)]);
-        assert_eq!((laser.scans(1, (600.0, &[600.0]), WALLS), laser.timeout_ms()), (1, 1400.0));
-        assert_eq!((laser.scans(20, (600.0, &[600.0]), WALLS), laser.timeout_ms()), (20, 10_000.0));
+        assert_eq!((laser.scans(1, 600.0, &[600.0], WALLS), laser.timeout_ms()), (1, 1400.0));
+        assert_eq!((laser.scans(20, 600.0, &[600.0], WALLS), laser.timeout_ms()), (20, 10_000.0));
     }
 
     #[test]
@@ -167,10 +167,10 @@ mod tests {
             [(WALLS, NOTHING, Some(EMPTY)), (far, NOTHING, None), (far, unplugged, Some(EMPTY))]
         {
             let mut laser = Laser::new();
-            laser.scans(20, (0.1, &[0.1]), before);
-            laser.scans(5, (0.1, &[0.1]), after);
+            laser.scans(20, 0.1, &[0.1], before);
+            laser.scans(5, 0.1, &[0.1], after);
             assert_eq!(laser.watchdog.outage(laser.now), None);
-            laser.scans(20, (0.1, &[0.1]), after);
+            laser.scans(20, 0.1, &[0.1], after);
             assert_eq!(laser.watchdog.outage(laser.now), outage);
         }
     }

@@ -19,7 +19,7 @@ const SIGMA: f64 = 0.15;
 #[derive(Clone, Copy, Serialize, Deserialize)]
 struct Saved {
     map: RunId,
-    /// Earlier versions wrote none.
+    /// That of 0.2.0 has none.
     pin: Option<u32>,
     translation: [f64; 3],
     quaternion: [f64; 4],
@@ -57,7 +57,7 @@ impl Memory {
 
     pub async fn write(&mut self, localiser: &Localiser) {
         // A laser that is switched off first does not spoil the last pose.
-        let now = localiser.read(|known| known.pose_estimate.pose_status());
+        let now = localiser.read(|known| known.estimate.pose_status());
         let Some(located) = now.located.filter(|_| now.state == State::InMap) else { return };
         let (map, pin, pose) = (located.map, Some(now.pin()), located.map_from_sensor.pose);
         let meant_for = MeantFor { map: Some(map), pin };

@@ -48,7 +48,7 @@ struct Question {
 }
 
 fn cause_of(known: &Knowledge) -> [usize; 2] {
-    [known.pose_estimate.losses, known.priors.added]
+    [known.estimate.losses, known.priors.added]
 }
 
 impl Search {
@@ -72,24 +72,25 @@ impl Search {
     }
 
     fn question(&mut self, known: &Knowledge) -> Option<(Question, Vec<Keyframe>)> {
-        let Knowledge { pose_estimate, trail, priors, .. } = known;
-        if self.cause != cause_of(known) || !(pose_estimate.wants_search() || priors.has_given()) {
+        let Knowledge { estimate, trail, priors, .. } = known;
+        if self.cause != cause_of(known) || !(estimate.wants_search() || priors.has_given()) {
             *self = Self::new(known);
         }
-        let step = pose_estimate.latest().filter(|_| pose_estimate.wants_search() || priors.has_given())?;
+        let step = estimate.latest().filter(|_| estimate.wants_search() || priors.has_given())?;
         let stretch = step.stretch.filter(|_| self.is_due(trail.counts[0], step.dimension))?;
         let (tracked, query) = trail.query(stretch, step.dimension)?;
         if self.asked.replace((trail.counts[0], Instant::now())).is_some() {
             self.wait = LONGEST_WAIT.min(self.wait.mul_f64(1.5));
         }
-        let held = pose_estimate.unproven(&tracked).filter(|_| !priors.has_given()).map(
-            |(origin, map_from_query)| Lead {
-                origin,
-                prior: Prior { map_from_query, sigma: HELD_SIGMA, has_height: true },
-                meant_for: MeantFor::default(),
-                at: None,
-            },
-        );
+        let held =
+            estimate.unproven(&tracked).filter(|_| !priors.has_given()).map(|(origin, map_from_query)| {
+                Lead {
+                    origin,
+                    prior: Prior { map_from_query, sigma: HELD_SIGMA, has_height: true },
+                    meant_for: MeantFor::default(),
+                    at: None,
+                }
+            });
         let leads = held.into_iter().chain(priors.at(&tracked)).collect();
         Some((
             Question {
@@ -98,7 +99,7 @@ impl Search {
                 tracked,
                 leads,
                 is_unproven: held.is_some(),
-                site: pose_estimate.site,
+                site: estimate.site,
             },
             query,
         ))
@@ -133,21 +134,22 @@ impl Search {
     fn take(
         &mut self,
         question: &Question,
-        (answer, site): (&pb::LocateResponse, Option<SiteFrame>),
+        answer: &pb::LocateResponse,
+        site: Option<SiteFrame>,
         known: &mut Knowledge,
     ) {
         if !known.hear_answer(site, question.site)
             || self.cause != cause_of(known)
-            || known.pose_estimate.latest().and_then(|step| step.stretch) != Some(question.stretch)
+            || known.estimate.latest().and_then(|step| step.stretch) != Some(question.stretch)
         {
             return;
         }
-        let Knowledge { pose_estimate, priors, .. } = known;
+        let Knowledge { estimate, priors, .. } = known;
         let rivals =
             answer.rivals.iter().take(limits::LEADS).filter_map(|&pose| wire::pose(Some(pose), "").ok());
         self.rivals = rivals.map(|pose| pose * question.tracked.inverse()).collect();
         // A correction may have come meanwhile.
-        if !(pose_estimate.wants_search() || priors.has_given()) {
+        if !(estimate.wants_search() || priors.has_given()) {
             return;
         }
         let origin = |number: u32| Some(question.leads.get(number as usize)?.origin);
@@ -157,19 +159,19 @@ impl Search {
             if let Some(origin) = origin(number).filter(|_| !(is_held && self.rivals.is_empty())) {
                 priors.refute(origin);
                 if is_held {
-                    pose_estimate.withdraw();
+                    estimate.withdraw();
                 }
             }
         }
         let Ok(found) = wire::estimate(answer.map_from_glimpse, &answer.covariance) else {
-            return pose_estimate.doubt = answer.reason.chars().take(limits::REASON_BYTES / 8).collect();
+            return estimate.doubt = answer.reason.chars().take(limits::REASON_BYTES / 8).collect();
         };
         let edition = Edition {
             map: RunId(answer.map),
             revision: answer.revision,
             pin: site.map_or(0, |site| site.pin),
         };
-        pose_estimate.place(edition, (found, &question.tracked), answer.prior.and_then(origin));
+        estimate.place(edition, found, &question.tracked, answer.prior.and_then(origin));
         priors.clear();
     }
 }
@@ -185,14 +187,14 @@ pub(super) async fn run(shared: &Shared, line: &Line<'_>) -> Infallible {
         match search.ask(&question, query, line).await {
             Ok((answer, site)) => {
                 search.is_alone = shared.settings.agent.localise_only || answer.frozen;
-                localiser.change(|known| search.take(&question, (&answer, site), known));
+                localiser.change(|known| search.take(&question, &answer, site, known));
             }
             Err(status) => {
                 let doubt = match is_refusal(&status) {
                     true => status.message().chars().take(limits::REASON_BYTES / 8).collect(),
                     false => "the coordinator cannot be reached".to_owned(),
                 };
-                localiser.change(|known| known.pose_estimate.doubt = doubt);
+                localiser.change(|known| known.estimate.doubt = doubt);
                 tokio::time::sleep(if is_refusal(&status) { LONGEST_WAIT } else { RETRY }).await;
                 search.asked = None;
             }

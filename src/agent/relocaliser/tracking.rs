@@ -47,21 +47,21 @@ async fn keep_fresh(shared: &Shared, line: &Line<'_>, cache: &Cache) -> Infallib
     let (mut changes, mut last) = (shared.localiser.watch(), None::<(Instant, Vector<3>)>);
     let stride = (STRIDE * shared.settings.agent.surroundings_metres).max(1.0);
     loop {
-        let wanted = shared.localiser.read(|Knowledge { pose_estimate, .. }| {
-            let (position, held) = (pose_estimate.in_site()?.pose.translation, cache.borrow());
-            let fits = held.as_ref().is_some_and(|held| {
-                pose_estimate.fits(held.edition) && pose_estimate.is_current(held.edition)
-            });
+        let wanted = shared.localiser.read(|Knowledge { estimate, .. }| {
+            let (position, held) = (estimate.in_site()?.pose.translation, cache.borrow());
+            let fits = held
+                .as_ref()
+                .is_some_and(|held| estimate.fits(held.edition) && estimate.is_current(held.edition));
             let is_fresh = last.is_some_and(|(when, at)| {
                 when.elapsed() < if fits && (at - position).norm() < stride { FRESH_FOR } else { RETRY / 2 }
             });
-            (!is_fresh).then_some((position, pose_estimate.latest()?.dimension))
+            (!is_fresh).then_some((position, estimate.latest()?.dimension))
         });
         let Some((position, dimension)) = wanted else {
             let _ = tokio::time::timeout(RETRY / 2, changes.changed()).await;
             continue;
         };
-        match fetch(shared, line, cache, (position, dimension)).await {
+        match fetch(shared, line, cache, position, dimension).await {
             Ok(more) => last = (!more).then(|| (Instant::now(), position)),
             Err(status) => {
                 tracing::debug!("the map around the robot stays as it is: {}", line.remote.explain(&status));
@@ -76,7 +76,8 @@ async fn fetch(
     shared: &Shared,
     line: &Line<'_>,
     cache: &Cache,
-    (position, dimension): (Vector<3>, Dimension),
+    position: Vector<3>,
+    dimension: Dimension,
 ) -> Result<bool, Status> {
     let (old, most) = (cache.borrow().clone(), most_places(dimension));
     let held = old.as_ref().map(|old| old.localisation_map.places()).unwrap_or_default();
@@ -87,7 +88,7 @@ async fn fetch(
         held: held.iter().map(|place| place.0).collect(),
         run: shared.spool.run().0,
     };
-    let when_asked = shared.localiser.read(|known| known.pose_estimate.site);
+    let when_asked = shared.localiser.read(|known| known.estimate.site);
     let answer = line.call(|mut maps| async move { maps.get_surroundings(request).await }).await?;
     let (site, parts) = (site_of(answer.site)?, answer.places);
     let edition =
@@ -112,8 +113,8 @@ async fn fetch(
         if !known.hear_answer(site, when_asked) {
             return Ok(true);
         }
-        known.pose_estimate.follow(edition, moved);
-        known.pose_estimate.levels = wire::read_levels(answer.levels);
+        known.estimate.follow(edition, moved);
+        known.estimate.levels = wire::read_levels(answer.levels);
         cache.send_replace(Some(Arc::new(Cached { edition, localisation_map })));
         Ok(answer.more)
     })
@@ -143,16 +144,16 @@ fn motion_near(position: &Vector<3>, held: &[(u64, Pose<3>)], now: &[Entry]) -> 
 async fn keep_checking(localiser: &Localiser, cache: &Cache) -> Infallible {
     let (mut changes, mut checked) = (localiser.watch(), 0);
     loop {
-        let work = localiser.read(|Knowledge { pose_estimate, trail, .. }| {
+        let work = localiser.read(|Knowledge { estimate, trail, .. }| {
             let cached = cache
                 .borrow()
                 .clone()
-                .filter(|cached| pose_estimate.fits(cached.edition) && trail.counts[1] != checked)?;
-            let step = pose_estimate.latest()?;
+                .filter(|cached| estimate.fits(cached.edition) && trail.counts[1] != checked)?;
+            let step = estimate.latest()?;
             let scan =
                 trail.latest(step.stretch?).filter(|scan| scan.submap_from_sensor == step.tracked)?.clone();
             checked = trail.counts[1];
-            Some((cached, scan, pose_estimate.in_site()?))
+            Some((cached, scan, estimate.in_site()?))
         });
         let Some((cached, mut scan, expected)) = work else {
             let _ = changes.changed().await;

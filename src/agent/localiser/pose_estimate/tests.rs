@@ -1,5 +1,6 @@
 use super::*;
 use crate::geometry::Stamp;
+use crate::submap::RunId;
 
 const SITE: Edition = Edition { map: RunId(1), revision: 10, pin: 0 };
 
@@ -8,8 +9,8 @@ fn at(x: f64, y: f64) -> Pose<3> {
 }
 
 /// Drives along x, with odometry that agrees.
-fn drive(pose_estimate: &mut PoseEstimate, x: f64, stretch: Option<u32>) {
-    pose_estimate.advance(Step {
+fn drive(estimate: &mut PoseEstimate, x: f64, stretch: Option<u32>) {
+    estimate.advance(Step {
         stamp: Stamp(0),
         dimension: Dimension::Two,
         tracked: at(x, 0.0),
@@ -18,10 +19,10 @@ fn drive(pose_estimate: &mut PoseEstimate, x: f64, stretch: Option<u32>) {
     });
 }
 
-fn close(pose_estimate: &mut PoseEstimate, sequence: u32) {
-    let last = pose_estimate.latest.unwrap().tracked;
+fn close(estimate: &mut PoseEstimate, sequence: u32) {
+    let last = estimate.latest.unwrap().tracked;
     let (keyframes, scans) = (Vec::new(), Vec::new());
-    pose_estimate.close(&Draft {
+    estimate.close(&Draft {
         openings: Vec::new(),
         fixes: Vec::new(),
         sequence,
@@ -43,8 +44,8 @@ fn correction(map: u64, sequence: u32, y: f64) -> Correction {
 }
 
 /// The state, and the map with y in centimetres.
-fn shown(pose_estimate: &PoseEstimate) -> (State, Option<(u64, f64)>) {
-    let PoseStatus { state, located, .. } = pose_estimate.pose_status();
+fn shown(estimate: &PoseEstimate) -> (State, Option<(u64, f64)>) {
+    let PoseStatus { state, located, .. } = estimate.pose_status();
     (
         state,
         located.map(|located| (located.map.0, (100.0 * located.map_from_sensor.pose.translation.y).round())),
@@ -53,51 +54,48 @@ fn shown(pose_estimate: &PoseEstimate) -> (State, Option<(u64, f64)>) {
 
 /// Found at y = 5.
 fn found() -> PoseEstimate {
-    let mut pose_estimate = PoseEstimate::default();
-    drive(&mut pose_estimate, 0.0, Some(0));
-    assert!(shown(&pose_estimate) == (State::Searching, None) && pose_estimate.wants_search());
-    pose_estimate.place(SITE, (Estimate::certain(at(0.0, 5.0)), &at(0.0, 0.0)), None);
-    assert!(shown(&pose_estimate) == (State::InMap, Some((1, 500.0))) && !pose_estimate.wants_search());
-    pose_estimate
+    let mut estimate = PoseEstimate::default();
+    drive(&mut estimate, 0.0, Some(0));
+    assert!(shown(&estimate) == (State::Searching, None) && estimate.wants_search());
+    estimate.place(SITE, Estimate::certain(at(0.0, 5.0)), &at(0.0, 0.0), None);
+    assert!(shown(&estimate) == (State::InMap, Some((1, 500.0))) && !estimate.wants_search());
+    estimate
 }
 
 #[test]
 fn a_found_robot_stays_in_the_site_until_the_coordinator_says_otherwise() {
-    let mut pose_estimate = found();
-    close(&mut pose_estimate, 0);
-    pose_estimate.correct(correction(2, 0, 0.0));
-    assert_eq!(shown(&pose_estimate), (State::InMap, Some((1, 500.0))), "its run has only not joined yet");
-    pose_estimate.correct(correction(1, 0, 9.0));
-    assert_eq!(shown(&pose_estimate), (State::InMap, Some((1, 900.0))));
-    assert!(!pose_estimate.fits(SITE), "that localisation map may have the old frame");
-    pose_estimate.correct(correction(2, 0, 0.0));
-    assert!(shown(&pose_estimate) == (State::Searching, Some((2, 0.0))) && !pose_estimate.wants_search());
+    let mut estimate = found();
+    close(&mut estimate, 0);
+    estimate.correct(correction(2, 0, 0.0));
+    assert_eq!(shown(&estimate), (State::InMap, Some((1, 500.0))), "its run has only not joined yet");
+    estimate.correct(correction(1, 0, 9.0));
+    assert_eq!(shown(&estimate), (State::InMap, Some((1, 900.0))));
+    assert!(!estimate.fits(SITE), "that localisation map may have the old frame");
+    estimate.correct(correction(2, 0, 0.0));
+    assert!(shown(&estimate) == (State::Searching, Some((2, 0.0))) && !estimate.wants_search());
 }
 
 #[test]
 fn a_correction_waits_for_its_submap_and_none_from_before_a_loss_counts() {
-    let mut pose_estimate = PoseEstimate::default();
-    drive(&mut pose_estimate, 0.0, Some(0));
-    pose_estimate.correct(correction(1, 0, 2.0));
-    assert_eq!(shown(&pose_estimate).1, None);
-    close(&mut pose_estimate, 0);
-    assert_eq!(shown(&pose_estimate), (State::InMap, Some((1, 200.0))));
+    let mut estimate = PoseEstimate::default();
+    drive(&mut estimate, 0.0, Some(0));
+    estimate.correct(correction(1, 0, 2.0));
+    assert_eq!(shown(&estimate).1, None);
+    close(&mut estimate, 0);
+    assert_eq!(shown(&estimate), (State::InMap, Some((1, 200.0))));
     for (stretch, expected) in [(None, State::Lost), (Some(0), State::InMap), (Some(1), State::Lost)] {
-        drive(&mut pose_estimate, 1.0, stretch);
-        pose_estimate.correct(correction(1, 0, 2.0));
-        assert_eq!(
-            (shown(&pose_estimate).0, shown(&pose_estimate).1.is_some()),
-            (expected, expected == State::InMap)
-        );
+        drive(&mut estimate, 1.0, stretch);
+        estimate.correct(correction(1, 0, 2.0));
+        assert_eq!((shown(&estimate).0, shown(&estimate).1.is_some()), (expected, expected == State::InMap));
     }
 }
 
 #[test]
 fn checks_pull_the_pose_and_three_contradictions_in_a_row_lose_it() {
-    let (mut pose_estimate, agrees) = (found(), |y| Check::Agrees(Estimate::certain(at(0.0, y))));
+    let (mut estimate, agrees) = (found(), |y| Check::Agrees(Estimate::certain(at(0.0, y))));
     let mut check = |check| {
-        pose_estimate.check(SITE, check, &at(0.0, 0.0));
-        shown(&pose_estimate).1.map(|(_, y)| y)
+        estimate.check(SITE, check, &at(0.0, 0.0));
+        shown(&estimate).1.map(|(_, y)| y)
     };
     assert_eq!(
         [5.04, 5.4, 5.02, 5.4, 5.4].map(|y| check(agrees(y)).unwrap()),
@@ -106,48 +104,43 @@ fn checks_pull_the_pose_and_three_contradictions_in_a_row_lose_it() {
     let no = Check::Contradicts;
     assert_eq!([no, no, agrees(5.4), no, Check::Unknown, no].map(&mut check), [Some(540.0); 6]);
     assert_eq!(check(no), None);
-    assert!(shown(&pose_estimate).0 == State::Lost && pose_estimate.wants_search());
+    assert!(shown(&estimate).0 == State::Lost && estimate.wants_search());
 }
 
 #[test]
 fn a_robot_that_maps_keeps_a_contradicted_pose_and_is_lost_until_the_loop_closes() {
     type End = fn(&mut PoseEstimate);
     let ends: [(End, f64); 4] = [
-        (|pose_estimate| pose_estimate.correct(correction(1, 1, 8.0)), 800.0),
+        (|estimate| estimate.correct(correction(1, 1, 8.0)), 800.0),
         (
-            |pose_estimate| {
-                pose_estimate.check(SITE, Check::Agrees(Estimate::certain(at(0.0, 5.0))), &at(0.0, 0.0))
-            },
+            |estimate| estimate.check(SITE, Check::Agrees(Estimate::certain(at(0.0, 5.0))), &at(0.0, 0.0)),
             500.0,
         ),
-        (|pose_estimate| pose_estimate.check(SITE, Check::Unknown, &at(0.0, 0.0)), 500.0),
-        (
-            |pose_estimate| pose_estimate.place(SITE, (Estimate::certain(at(0.0, 5.0)), &at(0.0, 0.0)), None),
-            500.0,
-        ),
+        (|estimate| estimate.check(SITE, Check::Unknown, &at(0.0, 0.0)), 500.0),
+        (|estimate| estimate.place(SITE, Estimate::certain(at(0.0, 5.0)), &at(0.0, 0.0), None), 500.0),
     ];
     for (end, y) in ends {
-        let mut pose_estimate = found();
+        let mut estimate = found();
         for sequence in 0..2 {
-            close(&mut pose_estimate, sequence);
-            pose_estimate.correct(correction(1, sequence, 5.0));
-            assert_eq!(shown(&pose_estimate).0, [State::InMap, State::Lost][sequence as usize]);
-            (0..3).for_each(|_| pose_estimate.check(SITE, Check::Contradicts, &at(0.0, 0.0)));
+            close(&mut estimate, sequence);
+            estimate.correct(correction(1, sequence, 5.0));
+            assert_eq!(shown(&estimate).0, [State::InMap, State::Lost][sequence as usize]);
+            (0..3).for_each(|_| estimate.check(SITE, Check::Contradicts, &at(0.0, 0.0)));
         }
-        assert_eq!((shown(&pose_estimate), pose_estimate.losses), ((State::Lost, Some((1, 500.0))), 1));
-        assert!(pose_estimate.wants_search());
-        end(&mut pose_estimate);
-        assert!(shown(&pose_estimate) == (State::InMap, Some((1, y))) && !pose_estimate.wants_search());
+        assert_eq!((shown(&estimate), estimate.losses), ((State::Lost, Some((1, 500.0))), 1));
+        assert!(estimate.wants_search());
+        end(&mut estimate);
+        assert!(shown(&estimate) == (State::InMap, Some((1, y))) && !estimate.wants_search());
     }
 }
 
 #[test]
 fn in_a_crowd_it_keeps_its_pose_and_says_that_nothing_confirms_it() {
-    let (mut pose_estimate, crowd) = (found(), Check::Obscured);
+    let (mut estimate, crowd) = (found(), Check::Obscured);
     let mut is_said = |check| {
-        pose_estimate.check(SITE, check, &at(0.0, 0.0));
-        assert_eq!(shown(&pose_estimate), (State::InMap, Some((1, 500.0))));
-        pose_estimate.pose_status().reason == OBSCURED
+        estimate.check(SITE, check, &at(0.0, 0.0));
+        assert_eq!(shown(&estimate), (State::InMap, Some((1, 500.0))));
+        estimate.pose_status().reason == OBSCURED
     };
     for end in [Check::Agrees(Estimate::certain(at(0.0, 5.0))), Check::Unknown] {
         assert_eq!([crowd, crowd, crowd, crowd, end].map(&mut is_said), [false, false, true, true, false]);
@@ -156,10 +149,10 @@ fn in_a_crowd_it_keeps_its_pose_and_says_that_nothing_confirms_it() {
 
 #[test]
 fn far_from_any_check_it_searches_and_then_is_lost() {
-    let mut pose_estimate = found();
+    let mut estimate = found();
     let states = (1..=150).map(|x| {
-        drive(&mut pose_estimate, f64::from(x), Some(0));
-        (shown(&pose_estimate).0, pose_estimate.wants_search())
+        drive(&mut estimate, f64::from(x), Some(0));
+        (shown(&estimate).0, estimate.wants_search())
     });
     let mut states: Vec<_> = states.collect();
     states.dedup();
@@ -168,22 +161,22 @@ fn far_from_any_check_it_searches_and_then_is_lost() {
 
 #[test]
 fn a_robot_that_gets_no_corrections_moves_with_the_places_around_it() {
-    let (mut pose_estimate, joined) = (found(), Edition { map: RunId(7), revision: 11, pin: 0 });
-    pose_estimate.follow(joined, Some((SITE, at(0.0, 100.0))));
-    assert_eq!(shown(&pose_estimate), (State::InMap, Some((7, 10_500.0))));
-    pose_estimate.follow(Edition { map: RunId(8), revision: 12, pin: 0 }, None);
-    assert_eq!(shown(&pose_estimate), (State::Lost, None));
+    let (mut estimate, joined) = (found(), Edition { map: RunId(7), revision: 11, pin: 0 });
+    estimate.follow(joined, Some((SITE, at(0.0, 100.0))));
+    assert_eq!(shown(&estimate), (State::InMap, Some((7, 10_500.0))));
+    estimate.follow(Edition { map: RunId(8), revision: 12, pin: 0 }, None);
+    assert_eq!(shown(&estimate), (State::Lost, None));
 }
 
 #[test]
 fn a_pose_of_an_old_frame_is_withheld_until_it_has_moved_with_its_places() {
-    let (mut pose_estimate, pinned) = (found(), Edition { revision: 11, pin: 4, ..SITE });
-    pose_estimate.site = Some(SiteFrame { map: SITE.map, fixed: true, pin: 4 });
-    close(&mut pose_estimate, 0);
-    pose_estimate.correct(correction(1, 0, 5.0));
-    assert!(shown(&pose_estimate) == (State::Lost, None) && pose_estimate.wants_search());
-    pose_estimate.follow(Edition { revision: 21, ..pinned }, Some((SITE, at(0.0, 0.02))));
-    assert!(shown(&pose_estimate) == (State::InMap, Some((1, 502.0))) && !pose_estimate.wants_search());
+    let (mut estimate, pinned) = (found(), Edition { revision: 11, pin: 4, ..SITE });
+    estimate.site = Some(SiteFrame { map: SITE.map, fixed: true, pin: 4 });
+    close(&mut estimate, 0);
+    estimate.correct(correction(1, 0, 5.0));
+    assert!(shown(&estimate) == (State::Lost, None) && estimate.wants_search());
+    estimate.follow(Edition { revision: 21, ..pinned }, Some((SITE, at(0.0, 0.02))));
+    assert!(shown(&estimate) == (State::InMap, Some((1, 502.0))) && !estimate.wants_search());
 }
 
 #[test]
@@ -194,43 +187,38 @@ fn a_robot_that_is_lost_steers_only_if_it_explores_and_nothing_contradicts_it() 
         (true, true, false, false),
         (true, false, true, false),
     ] {
-        let mut pose_estimate = found();
-        pose_estimate.site = Some(SiteFrame { map: SITE.map, fixed, pin: 0 });
-        close(&mut pose_estimate, 0);
+        let mut estimate = found();
+        estimate.site = Some(SiteFrame { map: SITE.map, fixed, pin: 0 });
+        close(&mut estimate, 0);
         if joined {
-            pose_estimate.correct(correction(1, 0, 5.0));
+            estimate.correct(correction(1, 0, 5.0));
         }
-        drive(&mut pose_estimate, 300.0, Some(0));
-        (0..3)
-            .filter(|_| contradicted)
-            .for_each(|_| pose_estimate.check(SITE, Check::Contradicts, &at(0.0, 0.0)));
-        assert_eq!(
-            (shown(&pose_estimate).0, pose_estimate.pose_status().can_steer),
-            (State::Lost, can_steer)
-        );
+        drive(&mut estimate, 300.0, Some(0));
+        (0..3).filter(|_| contradicted).for_each(|_| estimate.check(SITE, Check::Contradicts, &at(0.0, 0.0)));
+        assert_eq!((shown(&estimate).0, estimate.pose_status().can_steer), (State::Lost, can_steer));
     }
 }
 
 #[test]
 fn travel_runs_from_the_corrected_submap_until_track_is_lost() {
-    let mut pose_estimate = found();
-    drive(&mut pose_estimate, 2.0, Some(0));
-    close(&mut pose_estimate, 0);
-    assert!(pose_estimate.travel().is_none());
-    pose_estimate.correct(correction(2, 0, 0.0));
+    let mut estimate = found();
+    drive(&mut estimate, 2.0, Some(0));
+    close(&mut estimate, 0);
+    assert!(estimate.travel().is_none());
+    estimate.correct(correction(2, 0, 0.0));
     for (stretch, expected) in [(Some(0), Some(at(3.0, 0.0))), (None, None), (Some(1), None)] {
-        drive(&mut pose_estimate, 5.0, stretch);
-        assert_eq!(pose_estimate.travel().unwrap().keyframe_from_sensor, expected);
+        drive(&mut estimate, 5.0, stretch);
+        assert_eq!(estimate.travel().unwrap().keyframe_from_sensor, expected);
     }
 }
 
 #[test]
 fn with_no_place_to_move_with_it_searches_again_once_the_map_has_changed() {
-    let (mut pose_estimate, pinned) = (found(), Edition { revision: 11, ..SITE });
-    pose_estimate.follow(SITE, None);
-    assert!(!pose_estimate.wants_search());
-    pose_estimate.follow(pinned, None);
-    assert!(pose_estimate.wants_search());
-    pose_estimate.place(pinned, (Estimate::certain(at(0.0, 9.0)), &at(0.0, 0.0)), None);
-    assert!(shown(&pose_estimate) == (State::InMap, Some((1, 900.0))) && !pose_estimate.wants_search());
+    let (mut estimate, pinned) = (found(), Edition { revision: 11, ..SITE });
+    estimate.follow(SITE, None);
+    assert!(!estimate.wants_search());
+    estimate.follow(pinned, None);
+    assert!(estimate.wants_search());
+    estimate.place(pinned, Estimate::certain(at(0.0, 9.0)), &at(0.0, 0.0), None);
+    assert!(shown(&estimate) == (State::InMap, Some((1, 900.0))) && !estimate.wants_search());
 }
