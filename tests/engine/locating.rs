@@ -134,9 +134,10 @@ fn summed(surveys: impl Iterator<Item = [[usize; 3]; 2]>) -> [[usize; 3]; 2] {
     })
 }
 
+/// As docs/results.md has it: no wrong pose on a mapped lane, and one in at most 1.6 % of the searches elsewhere.
 fn assert_seldom_wrong([mapped, new]: [[usize; 3]; 2]) {
     assert!(
-        2 * mapped[0] > mapped[2] && 200 * mapped[1] < mapped[2] && 30 * new[1] < new[2],
+        2 * mapped[0] > mapped[2] && mapped[1] == 0 && 1000 * new[1] <= 16 * new[2],
         "{mapped:?} {new:?}"
     );
 }
