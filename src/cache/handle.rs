@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
 use super::scratch::Span;
-use super::{Scratch, Stow};
+use super::{Scratch, Serialise};
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
@@ -64,12 +64,12 @@ impl Cache {
         })))
     }
 
-    pub fn insert<T: Stow + Send + Sync + 'static>(&self, value: T) -> CacheHandle<T> {
+    pub fn insert<T: Serialise + Send + Sync + 'static>(&self, value: T) -> CacheHandle<T> {
         self.handle(value.into(), Home::None)
     }
 
     /// For a value that is stored already. `source` reads it again, and gives `None` if it has been deleted.
-    pub fn insert_from<T: Stow + Send + Sync + 'static>(
+    pub fn insert_from<T: Serialise + Send + Sync + 'static>(
         &self,
         value: T,
         source: impl Fn() -> Result<Option<T>, String> + Send + Sync + 'static,
@@ -77,7 +77,7 @@ impl Cache {
         self.handle(value.into(), Home::Source(Box::new(source)))
     }
 
-    fn handle<T: Stow + Send + Sync + 'static>(&self, value: Arc<T>, home: Home<T>) -> CacheHandle<T> {
+    fn handle<T: Serialise + Send + Sync + 'static>(&self, value: Arc<T>, home: Home<T>) -> CacheHandle<T> {
         let state = State { shared: Arc::downgrade(&value), held: None, listed: 0, used: 0, home };
         let slot = Arc::new(Slot { cache: self.clone(), state: Mutex::new(state) });
         slot.hold(&mut lock(&slot.state), value);
@@ -141,9 +141,9 @@ impl Bounded {
     }
 
     /// `None` if the disk has no room. The value then stays in memory.
-    fn stow(&self, value: &impl Stow) -> Option<Span> {
+    fn write(&self, value: &impl Serialise) -> Option<Span> {
         let mut bytes = Vec::with_capacity(value.heap() + size_of_val(value));
-        value.stow(&mut bytes);
+        value.serialise(&mut bytes);
         let mut scratch = lock(&self.scratch);
         let written = scratch.write(&bytes);
         if let Err(error) = &written
@@ -180,7 +180,7 @@ struct Slot<T> {
     state: Mutex<State<T>>,
 }
 
-impl<T: Stow + Send + Sync + 'static> Slot<T> {
+impl<T: Serialise + Send + Sync + 'static> Slot<T> {
     fn hold(self: &Arc<Self>, state: &mut State<T>, value: Arc<T>) {
         if let Some(cache) = &self.cache.0 {
             state.used = cache.clock.fetch_add(1, Relaxed) + 1;
@@ -198,7 +198,7 @@ impl<T: Stow + Send + Sync + 'static> Slot<T> {
 
     fn leave(cache: &Bounded, state: &mut State<T>) {
         if let (Home::None, Some(value)) = (&state.home, &state.held) {
-            let Some(span) = cache.stow(value) else { return };
+            let Some(span) = cache.write(value) else { return };
             state.home = Home::Scratch(span);
         }
         state.held = None;
@@ -210,7 +210,7 @@ impl<T: Stow + Send + Sync + 'static> Slot<T> {
             Home::Source(source) => source(),
             Home::Scratch(span) => {
                 let bytes = lock(&cache.scratch).read(*span);
-                bytes.map(|bytes| Some(T::unstow(&mut &bytes[..]))).map_err(|error| error.to_string())
+                bytes.map(|bytes| Some(T::deserialise(&mut &bytes[..]))).map_err(|error| error.to_string())
             }
         };
         // To go on without it would give a wrong map, so this is treated like a fault of memory.
@@ -221,7 +221,7 @@ impl<T: Stow + Send + Sync + 'static> Slot<T> {
     }
 }
 
-impl<T: Stow + Send + Sync + 'static> Evict for Slot<T> {
+impl<T: Serialise + Send + Sync + 'static> Evict for Slot<T> {
     fn evict(self: Arc<Self>, listed: u64) {
         let mut state = lock(&self.state);
         let (Some(cache), Some(value)) = (&self.cache.0, state.held.clone()) else { return };
@@ -252,7 +252,7 @@ impl<T> Clone for CacheHandle<T> {
     }
 }
 
-impl<T: Stow + Send + Sync + 'static> From<Arc<T>> for CacheHandle<T> {
+impl<T: Serialise + Send + Sync + 'static> From<Arc<T>> for CacheHandle<T> {
     /// It stays in memory.
     fn from(value: Arc<T>) -> Self {
         Cache::default().handle(value, Home::None)
@@ -261,11 +261,11 @@ impl<T: Stow + Send + Sync + 'static> From<Arc<T>> for CacheHandle<T> {
 
 impl<T> fmt::Debug for CacheHandle<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Kept")
+        f.write_str("CacheHandle")
     }
 }
 
-impl<T: Stow + Send + Sync + 'static> CacheHandle<T> {
+impl<T: Serialise + Send + Sync + 'static> CacheHandle<T> {
     /// For a value that nobody deletes.
     pub fn get(&self) -> Arc<T> {
         self.find().expect("what is in use is not deleted")

@@ -1,6 +1,6 @@
 //! A list that may be too long for memory.
 
-use super::{Cache, CacheHandle, Stow};
+use super::{Cache, CacheHandle, Serialise};
 
 const CHUNK_BYTES: usize = 1 << 18;
 
@@ -12,7 +12,7 @@ pub struct Pile<T> {
     end: Vec<T>,
 }
 
-impl<T: Stow + Copy + Send + Sync + 'static> Pile<T> {
+impl<T: Serialise + Copy + Send + Sync + 'static> Pile<T> {
     const CHUNK: usize = CHUNK_BYTES / size_of::<T>();
 
     pub fn of(items: impl IntoIterator<Item = T>, cache: &Cache) -> Self {

@@ -18,7 +18,7 @@ mod prefetch;
 mod scale;
 mod scan;
 mod search;
-mod stowing;
+mod serialise;
 mod tangent;
 mod wide;
 

@@ -1,7 +1,7 @@
 //! Occupancy evidence or signed distance in a band around the surfaces that scans saw.
 
 use super::{Cursor, Index, Patches, SparseGrid, Stencil, nearest_vertex, position_of};
-use crate::cache::stow_fields;
+use crate::cache::serialise_fields;
 use crate::geometry::Vector;
 
 /// The log-odds of 0.7: the evidence of a beam's end.
@@ -136,8 +136,8 @@ pub struct Field<const D: usize> {
     pub grid: SparseGrid<Vertex, D>,
 }
 
-stow_fields!([] Vertex { value, weight });
-stow_fields!([const D: usize] Field<D> { resolution, grid });
+serialise_fields!([] Vertex { value, weight });
+serialise_fields!([const D: usize] Field<D> { resolution, grid });
 
 impl<const D: usize> Field<D> {
     /// Samples are taken along the surface's normal rather than along the beam, so that the field does not

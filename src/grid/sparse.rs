@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::{Index, Stencil};
-use crate::cache::Stow;
+use crate::cache::Serialise;
 
 const BITS: usize = 3;
 const LAST: i32 = (1 << BITS) - 1;
@@ -58,18 +58,18 @@ impl<T, const D: usize> Default for SparseGrid<T, D> {
     }
 }
 
-impl<T: Stow, const D: usize> Stow for SparseGrid<T, D> {
-    fn stow(&self, out: &mut Vec<u8>) {
-        self.keys.stow(out);
-        self.values.stow(out);
+impl<T: Serialise, const D: usize> Serialise for SparseGrid<T, D> {
+    fn serialise(&self, out: &mut Vec<u8>) {
+        self.keys.serialise(out);
+        self.values.serialise(out);
     }
 
-    fn unstow(input: &mut &[u8]) -> Self {
-        let keys = Vec::<Index<D>>::unstow(input);
+    fn deserialise(input: &mut &[u8]) -> Self {
+        let keys = Vec::<Index<D>>::deserialise(input);
         Self {
             blocks: keys.iter().copied().zip(0..).collect(),
             keys,
-            values: Vec::unstow(input),
+            values: Vec::deserialise(input),
             ..Self::default()
         }
     }

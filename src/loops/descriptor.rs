@@ -5,7 +5,7 @@ use std::f32::consts::{PI, TAU};
 use std::sync::LazyLock;
 
 use super::top_down::TopDown;
-use crate::cache::stow_fields;
+use crate::cache::serialise_fields;
 use crate::geometry::{Vector, widest};
 
 /// Projections over half a turn.
@@ -33,7 +33,7 @@ pub struct Descriptor {
     pub(super) key: Vector<KEY>,
 }
 
-stow_fields!([] Descriptor { rows, key });
+serialise_fields!([] Descriptor { rows, key });
 
 fn spectrum<const D: usize>(view: &TopDown<D>, angle: f32) -> [f32; FREQUENCIES] {
     let (sin, cos) = angle.sin_cos();

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Descriptor;
 use super::top_down::TopDown;
 use super::up::{Stance, find_up};
-use crate::cache::stow_fields;
+use crate::cache::serialise_fields;
 use crate::geometry::{Pose, Scale, Vector, tagged_voxel_centroids, vector_of};
 use crate::registration::{Surface, Surfel, Visibility};
 use crate::submap::Keyframe;
@@ -60,8 +60,8 @@ pub struct Place<const D: usize> {
     pub(super) visibility: Visibility<D>,
 }
 
-stow_fields!([const D: usize] Outline<D> { top_down, descriptor, upturned });
-stow_fields!([const D: usize] Place<D> { submap_from_place, path, scale, up, outline, surface, probes, walls, visibility });
+serialise_fields!([const D: usize] Outline<D> { top_down, descriptor, upturned });
+serialise_fields!([const D: usize] Place<D> { submap_from_place, path, scale, up, outline, surface, probes, walls, visibility });
 
 impl<const D: usize> Place<D> {
     const PROBES: usize = if D == 2 { 900 } else { 2400 };

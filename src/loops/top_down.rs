@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::up::lifted;
-use crate::cache::stow_fields;
+use crate::cache::serialise_fields;
 use crate::geometry::{Pose, Vector, voxel_of};
 use crate::registration::Surfel;
 
@@ -22,8 +22,8 @@ pub struct TopDown<const D: usize> {
     pub cells: Vec<Cell>,
 }
 
-stow_fields!([] Cell { position, facing });
-stow_fields!([const D: usize] TopDown<D> { level_from_place, cells });
+serialise_fields!([] Cell { position, facing });
+serialise_fields!([const D: usize] TopDown<D> { level_from_place, cells });
 
 impl<const D: usize> TopDown<D> {
     /// Metres. It is fixed, so that robots with different sensors can compare their views.

@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::Region;
-use crate::cache::{CacheHandle, stow_fields};
+use crate::cache::{CacheHandle, serialise_fields};
 use crate::geometry::{Matrix, Point, Pose, Vector, prefetch_all, vector_of};
 use crate::submap::{Opening, Submap};
 
@@ -103,8 +103,8 @@ pub(super) struct Fan {
     slack: f64,
 }
 
-stow_fields!([] Sector { beams, heading, longest, bounds });
-stow_fields!([] Fan { order, sectors, slack });
+serialise_fields!([] Sector { beams, heading, longest, bounds });
+serialise_fields!([] Fan { order, sectors, slack });
 
 impl Fan {
     const LENGTHS: usize = 32;

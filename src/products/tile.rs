@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::cache::stow_fields;
+use crate::cache::serialise_fields;
 use crate::geometry::{Dimension, Pose, Vector};
 use crate::grid::{Index, nearest_vertex, position_of, vertices_between};
 
@@ -20,7 +20,7 @@ pub struct Region {
     pub max: Vector<3>,
 }
 
-stow_fields!([] Region { min, max });
+serialise_fields!([] Region { min, max });
 
 impl Region {
     pub const ALL: Self = Self::cube(f64::INFINITY);

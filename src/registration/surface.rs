@@ -1,6 +1,6 @@
 //! Clouds with normals, ready to be registered.
 
-use crate::cache::stow_fields;
+use crate::cache::serialise_fields;
 use crate::geometry::lanes::{self, Lanes, Wide, dot};
 use crate::geometry::{Flattest, KdTree, Matrix, Moments, Vector, statistical_inliers};
 
@@ -164,8 +164,8 @@ pub struct Surface<const D: usize> {
     tree: KdTree<D>,
 }
 
-stow_fields!([const D: usize] Surfel<D> { point, normal, thickness, wobble, spacing });
-stow_fields!([const D: usize] Surface<D> { surfels, tree });
+serialise_fields!([const D: usize] Surfel<D> { point, normal, thickness, wobble, spacing });
+serialise_fields!([const D: usize] Surface<D> { surfels, tree });
 
 impl<const D: usize> Surface<D> {
     /// Standard deviations of spacing beyond which statistical outlier removal drops a point.

@@ -2,7 +2,7 @@
 
 use std::f64::consts::{PI, TAU};
 
-use crate::cache::stow_fields;
+use crate::cache::serialise_fields;
 use crate::geometry::{Pose, Vector, bearing};
 
 /// The nearest return around each direction, in centimetres; 0 where too little is known.
@@ -59,8 +59,8 @@ pub struct Visibility<const D: usize> {
     margin: f64,
 }
 
-stow_fields!([const D: usize] RangeImage<D> { sensor_from_place, ranges });
-stow_fields!([const D: usize] Visibility<D> { images, margin });
+serialise_fields!([const D: usize] RangeImage<D> { sensor_from_place, ranges });
+serialise_fields!([const D: usize] Visibility<D> { images, margin });
 
 impl<const D: usize> Visibility<D> {
     /// Each scan is its sensor's pose, and its points in that sensor's frame.

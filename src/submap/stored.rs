@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{FinishedGrid, Keyframe, Opening, RunId, ScanPose, Submap, SubmapId, TiedFix};
-use crate::cache::{Cache, CacheHandle, Stow, stow_fields};
+use crate::cache::{Cache, CacheHandle, serialise_fields};
 use crate::geometry::Dimension;
 
 /// It is small, and clones share the contents.
@@ -69,20 +69,11 @@ impl From<Arc<Submap>> for Stored {
     }
 }
 
-impl Stow for RunId {
-    fn stow(&self, out: &mut Vec<u8>) {
-        self.0.stow(out);
-    }
-
-    fn unstow(input: &mut &[u8]) -> Self {
-        Self(u64::unstow(input))
-    }
-}
-
-stow_fields!([] SubmapId { run, sequence });
-stow_fields!([] Keyframe { submap_from_sensor, points, step_information });
-stow_fields!([] ScanPose { stamp, keyframe, keyframe_from_sensor });
-stow_fields!([] FinishedGrid { submap_from_grid, resolution, width, height, cells });
-stow_fields!([] Submap { id, robot, dimension, local_from_submap, odom_from_submap, keyframes, scans, grid, openings, fixes });
-stow_fields!([] Opening { keyframe, bearing, width, range });
-stow_fields!([] TiedFix { keyframe, fix });
+serialise_fields!([] RunId { 0 });
+serialise_fields!([] SubmapId { run, sequence });
+serialise_fields!([] Keyframe { submap_from_sensor, points, step_information });
+serialise_fields!([] ScanPose { stamp, keyframe, keyframe_from_sensor });
+serialise_fields!([] FinishedGrid { submap_from_grid, resolution, width, height, cells });
+serialise_fields!([] Submap { id, robot, dimension, local_from_submap, odom_from_submap, keyframes, scans, grid, openings, fixes });
+serialise_fields!([] Opening { keyframe, bearing, width, range });
+serialise_fields!([] TiedFix { keyframe, fix });

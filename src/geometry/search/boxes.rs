@@ -1,7 +1,7 @@
 //! The boxes round eight branches, which are compared with a point all at once.
 
 use super::leaf::FAR;
-use crate::cache::stow_fields;
+use crate::cache::serialise_fields;
 use crate::geometry::lanes::{LANES, Lanes};
 
 /// The least and the greatest coordinates of some points.
@@ -14,7 +14,7 @@ pub struct Boxes<const D: usize> {
     high: [[f32; LANES]; D],
 }
 
-stow_fields!([const D: usize] Boxes<D> { low, high });
+serialise_fields!([const D: usize] Boxes<D> { low, high });
 
 impl<const D: usize> Boxes<D> {
     pub const EMPTY: Self = Self { low: [[FAR; LANES]; D], high: [[-FAR; LANES]; D] };

@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use crate::cache::stow_fields;
+use crate::cache::serialise_fields;
 use crate::geometry::lanes::{LANES, Lanes};
 
 pub const LEAF: usize = 2 * LANES;
@@ -18,7 +18,7 @@ pub struct Leaf<const D: usize> {
     pub indices: [u32; LEAF],
 }
 
-stow_fields!([const D: usize] Leaf<D> { coordinates, indices });
+serialise_fields!([const D: usize] Leaf<D> { coordinates, indices });
 
 /// A value for each slot of a leaf.
 pub type Slots = [Lanes; 2];

@@ -12,7 +12,7 @@ use self::boxes::{Boxes, Corners};
 use self::leaf::{FAR, FARTHEST, LEAF, Leaf, Nearest, Ranked, least, slots_of, under};
 use super::lanes::LANES;
 use super::{Vector, widest};
-use crate::cache::stow_fields;
+use crate::cache::serialise_fields;
 
 /// So many hold as many points as an index can number.
 const MOST_LEVELS: usize = 10;
@@ -29,7 +29,7 @@ pub struct KdTree<const D: usize> {
     levels: Vec<Vec<Boxes<D>>>,
 }
 
-stow_fields!([const D: usize] KdTree<D> { leaves, deep, levels });
+serialise_fields!([const D: usize] KdTree<D> { leaves, deep, levels });
 
 #[inline(always)]
 fn key<const D: usize>(point: &Vector<D>) -> [f32; D] {

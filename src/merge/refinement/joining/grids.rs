@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::cache::{CacheHandle, stow_fields};
+use crate::cache::{CacheHandle, serialise_fields};
 use crate::geometry::{Pose, Vector};
 use crate::grid::{Field, FieldKind, FieldSpec, HIT, MISS};
 use crate::grid_map::Pieces;
@@ -25,7 +25,7 @@ pub(super) struct Grid<const D: usize> {
     pub deviation: f64,
 }
 
-stow_fields!([const D: usize] Grid<D> { field, surface, deviation });
+serialise_fields!([const D: usize] Grid<D> { field, surface, deviation });
 
 /// Metres per cell of a node's grid. A field rounds corners by the square of that, but only planar scans are dense enough,
 /// and near enough to each other, for the finest.
