@@ -55,7 +55,7 @@ pub fn run(args: &Args) -> Result<()> {
     let refine = |iterations| {
         let mut settings = RefineSettings::default();
         (settings.stages, settings.iterations, settings.resolution) = (1, iterations, args.resolution);
-        timed(|| refine_recording((Dimension::Two, Method::Sdf), &scans, &initial, &settings, &mut |_| {}))
+        timed(|| refine_recording(Dimension::Two, Method::Sdf, &scans, &initial, &settings, &mut |_| {}))
     };
     let (mut first_iterations, mut second_iterations) = (Vec::new(), Vec::new());
     for _ in 0..args.repeats.get() {

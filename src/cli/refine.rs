@@ -62,7 +62,7 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
         MethodName::Sdf => Method::Sdf,
     };
     let (dimension, mut notes) = (stream.dimension(), stream.warnings().to_vec());
-    let refined = refine_recording((dimension, method), &scans, &initial, &settings.refine, &mut |done| {
+    let refined = refine_recording(dimension, method, &scans, &initial, &settings.refine, &mut |done| {
         progress.set(done)
     });
     let poses = refined.unwrap_or_else(|reason| {

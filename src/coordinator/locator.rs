@@ -105,7 +105,8 @@ impl Locator {
         };
         let Finding { outcome, rivals, refuted } = localisation_map.localisation_map.locate(
             &self.index_of(localisation_map),
-            (&query.keyframes, &query.rough_up()),
+            &query.keyframes,
+            &query.rough_up(),
             &leads,
             margin,
         );

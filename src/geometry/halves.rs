@@ -1,6 +1,6 @@
 //! Groups of things that lie near each other.
 
-use super::Vector;
+use super::{Vector, bounds_of};
 
 /// Halves `items` across their longest side until no group has more than `most`.
 pub fn halves<T: Copy, const D: usize>(
@@ -11,11 +11,7 @@ pub fn halves<T: Copy, const D: usize>(
     if items.len() <= most {
         return vec![items];
     }
-    let first = position(items[0]);
-    let [low, high] = items
-        .iter()
-        .map(|&item| position(item))
-        .fold([first; 2], |[low, high], at| [low.inf(&at), high.sup(&at)]);
+    let [low, high] = bounds_of(items.iter().map(|&item| position(item)));
     let axis = (high - low).imax();
     items.sort_by(|&a, &b| position(a)[axis].total_cmp(&position(b)[axis]));
     let above = items.split_off(items.len() / 2);

@@ -19,6 +19,7 @@ mod scale;
 mod scan;
 mod search;
 mod serialise;
+mod statistics;
 mod tangent;
 mod wide;
 
@@ -35,6 +36,7 @@ pub use prefetch::{prefetch, prefetch_all, read_ahead};
 pub use scale::Scale;
 pub use scan::{Dimension, Point, Scan, Stamp, point_of, vector_of};
 pub use search::KdTree;
+pub use statistics::{bounds_of, median, quantile};
 pub use tangent::{
     adjoint, diagonal, embed_information, inverse_right_jacobian, plane_row, project_information,
 };

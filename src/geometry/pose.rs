@@ -28,6 +28,12 @@ impl<const D: usize> Pose<D> {
         Self { rotation: Matrix::identity(), translation: Vector::zeros() }
     }
 
+    /// A shift with no turn.
+    #[doc(hidden)]
+    pub fn from_translation(translation: Vector<D>) -> Self {
+        Self { translation, ..Self::identity() }
+    }
+
     /// A turn of `yaw` radians about z, then a shift by (`x`, `y`) metres.
     pub fn planar(x: f64, y: f64, yaw: f64) -> Self {
         let (sin, cos) = yaw.sin_cos();

@@ -7,7 +7,7 @@
 use rayon::prelude::*;
 
 use super::{Components, Estimate, GraphProblem, Network, Unknowns, initialise};
-use crate::geometry::Pose;
+use crate::geometry::{Pose, median, quantile};
 use crate::solver::Edge;
 
 /// How many times the typical cost a true loop's may reach.
@@ -16,11 +16,6 @@ const GATE: f64 = 12.0;
 const RESIDUAL_GATE: f64 = 100.0;
 /// Loops that are tried as the bridge between two parts.
 const BRIDGE_TRIALS: usize = 24;
-
-fn quantile(mut values: Vec<f64>, share: f64) -> Option<f64> {
-    values.sort_unstable_by(f64::total_cmp);
-    values.get((values.len() as f64 * share) as usize).copied()
-}
 
 struct Selection<'a, const D: usize, const N: usize> {
     loops: &'a [Edge<D, N>],
@@ -45,7 +40,7 @@ impl<const D: usize, const N: usize> Selection<'_, D, N> {
             indices.par_iter().filter_map(|&index| Some((index, self.disagreement(index)?))).collect();
         // A low quantile is a true loop's even if most are false. A few loops say little, so the file's own
         // level counts as well.
-        let low = quantile(ranked.iter().map(|(_, (cost, _))| *cost).collect(), 0.2).unwrap_or(0.0);
+        let low = quantile(ranked.iter().map(|(_, (cost, _))| *cost), 0.2).unwrap_or(0.0);
         let guess = if ranked.len() < 20 { N as f64 } else { (3.0 * low).clamp(1e-3, 100.0 * N as f64) };
         let unlikeliness = |(cost, volume): (f64, f64)| cost * N as f64 / guess + volume;
         ranked.sort_by(|a, b| unlikeliness(a.1).total_cmp(&unlikeliness(b.1)));
@@ -94,7 +89,7 @@ fn admit_by_cycles<const D: usize, const N: usize>(
     trusted: &[Edge<D, N>],
     loops: &[Edge<D, N>],
 ) -> Vec<bool> {
-    let stride = quantile(trusted.iter().map(|edge| edge.measured.translation.norm()).collect(), 0.5);
+    let stride = median(trusted.iter().map(|edge| edge.measured.translation.norm()));
     let network = Network::new(0..nodes, 10.0 * stride.unwrap_or(1.0), trusted);
     let mut selection = Selection { loops, network, admitted: vec![false; loops.len()] };
     let mut waiting: Vec<usize> = (0..loops.len()).collect();
@@ -134,7 +129,7 @@ pub fn true_loops<const D: usize, const N: usize>(
     GraphProblem::new(&edges, unknowns.clone()).solve(&mut poses, 1e-3);
     // The whole graph is a sharper judge than one path: it drops near misses and takes back unlucky true loops.
     for _ in 0..4 {
-        let costs = edges[trusted.len()..].iter().map(|edge| edge.cost(&poses)).collect();
+        let costs = edges[trusted.len()..].iter().map(|edge| edge.cost(&poses));
         let typical = quantile(costs, 0.75).unwrap_or(N as f64).max(1e-4);
         GraphProblem::new(&edges, unknowns.clone())
             .doubting(trusted.len(), GATE * typical)

@@ -88,16 +88,17 @@ pub fn splat<const D: usize>(
 ) {
     // Each axis gets code of its own, in which every index is a constant.
     match normal.iamax() {
-        0 => splat_along(0, [centre, normal], band, visit),
-        1 => splat_along(1, [centre, normal], band, visit),
-        _ => splat_along(D - 1, [centre, normal], band, visit),
+        0 => splat_along(0, centre, normal, band, visit),
+        1 => splat_along(1, centre, normal, band, visit),
+        _ => splat_along(D - 1, centre, normal, band, visit),
     }
 }
 
 #[inline(always)]
 fn splat_along<const D: usize>(
     main: usize,
-    [centre, normal]: [&Vector<D>; 2],
+    centre: &Vector<D>,
+    normal: &Vector<D>,
     band: f64,
     mut visit: impl FnMut(Index<D>, f64, f64),
 ) {

@@ -6,7 +6,7 @@
 //! off. The reach of `ρ` shrinks from round to round.
 
 use super::warp::Carrier;
-use super::{Face, GridMap, Warp};
+use super::{Face, GridMap, GridPlacement, Warp};
 use crate::geometry::{Matrix, Pose, Vector, diagonal, plane_row};
 use crate::solver::{BlockSystem, Edge, geman_mcclure};
 
@@ -34,7 +34,7 @@ fn pull(target: &GridMap, face: &Face, pose: &Pose<2>, reach: f64) -> Option<(Ve
 /// Where `faces` settle on the target as one rigid body, from a guess that may be `doubt` metres off.
 pub(super) fn settle(target: &GridMap, faces: &[Face], mut pose: Pose<2>, doubt: f64) -> Pose<2> {
     let centre = faces.iter().map(|face| face.point).sum::<Vector<2>>() / faces.len().max(1) as f64;
-    let about = Pose { translation: centre, ..Pose::identity() };
+    let about = Pose::from_translation(centre);
     for reach in [2.0, 2.0, 1.5, 1.5, 1.0].map(|share| share * doubt) {
         let (mut hessian, mut gradient) = (diagonal::<2, 3>([doubt.powi(-2), 100.0]), Vector::<3>::zeros());
         for (face, (normal, distance, weight)) in
@@ -50,13 +50,14 @@ pub(super) fn settle(target: &GridMap, faces: &[Face], mut pose: Pose<2>, doubt:
     pose
 }
 
-/// A warp from the source to the target, and the nats that its springs hold.
+/// Bends the source, by some of its `faces`, from a `start` that may be `doubt` metres off.
 pub(super) fn bend(
     target: &GridMap,
-    (source, faces): (&GridMap, &[Face]),
+    source: &GridMap,
+    faces: &[Face],
     start: Pose<2>,
     doubt: f64,
-) -> (Warp, f64) {
+) -> GridPlacement {
     let [low, high] = source.bounds();
     let spacing = (SPACING * source.spacing / 0.1).max((high - low).max() / SIDE);
     let mut warp = Warp::new([low, high], spacing, |_| start);
@@ -104,5 +105,5 @@ pub(super) fn bend(
         warp.poses.iter_mut().zip(steps).for_each(|(pose, step)| *pose = pose.retract(&step));
     }
     let strain = springs.iter().map(|edge| edge.cost(&warp.poses)).sum::<f64>() / 2.0;
-    (warp, strain)
+    GridPlacement::weighed(target, source, warp, strain)
 }

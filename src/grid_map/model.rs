@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use rayon::prelude::*;
 
 use super::faces::{Face, faces};
-use crate::geometry::{KdTree, Vector, voxel_of};
+use crate::geometry::{KdTree, Vector, bounds_of, voxel_of};
 use crate::submap::FinishedGrid;
 
 /// Metres between faces, unless the cells are larger.
@@ -119,7 +119,6 @@ impl GridMap {
 
     /// The lowest and the highest corner of the box round its faces.
     pub(super) fn bounds(&self) -> [Vector<2>; 2] {
-        let first = self.faces.first().map_or(Vector::zeros(), |face| face.point);
-        self.faces.iter().fold([first; 2], |[low, high], face| [low.inf(&face.point), high.sup(&face.point)])
+        bounds_of(self.faces.iter().map(|face| face.point))
     }
 }

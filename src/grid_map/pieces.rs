@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::bend::GIVE;
 use super::warp::Blend;
 use super::{Face, GridMap, Warp};
-use crate::geometry::{KdTree, Pose, Vector};
+use crate::geometry::{KdTree, Pose, Vector, bounds_of, median};
 use crate::submap::{FinishedGrid, Keyframe};
 
 /// Metres: between viewpoints whose pieces are neighbours, and over which two pieces' motions blend.
@@ -100,12 +100,11 @@ impl Pieces {
             (length > 5.0 && sum.norm() > 0.7 * length).then_some(sum)
         };
         let headings: Vec<_> = self.faces.iter().map(heading).collect();
-        let mut turns: Vec<_> =
+        let turns: Vec<_> =
             pairs.filter_map(|&(a, b)| Some(headings[a]?.angle(&headings[b]?) / 4.0)).collect();
-        turns.sort_by(f64::total_cmp);
         // The median of a normal distribution's sizes is two thirds of its deviation.
-        let deviation = |median: &f64| (1.5 * median / GIVE[1]).clamp(STRAIGHT, 1.0);
-        turns.get(turns.len() / 2).filter(|_| turns.len() >= 3).map_or(1.0, deviation)
+        let deviation = |median: f64| (1.5 * median / GIVE[1]).clamp(STRAIGHT, 1.0);
+        if turns.len() < 3 { 1.0 } else { median(turns).map_or(1.0, deviation) }
     }
 
     /// From the grid's frame to the map, given that transform for each piece.
@@ -121,7 +120,7 @@ impl Pieces {
         };
         let corners =
             self.grid_map.bounds().into_iter().chain(self.viewpoints.iter().map(|viewpoint| viewpoint.0));
-        let bounds = corners.fold(self.grid_map.bounds(), |[low, high], at| [low.inf(&at), high.sup(&at)]);
+        let bounds = bounds_of(corners);
         Warp::new(bounds, BLEND.max(self.grid_map.spacing).max((bounds[1] - bounds[0]).max() / SIDE), blended)
     }
 }

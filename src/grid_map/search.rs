@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::bend::{bend, settle};
 use super::vote::rough_placements;
 use super::{Face, GridMap, GridPlacement};
-use crate::geometry::{Pose, Vector};
+use crate::geometry::{Pose, Vector, median};
 
 /// The rough placements that are settled rigidly, and the best of those that are bent.
 const SETTLED: usize = 100;
@@ -18,9 +18,7 @@ const MOST_BY_DECOY: f64 = 100.0;
 /// The median distance between two ways of moving the faces.
 fn apart(faces: &[Face], a: impl Fn(&Vector<2>) -> Vector<2>, b: impl Fn(&Vector<2>) -> Vector<2>) -> f64 {
     let sample = faces.iter().step_by(faces.len() / 100 + 1);
-    let mut distances: Vec<_> = sample.map(|face| (a(&face.point) - b(&face.point)).norm()).collect();
-    distances.sort_by(f64::total_cmp);
-    distances.get(distances.len() / 2).copied().unwrap_or(0.0)
+    median(sample.map(|face| (a(&face.point) - b(&face.point)).norm())).unwrap_or(0.0)
 }
 
 fn faces_to_bend(source: &GridMap) -> Vec<Face> {
@@ -51,8 +49,8 @@ pub fn placements(target: &GridMap, source: &GridMap) -> Vec<GridPlacement> {
         }
     }
     let faces = faces_to_bend(source);
-    let bent = |start| GridPlacement::weighed(target, source, bend(target, (source, &faces), start, doubt));
-    let mut bent: Vec<_> = starts.into_par_iter().map(bent).collect();
+    let mut bent: Vec<_> =
+        starts.into_par_iter().map(|start| bend(target, source, &faces, start, doubt)).collect();
     bent.sort_by(|a, b| b.nats.total_cmp(&a.nats));
     let mut different: Vec<GridPlacement> = Vec::new();
     for new in bent {
@@ -68,11 +66,7 @@ pub fn placements(target: &GridMap, source: &GridMap) -> Vec<GridPlacement> {
 /// From a `target_from_source` that may be `doubt` metres off.
 pub fn placement_near(target: &GridMap, source: &GridMap, guess: Pose<2>, doubt: f64) -> GridPlacement {
     let faces = faces_to_bend(source);
-    GridPlacement::weighed(
-        target,
-        source,
-        bend(target, (source, &faces), settle(target, &faces, guess, doubt), doubt),
-    )
+    bend(target, source, &faces, settle(target, &faces, guess, doubt), doubt)
 }
 
 /// One in `n` false placements reaches `ln n`. Bending makes one of all that lie within 6° and a metre.

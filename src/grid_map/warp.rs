@@ -63,7 +63,7 @@ impl Warp {
     ) -> Self {
         let size = ((high - low) / spacing).map(|cells| cells as usize + 2).into();
         let mut warp = Self { low, spacing, size, poses: Vec::new() };
-        let at_vertex = |at: Vector<2>| pose_at(&at) * Pose { translation: at, ..Pose::identity() };
+        let at_vertex = |at: Vector<2>| pose_at(&at) * Pose::from_translation(at);
         warp.poses = (0..size[0] * size[1]).map(|vertex| at_vertex(warp.position(vertex))).collect();
         warp
     }

@@ -63,7 +63,7 @@ impl Side {
 
 impl GridPlacement {
     /// `strain` is in nats.
-    pub(super) fn weighed(target: &GridMap, source: &GridMap, (warp, strain): (Warp, f64)) -> Self {
+    pub(super) fn weighed(target: &GridMap, source: &GridMap, warp: Warp, strain: f64) -> Self {
         let (own, other) = (
             Side::of(source, target, |at| warp.pose_at(at)),
             Side::of(target, source, |at| warp.back_at(at)),

@@ -39,19 +39,19 @@ impl AnyLocalisationMap {
 
     /// Each place's id and `map_from_place`.
     pub fn places(&self) -> Vec<(u64, Pose<3>)> {
-        fn of<const D: usize>(localisation_map: &LocalisationMap<D>) -> Vec<(u64, Pose<3>)> {
-            localisation_map.places.iter().map(|place| (place.id, place.map_from_place.convert())).collect()
+        fn of<const D: usize>(map: &LocalisationMap<D>) -> Vec<(u64, Pose<3>)> {
+            map.places.iter().map(|place| (place.id, place.map_from_place.convert())).collect()
         }
         match self {
-            Self::Two(localisation_map) => of(localisation_map),
-            Self::Three(localisation_map) => of(localisation_map),
+            Self::Two(map) => of(map),
+            Self::Three(map) => of(map),
         }
     }
 
     pub fn wall_index(&self) -> WallIndex {
         match self {
-            Self::Two(localisation_map) => WallIndex::of(localisation_map),
-            Self::Three(localisation_map) => WallIndex::of(localisation_map),
+            Self::Two(map) => WallIndex::of(map),
+            Self::Three(map) => WallIndex::of(map),
         }
     }
 
@@ -59,17 +59,14 @@ impl AnyLocalisationMap {
     pub fn locate(
         &self,
         index: &WallIndex,
-        (query, rough_up): (&[Keyframe], &Vector<3>),
+        query: &[Keyframe],
+        rough_up: &Vector<3>,
         leads: &Leads,
         margin: f64,
     ) -> Finding {
         match self {
-            Self::Two(localisation_map) => {
-                locate::<2, 3>((localisation_map, index), &Place::new(query, rough_up), leads, margin)
-            }
-            Self::Three(localisation_map) => {
-                locate::<3, 6>((localisation_map, index), &Place::new(query, rough_up), leads, margin)
-            }
+            Self::Two(map) => locate::<2, 3>(map, index, &Place::new(query, rough_up), leads, margin),
+            Self::Three(map) => locate::<3, 6>(map, index, &Place::new(query, rough_up), leads, margin),
         }
     }
 
@@ -77,18 +74,16 @@ impl AnyLocalisationMap {
     pub fn check(&self, scan: &Keyframe, expected: &Estimate<3, 6>) -> Check {
         let (scan, up) = (std::slice::from_ref(scan), up_at(&expected.pose));
         match self {
-            Self::Two(localisation_map) => check::<2, 3>(localisation_map, &Place::new(scan, &up), expected),
-            Self::Three(localisation_map) => {
-                check::<3, 6>(localisation_map, &Place::new(scan, &up), expected)
-            }
+            Self::Two(map) => check::<2, 3>(map, &Place::new(scan, &up), expected),
+            Self::Three(map) => check::<3, 6>(map, &Place::new(scan, &up), expected),
         }
     }
 
     /// A localisation map of `entries`. Those that have no keyframes and are not in this localisation map are left out.
     pub fn rearranged(&self, entries: &[Entry]) -> Self {
         match self {
-            Self::Two(localisation_map) => Self::Two(rearranged(localisation_map, entries)),
-            Self::Three(localisation_map) => Self::Three(rearranged(localisation_map, entries)),
+            Self::Two(map) => Self::Two(rearranged(map, entries)),
+            Self::Three(map) => Self::Three(rearranged(map, entries)),
         }
     }
 }
@@ -97,14 +92,11 @@ fn up_at(map_from_frame: &Pose<3>) -> Vector<3> {
     map_from_frame.rotation.tr_mul(&Vector::z())
 }
 
-fn rearranged<const D: usize>(
-    localisation_map: &LocalisationMap<D>,
-    entries: &[Entry],
-) -> LocalisationMap<D> {
+fn rearranged<const D: usize>(map: &LocalisationMap<D>, entries: &[Entry]) -> LocalisationMap<D> {
     let map_place = |Entry { id, map_from_place, keyframes }: &Entry| {
         let up = up_at(map_from_place);
         let (id, map_from_place) = (*id, map_from_place.convert());
-        if let Some(held) = localisation_map.places.iter().find(|held| held.id == id) {
+        if let Some(held) = map.places.iter().find(|held| held.id == id) {
             return Some(MapPlace { map_from_place, ..held.clone() });
         }
         let place = (!keyframes.is_empty()).then(|| Place::<D>::new(keyframes, &up))?;

@@ -24,7 +24,7 @@ pub enum Check {
 }
 
 pub(super) fn check<const D: usize, const N: usize>(
-    localisation_map: &LocalisationMap<D>,
+    map: &LocalisationMap<D>,
     scan: &Place<D>,
     expected: &Estimate<3, 6>,
 ) -> Check {
@@ -34,7 +34,7 @@ pub(super) fn check<const D: usize, const N: usize>(
     let (query, guess) = (QueryScans::new(scan), expected.pose.convert());
     let spread = 3.0 * expected.spread(scan.scale.reach / 4.0);
     let doubt = spread.clamp(DOUBT.0, DOUBT.1);
-    let Some(vicinity) = Vicinity::at(localisation_map, &query, &guess, doubt) else { return Check::Unknown };
+    let Some(vicinity) = Vicinity::at(map, &query, &guess, doubt) else { return Check::Unknown };
     let believed = guess * scan.submap_from_place;
     let is_near =
         |found: &Estimate<D, N>| (found.pose.translation - believed.translation).norm() < 1.5 * doubt;

@@ -11,7 +11,7 @@ use crate::geometry::Pose;
 use crate::graph::Estimate;
 use crate::loops::{Place, TopDown};
 
-/// The poses from the correlate that are fitted, if they meet at least this share of the walls that the best one does.
+/// The poses from the correlative search that are fitted, if they meet this share of the walls that the best one does.
 const PEAKS: usize = 32;
 const WORTH_FITTING: f64 = 0.7;
 /// The rivals that are followed to the next query.
@@ -47,7 +47,7 @@ impl Prior {
     }
 }
 
-/// Poses that are tried besides those of the correlate.
+/// Poses that are tried besides those of the correlative search.
 #[derive(Clone, Debug, Default)]
 pub struct Leads {
     pub priors: Vec<Prior>,
@@ -102,7 +102,8 @@ pub struct Finding {
 
 /// Searches the whole localisation map. `index` may be that of an earlier localisation map whose places lay much as these do.
 pub fn locate<const D: usize, const N: usize>(
-    (localisation_map, index): (&LocalisationMap<D>, &WallIndex),
+    map: &LocalisationMap<D>,
+    index: &WallIndex,
     query: &Place<D>,
     leads: &Leads,
     margin: f64,
@@ -114,9 +115,9 @@ pub fn locate<const D: usize, const N: usize>(
             refuted: vec![false; leads.priors.len()],
         };
     }
-    let (guesses, query) = (guesses((localisation_map, index), query, leads), QueryScans::new(query));
-    let fits = fits::<D, N>(localisation_map, &query, &guesses);
-    let by_scans = by_scans(&fits, (&query, localisation_map.places.len()), margin);
+    let (guesses, query) = (guesses(map, index, query, leads), QueryScans::new(query));
+    let fits = fits::<D, N>(map, &query, &guesses);
+    let by_scans = by_scans(&fits, &query, map.places.len(), margin);
     let refutes = |prior: &Prior| {
         let is_alive = |fit: &&QueryFit<D, N>| fit.nats > 0.0 && fits[0].nats - fit.nats < margin;
         fits.iter().filter(is_alive).all(|fit| prior.cost_of(&fit.map_from_query.pose).is_none())
@@ -143,14 +144,15 @@ pub fn locate<const D: usize, const N: usize>(
 
 /// Each `map_from_query` that is worth a fit, with the metres that it may be off.
 fn guesses<const D: usize>(
-    (localisation_map, index): (&LocalisationMap<D>, &WallIndex),
+    map: &LocalisationMap<D>,
+    index: &WallIndex,
     query: &Place<D>,
     leads: &Leads,
 ) -> Vec<(Pose<D>, f64)> {
     let (coarse, place_from_query) = (1.5 * TopDown::<D>::CELL, query.submap_from_place.inverse());
     let lifted = |planar: &Pose<2>, view: &TopDown<D>, doubt: f64| {
         let level_from_query = view.level_from_place * place_from_query;
-        localisation_map.on_floors(planar).into_iter().map(move |pose| (pose * level_from_query, doubt))
+        map.on_floors(planar).into_iter().map(move |pose| (pose * level_from_query, doubt))
     };
     let mut guesses: Vec<_> = leads.rivals.iter().map(|pose| (pose.convert(), coarse)).collect();
     for view in query.outline.views().map(|view| &view.top_down) {
@@ -164,11 +166,8 @@ fn guesses<const D: usize>(
             guesses.push((prior.map_from_query.convert(), doubt));
         } else {
             let query_from_level = (view.level_from_place * place_from_query).inverse();
-            guesses.extend(lifted(
-                &(prior.map_from_query.convert() * query_from_level.convert()),
-                view,
-                doubt,
-            ));
+            let planar = prior.map_from_query.convert() * query_from_level.convert();
+            guesses.extend(lifted(&planar, view, doubt));
         }
     }
     guesses
@@ -176,14 +175,12 @@ fn guesses<const D: usize>(
 
 /// The different ones, the best first.
 fn fits<const D: usize, const N: usize>(
-    localisation_map: &LocalisationMap<D>,
+    map: &LocalisationMap<D>,
     query: &QueryScans<D>,
     guesses: &[(Pose<D>, f64)],
 ) -> Vec<QueryFit<D, N>> {
-    let mut all: Vec<QueryFit<D, N>> = guesses
-        .par_iter()
-        .filter_map(|(guess, doubt)| QueryFit::near(localisation_map, query, guess, *doubt))
-        .collect();
+    let mut all: Vec<QueryFit<D, N>> =
+        guesses.par_iter().filter_map(|(guess, doubt)| QueryFit::near(map, query, guess, *doubt)).collect();
     all.sort_by(|a, b| b.nats.total_cmp(&a.nats));
     let (mut kept, middle) = (Vec::<QueryFit<D, N>>::new(), query.place.submap_from_place);
     for fit in all {
@@ -218,7 +215,8 @@ fn luck<const D: usize, const N: usize>(rivals: &[QueryFit<D, N>]) -> f64 {
 /// whatever must have moved count against it, unless walls that no other fit reproduces make up for that.
 fn by_scans<const D: usize, const N: usize>(
     fits: &[QueryFit<D, N>],
-    (query, places): (&QueryScans<D>, usize),
+    query: &QueryScans<D>,
+    places: usize,
     wanted: f64,
 ) -> Result<f64, Doubt> {
     let (best, rivals) = fits.split_first().filter(|(best, _)| best.nats > 0.0).ok_or(Doubt::Nowhere)?;

@@ -65,8 +65,8 @@ fn sector_of(facing: f64) -> usize {
 }
 
 impl WallIndex {
-    pub fn of<const D: usize>(localisation_map: &LocalisationMap<D>) -> Self {
-        let parts = localisation_map.places.par_chunks(localisation_map.places.len().div_ceil(4).max(1));
+    pub fn of<const D: usize>(map: &LocalisationMap<D>) -> Self {
+        let parts = map.places.par_chunks(map.places.len().div_ceil(4).max(1));
         parts.map(Self::of_places).reduce(|| Self::of_places::<D>(&[]), Self::joined)
     }
 

@@ -88,13 +88,12 @@ pub(super) struct QueryFit<const D: usize, const N: usize> {
 impl<const D: usize, const N: usize> QueryFit<D, N> {
     /// `guess` is for the query's submap frame, and may be `doubt` metres off. `None` if the map has nothing there.
     pub fn near(
-        localisation_map: &LocalisationMap<D>,
+        map: &LocalisationMap<D>,
         query: &QueryScans<D>,
         guess: &Pose<D>,
         doubt: f64,
     ) -> Option<Self> {
-        let vicinity =
-            Vicinity::at(localisation_map, query, guess, doubt).filter(|vicinity| vicinity.overlap)?;
+        let vicinity = Vicinity::at(map, query, guess, doubt).filter(|vicinity| vicinity.overlap)?;
         Some(vicinity.judge(vicinity.register(guess, doubt)))
     }
 }
@@ -113,7 +112,7 @@ pub(super) struct Vicinity<'a, const D: usize> {
 impl<'a, const D: usize> Vicinity<'a, D> {
     /// `guess` and `doubt` are as for [`QueryFit::near`].
     pub fn at(
-        localisation_map: &LocalisationMap<D>,
+        map: &LocalisationMap<D>,
         query: &'a QueryScans<D>,
         guess: &Pose<D>,
         doubt: f64,
@@ -122,16 +121,14 @@ impl<'a, const D: usize> Vicinity<'a, D> {
         let walls: Vector<D> = own.walls.iter().map(|wall| wall.point()).sum();
         let centre = guess.apply(&(walls / (2.0 * own.walls.len().max(1) as f64)));
         let with_overlap = |index: usize| {
-            let (map_place, place) =
-                (&localisation_map.places[index], localisation_map.places[index].place.get());
+            let (map_place, place) = (&map.places[index], map.places[index].place.get());
             (own.overlap_with(&place, &map_place.map_from_place.between(&guess), doubt / 2.0), index, place)
         };
-        let mut near: Vec<_> = localisation_map.nearest::<NEAR>(&centre).map(with_overlap).collect();
+        let mut near: Vec<_> = map.nearest::<NEAR>(&centre).map(with_overlap).collect();
         near.sort_by(|a, b| b.0.total_cmp(&a.0));
         let (overlap, partner) = near.first().map(|best| (best.0 > 0.0, best.1))?;
         let asked = near.into_iter().filter(|place| !overlap || place.0 > 0.0).take(ASKED);
-        let places =
-            asked.map(|(_, index, place)| (localisation_map.places[index].map_from_place, place)).collect();
+        let places = asked.map(|(_, index, place)| (map.places[index].map_from_place, place)).collect();
         Some(Self { query, places, partner, overlap })
     }
 

@@ -50,7 +50,7 @@ pub(super) struct Accumulator<const D: usize> {
 
 impl<const D: usize> Accumulator<D> {
     /// For the shifts within `radius` metres of `centre`.
-    pub fn new(target: &TopDown<D>, (centre, radius): (Vector<2>, f64)) -> Self {
+    pub fn new(target: &TopDown<D>, centre: Vector<2>, radius: f64) -> Self {
         let corner = (centre / TopDown::<D>::CELL).map(|value| value as f32 - (SIDE / 2) as f32);
         let sectors = sectors(target, 0.0);
         let side_by_side = |cells: &[&[f32; 2]]| {

@@ -69,22 +69,16 @@ fn level_alignments<const D: usize>(
         .into_iter()
         .flat_map(|heading| [heading, heading + PI]);
     let headings = peaks.filter(allowed).take(2 * HEADINGS).chain(expected.map(|expected| expected.yaw()));
-    let area = (
-        expected.unwrap_or_default().translation,
-        window.map_or(f64::from(u16::MAX), |window| window.radius),
-    );
-    let (mut accumulator, mut trials) = (Accumulator::new(to, area), Vec::new());
+    let radius = window.map_or(f64::from(u16::MAX), |window| window.radius);
+    let mut accumulator = Accumulator::new(to, expected.unwrap_or_default().translation, radius);
+    let mut trials = Vec::new();
     for heading in headings {
-        let peaks = accumulator.best_shifts(from, heading, count);
-        trials.extend(
-            peaks
-                .into_iter()
-                .filter(|peak| peak.0 > 0.0)
-                .map(|(votes, shift)| (votes, Pose::planar(shift.x, shift.y, heading))),
-        );
+        for (votes, shift) in accumulator.best_shifts(from, heading, count) {
+            let level = Pose::planar(shift.x, shift.y, heading);
+            if votes > 0.0 {
+                trials.push((votes, to.level_from_place.inverse() * level * from.level_from_place));
+            }
+        }
     }
     trials
-        .into_iter()
-        .map(|(votes, level)| (votes, to.level_from_place.inverse() * level * from.level_from_place))
-        .collect()
 }

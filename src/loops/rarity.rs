@@ -33,14 +33,14 @@ pub struct Rarity {
     pub(super) close: Option<[f64; 2]>,
 }
 
-/// The share of the walls with a word that coincide, and how many have one.
-fn agreement(wall_visibility: &[WallVisibility]) -> (f32, f32) {
-    let seen = wall_visibility.iter().filter(|&&sight| sight != WallVisibility::Unseen).count() as f32;
-    (wall_visibility.iter().filter(|sight| sight.coincides()).count() as f32 / (seen + 5.0), seen)
+/// The share of the seen walls that coincide, and how many were seen.
+fn agreement(visibility: &[WallVisibility]) -> (f32, f32) {
+    let seen = visibility.iter().filter(|&&wall| wall != WallVisibility::Unseen).count() as f32;
+    (visibility.iter().filter(|wall| wall.coincides()).count() as f32 / (seen + 5.0), seen)
 }
 
 impl Rarity {
-    /// `aliases` and `matches` are the wall_visibility of the place's walls under false placements and under true ones.
+    /// `aliases` and `matches` are the visibility of the place's walls under false placements and under true ones.
     /// `visits` are those from other passes through the place.
     pub fn new<const D: usize>(
         place: &Place<D>,
@@ -50,8 +50,8 @@ impl Rarity {
     ) -> Self {
         let walls = &place.walls;
         // An alias that few would mistake for a match says little of what a convincing one has.
-        let likeness = |wall_visibility: &Vec<WallVisibility>| {
-            let (share, seen) = agreement(wall_visibility);
+        let likeness = |visibility: &Vec<WallVisibility>| {
+            let (share, seen) = agreement(visibility);
             ((share - LIKENESS[0]) / (LIKENESS[1] - LIKENESS[0])).clamp(0.0, 1.0)
                 * (4.0 * seen / walls.len() as f32).min(1.0)
         };
@@ -59,16 +59,12 @@ impl Rarity {
         let best = likenesses.iter().copied().fold(0.0, f32::max);
         let (cell, noise) = (cell_of(place), place.scale.noise);
         let chance = |index: usize| {
-            let words = aliases.iter().map(|wall_visibility| wall_visibility[index]).zip(&likenesses);
-            let reproduced = words
-                .clone()
-                .filter(|(sight, _)| sight.coincides())
-                .map(|(_, likeness)| *likeness)
-                .fold(0.0, f32::max);
-            let tested = words
-                .filter(|(sight, _)| *sight != WallVisibility::Unseen)
-                .map(|(_, likeness)| *likeness)
-                .fold(0.0, f32::max);
+            let likest = |counts: fn(WallVisibility) -> bool| {
+                let counted = aliases.iter().zip(&likenesses).filter(|(alias, _)| counts(alias[index]));
+                counted.map(|(_, likeness)| *likeness).fold(0.0, f32::max)
+            };
+            let reproduced = likest(WallVisibility::coincides);
+            let tested = likest(|seen| seen != WallVisibility::Unseen);
             // What no good alias saw is as likely to repeat as the place is on the whole.
             let chance = reproduced.max(UNTESTED * (best - tested));
             let (point, normal) = (walls[index].point(), walls[index].normal());
@@ -82,27 +78,23 @@ impl Rarity {
             Chance {
                 coinciding: LEAST_CHANCE as f32 + (1.0 - LEAST_CHANCE as f32) * chance,
                 novelty: (near / in_plane).sqrt(),
-                is_contents: visits
-                    .iter()
-                    .any(|wall_visibility| wall_visibility[index] == WallVisibility::Through),
+                is_contents: visits.iter().any(|visit| visit[index] == WallVisibility::Through),
             }
         };
         let close = |all: &mut dyn Iterator<Item = (&Vec<WallVisibility>, f32)>| {
             let (mut close, mut coinciding) = (0.0, 0.0);
-            for (wall_visibility, weight) in all {
-                for (sight, _) in wall_visibility
-                    .iter()
-                    .zip(walls)
-                    .filter(|(sight, wall)| sight.coincides() && wall.is_flat())
-                {
-                    (close, coinciding) =
-                        (close + weight * f32::from(*sight == WallVisibility::Close), coinciding + weight);
+            for (visibility, weight) in all {
+                for (&seen, wall) in visibility.iter().zip(walls) {
+                    if seen.coincides() && wall.is_flat() {
+                        close += weight * f32::from(seen == WallVisibility::Close);
+                        coinciding += weight;
+                    }
                 }
             }
             (coinciding > 30.0).then(|| f64::from(close / coinciding))
         };
         let by_chance = close(&mut aliases.iter().zip(likenesses.iter().copied()));
-        let if_true = close(&mut matches.iter().map(|wall_visibility| (wall_visibility, 1.0)));
+        let if_true = close(&mut matches.iter().map(|visibility| (visibility, 1.0)));
         Self { walls: (0..walls.len()).map(chance).collect(), close: by_chance.zip(if_true).map(Into::into) }
     }
 

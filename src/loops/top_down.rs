@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::up::lifted;
 use crate::cache::serialise_fields;
-use crate::geometry::{Pose, Vector, voxel_of};
+use crate::geometry::{Pose, Vector, median, voxel_of};
 use crate::registration::Surfel;
 
 /// A column of wall.
@@ -76,7 +76,6 @@ impl<const D: usize> TopDown<D> {
             floors.map(|surfel| lifted(&self.level_from_place.apply(&surfel.point()))).collect();
         points.sort_unstable_by(|a, b| a.norm_squared().total_cmp(&b.norm_squared()));
         points.truncate(300);
-        points.sort_unstable_by(|a, b| a.z.total_cmp(&b.z));
-        if points.len() < 10 { 0.0 } else { points[points.len() / 2].z }
+        median(points.iter().map(|point| point.z)).filter(|_| points.len() >= 10).unwrap_or(0.0)
     }
 }

@@ -1,6 +1,6 @@
 //! Which way is up, from a place's surfaces.
 
-use crate::geometry::{Eigen, Matrix, Vector, point_of, vector_of};
+use crate::geometry::{Eigen, Matrix, Vector, point_of, quantile, vector_of};
 use crate::registration::Surfel;
 
 /// Metres. No robot, car or person holds a sensor higher above the floor.
@@ -53,10 +53,8 @@ impl Stance {
     /// `up` is in the surfels' frame, whose origin is a sensor. `by_odometry` is up in a sensor's frame.
     pub fn of<const D: usize>(surfels: &[Surfel<D>], up: &Vector<3>, by_odometry: &Vector<3>) -> Self {
         let height = |surfel: &Surfel<D>| lifted(&surfel.point()).dot(up);
-        let ranked = |mut values: Vec<f64>, share: f64| {
-            let rank = (values.len() as f64 * share) as usize;
-            (values.len() > 20.max(surfels.len() / 50))
-                .then(|| *values.select_nth_unstable_by(rank, f64::total_cmp).1)
+        let ranked = |values: Vec<f64>, share: f64| {
+            (values.len() > 20.max(surfels.len() / 50)).then(|| quantile(values, share))?
         };
         let [floor, ceiling] = [1.0, -1.0].map(|facing| {
             let level = surfels

@@ -14,7 +14,7 @@ use super::levels::Storey;
 use super::sheet::Sheet;
 use super::tile::{Cells, Lattice};
 use super::{Batch, Levels, Region, Tile};
-use crate::geometry::{Dimension, Vector, origin_near};
+use crate::geometry::{Dimension, Vector, median, origin_near};
 use crate::grid::vertices_between;
 use crate::merge::{Archive, Map, PlacedSubmap};
 use crate::settings::ProductSettings;
@@ -71,7 +71,7 @@ impl Atlas {
             Dimension::Three if settings.voxel > 0.0 => settings.voxel.max(0.005),
             Dimension::Three => {
                 let whole = sheets.iter().filter(|sheet| archive.is_whole(sheet.placed.submap.id));
-                voxel_for(whole.filter_map(|sheet| sheet.extent.usual_range).collect())
+                voxel_for(whole.filter_map(|sheet| sheet.extent.usual_range))
             }
         };
         let limit = f64::from(Lattice::LIMIT) * resolution;
@@ -208,9 +208,8 @@ impl Atlas {
 }
 
 /// About a hundredth of the sensors' usual range. The steps are few, so that it seldom changes as a map grows.
-fn voxel_for(mut ranges: Vec<f64>) -> f64 {
-    ranges.sort_unstable_by(f64::total_cmp);
-    match ranges.get(ranges.len() / 2).copied().unwrap_or(10.0) {
+fn voxel_for(ranges: impl Iterator<Item = f64>) -> f64 {
+    match median(ranges).unwrap_or(10.0) {
         ..4.0 => 0.05,
         ..13.0 => 0.1,
         ..18.0 => 0.15,

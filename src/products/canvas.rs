@@ -53,6 +53,15 @@ impl<const D: usize> Owner<D> {
     }
 }
 
+/// A beam's end, against the patch that it counts towards.
+#[derive(Clone, Copy)]
+struct OwnedHit<const D: usize> {
+    owner: usize,
+    /// How far the sensor stands before the patch.
+    height: f32,
+    offset: Short<D>,
+}
+
 /// What one submap saw of one patch.
 #[derive(Clone, Copy)]
 pub(super) struct Piece<const D: usize> {
@@ -83,8 +92,8 @@ pub(super) struct Canvas<'a, const D: usize> {
     beams: Vec<(usize, usize)>,
     /// Those of the queued steps that meet a surface.
     met: Vec<usize>,
-    /// For each hit of the sweep: its owner, how far the sensor stands before that, and its offset from that.
-    owned: Vec<(usize, f32, Short<D>)>,
+    /// For each hit of the sweep.
+    owned: Vec<OwnedHit<D>>,
 }
 
 impl<'a, const D: usize> Canvas<'a, D> {
@@ -143,17 +152,17 @@ impl<'a, const D: usize> Canvas<'a, D> {
             *walk = Ray { from: sweep.sensor, to }.within(&bounds, zero);
         }
         // Looking up and writing are separate loops, so that many look-ups can wait for memory at once.
-        self.owned.resize(sweep.places.len(), (0, 0.0, Short::zeros()));
+        self.owned.resize(sweep.places.len(), OwnedHit { owner: 0, height: 0.0, offset: Short::zeros() });
         for (beam, (owned, walk)) in self.owned.iter_mut().zip(&mut self.walks).enumerate() {
             let hit = sweep.hit(beam);
             *owned = self.backdrop.owned(&hit);
-            prefetch(&self.slots, owned.0);
+            prefetch(&self.slots, owned.owner);
             // Where the beam runs within the cells of the surface that it ends on, it frees nothing: those
             // cells may merely lie between two hits.
             let longest = (0..D).fold(0.0, |most, axis| {
                 if hit.to_sensor[axis].abs() > most { hit.to_sensor[axis].abs() } else { most }
             });
-            let spared = 0.7 * longest / owned.1.abs();
+            let spared = 0.7 * longest / owned.height.abs();
             walk.to_end -=
                 nearest_whole(if spared < Self::MOST_SPARED { spared } else { Self::MOST_SPARED } - 0.499);
         }
@@ -259,7 +268,7 @@ impl<'a, const D: usize> Canvas<'a, D> {
 
     /// Draws the end of a beam.
     #[inline(always)]
-    fn hit(&mut self, (owner, height, offset): (usize, f32, Short<D>)) {
+    fn hit(&mut self, OwnedHit { owner, height, offset }: OwnedHit<D>) {
         let piece = self.observe(owner, HIT as f32);
         piece.count += 1.0;
         piece.side += 1f32.copysign(height);
@@ -269,9 +278,9 @@ impl<'a, const D: usize> Canvas<'a, D> {
 
 impl<const D: usize> Backdrop<D> {
     #[inline(always)]
-    fn owned(&self, hit: &Hit<D>) -> (usize, f32, Short<D>) {
+    fn owned(&self, hit: &Hit<D>) -> OwnedHit<D> {
         let (owner, mut offset) = (&self.owners[hit.place], hit.offset);
         (0..D).for_each(|axis| offset[axis] += f32::from(owner.shift[axis]));
-        (owner.number as usize, owner.normal.dot(&hit.to_sensor), offset)
+        OwnedHit { owner: owner.number as usize, height: owner.normal.dot(&hit.to_sensor), offset }
     }
 }

@@ -57,10 +57,7 @@ impl Ground {
     /// lies lower around them.
     fn driven(&self, atlas: &Atlas) -> Self {
         let mut heights = vec![None; self.heights.len()];
-        let cells = Cells {
-            low: self.squares.low.map(|square| square * SQUARE),
-            high: self.squares.high.map(|square| (square + 1) * SQUARE - 1),
-        };
+        let cells = self.squares.subdivided(SQUARE);
         for sheet in atlas.sheets_in(&atlas.lattice.region(&cells)) {
             let sensors = sheet.placed.map_from_keyframes.iter().map(|pose| pose.translation);
             for sensor in sensors.filter(|sensor| atlas.storey.is_none_or(|storey| storey.has_sensor(sensor)))
@@ -89,11 +86,8 @@ impl Ground {
     /// A low quantile of the beam ends in each square, among those no higher than a slope from their sensor.
     fn lowest_points(atlas: &Atlas, cells: &Cells<2>) -> Self {
         let [low, high] = [cells.low, cells.high].map(|end| end.map(|cell| cell.div_euclid(SQUARE)));
-        let whole = Cells {
-            low: low.map(|square| square * SQUARE),
-            high: high.map(|square| (square + 1) * SQUARE - 1),
-        };
-        let (squares, region) = (Cells { low, high }, atlas.lattice.region(&whole));
+        let squares = Cells { low, high };
+        let region = atlas.lattice.region(&squares.subdivided(SQUARE));
         let mut found = vec![Vec::new(); squares.count()];
         for sheet in atlas.sheets_in(&region) {
             // Neighbouring keyframes see the same ground.

@@ -41,8 +41,8 @@ fn by_tiles<const D: usize, const N: usize>(
         let scans: Vec<_> =
             held.iter().map(|(contents, keyframe)| &contents.keyframes[*keyframe].points[..]).collect();
         let own: Vec<_> = tile.iter().map(|&number| poses[number]).collect();
-        let vertices = KeyframeTile { scans: &scans, poses: &own }
-            .field::<N>((settings.products.field, &settings.refine));
+        let vertices =
+            KeyframeTile { scans: &scans, poses: &own }.field::<N>(settings.products.field, &settings.refine);
         // Tiles see into each other. A vertex belongs to that of the nearest keyframe.
         let is_own = |at: &_| {
             tree.nearest(at, f64::INFINITY).is_some_and(|nearest| tile.binary_search(&nearest).is_ok())

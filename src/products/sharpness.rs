@@ -7,7 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
 use crate::geometry::{
-    Dimension, Eigen, KdTree, Moments, Vector, tagged_voxel_centroids, vector_of, voxel_of,
+    Dimension, Eigen, KdTree, Moments, Vector, median, tagged_voxel_centroids, vector_of, voxel_of,
 };
 use crate::grid::vertices_between;
 use crate::merge::{Archive, Map, PlacedSubmap};
@@ -63,11 +63,12 @@ fn measure<const D: usize>(map: &Map, archive: &Archive) -> Option<Sharpness> {
     let sampled: Vec<_> = all.iter().step_by(all.len().div_ceil(SAMPLED).max(1)).collect();
     let mut near = Vec::new();
     for placed in &sampled {
-        visit::<D>(placed, archive, 8, |point, range| near.extend((range < NEAR).then_some((point, point))));
+        visit::<D>(placed, archive, 8, |point, range| {
+            near.extend((range < NEAR).then_some((point, Some(point))))
+        });
     }
     // One point of each voxel, less those whose neighbourhoods would overlap.
-    let (_, spots) =
-        tagged_voxel_centroids(near.into_iter().map(|(at, point)| (at, Some(point))), 4.0 * RADIUS);
+    let (_, spots) = tagged_voxel_centroids(near.into_iter(), 4.0 * RADIUS);
     let spots: Vec<_> = spots.into_iter().flatten().collect();
     let tree = KdTree::new(&spots);
     let is_first =
@@ -103,11 +104,9 @@ fn measure<const D: usize>(map: &Map, archive: &Archive) -> Option<Sharpness> {
         .map(|sum| Eigen::of(&(sum.scatter() / sum.count)).values);
     let shapes: Vec<_> = shapes.filter(|values| values[0] > 1e-12).collect();
     let entropy = |values: &Vector<D>| values.iter().map(|value| 0.5 * (TAU * E * value).ln()).sum::<f64>();
-    let mut across: Vec<_> =
-        shapes.iter().filter(|values| values[0] < 0.25 * values[1]).map(|values| values[0]).collect();
-    across.sort_by(f64::total_cmp);
+    let across = shapes.iter().filter(|values| values[0] < 0.25 * values[1]).map(|values| values[0]);
     Some(Sharpness {
-        wall_thickness: 2.0 * across.get(across.len() / 2)?.sqrt(),
+        wall_thickness: 2.0 * median(across)?.sqrt(),
         mean_map_entropy: shapes.iter().map(entropy).sum::<f64>() / shapes.len() as f64,
     })
 }

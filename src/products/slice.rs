@@ -150,11 +150,8 @@ impl<'a> Column<'a> {
     /// Obstacles are drawn through their centroids and along their walls, which is finer than the voxels.
     fn drawn(&self, voxel: f64, shows_contents: bool) -> Option<GridTile<i8>> {
         let split = self.split;
-        let fine = |[x, y]: Index<2>| Cells {
-            low: [x * split, y * split],
-            high: [x, y].map(|at| (at + 1) * split - 1),
-        };
-        let cells = Cells { low: fine(self.voxels.low).low, high: fine(self.voxels.high).high };
+        let fine = |voxel: Index<2>| Cells::at(voxel).subdivided(split);
+        let cells = self.voxels.subdivided(split);
         let mut states = vec![UNKNOWN; cells.count()];
         for (voxel, _) in self.voxels.iter().zip(&self.free).filter(|(_, free)| **free) {
             fine(voxel).iter().for_each(|cell| states[cells.place(cell)] = FREE);

@@ -156,6 +156,11 @@ impl<const D: usize> Cells<D> {
         Self { low: self.low.map(|low| low - margin), high: self.high.map(|high| high + margin) }
     }
 
+    /// The same box in cells that are `parts` times finer.
+    pub fn subdivided(&self, parts: i32) -> Self {
+        Self { low: self.low.map(|low| low * parts), high: self.high.map(|high| (high + 1) * parts - 1) }
+    }
+
     pub fn at(index: Index<D>) -> Self {
         Self { low: index, high: index }
     }

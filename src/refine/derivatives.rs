@@ -3,7 +3,7 @@
 use super::lattice::{Lattice, Spot};
 use super::samples::{End, Sample};
 use super::sdf_ba::Contact;
-use super::terms::{Detail, Grid, Sink, Terms};
+use super::terms::{Detail, Sink, Terms};
 use crate::geometry::{Pose, Vector, in_both_dimensions, random_vector};
 use crate::grid::{Shape, position_of, vertices_between};
 use crate::settings::{OccupancySettings, SdfBaSettings, SdfSlamSettings};
@@ -71,7 +71,7 @@ fn check<const D: usize, const N: usize>(terms: &impl Terms<D, N>, case: Case) {
     let samples = terms.samples(&[(); 20].map(|()| end()), Detail::Fine);
     let rows = |lattice: &mut Lattice<D>, pose: &Pose<D>| {
         lattice.differentiate();
-        let (mut rows, mut grid) = (Vec::<Row<N>>::new(), Grid::of(lattice));
+        let (mut rows, mut grid) = (Vec::<Row<N>>::new(), lattice.reader());
         terms.of_scan(&mut grid, pose, &samples, &mut rows);
         (0..lattice.nodes.len()).for_each(|node| terms.of_node(&mut grid, node, &mut rows));
         rows

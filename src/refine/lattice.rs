@@ -172,8 +172,8 @@ impl<const D: usize> Lattice<D> {
         position_of(self.indices[node])
     }
 
-    pub fn finder(&self) -> Finder<'_, D> {
-        Finder { cursor: self.cell_numbers.cursor(), corners: &self.corners }
+    pub fn reader(&self) -> Reader<'_, D> {
+        Reader { lattice: self, cursor: self.cell_numbers.cursor() }
     }
 
     /// The value at a spot, and the interpolated gradient of its corners.
@@ -192,18 +192,18 @@ impl<const D: usize> Lattice<D> {
     }
 }
 
-/// Finds the cells around positions.
-pub(super) struct Finder<'a, const D: usize> {
+/// One thread's way into a lattice.
+pub(super) struct Reader<'a, const D: usize> {
+    pub lattice: &'a Lattice<D>,
     cursor: Cursor<'a, u32, D>,
-    corners: &'a [u32],
 }
 
-impl<'a, const D: usize> Finder<'a, D> {
+impl<'a, const D: usize> Reader<'a, D> {
     #[inline(always)]
     pub fn spot(&mut self, position: &Vector<D>) -> Option<Spot<'a, D>> {
         let stencil = Stencil::at(position);
         let cell = (self.cursor.get(stencil.base) as usize).checked_sub(1)?;
-        let corners = &self.corners[cell << D..][..1 << D];
+        let corners = &self.lattice.corners[cell << D..][..1 << D];
         Some(Spot { stencil, corners, shares: stencil.weights() })
     }
 }

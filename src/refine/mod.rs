@@ -35,7 +35,8 @@ fn finest_cell<const D: usize>(range: f64, settings: &RefineSettings) -> f64 {
 
 /// Runs one stage of a method.
 fn run_stage<const D: usize, const N: usize>(
-    (method, settings): (Method, &RefineSettings),
+    method: Method,
+    settings: &RefineSettings,
     stage: &Stage,
     batch: &Batch<D, N>,
     poses: &mut [Pose<D>],

@@ -5,8 +5,9 @@
 //! over the poses and the map, where `z` is the evidence of a sample at `p`, `N` is the hit map, which is held
 //! within a step, and `a` and `b` are neighbouring vertices. The unknown of a vertex is `m = M / N`.
 
+use super::lattice::Reader;
 use super::samples::{End, Sample, gathered};
-use super::terms::{Detail, Grid, Sink, Terms};
+use super::terms::{Detail, Sink, Terms};
 use crate::geometry::{Pose, Vector, plane_row, read_ahead};
 use crate::grid::{HIT, MISS, Shape};
 use crate::settings::OccupancySettings;
@@ -58,10 +59,16 @@ impl<const D: usize, const N: usize> Terms<D, N> for OccupancySettings {
         samples
     }
 
-    fn of_scan(&self, grid: &mut Grid<D>, pose: &Pose<D>, samples: &[Sample<D>], sink: &mut impl Sink<D, N>) {
+    fn of_scan(
+        &self,
+        grid: &mut Reader<D>,
+        pose: &Pose<D>,
+        samples: &[Sample<D>],
+        sink: &mut impl Sink<D, N>,
+    ) {
         for sample in samples {
             read_ahead(sample);
-            let Some(mut spot) = grid.finder.spot(&pose.apply(&sample.point)) else { continue };
+            let Some(mut spot) = grid.spot(&pose.apply(&sample.point)) else { continue };
             let shares = &mut spot.shares[..1 << D];
             for (share, &corner) in shares.iter_mut().zip(spot.corners) {
                 *share *= grid.lattice.nodes[corner as usize].hits;
@@ -74,7 +81,7 @@ impl<const D: usize, const N: usize> Terms<D, N> for OccupancySettings {
         }
     }
 
-    fn of_node(&self, grid: &mut Grid<D>, node: usize, sink: &mut impl Sink<D, N>) {
+    fn of_node(&self, grid: &mut Reader<D>, node: usize, sink: &mut impl Sink<D, N>) {
         for above in (0..D).filter_map(|axis| grid.lattice.neighbours(node, axis)[1]) {
             let step = grid.lattice.value(node as u32) - grid.lattice.value(above);
             sink.regularise(&[(node as u32, 1.0), (above, -1.0)], step, self.smoothing_weight);

@@ -23,7 +23,8 @@ const WINDOW: usize = 15;
 /// The optimised pose of every scan, starting from `initial`, which has one for each. The first is held.
 /// `on_progress` gets the share of the work that is done.
 pub fn refine_recording(
-    (dimension, method): (Dimension, Method),
+    dimension: Dimension,
+    method: Method,
     scans: &[Scan],
     initial: &[Pose<3>],
     settings: &RefineSettings,
@@ -121,11 +122,8 @@ impl<'a, const D: usize, const N: usize> Recording<'a, D, N> {
     }
 
     fn footprint(&self, poses: &[Pose<D>]) -> Footprint {
-        Footprint::of(
-            &Batch::<D, N> { scans: &self.scans, odometry: &[], range: self.range },
-            poses,
-            self.finest,
-        )
+        let batch = Batch::<D, N> { scans: &self.scans, odometry: &[], range: self.range };
+        Footprint::of(&batch, poses, self.finest)
     }
 
     /// Runs all stages on a part of the recording.
@@ -152,7 +150,7 @@ impl<'a, const D: usize, const N: usize> Recording<'a, D, N> {
                 odometry_weight,
                 first_gain: 0.0,
             };
-            run_stage((self.method, self.settings), &stage, &batch, &mut poses[part.clone()])?;
+            run_stage(self.method, self.settings, &stage, &batch, &mut poses[part.clone()])?;
             on_progress(1.0 - f64::from(level) / f64::from(stages));
         }
         Ok(())

@@ -5,9 +5,10 @@
 //! over the poses and the TSDF `D`, where `p` is a beam's end, `q` lies `d` before it along the direction `r`,
 //! `m` is a vertex, and `n` is the normal at the surface point nearest to `q`, which is held within a step.
 
+use super::lattice::Reader;
 use super::samples::{End, Sample};
 use super::sdf_slam::{around_ends, observe_distance};
-use super::terms::{Detail, Grid, Sink, Terms};
+use super::terms::{Detail, Sink, Terms};
 use crate::geometry::{Pose, Vector, plane_row, read_ahead};
 use crate::settings::SdfBaSettings;
 
@@ -29,8 +30,8 @@ pub(super) struct Contact<const D: usize> {
 
 impl<const D: usize> Contact<D> {
     #[inline]
-    fn at(grid: &mut Grid<D>, point: Vector<D>) -> Option<Self> {
-        let (value, gradient) = grid.lattice.read(&grid.finder.spot(&point)?);
+    fn at(grid: &mut Reader<D>, point: Vector<D>) -> Option<Self> {
+        let (value, gradient) = grid.lattice.read(&grid.spot(&point)?);
         Some(Self { point, value, normal: gradient.try_normalize(0.1)? })
     }
 
@@ -52,13 +53,14 @@ impl SdfBaSettings {
     #[inline]
     fn observe_ray<const D: usize, const N: usize>(
         &self,
-        grid: &mut Grid<D>,
-        (pose, sample): (&Pose<D>, &Sample<D>),
+        grid: &mut Reader<D>,
+        pose: &Pose<D>,
+        sample: &Sample<D>,
         end: &(Vector<D>, Contact<D>),
         sink: &mut impl Sink<D, N>,
     ) -> Option<()> {
         let point = pose.apply(&sample.point);
-        let spot = grid.finder.spot(&point)?;
+        let spot = grid.spot(&point)?;
         let (value, gradient) = grid.lattice.read(&spot);
         let surface = Contact::at(grid, point - gradient.try_normalize(0.1)? * value)?;
         surface.agrees_with(&end.1, &(end.1.point - point)).then(|| {
@@ -72,12 +74,12 @@ impl SdfBaSettings {
 
     fn space_term<const D: usize, const N: usize>(
         &self,
-        grid: &mut Grid<D>,
+        grid: &mut Reader<D>,
         node: usize,
         sink: &mut impl Sink<D, N>,
     ) {
         let (lattice, own) = (grid.lattice, grid.lattice.nodes[node]);
-        let Some(spot) = grid.finder.spot(&(lattice.position(node) - own.gradient * own.value)) else {
+        let Some(spot) = grid.spot(&(lattice.position(node) - own.gradient * own.value)) else {
             return;
         };
         let (value, slope) =
@@ -96,7 +98,7 @@ impl SdfBaSettings {
     /// An axis counts only where both neighbours exist, or the term would flatten the field at its rim.
     fn laplacian_term<const D: usize, const N: usize>(
         &self,
-        grid: &Grid<D>,
+        grid: &Reader<D>,
         node: usize,
         sink: &mut impl Sink<D, N>,
     ) {
@@ -122,22 +124,28 @@ impl<const D: usize, const N: usize> Terms<D, N> for SdfBaSettings {
         around_ends(ends, 1, if detail == Detail::Coarse { 1.0 } else { 0.5 })
     }
 
-    fn of_scan(&self, grid: &mut Grid<D>, pose: &Pose<D>, samples: &[Sample<D>], sink: &mut impl Sink<D, N>) {
+    fn of_scan(
+        &self,
+        grid: &mut Reader<D>,
+        pose: &Pose<D>,
+        samples: &[Sample<D>],
+        sink: &mut impl Sink<D, N>,
+    ) {
         let mut end = None;
         for sample in samples {
             read_ahead(sample);
             if sample.before == 0.0 {
-                observe_distance(grid, (pose, sample), self.surface_weight, sink);
+                observe_distance(grid, pose, sample, self.surface_weight, sink);
                 end = Contact::at(grid, pose.apply(&sample.point)).map(|contact| (sample.point, contact));
             } else if self.ray_weight > 0.0
-                && end.and_then(|end| self.observe_ray(grid, (pose, sample), &end, sink)).is_none()
+                && end.and_then(|end| self.observe_ray(grid, pose, sample, &end, sink)).is_none()
             {
                 sink.reject(sample.weight * self.ray_weight);
             }
         }
     }
 
-    fn of_node(&self, grid: &mut Grid<D>, node: usize, sink: &mut impl Sink<D, N>) {
+    fn of_node(&self, grid: &mut Reader<D>, node: usize, sink: &mut impl Sink<D, N>) {
         self.space_term(grid, node, sink);
         self.laplacian_term(grid, node, sink);
     }

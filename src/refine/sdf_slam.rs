@@ -5,8 +5,9 @@
 //! over the poses and the distance field `D`, where `p` is a beam's end, `q` lies `x` before it, `θ` is the
 //! beam's angle of incidence, and `n` is the surface normal nearest to a vertex.
 
+use super::lattice::Reader;
 use super::samples::{End, Sample};
-use super::terms::{Detail, Grid, Sink, Terms};
+use super::terms::{Detail, Sink, Terms};
 use crate::geometry::{Pose, plane_row, read_ahead};
 use crate::settings::SdfSlamSettings;
 
@@ -29,13 +30,14 @@ pub(super) fn around_ends<const D: usize>(ends: &[End<D>], pairs: u32, reach: f6
 /// Adds `D(sample) − target`.
 #[inline]
 pub(super) fn observe_distance<const D: usize, const N: usize>(
-    grid: &mut Grid<D>,
-    (pose, sample): (&Pose<D>, &Sample<D>),
+    grid: &mut Reader<D>,
+    pose: &Pose<D>,
+    sample: &Sample<D>,
     weight: f64,
     sink: &mut impl Sink<D, N>,
 ) {
     if weight > 0.0
-        && let Some(spot) = grid.finder.spot(&pose.apply(&sample.point))
+        && let Some(spot) = grid.spot(&pose.apply(&sample.point))
     {
         let (value, gradient) = grid.lattice.read(&spot);
         let by_pose = plane_row(&sample.point, &pose.rotation.tr_mul(&gradient));
@@ -54,15 +56,21 @@ impl<const D: usize, const N: usize> Terms<D, N> for SdfSlamSettings {
         }
     }
 
-    fn of_scan(&self, grid: &mut Grid<D>, pose: &Pose<D>, samples: &[Sample<D>], sink: &mut impl Sink<D, N>) {
+    fn of_scan(
+        &self,
+        grid: &mut Reader<D>,
+        pose: &Pose<D>,
+        samples: &[Sample<D>],
+        sink: &mut impl Sink<D, N>,
+    ) {
         for sample in samples {
             read_ahead(sample);
             let weight = if sample.before == 0.0 { self.scan_weight } else { self.beam_weight };
-            observe_distance(grid, (pose, sample), weight, sink);
+            observe_distance(grid, pose, sample, weight, sink);
         }
     }
 
-    fn of_node(&self, grid: &mut Grid<D>, node: usize, sink: &mut impl Sink<D, N>) {
+    fn of_node(&self, grid: &mut Reader<D>, node: usize, sink: &mut impl Sink<D, N>) {
         // Between surfaces that face different ways, no normal is the nearest.
         let Some(normal) = grid.lattice.normals[node].try_normalize(0.8) else { return };
         let mut entries = [(node as u32, normal.sum()); 4];

@@ -9,8 +9,8 @@ use super::Unrefined;
 use super::batch::Batch;
 use super::lattice::Lattice;
 use super::samples::{Sample, ends_of, keep_blocks};
-use super::terms::{Collector, Detail, Grid, Terms};
-use crate::geometry::{Eigen, Matrix, Pose, Vector, diagonal};
+use super::terms::{Collector, Detail, Terms};
+use crate::geometry::{Eigen, Matrix, Pose, Vector, diagonal, median};
 use crate::solver::{Edge, JointSystem, Rows, cauchy};
 
 const LEAST_DAMPING: f64 = 1e-5;
@@ -40,10 +40,9 @@ struct Scaled<'a, T, const D: usize, const N: usize> {
     terms: &'a T,
     samples: Vec<Vec<Sample<D>>>,
     odometry: Vec<Edge<D, N>>,
-    detail: Detail,
+    stage: Stage,
     /// The squared error beyond which an odometry step counts as a slip.
     slip: f64,
-    odometry_weight: f64,
 }
 
 fn scaled<const D: usize>(pose: &Pose<D>, factor: f64) -> Pose<D> {
@@ -196,37 +195,30 @@ impl Stage {
             information: units * edge.information * units,
             ..*edge
         };
-        Scaled {
-            terms,
-            samples,
-            odometry: batch.odometry.iter().map(in_cells).collect(),
-            detail: self.detail,
-            slip: 0.0,
-            odometry_weight: self.odometry_weight,
-        }
+        let odometry = batch.odometry.iter().map(in_cells).collect();
+        Scaled { terms, samples, odometry, stage: *self, slip: 0.0 }
     }
 }
 
 impl<T: Terms<D, N>, const D: usize, const N: usize> Scaled<'_, T, D, N> {
     /// Where most steps disagree with the odometry, it is the poses that are wrong.
     fn slip_at(&self, poses: &[Pose<D>]) -> f64 {
-        let mut errors: Vec<_> = self.odometry.iter().map(|edge| edge.cost(poses)).collect();
-        errors.sort_unstable_by(f64::total_cmp);
-        16.0 * errors.get(errors.len() / 2).map_or(1.0, |median| median.max(1.0))
+        16.0 * median(self.odometry.iter().map(|edge| edge.cost(poses))).map_or(1.0, |median| median.max(1.0))
     }
 
     /// Maps the samples from `poses`, and gives the cost there. With `linearise` it gives their rows too.
     fn assess(&self, poses: &[Pose<D>], linearise: bool) -> (Vec<Rows<D, N>>, f64) {
+        let Stage { detail, odometry_weight, .. } = self.stage;
         let total: usize = self.samples.iter().map(Vec::len).sum();
         // The split does not depend on the machine, so neither does the rounding.
-        let count = if self.detail == Detail::Quick { 1 } else { 1 << (total / 30_000).clamp(1, 4).ilog2() };
+        let count = if detail == Detail::Quick { 1 } else { 1 << (total / 30_000).clamp(1, 4).ilog2() };
         let lattice = Lattice::mapped(&self.samples, poses, T::SLOPED, count);
         let part = |part: usize| {
             let share = |length: usize| part * length / count..(part + 1) * length / count;
             let samples = self.samples[share(poses.len())].iter().map(Vec::len).sum();
             let rows = linearise.then(|| Rows::new(lattice.nodes.len(), samples));
-            let mut sink = Collector { rows, cost: 0.0, pose: 0, outlier: self.terms.outlier(self.detail) };
-            let mut grid = Grid::of(&lattice);
+            let mut sink = Collector { rows, cost: 0.0, pose: 0, outlier: self.terms.outlier(detail) };
+            let mut grid = lattice.reader();
             for scan in share(poses.len()) {
                 sink.pose = scan;
                 self.terms.of_scan(&mut grid, &poses[scan], &self.samples[scan], &mut sink);
@@ -239,8 +231,7 @@ impl<T: Terms<D, N>, const D: usize, const N: usize> Scaled<'_, T, D, N> {
         } else {
             (0..count).into_par_iter().map(part).unzip()
         };
-        let losses =
-            self.odometry.iter().map(|edge| cauchy(edge.cost(poses), self.slip).0 * self.odometry_weight);
+        let losses = self.odometry.iter().map(|edge| cauchy(edge.cost(poses), self.slip).0 * odometry_weight);
         (parts.into_iter().flatten().collect(), costs.into_iter().chain(losses).sum())
     }
 
@@ -248,7 +239,7 @@ impl<T: Terms<D, N>, const D: usize, const N: usize> Scaled<'_, T, D, N> {
     fn system(&self, poses: &[Pose<D>], rows: Vec<Rows<D, N>>) -> JointSystem<D, N> {
         let mut system = JointSystem::new(poses.len(), rows);
         for edge in &self.odometry {
-            system.link(edge, poses, cauchy(edge.cost(poses), self.slip).1 * self.odometry_weight);
+            system.link(edge, poses, cauchy(edge.cost(poses), self.slip).1 * self.stage.odometry_weight);
         }
         system
     }

@@ -58,10 +58,10 @@ fn refine<const D: usize, const N: usize>(
         first_gain: settings.submap_least_gain,
         odometry_weight: settings.odometry_weight * (SAMPLE_DEVIATION / cell).powi(2),
     };
+    let batch = Batch { scans: &scans, odometry: &odometry, range };
     let run = |stage: &Stage| {
         let mut poses = before.clone();
-        run_stage((method, settings), stage, &Batch { scans: &scans, odometry: &odometry, range }, &mut poses)
-            .map(|()| poses)
+        run_stage(method, settings, stage, &batch, &mut poses).map(|()| poses)
     };
     let is_moved = |(before, after): (&Pose<D>, &Pose<D>)| before.between(after).translation.norm() > 1e-9;
     let fails = |(thinning, leniency): (usize, f64)| {

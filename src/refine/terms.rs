@@ -1,6 +1,6 @@
 //! What the methods have in common: each is a way of sampling beams, and a set of residuals.
 
-use super::lattice::{Finder, Lattice, Spot};
+use super::lattice::{Reader, Spot};
 use super::samples::{End, Sample};
 use crate::geometry::{Pose, Vector};
 use crate::solver::{Rows, geman_mcclure};
@@ -42,22 +42,16 @@ pub(super) trait Terms<const D: usize, const N: usize>: Sync {
     fn samples(&self, ends: &[End<D>], detail: Detail) -> Vec<Sample<D>>;
 
     /// The residuals of one scan.
-    fn of_scan(&self, grid: &mut Grid<D>, pose: &Pose<D>, samples: &[Sample<D>], sink: &mut impl Sink<D, N>);
+    fn of_scan(
+        &self,
+        grid: &mut Reader<D>,
+        pose: &Pose<D>,
+        samples: &[Sample<D>],
+        sink: &mut impl Sink<D, N>,
+    );
 
     /// The residuals of one node.
-    fn of_node(&self, grid: &mut Grid<D>, node: usize, sink: &mut impl Sink<D, N>);
-}
-
-/// A lattice, and one thread's way into it.
-pub(super) struct Grid<'a, const D: usize> {
-    pub lattice: &'a Lattice<D>,
-    pub finder: Finder<'a, D>,
-}
-
-impl<'a, const D: usize> Grid<'a, D> {
-    pub fn of(lattice: &'a Lattice<D>) -> Self {
-        Self { lattice, finder: lattice.finder() }
-    }
+    fn of_node(&self, grid: &mut Reader<D>, node: usize, sink: &mut impl Sink<D, N>);
 }
 
 /// Sums the cost of residuals under a robust loss, and collects them as rows of a joint system if it has `rows`.
@@ -74,7 +68,7 @@ impl<const D: usize, const N: usize> Sink<D, N> for Collector<D, N> {
         let (cost, trust) = geman_mcclure(residual * residual, self.outlier * self.outlier);
         self.cost += weight * cost;
         if let Some(rows) = &mut self.rows {
-            rows.observe((self.pose, by_pose), (spot.corners, &spot.shares), residual, weight * trust);
+            rows.observe(self.pose, by_pose, spot.corners, &spot.shares, residual, weight * trust);
         }
     }
 

@@ -42,16 +42,14 @@ impl<const D: usize> KeyframeTile<'_, D> {
     /// The new poses, which as a whole lie where the old ones do. `prior` is between indices of the keyframes.
     pub fn refined<const N: usize>(
         &self,
-        (prior, iterations): (&[Edge<D, N>], usize),
-        method: (Method, &RefineSettings),
+        prior: &[Edge<D, N>],
+        iterations: usize,
+        method: Method,
+        settings: &RefineSettings,
     ) -> Result<Vec<Pose<D>>, Unrefined> {
-        let ((stage, range), mut poses) = (self.stage(method.1)?, self.poses.to_vec());
-        run_stage(
-            method,
-            &Stage { iterations, ..stage },
-            &Batch { scans: self.scans, odometry: prior, range },
-            &mut poses,
-        )?;
+        let ((stage, range), mut poses) = (self.stage(settings)?, self.poses.to_vec());
+        let batch = Batch { scans: self.scans, odometry: prior, range };
+        run_stage(method, settings, &Stage { iterations, ..stage }, &batch, &mut poses)?;
         let marks = |(new, old): (&Pose<D>, &Pose<D>)| -> [_; D] {
             std::array::from_fn(|axis| Vector::from_fn(|row, _| f64::from(row == axis) * range / 2.0))
                 .map(|mark| (new.apply(&mark), old.apply(&mark)))
@@ -68,7 +66,8 @@ impl<const D: usize> KeyframeTile<'_, D> {
     /// or its mean log-odds.
     pub fn field<const N: usize>(
         &self,
-        (method, settings): (Method, &RefineSettings),
+        method: Method,
+        settings: &RefineSettings,
     ) -> Result<Vec<(Vector<D>, f64)>, Unrefined> {
         let (stage, range) = self.stage(settings)?;
         // Cells that are little larger than the noise suit poses, but flatten the field.

@@ -93,7 +93,7 @@ impl<const D: usize> Audit<D> {
             let residual = normal.dot(&(offset + parting * self.withheld));
             let variance = noise * noise / 2.0 + 3.0 * surface.blur(&offset);
             let by_pose = plane_row(point, &pose.rotation.tr_mul(&normal));
-            evidence.add(residual, (&by_pose, &by_errors), variance, share);
+            evidence.add(residual, &by_pose, &by_errors, variance, share);
             Some(closeness(normal.dot(&offset), noise))
         };
         (self.probes.iter().zip(matches.iter().copied()).map(compare).collect(), evidence)

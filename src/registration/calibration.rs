@@ -86,7 +86,8 @@ impl<const N: usize> BendEvidence<N> {
     pub fn add(
         &mut self,
         residual: f64,
-        (by_pose, by_errors): (&Vector<N>, &Vector<2>),
+        by_pose: &Vector<N>,
+        by_errors: &Vector<2>,
         variance: f64,
         share: f64,
     ) {

@@ -62,16 +62,24 @@ pub(super) struct Prior<const D: usize, const N: usize> {
     pub information: Matrix<N>,
 }
 
-struct CacheHandle<const D: usize> {
-    pose: Pose<D>,
+/// Where a scan was taken, and how the sensor moved meanwhile.
+#[derive(Clone, Copy)]
+pub(super) struct SensorState<const D: usize> {
+    pub pose: Pose<D>,
     /// By the robot's odometry, less its jumps.
+    pub odometry: Option<Pose<D>>,
+    pub velocity: Velocity<D>,
+}
+
+struct MapKeyframe<const D: usize> {
+    pose: Pose<D>,
     odometry: Option<Pose<D>>,
     /// In the map's frame, before calibration.
     points: Vec<(Vector<D>, Bend<D>)>,
 }
 
 pub(super) struct LocalMap<const D: usize> {
-    keyframes: VecDeque<CacheHandle<D>>,
+    keyframes: VecDeque<MapKeyframe<D>>,
     /// The map is kept about this point, because the tree is single precision.
     origin: Vector<D>,
     points: Vec<Vector<D>>,
@@ -102,20 +110,14 @@ impl<const D: usize> LocalMap<D> {
     }
 
     /// `points` are as the sensor gave them. The whole map is redrawn with the calibration's `amounts`.
-    pub fn insert(
-        &mut self,
-        (pose, odometry): (Pose<D>, Option<Pose<D>>),
-        velocity: &Velocity<D>,
-        points: &[Vector<D>],
-        amounts: &Vector<2>,
-        voxel: f64,
-    ) {
+    pub fn insert(&mut self, points: &[Vector<D>], sensor: &SensorState<D>, amounts: &Vector<2>, voxel: f64) {
+        let SensorState { pose, odometry, velocity } = *sensor;
         if self.keyframes.len() == Self::KEYFRAMES {
             self.keyframes.pop_front();
         }
         let points =
             points.iter().map(|point| (pose.apply(point), pose.rotation * velocity.bend(point))).collect();
-        self.keyframes.push_back(CacheHandle { pose, odometry, points });
+        self.keyframes.push_back(MapKeyframe { pose, odometry, points });
         let origin = pose.translation;
         let placed = self.keyframes.iter().flat_map(|kept| {
             kept.points
@@ -150,25 +152,24 @@ impl<const D: usize> LocalMap<D> {
     pub fn audit<const N: usize>(
         &mut self,
         scan: &[Vector<D>],
-        (pose, odometry): (Pose<D>, Option<Pose<D>>),
-        (velocity, calibration): (&Velocity<D>, &Calibration),
+        sensor: &SensorState<D>,
+        calibration: &Calibration,
         scale: &Scale,
     ) -> Option<Finding<N>> {
-        let (pose, amounts) = (self.centred(pose), calibration.amounts());
+        let (pose, amounts) = (self.centred(sensor.pose), calibration.amounts());
         let probe = |(point, surface): (&Vector<D>, Option<Surfel<D>>)| {
-            Some(Probe {
-                surface: surface.filter(Surfel::is_flat)?,
-                point: *point,
-                bend: velocity.bend(point),
-            })
+            let surface = surface.filter(Surfel::is_flat)?;
+            Some(Probe { surface, point: *point, bend: sensor.velocity.bend(point) })
         };
         let probes: Vec<_> =
             scan.iter().zip(self.nearest(scan, &pose, 3.0 * scale.voxel)).filter_map(probe).collect();
         let earlier = self.keyframes.get(self.keyframes.len().saturating_sub(Self::KEYFRAMES / 2));
         let earlier = earlier.filter(|_| !probes.is_empty())?;
         let points = earlier.points.iter().map(|(point, bend)| (point - self.origin + bend * amounts, *bend));
-        let by_odometry =
-            earlier.odometry.zip(odometry).map(|(then, now)| self.centred(earlier.pose * then.between(&now)));
+        let by_odometry = earlier
+            .odometry
+            .zip(sensor.odometry)
+            .map(|(then, now)| self.centred(earlier.pose * then.between(&now)));
         Some(Audit::new(probes, points.collect(), calibration.withheld(), *scale).run(pose, by_odometry))
     }
 
@@ -244,7 +245,7 @@ impl<const D: usize> LocalMap<D> {
                 (matches, way) = (side_by_side(scan, &self.nearest(scan, &before, reach)), 0.0);
             }
             for _ in 0..2 {
-                fit = improve(&matches, fit.pose, [softness, reach], &prior, scale.noise);
+                fit = improve(&matches, fit.pose, softness, reach, &prior, scale.noise);
             }
             fit.agreement /= scan.len() as f64;
             let step = before.between(&fit.pose);
@@ -279,7 +280,8 @@ fn side_by_side<const D: usize>(scan: &[Vector<D>], found: &[Option<Surfel<D>>])
 fn improve<const D: usize, const N: usize>(
     matches: &[Matches<D>],
     pose: Pose<D>,
-    [softness, reach]: [f64; 2],
+    softness: f64,
+    reach: f64,
     prior: &Prior<D, N>,
     noise: f64,
 ) -> ScanFit<D, N> {

@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 use super::calibration::{Calibration, Velocity};
 use super::clock::Clock;
 use super::closeness::Contrast;
-use super::local_map::{LocalMap, Prior, ScanFit};
+use super::local_map::{LocalMap, Prior, ScanFit, SensorState};
 use super::motion::MotionNoise;
 use super::trust::Trust;
 use crate::geometry::{Matrix, Pose, Scale, Stamp, Vector, diagonal, voxel_centroids};
@@ -342,11 +342,11 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
     /// keyframe before.
     pub fn keep(&mut self, points: &[Vector<D>], scale: &Scale) -> Matrix<N> {
         let has_odometry = self.recent.back().is_some_and(|(_, odometry)| odometry.is_some());
-        let poses = (self.state.pose, has_odometry.then_some(self.mended));
+        let odometry = has_odometry.then_some(self.mended);
+        let sensor = SensorState { pose: self.state.pose, odometry, velocity: self.velocity };
         for round in 0..self.calibration.as_mut().map_or(1, Calibration::begin_keyframe) {
             let before = self.calibration.unwrap_or_default();
-            let Some(finding) = self.map.audit::<N>(&self.scan, poses, (&self.velocity, &before), scale)
-            else {
+            let Some(finding) = self.map.audit::<N>(&self.scan, &sensor, &before, scale) else {
                 break;
             };
             finding.odometry.filter(|_| round == 0).inspect(|contrast| self.trust.learn(contrast, N));
@@ -354,7 +354,7 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
             let change = self.amounts() - before.amounts();
             self.scan.iter_mut().for_each(|point| *point += self.velocity.bend(point) * change);
         }
-        self.map.insert(poses, &self.velocity, points, &self.amounts(), scale.voxel);
+        self.map.insert(points, &sensor, &self.amounts(), scale.voxel);
         let information = self.state.information();
         self.state.covariance = Matrix::zeros();
         information

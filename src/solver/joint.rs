@@ -135,12 +135,7 @@ mod tests {
                 let (cell, shares) = (random.u32(..30), [(); 8].map(|()| random.f64() / 4.0));
                 let corners = [0, 1, 5, 6, 12, 13, 17, 18].map(|step| (cell + step) % 30);
                 let of_grid: f64 = (0..1 << D).map(|at| shares[at] * values[corners[at] as usize]).sum();
-                rows.observe(
-                    (pose, &by_pose),
-                    (&corners, &shares),
-                    -by_pose.dot(&steps[pose]) - of_grid,
-                    2.0,
-                );
+                rows.observe(pose, &by_pose, &corners, &shares, -by_pose.dot(&steps[pose]) - of_grid, 2.0);
             }
             rows.regularise(&[(3, 1.0), (4, -1.0)], values[4] - values[3], 0.5);
             rows

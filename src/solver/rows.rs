@@ -55,8 +55,10 @@ impl<const D: usize, const N: usize> Rows<D, N> {
     #[inline]
     pub fn observe(
         &mut self,
-        (pose, by_pose): (usize, &Vector<N>),
-        (corners, by_corner): (&[u32], &[f64; 8]),
+        pose: usize,
+        by_pose: &Vector<N>,
+        corners: &[u32],
+        by_corner: &[f64; 8],
         residual: f64,
         weight: f64,
     ) {

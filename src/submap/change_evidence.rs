@@ -28,7 +28,8 @@ impl ChangeEvidence {
             let in_sensor =
                 |ball: &Gone| (sensor_from_submap.apply(&vector_of(&ball.centre)), f64::from(ball.radius));
             let balls: Vec<_> = gone.iter().map(in_sensor).collect();
-            let passes = |end: &&Point| balls.iter().any(|ball| meets(&vector_of(end), ball));
+            let passes =
+                |end: &&Point| balls.iter().any(|(centre, radius)| meets(&vector_of(end), centre, *radius));
             Keyframe { points: keyframe.points.iter().filter(passes).copied().collect(), ..*keyframe }
         };
         let submap =
@@ -46,7 +47,7 @@ impl ChangeEvidence {
 }
 
 /// Whether the beam from the origin to `end` gets as far as a ball's centre, and passes within its radius.
-fn meets(end: &Vector<3>, (centre, radius): &(Vector<3>, f64)) -> bool {
+fn meets(end: &Vector<3>, centre: &Vector<3>, radius: f64) -> bool {
     let (along, length) = (centre.dot(end), end.norm_squared());
     (0.0..length).contains(&along) && centre.norm_squared() - along * along / length < radius * radius
 }
@@ -57,8 +58,8 @@ mod tests {
 
     #[test]
     fn only_a_beam_that_goes_through_a_ball_meets_it() {
-        let ball = (Vector::<3>::new(4.0, 0.0, 0.0), 0.5);
+        let centre = Vector::<3>::new(4.0, 0.0, 0.0);
         let ends = [[8.0, 0.9, 0.0], [8.0, 1.1, 0.0], [3.0, 0.0, 0.0], [-8.0, 0.0, 0.0], [0.0; 3]];
-        assert_eq!(ends.map(|end| meets(&end.into(), &ball)), [true, false, false, false, false]);
+        assert_eq!(ends.map(|end| meets(&end.into(), &centre, 0.5)), [true, false, false, false, false]);
     }
 }

@@ -32,7 +32,8 @@ impl Mapped {
         let leads = Leads { priors: priors.to_vec(), rivals: Vec::new() };
         self.localisation_map.localisation_map.locate(
             &self.index,
-            (query, &Vector::z()),
+            query,
+            &Vector::z(),
             &leads,
             Settings::default().loops.margin,
         )

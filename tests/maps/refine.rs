@@ -15,12 +15,12 @@ fn odometry(scans: &[Scan]) -> Vec<Pose<3>> {
 }
 
 fn refined(
-    how: (Dimension, Method),
+    (dimension, method): (Dimension, Method),
     scans: &[Scan],
     initial: &[Pose<3>],
     settings: &RefineSettings,
 ) -> Result<Vec<Pose<3>>, Unrefined> {
-    refine_recording(how, scans, initial, settings, &mut |_| ())
+    refine_recording(dimension, method, scans, initial, settings, &mut |_| ())
 }
 
 /// All but the first pose moved by up to `metres`, and turned by up to a tenth as many radians.

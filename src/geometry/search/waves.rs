@@ -38,7 +38,7 @@ impl Open {
     }
 
     #[inline(always)]
-    fn add(&mut self, (parent, search): (usize, usize), mask: u32) {
+    fn add(&mut self, parent: usize, search: usize, mask: u32) {
         let ((lanes, count), first) =
             (&PICKED[mask as usize % PICKED.len()], (parent * LANES * WAVE + search) as u32);
         self.entries[self.count..][..LANES].copy_from_slice(&lanes.map(|lane| first + lane));
@@ -98,13 +98,14 @@ impl<'a, const D: usize> Wave<'a, D> {
             for (search, squares) in passed[..points.len()].iter().enumerate() {
                 let taken = self.homes[search] >> (height * LANES.ilog2() as usize);
                 next.add(
-                    (taken / LANES, search),
+                    taken / LANES,
+                    search,
                     mask_under(squares, bounds[search]) & !(1 << (taken % LANES)),
                 );
             }
             for (place, search) in open.iter() {
                 let squares = level[place.min(level.len() - 1)].squares(&points[search]);
-                next.add((place, search), mask_under(&squares, bounds[search]));
+                next.add(place, search, mask_under(&squares, bounds[search]));
             }
             std::mem::swap(open, next);
         }

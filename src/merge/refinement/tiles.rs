@@ -56,9 +56,12 @@ pub fn refine_tiles<const D: usize, const N: usize>(
             Some(Edge { measured: before[from].between(&before[to]), ..edge.between(from, to) })
         };
         let prior: Vec<_> = graph.edges().iter().filter_map(as_met).collect();
-        match (KeyframeTile { scans: &scans, poses: &before })
-            .refined((&prior, ITERATIONS[usize::from(is_adjusted)]), (method, settings))
-        {
+        match (KeyframeTile { scans: &scans, poses: &before }).refined(
+            &prior,
+            ITERATIONS[usize::from(is_adjusted)],
+            method,
+            settings,
+        ) {
             // A map's first keyframe is its frame.
             Ok(refined) => numbers
                 .iter()

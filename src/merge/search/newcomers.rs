@@ -48,7 +48,8 @@ pub fn locate_newcomers<const D: usize, const N: usize>(
             return None;
         }
         let found = locate::<D, N>(
-            (&localisation_map, &index),
+            &localisation_map,
+            &index,
             &submaps[node].place(),
             &Leads::default(),
             settings.margin,

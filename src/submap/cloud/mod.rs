@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::model::EXACT;
 use super::{Keyframe, POINT_QUANTUM, RunId, Submap, SubmapId};
 use crate::geometry::{
-    Dimension, KdTree, Matrix, Point, Pose, Vector, halves, origin_near, point_of, voxel_centroids,
+    Dimension, KdTree, Matrix, Point, Pose, Vector, bounds_of, halves, origin_near, point_of, voxel_centroids,
 };
 use crate::registration::{Surface, Surfel};
 
@@ -28,8 +28,7 @@ pub struct WholeCloud {
 impl WholeCloud {
     /// The lowest and the highest corner of the box round it.
     pub fn bounds(&self) -> [Vector<3>; 2] {
-        let first = self.points.first().copied().unwrap_or_default();
-        self.points.iter().fold([first; 2], |[low, high], point| [low.inf(point), high.sup(point)])
+        bounds_of(self.points.iter().copied())
     }
 
     /// The origin of the frame that it gives to a map, in its own: the nearest whole kilometre, if it lies far out.
@@ -56,18 +55,17 @@ impl WholeCloud {
             tree.nearest(point, f64::INFINITY)
                 .inspect(|&near| scans[near].push(beam(&viewpoints[near], point)));
         }
-        let shift = |translation: Vector<3>| Pose { translation, ..Pose::identity() };
         let submap = |(sequence, mut group): (u32, Vec<usize>)| {
             group.sort_by(|&a, &b| viewpoints[a].sum().total_cmp(&viewpoints[b].sum()));
             let first = viewpoints[group[0]];
             let keyframe = |viewpoint: usize| Keyframe {
-                submap_from_sensor: shift(viewpoints[viewpoint] - first),
+                submap_from_sensor: Pose::from_translation(viewpoints[viewpoint] - first),
                 points: std::mem::take(&mut scans[viewpoint]),
                 step_information: Some(Matrix::identity() * EXACT),
             };
             Submap {
-                local_from_submap: shift(first),
-                odom_from_submap: shift(first + origin),
+                local_from_submap: Pose::from_translation(first),
+                odom_from_submap: Pose::from_translation(first + origin),
                 keyframes: group.into_iter().map(keyframe).collect(),
                 ..Submap::new(SubmapId { run, sequence }, robot, Dimension::Three)
             }
