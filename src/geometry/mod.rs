@@ -19,6 +19,7 @@ mod scale;
 mod scan;
 mod search;
 mod serialise;
+mod stamp;
 mod statistics;
 mod tangent;
 mod wide;
@@ -34,8 +35,9 @@ pub use origin::{SINGLE_PRECISION_REACH, origin_near};
 pub use pose::Pose;
 pub use prefetch::{prefetch, prefetch_all, read_ahead};
 pub use scale::Scale;
-pub use scan::{Dimension, Point, Scan, Stamp, point_of, vector_of};
+pub use scan::{Dimension, Point, Scan, point_of, vector_of};
 pub use search::KdTree;
+pub use stamp::Stamp;
 pub use statistics::{bounds_of, median, quantile};
 pub use tangent::{
     adjoint, diagonal, embed_information, inverse_right_jacobian, plane_row, project_information,

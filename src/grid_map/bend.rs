@@ -1,4 +1,4 @@
-//! Bends one plan onto another. It minimises
+//! Bends one grid map onto another. It minimises
 //!
 //! `Σ_faces length · ρ(n · (warp(p) − q)) + Σ_springs ‖log(rest⁻¹ · a⁻¹ · b)‖²`
 //!

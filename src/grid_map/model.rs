@@ -35,7 +35,7 @@ fn key_of(point: &Vector<2>, normal: &Vector<2>, spacing: f64) -> Vector<4> {
     Vector::<4>::new(point.x, point.y, normal.x * TURN * spacing, normal.y * TURN * spacing)
 }
 
-/// For each face, the metres of wall in line with it within `radius`. A large plan is sampled.
+/// For each face, the metres of wall in line with it within `radius`. A large grid map is sampled.
 fn in_line(faces: &[Face], radius: f64, spacing: f64) -> Vec<f64> {
     const SAMPLED_FROM: f64 = 1e6;
     let stride = (faces.len() as f64 * radius / spacing / SAMPLED_FROM) as usize + 1;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::bend::GIVE;
-use super::warp::Blend;
+use super::warp::PoseMean;
 use super::{Face, GridMap, Warp};
 use crate::geometry::{KdTree, Pose, Vector, bounds_of, median};
 use crate::submap::{FinishedGrid, Keyframe};
@@ -112,7 +112,7 @@ impl Pieces {
         let blended = |point: &Vector<2>| {
             let near: Vec<_> = self.tree.nearest_n::<16>(point).collect();
             let weight = |square: f64| (-(square - near[0].1) / (2.0 * BLEND * BLEND)).exp();
-            let mut blend = Blend::default();
+            let mut blend = PoseMean::default();
             near.iter().for_each(|&(at, square)| {
                 blend.add(&map_from_grid[self.viewpoints[at].1], point, weight(square))
             });

@@ -1,4 +1,4 @@
-//! The ways in which one plan might lie on another, and what a false one reaches.
+//! The ways in which one grid map might lie on another, and what a false one reaches.
 
 use rayon::prelude::*;
 

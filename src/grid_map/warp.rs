@@ -22,13 +22,13 @@ pub(super) struct Carrier {
 
 /// The weighted mean of where some poses take a point, and of how they turn it. It runs for every face in every round.
 #[derive(Default)]
-pub(super) struct Blend {
+pub(super) struct PoseMean {
     moved: [f64; 2],
     axis: [f64; 2],
     total: f64,
 }
 
-impl Blend {
+impl PoseMean {
     /// `lever` is the point in the pose's frame.
     #[inline]
     pub fn add(&mut self, pose: &Pose<2>, lever: &Vector<2>, weight: f64) {
@@ -107,7 +107,7 @@ impl Warp {
 
     /// The rigid transform that holds at a point.
     pub fn pose_at(&self, point: &Vector<2>) -> Pose<2> {
-        let mut blend = Blend::default();
+        let mut blend = PoseMean::default();
         for Carrier { vertex, share, lever } in &self.carriers(point) {
             blend.add(&self.poses[*vertex], lever, *share);
         }

@@ -1,4 +1,4 @@
-//! What the walls of two plans say of a placement. It is the test of a join, for walls that have no beams.
+//! What the walls of two grid maps say of a placement. It is the test of a join, for walls that have no beams.
 
 use super::{Face, GridMap, Warp};
 use crate::geometry::{Pose, Vector};
@@ -14,7 +14,7 @@ const DISPLACED: f64 = 0.3;
 /// The chance that a thing has moved is this many spacings over the length of its straight side, up to the second number.
 const MOVABLE: [f64; 2] = [4.0, 0.75];
 
-/// One plan, bent onto another.
+/// One grid map, bent onto another.
 pub struct GridPlacement {
     /// From the source's frame to the target's.
     pub warp: Warp,
@@ -27,7 +27,7 @@ pub struct GridPlacement {
     pub met: Vec<Face>,
 }
 
-/// What one plan's walls meet in the other.
+/// What one grid map's walls meet in the other.
 #[derive(Default)]
 struct Side {
     /// Nats.
@@ -76,7 +76,7 @@ impl GridPlacement {
             fitness: ((own.squares + other.squares) / met.max(1) as f64).sqrt(),
             conflict: through as f64 / (through + met).max(1) as f64,
         };
-        // What coincides is only as rare as it is in the plan where it is commoner.
+        // What coincides is only as rare as it is in the grid map where it is commoner.
         let (agreeing, against) = (own.agreeing.min(other.agreeing), own.against.midpoint(other.against));
         let nats = agreeing - against - strain;
         Self { warp, nats, cautious_nats: nats - 0.5 * against, scores, met: own.met }

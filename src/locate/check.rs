@@ -1,4 +1,4 @@
-//! Checks the pose that a robot believes in against the map.
+//! Checks a robot's pose estimate against the map.
 
 use super::LocalisationMap;
 use super::fit::{QueryFit, QueryScans, Vicinity};
@@ -35,16 +35,16 @@ pub(super) fn check<const D: usize, const N: usize>(
     let spread = 3.0 * expected.spread(scan.scale.reach / 4.0);
     let doubt = spread.clamp(DOUBT.0, DOUBT.1);
     let Some(vicinity) = Vicinity::at(map, &query, &guess, doubt) else { return Check::Unknown };
-    let believed = guess * scan.submap_from_place;
+    let predicted = guess * scan.submap_from_place;
     let is_near =
-        |found: &Estimate<D, N>| (found.pose.translation - believed.translation).norm() < 1.5 * doubt;
+        |found: &Estimate<D, N>| (found.pose.translation - predicted.translation).norm() < 1.5 * doubt;
     let found = vicinity.overlap.then(|| vicinity.register(&guess, doubt)).filter(is_near);
     if found.is_none() && spread > doubt {
         return Check::Unknown;
     }
     // From a wrong pose, registration runs off to wherever the scan fits best. That fit says nothing of the pose.
     let QueryFit { map_from_query, own, mapped, .. } =
-        vicinity.judge(found.unwrap_or(Estimate::certain(believed)));
+        vicinity.judge(found.unwrap_or(Estimate::certain(predicted)));
     let fits = own.coinciding > 1.5 * own.contradicted;
     if fits && found.is_some() && own.coinciding > TELLING {
         Check::Agrees(map_from_query.convert())

@@ -100,7 +100,7 @@ pub struct Finding {
     pub refuted: Vec<bool>,
 }
 
-/// Searches the whole localisation map. `index` may be that of an earlier localisation map whose places lay much as these do.
+/// Searches the whole map. `index` may be that of an earlier one whose places lay much as these do.
 pub fn locate<const D: usize, const N: usize>(
     map: &LocalisationMap<D>,
     index: &WallIndex,

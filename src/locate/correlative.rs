@@ -29,11 +29,11 @@ const FAIR_SAMPLE: u32 = 12;
 const APART: (i32, f64) = (3, 0.3);
 
 /// One word for each row of a tile.
-type Rows = [u64; SIDE];
+type BitPlane = [u64; SIDE];
 
 /// Where a map has walls.
 pub struct WallIndex {
-    tiles: BTreeMap<[i32; 2], Box<[Rows; SECTORS + 1]>>,
+    tiles: BTreeMap<[i32; 2], Box<[BitPlane; SECTORS + 1]>>,
     /// The tiles in which a robot may be.
     open: Vec<[i32; 2]>,
 }
@@ -82,7 +82,7 @@ impl WallIndex {
     }
 
     fn of_places<const D: usize>(places: &[MapPlace<D>]) -> Self {
-        let (mut tiles, mut open) = (BTreeMap::<_, Box<[Rows; SECTORS + 1]>>::new(), BTreeSet::new());
+        let (mut tiles, mut open) = (BTreeMap::<_, Box<[BitPlane; SECTORS + 1]>>::new(), BTreeSet::new());
         let tile_of = |cell: [i32; 2]| cell.map(|at| at.div_euclid(SIDE as i32));
         for map_place in places {
             let (view, map_from_level) = map_place.view();
@@ -143,7 +143,7 @@ impl WallIndex {
 
     fn best_in(&self, tiles: &[[i32; 2]], headings: &[(f64, Vec<Probe>)], most: usize) -> Vec<Count> {
         let (mut best, mut window) =
-            (Vec::<Count>::new(), Window(vec![0; (SECTORS + 1) * ACROSS * ACROSS * SIDE]));
+            (Vec::<Count>::new(), TileWindow(vec![0; (SECTORS + 1) * ACROSS * ACROSS * SIDE]));
         for &tile in tiles {
             window.fill(self, tile);
             let mut bar = best.get(most - 1).map_or(LEAST, |last| last.count + 1);
@@ -219,10 +219,10 @@ fn best_apart(mut counts: Vec<Count>, most: usize) -> Vec<Count> {
 }
 
 /// The highest count among the positions that are `left`, with its column and row.
-fn highest(counts: &[Rows; BITS], left: &Rows) -> Option<(u32, [i32; 2])> {
+fn highest(counts: &[BitPlane; BITS], left: &BitPlane) -> Option<(u32, [i32; 2])> {
     let (mut count, mut leading) = (0, *left);
     for (bit, plane) in counts.iter().enumerate().rev() {
-        let with_bit: Rows = std::array::from_fn(|row| leading[row] & plane[row]);
+        let with_bit: BitPlane = std::array::from_fn(|row| leading[row] & plane[row]);
         if with_bit.iter().fold(0, |any, word| any | word) != 0 {
             (count, leading) = (count | 1 << bit, with_bit);
         }
@@ -232,9 +232,9 @@ fn highest(counts: &[Rows; BITS], left: &Rows) -> Option<(u32, [i32; 2])> {
 }
 
 /// The tiles round one: by sector, then by column of tiles, a word for each row.
-struct Window(Vec<u64>);
+struct TileWindow(Vec<u64>);
 
-impl Window {
+impl TileWindow {
     const ROWS: usize = ACROSS * SIDE;
 
     fn fill(&mut self, index: &WallIndex, [x, y]: [i32; 2]) {
@@ -261,7 +261,7 @@ impl Window {
     /// The bits of each position's count, the lowest first. `None` once no position can reach `bar`, or none keeps
     /// pace with [`LEAST`].
     #[inline(always)]
-    fn counts(&self, probes: &[Probe], bar: u32) -> Option<[Rows; BITS]> {
+    fn counts(&self, probes: &[Probe], bar: u32) -> Option<[BitPlane; BITS]> {
         let mut counts = [[0; SIDE]; BITS];
         for (done, [a, b, c]) in (3..).step_by(3).zip(probes.as_chunks().0) {
             let (a, b, c) = (self.meets(a), self.meets(b), self.meets(c));
@@ -288,7 +288,7 @@ impl Window {
 
 /// Whether any position has this count or more.
 #[inline(always)]
-fn reaches(counts: &[Rows; BITS], count: u32) -> bool {
+fn reaches(counts: &[BitPlane; BITS], count: u32) -> bool {
     let mut enough = [u64::MAX; SIDE];
     for (bit, plane) in counts.iter().enumerate().skip(count.trailing_zeros() as usize) {
         let pairs = enough.iter_mut().zip(plane);

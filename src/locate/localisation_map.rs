@@ -28,15 +28,14 @@ impl<const D: usize> MapPlace<D> {
 pub struct LocalisationMap<const D: usize> {
     pub places: Vec<MapPlace<D>>,
     tree: KdTree<D>,
-    /// The same, seen from above.
-    plan: KdTree<2>,
+    from_above: KdTree<2>,
 }
 
 impl<const D: usize> LocalisationMap<D> {
     pub fn new(places: Vec<MapPlace<D>>) -> Self {
         let positions: Vec<_> = places.iter().map(|place| place.map_from_place.translation).collect();
-        let plan: Vec<_> = positions.iter().map(|at| Vector::<2>::new(at[0], at[1])).collect();
-        Self { tree: KdTree::new(&positions), plan: KdTree::new(&plan), places }
+        let from_above: Vec<_> = positions.iter().map(|at| Vector::<2>::new(at[0], at[1])).collect();
+        Self { tree: KdTree::new(&positions), from_above: KdTree::new(&from_above), places }
     }
 
     /// The nearest first.
@@ -52,7 +51,7 @@ impl<const D: usize> LocalisationMap<D> {
             return vec![planar.convert()];
         }
         let mut poses: Vec<Pose<D>> = Vec::new();
-        for (index, _) in self.plan.nearest_n::<12>(&planar.translation) {
+        for (index, _) in self.from_above.nearest_n::<12>(&planar.translation) {
             let (_, map_from_level) = self.places[index].view();
             let mut lifted = planar.convert::<D>();
             lifted.translation[D - 1] = map_from_level.translation[D - 1];

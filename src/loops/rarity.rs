@@ -110,20 +110,20 @@ pub(super) fn cell_of<const D: usize>(place: &Place<D>) -> f64 {
 }
 
 /// A cell's position, and the way that its walls face.
-pub type Piece<const D: usize> = ([i32; D], Option<(usize, bool)>);
+pub type PieceKey<const D: usize> = ([i32; D], Option<(usize, bool)>);
 
 pub(super) fn facing_of<const D: usize>(wall: &Surfel<D>, normal: &Vector<D>) -> Option<(usize, bool)> {
     wall.is_flat().then(|| (normal.iamax(), normal[normal.iamax()] > 0.0))
 }
 
 /// The piece of evidence that a wall is a part of, with the cells that suit `place`.
-pub fn piece_of<const D: usize>(place: &Place<D>, wall: &Surfel<D>) -> Piece<D> {
+pub fn piece_of<const D: usize>(place: &Place<D>, wall: &Surfel<D>) -> PieceKey<D> {
     (voxel_of(&wall.point(), 1.0 / cell_of(place)), facing_of(wall, &wall.normal()))
 }
 
 /// The share of a piece of evidence that each wall of a place is.
 pub fn pieces_of<const D: usize>(place: &Place<D>) -> Vec<f64> {
-    let mut counts = BTreeMap::<Piece<D>, f64>::new();
+    let mut counts = BTreeMap::<PieceKey<D>, f64>::new();
     place.walls.iter().for_each(|wall| *counts.entry(piece_of(place, wall)).or_default() += 1.0);
     let walls = place.walls.iter().zip(Rarity::new(place, &[], &[], &[]).walls);
     walls.map(|(wall, chance)| f64::from(chance.novelty) / (counts[&piece_of(place, wall)] + 1.0)).collect()

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::rarity::{Piece, cell_of, facing_of};
+use super::rarity::{PieceKey, cell_of, facing_of};
 use super::{Place, Rarity, WallVisibility, wall_visibility};
 use crate::geometry::{Pose, voxel_of};
 
@@ -144,7 +144,7 @@ impl<const D: usize> Encounter<D> {
 
 pub struct Tally<const D: usize> {
     /// For either map, the number of walls in each cell and the sum of their weights.
-    sides: [BTreeMap<Piece<D>, (f64, Weight)>; 2],
+    sides: [BTreeMap<PieceKey<D>, (f64, Weight)>; 2],
     size: Option<f64>,
     ignorance: f64,
 }

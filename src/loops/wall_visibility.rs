@@ -8,7 +8,7 @@ use crate::registration::Surfel;
 const COINCIDING: f64 = 4.0;
 const CLOSE: f64 = 0.75;
 
-/// The other place's word on one wall.
+/// What the other place saw at one wall.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum WallVisibility {
     /// It was hidden, or out of range.
@@ -37,7 +37,7 @@ pub fn wall_visibility<const D: usize>(
 ) -> Vec<WallVisibility> {
     let noise = place.scale.noise.max(other.scale.noise);
     let reach = 2.0 * Place::<D>::spacing(&place.scale).max(Place::<D>::spacing(&other.scale));
-    let sight = |(wall, found): (&Surfel<D>, Option<&Surfel<D>>)| {
+    let visibility = |(wall, found): (&Surfel<D>, Option<&Surfel<D>>)| {
         let (point, normal) =
             (other_from_place.apply(&wall.point()), other_from_place.rotation * wall.normal());
         let found = found.map(|found| {
@@ -58,5 +58,5 @@ pub fn wall_visibility<const D: usize>(
             _ => WallVisibility::Unseen,
         }
     };
-    place.walls_on(other, *other_from_place, reach, 1).map(sight).collect()
+    place.walls_on(other, *other_from_place, reach, 1).map(visibility).collect()
 }

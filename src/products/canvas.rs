@@ -4,7 +4,7 @@
 //! keyframe observes a surface at most once, and its hits come first.
 
 use super::ranks::Ranks;
-use super::source::{Hit, PlacedScan, Source};
+use super::source::{Hit, PlacedScan, SubmapSource};
 use super::surface::evidence_against;
 use super::tile::Cells;
 use crate::geometry::prefetch;
@@ -64,7 +64,7 @@ struct OwnedHit<const D: usize> {
 
 /// What one submap saw of one patch.
 #[derive(Clone, Copy)]
-pub(super) struct Piece<const D: usize> {
+pub(super) struct PatchPiece<const D: usize> {
     pub patch: u32,
     /// The sum of the evidence, and the observations that gave it.
     pub evidence: f32,
@@ -75,24 +75,24 @@ pub(super) struct Piece<const D: usize> {
     pub offsets: Short<D>,
     /// Negative if the submap saw the side that the patch's normal points away from.
     pub side: f32,
-    last_sweep: u32,
+    last_scan: u32,
 }
 
 pub(super) struct Canvas<'a, const D: usize> {
     backdrop: &'a Backdrop<D>,
     pub cells: Vec<u8>,
     /// Of the submap that is being drawn; and for each patch, one more than the place of its piece, or 0.
-    pieces: Vec<Piece<D>>,
+    pieces: Vec<PatchPiece<D>>,
     slots: Vec<u32>,
-    sweep: u32,
-    /// For each beam of the sweep, its steps in the box. Their `to_end` leaves out those that free nothing.
+    scan: u32,
+    /// For each beam of the scan, its steps in the box. Their `to_end` leaves out those that free nothing.
     walks: Vec<Walk<D>>,
     /// The places of the queued steps; and each beam among them, with the number of steps up to its end.
     steps: Vec<u32>,
     beams: Vec<(usize, usize)>,
     /// Those of the queued steps that meet a surface.
     met: Vec<usize>,
-    /// For each hit of the sweep.
+    /// For each hit of the scan.
     owned: Vec<OwnedHit<D>>,
 }
 
@@ -114,7 +114,7 @@ impl<'a, const D: usize> Canvas<'a, D> {
             cells,
             pieces: Vec::new(),
             slots: vec![0; owners.len()],
-            sweep: 0,
+            scan: 0,
             walks: Vec::new(),
             steps: vec![0; room],
             beams: Vec::new(),
@@ -125,11 +125,11 @@ impl<'a, const D: usize> Canvas<'a, D> {
 
     /// Draws one submap, and returns what it saw of the patches.
     #[inline(always)]
-    pub fn draw(&mut self, source: &Source<D>) -> Vec<Piece<D>> {
-        for sweep in source.sweeps() {
-            self.sweep(sweep);
+    pub fn draw(&mut self, source: &SubmapSource<D>) -> Vec<PatchPiece<D>> {
+        for scan in source.scans() {
+            self.scan(scan);
         }
-        if source.sweeps.is_empty() {
+        if source.scans.is_empty() {
             self.grid(source);
         }
         self.pieces.iter().for_each(|piece| self.slots[piece.patch as usize] = 0);
@@ -139,22 +139,22 @@ impl<'a, const D: usize> Canvas<'a, D> {
     }
 
     #[inline(always)]
-    fn sweep(&mut self, sweep: &PlacedScan<D>) {
-        self.sweep += 1;
+    fn scan(&mut self, scan: &PlacedScan<D>) {
+        self.scan += 1;
         let Backdrop { ranks, drawn, .. } = self.backdrop;
         let from_zero =
-            |corner: Index<D>| Short::<D>::from_fn(|axis, _| (corner[axis] - sweep.zero[axis]) as f32);
+            |corner: Index<D>| Short::<D>::from_fn(|axis, _| (corner[axis] - scan.zero[axis]) as f32);
         let bounds = [from_zero(drawn.low), from_zero(drawn.high)];
-        let zero = std::array::from_fn(|axis| sweep.zero[axis] - ranks.cells.low[axis]);
-        sweep.places.iter().for_each(|&place| prefetch(&self.backdrop.owners, place as usize));
-        self.walks.resize(sweep.ends.len(), Walk::NONE);
-        for (walk, &to) in self.walks.iter_mut().zip(&sweep.ends) {
-            *walk = Ray { from: sweep.sensor, to }.within(&bounds, zero);
+        let zero = std::array::from_fn(|axis| scan.zero[axis] - ranks.cells.low[axis]);
+        scan.places.iter().for_each(|&place| prefetch(&self.backdrop.owners, place as usize));
+        self.walks.resize(scan.ends.len(), Walk::NONE);
+        for (walk, &to) in self.walks.iter_mut().zip(&scan.ends) {
+            *walk = Ray { from: scan.sensor, to }.within(&bounds, zero);
         }
         // Looking up and writing are separate loops, so that many look-ups can wait for memory at once.
-        self.owned.resize(sweep.places.len(), OwnedHit { owner: 0, height: 0.0, offset: Short::zeros() });
+        self.owned.resize(scan.places.len(), OwnedHit { owner: 0, height: 0.0, offset: Short::zeros() });
         for (beam, (owned, walk)) in self.owned.iter_mut().zip(&mut self.walks).enumerate() {
-            let hit = sweep.hit(beam);
+            let hit = scan.hit(beam);
             *owned = self.backdrop.owned(&hit);
             prefetch(&self.slots, owned.owner);
             // Where the beam runs within the cells of the surface that it ends on, it frees nothing: those
@@ -170,8 +170,8 @@ impl<'a, const D: usize> Canvas<'a, D> {
             self.hit(self.owned[beam]);
         }
         let (size, mut queued) = (ranks.cells.size(), 0);
-        for &to in &sweep.open {
-            let walk = Ray { from: sweep.sensor, to }.within(&bounds, zero);
+        for &to in &scan.open {
+            let walk = Ray { from: scan.sensor, to }.within(&bounds, zero);
             for step in 0..walk.count {
                 let cell = &mut self.cells[walk.place(step, size) as usize];
                 *cell += u8::from(*cell < MOST_PASSES);
@@ -190,14 +190,14 @@ impl<'a, const D: usize> Canvas<'a, D> {
             queued += count;
             self.beams.push((beam, queued));
             if queued >= QUEUED || beam + 1 == self.walks.len() {
-                self.take_steps(sweep, std::mem::take(&mut queued));
+                self.take_steps(scan, std::mem::take(&mut queued));
             }
         }
     }
 
     /// Counts a pass in each queued cell, and weighs each beam against the surfaces that it meets.
     #[inline(always)]
-    fn take_steps(&mut self, sweep: &PlacedScan<D>, queued: usize) {
+    fn take_steps(&mut self, scan: &PlacedScan<D>, queued: usize) {
         let (cells, mut met) = (&mut self.cells[..], std::mem::take(&mut self.met));
         for (step, (&place, &later)) in self.steps[..queued].iter().zip(&self.steps[AHEAD..]).enumerate() {
             prefetch(cells, (later & !SPARED) as usize);
@@ -214,10 +214,10 @@ impl<'a, const D: usize> Canvas<'a, D> {
                 next += 1;
             }
             let (end, number) =
-                (sweep.ends[self.beams[next].0], ranks.before((self.steps[step] & !SPARED) as usize));
-            let beyond = end - patches[number].centre_from(sweep.zero);
+                (scan.ends[self.beams[next].0], ranks.before((self.steps[step] & !SPARED) as usize));
+            let beyond = end - patches[number].centre_from(scan.zero);
             if let Some(evidence) =
-                evidence_against(&patches[number], &(end - sweep.sensor), &beyond, *clearing)
+                evidence_against(&patches[number], &(end - scan.sensor), &beyond, *clearing)
             {
                 self.observe(number, evidence);
             }
@@ -226,8 +226,8 @@ impl<'a, const D: usize> Canvas<'a, D> {
         self.beams.clear();
     }
 
-    fn grid(&mut self, source: &Source<D>) {
-        self.sweep += 1;
+    fn grid(&mut self, source: &SubmapSource<D>) {
+        self.scan += 1;
         for wall in &source.walls {
             self.hit(self.backdrop.owned(wall));
         }
@@ -244,23 +244,23 @@ impl<'a, const D: usize> Canvas<'a, D> {
     }
 
     #[inline(always)]
-    fn observe(&mut self, patch: usize, evidence: f32) -> &mut Piece<D> {
+    fn observe(&mut self, patch: usize, evidence: f32) -> &mut PatchPiece<D> {
         let slot = &mut self.slots[patch];
         if *slot == 0 {
             let (patch, offsets) = (patch as u32, Short::zeros());
-            self.pieces.push(Piece {
+            self.pieces.push(PatchPiece {
                 patch,
                 evidence: 0.0,
                 observations: 0.0,
                 count: 0.0,
                 offsets,
                 side: 0.0,
-                last_sweep: 0,
+                last_scan: 0,
             });
             *slot = self.pieces.len() as u32;
         }
         let piece = &mut self.pieces[*slot as usize - 1];
-        let fresh = f32::from(u8::from(std::mem::replace(&mut piece.last_sweep, self.sweep) != self.sweep));
+        let fresh = f32::from(u8::from(std::mem::replace(&mut piece.last_scan, self.scan) != self.scan));
         piece.evidence += fresh * evidence;
         piece.observations += fresh;
         piece

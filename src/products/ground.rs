@@ -91,7 +91,7 @@ impl Ground {
         let mut found = vec![Vec::new(); squares.count()];
         for sheet in atlas.sheets_in(&region) {
             // Neighbouring keyframes see the same ground.
-            for (pose, points) in sheet.beams().sweeps(&region).step_by(3) {
+            for (pose, points) in sheet.beams().scans(&region).step_by(3) {
                 if atlas.storey.is_some_and(|storey| !storey.has_sensor(&pose.translation)) {
                     continue;
                 }

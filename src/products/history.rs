@@ -1,29 +1,29 @@
 //! Finds when each surface last changed, so that the map shows what has been seen since.
 //!
-//! A keyframe's word on a patch is a hit or a miss. While nothing changes the share of hits holds steady: near 1 on a wall,
-//! near 0 in the air, and anywhere between on glass or leaves. A change is a point in the order of the submaps at which
-//! two shares, on either side of the point, explain the words far better than one.
+//! A keyframe's observation of a patch is a hit or a miss. While nothing changes the share of hits holds steady: near 1
+//! on a wall, near 0 in the air, and anywhere between on glass or leaves. A change is a point in the order of the submaps
+//! at which two shares, on either side of the point, explain the observations far better than one.
 
 use rustc_hash::FxHashMap;
 
-use super::canvas::Piece;
+use super::canvas::PatchPiece;
 use super::surface::pierced;
 use crate::grid::HIT;
 
-/// The least share of wrong words. So one word is worth ln 9 at most, and no stray beam makes a change.
+/// The least share of wrong observations. So one observation is worth ln 9 at most, and no stray beam makes a change.
 const SLIP: f32 = 0.1;
-/// The nats that a change needs: two words against a long record fall short of it, and three suffice.
+/// The nats that a change needs: two observations against a long record fall short of it, and three suffice.
 const CHANGE: f32 = 4.5;
 /// How many of the latest submaps may add up to a change.
 const MEMORY: usize = 8;
 
 #[derive(Clone, Copy, Default)]
-struct Words {
+struct Counts {
     hits: f32,
     all: f32,
 }
 
-impl Words {
+impl Counts {
     fn plus(self, other: Self, sign: f32) -> Self {
         Self { hits: self.hits + sign * other.hits, all: self.all + sign * other.all }
     }
@@ -39,11 +39,11 @@ impl Words {
 }
 
 /// The index of the first of `seen` since its last change. A surface stands from a share of `even` on.
-fn last_change(seen: &[(u32, Words)], even: f32) -> usize {
-    let (mut first, mut since) = (0, Words::default());
+fn last_change(seen: &[(u32, Counts)], even: f32) -> usize {
+    let (mut first, mut since) = (0, Counts::default());
     for last in 0..seen.len() {
         since = since.plus(seen[last].1, 1.0);
-        let (mut later, mut best) = (Words::default(), None::<(f32, usize, Words)>);
+        let (mut later, mut best) = (Counts::default(), None::<(f32, usize, Counts)>);
         for start in (first + 1..=last).rev().take(MEMORY) {
             later = later.plus(seen[start].1, 1.0);
             let earlier = since.plus(later, -1.0);
@@ -63,10 +63,10 @@ fn last_change(seen: &[(u32, Words)], even: f32) -> usize {
     first
 }
 
-/// Removes what saved maps say against surfaces that a robot has hit: where a plan is blank, it has not looked. The first
+/// Removes what saved maps say against surfaces that a robot has hit: where one is blank, it has not looked. The first
 /// `saved` of `pieces` are theirs.
 pub(super) fn spare_what_robots_saw<const D: usize>(
-    pieces: &mut [Vec<Piece<D>>],
+    pieces: &mut [Vec<PatchPiece<D>>],
     saved: usize,
     patches: usize,
 ) {
@@ -83,7 +83,7 @@ pub(super) fn spare_what_robots_saw<const D: usize>(
 /// Removes the pieces from before each patch's last change. `pieces` are by submap, the oldest first. Returns for each
 /// patch that has changed the last submap before that, and the first after.
 pub(super) fn keep_the_present<const D: usize>(
-    pieces: &mut [Vec<Piece<D>>],
+    pieces: &mut [Vec<PatchPiece<D>>],
     patches: usize,
     clearing: f32,
 ) -> FxHashMap<u32, [u32; 2]> {
@@ -95,14 +95,14 @@ pub(super) fn keep_the_present<const D: usize>(
     for (submap, own) in (0..).zip(pieces.iter()) {
         disputed.extend(own.iter().filter(|piece| signs[piece.patch as usize] == 0b11).map(|piece| {
             let hits = (piece.evidence - miss * piece.observations) / (HIT as f32 - miss);
-            (piece.patch, (submap, Words { hits, all: piece.observations }))
+            (piece.patch, (submap, Counts { hits, all: piece.observations }))
         }));
     }
     disputed.sort_by_key(|&(patch, _)| patch);
     let (mut since, mut seen, mut changes) = (vec![0; patches], Vec::new(), FxHashMap::default());
     for of_patch in disputed.chunk_by(|a, b| a.0 == b.0) {
         seen.clear();
-        seen.extend(of_patch.iter().map(|&(_, words)| words));
+        seen.extend(of_patch.iter().map(|&(_, observations)| observations));
         let (patch, first) = (of_patch[0].0, last_change(&seen, miss / (miss - HIT as f32)));
         since[patch as usize] = seen[first].0;
         changes.extend(first.checked_sub(1).map(|last| (patch, [seen[last].0, seen[first].0])));
@@ -117,13 +117,13 @@ mod tests {
 
     /// Each visit is its hits and its misses.
     fn change_in(visits: &[(u8, u8)]) -> usize {
-        let words =
-            |&(hits, misses): &(u8, u8)| (0, Words { hits: hits.into(), all: (hits + misses).into() });
-        last_change(&visits.iter().map(words).collect::<Vec<_>>(), 0.6)
+        let observations =
+            |&(hits, misses): &(u8, u8)| (0, Counts { hits: hits.into(), all: (hits + misses).into() });
+        last_change(&visits.iter().map(observations).collect::<Vec<_>>(), 0.6)
     }
 
     #[test]
-    fn three_words_end_a_long_record_and_two_do_not() {
+    fn three_observations_end_a_long_record_and_two_do_not() {
         assert_eq!(change_in(&[(200, 0), (0, 2)]), 0);
         assert_eq!(change_in(&[(200, 0), (0, 3)]), 1);
         assert_eq!(change_in(&[(0, 200), (1, 0), (1, 0), (1, 0)]), 1);

@@ -9,11 +9,11 @@ use std::sync::{Arc, OnceLock};
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::canvas::{Backdrop, Canvas, MOST_PASSES, Owner, Piece, SURFACE};
-use super::faces::{Face, faces};
+use super::canvas::{Backdrop, Canvas, MOST_PASSES, Owner, PatchPiece, SURFACE};
+use super::faces::{PatchSide, faces};
 use super::history::{keep_the_present, spare_what_robots_saw};
 use super::ranks::Ranks;
-use super::source::{Hit, Source};
+use super::source::{Hit, SubmapSource};
 use super::surface::thin;
 use super::tile::Cells;
 use super::{Atlas, Batch, Region};
@@ -27,8 +27,8 @@ pub(super) struct Raster<const D: usize> {
     pub core: Cells<D>,
     pub patches: Vec<Patch<D>>,
     /// For each submap, its part in the patches since they last changed.
-    pieces: Vec<Vec<Piece<D>>>,
-    faces: OnceLock<Vec<Face<D>>>,
+    pieces: Vec<Vec<PatchPiece<D>>>,
+    faces: OnceLock<Vec<PatchSide<D>>>,
     /// Where the evidence is complete.
     known: Cells<D>,
     ranks: Ranks<D>,
@@ -43,7 +43,7 @@ pub(super) struct Raster<const D: usize> {
 
 impl<const D: usize> Raster<D> {
     /// Beam ends are gathered as far beyond the known cells as it takes for every patch there to come out as it
-    /// does in its own batch: for sweeping up, thinning and normals. That is why tiles meet without seams.
+    /// does in its own batch: for removing leftovers, thinning and normals. That is why tiles meet without seams.
     pub const END_MARGIN: i32 = 1 + 3 + Patch::<D>::REACH;
 
     /// The evidence is known `margin` cells around the batch. `None` if no submap is near.
@@ -56,8 +56,8 @@ impl<const D: usize> Raster<D> {
         // No search for neighbours leaves this box.
         let all = gathered.grown(Patch::<D>::REACH);
         let mut sources: Vec<_> =
-            sheets.par_iter().map(|sheet| Source::of(sheet, lattice, &gathered, &all)).collect();
-        let ranks = Ranks::of(all, sources.iter().flat_map(Source::places));
+            sheets.par_iter().map(|sheet| SubmapSource::of(sheet, lattice, &gathered, &all)).collect();
+        let ranks = Ranks::of(all, sources.iter().flat_map(SubmapSource::places));
         sources.par_iter_mut().for_each(|source| source.number(&ranks));
         let mut patches = gather(&sources, &ranks);
         Patch::fit_all(&mut patches, || {
@@ -98,14 +98,14 @@ impl<const D: usize> Raster<D> {
             submaps,
             changes: FxHashMap::default(),
         };
-        raster.sweep_up(clearing);
+        raster.remove_leftovers(clearing);
         raster.settle_changes(&found);
         Some(raster)
     }
 
     /// Beams are sparse, and miss a few cells of a thing that has gone. This removes the patches that have
     /// little evidence of their own and lie mostly among removed ones.
-    fn sweep_up(&mut self, clearing: f32) {
+    fn remove_leftovers(&mut self, clearing: f32) {
         let is_leftover = |&place: &usize| {
             let own = self.evidence[place];
             if !(own.value > 0.0 && own.value * own.weight < 4.0 * clearing * HIT as f32) {
@@ -172,7 +172,7 @@ impl<const D: usize> Raster<D> {
     }
 
     /// Those of the patches that are part of the map.
-    pub fn faces(&self) -> &[Face<D>] {
+    pub fn faces(&self) -> &[PatchSide<D>] {
         self.faces.get_or_init(|| faces(&self.pieces, self.patches.len(), |patch| self.stands(patch)))
     }
 
@@ -230,20 +230,20 @@ impl<const D: usize> Raster<D> {
 }
 
 /// The surfaces on which the beams end, in the order of `ranks`.
-fn gather<const D: usize>(sources: &[Source<D>], ranks: &Ranks<D>) -> Vec<Patch<D>> {
+fn gather<const D: usize>(sources: &[SubmapSource<D>], ranks: &Ranks<D>) -> Vec<Patch<D>> {
     let mut patches = Vec::with_capacity(ranks.before(ranks.cells.count()));
     ranks.marked().for_each(|index| patches.push(Patch::empty(index)));
     let add = |patches: &mut [Patch<D>], hit: Hit<D>| {
         patches[hit.place].add(&hit.offset, &(hit.to_sensor * (hit.to_sensor.norm() + 1e-9).recip()));
     };
     for source in sources {
-        for sweep in source.sweeps() {
-            sweep.places.iter().for_each(|&place| prefetch(&patches, place as usize));
+        for scan in source.scans() {
+            scan.places.iter().for_each(|&place| prefetch(&patches, place as usize));
             widest(
                 #[inline(always)]
                 || {
-                    for beam in 0..sweep.places.len() {
-                        add(&mut patches, sweep.hit(beam))
+                    for beam in 0..scan.places.len() {
+                        add(&mut patches, scan.hit(beam))
                     }
                 },
             );
@@ -254,7 +254,10 @@ fn gather<const D: usize>(sources: &[Source<D>], ranks: &Ranks<D>) -> Vec<Patch<
 }
 
 /// The passes of each cell, and each source's pieces. Neither depends on which thread drew what.
-fn draw<const D: usize>(sources: &[Source<D>], backdrop: &Backdrop<D>) -> (Vec<u8>, Vec<Vec<Piece<D>>>) {
+fn draw<const D: usize>(
+    sources: &[SubmapSource<D>],
+    backdrop: &Backdrop<D>,
+) -> (Vec<u8>, Vec<Vec<PatchPiece<D>>>) {
     let next = AtomicUsize::new(0);
     let share = |_| {
         let (mut canvas, mut drawn) = (None, Vec::new());

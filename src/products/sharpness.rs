@@ -63,12 +63,10 @@ fn measure<const D: usize>(map: &Map, archive: &Archive) -> Option<Sharpness> {
     let sampled: Vec<_> = all.iter().step_by(all.len().div_ceil(SAMPLED).max(1)).collect();
     let mut near = Vec::new();
     for placed in &sampled {
-        visit::<D>(placed, archive, 8, |point, range| {
-            near.extend((range < NEAR).then_some((point, Some(point))))
-        });
+        visit::<D>(placed, archive, 8, |point, range| near.extend((range < NEAR).then_some(point)));
     }
     // One point of each voxel, less those whose neighbourhoods would overlap.
-    let (_, spots) = tagged_voxel_centroids(near.into_iter(), 4.0 * RADIUS);
+    let (_, spots) = tagged_voxel_centroids(near.into_iter().map(|point| (point, Some(point))), 4.0 * RADIUS);
     let spots: Vec<_> = spots.into_iter().flatten().collect();
     let tree = KdTree::new(&spots);
     let is_first =

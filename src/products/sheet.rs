@@ -119,7 +119,7 @@ pub(super) struct Beams<'a> {
 
 impl Beams<'_> {
     /// For each keyframe, `map_from_sensor` and the points whose beams may touch `region`.
-    pub fn sweeps(&self, region: &Region) -> impl Iterator<Item = (&Pose<3>, impl Iterator<Item = &Point>)> {
+    pub fn scans(&self, region: &Region) -> impl Iterator<Item = (&Pose<3>, impl Iterator<Item = &Point>)> {
         let region = region.shared(&self.sheet.bounds.grown(1e-3));
         let keyframes = self.contents.keyframes.iter().zip(self.sheet.placed.map_from_keyframes.iter());
         let fans = keyframes.zip(self.fans.iter());

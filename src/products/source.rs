@@ -17,7 +17,7 @@ pub(super) struct PlacedScan<const D: usize> {
     pub sensor: Short<D>,
     /// The ends of its beams. Those within the raster come first.
     pub ends: Vec<Short<D>>,
-    /// For each of those, the place of its cell; after [`Source::number`], that of its patch.
+    /// For each of those, the place of its cell; after [`SubmapSource::number`], that of its patch.
     pub places: Vec<u32>,
     /// The ends of its beams with no return.
     pub open: Vec<Short<D>>,
@@ -33,8 +33,8 @@ pub(super) struct Hit<const D: usize> {
     pub to_sensor: Short<D>,
 }
 
-pub(super) struct Source<const D: usize> {
-    pub sweeps: Vec<PlacedScan<D>>,
+pub(super) struct SubmapSource<const D: usize> {
+    pub scans: Vec<PlacedScan<D>>,
     /// Of a saved grid: the points on its walls, and the places of its free cells.
     pub walls: Vec<Hit<D>>,
     pub free: Vec<usize>,
@@ -49,12 +49,12 @@ impl<const D: usize> PlacedScan<D> {
     }
 }
 
-impl<const D: usize> Source<D> {
+impl<const D: usize> SubmapSource<D> {
     /// Beams count if they touch `gathered`. Places are those in `all`, which holds it.
     pub fn of(sheet: &Sheet, lattice: &Lattice, gathered: &Cells<D>, all: &Cells<D>) -> Self {
-        let (mut sweeps, mut chosen, mut places) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut scans, mut chosen, mut places) = (Vec::new(), Vec::new(), Vec::new());
         let region = lattice.region(&gathered.grown(1));
-        for ((pose, points), (open, open_bounds)) in sheet.beams().sweeps(&region).zip(sheet.open_beams()) {
+        for ((pose, points), (open, open_bounds)) in sheet.beams().scans(&region).zip(sheet.open_beams()) {
             let open = if open_bounds.meets(&region) { open } else { &[] };
             chosen.clear();
             points.for_each(|point| chosen.push(Short::<D>::from_fn(|axis, _| point[axis])));
@@ -92,7 +92,7 @@ impl<const D: usize> Source<D> {
             }
             let open =
                 open.iter().map(|end| sensor + turn * Short::<D>::from_fn(|axis, _| end[axis])).collect();
-            sweeps.push(PlacedScan {
+            scans.push(PlacedScan {
                 zero,
                 sensor,
                 ends: chosen.clone(),
@@ -109,17 +109,17 @@ impl<const D: usize> Source<D> {
             Hit { place: all.place(cell), offset: (wall - position_of(cell)).cast(), to_sensor: open.cast() }
         });
         Self {
-            sweeps,
+            scans,
             walls: walls.collect(),
             free: grid.free.into_iter().map(|cell| all.place(cell)).collect(),
         }
     }
 
-    /// Each sweep, while the next one is fetched.
+    /// Each scan, while the next one is fetched.
     #[inline(always)]
-    pub fn sweeps(&self) -> impl Iterator<Item = &PlacedScan<D>> {
-        let mut later = self.sweeps.iter().skip(1);
-        self.sweeps.iter().inspect(move |_| {
+    pub fn scans(&self) -> impl Iterator<Item = &PlacedScan<D>> {
+        let mut later = self.scans.iter().skip(1);
+        self.scans.iter().inspect(move |_| {
             if let Some(next) = later.next() {
                 prefetch_all(&next.ends);
                 prefetch_all(&next.places);
@@ -129,11 +129,11 @@ impl<const D: usize> Source<D> {
 
     /// Turns the hits' places into those of their patches.
     pub fn number(&mut self, ranks: &Ranks<D>) {
-        for sweep in &mut self.sweeps {
+        for scan in &mut self.scans {
             widest(
                 #[inline(always)]
                 || {
-                    for place in &mut sweep.places {
+                    for place in &mut scan.places {
                         *place = ranks.before(*place as usize) as u32;
                     }
                 },
@@ -144,7 +144,7 @@ impl<const D: usize> Source<D> {
 
     /// The place of each hit.
     pub fn places(&self) -> impl Iterator<Item = usize> {
-        let scanned = self.sweeps.iter().flat_map(|sweep| &sweep.places).map(|&place| place as usize);
+        let scanned = self.scans.iter().flat_map(|scan| &scan.places).map(|&place| place as usize);
         scanned.chain(self.walls.iter().map(|wall| wall.place))
     }
 }

@@ -5,14 +5,14 @@ use crate::solver::Edge;
 
 /// Scans that are optimised together, and the odometry between them.
 #[derive(Clone, Copy)]
-pub(super) struct Batch<'a, const D: usize, const N: usize> {
+pub(super) struct ScanBatch<'a, const D: usize, const N: usize> {
     pub scans: &'a [&'a [Point]],
     pub odometry: &'a [Edge<D, N>],
     /// The sensor's usual range, in metres.
     pub range: f64,
 }
 
-impl<const D: usize, const N: usize> Batch<'_, D, N> {
+impl<const D: usize, const N: usize> ScanBatch<'_, D, N> {
     /// Longer beams are left out. Metres.
     pub fn reach(&self) -> f64 {
         4.0 * self.range

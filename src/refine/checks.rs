@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::batch::Batch;
+use super::batch::ScanBatch;
 use crate::geometry::{Point, Pose, Scale, vector_of, voxel_of};
 
 /// Why poses were left as they were.
@@ -30,7 +30,7 @@ pub(super) struct Footprint {
 }
 
 impl Footprint {
-    pub fn of<const D: usize, const N: usize>(batch: &Batch<D, N>, poses: &[Pose<D>], cell: f64) -> Self {
+    pub fn of<const D: usize, const N: usize>(batch: &ScanBatch<D, N>, poses: &[Pose<D>], cell: f64) -> Self {
         let mut seen_by = FxHashMap::default();
         for (scan, (points, pose)) in batch.scans.iter().zip(poses).enumerate() {
             for beam in

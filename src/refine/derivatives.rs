@@ -1,7 +1,7 @@
 //! Checks every term's derivatives against finite differences. The odometry term is the solver's `Edge`.
 
-use super::lattice::{Lattice, Spot};
-use super::samples::{End, Sample};
+use super::lattice::{ActiveGrid, Spot};
+use super::samples::{BeamEnd, Sample};
 use super::sdf_ba::Contact;
 use super::terms::{Detail, Sink, Terms};
 use crate::geometry::{Pose, Vector, in_both_dimensions, random_vector};
@@ -52,7 +52,7 @@ fn check<const D: usize, const N: usize>(terms: &impl Terms<D, N>, case: Case) {
         weight: 1.0,
     };
     let filled: Vec<_> = vertices_between([-5; D], [4; D]).map(in_cell).collect();
-    let mut lattice = Lattice::<D>::mapped(&[filled], &[Pose::identity()], true, 1);
+    let mut lattice = ActiveGrid::<D>::mapped(&[filled], &[Pose::identity()], true, 1);
     let mut changes = Vec::<f64>::new();
     for node in 0..lattice.nodes.len() {
         let (distance, roughness) = (normal.dot(&lattice.position(node)), f64::from(case == Case::RoughMap));
@@ -66,10 +66,10 @@ fn check<const D: usize, const N: usize>(terms: &impl Terms<D, N>, case: Case) {
     let mut end = || {
         let near = random_vector::<D>(&mut random, 2.0);
         let point = pose.inverse().apply(&(near - normal * (normal.dot(&near) - 0.1)));
-        End { point, count: 1.0, normal: pose.rotation.tr_mul(&normal), shape: Shape::Flat }
+        BeamEnd { point, count: 1.0, normal: pose.rotation.tr_mul(&normal), shape: Shape::Flat }
     };
     let samples = terms.samples(&[(); 20].map(|()| end()), Detail::Fine);
-    let rows = |lattice: &mut Lattice<D>, pose: &Pose<D>| {
+    let rows = |lattice: &mut ActiveGrid<D>, pose: &Pose<D>| {
         lattice.differentiate();
         let (mut rows, mut grid) = (Vec::<Row<N>>::new(), lattice.reader());
         terms.of_scan(&mut grid, pose, &samples, &mut rows);

@@ -10,7 +10,7 @@ const NONE: u32 = u32::MAX;
 
 /// One unknown.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Node<const D: usize> {
+pub(super) struct GridNode<const D: usize> {
     pub value: f64,
     /// The hit map: how many samples it stands for.
     pub hits: f64,
@@ -27,8 +27,8 @@ pub(super) struct Spot<'a, const D: usize> {
 }
 
 #[derive(Default)]
-pub(super) struct Lattice<const D: usize> {
-    pub nodes: Vec<Node<D>>,
+pub(super) struct ActiveGrid<const D: usize> {
+    pub nodes: Vec<GridNode<D>>,
     pub indices: Vec<Index<D>>,
     /// The mean normal of the samples around each node.
     pub normals: Vec<Vector<D>>,
@@ -41,7 +41,7 @@ pub(super) struct Lattice<const D: usize> {
     corners: Vec<u32>,
 }
 
-impl<const D: usize> Lattice<D> {
+impl<const D: usize> ActiveGrid<D> {
     /// Maps the samples from `poses`, which are in cells: each node gets their weighted mean. If `sloped`,
     /// the values are distances, which a sample carries to a node along its normal.
     /// The scans are summed in `parts`, side by side.
@@ -95,10 +95,10 @@ impl<const D: usize> Lattice<D> {
 
     /// Adds the sums of later scans. Nodes get the numbers that one pass over all scans would give them.
     fn absorb(&mut self, later: &Self) {
-        let mut add = |(&index, more): (&Index<D>, &Node<D>)| {
+        let mut add = |(&index, more): (&Index<D>, &GridNode<D>)| {
             let number = self.node(index);
             let node = &mut self.nodes[number as usize];
-            *node = Node {
+            *node = GridNode {
                 value: node.value + more.value,
                 hits: node.hits + more.hits,
                 gradient: node.gradient + more.gradient,
@@ -134,7 +134,7 @@ impl<const D: usize> Lattice<D> {
     fn node(&mut self, index: Index<D>) -> u32 {
         let slot = self.node_numbers.entry(index);
         if *slot == 0 {
-            self.nodes.push(Node { value: 0.0, hits: 0.0, gradient: Vector::zeros() });
+            self.nodes.push(GridNode { value: 0.0, hits: 0.0, gradient: Vector::zeros() });
             self.indices.push(index);
             *slot = self.nodes.len() as u32;
         }
@@ -172,8 +172,8 @@ impl<const D: usize> Lattice<D> {
         position_of(self.indices[node])
     }
 
-    pub fn reader(&self) -> Reader<'_, D> {
-        Reader { lattice: self, cursor: self.cell_numbers.cursor() }
+    pub fn reader(&self) -> GridReader<'_, D> {
+        GridReader { lattice: self, cursor: self.cell_numbers.cursor() }
     }
 
     /// The value at a spot, and the interpolated gradient of its corners.
@@ -193,12 +193,12 @@ impl<const D: usize> Lattice<D> {
 }
 
 /// One thread's way into a lattice.
-pub(super) struct Reader<'a, const D: usize> {
-    pub lattice: &'a Lattice<D>,
+pub(super) struct GridReader<'a, const D: usize> {
+    pub lattice: &'a ActiveGrid<D>,
     cursor: Cursor<'a, u32, D>,
 }
 
-impl<'a, const D: usize> Reader<'a, D> {
+impl<'a, const D: usize> GridReader<'a, D> {
     #[inline(always)]
     pub fn spot(&mut self, position: &Vector<D>) -> Option<Spot<'a, D>> {
         let stencil = Stencil::at(position);

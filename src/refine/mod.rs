@@ -25,8 +25,8 @@ pub use tile::{KeyframeTile, tile_size};
 
 use crate::geometry::Pose;
 use crate::settings::{Method, RefineSettings};
-use batch::Batch;
-use stage::Stage;
+use batch::ScanBatch;
+use stage::GridStage;
 
 /// Metres, for a sensor of this usual range.
 fn finest_cell<const D: usize>(range: f64, settings: &RefineSettings) -> f64 {
@@ -37,8 +37,8 @@ fn finest_cell<const D: usize>(range: f64, settings: &RefineSettings) -> f64 {
 fn run_stage<const D: usize, const N: usize>(
     method: Method,
     settings: &RefineSettings,
-    stage: &Stage,
-    batch: &Batch<D, N>,
+    stage: &GridStage,
+    batch: &ScanBatch<D, N>,
     poses: &mut [Pose<D>],
 ) -> Result<(), Unrefined> {
     match method {

@@ -5,8 +5,8 @@
 //! over the poses and the map, where `z` is the evidence of a sample at `p`, `N` is the hit map, which is held
 //! within a step, and `a` and `b` are neighbouring vertices. The unknown of a vertex is `m = M / N`.
 
-use super::lattice::Reader;
-use super::samples::{End, Sample, gathered};
+use super::lattice::GridReader;
+use super::samples::{BeamEnd, Sample, gathered};
 use super::terms::{Detail, Sink, Terms};
 use crate::geometry::{Pose, Vector, plane_row, read_ahead};
 use crate::grid::{HIT, MISS, Shape};
@@ -27,10 +27,10 @@ impl<const D: usize, const N: usize> Terms<D, N> for OccupancySettings {
         10.0
     }
 
-    fn samples(&self, ends: &[End<D>], detail: Detail) -> Vec<Sample<D>> {
+    fn samples(&self, ends: &[BeamEnd<D>], detail: Detail) -> Vec<Sample<D>> {
         // Near a surface, samples lie a cell apart across it rather than along the beam. Otherwise its
         // place in the map would depend on the angle that it is seen from.
-        let spacing = |end: &End<D>| 1.0 / end.incidence().max(GRAZING);
+        let spacing = |end: &BeamEnd<D>| 1.0 / end.incidence().max(GRAZING);
         let mut samples = Vec::new();
         if detail == Detail::Coarse {
             samples.extend(ends.iter().map(|end| end.sample(0.0, HIT, 1.0)));
@@ -61,7 +61,7 @@ impl<const D: usize, const N: usize> Terms<D, N> for OccupancySettings {
 
     fn of_scan(
         &self,
-        grid: &mut Reader<D>,
+        grid: &mut GridReader<D>,
         pose: &Pose<D>,
         samples: &[Sample<D>],
         sink: &mut impl Sink<D, N>,
@@ -81,7 +81,7 @@ impl<const D: usize, const N: usize> Terms<D, N> for OccupancySettings {
         }
     }
 
-    fn of_node(&self, grid: &mut Reader<D>, node: usize, sink: &mut impl Sink<D, N>) {
+    fn of_node(&self, grid: &mut GridReader<D>, node: usize, sink: &mut impl Sink<D, N>) {
         for above in (0..D).filter_map(|axis| grid.lattice.neighbours(node, axis)[1]) {
             let step = grid.lattice.value(node as u32) - grid.lattice.value(above);
             sink.regularise(&[(node as u32, 1.0), (above, -1.0)], step, self.smoothing_weight);

@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use super::batch::Batch;
+use super::batch::ScanBatch;
 use super::checks::{Footprint, usual_range};
-use super::stage::Stage;
+use super::stage::GridStage;
 use super::terms::Detail;
 use super::{Unrefined, finest_cell, run_stage};
 use crate::geometry::{Dimension, Matrix, Point, Pose, Scan, Vector};
@@ -51,7 +51,7 @@ fn refine<const D: usize, const N: usize>(
     // nor how many cells their map should fill.
     let unplaced = |poses: &[Pose<D>]| settings.increment > 0 && poses.iter().all(|pose| *pose == poses[0]);
     let keyframes = keyframes_of(motion, if unplaced(motion) { 0.0 } else { settings.keyframe_spacing });
-    let recording = Recording::<D, N>::new(method, scans, &keyframes, settings)?;
+    let recording = Refiner::<D, N>::new(method, scans, &keyframes, settings)?;
 
     let mut poses: Vec<_> = keyframes.iter().map(|&scan| initial[scan]).collect();
     let before = (!unplaced(&poses)).then(|| recording.footprint(&poses));
@@ -91,7 +91,7 @@ fn all_poses<const D: usize>(keyframes: &[usize], poses: &[Pose<D>], motion: &[P
 }
 
 /// The keyframes of a recording, and how to optimise them.
-struct Recording<'a, const D: usize, const N: usize> {
+struct Refiner<'a, const D: usize, const N: usize> {
     method: Method,
     settings: &'a RefineSettings,
     scans: Vec<&'a [Point]>,
@@ -101,7 +101,7 @@ struct Recording<'a, const D: usize, const N: usize> {
     finest: f64,
 }
 
-impl<'a, const D: usize, const N: usize> Recording<'a, D, N> {
+impl<'a, const D: usize, const N: usize> Refiner<'a, D, N> {
     fn new(
         method: Method,
         scans: &'a [Scan],
@@ -122,7 +122,7 @@ impl<'a, const D: usize, const N: usize> Recording<'a, D, N> {
     }
 
     fn footprint(&self, poses: &[Pose<D>]) -> Footprint {
-        let batch = Batch::<D, N> { scans: &self.scans, odometry: &[], range: self.range };
+        let batch = ScanBatch::<D, N> { scans: &self.scans, odometry: &[], range: self.range };
         Footprint::of(&batch, poses, self.finest)
     }
 
@@ -137,12 +137,12 @@ impl<'a, const D: usize, const N: usize> Recording<'a, D, N> {
         let odometry: Vec<_> = within
             .map(|edge| Edge { from: edge.from - part.start, to: edge.to - part.start, ..*edge })
             .collect();
-        let batch = Batch { scans: &self.scans[part.clone()], odometry: &odometry, range: self.range };
+        let batch = ScanBatch { scans: &self.scans[part.clone()], odometry: &odometry, range: self.range };
         let RefineSettings { stages, iterations, odometry_weight, .. } = *self.settings;
         let beams = (MOST_BEAMS / part.len()).clamp(100, 2000);
         for level in (0..stages).rev() {
             let detail = if level >= FINE_STAGES { Detail::Coarse } else { Detail::Fine };
-            let stage = Stage {
+            let stage = GridStage {
                 cell: self.finest * f64::from(1 << level),
                 detail,
                 iterations,

@@ -22,14 +22,14 @@ pub(super) struct Sample<const D: usize> {
 
 /// Neighbouring beam ends of one scan, taken together. In the sensor's frame and in cells.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct End<const D: usize> {
+pub(super) struct BeamEnd<const D: usize> {
     pub point: Vector<D>,
     pub count: f64,
     pub normal: Vector<D>,
     pub shape: Shape,
 }
 
-impl<const D: usize> End<D> {
+impl<const D: usize> BeamEnd<D> {
     /// The cosine of the angle of incidence.
     pub fn incidence(&self) -> f64 {
         -self.normal.dot(&self.point) / self.point.norm()
@@ -68,7 +68,7 @@ pub(super) fn ends_of<const D: usize>(
     poses: &[Pose<D>],
     cell: f64,
     reach: f64,
-) -> Vec<Vec<End<D>>> {
+) -> Vec<Vec<BeamEnd<D>>> {
     let mut patches = Patches::default();
     let mut gather = |(points, pose): (&&[Point], &Pose<D>)| {
         let beams = points
@@ -89,7 +89,7 @@ pub(super) fn ends_of<const D: usize>(
         let end = |(point, count, patch): (Vector<D>, f64, usize)| {
             let (normal, shape) =
                 (sensor_from_first * patches.all[patch].normal.cast(), patches.all[patch].shape);
-            End { point, count, normal: normal * -normal.dot(&point).signum(), shape }
+            BeamEnd { point, count, normal: normal * -normal.dot(&point).signum(), shape }
         };
         ends.into_iter().map(end).collect()
     };
@@ -99,7 +99,7 @@ pub(super) fn ends_of<const D: usize>(
 /// Thins the ends to about `beams` a scan. It keeps whole blocks of space, the same ones in every scan, so
 /// that what is left still overlaps.
 pub(super) fn keep_blocks<const D: usize>(
-    ends: &mut [Vec<End<D>>],
+    ends: &mut [Vec<BeamEnd<D>>],
     poses: &[Pose<D>],
     cell: f64,
     beams: usize,

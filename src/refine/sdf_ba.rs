@@ -5,8 +5,8 @@
 //! over the poses and the TSDF `D`, where `p` is a beam's end, `q` lies `d` before it along the direction `r`,
 //! `m` is a vertex, and `n` is the normal at the surface point nearest to `q`, which is held within a step.
 
-use super::lattice::Reader;
-use super::samples::{End, Sample};
+use super::lattice::GridReader;
+use super::samples::{BeamEnd, Sample};
 use super::sdf_slam::{around_ends, observe_distance};
 use super::terms::{Detail, Sink, Terms};
 use crate::geometry::{Pose, Vector, plane_row, read_ahead};
@@ -30,7 +30,7 @@ pub(super) struct Contact<const D: usize> {
 
 impl<const D: usize> Contact<D> {
     #[inline]
-    fn at(grid: &mut Reader<D>, point: Vector<D>) -> Option<Self> {
+    fn at(grid: &mut GridReader<D>, point: Vector<D>) -> Option<Self> {
         let (value, gradient) = grid.lattice.read(&grid.spot(&point)?);
         Some(Self { point, value, normal: gradient.try_normalize(0.1)? })
     }
@@ -53,7 +53,7 @@ impl SdfBaSettings {
     #[inline]
     fn observe_ray<const D: usize, const N: usize>(
         &self,
-        grid: &mut Reader<D>,
+        grid: &mut GridReader<D>,
         pose: &Pose<D>,
         sample: &Sample<D>,
         end: &(Vector<D>, Contact<D>),
@@ -74,7 +74,7 @@ impl SdfBaSettings {
 
     fn space_term<const D: usize, const N: usize>(
         &self,
-        grid: &mut Reader<D>,
+        grid: &mut GridReader<D>,
         node: usize,
         sink: &mut impl Sink<D, N>,
     ) {
@@ -98,7 +98,7 @@ impl SdfBaSettings {
     /// An axis counts only where both neighbours exist, or the term would flatten the field at its rim.
     fn laplacian_term<const D: usize, const N: usize>(
         &self,
-        grid: &Reader<D>,
+        grid: &GridReader<D>,
         node: usize,
         sink: &mut impl Sink<D, N>,
     ) {
@@ -120,13 +120,13 @@ impl SdfBaSettings {
 impl<const D: usize, const N: usize> Terms<D, N> for SdfBaSettings {
     const SLOPED: bool = true;
 
-    fn samples(&self, ends: &[End<D>], detail: Detail) -> Vec<Sample<D>> {
+    fn samples(&self, ends: &[BeamEnd<D>], detail: Detail) -> Vec<Sample<D>> {
         around_ends(ends, 1, if detail == Detail::Coarse { 1.0 } else { 0.5 })
     }
 
     fn of_scan(
         &self,
-        grid: &mut Reader<D>,
+        grid: &mut GridReader<D>,
         pose: &Pose<D>,
         samples: &[Sample<D>],
         sink: &mut impl Sink<D, N>,
@@ -145,7 +145,7 @@ impl<const D: usize, const N: usize> Terms<D, N> for SdfBaSettings {
         }
     }
 
-    fn of_node(&self, grid: &mut Reader<D>, node: usize, sink: &mut impl Sink<D, N>) {
+    fn of_node(&self, grid: &mut GridReader<D>, node: usize, sink: &mut impl Sink<D, N>) {
         self.space_term(grid, node, sink);
         self.laplacian_term(grid, node, sink);
     }

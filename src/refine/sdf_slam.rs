@@ -5,14 +5,14 @@
 //! over the poses and the distance field `D`, where `p` is a beam's end, `q` lies `x` before it, `θ` is the
 //! beam's angle of incidence, and `n` is the surface normal nearest to a vertex.
 
-use super::lattice::Reader;
-use super::samples::{End, Sample};
+use super::lattice::GridReader;
+use super::samples::{BeamEnd, Sample};
 use super::terms::{Detail, Sink, Terms};
 use crate::geometry::{Pose, plane_row, read_ahead};
 use crate::settings::SdfSlamSettings;
 
 /// Each end, followed by `pairs` samples before and behind it, out to about `reach` cells from the surface.
-pub(super) fn around_ends<const D: usize>(ends: &[End<D>], pairs: u32, reach: f64) -> Vec<Sample<D>> {
+pub(super) fn around_ends<const D: usize>(ends: &[BeamEnd<D>], pairs: u32, reach: f64) -> Vec<Sample<D>> {
     let mut samples = Vec::with_capacity(ends.len() * (1 + 2 * pairs as usize));
     for end in ends {
         let (incidence, weight) = (end.incidence(), end.weight() * end.shape.trust());
@@ -30,7 +30,7 @@ pub(super) fn around_ends<const D: usize>(ends: &[End<D>], pairs: u32, reach: f6
 /// Adds `D(sample) − target`.
 #[inline]
 pub(super) fn observe_distance<const D: usize, const N: usize>(
-    grid: &mut Reader<D>,
+    grid: &mut GridReader<D>,
     pose: &Pose<D>,
     sample: &Sample<D>,
     weight: f64,
@@ -48,7 +48,7 @@ pub(super) fn observe_distance<const D: usize, const N: usize>(
 impl<const D: usize, const N: usize> Terms<D, N> for SdfSlamSettings {
     const SLOPED: bool = true;
 
-    fn samples(&self, ends: &[End<D>], detail: Detail) -> Vec<Sample<D>> {
+    fn samples(&self, ends: &[BeamEnd<D>], detail: Detail) -> Vec<Sample<D>> {
         match detail {
             Detail::Coarse => around_ends(ends, 3, 1.5),
             Detail::Fine => around_ends(ends, 3, 1.0),
@@ -58,7 +58,7 @@ impl<const D: usize, const N: usize> Terms<D, N> for SdfSlamSettings {
 
     fn of_scan(
         &self,
-        grid: &mut Reader<D>,
+        grid: &mut GridReader<D>,
         pose: &Pose<D>,
         samples: &[Sample<D>],
         sink: &mut impl Sink<D, N>,
@@ -70,7 +70,7 @@ impl<const D: usize, const N: usize> Terms<D, N> for SdfSlamSettings {
         }
     }
 
-    fn of_node(&self, grid: &mut Reader<D>, node: usize, sink: &mut impl Sink<D, N>) {
+    fn of_node(&self, grid: &mut GridReader<D>, node: usize, sink: &mut impl Sink<D, N>) {
         // Between surfaces that face different ways, no normal is the nearest.
         let Some(normal) = grid.lattice.normals[node].try_normalize(0.8) else { return };
         let mut entries = [(node as u32, normal.sum()); 4];

@@ -6,8 +6,8 @@
 use rayon::prelude::*;
 
 use super::Unrefined;
-use super::batch::Batch;
-use super::lattice::Lattice;
+use super::batch::ScanBatch;
+use super::lattice::ActiveGrid;
 use super::samples::{Sample, ends_of, keep_blocks};
 use super::terms::{Collector, Detail, Terms};
 use crate::geometry::{Eigen, Matrix, Pose, Vector, diagonal, median};
@@ -22,7 +22,7 @@ const SOLVER_TOLERANCE: f64 = 0.1;
 
 /// One resolution, and the effort to spend on it.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Stage {
+pub(super) struct GridStage {
     /// Metres.
     pub cell: f64,
     pub detail: Detail,
@@ -40,7 +40,7 @@ struct Scaled<'a, T, const D: usize, const N: usize> {
     terms: &'a T,
     samples: Vec<Vec<Sample<D>>>,
     odometry: Vec<Edge<D, N>>,
-    stage: Stage,
+    stage: GridStage,
     /// The squared error beyond which an odometry step counts as a slip.
     slip: f64,
 }
@@ -78,12 +78,12 @@ fn mostly_free_to_slide<const D: usize, const N: usize>(information: &[Matrix<N>
     2 * information.iter().filter(slides).count() > information.len()
 }
 
-impl Stage {
+impl GridStage {
     /// Improves `poses`, and keeps the first where it is.
     pub fn run<T: Terms<D, N>, const D: usize, const N: usize>(
         &self,
         terms: &T,
-        batch: &Batch<D, N>,
+        batch: &ScanBatch<D, N>,
         poses: &mut [Pose<D>],
     ) -> Result<(), Unrefined> {
         let (first, mut state) = (poses[0], self.in_lattice::<D, N>(poses));
@@ -100,7 +100,7 @@ impl Stage {
     pub fn field<T: Terms<D, N>, const D: usize, const N: usize>(
         &self,
         terms: &T,
-        batch: &Batch<D, N>,
+        batch: &ScanBatch<D, N>,
         poses: &[Pose<D>],
     ) -> Result<Vec<(Vector<D>, f64)>, Unrefined> {
         /// So much damping holds the poses.
@@ -108,7 +108,7 @@ impl Stage {
         let (state, problem) = (self.in_lattice::<D, N>(poses), self.problem(terms, batch, poses));
         let mut system = problem.system(&state, problem.assess(&state, true).0);
         let step = system.solve(HELD, SOLVER_ITERATIONS, 0.0).ok_or(Unrefined::Diverged)?;
-        let lattice = Lattice::mapped(&problem.samples, &state, T::SLOPED, 1);
+        let lattice = ActiveGrid::mapped(&problem.samples, &state, T::SLOPED, 1);
         let (frame, unit) =
             (poses[0] * scaled(&state[0], self.cell).inverse(), if T::SLOPED { self.cell } else { 1.0 });
         let vertex = |(node, change): (usize, &f32)| {
@@ -170,7 +170,7 @@ impl Stage {
     fn problem<'a, T: Terms<D, N>, const D: usize, const N: usize>(
         &self,
         terms: &'a T,
-        batch: &Batch<D, N>,
+        batch: &ScanBatch<D, N>,
         poses: &[Pose<D>],
     ) -> Scaled<'a, T, D, N> {
         let sample = |(scans, poses)| {
@@ -208,11 +208,11 @@ impl<T: Terms<D, N>, const D: usize, const N: usize> Scaled<'_, T, D, N> {
 
     /// Maps the samples from `poses`, and gives the cost there. With `linearise` it gives their rows too.
     fn assess(&self, poses: &[Pose<D>], linearise: bool) -> (Vec<Rows<D, N>>, f64) {
-        let Stage { detail, odometry_weight, .. } = self.stage;
+        let GridStage { detail, odometry_weight, .. } = self.stage;
         let total: usize = self.samples.iter().map(Vec::len).sum();
         // The split does not depend on the machine, so neither does the rounding.
         let count = if detail == Detail::Quick { 1 } else { 1 << (total / 30_000).clamp(1, 4).ilog2() };
-        let lattice = Lattice::mapped(&self.samples, poses, T::SLOPED, count);
+        let lattice = ActiveGrid::mapped(&self.samples, poses, T::SLOPED, count);
         let part = |part: usize| {
             let share = |length: usize| part * length / count..(part + 1) * length / count;
             let samples = self.samples[share(poses.len())].iter().map(Vec::len).sum();

@@ -1,8 +1,8 @@
 //! The short refinement that an agent gives each submap.
 
-use super::batch::Batch;
+use super::batch::ScanBatch;
 use super::checks::usual_range;
-use super::stage::Stage;
+use super::stage::GridStage;
 use super::terms::Detail;
 use super::{Unrefined, run_stage};
 use crate::geometry::{Dimension, Pose, diagonal, project_information};
@@ -50,7 +50,7 @@ fn refine<const D: usize, const N: usize>(
     };
     let (range, odometry) = (usual_range(&scans)?, (1..before.len()).map(step).collect::<Vec<_>>());
     let cell = settings.resolution_or(if D == 2 { 0.1 } else { (range / 50.0).max(0.2) });
-    let stage = Stage {
+    let stage = GridStage {
         cell,
         detail: Detail::Quick,
         iterations: 2,
@@ -58,14 +58,14 @@ fn refine<const D: usize, const N: usize>(
         first_gain: settings.submap_least_gain,
         odometry_weight: settings.odometry_weight * (SAMPLE_DEVIATION / cell).powi(2),
     };
-    let batch = Batch { scans: &scans, odometry: &odometry, range };
-    let run = |stage: &Stage| {
+    let batch = ScanBatch { scans: &scans, odometry: &odometry, range };
+    let run = |stage: &GridStage| {
         let mut poses = before.clone();
         run_stage(method, settings, stage, &batch, &mut poses).map(|()| poses)
     };
     let is_moved = |(before, after): (&Pose<D>, &Pose<D>)| before.between(after).translation.norm() > 1e-9;
     let fails = |(thinning, leniency): (usize, f64)| {
-        let trial = Stage {
+        let trial = GridStage {
             iterations: 1,
             beams: stage.beams / thinning,
             first_gain: stage.first_gain * leniency,

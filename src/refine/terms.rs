@@ -1,7 +1,7 @@
 //! What the methods have in common: each is a way of sampling beams, and a set of residuals.
 
-use super::lattice::{Reader, Spot};
-use super::samples::{End, Sample};
+use super::lattice::{GridReader, Spot};
+use super::samples::{BeamEnd, Sample};
 use crate::geometry::{Pose, Vector};
 use crate::solver::{Rows, geman_mcclure};
 
@@ -39,19 +39,19 @@ pub(super) trait Terms<const D: usize, const N: usize>: Sync {
         if detail == Detail::Coarse { 2.0 } else { 0.7 }
     }
 
-    fn samples(&self, ends: &[End<D>], detail: Detail) -> Vec<Sample<D>>;
+    fn samples(&self, ends: &[BeamEnd<D>], detail: Detail) -> Vec<Sample<D>>;
 
     /// The residuals of one scan.
     fn of_scan(
         &self,
-        grid: &mut Reader<D>,
+        grid: &mut GridReader<D>,
         pose: &Pose<D>,
         samples: &[Sample<D>],
         sink: &mut impl Sink<D, N>,
     );
 
     /// The residuals of one node.
-    fn of_node(&self, grid: &mut Reader<D>, node: usize, sink: &mut impl Sink<D, N>);
+    fn of_node(&self, grid: &mut GridReader<D>, node: usize, sink: &mut impl Sink<D, N>);
 }
 
 /// Sums the cost of residuals under a robust loss, and collects them as rows of a joint system if it has `rows`.

@@ -1,8 +1,8 @@
 //! Refines the keyframes of all robots in one part of a merged map.
 
-use super::batch::Batch;
+use super::batch::ScanBatch;
 use super::checks::usual_range;
-use super::stage::Stage;
+use super::stage::GridStage;
 use super::terms::Detail;
 use super::{Unrefined, finest_cell, run_stage};
 use crate::geometry::{Point, Pose, Vector};
@@ -26,9 +26,9 @@ pub struct KeyframeTile<'a, const D: usize> {
 
 impl<const D: usize> KeyframeTile<'_, D> {
     /// The one stage that poses need which are right to well within a cell, and the sensors' usual range.
-    fn stage(&self, settings: &RefineSettings) -> Result<(Stage, f64), Unrefined> {
+    fn stage(&self, settings: &RefineSettings) -> Result<(GridStage, f64), Unrefined> {
         let range = usual_range(self.scans)?;
-        let stage = Stage {
+        let stage = GridStage {
             cell: finest_cell::<D>(range, settings) * FINER[D - 2],
             detail: Detail::Fine,
             iterations: 1,
@@ -48,8 +48,8 @@ impl<const D: usize> KeyframeTile<'_, D> {
         settings: &RefineSettings,
     ) -> Result<Vec<Pose<D>>, Unrefined> {
         let ((stage, range), mut poses) = (self.stage(settings)?, self.poses.to_vec());
-        let batch = Batch { scans: self.scans, odometry: prior, range };
-        run_stage(method, settings, &Stage { iterations, ..stage }, &batch, &mut poses)?;
+        let batch = ScanBatch { scans: self.scans, odometry: prior, range };
+        run_stage(method, settings, &GridStage { iterations, ..stage }, &batch, &mut poses)?;
         let marks = |(new, old): (&Pose<D>, &Pose<D>)| -> [_; D] {
             std::array::from_fn(|axis| Vector::from_fn(|row, _| f64::from(row == axis) * range / 2.0))
                 .map(|mark| (new.apply(&mark), old.apply(&mark)))
@@ -71,9 +71,12 @@ impl<const D: usize> KeyframeTile<'_, D> {
     ) -> Result<Vec<(Vector<D>, f64)>, Unrefined> {
         let (stage, range) = self.stage(settings)?;
         // Cells that are little larger than the noise suit poses, but flatten the field.
-        let stage =
-            Stage { cell: finest_cell::<D>(range, settings), beams: usize::MAX / self.scans.len(), ..stage };
-        let batch = Batch::<D, N> { scans: self.scans, odometry: &[], range };
+        let stage = GridStage {
+            cell: finest_cell::<D>(range, settings),
+            beams: usize::MAX / self.scans.len(),
+            ..stage
+        };
+        let batch = ScanBatch::<D, N> { scans: self.scans, odometry: &[], range };
         match method {
             Method::None => Ok(Vec::new()),
             Method::Occupancy => stage.field(&settings.occupancy, &batch, self.poses),

@@ -15,7 +15,7 @@ const STEPS: usize = 2;
 const LEAST_WOBBLE: f64 = 0.01;
 
 /// A point of the new keyframe, in its sensor's frame, and the local map's flat surface there.
-pub(super) struct Probe<const D: usize> {
+pub(super) struct AuditPoint<const D: usize> {
     pub point: Vector<D>,
     pub bend: Bend<D>,
     pub surface: Surfel<D>,
@@ -23,7 +23,7 @@ pub(super) struct Probe<const D: usize> {
 
 /// All but the probes' points and bends are about the local map's origin.
 pub(super) struct Audit<const D: usize> {
-    probes: Vec<Probe<D>>,
+    probes: Vec<AuditPoint<D>>,
     earlier: Vec<(Vector<D>, Bend<D>)>,
     tree: KdTree<D>,
     /// What the calibration has found but not applied to the points.
@@ -32,7 +32,7 @@ pub(super) struct Audit<const D: usize> {
 }
 
 /// What an audit found.
-pub(super) struct Finding<const N: usize> {
+pub(super) struct AuditResult<const N: usize> {
     /// The keyframes at their best, against where the odometry has them.
     pub odometry: Option<Contrast>,
     pub bends: BendEvidence<N>,
@@ -40,7 +40,7 @@ pub(super) struct Finding<const N: usize> {
 
 impl<const D: usize> Audit<D> {
     pub fn new(
-        probes: Vec<Probe<D>>,
+        probes: Vec<AuditPoint<D>>,
         earlier: Vec<(Vector<D>, Bend<D>)>,
         withheld: Vector<2>,
         scale: Scale,
@@ -50,7 +50,7 @@ impl<const D: usize> Audit<D> {
     }
 
     /// Starts from the `tracked` pose, and compares the outcome with the pose that the odometry gives.
-    pub fn run<const N: usize>(&self, tracked: Pose<D>, by_odometry: Option<Pose<D>>) -> Finding<N> {
+    pub fn run<const N: usize>(&self, tracked: Pose<D>, by_odometry: Option<Pose<D>>) -> AuditResult<N> {
         let (mut pose, mut matched) = (tracked, (tracked, self.matches(&tracked)));
         let mut compare = |pose: &Pose<D>| {
             let way = matched.0.between(pose);
@@ -64,7 +64,7 @@ impl<const D: usize> Audit<D> {
             pose = pose.retract(&bends.pose_step());
             (best, bends) = compare(&pose);
         }
-        Finding { odometry: by_odometry.map(|pose| Contrast::of(&best, &compare(&pose).0)), bends }
+        AuditResult { odometry: by_odometry.map(|pose| Contrast::of(&best, &compare(&pose).0)), bends }
     }
 
     /// For each probe from `pose`, the nearest point of the earlier keyframe.
@@ -80,7 +80,7 @@ impl<const D: usize> Audit<D> {
     ) -> (Closeness, BendEvidence<N>) {
         let (share, noise) = ((INDEPENDENT / self.probes.len() as f64).min(1.0), self.scale.noise);
         let mut evidence = BendEvidence::new();
-        let compare = |(Probe { point, bend, surface }, found): (&Probe<D>, Option<u32>)| {
+        let compare = |(AuditPoint { point, bend, surface }, found): (&AuditPoint<D>, Option<u32>)| {
             let (placed, normal, wobble) = (pose.apply(point), surface.normal(), f64::from(surface.wobble));
             let (other, other_bend) = &self.earlier[found? as usize];
             let (offset, parting) = (placed - other, pose.rotation * bend - other_bend);

@@ -196,7 +196,7 @@ impl Gicp {
             let weight = holds & source.flat() & target.flat() & (1.0 / variance);
             planes.add(&source.point, &normal, target.wobble, residual, weight);
         });
-        Registration { target_from_source: pose, converged, information: planes.believable().0, matches }
+        Registration { target_from_source: pose, converged, information: planes.debiased().0, matches }
     }
 }
 

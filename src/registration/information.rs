@@ -33,7 +33,7 @@ impl<const D: usize, const N: usize> PlaneInformation<D, N> {
 
     /// The Hessian and gradient without the false information. The gradient shrinks with the Hessian, so
     /// the optimum stays where it is.
-    pub fn believable(&self) -> (Matrix<N>, Vector<N>) {
+    pub fn debiased(&self) -> (Matrix<N>, Vector<N>) {
         let ([weight, wobble, extent], (hessian, gradient)) =
             ([self.weight, self.wobble, self.extent].map(total), self.equations.totals());
         if weight <= 0.0 {

@@ -4,7 +4,7 @@
 
 use std::collections::VecDeque;
 
-use super::audit::{Audit, Finding, Probe};
+use super::audit::{Audit, AuditPoint, AuditResult};
 use super::calibration::{Bend, Calibration, Velocity};
 use super::closeness::{Closeness, closeness, closeness_of_squares};
 use super::information::PlaneInformation;
@@ -57,7 +57,7 @@ impl Conflict {
 }
 
 /// A belief about the pose before the scan is seen.
-pub(super) struct Prior<const D: usize, const N: usize> {
+pub(super) struct MotionPrior<const D: usize, const N: usize> {
     pub pose: Pose<D>,
     pub information: Matrix<N>,
 }
@@ -119,13 +119,14 @@ impl<const D: usize> LocalMap<D> {
             points.iter().map(|point| (pose.apply(point), pose.rotation * velocity.bend(point))).collect();
         self.keyframes.push_back(MapKeyframe { pose, odometry, points });
         let origin = pose.translation;
-        let placed = self.keyframes.iter().flat_map(|kept| {
-            kept.points
+        let placed = self.keyframes.iter().flat_map(|keyframe| {
+            keyframe
+                .points
                 .iter()
                 .inspect(|&point| read_ahead(point))
                 .map(move |(point, bend)| point - origin + bend * amounts)
         });
-        let count = self.keyframes.iter().map(|kept| kept.points.len()).sum();
+        let count = self.keyframes.iter().map(|keyframe| keyframe.points.len()).sum();
         self.origin = origin;
         self.points = voxel_centroids(placed.take(count), voxel);
         self.tree = KdTree::new(&self.points);
@@ -155,21 +156,19 @@ impl<const D: usize> LocalMap<D> {
         sensor: &SensorState<D>,
         calibration: &Calibration,
         scale: &Scale,
-    ) -> Option<Finding<N>> {
+    ) -> Option<AuditResult<N>> {
         let (pose, amounts) = (self.centred(sensor.pose), calibration.amounts());
         let probe = |(point, surface): (&Vector<D>, Option<Surfel<D>>)| {
             let surface = surface.filter(Surfel::is_flat)?;
-            Some(Probe { surface, point: *point, bend: sensor.velocity.bend(point) })
+            Some(AuditPoint { surface, point: *point, bend: sensor.velocity.bend(point) })
         };
         let probes: Vec<_> =
             scan.iter().zip(self.nearest(scan, &pose, 3.0 * scale.voxel)).filter_map(probe).collect();
         let earlier = self.keyframes.get(self.keyframes.len().saturating_sub(Self::KEYFRAMES / 2));
         let earlier = earlier.filter(|_| !probes.is_empty())?;
         let points = earlier.points.iter().map(|(point, bend)| (point - self.origin + bend * amounts, *bend));
-        let by_odometry = earlier
-            .odometry
-            .zip(sensor.odometry)
-            .map(|(then, now)| self.centred(earlier.pose * then.between(&now)));
+        let step = earlier.odometry.zip(sensor.odometry).map(|(then, now)| then.between(&now));
+        let by_odometry = step.map(|step| self.centred(earlier.pose * step));
         Some(Audit::new(probes, points.collect(), calibration.withheld(), *scale).run(pose, by_odometry))
     }
 
@@ -189,9 +188,9 @@ impl<const D: usize> LocalMap<D> {
         let margin = 3.0 * scale.voxel;
         let recent = || self.keyframes.iter().rev().step_by(2).take(2);
         let before = Visibility::new(
-            recent().map(|kept| {
-                let sensor_from_map = kept.pose.inverse();
-                (kept.pose, kept.points.iter().map(move |(point, _)| sensor_from_map.apply(point)))
+            recent().map(|keyframe| {
+                let sensor_from_map = keyframe.pose.inverse();
+                (keyframe.pose, keyframe.points.iter().map(move |(point, _)| sensor_from_map.apply(point)))
             }),
             margin,
         );
@@ -208,7 +207,7 @@ impl<const D: usize> LocalMap<D> {
         Conflict {
             appeared: share(&mut placed.iter(), &before),
             vanished: share(
-                &mut recent().take(1).flat_map(|kept| &kept.points).map(|(point, _)| point),
+                &mut recent().take(1).flat_map(|keyframe| &keyframe.points).map(|(point, _)| point),
                 &now,
             ),
         }
@@ -229,10 +228,10 @@ impl<const D: usize> LocalMap<D> {
         scan: &[Vector<D>],
         start: Pose<D>,
         doubt: f64,
-        prior: &Prior<D, N>,
+        prior: &MotionPrior<D, N>,
         scale: &Scale,
     ) -> ScanFit<D, N> {
-        let prior = Prior { pose: self.centred(prior.pose), information: prior.information };
+        let prior = MotionPrior { pose: self.centred(prior.pose), information: prior.information };
         let mut fit = ScanFit::none(self.centred(start));
         let finest = Self::finest(scale);
         let mut softness = doubt.max(finest);
@@ -282,7 +281,7 @@ fn improve<const D: usize, const N: usize>(
     pose: Pose<D>,
     softness: f64,
     reach: f64,
-    prior: &Prior<D, N>,
+    prior: &MotionPrior<D, N>,
     noise: f64,
 ) -> ScanFit<D, N> {
     let (mut planes, mut agreement) = (PlaneInformation::<D, N>::default(), Lanes::ZERO);
@@ -304,7 +303,7 @@ fn improve<const D: usize, const N: usize>(
             counts & (share * robust * robust / (noise + blur)),
         );
     }
-    let (information, gradient) = planes.believable();
+    let (information, gradient) = planes.debiased();
     let surprise: Vector<N> = prior.pose.between(&pose).log();
     // Wheels slip now and then, far beyond their usual error.
     let belief = prior.information * cauchy(surprise.dot(&(prior.information * surprise)), 4.0 * N as f64).1;

@@ -17,7 +17,7 @@ mod visibility;
 
 pub use gicp::{Gicp, Registration};
 pub use mirror::{MIRRORED, MirrorCheck};
-pub use odometry::{Clash, Fault, Odometry, Tracked};
+pub use odometry::{Clash, Odometry, OdometryFault, Tracked};
 pub use ransac::rigid_consensus;
 pub use surface::{Surface, Surfel};
 pub use visibility::Visibility;

@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 use super::calibration::{Calibration, Velocity};
 use super::clock::Clock;
 use super::closeness::Contrast;
-use super::local_map::{LocalMap, Prior, ScanFit, SensorState};
+use super::local_map::{LocalMap, MotionPrior, ScanFit, SensorState};
 use super::motion::MotionNoise;
 use super::trust::Trust;
 use crate::geometry::{Matrix, Pose, Scale, Stamp, Vector, diagonal, voxel_centroids};
@@ -33,7 +33,7 @@ pub enum Clash {
 
 /// How the robot's odometry failed at a scan.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Fault {
+pub enum OdometryFault {
     /// It leapt, and the robot did not.
     Jump,
     /// The scan puts the robot far from where it does.
@@ -46,14 +46,14 @@ pub struct Tracked<const D: usize> {
     pub local_from_sensor: Pose<D>,
     /// The share of the scan that the map explains, over what is usual for this robot.
     pub familiarity: f64,
-    pub fault: Option<Fault>,
+    pub fault: Option<OdometryFault>,
     /// If there is one, the pose is only the prediction.
     pub clash: Option<Clash>,
 }
 
 /// Where a prediction comes from.
 #[derive(Clone, Copy, PartialEq)]
-enum Source {
+enum Predictor {
     Odometry,
     /// Constant velocity.
     Steady,
@@ -61,9 +61,9 @@ enum Source {
 
 /// A step that was predicted, and the match from there.
 struct Attempt<const D: usize, const N: usize> {
-    source: Source,
+    predictor: Predictor,
     step: Pose<D>,
-    prior: Prior<D, N>,
+    prior: MotionPrior<D, N>,
     fit: ScanFit<D, N>,
 }
 
@@ -76,9 +76,9 @@ pub struct Odometry<const D: usize, const N: usize> {
     /// The tracked pose and the odometry of the last few scans, oldest first.
     recent: VecDeque<(Pose<D>, Option<Pose<D>>)>,
     /// The last scan by the odometry's steps, with the tracked ones where it jumped or had none.
-    mended: Pose<D>,
+    continuous: Pose<D>,
     last_step: Pose<D>,
-    /// By [`Source`].
+    /// By [`Predictor`].
     noises: [MotionNoise<D, N>; 2],
     trust: Trust,
     usual_agreement: f64,
@@ -104,7 +104,7 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
             state: Estimate::certain(Pose::identity()),
             scan: Vec::new(),
             recent: VecDeque::new(),
-            mended: Pose::identity(),
+            continuous: Pose::identity(),
             last_step: Pose::identity(),
             noises: [MotionNoise::new(), MotionNoise::new()],
             trust: Trust::new::<D>(),
@@ -158,11 +158,12 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
         } else {
             self.advance(reported, odometry, scale)
         };
-        let jumped = tracked.fault == Some(Fault::Jump);
+        let jumped = tracked.fault == Some(OdometryFault::Jump);
         if jumped {
             self.velocity = Velocity::of(&self.last_step, self.clock.interval());
         }
-        self.mended = (self.mended * reported.filter(|_| !jumped).unwrap_or(self.last_step)).renormalised();
+        self.continuous =
+            (self.continuous * reported.filter(|_| !jumped).unwrap_or(self.last_step)).renormalised();
         if self.recent.len() == Self::RECENT {
             self.recent.pop_front();
         }
@@ -173,19 +174,19 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
     fn advance(&mut self, reported: Option<Pose<D>>, odometry: Option<Pose<D>>, scale: &Scale) -> Tracked<D> {
         let (last, mut fault) = (self.state.pose, None);
         let mut attempt = match reported {
-            Some(step) => self.follow(Source::Odometry, step, odometry, scale),
-            None => self.follow(Source::Steady, self.last_step, odometry, scale),
+            Some(step) => self.follow(Predictor::Odometry, step, odometry, scale),
+            None => self.follow(Predictor::Steady, self.last_step, odometry, scale),
         };
         let sudden = self.is_sudden(&attempt.step);
         if sudden {
-            let steady = self.follow(Source::Steady, self.last_step, None, scale);
+            let steady = self.follow(Predictor::Steady, self.last_step, None, scale);
             if self.has_jumped(&attempt, &steady, scale) {
-                (attempt, fault) = (steady, Some(Fault::Jump));
+                (attempt, fault) = (steady, Some(OdometryFault::Jump));
             }
         }
         self.unconfirmed |= sudden || self.clock.pause().is_some();
-        let Attempt { source, step, prior, mut fit } = attempt;
-        let is_slip = self.vet(source, &prior, &mut fit, scale);
+        let Attempt { predictor, step, prior, mut fit } = attempt;
+        let is_slip = self.vet(predictor, &prior, &mut fit, scale);
         let familiarity = fit.agreement / self.usual_agreement;
         let clash = self.clash(&fit.pose, familiarity, is_slip, scale);
         self.clash = clash;
@@ -193,10 +194,10 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
             fit = ScanFit::none(prior.pose);
         }
 
-        self.noises[source as usize].learn(&step, &prior.pose.between(&fit.pose).log(), &fit.information);
-        if source == Source::Odometry && is_slip && clash.is_none() {
-            fault = Some(Fault::Slip);
-        } else if source == Source::Odometry {
+        self.noises[predictor as usize].learn(&step, &prior.pose.between(&fit.pose).log(), &fit.information);
+        if predictor == Predictor::Odometry && is_slip && clash.is_none() {
+            fault = Some(OdometryFault::Slip);
+        } else if predictor == Predictor::Odometry {
             fit.pose = prior.pose.interpolate(&fit.pose, self.trust.share());
         }
         self.state = Estimate::measured(fit.pose, &(prior.information + fit.information));
@@ -239,30 +240,30 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
 
     fn follow(
         &mut self,
-        source: Source,
+        predictor: Predictor,
         step: Pose<D>,
         odometry: Option<Pose<D>>,
         scale: &Scale,
     ) -> Attempt<D, N> {
-        let covariance = self.noises[source as usize].covariance(&step);
+        let covariance = self.noises[predictor as usize].covariance(&step);
         let predicted = self.state.then(&Estimate { pose: step, covariance });
-        let prior = Prior { pose: predicted.pose.renormalised(), information: predicted.information() };
+        let prior = MotionPrior { pose: predicted.pose.renormalised(), information: predicted.information() };
         if self.scan.len() < Self::FEWEST_POINTS || self.map.is_empty() {
-            return Attempt { source, step, fit: ScanFit::none(prior.pose), prior };
+            return Attempt { predictor, step, fit: ScanFit::none(prior.pose), prior };
         }
         let doubt = (1.5 * predicted.spread(scale.reach / 2.0)).min(scale.reach / 10.0);
         let mut fit = self.map.fit(&self.scan, prior.pose, doubt, &prior, scale);
         if fit.agreement < 0.8 * self.usual_agreement {
             fit = self.search(fit, &prior, odometry, scale);
         }
-        Attempt { source, step, prior, fit }
+        Attempt { predictor, step, prior, fit }
     }
 
     /// Tries other starts for a scan that fits worse than usual.
     fn search(
         &mut self,
         mut best: ScanFit<D, N>,
-        prior: &Prior<D, N>,
+        prior: &MotionPrior<D, N>,
         odometry: Option<Pose<D>>,
         scale: &Scale,
     ) -> ScanFit<D, N> {
@@ -290,12 +291,18 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
 
     /// A match that leaves the prediction by more than its noise must explain the scan clearly better, or the prediction
     /// stands. Says whether it leaves it and does so.
-    fn vet(&mut self, source: Source, prior: &Prior<D, N>, fit: &mut ScanFit<D, N>, scale: &Scale) -> bool {
+    fn vet(
+        &mut self,
+        predictor: Predictor,
+        prior: &MotionPrior<D, N>,
+        fit: &mut ScanFit<D, N>,
+        scale: &Scale,
+    ) -> bool {
         let correction = prior.pose.between(&fit.pose);
         let (twist, moved) =
             (correction.log::<N>(), correction.translation.norm() + correction.angle() * scale.reach / 2.0);
         let is_far = moved > 3.0 * scale.voxel && twist.dot(&(prior.information * twist)) > 16.0 * N as f64;
-        let is_trusted = source == Source::Odometry && self.trust.share() < 1.0;
+        let is_trusted = predictor == Predictor::Odometry && self.trust.share() < 1.0;
         if !(is_far || (is_trusted && moved > 2.0 * scale.noise)) {
             return false;
         }
@@ -342,7 +349,7 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
     /// keyframe before.
     pub fn keep(&mut self, points: &[Vector<D>], scale: &Scale) -> Matrix<N> {
         let has_odometry = self.recent.back().is_some_and(|(_, odometry)| odometry.is_some());
-        let odometry = has_odometry.then_some(self.mended);
+        let odometry = has_odometry.then_some(self.continuous);
         let sensor = SensorState { pose: self.state.pose, odometry, velocity: self.velocity };
         for round in 0..self.calibration.as_mut().map_or(1, Calibration::begin_keyframe) {
             let before = self.calibration.unwrap_or_default();

@@ -5,20 +5,20 @@ use std::ops::Range;
 use crate::geometry::read_ahead;
 
 /// Four entries of a row, which one vector instruction takes.
-type Lanes = [f32; 4];
+type Quad = [f32; 4];
 
 /// For each of some cells, its `2^D` corners and the symmetric matrix between them.
 #[derive(Default)]
 pub(super) struct CellBlocks<const D: usize> {
     corners: Vec<u32>,
-    entries: Vec<Lanes>,
+    entries: Vec<Quad>,
     /// For each vertex, one more than the place of the cell whose first corner it is; or 0.
     places: Vec<u32>,
 }
 
 impl<const D: usize> CellBlocks<D> {
     const CORNERS: usize = 1 << D;
-    /// Lanes in a row, and in a block.
+    /// Quads in a row, and in a block.
     const ROW: usize = Self::CORNERS / 4;
     const BLOCK: usize = Self::CORNERS * Self::ROW;
 
@@ -87,6 +87,6 @@ impl<const D: usize> CellBlocks<D> {
 }
 
 #[inline(always)]
-fn add_scaled(sum: &mut Lanes, lanes: &Lanes, scale: f32) {
+fn add_scaled(sum: &mut Quad, lanes: &Quad, scale: f32) {
     *sum = std::array::from_fn(|lane| sum[lane] + scale * lanes[lane]);
 }

@@ -18,7 +18,7 @@ const PADDING: &[(usize, f64)] = &[(16, 0.2), (48, 0.1), (usize::MAX, 0.02)];
 
 /// A block of the reordered lower triangle, and where its values come from.
 #[derive(Clone, Copy)]
-struct Entry {
+struct LowerBlock {
     row: u32,
     slot: u32,
     transposed: bool,
@@ -28,7 +28,7 @@ pub(super) struct Cholesky<const N: usize> {
     /// The original block at each place of the elimination order.
     order: Vec<u32>,
     /// For each reordered column, its blocks below the diagonal.
-    columns: Vec<Vec<Entry>>,
+    columns: Vec<Vec<LowerBlock>>,
     pattern: SymbolicSparseColMat<u32>,
     symbolic: SymbolicCholesky<u32>,
     values: Vec<f64>,
@@ -64,7 +64,7 @@ impl<const N: usize> Cholesky<N> {
         let mut columns = vec![Vec::new(); size];
         for (slot, &(row, column)) in places.iter().enumerate() {
             let (row, column) = (rank[row as usize], rank[column as usize]);
-            let entry = Entry { row: row.max(column), slot: slot as u32, transposed: row < column };
+            let entry = LowerBlock { row: row.max(column), slot: slot as u32, transposed: row < column };
             columns[row.min(column) as usize].push(entry);
         }
         columns.iter_mut().for_each(|column| column.sort_unstable_by_key(|entry| entry.row));

@@ -8,7 +8,7 @@ use super::cells::CellBlocks;
 use crate::geometry::{Matrix, Vector, read_ahead, widest};
 
 /// What the rows of one pose sum to.
-pub(super) struct Run<const N: usize> {
+pub(super) struct PoseRun<const N: usize> {
     pub pose: usize,
     pub hessian: Matrix<N>,
     pub gradient: Vector<N>,
@@ -17,7 +17,7 @@ pub(super) struct Run<const N: usize> {
 
 /// What is known of a vertex while rows come in.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Tally {
+pub(super) struct VertexSums {
     /// The gradient, and the absolute row sum of the grid block.
     pub gradient: f32,
     pub row_sum: f32,
@@ -27,8 +27,8 @@ pub(super) struct Tally {
 
 /// Some of a system's rows. Each part is filled and multiplied by one thread.
 pub struct Rows<const D: usize, const N: usize> {
-    pub(super) runs: Vec<Run<N>>,
-    pub(super) tallies: Vec<Tally>,
+    pub(super) runs: Vec<PoseRun<N>>,
+    pub(super) tallies: Vec<VertexSums>,
     /// A vertex, and its column in the rows of the run's pose.
     couplings: Vec<(u32, [f32; N])>,
     pub(super) cells: CellBlocks<D>,
@@ -42,7 +42,7 @@ impl<const D: usize, const N: usize> Rows<D, N> {
     pub fn new(vertices: usize, expected: usize) -> Self {
         Self {
             runs: Vec::new(),
-            tallies: vec![Tally::default(); vertices],
+            tallies: vec![VertexSums::default(); vertices],
             couplings: Vec::with_capacity(expected),
             cells: CellBlocks::new(vertices),
             lengths: Vec::new(),
@@ -64,7 +64,12 @@ impl<const D: usize, const N: usize> Rows<D, N> {
     ) {
         if self.runs.last().is_none_or(|run| run.pose != pose) {
             let first_coupling = self.couplings.len();
-            self.runs.push(Run { pose, hessian: Matrix::zeros(), gradient: Vector::zeros(), first_coupling });
+            self.runs.push(PoseRun {
+                pose,
+                hessian: Matrix::zeros(),
+                gradient: Vector::zeros(),
+                first_coupling,
+            });
         }
         let (last, weighted) = (self.runs.len() - 1, by_pose * weight);
         let run = &mut self.runs[last];

@@ -42,7 +42,7 @@ pub trait Build: Send {
     fn latest(&self) -> Option<[Pose<3>; 2]>;
     /// The first submap that known steps tie the last scan to. `None` while the robot seems lost.
     fn known_since(&self) -> Option<u32>;
-    /// The last scan as a keyframe in the frame of scan matching. `None` while it is not believed.
+    /// The last scan as a keyframe in the frame of scan matching. `None` while it contradicts the local map.
     fn latest_scan(&self) -> Option<Keyframe>;
     /// Whether the last scan became a keyframe.
     fn has_kept_latest(&self) -> bool;
@@ -195,7 +195,7 @@ impl<const D: usize, const N: usize> Builder<D, N> {
         self.odometry.start_again(held.first()?.1);
         self.replaying = true;
         for (scan, _) in &held {
-            let (points, scale, tracked) = self.track(&scan);
+            let (points, scale, tracked) = self.track(scan);
             self.record(scan, &points, &tracked, &scale);
         }
         self.replaying = false;

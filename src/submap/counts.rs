@@ -1,6 +1,6 @@
 //! What became of a run's scans.
 
-use crate::registration::{Fault, Tracked};
+use crate::registration::{OdometryFault, Tracked};
 
 /// What became of a run's scans.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -37,11 +37,11 @@ impl Counter {
         let TrackingCounts { scans, empty, odometry_jumps, slips, .. } = &mut self.counts;
         (*scans, *empty) = (*scans + 1, *empty + u64::from(is_empty));
         match tracked.fault {
-            Some(Fault::Jump) => {
+            Some(OdometryFault::Jump) => {
                 *odometry_jumps += 1;
                 tracing::info!(scan = *scans, "the odometry jumped; the step is bridged");
             }
-            Some(Fault::Slip)
+            Some(OdometryFault::Slip)
                 if std::mem::replace(&mut self.calm_from, *scans + Self::SLIP_SCANS) <= *scans =>
             {
                 *slips += 1;

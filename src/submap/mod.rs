@@ -17,7 +17,9 @@ pub use change_evidence::{ChangeEvidence, Gone};
 pub use cloud::WholeCloud;
 pub use counts::TrackingCounts;
 pub use fixes::TiedFix;
-pub use model::{Candidate, FinishedGrid, Keyframe, POINT_QUANTUM, RunId, ScanPose, Submap, SubmapId};
-pub use openings::Opening;
+pub use model::{
+    Candidate, FinishedGrid, Keyframe, Opening, POINT_QUANTUM, RunId, ScanPose, Submap, SubmapId,
+};
+
 pub use stored::Stored;
 pub use virtual_scans::{BLIND_GAP, WALL_DEPTH, virtual_scans};

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Opening, TiedFix};
+use super::TiedFix;
 use crate::geometry::{Dimension, Matrix, Point, Pose, Stamp};
 
 /// Keyframe points are multiples of this many metres, so that packing them loses nothing.
@@ -55,6 +55,18 @@ pub struct ScanPose {
     /// An index into the submap's keyframes.
     pub keyframe: u32,
     pub keyframe_from_sensor: Pose<3>,
+}
+
+/// A sector in which a keyframe's beams met nothing.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Opening {
+    /// An index into the submap's keyframes.
+    pub keyframe: u32,
+    /// Radians in the sensor's frame: where it starts, and how far it goes on counter-clockwise.
+    pub bearing: f32,
+    pub width: f32,
+    /// Metres.
+    pub range: f32,
 }
 
 /// A saved 2D occupancy map, in the submap's frame.

@@ -5,7 +5,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::Submap;
+use super::{Opening, Submap};
 use crate::geometry::{Point, Pose, Vector, vector_of, voxel_of};
 
 /// Radians. A narrower run of beams is likelier a dark spot than open space.
@@ -16,18 +16,6 @@ const WIDEST_SPACING: f64 = 0.05;
 const SPACING: f32 = 0.01;
 /// Metres. Beam ends this far apart make a wall that no beam gets through.
 const CELL: f64 = 0.2;
-
-/// A sector in which a keyframe's beams met nothing.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Opening {
-    /// An index into the submap's keyframes.
-    pub keyframe: u32,
-    /// Radians in the sensor's frame: where it starts, and how far it goes on counter-clockwise.
-    pub bearing: f32,
-    pub width: f32,
-    /// Metres.
-    pub range: f32,
-}
 
 impl Opening {
     /// Those of one scan, no longer than `most` metres.
