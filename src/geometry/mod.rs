@@ -18,7 +18,9 @@ mod prefetch;
 mod scale;
 mod scan;
 mod search;
-mod stowing;
+mod serialise;
+mod stamp;
+mod statistics;
 mod tangent;
 mod wide;
 
@@ -33,8 +35,10 @@ pub use origin::{SINGLE_PRECISION_REACH, origin_near};
 pub use pose::Pose;
 pub use prefetch::{prefetch, prefetch_all, read_ahead};
 pub use scale::Scale;
-pub use scan::{Dimension, Point, Scan, Stamp, point_of, vector_of};
+pub use scan::{Dimension, Point, Scan, point_of, vector_of};
 pub use search::KdTree;
+pub use stamp::Stamp;
+pub use statistics::{bounds_of, median, quantile};
 pub use tangent::{
     adjoint, diagonal, embed_information, inverse_right_jacobian, plane_row, project_information,
 };

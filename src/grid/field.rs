@@ -1,7 +1,7 @@
 //! Occupancy evidence or signed distance in a band around the surfaces that scans saw.
 
 use super::{Cursor, Index, Patches, SparseGrid, Stencil, nearest_vertex, position_of};
-use crate::cache::stow_fields;
+use crate::cache::serialise_fields;
 use crate::geometry::Vector;
 
 /// The log-odds of 0.7: the evidence of a beam's end.
@@ -88,16 +88,17 @@ pub fn splat<const D: usize>(
 ) {
     // Each axis gets code of its own, in which every index is a constant.
     match normal.iamax() {
-        0 => splat_along(0, [centre, normal], band, visit),
-        1 => splat_along(1, [centre, normal], band, visit),
-        _ => splat_along(D - 1, [centre, normal], band, visit),
+        0 => splat_along(0, centre, normal, band, visit),
+        1 => splat_along(1, centre, normal, band, visit),
+        _ => splat_along(D - 1, centre, normal, band, visit),
     }
 }
 
 #[inline(always)]
 fn splat_along<const D: usize>(
     main: usize,
-    [centre, normal]: [&Vector<D>; 2],
+    centre: &Vector<D>,
+    normal: &Vector<D>,
     band: f64,
     mut visit: impl FnMut(Index<D>, f64, f64),
 ) {
@@ -136,8 +137,8 @@ pub struct Field<const D: usize> {
     pub grid: SparseGrid<Vertex, D>,
 }
 
-stow_fields!([] Vertex { value, weight });
-stow_fields!([const D: usize] Field<D> { resolution, grid });
+serialise_fields!([] Vertex { value, weight });
+serialise_fields!([const D: usize] Field<D> { resolution, grid });
 
 impl<const D: usize> Field<D> {
     /// Samples are taken along the surface's normal rather than along the beam, so that the field does not

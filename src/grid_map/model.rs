@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use rayon::prelude::*;
 
 use super::faces::{Face, faces};
-use crate::geometry::{KdTree, Vector, voxel_of};
+use crate::geometry::{KdTree, Vector, bounds_of, voxel_of};
 use crate::submap::FinishedGrid;
 
 /// Metres between faces, unless the cells are larger.
@@ -35,7 +35,7 @@ fn key_of(point: &Vector<2>, normal: &Vector<2>, spacing: f64) -> Vector<4> {
     Vector::<4>::new(point.x, point.y, normal.x * TURN * spacing, normal.y * TURN * spacing)
 }
 
-/// For each face, the metres of wall in line with it within `radius`. A large plan is sampled.
+/// For each face, the metres of wall in line with it within `radius`. A large grid map is sampled.
 fn in_line(faces: &[Face], radius: f64, spacing: f64) -> Vec<f64> {
     const SAMPLED_FROM: f64 = 1e6;
     let stride = (faces.len() as f64 * radius / spacing / SAMPLED_FROM) as usize + 1;
@@ -119,7 +119,6 @@ impl GridMap {
 
     /// The lowest and the highest corner of the box round its faces.
     pub(super) fn bounds(&self) -> [Vector<2>; 2] {
-        let first = self.faces.first().map_or(Vector::zeros(), |face| face.point);
-        self.faces.iter().fold([first; 2], |[low, high], face| [low.inf(&face.point), high.sup(&face.point)])
+        bounds_of(self.faces.iter().map(|face| face.point))
     }
 }

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::up::lifted;
-use crate::cache::stow_fields;
-use crate::geometry::{Pose, Vector, voxel_of};
+use crate::cache::serialise_fields;
+use crate::geometry::{Pose, Vector, median, voxel_of};
 use crate::registration::Surfel;
 
 /// A column of wall.
@@ -22,8 +22,8 @@ pub struct TopDown<const D: usize> {
     pub cells: Vec<Cell>,
 }
 
-stow_fields!([] Cell { position, facing });
-stow_fields!([const D: usize] TopDown<D> { level_from_place, cells });
+serialise_fields!([] Cell { position, facing });
+serialise_fields!([const D: usize] TopDown<D> { level_from_place, cells });
 
 impl<const D: usize> TopDown<D> {
     /// Metres. It is fixed, so that robots with different sensors can compare their views.
@@ -76,7 +76,6 @@ impl<const D: usize> TopDown<D> {
             floors.map(|surfel| lifted(&self.level_from_place.apply(&surfel.point()))).collect();
         points.sort_unstable_by(|a, b| a.norm_squared().total_cmp(&b.norm_squared()));
         points.truncate(300);
-        points.sort_unstable_by(|a, b| a.z.total_cmp(&b.z));
-        if points.len() < 10 { 0.0 } else { points[points.len() / 2].z }
+        median(points.iter().map(|point| point.z)).filter(|_| points.len() >= 10).unwrap_or(0.0)
     }
 }

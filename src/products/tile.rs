@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::cache::stow_fields;
+use crate::cache::serialise_fields;
 use crate::geometry::{Dimension, Pose, Vector};
 use crate::grid::{Index, nearest_vertex, position_of, vertices_between};
 
@@ -20,7 +20,7 @@ pub struct Region {
     pub max: Vector<3>,
 }
 
-stow_fields!([] Region { min, max });
+serialise_fields!([] Region { min, max });
 
 impl Region {
     pub const ALL: Self = Self::cube(f64::INFINITY);
@@ -154,6 +154,11 @@ pub(super) struct Cells<const D: usize> {
 impl<const D: usize> Cells<D> {
     pub fn grown(&self, margin: i32) -> Self {
         Self { low: self.low.map(|low| low - margin), high: self.high.map(|high| high + margin) }
+    }
+
+    /// The same box in cells that are `parts` times finer.
+    pub fn subdivided(&self, parts: i32) -> Self {
+        Self { low: self.low.map(|low| low * parts), high: self.high.map(|high| (high + 1) * parts - 1) }
     }
 
     pub fn at(index: Index<D>) -> Self {
