@@ -3,48 +3,19 @@
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::error::{FormatError, InFile};
 
 pub(super) const BUFFER_BYTES: usize = 1 << 16;
 
-/// How much of a file has been read.
-#[derive(Clone, Default)]
-pub(super) struct Progress {
-    read: Arc<AtomicU64>,
-    size: u64,
-}
-
-impl Progress {
-    /// `None` for a pipe.
-    pub fn share(&self) -> Option<f64> {
-        (self.size > 0).then(|| (self.read.load(Ordering::Relaxed) as f64 / self.size as f64).min(1.0))
-    }
-}
-
-struct Counted(File, Progress);
-
-impl Read for Counted {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.0.read(buffer)?;
-        self.1.read.fetch_add(count as u64, Ordering::Relaxed);
-        Ok(count)
-    }
-}
-
-/// Opens a file, and unpacks it on the fly if it starts as gzip or bzip2 does.
-pub(super) fn unpacked(path: &Path) -> Result<(Box<dyn BufRead + Send>, Progress), FormatError> {
-    let file = File::open(path).in_file(path)?;
-    let progress = Progress { size: file.metadata().in_file(path)?.len(), ..Progress::default() };
-    let mut raw = BufReader::with_capacity(BUFFER_BYTES, Counted(file, progress.clone()));
-    let reader: Box<dyn BufRead + Send> = match raw.fill_buf().in_file(path)? {
+/// Unpacks a file on the fly if it starts as gzip or bzip2 does.
+pub(super) fn unpacked(file: File) -> io::Result<Box<dyn BufRead + Send>> {
+    let mut raw = buffered(file);
+    Ok(match raw.fill_buf()? {
         [0x1f, 0x8b, 8, ..] => buffered(flate2::bufread::MultiGzDecoder::new(raw)),
         [b'B', b'Z', b'h', b'1'..=b'9', ..] => buffered(bzip2::bufread::MultiBzDecoder::new(raw)),
-        _ => Box::new(raw),
-    };
-    Ok((reader, progress))
+        _ => raw,
+    })
 }
 
 /// The length and the CRC-32 of regular files, one after the other.
@@ -54,7 +25,7 @@ pub(crate) fn checksum(paths: &[impl AsRef<Path>]) -> io::Result<(u64, u32)> {
         if !path.as_ref().metadata()?.is_file() {
             return Err(io::Error::other("it is no regular file"));
         }
-        length += io::copy(&mut BufReader::with_capacity(BUFFER_BYTES, File::open(path)?), &mut sum)?;
+        length += io::copy(&mut buffered(File::open(path)?), &mut sum)?;
     }
     Ok((length, sum.crc().sum()))
 }

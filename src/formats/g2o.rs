@@ -62,13 +62,8 @@ impl Dialect {
     }
 
     /// The keys, the pose and the further numbers of a line.
-    fn parse<'v, const KEYS: usize>(
-        &self,
-        line: &Line,
-        further: usize,
-        values: &'v mut Vec<f64>,
-    ) -> Result<([u64; KEYS], Pose<3>, &'v [f64]), FormatError> {
-        line.finite_numbers(1 + KEYS, values)?;
+    fn parse<const KEYS: usize>(&self, line: &Line, further: usize) -> Result<([u64; KEYS], Pose<3>, Vec<f64>), FormatError> {
+        let mut values = line.finite_numbers(1 + KEYS)?;
         if values.len() != self.pose_numbers + further {
             let (expected, found) = (KEYS + self.pose_numbers + further, line.fields().count() - 1);
             return Err(line.error(format_args!("expected {expected} numbers after the tag, found {found}")));
@@ -83,14 +78,14 @@ impl Dialect {
             [x, y, z, qx, qy, qz, qw] => pose_of_quaternion([x, y, z], [qx, qy, qz, qw]),
             _ => None,
         };
-        Ok((keys, pose.ok_or_else(|| line.error(NOT_A_QUATERNION))?, &values[self.pose_numbers..]))
+        Ok((keys, pose.ok_or_else(|| line.error(NOT_A_QUATERNION))?, values.split_off(self.pose_numbers)))
     }
 
-    fn parse_edge(&self, line: &Line, values: &mut Vec<f64>) -> Result<G2oEdge, FormatError> {
+    fn parse_edge(&self, line: &Line) -> Result<G2oEdge, FormatError> {
         let entries = self.axes.len() * (self.axes.len() + 1) / 2;
-        let ([from, to], measured, upper) = self.parse(line, entries, values)?;
+        let ([from, to], measured, upper) = self.parse(line, entries)?;
         let mut information = Matrix::<6>::zeros();
-        for ((row, column), &value) in self.upper_triangle().zip(upper) {
+        for ((row, column), value) in self.upper_triangle().zip(upper) {
             (information[(row, column)], information[(column, row)]) = (value, value);
         }
         if from == to {
@@ -115,7 +110,7 @@ impl Dialect {
 /// holds counts once.
 pub fn read(paths: &[PathBuf]) -> Result<G2oGraph, FormatError> {
     let mut graph = G2oGraph { dimension: Dimension::Two, vertices: Vec::new(), edges: Vec::new() };
-    let (mut keys, mut values) = (FxHashSet::default(), Vec::new());
+    let mut keys = FxHashSet::default();
     for path in paths {
         let mut earlier: FxHashMap<(u64, u64), Vec<usize>> = FxHashMap::default();
         for (index, edge) in graph.edges.iter().enumerate() {
@@ -131,13 +126,13 @@ pub fn read(paths: &[PathBuf]) -> Result<G2oGraph, FormatError> {
             }
             (graph.dimension, started) = (dialect.dimension, true);
             if is_edge {
-                let edge = dialect.parse_edge(&line, &mut values)?;
+                let edge = dialect.parse_edge(&line)?;
                 let alike = earlier.get(&(edge.from, edge.to));
                 if !alike.is_some_and(|alike| alike.iter().any(|&index| graph.edges[index] == edge)) {
                     graph.edges.push(edge);
                 }
             } else {
-                let ([key], pose, _) = dialect.parse(&line, 0, &mut values)?;
+                let ([key], pose, _) = dialect.parse(&line, 0)?;
                 graph.vertices.extend(keys.insert(key).then_some((key, pose)));
             }
         }

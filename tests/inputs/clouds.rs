@@ -66,6 +66,17 @@ fn every_format_gives_the_same_points_and_notices_a_cut() {
     }
 }
 
+#[test]
+fn utf_16_with_no_mark_is_refused_and_not_read_digit_by_digit() {
+    let scratch = Scratch::new();
+    for order in [u16::to_le_bytes, u16::to_be_bytes] {
+        for name in ["a.xyz", "a.log", "map.yaml"] {
+            let path = scratch.write(name, Vec::from_iter("12 34 56\n".encode_utf16().flat_map(order)));
+            assert_says(&fault(&path, ""), &[name, "UTF-16 with no byte-order mark", "save it as UTF-8"]);
+        }
+    }
+}
+
 /// As `pcl_pcd2ply` 1.13 leaves a cloud with padding.
 pub fn padded_by_pcl() -> Vec<u8> {
     let header = "ply\nformat binary_little_endian 1.0\nelement vertex 3\nproperty float x\nproperty float y\nproperty float z\n\

@@ -126,11 +126,11 @@ impl Beside<'_> {
 
 /// KITTI's `Tr`, which takes LiDAR points to the camera's frame.
 fn read_calibration(path: &Path) -> Result<Pose<3>, FormatError> {
-    let (mut reader, mut values) = (TextReader::open(path)?, Vec::new());
+    let mut reader = TextReader::open(path)?;
     while let Some(line) = reader.next_line()? {
         let key = line.fields().next().unwrap_or_default().trim_end_matches(':').to_lowercase();
         if matches!(key.as_str(), "tr" | "tr_velo_to_cam" | "tr_velo_cam") {
-            line.finite_numbers(1, &mut values)?;
+            let values = line.finite_numbers(1)?;
             if !matches!(values.len(), 12 | 16) {
                 return Err(line.error(format_args!("expected 12 numbers, found {}", values.len())));
             }

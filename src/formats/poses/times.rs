@@ -36,12 +36,12 @@ pub(in crate::formats) fn date<'a>(fields: impl Iterator<Item = &'a str>) -> Opt
 
 /// Reads one stamp or date a row.
 pub fn read_times(path: &Path) -> Result<Vec<Stamp>, FormatError> {
-    let (mut reader, mut times, mut row) = (TextReader::open(path)?, Vec::new(), Vec::new());
+    let (mut reader, mut times) = (TextReader::open(path)?, Vec::new());
     while let Some(line) = reader.next_line()? {
         if let Some(seconds) = date(line.fields()) {
             times.push(seconds);
         } else if !(times.is_empty() && line.is_heading()) {
-            line.finite_numbers(0, &mut row)?;
+            let row = line.finite_numbers(0)?;
             let [time] = row[..] else {
                 let expected = "expected one stamp (with a decimal point, not a comma)";
                 return Err(line.error(format_args!("{expected}, found {} numbers", row.len())));

@@ -37,13 +37,9 @@ impl<'a> Line<'a> {
         Some(self.number(field)?).filter(|value| value.is_finite()).ok_or_else(fault)
     }
 
-    /// Replaces `values` by the fields after the first `skip`, which must all be finite numbers.
-    pub fn finite_numbers(&self, skip: usize, values: &mut Vec<f64>) -> Result<(), FormatError> {
-        values.clear();
-        for field in self.fields().skip(skip) {
-            values.push(self.finite(field)?);
-        }
-        Ok(())
+    /// The fields after the first `skip`, which must all be finite numbers.
+    pub fn finite_numbers(&self, skip: usize) -> Result<Vec<f64>, FormatError> {
+        self.fields().skip(skip).map(|field| self.finite(field)).collect()
     }
 
     /// Whether this reads as a title or as column names rather than as a damaged row of numbers.
@@ -60,30 +56,8 @@ pub fn quoted(field: &str) -> String {
     format!("`{}`", field.chars().take(40).flat_map(char::escape_debug).collect::<String>())
 }
 
-/// Parses a number. Short plain decimals, the bulk of any log, take a quicker path with the same result.
-#[inline]
 pub fn number(field: &str) -> Option<f64> {
-    const POWERS: [f64; 15] =
-        [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14];
-    let digits = field.strip_prefix('-').unwrap_or(field).as_bytes();
-    if !(2..=POWERS.len()).contains(&digits.len()) {
-        return unusual_number(field);
-    }
-    let (mut mantissa, mut decimals) = (0i64, None);
-    for (index, &byte) in digits.iter().enumerate() {
-        match byte {
-            b'0'..=b'9' => mantissa = mantissa * 10 + i64::from(byte - b'0'),
-            b'.' if decimals.is_none() => decimals = Some(digits.len() - 1 - index),
-            _ => return unusual_number(field),
-        }
-    }
-    let size = mantissa as f64 / POWERS[decimals.unwrap_or(0)];
-    Some(if digits.len() < field.len() { -size } else { size })
-}
-
-/// Also takes Fortran's `1.5D+03`.
-fn unusual_number(field: &str) -> Option<f64> {
-    field.parse().ok().or_else(|| field.replace(['D', 'd'], "e").parse().ok())
+    field.parse().ok()
 }
 
 /// A spreadsheet's mark for a failed formula, which would otherwise pass for a comment.
@@ -157,16 +131,6 @@ fn is_one_field(word: &str) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn the_quick_path_agrees_with_the_standard_parser() {
-        let mut random = fastrand::Rng::with_seed(1);
-        for _ in 0..20_000 {
-            let letters = (0..random.usize(..19)).map(|_| b"0123456789012345.-"[random.usize(..18)]);
-            let field: String = letters.map(char::from).collect();
-            assert_eq!(number(&field), field.parse().ok(), "{field}");
-        }
-    }
 
     #[test]
     fn separators_and_decimal_commas_are_told_apart() {

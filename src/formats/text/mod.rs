@@ -1,24 +1,35 @@
-//! The one reader of text: any usual encoding, line ending, separator and comment, packed or not.
+//! The one reader of text: UTF-8 or marked UTF-16, with any usual line ending, separator and comment, packed or not.
 
-mod encoding;
 mod line;
 
-use std::io::{self, BufRead, Read};
+use std::fs::File;
+use std::io::{self, BufRead, Read, Seek};
 use std::path::{Path, PathBuf};
 
-pub use line::{Line, cells, number, quoted};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+pub(super) use line::{Line, cells, number, quoted};
 
 use super::error::{FormatError, InFile};
-use super::file::{self, Progress};
+use super::file;
 
 /// Longer than any line of data; stops a binary file from being taken into memory as one line.
 const LONGEST_LINE: usize = 1 << 24;
 const MOST_COMMENTS: usize = 256;
 
+/// A file's bytes as UTF-8 with no byte-order mark. What is not UTF-16 passes unchanged, so binary data may follow.
+fn decoded(file: File) -> io::Result<Box<dyn BufRead + Send>> {
+    let mut bytes = file::unpacked(file)?;
+    // Its zero bytes would pass for separators between the digits.
+    if let [1..=127, 0, 1..=127, 0, ..] | [0, 1..=127, 0, 1..=127, ..] = bytes.fill_buf()? {
+        return Err(io::Error::other("this looks like UTF-16 with no byte-order mark; save it as UTF-8"));
+    }
+    Ok(file::buffered(DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(bytes)))
+}
+
 /// A whole file, such as YAML or TOML, as UTF-8 with `\n` line endings and no byte-order mark.
 pub fn read_to_string(path: &Path) -> Result<String, FormatError> {
     let mut bytes = Vec::new();
-    let reader = encoding::as_utf8(file::unpacked(path)?.0).in_file(path)?;
+    let reader = File::open(path).and_then(decoded).in_file(path)?;
     reader.take(LONGEST_LINE as u64).read_to_end(&mut bytes).in_file(path)?;
     if bytes.len() == LONGEST_LINE {
         return Err(FormatError::new(path, "too large for a file of this kind"));
@@ -35,10 +46,11 @@ pub fn read_to_string(path: &Path) -> Result<String, FormatError> {
 }
 
 /// Streams the lines of a file that hold data.
-pub struct TextReader {
+pub(super) struct TextReader {
     path: PathBuf,
     bytes: Box<dyn BufRead + Send>,
-    progress: Progress,
+    /// Shares its position with the one that `bytes` come from.
+    file: File,
     text: String,
     /// The first few, with their lines.
     comments: Vec<(usize, String)>,
@@ -49,11 +61,11 @@ pub struct TextReader {
 
 impl TextReader {
     pub fn open(path: &Path) -> Result<Self, FormatError> {
-        let (bytes, progress) = file::unpacked(path)?;
+        let file = File::open(path).in_file(path)?;
         Ok(Self {
             path: path.to_owned(),
-            bytes: encoding::as_utf8(bytes).in_file(path)?,
-            progress,
+            bytes: file.try_clone().and_then(decoded).in_file(path)?,
+            file,
             text: String::new(),
             comments: Vec::new(),
             number: 0,
@@ -63,7 +75,7 @@ impl TextReader {
     }
 
     /// All that follows the latest line, for files that go on in binary.
-    pub(super) fn into_bytes(mut self) -> Result<Vec<u8>, FormatError> {
+    pub fn into_bytes(mut self) -> Result<Vec<u8>, FormatError> {
         if self.after_return && self.bytes.fill_buf().in_file(&self.path)?.starts_with(b"\n") {
             self.bytes.consume(1);
         }
@@ -76,9 +88,10 @@ impl TextReader {
         &self.path
     }
 
-    /// The share of the file that has been read.
+    /// The share of the file that has been read. `None` for a pipe.
     pub fn progress(&self) -> Option<f64> {
-        self.progress.share()
+        let (read, size) = ((&self.file).stream_position().ok()?, self.file.metadata().ok()?.len());
+        (size > 0).then(|| (read as f64 / size as f64).min(1.0))
     }
 
     /// The comments above a line, the nearest first. Some files name their columns there.
@@ -95,15 +108,10 @@ impl TextReader {
     pub fn next_line(&mut self) -> Result<Option<Line<'_>>, FormatError> {
         while let Some(ended) = self.pass_comments()? {
             if let Some(cell) = line::failed_cell(&self.text) {
-                return Err(FormatError::on_line(
-                    &self.path,
-                    self.number,
-                    format_args!("a cell holds {cell}"),
-                ));
+                return Err(self.error(format_args!("a cell holds {cell}")));
             }
             if !line::is_plain(&self.text) {
-                let empty =
-                    || FormatError::on_line(&self.path, self.number, "a field between two numbers is empty");
+                let empty = || self.error("a field between two numbers is empty");
                 self.text = line::normalise(&self.text).ok_or_else(empty)?;
             }
             if !self.text.trim_ascii_start().is_empty() {
@@ -125,11 +133,15 @@ impl TextReader {
         Ok(None)
     }
 
+    fn error(&self, cause: impl std::fmt::Display) -> FormatError {
+        FormatError::on_line(&self.path, self.number, cause)
+    }
+
     /// Reads on to a line that is no comment, and says whether a line ending closed it.
     fn pass_comments(&mut self) -> Result<Option<bool>, FormatError> {
         loop {
             self.number += 1;
-            let ended = self.fill().map_err(|cause| FormatError::on_line(&self.path, self.number, cause))?;
+            let ended = self.fill().map_err(|cause| self.error(cause))?;
             if !ended && self.text.is_empty() {
                 return Ok(None);
             }
@@ -160,7 +172,7 @@ impl TextReader {
                 Err(error) => return Err(error),
             };
             let start = usize::from(self.after_return && buffer[0] == b'\n');
-            let end = line_end(&buffer[start..]).map(|length| start + length);
+            let end = memchr::memchr2(b'\n', b'\r', &buffer[start..]).map(|length| start + length);
             line.extend_from_slice(&buffer[start..end.unwrap_or(buffer.len())]);
             self.after_return = end.is_some_and(|end| buffer[end] == b'\r');
             ended = end.is_some();
@@ -174,12 +186,4 @@ impl TextReader {
             String::from_utf8(line).unwrap_or_else(|raw| String::from_utf8_lossy(raw.as_bytes()).into());
         Ok(ended)
     }
-}
-
-fn line_end(bytes: &[u8]) -> Option<usize> {
-    let is_end = |byte: &u8| matches!(byte, b'\n' | b'\r');
-    // Whole blocks are tested without an early exit, so that the test is vectorised.
-    let has_end = |block: &[u8]| block.iter().fold(false, |found, byte| found | is_end(byte));
-    let start = 32 * bytes.chunks(32).position(has_end)?;
-    bytes[start..].iter().position(is_end).map(|offset| start + offset)
 }
