@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::{Component, Path, PathBuf};
-use std::time::Duration;
 
+use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 
 use crate::formats::checksum;
@@ -24,37 +24,14 @@ impl FileMark {
     }
 }
 
-/// As much of a report as every version has.
+/// What is needed of a report.
 #[derive(Deserialize)]
 struct Listed {
     #[serde(rename = "version")]
     _version: String,
-    dimension: Option<String>,
-    maps: Vec<ListedMap>,
-    files: Option<BTreeMap<String, FileMark>>,
-}
-
-#[derive(Deserialize)]
-struct ListedMap {
-    runs: Vec<ListedRun>,
-}
-
-#[derive(Deserialize)]
-struct ListedRun {
-    trajectory: String,
-}
-
-impl Listed {
-    /// What version 0.1.0 wrote, whose reports list no files.
-    fn implied(&self) -> Vec<String> {
-        let names = ["map.yaml", "map.pgm", "map.png", "graph.g2o", "cloud.ply", "mesh.ply"];
-        let names = &names[..if self.dimension.as_deref() == Some("3D") { 6 } else { 4 }];
-        let of_map = |(number, map): (usize, &ListedMap)| {
-            let trajectories = map.runs.iter().map(|run| run.trajectory.clone());
-            Vec::from_iter(names.iter().map(|name| format!("map-{number}/{name}")).chain(trajectories))
-        };
-        self.maps.iter().enumerate().flat_map(of_map).collect()
-    }
+    maps: Vec<IgnoredAny>,
+    #[serde(default)]
+    files: BTreeMap<String, FileMark>,
 }
 
 /// The folders between `dir` and the file `name` in it.
@@ -63,32 +40,17 @@ pub fn folders_of<'a>(name: &'a str, dir: &'a Path) -> impl Iterator<Item = Path
     folders.map(|folder| dir.join(folder))
 }
 
-/// The files in `dir` that `report` vouches for, by their paths from there. `None` if it is no report of ours.
-/// We make no links, so nothing that is reached through one is ours.
+/// The files in `dir` that `report` vouches for, by their paths from there. `None` if it is no report of ours, or
+/// has maps and no checksums. We make no links, so nothing that is reached through one is ours.
 pub fn vouched_for(report: &Path, dir: &Path) -> Option<BTreeSet<String>> {
-    /// The coarsest file times, those of FAT.
-    const TICK: Duration = Duration::from_secs(2);
-    let listed: Listed = serde_json::from_slice(&fs::read(report).ok()?).ok()?;
-    let written = report.symlink_metadata().ok().filter(fs::Metadata::is_file)?.modified().ok()?;
-    let plain_file = |name: &str| {
-        let stays_within = Path::new(name).components().all(|part| matches!(part, Component::Normal(_)))
-            && !folders_of(name, dir).any(|folder| folder.is_symlink());
-        dir.join(name).symlink_metadata().ok().filter(|file| stays_within && file.is_file())
+    let Listed { maps, files, .. } = serde_json::from_slice(&fs::read(report).ok()?).ok()?;
+    if report.is_symlink() || (files.is_empty() && !maps.is_empty()) {
+        return None;
+    }
+    let is_unchanged = |name: &str, mark: &FileMark| {
+        Path::new(name).components().all(|part| matches!(part, Component::Normal(_)))
+            && !folders_of(name, dir).chain([dir.join(name)]).any(|path| path.is_symlink())
+            && FileMark::of(&dir.join(name)).is_ok_and(|found| found == *mark)
     };
-    Some(match &listed.files {
-        Some(files) => {
-            let is_unchanged = |(name, mark): &(&String, &FileMark)| {
-                plain_file(name).is_some() && FileMark::of(&dir.join(name)).is_ok_and(|found| found == **mark)
-            };
-            files.iter().filter(is_unchanged).map(|(name, _)| name.clone()).collect()
-        }
-        None => {
-            let is_older = |name: &String| {
-                plain_file(name)
-                    .and_then(|file| file.modified().ok())
-                    .is_some_and(|time| time <= written + TICK)
-            };
-            listed.implied().into_iter().filter(is_older).collect()
-        }
-    })
+    Some(files.into_iter().filter(|(name, mark)| is_unchanged(name, mark)).map(|(name, _)| name).collect())
 }

@@ -24,7 +24,6 @@ pub struct Report {
     pub loops: LoopCounts,
     pub dropped: Vec<Dropped>,
     /// By robot, over all its runs. One that had no faults is left out.
-    #[serde(default)]
     pub tracking: BTreeMap<String, TrackingReport>,
     /// Warnings, and stages that failed their own check and changed nothing.
     pub notes: Vec<String>,
@@ -44,24 +43,21 @@ pub struct MapReport {
     /// Why it has not joined the site's map.
     pub apart_because: Option<String>,
     /// The loops that joined its parts, oldest first.
-    #[serde(default)]
     pub joins: Vec<JoinReport>,
     /// Where it might lie in the site's map, the likeliest first.
-    #[serde(default)]
     pub rivals: Vec<RivalReport>,
     /// Whether users have set its frame.
-    #[serde(default)]
     pub pinned: bool,
     /// Into Earth-centred coordinates, if satellite fixes tell.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub earth_from_map: Option<Transform>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub fixes: Option<FixCounts>,
     /// The height of the sensors on each level, if there are several.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub levels: Vec<f64>,
     /// `None` for a map of saved grids alone.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub sharpness: Option<Sharpness>,
 }
 

@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, SystemTime};
 
 use fleetmap::geometry::Dimension;
 use fleetmap::merge::{Map, Snapshot};
@@ -60,29 +59,31 @@ fn a_file_in_the_way_is_left_alone_with_the_earlier_output_and_the_new_one_is_ke
 }
 
 #[test]
-fn only_unchanged_files_of_ours_go_also_after_the_first_release() {
-    let [merged, apart] = snapshots();
-    for is_released in [false, true] {
-        let dir = tempfile::tempdir().unwrap();
-        let (mut report, at) = (write(dir.path(), &apart), |name: &str| dir.path().join(name));
-        if is_released {
-            let newer = std::mem::take(&mut report.files)
-                .into_keys()
-                .filter(|name| name.contains("structure") || name.contains("changes"));
-            newer.for_each(|name| fs::remove_file(at(&name)).unwrap());
-            fs::write(at("report.json"), serde_json::to_vec(&report).unwrap()).unwrap();
-        }
-        let mine = ["map-0/trajectories/truth.tum", "map-1/map.pgm", "map-1/cloud.ply", "map-7/map.yaml"];
-        mine.iter().for_each(|name| plant(dir.path(), name));
-        let later = SystemTime::now() + Duration::from_secs(60);
-        fs::File::options().write(true).open(at("map-1/map.pgm")).unwrap().set_modified(later).unwrap();
-        assert!(
-            prepare_folder(dir.path(), &[at("map-1/map.yaml")]).unwrap_err().cause.contains("is an input")
-        );
-        prepare_folder(dir.path(), &[at("map-7/map.yaml"), at("")]).unwrap();
-        write(dir.path(), &merged);
-        assert_eq!(names_in(&at("map-1")), ["cloud.ply", "map.pgm"]);
-        assert!(mine.iter().all(|name| fs::read(at(name)).unwrap() == b"mine"));
+fn only_unchanged_files_of_ours_go() {
+    let ([merged, apart], dir) = (snapshots(), tempfile::tempdir().unwrap());
+    let at = |name: &str| dir.path().join(name);
+    write(dir.path(), &apart);
+    let mine = ["map-0/trajectories/truth.tum", "map-1/map.pgm", "map-1/cloud.ply", "map-7/map.yaml"];
+    mine.iter().for_each(|name| plant(dir.path(), name));
+    assert!(prepare_folder(dir.path(), &[at("map-1/map.yaml")]).unwrap_err().cause.contains("is an input"));
+    prepare_folder(dir.path(), &[at("map-7/map.yaml"), at("")]).unwrap();
+    write(dir.path(), &merged);
+    assert_eq!(names_in(&at("map-1")), ["cloud.ply", "map.pgm"]);
+    assert!(mine.iter().all(|name| fs::read(at(name)).unwrap() == b"mine"));
+}
+
+#[test]
+fn an_output_without_checksums_is_refused_and_unharmed() {
+    let ([merged, apart], dir) = (snapshots(), tempfile::tempdir().unwrap());
+    let mut report = write(dir.path(), &apart);
+    report.files.clear();
+    fs::write(dir.path().join("report.json"), serde_json::to_vec(&report).unwrap()).unwrap();
+    let before = contents(dir.path());
+    let refusal = prepare_folder(dir.path(), &[]).unwrap_err();
+    assert!(refusal.path.ends_with("report.json") && refusal.cause.contains("without checksums"), "{refusal}");
+    for snapshot in [merged, Snapshot::default()] {
+        assert!(try_to_write(dir.path(), &snapshot).unwrap_err().cause.contains("in the way"));
+        assert!(before.iter().all(|(path, bytes)| fs::read(path).unwrap() == *bytes));
     }
 }
 
