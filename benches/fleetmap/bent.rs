@@ -36,7 +36,8 @@ pub fn run(args: &Args) -> Result<()> {
         let mut report = Report::of(&snapshot, &archive, &settings);
         output::write_snapshot(
             &args.out.join(folder),
-            (&snapshot, &archive),
+            &snapshot,
+            &archive,
             &settings,
             &mut report,
             Default::default(),

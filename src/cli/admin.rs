@@ -16,6 +16,7 @@ use fleetmap::wire::pb::maps_client::MapsClient;
 use super::export::all;
 use super::network::Coordinator;
 use super::table::{ago, harmless, table};
+use super::values::pose;
 
 /// How long `hint` waits to say what has come of it.
 const HINT_PATIENCE: Duration = Duration::from_secs(10);
@@ -284,13 +285,4 @@ fn hexadecimal(text: &str) -> Result<u64, &'static str> {
         .ok()
         .filter(|_| text.len() == 16)
         .ok_or("expected an id of 16 hexadecimal digits")
-}
-
-pub(super) fn pose(text: &str) -> Result<Pose<3>, &'static str> {
-    let numbers: Option<Vec<f64>> =
-        text.split(',').map(|field| field.trim().parse().ok().filter(|x: &f64| x.is_finite())).collect();
-    numbers
-        .as_deref()
-        .and_then(Pose::of_degrees)
-        .ok_or("expected X,Y,YAW or X,Y,Z,ROLL,PITCH,YAW, in metres and degrees")
 }

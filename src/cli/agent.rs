@@ -2,7 +2,6 @@
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use fleetmap::agent::{self, Agent, Robot, Source, Summary};
 use fleetmap::formats::{self, Content, FormatError, ScanStream};
@@ -12,6 +11,7 @@ use fleetmap::words::counted;
 
 use super::network::{Coordinator, Serving, block_on, stop_on_signal};
 use super::progress::Progress;
+use super::values::positive;
 
 /// Run on a robot: turn its scans into submaps, and deliver them to the coordinator
 #[derive(clap::Args)]
@@ -45,20 +45,13 @@ pub struct Args {
     serving: Serving,
 }
 
-pub(super) fn positive(text: &str) -> Result<f64, &'static str> {
-    text.parse().ok().filter(|rate: &f64| *rate > 0.0).ok_or("expected a number above 0")
-}
-
 pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     let mut settings = settings.clone();
     settings.agent.localise_only |= args.localise_only;
     let settings = &settings;
     let (remote, protection) = (args.coordinator.remote()?, args.serving.protection()?);
-    let progress = Arc::new(if args.input.is_some() {
-        Progress::bar(&args.name)
-    } else {
-        Progress::spinner(&args.name)
-    });
+    let progress =
+        if args.input.is_some() { Progress::bar(&args.name) } else { Progress::spinner(&args.name) };
     let (source, recording) = match &args.input {
         Some(path) => open(path, args.rate, settings, progress.clone())?,
         None => (Source::Live, None),
@@ -103,7 +96,7 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     Ok(writeln!(std::io::stdout(), "Run {run} of {}: {}, {fate}.", args.name, counted(submaps, "submap"))?)
 }
 
-async fn show_backlog(robot: Robot, progress: Arc<Progress>) {
+async fn show_backlog(robot: Robot, progress: Progress) {
     let mut backlog = robot.backlog();
     while backlog.changed().await.is_ok() {
         progress.message(format!("{} to send", counted(backlog.borrow().submaps, "submap")));
@@ -115,7 +108,7 @@ fn open(
     path: &Path,
     rate: Option<f64>,
     settings: &Settings,
-    progress: Arc<Progress>,
+    progress: Progress,
 ) -> anyhow::Result<(Source, Option<Vec<u8>>)> {
     let stream = match formats::open(path, &settings.input)?.content {
         Content::Scans(stream) => stream,
@@ -141,10 +134,7 @@ fn open(
 }
 
 /// Logs the stream's warnings and shows its progress as it is read.
-fn reported(
-    mut stream: ScanStream,
-    progress: Arc<Progress>,
-) -> impl Iterator<Item = Result<Scan, FormatError>> {
+fn reported(mut stream: ScanStream, progress: Progress) -> impl Iterator<Item = Result<Scan, FormatError>> {
     let mut logged = 0;
     let next = move || {
         let scan = stream.next();

@@ -3,7 +3,6 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
 use anyhow::Context;
 use fleetmap::agent::{Agent, Source};
@@ -46,7 +45,7 @@ pub struct Args {
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7421", requires = "serve")]
     http: String,
     /// Drive at this multiple of real time [default: as fast as it goes, or 2 with --serve]
-    #[arg(long, value_parser = super::agent::positive)]
+    #[arg(long, value_parser = super::values::positive)]
     rate: Option<f64>,
 }
 
@@ -95,16 +94,13 @@ async fn show(
     let dimension = if args.dim == 2 { Dimension::Two } else { Dimension::Three };
     let fleet = Arc::new(Fleet::new(dimension, args.robots.into(), args.seed));
     let total: usize = (0..fleet.robots()).map(|robot| fleet.scan_count(robot)).sum();
-    let (progress, rate) = (
-        Arc::new((Progress::bar("driving"), AtomicUsize::new(0))),
-        args.rate.or(args.serve.then_some(WATCHABLE_RATE)),
-    );
+    let (progress, rate) = (Progress::bar("driving"), args.rate.or(args.serve.then_some(WATCHABLE_RATE)));
     let mut agents = JoinSet::new();
     for robot in 0..fleet.robots() {
         let agent = Agent::open(&name(robot), &scratch.join(name(robot)), None, settings)?;
         let (fleet, progress, remote, stop) = (fleet.clone(), progress.clone(), remote.clone(), stop.clone());
         let scans = (0..fleet.scan_count(robot)).map(move |index| {
-            progress.0.set(progress.1.fetch_add(1, Ordering::Relaxed) as f64 / total as f64);
+            progress.step_of(total);
             Ok(fleet.scan(robot, index).into())
         });
         agents.spawn(async move {

@@ -8,7 +8,6 @@ use anyhow::{Context, ensure};
 use fleetmap::formats::g2o::{self, G2oEdge, G2oGraph};
 use fleetmap::geometry::{Dimension, Matrix, Pose};
 use fleetmap::graph::KeyedGraph;
-use fleetmap::settings::Settings;
 use fleetmap::solver::Edge;
 use fleetmap::words::counted;
 
@@ -43,7 +42,7 @@ fn write(path: &Path, graph: &G2oGraph) -> anyhow::Result<()> {
     std::fs::rename(unfinished, path).with_context(cannot)
 }
 
-pub fn run(args: Args, _: &Settings) -> anyhow::Result<()> {
+pub fn run(args: Args) -> anyhow::Result<()> {
     let mut file = g2o::read(&args.inputs)?;
     let out = args.out.canonicalize().ok().filter(|out| out.is_file());
     let is_input = out.is_some() && args.inputs.iter().any(|input| input.canonicalize().ok() == out);

@@ -65,17 +65,17 @@ impl Mapped {
 pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     let mut times = StageTimes::default();
     times.start("mapping");
-    let mut opened = Vec::new();
+    let mut recordings = Vec::new();
     for path in &args.inputs {
-        opened.extend(formats::open_all(path, &settings.input)?);
+        recordings.extend(formats::open_all(path, &settings.input)?);
     }
-    let recordings = named_apart(opened.into_iter());
+    name_apart(&mut recordings);
     check_dimensions(&recordings)?;
     let names: Vec<_> = recordings.iter().map(|recording| &recording.name[..]).collect();
     for name in settings.merge.rigid.split(',').map(str::trim).filter(|name| !["", "*"].contains(name)) {
         overrule::run_of(name, &names).context("merge.rigid")?;
     }
-    let overruling = args.overrule.resolve(&names)?;
+    let (mut decisions, starts) = (args.overrule.separations(&names)?, args.overrule.starts(&names)?);
     let pinned_to = args.pin.pin_to.as_ref().map(|name| overrule::run_of(name, &names)).transpose()?;
     let read: Vec<_> = recordings.iter().flat_map(|recording| recording.files.clone()).collect();
     output::prepare_folder(&args.out, &read)?;
@@ -94,11 +94,10 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
         progress.message(stage.name().replace('_', " "));
         times.follow(stage);
     };
-    let mut decisions = overruling.separations.clone();
     engine.set_decisions(decisions.clone());
-    for index in 0..overruling.hints() {
+    for (run, start) in starts {
         engine.update(&mut on_stage);
-        decisions.extend(overruling.hint(index, &engine));
+        decisions.extend(overrule::hint_at(run, start, &engine));
         engine.set_decisions(decisions.clone());
     }
     engine.optimise(&mut on_stage);
@@ -116,26 +115,22 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
         report.notes.extend(output::tracking_notes(&robot.name, &robot.counts));
         report.notes.extend(robot.notes);
     }
-    output::write_snapshot(&args.out, (&snapshot, &archive), settings, &mut report, times)?;
+    output::write_snapshot(&args.out, &snapshot, &archive, settings, &mut report, times)?;
     drop(progress);
     std::io::stdout().write_all(output::summary(&report).as_bytes())?;
     pin.map(drop).context("the map is written, but not pinned")
 }
 
 /// Inputs that share a file stem are different robots all the same: later ones get `-2`, `-3` and so on.
-fn named_apart(recordings: impl Iterator<Item = Recording>) -> Vec<Recording> {
+fn name_apart(recordings: &mut [Recording]) {
     let mut taken = HashSet::new();
-    let rename = |mut recording: Recording| {
-        let stem = recording.name.clone();
-        for count in 2.. {
-            if taken.insert(recording.name.clone()) {
-                break;
-            }
-            recording.name = format!("{stem}-{count}");
+    for Recording { name, .. } in recordings {
+        let (stem, mut count) = (name.clone(), 1);
+        while !taken.insert(name.clone()) {
+            count += 1;
+            *name = format!("{stem}-{count}");
         }
-        recording
-    };
-    recordings.map(rename).collect()
+    }
 }
 
 /// Refuses a mix of 2D and 3D before any time is spent on mapping.
@@ -168,7 +163,7 @@ fn map_all(recordings: Vec<Recording>, settings: &Settings, cache: &Cache) -> an
     let map = |(index, recording): (usize, Recording)| {
         let (name, run) = (recording.name, RunId(index as u64 + 1));
         let mapped = match recording.content {
-            Content::Scans(scans) => map_scans(&name, run, (scans, pace.of(index)), settings, cache)?,
+            Content::Scans(scans) => map_scans(&name, run, scans, pace.of(index), settings, cache)?,
             Content::Grid(grid) => Mapped::finished(vec![Submap::of_grid(&name, run, grid)], cache),
             Content::Cloud(cloud) => Mapped::finished(cloud.into_submaps(&name, run), cache),
         };
@@ -181,7 +176,8 @@ fn map_all(recordings: Vec<Recording>, settings: &Settings, cache: &Cache) -> an
 fn map_scans(
     name: &str,
     run: RunId,
-    (mut scans, mut paced): (ScanStream, Paced),
+    mut scans: ScanStream,
+    mut paced: Paced,
     settings: &Settings,
     cache: &Cache,
 ) -> anyhow::Result<Mapped> {
@@ -200,8 +196,8 @@ fn map_scans(
         let mut track = || -> anyhow::Result<()> {
             // A send fails only if the other thread has died, which the join below reports.
             let send = |draft: Option<Draft>| draft.is_some_and(|draft| drafts.send(draft).is_ok());
-            while let Some(reading) = scans.next() {
-                send(tracker.push(reading?));
+            while let Some(scan) = scans.next() {
+                send(tracker.push(scan?));
                 if let Some(share) = scans.progress() {
                     progress.set(share);
                     paced.reach(share);

@@ -22,6 +22,7 @@ mod refine;
 mod secrets;
 mod status;
 mod table;
+mod values;
 mod watch;
 
 use std::io;
@@ -78,16 +79,11 @@ enum Command {
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
     let format = cli.log_format;
+    // As in `fleetmap watch | head`.
+    let is_unread = |error: &io::Error| error.kind() == io::ErrorKind::BrokenPipe;
     match run(cli) {
         Ok(()) => ExitCode::SUCCESS,
-        // As in `fleetmap watch | head`.
-        Err(error)
-            if error
-                .downcast_ref()
-                .is_some_and(|error: &io::Error| error.kind() == io::ErrorKind::BrokenPipe) =>
-        {
-            ExitCode::SUCCESS
-        }
+        Err(error) if error.downcast_ref().is_some_and(is_unread) => ExitCode::SUCCESS,
         Err(error) => {
             logging::fatal(format, &error);
             ExitCode::FAILURE
@@ -109,7 +105,7 @@ fn run(cli: Cli) -> anyhow::Result<()> {
         Command::Admin(args) => admin::run(args),
         Command::Secrets(args) => secrets::run(args),
         Command::Refine(args) => refine::run(args, &settings),
-        Command::Graph(args) => graph::run(args, &settings),
+        Command::Graph(args) => graph::run(args),
         Command::Inspect(args) => inspect::run(args, &settings),
         Command::Config(args) => config::run(args, &settings),
         Command::Completions(args) => completions::run(args),

@@ -1,11 +1,11 @@
 //! What the user of `merge` knows better than the scans.
 
-use anyhow::Context;
+use anyhow::{Context, ensure};
 use fleetmap::geometry::Pose;
 use fleetmap::merge::{Decision, Engine};
 use fleetmap::submap::RunId;
 
-use super::admin::pose;
+use super::values::pose;
 
 #[derive(clap::Args)]
 #[group(id = "overrule")]
@@ -25,60 +25,40 @@ fn hint(text: &str) -> Result<(String, Pose<3>), &'static str> {
 
 fn pair(text: &str) -> Result<[String; 2], &'static str> {
     let names = text.split_once(',').filter(|(a, b)| a != b);
-    names
-        .map(|names| <[&str; 2]>::from(names).map(str::to_owned))
-        .ok_or("expected two robots, such as north,south")
-}
-
-/// The same, with each robot's run.
-pub struct Overruling {
-    pub separations: Vec<Decision>,
-    hints: Vec<(RunId, Pose<3>)>,
+    names.map(|(a, b)| [a.to_owned(), b.to_owned()]).ok_or("expected two robots, such as north,south")
 }
 
 /// `robots` are in the order of their runs' ids, which count from 1.
 pub fn run_of(name: &str, robots: &[&str]) -> anyhow::Result<RunId> {
-    let found = (1..).zip(robots).find(|(_, robot)| **robot == name);
-    found
-        .map(|(id, _)| RunId(id))
-        .with_context(|| format!("no input is called {name}; they are {}", robots.join(", ")))
+    let place = robots.iter().position(|robot| *robot == name);
+    let place =
+        place.with_context(|| format!("no input is called {name}; they are {}", robots.join(", ")))?;
+    Ok(RunId(place as u64 + 1))
 }
 
 impl Args {
-    pub fn resolve(&self, robots: &[&str]) -> anyhow::Result<Overruling> {
-        let run = |name: &String| run_of(name, robots);
-        let hinted = |name| {
-            Some(run(name)?)
-                .filter(|&run| run != RunId(1))
-                .context("the first input's map is the frame of all hints, so it takes none")
+    pub fn separations(&self, robots: &[&str]) -> anyhow::Result<Vec<Decision>> {
+        let separation =
+            |[a, b]: &[String; 2]| Ok(Decision::Separate(run_of(a, robots)?, run_of(b, robots)?));
+        self.separate.iter().map(separation).collect()
+    }
+
+    /// Each hinted run, and where it started.
+    pub fn starts(&self, robots: &[&str]) -> anyhow::Result<Vec<(RunId, Pose<3>)>> {
+        let start = |(name, start): &(String, Pose<3>)| {
+            let run = run_of(name, robots)?;
+            ensure!(run != RunId(1), "the first input's map is the frame of all hints, so it takes none");
+            Ok((run, *start))
         };
-        Ok(Overruling {
-            separations: self
-                .separate
-                .iter()
-                .map(|[a, b]| Ok(Decision::Separate(run(a)?, run(b)?)))
-                .collect::<anyhow::Result<_>>()?,
-            hints: self
-                .hint
-                .iter()
-                .map(|(name, start)| Ok((hinted(name)?, *start)))
-                .collect::<anyhow::Result<_>>()?,
-        })
+        self.hint.iter().map(start).collect()
     }
 }
 
-impl Overruling {
-    pub fn hints(&self) -> usize {
-        self.hints.len()
-    }
-
-    /// One of the hints, tied to the map as it is now. So it may lean on robots that earlier hints have placed.
-    pub fn hint(&self, index: usize, engine: &Engine) -> Option<Decision> {
-        let ((run, start), snapshot) = (&self.hints[index], engine.sketch());
-        let map = snapshot.maps.iter().find(|map| map.id == RunId(1))?;
-        let mut parts = snapshot.maps.iter().flat_map(|map| &map.runs);
-        let first =
-            &parts.find(|part| part.id == *run && part.submaps[0].submap.id.sequence == 0)?.submaps[0].submap;
-        map.hint(first, &(*start * first.start().inverse()), &engine.archive())
-    }
+/// Ties a run's start to the map as it is now. So it may lean on robots that earlier hints have placed.
+pub fn hint_at(run: RunId, start: Pose<3>, engine: &Engine) -> Option<Decision> {
+    let snapshot = engine.sketch();
+    let map = snapshot.maps.iter().find(|map| map.id == RunId(1))?;
+    let mut parts = snapshot.maps.iter().flat_map(|map| &map.runs).filter(|part| part.id == run);
+    let first = &parts.find(|part| part.submaps[0].submap.id.sequence == 0)?.submaps[0].submap;
+    map.hint(first, &(start * first.start().inverse()), &engine.archive())
 }

@@ -5,6 +5,8 @@ use fleetmap::merge::{GivenPoint, Map, Pin, Snapshot};
 use fleetmap::submap::{RunId, SubmapId};
 use fleetmap::wire::pb;
 
+use super::values::numbers;
+
 #[derive(clap::Args)]
 #[group(id = "pin")]
 pub struct Args {
@@ -18,9 +20,6 @@ pub struct Args {
 }
 
 fn control_point(text: &str) -> Result<GivenPoint, &'static str> {
-    let numbers = |side: &str| -> Option<Vec<f64>> {
-        side.split(',').map(|field| field.trim().parse().ok().filter(|x: &f64| x.is_finite())).collect()
-    };
     let sides = text.split_once('=').and_then(|(map, site)| numbers(map).zip(numbers(site)));
     let (in_map, in_site, height) = match sides.as_ref().map(|(map, site)| (&map[..], &site[..])) {
         Some((&[x, y], &[u, v])) => ([x, y, 0.0], [u, v], None),
@@ -43,27 +42,18 @@ impl Args {
 
     /// `run` is the one that `pin_to` names.
     pub fn pin(&self, run: Option<RunId>, snapshot: &Snapshot) -> anyhow::Result<Option<Pin>> {
-        if let Some((name, run)) = self.pin_to.as_ref().zip(run) {
-            let holder = snapshot
-                .maps
-                .iter()
-                .find(|map| map.submaps().any(|placed| placed.submap.id == SubmapId { run, sequence: 0 }));
-            match holder
-                .or(snapshot.run(run).map(|(map, _)| map))
-                .with_context(|| format!("{name} is in no map"))?
-            {
-                Map { apart_because: Some(why), .. } => bail!("{name} has not joined map-0: {why}"),
-                Map { runs, .. }
-                    if runs.len() == 1
-                        && snapshot.maps.iter().flat_map(|map| &map.runs).any(|other| other.id != run) =>
-                {
-                    bail!("no other input has joined {name}")
-                }
-                _ => return Ok(Some(Pin::Run(run))),
-            }
-        } else if self.control_point.is_empty() {
-            return Ok(None);
+        let Some((name, run)) = self.pin_to.as_ref().zip(run) else {
+            let pin = || Ok(snapshot.maps.first().context("there is no map")?.pin(&self.control_point)?);
+            return (!self.control_point.is_empty()).then(pin).transpose();
+        };
+        let first = SubmapId { run, sequence: 0 };
+        let holder = snapshot.maps.iter().find(|map| map.submaps().any(|placed| placed.submap.id == first));
+        let holder = holder.or(snapshot.run(run).map(|(map, _)| map));
+        let has_others = snapshot.maps.iter().flat_map(|map| &map.runs).any(|other| other.id != run);
+        match holder.with_context(|| format!("{name} is in no map"))? {
+            Map { apart_because: Some(why), .. } => bail!("{name} has not joined map-0: {why}"),
+            Map { runs, .. } if runs.len() == 1 && has_others => bail!("no other input has joined {name}"),
+            _ => Ok(Some(Pin::Run(run))),
         }
-        Ok(Some(snapshot.maps.first().context("there is no map")?.pin(&self.control_point)?))
     }
 }

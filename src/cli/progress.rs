@@ -8,7 +8,8 @@ use indicatif::{MultiProgress, ProgressBar, ProgressFinish, ProgressStyle};
 static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
 const STEPS: u64 = 1000;
 
-/// One line of progress, which threads may share.
+/// One line of progress, which its clones share.
+#[derive(Clone)]
 pub struct Progress(ProgressBar);
 
 impl Progress {
@@ -35,6 +36,12 @@ impl Progress {
     /// Sets the share that is done, from 0 to 1.
     pub fn set(&self, share: f64) {
         self.0.set_position((share * STEPS as f64) as u64);
+    }
+
+    /// Counts one of `total` equal steps as done.
+    pub fn step_of(&self, total: usize) {
+        self.0.set_length(total as u64);
+        self.0.inc(1);
     }
 
     /// Says what is going on.

@@ -75,7 +75,7 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     let mut report = Report::of(&snapshot, &archive, settings);
     report.notes.splice(..0, notes);
     report.drop_input(&recording.name, "unreadable scans", stream.skipped());
-    output::write_snapshot(&args.out, (&snapshot, &archive), settings, &mut report, times)?;
+    output::write_snapshot(&args.out, &snapshot, &archive, settings, &mut report, times)?;
     drop(progress);
     Ok(std::io::stdout().write_all(output::summary(&report).as_bytes())?)
 }

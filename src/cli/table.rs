@@ -1,5 +1,7 @@
 //! Columns of text for people.
 
+pub use fleetmap::output::harmless;
+
 /// Left-aligned columns under a heading. Cells may come from outside, and must not steer the terminal.
 pub fn table<const K: usize>(heading: [&str; K], rows: impl IntoIterator<Item = [String; K]>) -> String {
     let rows: Vec<_> = std::iter::once(heading.map(str::to_owned)).chain(rows).collect();
@@ -11,10 +13,6 @@ pub fn table<const K: usize>(heading: [&str; K], rows: impl IntoIterator<Item = 
         cells.join("  ").trim_end().to_owned() + "\n"
     };
     rows.iter().map(line).collect()
-}
-
-pub fn harmless(text: &str) -> String {
-    text.replace(char::is_control, "?")
 }
 
 pub fn bytes(count: f64) -> String {

@@ -147,7 +147,7 @@ impl pb::maps_server::Maps for Maps {
             let (snapshot, archive) = (&*view.snapshot, &*view.archive);
             let map = find_map(snapshot, map)?;
             let (graph, ids) = (
-                output::pose_graph((snapshot, archive), map),
+                output::pose_graph(snapshot, archive, map),
                 archive.in_graph(map).map(|placed| placed.submap.id).collect::<Vec<_>>(),
             );
             for (vertices, ids) in graph.vertices.chunks(PART).zip(ids.chunks(PART)) {

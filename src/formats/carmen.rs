@@ -21,13 +21,8 @@ const OVERFLOW_CODES: RangeInclusive<f64> = 32.7585..=32.7675;
 const NEAR_MAXIMUM: f64 = 0.998;
 
 pub(super) fn open(path: &Path, settings: &InputSettings) -> Result<ScanStream, FormatError> {
-    let mut notes = Notes::default();
-    let mut log = Log {
-        reader: TextReader::open(path)?,
-        parser: Parser::default(),
-        mirror: settings.mirror,
-        ahead: Vec::new(),
-    };
+    let (mut notes, reader) = (Notes::of(path), TextReader::open(path)?);
+    let mut log = Log { reader, parser: Parser::default(), mirror: settings.mirror, ahead: Vec::new() };
     // A log may hold each scan in both line types. ROBOTLASER1 states its geometry, so it is preferred.
     let first: Vec<_> =
         [log.next_line(&mut notes)?, log.next_line(&mut notes)?].into_iter().flatten().collect();
@@ -41,7 +36,7 @@ pub(super) fn open(path: &Path, settings: &InputSettings) -> Result<ScanStream, 
         let unknown = "holds no FLASER or ROBOTLASER1 scan, and is no ROS bag, nav2 map or point cloud";
         return Err(FormatError::new(path, unknown));
     }
-    ScanStream::start(path, log, settings, notes)
+    ScanStream::start(log, settings, notes)
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -72,9 +67,10 @@ impl Log {
             if self.parser.kind.is_some_and(|chosen| chosen != kind) {
                 self.parser.passed_over += 1;
                 if self.parser.passed_over == 3 {
-                    let cause =
-                        format!("{} lines hold other scans than those in use, and are ignored", kind.tag());
-                    notes.warn(FormatError::new(self.reader.path(), cause));
+                    let tag = kind.tag();
+                    notes.warn_of_input(format!(
+                        "{tag} lines hold other scans than those in use, and are ignored"
+                    ));
                 }
                 continue;
             }
@@ -174,10 +170,8 @@ impl Parser {
                 points.push(end(range));
             }
         }
-        Ok(Scan {
-            no_returns,
-            ..Scan::new(Stamp::from_seconds(stamp), points, Some(Pose::planar(x, y, yaw)))
-        })
+        let odometry = Some(Pose::planar(x, y, yaw));
+        Ok(Scan { no_returns, ..Scan::new(Stamp::from_seconds(stamp), points, odometry) })
     }
 
     /// The reading that stands for no return, as far as the log has shown one.

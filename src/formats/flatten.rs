@@ -7,7 +7,7 @@ use fastrand::Rng;
 use crate::geometry::{Dimension, Eigen, Moments, Point, Pose, Scan, Vector, point_of, vector_of};
 use crate::settings::InputSettings;
 
-/// PoseEstimate in a flattened scan.
+/// The directions of a flattened scan.
 const BEARINGS: usize = 720;
 /// Metres. Points this near a plane lie on it, and points this far behind the nearest hit the same thing.
 const THICKNESS: f64 = 0.06;

@@ -62,7 +62,11 @@ impl Dialect {
     }
 
     /// The keys, the pose and the further numbers of a line.
-    fn parse<const KEYS: usize>(&self, line: &Line, further: usize) -> Result<([u64; KEYS], Pose<3>, Vec<f64>), FormatError> {
+    fn parse<const KEYS: usize>(
+        &self,
+        line: &Line,
+        further: usize,
+    ) -> Result<([u64; KEYS], Pose<3>, Vec<f64>), FormatError> {
         let mut values = line.finite_numbers(1 + KEYS)?;
         if values.len() != self.pose_numbers + further {
             let (expected, found) = (KEYS + self.pose_numbers + further, line.fields().count() - 1);

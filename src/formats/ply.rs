@@ -9,14 +9,6 @@ use crate::geometry::{Point, Vector};
 /// Writes `count` points.
 pub fn write_cloud(
     path: &Path,
-    count: usize,
-    points: impl Iterator<Item = Point>,
-) -> Result<(), FormatError> {
-    write_cloud_around(path, &Vector::zeros(), count, points)
-}
-
-pub fn write_cloud_around(
-    path: &Path,
     origin: &Vector<3>,
     count: usize,
     points: impl Iterator<Item = Point>,

@@ -18,8 +18,13 @@ pub struct Recording {
 }
 
 impl Recording {
+    fn new(path: &Path, content: Content, files: Vec<PathBuf>) -> Self {
+        Self { name: name_of(path), content, files }
+    }
+
     fn of_scans(path: &Path, stream: ScanStream) -> Self {
-        Self { name: name_of(path), files: stream.files().to_vec(), content: Content::Scans(stream) }
+        let files = stream.files().to_vec();
+        Self::new(path, Content::Scans(stream), files)
     }
 }
 
@@ -35,16 +40,11 @@ pub enum Content {
 
 /// Opens the recording of one robot. Its kind and dimension are detected.
 pub fn open(path: &Path, settings: &InputSettings) -> Result<Recording, FormatError> {
-    let mut found = open_by_topic(path, settings)?;
-    let topics = found.iter().map(|robot| robot.0.as_str()).collect::<Vec<_>>().join(", ");
-    match (found.pop(), found.is_empty()) {
-        (Some((_, recording)), true) => Ok(recording),
-        _ => {
-            let cause =
-                format!("holds several robots ({topics}); pick one with --set input.scan_topic=TOPIC");
-            Err(FormatError::new(path, cause))
-        }
-    }
+    let (topics, mut recordings): (Vec<_>, Vec<_>) = open_by_topic(path, settings)?.into_iter().unzip();
+    let several = || {
+        format!("holds several robots ({}); pick one with --set input.scan_topic=TOPIC", topics.join(", "))
+    };
+    recordings.pop().filter(|_| recordings.is_empty()).ok_or_else(several).in_file(path)
 }
 
 /// Like [`open`], but a bag may hold several robots. These are named by their namespaces.
@@ -60,12 +60,8 @@ pub fn open_all(path: &Path, settings: &InputSettings) -> Result<Vec<Recording>,
         let length = (1..parts.len()).find(is_own).unwrap_or(parts.len());
         if topics.len() == 1 { name_of(path) } else { parts[..length].join("_") }
     };
-    Ok(topics
-        .iter()
-        .map(name)
-        .zip(recordings)
-        .map(|(name, recording)| Recording { name, ..recording })
-        .collect())
+    let named = |(topic, recording)| Recording { name: name(topic), ..recording };
+    Ok(topics.iter().zip(recordings).map(named).collect())
 }
 
 /// Each robot's recording, with its scan topic if it comes from a bag.
@@ -76,34 +72,22 @@ fn open_by_topic(path: &Path, settings: &InputSettings) -> Result<Vec<(String, R
         let robots = bag::open(path, &listing, settings)?.into_iter();
         return Ok(robots.map(|(topic, stream)| (topic, Recording::of_scans(path, stream))).collect());
     }
+    let refused = |cause| Err(FormatError::new(path, cause));
     let recording = match file::extension(path).as_str() {
         _ if path.is_dir() => Recording::of_scans(path, folder::open(path, settings)?),
         _ if path.ends_with(bag::METADATA) => {
-            return Err(FormatError::new(
-                path,
-                "this describes a ROS 2 bag, but none of its files is beside it",
-            ));
+            return refused("this describes a ROS 2 bag, but none of its files is beside it");
         }
         "yaml" | "yml" => {
-            let (grid, image) = nav2::read_with_image(path)?;
+            let (grid, image) = nav2::read(path)?;
             grid.check_work(settings).in_file(path)?;
-            Recording {
-                name: name_of(path),
-                content: Content::Grid(grid),
-                files: vec![path.to_owned(), image],
-            }
+            Recording::new(path, Content::Grid(grid), vec![path.to_owned(), image])
         }
-        "pgm" | "png" | "bmp" => {
-            return Err(FormatError::new(path, "an image has no scale; give the map's YAML file"));
-        }
-        "g2o" => return Err(FormatError::new(path, "a pose graph has no scans; `fleetmap graph` takes it")),
+        "pgm" | "png" | "bmp" => return refused("an image has no scale; give the map's YAML file"),
+        "g2o" => return refused("a pose graph has no scans; `fleetmap graph` takes it"),
         kind if cloud::EXTENSIONS.contains(&kind) => {
             match folder::expect_cloud(path).and_then(|()| whole::read(path, settings))? {
-                Some(cloud) => Recording {
-                    name: name_of(path),
-                    content: Content::Cloud(cloud),
-                    files: vec![path.to_owned()],
-                },
+                Some(cloud) => Recording::new(path, Content::Cloud(cloud), vec![path.to_owned()]),
                 None => Recording::of_scans(path, folder::open_file(path, settings)?),
             }
         }

@@ -15,17 +15,28 @@ const MOST_SKIP_WARNINGS: usize = 5;
 
 /// What a reader has to say besides the scans.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Notes {
+pub(super) struct Notes {
+    input: PathBuf,
     /// What was found and what was chosen, as (subject, text).
     pub facts: Vec<(&'static str, String)>,
     pub warnings: Vec<String>,
     /// All that the scans are read from.
     pub files: Vec<PathBuf>,
-    pub skipped: usize,
+    pub fixes: Vec<Fix>,
+    skipped: usize,
     first_skip: Option<FormatError>,
 }
 
 impl Notes {
+    pub fn of(input: &Path) -> Self {
+        Self { input: input.to_owned(), ..Self::default() }
+    }
+
+    /// A fault of the input as a whole.
+    pub fn error(&self, cause: impl Display) -> FormatError {
+        FormatError::new(&self.input, cause)
+    }
+
     pub fn fact(&mut self, subject: &'static str, text: impl Display) {
         self.facts.push((subject, text.to_string()));
     }
@@ -35,6 +46,14 @@ impl Notes {
         if !self.warnings.contains(&warning) {
             self.warnings.push(warning);
         }
+    }
+
+    pub fn warn_of_input(&mut self, cause: impl Display) {
+        self.warn(self.error(cause));
+    }
+
+    pub fn warn_of(&mut self, file: &Path, cause: impl Display) {
+        self.warn(FormatError::new(file, cause));
     }
 
     pub fn skip(&mut self, reason: FormatError) {
@@ -59,7 +78,6 @@ pub(super) trait ScanSource: Send {
 ///
 /// A scan that cannot be used is counted, and comes with no points so that it keeps its trajectory row.
 pub struct ScanStream {
-    path: PathBuf,
     source: Option<Box<dyn ScanSource>>,
     ahead: VecDeque<Scan>,
     shaper: Shaper,
@@ -70,7 +88,6 @@ pub struct ScanStream {
 impl ScanStream {
     /// Reads up to the first usable scan, which tells the dimension. So a useless input fails when it is opened.
     pub(super) fn start(
-        path: &Path,
         mut source: impl ScanSource + 'static,
         settings: &InputSettings,
         mut notes: Notes,
@@ -80,25 +97,15 @@ impl ScanStream {
             let shaper = Shaper::for_scans_like(&scan, settings);
             ahead.push_back(scan);
             if let Some(shaper) = shaper {
-                return Ok(Self {
-                    path: path.to_owned(),
-                    source: Some(Box::new(source)),
-                    ahead,
-                    shaper,
-                    fixes: Pending::default(),
-                    notes,
-                });
+                let fixes = Pending::new(std::mem::take(&mut notes.fixes));
+                return Ok(Self { source: Some(Box::new(source)), ahead, shaper, fixes, notes });
             }
         }
-        Err(match notes.first_skip {
+        Err(match notes.first_skip.take() {
             Some(fault) if ahead.len() == 1 => fault,
-            Some(fault) => FormatError::new(path, format_args!("no scan can be used. The first: {fault}")),
-            None => FormatError::new(path, "holds no scan"),
+            Some(fault) => notes.error(format_args!("no scan can be used. The first: {fault}")),
+            None => notes.error("holds no scan"),
         })
-    }
-
-    pub(super) fn with_fixes(self, fixes: Vec<Fix>) -> Self {
-        Self { fixes: Pending::new(fixes), ..self }
     }
 
     /// Whether the scans are planar.
@@ -147,12 +154,13 @@ impl Iterator for ScanStream {
         if !matches!(next, Some(Ok(_))) {
             self.source = None;
             if self.shaper.lacks_floor() {
-                let cause = "no floor was seen, so the scans were flattened as if the sensor were level";
-                self.notes.warn(FormatError::new(&self.path, cause));
+                self.notes.warn_of_input(
+                    "no floor was seen, so the scans were flattened as if the sensor were level",
+                );
             }
             if self.fixes.are_all_untimely() {
-                let cause = "no satellite fix is used: none is stamped within the time of the scans";
-                self.notes.warn(FormatError::new(&self.path, cause));
+                self.notes
+                    .warn_of_input("no satellite fix is used: none is stamped within the time of the scans");
             }
         }
         let with_fixes = |scan: Scan| Scan { fixes: self.fixes.take_until(scan.stamp), ..scan };

@@ -88,7 +88,7 @@ impl Surfaces {
 
 impl MapFiles {
     /// Draws one of the snapshot's maps, on all cores.
-    pub fn of((snapshot, archive): (&Snapshot, &Archive), map: &Map, settings: &Settings) -> Self {
+    pub fn of(snapshot: &Snapshot, archive: &Archive, map: &Map, settings: &Settings) -> Self {
         let cache = &archive.cache();
         let (mut slices, mut structure, mut changes) = (Vec::new(), Vec::new(), Vec::new());
         let mut surfaces = Surfaces { origin: products::origin_of(map), ..Surfaces::new(cache) };
@@ -128,7 +128,7 @@ impl MapFiles {
             surfaces,
             field: (settings.products.field != Method::None)
                 .then(|| products::optimised_field(map, archive, settings)),
-            graph: pose_graph((snapshot, archive), map),
+            graph: pose_graph(snapshot, archive, map),
             trajectories,
             loops,
         }
@@ -136,29 +136,25 @@ impl MapFiles {
 }
 
 /// A map's submaps in the graph as vertices, numbered run by run; the steps between them and the loops in use as edges.
-pub fn pose_graph((snapshot, archive): (&Snapshot, &Archive), map: &Map) -> G2oGraph {
+pub fn pose_graph(snapshot: &Snapshot, archive: &Archive, map: &Map) -> G2oGraph {
     let dimension = snapshot.dimension.unwrap_or(Dimension::Two);
     let keys: FxHashMap<_, _> = archive.in_graph(map).map(|placed| placed.submap.id).zip(0..).collect();
     let vertices = (0..).zip(archive.in_graph(map).map(|placed| placed.map_from_submap)).collect();
-    let steps = map
-        .runs
-        .iter()
-        .flat_map(|run| run.submaps.windows(2))
-        .filter(|pair| !pair[1].submap.follows_a_cut())
-        .filter_map(|pair| {
-            let (from, to) = (&pair[0].submap, &pair[1].submap);
-            let placed = pair[0].map_from_submap.between(&pair[1].map_from_submap);
-            // Across replaced submaps, their loops have long since corrected the steps.
-            let span = f64::from(to.id.sequence.saturating_sub(from.id.sequence).max(1));
-            let measured =
-                if span > 1.0 { placed } else { from.local_from_submap.between(&to.local_from_submap) };
-            (measured.between(&placed).translation.norm() < DISPROVED).then(|| G2oEdge {
-                from: keys[&from.id],
-                to: keys[&to.id],
-                measured,
-                information: step_information(dimension) / span,
-            })
-        });
+    let pairs = map.runs.iter().flat_map(|run| run.submaps.windows(2));
+    let steps = pairs.filter(|pair| !pair[1].submap.follows_a_cut()).filter_map(|pair| {
+        let (from, to) = (&pair[0].submap, &pair[1].submap);
+        let placed = pair[0].map_from_submap.between(&pair[1].map_from_submap);
+        // Across replaced submaps, their loops have long since corrected the steps.
+        let span = f64::from(to.id.sequence.saturating_sub(from.id.sequence).max(1));
+        let measured =
+            if span > 1.0 { placed } else { from.local_from_submap.between(&to.local_from_submap) };
+        (measured.between(&placed).translation.norm() < DISPROVED).then(|| G2oEdge {
+            from: keys[&from.id],
+            to: keys[&to.id],
+            measured,
+            information: step_information(dimension) / span,
+        })
+    });
     let loops = snapshot.loops.iter().filter(|report| report.outcome.in_use()).filter_map(|report| {
         let (from, to) = (*keys.get(&report.from)?, *keys.get(&report.to)?);
         Some(G2oEdge { from, to, measured: report.relative, information: report.information })

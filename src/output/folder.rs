@@ -33,18 +33,16 @@ pub fn write(
 /// Draws and writes a snapshot's maps one at a time, and puts `times` in the report with that of the drawing.
 pub fn write_snapshot(
     dir: &Path,
-    (snapshot, archive): (&Snapshot, &Archive),
+    snapshot: &Snapshot,
+    archive: &Archive,
     settings: &Settings,
     report: &mut Report,
     mut times: StageTimes,
 ) -> Result<(), FormatError> {
     times.start("output");
     let swap = Swap::begin(dir)?;
-    write_maps(
-        swap.folder(),
-        report,
-        snapshot.maps.iter().map(|map| MapFiles::of((snapshot, archive), map, settings)),
-    )?;
+    let maps = snapshot.maps.iter().map(|map| MapFiles::of(snapshot, archive, map, settings));
+    write_maps(swap.folder(), report, maps)?;
     times.stop();
     report.stages = times.totals().to_vec();
     finish(swap, report)
@@ -64,7 +62,7 @@ fn write_maps(
         files.and(picture)?;
         let mut taken = HashSet::new();
         for trajectory in &map.trajectories {
-            let name = file_name(trajectory, &mut taken);
+            let name = file_name(&trajectory.robot, trajectory.ordinal, &mut taken);
             poses::write_tum(&folder.join(TRAJECTORIES).join(&name), trajectory.rows.iter())?;
             if !trajectory.warp.is_empty() {
                 fs::create_dir_all(folder.join(WARPS)).in_file(&folder)?;
@@ -110,20 +108,11 @@ fn write_map(folder: &Path, map: &MapFiles) -> Result<(), FormatError> {
     fs::write(&changes, format!("{:#}\n", changes_json(&map.changes))).in_file(&changes)?;
     if map.graph.dimension == Dimension::Three {
         let Surfaces { structure, contents, vertices, triangles, origin, .. } = &map.surfaces;
-        ply::write_cloud_around(
-            &folder.join("cloud.ply"),
-            origin,
-            structure.count() + contents.count(),
-            structure.iter().chain(contents.iter()),
-        )?;
-        ply::write_cloud_around(&folder.join("structure.ply"), origin, structure.count(), structure.iter())?;
-        ply::write_mesh(
-            &folder.join("mesh.ply"),
-            origin,
-            [vertices.count(), triangles.count()],
-            vertices.iter(),
-            triangles.iter(),
-        )?;
+        let points = structure.iter().chain(contents.iter());
+        ply::write_cloud(&folder.join("cloud.ply"), origin, structure.count() + contents.count(), points)?;
+        ply::write_cloud(&folder.join("structure.ply"), origin, structure.count(), structure.iter())?;
+        let counts = [vertices.count(), triangles.count()];
+        ply::write_mesh(&folder.join("mesh.ply"), origin, counts, vertices.iter(), triangles.iter())?;
     }
     if let Some(field) = &map.field {
         ply::write_field(&folder.join("field.ply"), &map.surfaces.origin, field.count(), field.iter())?;
@@ -135,16 +124,16 @@ fn finish(swap: Swap, report: &mut Report) -> Result<(), FormatError> {
     env!("CARGO_PKG_VERSION").clone_into(&mut report.version);
     report.files = swap.files()?;
     let path = swap.folder().join(REPORT);
-    let text = serde_json::to_string_pretty(report).map_err(|cause| FormatError::new(&path, cause))?;
+    let text = serde_json::to_string_pretty(report).in_file(&path)?;
     fs::write(&path, text + "\n").in_file(&path)?;
     swap.finish(&report.files.keys().map(String::as_str).collect())
 }
 
 /// `ROBOT.tum`, then `ROBOT.2.tum`. Names come from outside, so only harmless characters are kept, and names
 /// that then coincide, in any case of letters, are told apart.
-fn file_name(trajectory: &Trajectory, taken: &mut HashSet<String>) -> String {
+fn file_name(robot: &str, ordinal: u32, taken: &mut HashSet<String>) -> String {
     const LONGEST_BYTES: usize = 200;
-    let letters = trajectory.robot.char_indices().take_while(|&(place, _)| place < LONGEST_BYTES);
+    let letters = robot.char_indices().take_while(|&(place, _)| place < LONGEST_BYTES);
     let harmless = |place, letter: char| {
         letter.is_alphanumeric()
             || unicode_ident::is_xid_continue(letter)
@@ -154,7 +143,7 @@ fn file_name(trajectory: &Trajectory, taken: &mut HashSet<String>) -> String {
     let robot: String =
         letters.map(|(place, letter)| if harmless(place, letter) { letter } else { '_' }).collect();
     let robot = if robot.is_empty() { "_" } else { &robot };
-    let run = if trajectory.ordinal > 1 { format!(".{}", trajectory.ordinal) } else { String::new() };
+    let run = if ordinal > 1 { format!(".{ordinal}") } else { String::new() };
     let mut name = format!("{robot}{run}.tum");
     let mut attempt = 1;
     while !taken.insert(name.to_lowercase()) {
@@ -167,7 +156,6 @@ fn file_name(trajectory: &Trajectory, taken: &mut HashSet<String>) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::cache::{Cache, Pile};
 
     #[test]
     fn names_stay_in_their_folder_and_apart() {
@@ -175,17 +163,7 @@ mod tests {
         let long = "é".repeat(300);
         let runs =
             [("r", 1), ("r", 2), ("r.2", 1), ("R", 1), ("../x", 1), ("/a\\b\0", 1), ("", 1), (&long, 1)];
-        let names = runs.map(|(robot, ordinal)| {
-            file_name(
-                &Trajectory {
-                    robot: robot.to_owned(),
-                    ordinal,
-                    rows: Pile::of([], &Cache::default()),
-                    warp: Vec::new(),
-                },
-                &mut taken,
-            )
-        });
+        let names = runs.map(|(robot, ordinal)| file_name(robot, ordinal, &mut taken));
         assert_eq!(
             names[..7],
             ["r.tum", "r.2.tum", "r.2~2.tum", "R~2.tum", "_._x.tum", "_a_b_.tum", "_.tum"]

@@ -18,7 +18,7 @@ pub use files::{MapFiles, Surfaces, Trajectory, pose_graph};
 pub use folder::{write, write_snapshot};
 pub use report::{Dropped, LoopCounts, MapReport, Report, RunReport, Transform};
 pub use run::snapshot_of_run;
-pub use summary::{join_line, summary};
+pub use summary::{harmless, join_line, summary};
 pub use swap::prepare_folder;
 pub use times::{StageTime, StageTimes};
 pub use tracking::{TrackingReport, tracking_notes};

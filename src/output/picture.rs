@@ -6,9 +6,8 @@ use std::path::Path;
 
 use super::report::RivalReport;
 use super::{MapFiles, Trajectory, lettering};
-use crate::cache::{Cache, Pile};
-use crate::formats::FormatError;
-use crate::geometry::Vector;
+use crate::formats::{FormatError, InFile};
+use crate::geometry::{Pose, Vector};
 use crate::submap::FinishedGrid;
 
 /// Larger maps are scaled down, and much smaller ones up.
@@ -37,7 +36,8 @@ const PALETTE: [[u8; 3]; 11] = [
 ];
 
 pub(super) fn write(path: &Path, map: &MapFiles) -> Result<(), FormatError> {
-    save(path, &Canvas::of(&map.grid, &map.trajectories, &map.loops))
+    let paths = map.trajectories.iter().map(|own| (own.robot.clone(), positions(own, Pose::identity())));
+    save(path, &Canvas::of(&map.grid, paths, &map.loops))
 }
 
 /// The `largest` map's grid, with another map's paths in each place where they might lie.
@@ -49,14 +49,13 @@ pub(super) fn write_rivals(
 ) -> Result<(), FormatError> {
     let placed = (1..).zip(rivals).flat_map(|(number, RivalReport { largest_from_map, .. })| {
         let frame = largest_from_map.pose().unwrap_or_default();
-        paths.iter().map(move |own| Trajectory {
-            robot: format!("place {number}"),
-            ordinal: 1,
-            warp: Vec::new(),
-            rows: Pile::of(own.rows.iter().map(|(stamp, pose)| (stamp, frame * pose)), &Cache::default()),
-        })
+        paths.iter().map(move |own| (format!("place {number}"), positions(own, frame)))
     });
-    save(path, &Canvas::of(largest, &placed.collect::<Vec<_>>(), &[]))
+    save(path, &Canvas::of(largest, placed, &[]))
+}
+
+fn positions(trajectory: &Trajectory, shown_from_map: Pose<3>) -> Vec<Vector<3>> {
+    trajectory.rows.iter().map(|(_, pose)| shown_from_map.apply(&pose.translation)).collect()
 }
 
 fn save(path: &Path, canvas: &Canvas) -> Result<(), FormatError> {
@@ -70,7 +69,7 @@ fn save(path: &Path, canvas: &Canvas) -> Result<(), FormatError> {
         writer.write_image_data(&canvas.pixels)?;
         writer.finish()
     };
-    encode().map_err(|cause| FormatError::new(path, cause))
+    encode().in_file(path)
 }
 
 /// Indices into the palette, from the top row.
@@ -80,7 +79,12 @@ struct Canvas {
 }
 
 impl Canvas {
-    fn of(grid: &FinishedGrid, trajectories: &[Trajectory], loops: &[[Vector<3>; 2]]) -> Self {
+    /// `paths` of one name share a colour.
+    fn of(
+        grid: &FinishedGrid,
+        paths: impl Iterator<Item = (String, Vec<Vector<3>>)>,
+        loops: &[[Vector<3>; 2]],
+    ) -> Self {
         let (columns, rows) = (grid.width.max(1) as usize, grid.height.max(1) as usize);
         let (shrink, grow) =
             (columns.max(rows).div_ceil(LONGEST_SIDE), (SHORTEST_SIDE / columns.max(rows)).clamp(1, 8));
@@ -109,18 +113,18 @@ impl Canvas {
         };
         let pen = 1 + width.max(height) / 1200;
         loops.iter().for_each(|[from, to]| canvas.line(pixel(from), pixel(to), pen.div_ceil(2), LOOP));
-        let mut legend: Vec<(&str, u8)> = Vec::new();
-        for trajectory in trajectories {
-            let known = legend.iter().position(|&(robot, _)| robot == trajectory.robot);
+        let mut legend: Vec<(String, u8)> = Vec::new();
+        for (name, path) in paths {
+            let known = legend.iter().position(|(other, _)| *other == name);
             let colour =
                 FIRST_PATH + (known.unwrap_or(legend.len()) % (PALETTE.len() - FIRST_PATH as usize)) as u8;
-            legend.extend(known.is_none().then_some((trajectory.robot.as_str(), colour)));
-            let path: Vec<_> = trajectory.rows.iter().map(|(_, pose)| pixel(&pose.translation)).collect();
+            legend.extend(known.is_none().then_some((name, colour)));
+            let path: Vec<_> = path.iter().map(pixel).collect();
             path.windows(2).for_each(|step| canvas.line(step[0], step[1], pen + 1, colour));
             path.first().inspect(|&&start| canvas.line(start, start, 4 * pen + 3, colour));
         }
         if !loops.is_empty() {
-            legend.insert(0, ("loops", LOOP));
+            legend.insert(0, ("loops".to_owned(), LOOP));
         }
         canvas.add_legend(&legend, per_metre, pen);
         canvas
@@ -143,10 +147,10 @@ impl Canvas {
     }
 
     /// Adds rows below the map: a scale, then a swatch and a name for as many entries as fit.
-    fn add_legend(&mut self, entries: &[(&str, u8)], per_metre: f64, dot: usize) {
+    fn add_legend(&mut self, entries: &[(String, u8)], per_metre: f64, dot: usize) {
         let metres = 10f64.powi((self.width as f64 / 4.0 / per_metre).log10().floor() as i32);
         let scale = (format!("{metres} m"), WALL, (metres * per_metre) as usize);
-        let named = entries.iter().map(|&(name, colour)| (name.chars().take(24).collect(), colour, 10 * dot));
+        let named = entries.iter().map(|(name, colour)| (name.chars().take(24).collect(), *colour, 10 * dot));
         let (margin, line) = (4 * dot, (lettering::HEIGHT + 4) * dot);
         let (mut left, mut row, first_top) = (margin, 0, self.pixels.len() / self.width + margin);
         for (text, colour, swatch) in std::iter::once(scale).chain(named) {

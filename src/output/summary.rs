@@ -35,8 +35,12 @@ pub fn summary(report: &Report) -> String {
         dropped.map(|it| format!("Dropped from {}: {} ({}).", it.robot, it.what, it.count)),
     ));
     lines.extend(shortened(report.notes.iter().map(|note| format!("Note: {note}"))));
-    // Names come from outside, and must not steer the terminal.
-    lines.iter().map(|line| line.replace(char::is_control, "?") + "\n").collect()
+    lines.iter().map(|line| harmless(line) + "\n").collect()
+}
+
+/// Names come from outside, and must not steer the terminal.
+pub fn harmless(text: &str) -> String {
+    text.replace(char::is_control, "?")
 }
 
 /// A sentence on one join.

@@ -56,7 +56,8 @@ impl Earlier {
     }
 }
 
-const FOREIGN: &str = "is in the way: fleetmap did not write it, wrote it without checksums, or it was changed since";
+const FOREIGN: &str =
+    "is in the way: fleetmap did not write it, wrote it without checksums, or it was changed since";
 
 /// Makes the folder, and refuses it before any work is done if the output is sure to harm an input or another's file.
 /// `inputs` are all the files that are read.

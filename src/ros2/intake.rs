@@ -88,7 +88,7 @@ impl Intake {
     }
 
     fn find_rig(&self, sweep: &Sweep) -> Result<Rig, String> {
-        Rig::find(&self.transforms, (&self.topic, &sweep.frame), &self.settings, true)
+        Rig::find(&self.transforms, &self.topic, &sweep.frame, &self.settings, true)
     }
 
     /// The next scan that need wait no longer.

@@ -103,7 +103,7 @@ fn what_pcl_wrote_before_it_crashed_is_a_scan_with_a_warning_but_no_whole_map() 
 fn written_clouds_and_meshes_read_back() {
     let scratch = Scratch::new();
     let path = scratch.path("out.ply");
-    ply::write_cloud(&path, POINTS.len(), POINTS.into_iter()).unwrap();
+    ply::write_cloud(&path, &Vector::zeros(), POINTS.len(), POINTS.into_iter()).unwrap();
     assert_eq!(cloud::read(&path).unwrap(), POINTS);
     ply::write_mesh(&path, &Vector::zeros(), [POINTS.len(), 1], POINTS.into_iter(), [[0, 1, 1]].into_iter())
         .unwrap();

@@ -42,7 +42,7 @@ pub fn bmp() -> Vec<u8> {
 fn a_bmp_is_read_and_a_map_that_is_too_much_work_is_refused() {
     let scratch = Scratch::new();
     scratch.write("map.pgm", bmp());
-    assert_eq!(nav2::read(&scratch.write("map.yaml", YAML)).unwrap(), expected());
+    assert_eq!(nav2::read(&scratch.write("map.yaml", YAML)).unwrap().0, expected());
     assert_says(
         &fault(&scratch.write("map.yaml", YAML.replace("5e-2", "5")), ""),
         &["too coarse", "`resolution`"],
@@ -81,9 +81,9 @@ fn images_modes_and_negation_are_honoured() {
     ];
     for (image, yaml) in cases {
         scratch.write("map.pgm", image);
-        assert_eq!(nav2::read(&scratch.write("map.yaml", yaml)).unwrap(), expected());
+        assert_eq!(nav2::read(&scratch.write("map.yaml", yaml)).unwrap().0, expected());
     }
-    let no_yaw = nav2::read(&scratch.write("map.yaml", YAML.replace("0.5]", "-nan]"))).unwrap();
+    let no_yaw = nav2::read(&scratch.write("map.yaml", YAML.replace("0.5]", "-nan]"))).unwrap().0;
     assert_eq!(no_yaw.submap_from_grid, Pose::planar(-1.5, 2.0, 0.0));
 }
 
@@ -92,7 +92,7 @@ fn a_written_map_reads_back() {
     let scratch = Scratch::new();
     let path = scratch.path("it's: #1.yaml");
     nav2::write(&path, &expected()).unwrap();
-    assert_eq!(nav2::read(&path).unwrap(), expected());
+    assert_eq!(nav2::read(&path).unwrap().0, expected());
 }
 
 #[test]

@@ -17,6 +17,7 @@ fn record(fleet: &Fleet, dir: &Path, odometry: bool) {
     for (number, scan) in scans.iter().enumerate() {
         ply::write_cloud(
             &dir.join(format!("robot/scans/{number}.ply")),
+            &Default::default(),
             scan.points.len(),
             scan.points.iter().copied(),
         )

@@ -22,7 +22,7 @@ pub fn try_to_write(dir: &Path, snapshot: &Snapshot) -> Result<Report, FormatErr
     let settings = Settings::default();
     let archive = Archive::of(snapshot.maps.iter().flat_map(|map| map.submaps()));
     let mut report = Report::of(snapshot, &archive, &settings);
-    output::write_snapshot(dir, (snapshot, &archive), &settings, &mut report, StageTimes::default())?;
+    output::write_snapshot(dir, snapshot, &archive, &settings, &mut report, StageTimes::default())?;
     Ok(report)
 }
 

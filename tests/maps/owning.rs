@@ -80,7 +80,10 @@ fn an_output_without_checksums_is_refused_and_unharmed() {
     fs::write(dir.path().join("report.json"), serde_json::to_vec(&report).unwrap()).unwrap();
     let before = contents(dir.path());
     let refusal = prepare_folder(dir.path(), &[]).unwrap_err();
-    assert!(refusal.path.ends_with("report.json") && refusal.cause.contains("without checksums"), "{refusal}");
+    assert!(
+        refusal.path.ends_with("report.json") && refusal.cause.contains("without checksums"),
+        "{refusal}"
+    );
     for snapshot in [merged, Snapshot::default()] {
         assert!(try_to_write(dir.path(), &snapshot).unwrap_err().cause.contains("in the way"));
         assert!(before.iter().all(|(path, bytes)| fs::read(path).unwrap() == *bytes));

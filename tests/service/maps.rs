@@ -29,7 +29,7 @@ async fn export_equals_direct_output(station: &Station, folder: &Path, exact: &[
     succeeds(&["export", "--coordinator", &station.url, "--wait", "--out", &text(&exported)]).await;
     let fleetmap::coordinator::View { snapshot, archive, .. } = (*station.site.view()).clone();
     let mut report = Report::of(&snapshot, &archive, &settings());
-    output::write_snapshot(&direct, (&snapshot, &archive), &settings(), &mut report, Default::default())
+    output::write_snapshot(&direct, &snapshot, &archive, &settings(), &mut report, Default::default())
         .unwrap();
     let read = |name: &str| {
         [&exported, &direct].map(|folder| std::fs::read(folder.join("map-0").join(name)).unwrap())

@@ -25,7 +25,7 @@ pub async fn of_site(State(page): Shared) -> Answer<Vec<u8>> {
             .snapshot
             .maps
             .iter()
-            .map(|map| MapFiles::of((&view.snapshot, &view.archive), map, site.settings()));
+            .map(|map| MapFiles::of(&view.snapshot, &view.archive, map, site.settings()));
         output::write(folder, &mut site.report(view), maps)?;
         Ok(zip::archive(folder, &[""])?)
     })
@@ -50,7 +50,7 @@ pub async fn of_map(
         output::write(
             folder,
             &mut Report::default(),
-            [MapFiles::of((snapshot, archive), map, site.settings())],
+            [MapFiles::of(snapshot, archive, map, site.settings())],
         )?;
         let mut folder = folder.join("map-0");
         if let Some(level) = level.filter(|_| name == "nav2.zip") {

@@ -21,11 +21,8 @@ pub struct Choice<'a> {
 /// One choice for each robot. Sensors that the same odometry moves are on the same robot.
 pub fn choose<'a>(survey: &'a Survey, settings: &InputSettings) -> Result<Vec<Choice<'a>>, String> {
     let choice = |(name, topic): (&'a String, &'a ScanTopic)| {
-        Rig::find(&survey.transforms, (name, &topic.frame), settings, false).map(|rig| Choice {
-            name,
-            topic,
-            rig,
-        })
+        let rig = Rig::find(&survey.transforms, name, &topic.frame, settings, false)?;
+        Ok(Choice { name, topic, rig })
     };
     let mut silent = survey.scan_names.iter().filter(|name| !survey.scans.contains_key(*name));
     let is_wanted = |name: &&String| settings.scan_topic.split(',').any(|wanted| absolute(wanted) == **name);
@@ -41,13 +38,9 @@ pub fn choose<'a>(survey: &'a Survey, settings: &InputSettings) -> Result<Vec<Ch
         ));
     }
     if !settings.scan_topic.is_empty() {
+        let known = listed(&survey.scans);
         let named = |name: &str| {
-            let missing = || {
-                format!(
-                    "input.scan_topic names {name}, but the topics with scans are:{}",
-                    listed(&survey.scans)
-                )
-            };
+            let missing = || format!("input.scan_topic names {name}, but the topics with scans are:{known}");
             choice(survey.scans.get_key_value(&absolute(name)).ok_or_else(missing)?)
         };
         return settings.scan_topic.split(',').map(named).collect();
@@ -57,7 +50,7 @@ pub fn choose<'a>(survey: &'a Survey, settings: &InputSettings) -> Result<Vec<Ch
     let mut topics: Vec<_> = survey.scans.iter().collect();
     prefer(&mut topics, |(_, topic)| topic.points >= FEWEST_POINTS);
     prefer(&mut topics, |(_, topic)| is_raw(topic));
-    let mut choices = topics.into_iter().map(choice).collect::<Result<Vec<_>, _>>()?;
+    let mut choices = topics.into_iter().map(choice).collect::<Result<Vec<_>, String>>()?;
     prefer(&mut choices, |choice| choice.rig.odometry.is_some());
     let mut robots: BTreeMap<Option<usize>, Vec<Choice>> = BTreeMap::new();
     choices.into_iter().for_each(|choice| robots.entry(choice.rig.odometry).or_default().push(choice));

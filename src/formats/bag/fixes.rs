@@ -1,70 +1,49 @@
 //! Which robot each of a bag's topics of satellite fixes belongs to.
 
-use std::path::Path;
-
 use super::choice::Choice;
 use super::survey::{FixTopic, Survey};
-use crate::formats::FormatError;
 use crate::formats::ros::{absolute, fix};
 use crate::formats::stream::Notes;
 use crate::geometry::Fix;
 use crate::settings::InputSettings;
 
-/// Those of one robot among `all`. A topic that lies as near to another robot's scans is nobody's.
-pub fn of_robot(
-    (path, survey): (&Path, &Survey),
-    (choice, all): (&Choice, &[Choice]),
-    settings: &InputSettings,
-    notes: &mut Notes,
-) -> Result<Vec<Fix>, FormatError> {
+/// That of one robot among `all`. A topic that lies as near to another robot's scans is nobody's.
+pub fn topic_of<'a>(
+    choice: &Choice,
+    all: &[Choice],
+    survey: &'a Survey,
+    setting: &str,
+) -> Result<Option<&'a str>, String> {
     let named: Vec<_> =
-        settings.fixes.split(',').filter(|name| !matches!(*name, "" | "none")).map(absolute).collect();
+        setting.split(',').filter(|name| !matches!(*name, "" | "none")).map(absolute).collect();
     if let Some(missing) = named.iter().find(|name| !survey.fixes.contains_key(*name)) {
-        return Err(FormatError::new(
-            path,
-            format_args!("input.fixes names {missing}, which holds no NavSatFix"),
-        ));
+        return Err(format!("input.fixes names {missing}, which holds no NavSatFix"));
     }
-    let topics = survey
-        .fixes
-        .keys()
-        .filter(|name| settings.fixes.is_empty() || named.contains(name))
-        .map(String::as_str);
+    let topics = survey.fixes.keys().filter(|name| setting.is_empty() || named.contains(name));
     let is_own = |topic: &&str| {
         let mut others = all.iter().filter(|other| other.name != choice.name);
         others.all(|other| fix::nearness(topic, other.name) < fix::nearness(topic, choice.name))
     };
-    let Some(name) = fix::topic_beside(choice.name, topics.filter(is_own)) else { return Ok(Vec::new()) };
-    let FixTopic { fixes, frame, faults } = &survey.fixes[name];
-    let by_tf = || {
-        fix::antenna(&survey.transforms, choice.name, [&choice.topic.frame, frame], choice.topic.moments[0])
-    };
+    Ok(fix::topic_beside(choice.name, topics.map(String::as_str).filter(is_own)))
+}
+
+/// Puts the fixes on the topic `name` into `notes`, with their antenna in the frame of the chosen sensor.
+pub fn note(name: &str, choice: &Choice, survey: &Survey, settings: &InputSettings, notes: &mut Notes) {
+    let (FixTopic { fixes, frame, faults }, sensor) = (&survey.fixes[name], choice.topic);
+    let by_tf = || fix::antenna(&survey.transforms, choice.name, [&sensor.frame, frame], sensor.moments[0]);
     let antenna = settings.given_antenna().or_else(by_tf);
     if antenna.is_none() && !fixes.is_empty() {
-        let cause = format!(
+        notes.warn_of_input(format!(
             "tf does not tie frame {frame} to the sensor, so the antenna is taken to sit there; input.antenna says otherwise"
-        );
-        notes.warn(FormatError::new(path, cause));
-    }
-    if let Some((cause, count)) = faults {
-        notes.warn(FormatError::new(
-            path,
-            format_args!("on {name}, {cause}; fixes left out for such faults: {count}"),
         ));
     }
-    if fixes.is_empty() && faults.is_none() {
-        notes.warn(FormatError::new(path, format_args!("on {name}, the receiver never reports a fix")));
+    if let Some((cause, count)) = faults {
+        notes.warn_of_input(format!("on {name}, {cause}; fixes left out for such faults: {count}"));
+    } else if fixes.is_empty() {
+        notes.warn_of_input(format!("on {name}, the receiver never reports a fix"));
     }
     let antenna = antenna.unwrap_or_default();
-    notes.fact(
-        "fixes",
-        format_args!(
-            "{} on {name}, antenna at ({:.3}, {:.3}, {:.3}) m",
-            fixes.len(),
-            antenna.x,
-            antenna.y,
-            antenna.z
-        ),
-    );
-    Ok(fixes.iter().map(|fix| Fix { antenna, ..*fix }).collect())
+    let [x, y, z]: [f64; 3] = antenna.into();
+    notes.fact("fixes", format!("{} on {name}, antenna at ({x:.3}, {y:.3}, {z:.3}) m", fixes.len()));
+    notes.fixes = fixes.iter().map(|fix| Fix { antenna, ..*fix }).collect();
 }

@@ -57,17 +57,12 @@ impl Listing {
         let stated: Vec<_> = names.iter().filter_map(file_named).collect();
         let is_stated = !stated.is_empty();
         if is_stated {
-            let missing = names.iter().filter(|name| file_named(name).is_none());
-            warnings.extend(
-                missing
-                    .map(|name| FormatError::new(&metadata, format_args!("lists {name}, which is missing"))),
-            );
-            let others = files.iter().filter(|file| !stated.contains(file));
-            warnings.extend(
-                others.map(|file| {
-                    FormatError::new(file, format_args!("not used: {METADATA} does not list it"))
-                }),
-            );
+            for name in names.iter().filter(|name| file_named(name).is_none()) {
+                warnings.push(FormatError::new(&metadata, format!("lists {name}, which is missing")));
+            }
+            for file in files.iter().filter(|file| !stated.contains(file)) {
+                warnings.push(FormatError::new(file, format!("not used: {METADATA} does not list it")));
+            }
             files = stated;
         }
         Ok(Self { parts: files.into_iter().map(Part::new).collect::<Result<_, _>>()?, is_stated, warnings })

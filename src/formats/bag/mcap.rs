@@ -87,11 +87,8 @@ impl Reader {
                     let topic = self.topics.get(&wire.u16()?).ok_or("a message has no channel")?;
                     let (_sequence, received, _published) = (wire.u32()?, wire.u64()? as i64, wire.u64()?);
                     if is_wanted(topic) {
-                        return Ok(Some(Message {
-                            topic: topic.clone(),
-                            received,
-                            data: wire.rest().to_vec(),
-                        }));
+                        let data = wire.rest().to_vec();
+                        return Ok(Some(Message { topic: topic.clone(), received, data }));
                     }
                 }
                 _ => {}

@@ -16,7 +16,7 @@ mod sweeps;
 mod timing;
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 use choice::{Choice, choose, describe};
@@ -41,35 +41,28 @@ pub(super) fn open(
     let (mut survey, parts) = (Survey::of(listing)?, &listing.parts);
     let mut choices = choose(&survey, settings).in_file(path)?;
     let is_timing_open = settings.find_timing && settings.scan_delay == 0.0 && !settings.reverse_sweep;
-    for choice in choices
-        .iter_mut()
-        .filter(|choice| is_timing_open && choice.rig.odometry.is_some() && !choice.rig.is_placed)
-    {
-        choice.rig.timing = find_timing(parts, choice, &survey.transforms).unwrap_or(choice.rig.timing);
+    for choice in &mut choices {
+        if is_timing_open && choice.rig.odometry.is_some() && !choice.rig.is_placed {
+            choice.rig.timing = find_timing(parts, choice, &survey.transforms).unwrap_or(choice.rig.timing);
+        }
+    }
+    let mut robots = Vec::new();
+    for choice in &choices {
+        let mut notes = explain(path, listing, &survey, choice, &choices);
+        if let Some(topic) = fixes::topic_of(choice, &choices, &survey, &settings.fixes).in_file(path)? {
+            fixes::note(topic, choice, &survey, settings, &mut notes);
+        }
+        robots.push((Sweeps::new(parts, choice), choice.rig.clone(), notes));
     }
     let needed: Vec<usize> = choices.iter().flat_map(|choice| choice.rig.tracks()).collect();
-    let prepare = |choice: &Choice| {
-        let mut notes = explain(path, parts, &survey, choice, &choices);
-        listing.warnings.iter().for_each(|warning| notes.warn(warning));
-        notes.files.extend(parts.iter().map(|part| part.path.clone()));
-        let fixes = fixes::of_robot((path, &survey), (choice, &choices), settings, &mut notes)?;
-        Ok((Sweeps::new(parts, choice), choice.rig.clone(), notes, fixes))
-    };
-    let robots = choices.iter().map(prepare).collect::<Result<Vec<_>, FormatError>>()?;
     survey.transforms.keep_only(&needed);
-    let transforms = Arc::new(survey.transforms);
-    let start = |(sweeps, rig, notes, fixes): (Sweeps, Rig, Notes, _)| {
+    let (transforms, mut streams) = (Arc::new(survey.transforms), Vec::new());
+    for (sweeps, rig, notes) in robots {
         let topic = sweeps.topic.clone();
-        let scans = BagScans {
-            path: path.to_owned(),
-            sweeps,
-            transforms: transforms.clone(),
-            rig,
-            without_odometry: 0,
-        };
-        Ok((topic, ScanStream::start(path, scans, settings, notes)?.with_fixes(fixes)))
-    };
-    robots.into_iter().map(start).collect()
+        let scans = BagScans { sweeps, transforms: transforms.clone(), rig, without_odometry: 0 };
+        streams.push((topic, ScanStream::start(scans, settings, notes)?));
+    }
+    Ok(streams)
 }
 
 fn find_timing(parts: &[Part], choice: &Choice, transforms: &Transforms) -> Option<Timing> {
@@ -88,15 +81,14 @@ fn find_timing(parts: &[Part], choice: &Choice, transforms: &Transforms) -> Opti
 }
 
 /// What was found and what was chosen for one robot.
-fn explain(path: &Path, parts: &[Part], survey: &Survey, choice: &Choice, all: &[Choice]) -> Notes {
-    let (mut notes, Choice { name, topic, rig }) = (Notes::default(), choice);
+fn explain(path: &Path, listing: &Listing, survey: &Survey, choice: &Choice, all: &[Choice]) -> Notes {
+    let (mut notes, parts, Choice { name, topic, rig }) = (Notes::of(path), &listing.parts, choice);
+    notes.files.extend(parts.iter().map(|part| part.path.clone()));
     let format = parts.iter().find_map(Part::format).map_or("", |format| format.name());
     let files = if parts.len() > 1 { format!(" in {} files", parts.len()) } else { String::new() };
     notes.fact("format", format_args!("{format}{files}, {}", counted(survey.all_topics.len(), "topic")));
     notes.fact("topic", describe(name, topic));
-    for (other, topic) in
-        survey.scans.iter().filter(|(other, _)| all.iter().all(|choice| choice.name != *other))
-    {
+    for (other, topic) in survey.scans.iter().filter(|(other, _)| all.iter().all(|one| one.name != *other)) {
         notes.fact("not used", format_args!("{}; input.scan_topic picks it", describe(other, topic)));
     }
     notes.fact("odometry", rig.describe(&survey.transforms));
@@ -109,36 +101,25 @@ fn explain(path: &Path, parts: &[Part], survey: &Survey, choice: &Choice, all: &
     if let Some((base, mount)) = rig.mount(&survey.transforms, topic.moments[0]) {
         let (at, heading) = (mount.translation, mount.yaw().to_degrees());
         let tilt = mount.rotation[(2, 2)].clamp(-1.0, 1.0).acos().to_degrees();
-        notes.fact(
-            "mount",
-            format_args!(
-                "({:.3}, {:.3}, {:.3}) m from {base}, turned {heading:.1}°, tilted {tilt:.1}°",
-                at.x, at.y, at.z
-            ),
-        );
+        let place = format!("({:.3}, {:.3}, {:.3}) m from {base}", at.x, at.y, at.z);
+        notes.fact("mount", format!("{place}, turned {heading:.1}°, tilted {tilt:.1}°"));
         if !rig.is_mounted {
-            let cause = format!(
+            notes.warn_of_input(format!(
                 "tf does not tie frame {} to {base}, so the sensor is taken to sit there, facing forwards",
                 topic.frame
-            );
-            notes.warn(FormatError::new(path, cause));
-        }
-        if topic.is_planar && (30.0..150.0).contains(&tilt) {
-            notes.warn(FormatError::new(
-                path,
-                format_args!("the laser of {name} is tilted {tilt:.0}°, too steep for a 2D map"),
             ));
         }
+        if topic.is_planar && (30.0..150.0).contains(&tilt) {
+            notes.warn_of_input(format!("the laser of {name} is tilted {tilt:.0}°, too steep for a 2D map"));
+        }
     }
-    notes.fact(
-        "de-skew",
-        match (topic.is_timed, rig.odometry.is_some(), rig.timing.deskew) {
-            (false, ..) => "no: the points have no times",
-            (_, false, _) => "no: there is no odometry",
-            (.., false) => "no: input.deskew is off",
-            _ => "by the points' times",
-        },
-    );
+    let deskewing = match (topic.is_timed, rig.odometry.is_some(), rig.timing.deskew) {
+        (false, ..) => "no: the points have no times",
+        (_, false, _) => "no: there is no odometry",
+        (.., false) => "no: input.deskew is off",
+        _ => "by the points' times",
+    };
+    notes.fact("de-skew", deskewing);
     if rig.timing.delay != 0.0 || rig.timing.is_reversed {
         let Timing { delay, is_reversed, .. } = rig.timing;
         notes.fact("timing", format_args!("input.scan_delay={delay}, input.reverse_sweep={is_reversed}"));
@@ -146,11 +127,11 @@ fn explain(path: &Path, parts: &[Part], survey: &Survey, choice: &Choice, all: &
     for damage in &survey.warnings {
         notes.warn(format_args!("{damage}; what is readable is used"));
     }
+    listing.warnings.iter().for_each(|warning| notes.warn(warning));
     notes
 }
 
 struct BagScans {
-    path: PathBuf,
     sweeps: Sweeps,
     transforms: Arc<Transforms>,
     rig: Rig,
@@ -161,23 +142,20 @@ impl ScanSource for BagScans {
     fn next_scan(&mut self, notes: &mut Notes) -> Result<Option<Scan>, FormatError> {
         let message = self.sweeps.next_message();
         let Sweeps { topic, count, total, .. } = &self.sweeps;
-        let fault = |cause: String| FormatError::new(&self.path, cause);
         let Some(message) = message else {
             if count < total {
-                notes.warn(fault(format!("only {count} of the {total} scans on {topic} could be read")));
+                notes.warn_of_input(format!("only {count} of the {total} scans on {topic} could be read"));
             }
             if self.without_odometry > 0 {
-                notes.warn(fault(format!(
-                    "there is no odometry near the stamps of {} on {topic}",
-                    counted(self.without_odometry, "scan")
-                )));
+                let scans = counted(self.without_odometry, "scan");
+                notes.warn_of_input(format!("there is no odometry near the stamps of {scans} on {topic}"));
             }
             return Ok(None);
         };
         let received = message.received;
         let (sweep, outcome) = self.sweeps.decode(message);
         if let Err(cause) = outcome {
-            notes.skip(fault(format!("message {count} on {topic}: {cause}")));
+            notes.skip(notes.error(format!("message {count} on {topic}: {cause}")));
         }
         let scan = self.rig.place(&self.transforms, sweep, received);
         self.without_odometry += usize::from(self.rig.odometry.is_some() && scan.odom_from_sensor.is_none());

@@ -66,18 +66,14 @@ impl Part {
     pub fn open(&self) -> Result<Box<dyn Container>, String> {
         let file = File::open(self.readable()).map_err(|error| error.to_string())?;
         let file = BufReader::with_capacity(BUFFER_BYTES, file);
-        Ok(
-            match self
-                .format()
-                .ok_or("it does not start as a ROS 1 bag, an MCAP file or an SQLite file does")?
-            {
-                Format::Ros1 => Box::new(ros1::Reader::new(file)?),
-                Format::Mcap => Box::new(mcap::Reader::new(file)?),
-                Format::Db3 => {
-                    Box::new(db3::Reader::new(self.readable()).map_err(|error| error.to_string())?)
-                }
-            },
-        )
+        Ok(match self.format() {
+            Some(Format::Ros1) => Box::new(ros1::Reader::new(file)?),
+            Some(Format::Mcap) => Box::new(mcap::Reader::new(file)?),
+            Some(Format::Db3) => {
+                Box::new(db3::Reader::new(self.readable()).map_err(|error| error.to_string())?)
+            }
+            None => Err("it does not start as a ROS 1 bag, an MCAP file or an SQLite file does")?,
+        })
     }
 }
 

@@ -103,11 +103,8 @@ impl Reader {
                     let topic =
                         self.topics.get(&header.get("conn")?.u32()?).ok_or("a message has no topic")?;
                     if is_wanted(topic) {
-                        return Ok(Some(Message {
-                            topic: topic.clone(),
-                            received: header.get("time")?.time()?.0,
-                            data,
-                        }));
+                        let received = header.get("time")?.time()?.0;
+                        return Ok(Some(Message { topic: topic.clone(), received, data }));
                     }
                 }
                 _ => {}

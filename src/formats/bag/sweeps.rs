@@ -60,12 +60,9 @@ pub struct Sweeps {
 impl Sweeps {
     pub fn new(parts: &[Part], choice: &Choice) -> Self {
         let order = choice.topic.order.clone();
-        let mut turns = vec![0; order.as_ref().map_or(0, |order| order.len())];
-        order
-            .iter()
-            .flat_map(|order| order.iter())
-            .enumerate()
-            .for_each(|(turn, &place)| turns[place] = turn);
+        let places = order.as_deref().unwrap_or_default();
+        let mut turns = Vec::from_iter(0..places.len());
+        turns.sort_by_key(|&turn| places[turn]);
         Self {
             topic: choice.name.to_owned(),
             count: 0,

@@ -72,7 +72,7 @@ impl Pair {
 /// The timing that fits best, if it is clearly better than the rig's own.
 pub fn estimate(pairs: &[Pair], rig: &Rig, transforms: &Transforms) -> Option<Timing> {
     let costs = |timing: Timing| -> Vec<f64> {
-        let rig = rig.timed(timing);
+        let rig = Rig { timing, ..rig.clone() };
         pairs.par_iter().map(|pair| pair.cost(&rig, transforms)).collect()
     };
     let total = |costs: &[f64]| costs.iter().sum::<f64>();

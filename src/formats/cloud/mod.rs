@@ -6,6 +6,7 @@ mod scalar;
 
 use std::path::Path;
 
+use nalgebra::{RealField, convert};
 pub(super) use scalar::{Column, Scalar};
 
 use super::error::{FormatError, InFile};
@@ -15,23 +16,6 @@ use crate::geometry::Point;
 
 pub(super) const EXTENSIONS: [&str; 4] = ["pcd", "ply", "bin", "xyz"];
 const AXES: [&str; 3] = ["x", "y", "z"];
-
-/// A precision in which coordinates are kept.
-pub(super) trait Coordinate: Copy + Default + Into<f64> {
-    fn of(value: f64) -> Self;
-}
-
-impl Coordinate for f32 {
-    fn of(value: f64) -> Self {
-        value as Self
-    }
-}
-
-impl Coordinate for f64 {
-    fn of(value: f64) -> Self {
-        value
-    }
-}
 
 /// The finite points of a file, and what else there is to say of it.
 pub(super) struct Loaded<T> {
@@ -62,19 +46,19 @@ pub(super) fn read_precisely(path: &Path) -> Result<Vec<[f64; 3]>, FormatError> 
     load(path)?.if_whole()
 }
 
-pub(super) fn load<T: Coordinate>(path: &Path) -> Result<Loaded<T>, FormatError> {
+pub(super) fn load<T: RealField>(path: &Path) -> Result<Loaded<T>, FormatError> {
     let mut loaded = match file::extension(path).as_str() {
         "pcd" => pcd::read(TextReader::open(path)?)?,
         "ply" => ply::read(TextReader::open(path)?)?,
         "xyz" => Loaded::whole(read_xyz(TextReader::open(path)?)?),
         _ => Loaded::whole(read_floats(path)?),
     };
-    loaded.points.retain(|point: &[T; 3]| point.iter().all(|&value| value.into().is_finite()));
+    loaded.points.retain(|point: &[T; 3]| point.iter().all(T::is_finite));
     Ok(loaded)
 }
 
 /// Rows of x, y, z and reflectance. Those of nuScenes end with the ring, a small whole number.
-fn read_floats<T: Coordinate>(path: &Path) -> Result<Vec<[T; 3]>, FormatError> {
+fn read_floats<T: RealField>(path: &Path) -> Result<Vec<[T; 3]>, FormatError> {
     /// In fewer rows, every fifth number may be whole by chance.
     const TELLING: usize = 100;
     let bytes = std::fs::read(path).in_file(path)?;
@@ -95,7 +79,7 @@ fn read_floats<T: Coordinate>(path: &Path) -> Result<Vec<[T; 3]>, FormatError> {
 }
 
 /// Rows that start with x, y and z, unless a heading puts them elsewhere. The number of rows may stand above them.
-fn read_xyz<T: Coordinate>(mut reader: TextReader) -> Result<Vec<[T; 3]>, FormatError> {
+fn read_xyz<T: RealField>(mut reader: TextReader) -> Result<Vec<[T; 3]>, FormatError> {
     let (mut points, mut axes, mut width) = (Vec::new(), [0, 1, 2], None);
     while let Some(line) = reader.next_line()? {
         let found = line.fields().count();
@@ -110,7 +94,7 @@ fn read_xyz<T: Coordinate>(mut reader: TextReader) -> Result<Vec<[T; 3]>, Format
 }
 
 /// Reads `count` points, once it is known that `bytes` hold them.
-pub(super) fn gather<T: Coordinate>(
+pub(super) fn gather<T: RealField>(
     bytes: &[u8],
     columns: [Column; 3],
     count: usize,
@@ -123,15 +107,15 @@ pub(super) fn gather<T: Coordinate>(
     // Nearly all files are of this kind, and with the kind as a constant a number is one load.
     let as_usual = |column: Column| Column { scalar: Scalar::F32, big_endian: false, ..column };
     Ok(if columns.iter().all(|column| column.scalar == Scalar::F32 && !column.big_endian) {
-        let read = |axis: usize, row| T::of(as_usual(columns[axis]).get(bytes, row));
+        let read = |axis: usize, row| convert(as_usual(columns[axis]).get(bytes, row));
         rows.map(|row| [read(0, row), read(1, row), read(2, row)]).collect()
     } else {
-        rows.map(|row| columns.map(|column| T::of(column.get(bytes, row)))).collect()
+        rows.map(|row| columns.map(|column| convert(column.get(bytes, row)))).collect()
     })
 }
 
 /// Reads `count` lines. `layout` says where x, y and z are in one, and how many numbers it should have.
-fn gather_text<T: Coordinate>(
+fn gather_text<T: RealField>(
     reader: &mut TextReader,
     layout: impl Fn(&Line) -> ([usize; 3], usize),
     count: usize,
@@ -147,22 +131,18 @@ fn gather_text<T: Coordinate>(
     Ok(points)
 }
 
-fn text_point<T: Coordinate>(
-    line: &Line,
-    positions: [usize; 3],
-    width: usize,
-) -> Result<[T; 3], FormatError> {
-    let (mut point, mut found) = ([T::default(); 3], 0);
+fn text_point<T: RealField>(line: &Line, positions: [usize; 3], width: usize) -> Result<[T; 3], FormatError> {
+    let (mut point, mut found) = ([0.0; 3], 0);
     for field in line.fields() {
         if let Some(axis) = positions.iter().position(|&position| position == found) {
-            point[axis] = T::of(line.number(field)?);
+            point[axis] = line.number(field)?;
         }
         found += 1;
     }
     if found != width {
         return Err(line.error(format_args!("expected {width} numbers, found {found}")));
     }
-    Ok(point)
+    Ok(point.map(convert))
 }
 
 fn cut_off(held: usize, count: usize) -> String {

@@ -1,6 +1,8 @@
 //! PCL's point cloud format: ascii, binary and binary_compressed.
 
-use super::{Column, Coordinate, Loaded, Scalar, count, find_axes, gather, gather_text};
+use nalgebra::RealField;
+
+use super::{Column, Loaded, Scalar, count, find_axes, gather, gather_text};
 use crate::formats::error::{FormatError, InFile};
 use crate::formats::text::{TextReader, number, quoted};
 
@@ -18,7 +20,7 @@ struct Header {
     has_viewpoint: bool,
 }
 
-pub(super) fn read<T: Coordinate>(mut reader: TextReader) -> Result<Loaded<T>, FormatError> {
+pub(super) fn read<T: RealField>(mut reader: TextReader) -> Result<Loaded<T>, FormatError> {
     let path = reader.path().to_owned();
     let header = Header::read(&mut reader)?;
     let axes = find_axes(header.names.iter().map(String::as_str)).in_file(&path)?;
@@ -81,7 +83,7 @@ impl Header {
         Ok(self)
     }
 
-    fn decode<T: Coordinate>(&self, axes: [usize; 3], data: &[u8]) -> Result<Vec<[T; 3]>, String> {
+    fn decode<T: RealField>(&self, axes: [usize; 3], data: &[u8]) -> Result<Vec<[T; 3]>, String> {
         let before =
             |field: usize| (0..field).map(|field| self.sizes[field] * self.counts[field]).sum::<usize>();
         let row_bytes = before(self.names.len());

@@ -1,6 +1,8 @@
 //! The vertices of a PLY file: ascii, or binary in either byte order.
 
-use super::{Column, Coordinate, Loaded, Scalar, count, cut_off, find_axes, gather, gather_text};
+use nalgebra::{RealField, convert};
+
+use super::{Column, Loaded, Scalar, count, cut_off, find_axes, gather, gather_text};
 use crate::formats::error::{FormatError, InFile};
 use crate::formats::text::{Line, TextReader, quoted};
 
@@ -17,7 +19,7 @@ struct Property {
     length: Option<Scalar>,
 }
 
-pub(super) fn read<T: Coordinate>(mut reader: TextReader) -> Result<Loaded<T>, FormatError> {
+pub(super) fn read<T: RealField>(mut reader: TextReader) -> Result<Loaded<T>, FormatError> {
     let path = reader.path().to_owned();
     let (format, elements) = read_header(&mut reader)?;
     let position = elements.iter().position(|element| element.name == "vertex");
@@ -89,7 +91,7 @@ impl Element {
     }
 
     /// Reads points from rows whose lengths may differ.
-    fn walk<T: Coordinate>(
+    fn walk<T: RealField>(
         &self,
         axes: [usize; 3],
         mut data: &[u8],
@@ -97,14 +99,14 @@ impl Element {
     ) -> Result<Vec<[T; 3]>, String> {
         let mut points = Vec::new();
         while points.len() < self.rows {
-            let mut point = [T::default(); 3];
+            let mut point = [0.0; 3];
             for (index, property) in self.properties.iter().enumerate() {
                 if let Some(axis) = axes.iter().position(|&at| at == index) {
-                    point[axis] = T::of(property.scalar.read(data, big_endian));
+                    point[axis] = property.scalar.read(data, big_endian);
                 }
                 data = property.skip(data, big_endian).ok_or_else(|| cut_off(points.len(), self.rows))?;
             }
-            points.push(point);
+            points.push(point.map(convert));
         }
         Ok(points)
     }

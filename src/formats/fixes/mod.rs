@@ -6,7 +6,7 @@ use std::path::Path;
 
 use columns::Columns;
 
-use super::FormatError;
+use super::error::{FormatError, InFile};
 use super::poses::{date, stamps_of};
 use super::ros::fix::UNSTATED;
 use super::stream::Notes;
@@ -55,20 +55,20 @@ pub(super) fn read(path: &Path, antenna: Vector<3>, notes: &mut Notes) -> Result
     }
     reader.expect_whole()?;
     let Some(&(first, _)) = rows.first() else {
-        notes.warn(FormatError::new(path, "holds no fix"));
+        notes.warn_of(path, "holds no fix");
         return Ok(Vec::new());
     };
     headings.reverse();
     // As in `# columns: stamp lat lon`.
     let names = |comment: &str| cells(comment.rsplit(':').next().unwrap_or(comment));
-    let columns = Columns::of(&headings, &Vec::from_iter(reader.comments_above(first).map(names)))
-        .map_err(|cause| FormatError::new(path, cause))?;
+    let columns =
+        Columns::of(&headings, &Vec::from_iter(reader.comments_above(first).map(names))).in_file(path)?;
     if columns.altitude.is_none() {
-        notes.warn(FormatError::new(path, "no column is named altitude, so the fixes have no height"));
+        notes.warn_of(path, "no column is named altitude, so the fixes have no height");
     }
     if columns.sigma.is_none() {
         let cause = format!("no column is named sigma, so the fixes count as good to {} m", UNSTATED[0]);
-        notes.warn(FormatError::new(path, cause));
+        notes.warn_of(path, cause);
     }
     let (mut sound, mut faults) = (Vec::new(), Vec::new());
     for (line, cells) in rows {

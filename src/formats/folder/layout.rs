@@ -58,10 +58,7 @@ pub fn find_scans(path: &Path, notes: &mut Notes) -> Result<(PathBuf, Vec<PathBu
         [only] if loose < 2 => only,
         [_, _, ..] if loose < 2 => {
             let names = folders.iter().map(|folder| name(folder)).collect::<Vec<_>>().join(", ");
-            return Err(FormatError::new(
-                path,
-                format_args!("several folders hold scans ({names}); give each as an input"),
-            ));
+            return Err(notes.error(format!("several folders hold scans ({names}); give each as an input")));
         }
         _ => path,
     };
@@ -74,35 +71,24 @@ pub fn find_scans(path: &Path, notes: &mut Notes) -> Result<(PathBuf, Vec<PathBu
     } else if let Some(odd) =
         files.iter().find(|file| !is_numbered(file)).filter(|_| 2 * numbered >= files.len())
     {
-        notes.warn(FormatError::new(
-            odd,
-            "not used: clouds with no number in their names are taken for no scans",
-        ));
+        notes.warn_of(odd, "not used: clouds with no number in their names are taken for no scans");
         files.retain(is_numbered);
     }
     let count = |kind: &&str| files.iter().filter(|file| extension(file) == *kind).count();
     let Some(kind) = cloud::EXTENSIONS.into_iter().rev().filter(|kind| count(kind) > 0).max_by_key(count)
     else {
-        return Err(FormatError::new(
-            path,
-            "holds no .pcd, .ply, .bin or .xyz scans, and no .mcap, .db3 or .bag files",
-        ));
+        return Err(notes.error("holds no .pcd, .ply, .bin or .xyz scans, and no .mcap, .db3 or .bag files"));
     };
     if count(&kind) < files.len() {
-        notes.warn(FormatError::new(
-            folder,
-            format_args!("holds clouds of several formats; the .{kind} files are used"),
-        ));
+        notes.warn_of(folder, format_args!("holds clouds of several formats; the .{kind} files are used"));
         files.retain(|file| extension(file) == kind);
     }
     // As decimals, 10.25 comes before 10.5.
     if numbers_in_names(&files).is_some() {
         files.sort_by(|a, b| number_in_name(a).unwrap_or(0.0).total_cmp(&number_in_name(b).unwrap_or(0.0)));
     }
-    notes.fact(
-        "format",
-        format_args!("{} in {}", counted(files.len(), &format!(".{kind} file")), folder.display()),
-    );
+    let found = counted(files.len(), &format!(".{kind} file"));
+    notes.fact("format", format_args!("{found} in {}", folder.display()));
     let is_of_scans = rank(path).is_some() || path.parent().is_some_and(|parent| parent.ends_with(KITTI_RAW));
     let is_within_layout = folder == path && is_of_scans && find_text(&inside, &POSE_STEMS).is_none();
     Ok((if is_within_layout { path.join("..") } else { path.to_owned() }, files))
@@ -120,15 +106,4 @@ fn number_in_name(file: &Path) -> Option<f64> {
 
 pub fn numbers_in_names(files: &[PathBuf]) -> Option<Vec<f64>> {
     files.iter().map(|file| number_in_name(file)).collect()
-}
-
-/// The file that a setting names: within the folder of scans, or else from the working directory.
-pub fn named_by(setting: &str, given: &str, root: &Path) -> Result<PathBuf, FormatError> {
-    let missing = || {
-        FormatError::new(
-            root,
-            format_args!("{setting} names {given}, which is neither here nor in the working directory"),
-        )
-    };
-    [root.join(given), given.into()].into_iter().find(|file| file.exists()).ok_or_else(missing)
 }

@@ -28,57 +28,43 @@ struct Folder {
 
 /// A single cloud, as a recording of one scan.
 pub(super) fn open_file(path: &Path, settings: &InputSettings) -> Result<ScanStream, FormatError> {
-    let mut notes = Notes::default();
+    let mut notes = Notes::of(path);
     notes.fact("format", format_args!("one .{} cloud", extension(path)));
     notes.files.push(path.to_owned());
-    let folder = Folder {
-        files: vec![path.to_owned()],
-        stamps: vec![Stamp(0)],
-        poses: Vec::new(),
-        is_placed: false,
-        next: 0,
-        mirror: settings.mirror,
-    };
-    ScanStream::start(path, folder, settings, notes)
+    let (files, stamps) = (notes.files.clone(), vec![Stamp(0)]);
+    let folder =
+        Folder { files, stamps, poses: Vec::new(), is_placed: false, next: 0, mirror: settings.mirror };
+    ScanStream::start(folder, settings, notes)
 }
 
 pub(super) fn open(path: &Path, settings: &InputSettings) -> Result<ScanStream, FormatError> {
-    let mut notes = Notes::default();
+    let mut notes = Notes::of(path);
     let (root, files) = layout::find_scans(path, &mut notes)?;
     notes.files.clone_from(&files);
     let beside = Beside { scans: &files, root: &root, files: &entries(&root)? };
-    let trajectory = beside.trajectory(&settings.poses, &mut notes)?;
-    let (stamps, poses) = (beside.stamps(trajectory.stamps, &mut notes)?, trajectory.poses);
+    let table = beside.poses(&settings.poses, &mut notes)?;
+    let (stamps, poses) = (beside.stamps(table.stamps, &mut notes)?, table.poses);
     let is_placed = match settings.cloud_frame {
         CloudFrame::Detect => frame::is_that_of_poses(&files, &poses),
         CloudFrame::Sensor => false,
         CloudFrame::World if poses.is_empty() => {
-            return Err(FormatError::new(
-                path,
-                "input.cloud_frame is world, but no poses say where the sensor was",
-            ));
+            return Err(notes.error("input.cloud_frame is world, but no poses say where the sensor was"));
         }
         CloudFrame::World => true,
     };
     if is_placed && settings.cloud_frame == CloudFrame::Detect {
         let cause =
             "the clouds are taken to be in the frame of the poses already; input.cloud_frame says otherwise";
-        notes.warn(FormatError::new(path, cause));
+        notes.warn_of_input(cause);
     }
 
-    let fix_file = match settings.fixes.as_str() {
-        "" => layout::find_text(beside.files, &["gnss"]).cloned(),
-        "none" => None,
-        given => Some(layout::named_by("input.fixes", given, &root)?),
-    };
-    let mut fixes = Vec::new();
-    if let Some(file) = fix_file {
-        fixes = fixes::read(&file, settings.given_antenna().unwrap_or_default(), &mut notes)?;
-        notes.fact("fixes", format_args!("{} in {}", fixes.len(), name(&file)));
+    if let Some(file) = beside.table("input.fixes", &settings.fixes, &["gnss"])? {
+        notes.fixes = fixes::read(&file, settings.given_antenna().unwrap_or_default(), &mut notes)?;
+        notes.fact("fixes", format!("{} in {}", notes.fixes.len(), name(&file)));
         notes.files.push(file);
     }
     let folder = Folder { files, stamps, poses, is_placed, next: 0, mirror: settings.mirror };
-    Ok(ScanStream::start(path, folder, settings, notes)?.with_fixes(fixes))
+    ScanStream::start(folder, settings, notes)
 }
 
 /// Many drivers put a beam with no return at the origin.
@@ -88,7 +74,7 @@ fn in_own_frame(file: &Path, notes: &mut Notes) -> Result<Vec<Point>, FormatErro
     // Some tools note a pose there and leave the points as they were; others move the points too.
     if has_viewpoint {
         let cause = "the PCD VIEWPOINT is ignored: points are taken to be in the sensor's frame";
-        notes.warn(FormatError::new(file.parent().unwrap_or(file), cause));
+        notes.warn_of(file.parent().unwrap_or(file), cause);
     }
     points.retain(|point| *point != [0.0; 3]);
     Ok(points)
@@ -102,16 +88,13 @@ fn seen_from(pose: Option<&Pose<3>>, file: &Path) -> Result<Vec<Point>, FormatEr
 impl ScanSource for Folder {
     fn next_scan(&mut self, notes: &mut Notes) -> Result<Option<Scan>, FormatError> {
         let Some(file) = self.files.get(self.next) else { return Ok(None) };
-        let points = if self.is_placed {
-            seen_from(self.poses.get(self.next), file)
-        } else {
-            in_own_frame(file, notes)
-        };
+        let pose = self.poses.get(self.next);
+        let points = if self.is_placed { seen_from(pose, file) } else { in_own_frame(file, notes) };
         let points = points.and_then(|points| {
             if points.is_empty() { Err(FormatError::new(file, "holds no finite point")) } else { Ok(points) }
         });
         let points = points.map_err(|fault| notes.skip(fault)).unwrap_or_default();
-        let mut scan = Scan::new(self.stamps[self.next], points, self.poses.get(self.next).copied());
+        let mut scan = Scan::new(self.stamps[self.next], points, pose.copied());
         self.next += 1;
         if self.mirror && flatten::is_planar(&scan.points) {
             scan.mirror();

@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 
 use rustc_hash::FxHashMap;
 
-use super::layout::{POSE_STEMS, TIME_STEMS, find_text, named_by, numbers_in_names};
-use crate::formats::FormatError;
+use super::layout::{POSE_STEMS, TIME_STEMS, find_text, numbers_in_names};
+use crate::formats::error::{FormatError, InFile};
 use crate::formats::file::{extension, name};
-use crate::formats::poses::{self, NOT_A_ROTATION, Trajectory};
+use crate::formats::poses::{self, NOT_A_ROTATION, PoseTable};
 use crate::formats::stream::Notes;
 use crate::formats::text::TextReader;
 use crate::geometry::{Pose, Stamp};
@@ -25,50 +25,58 @@ pub struct Beside<'a> {
 }
 
 impl Beside<'_> {
+    /// The file that a setting names, within the folder of scans or else from the working directory. If its `value` is
+    /// empty, the first with one of these `stems`.
+    pub fn table(&self, setting: &str, value: &str, stems: &[&str]) -> Result<Option<PathBuf>, FormatError> {
+        let missing =
+            || format!("{setting} names {value}, which is neither here nor in the working directory");
+        let mut named = [self.root.join(value), value.into()].into_iter().filter(|file| file.exists());
+        match value {
+            "" => Ok(find_text(self.files, stems).cloned()),
+            "none" => Ok(None),
+            _ => named.next().map(Some).ok_or_else(missing).in_file(self.root),
+        }
+    }
+
     /// In the order of the scans. `wanted` is the setting.
-    pub fn trajectory(&self, wanted: &str, notes: &mut Notes) -> Result<Trajectory, FormatError> {
-        let file = match wanted {
-            "" => find_text(self.files, &POSE_STEMS).cloned(),
-            "none" => None,
-            given => Some(named_by("input.poses", given, self.root)?),
-        };
-        let Some(file) = file else {
+    pub fn poses(&self, wanted: &str, notes: &mut Notes) -> Result<PoseTable, FormatError> {
+        let Some(file) = self.table("input.poses", wanted, &POSE_STEMS)? else {
             notes.fact("odometry", "none; scan matching alone");
             let might_be_poses =
                 |file: &&PathBuf| extension(file) == "tum" || name(file).to_lowercase().contains("pose");
             if let Some(file) = self.files.iter().find(might_be_poses).filter(|_| wanted.is_empty()) {
-                notes.warn(FormatError::new(file, "not used; name it in input.poses if it is the odometry"));
+                notes.warn_of(file, "not used; name it in input.poses if it is the odometry");
             }
-            return Ok(Trajectory::default());
+            return Ok(PoseTable::default());
         };
-        let mut trajectory = poses::read(&file)?;
-        if let Some(rows) = self.rows_by_index(&trajectory) {
-            trajectory.poses = rows.iter().map(|&row| trajectory.poses[row]).collect();
-            trajectory.stamps = trajectory.stamps.map(|stamps| rows.iter().map(|&row| stamps[row]).collect());
-        } else if trajectory.poses.len() < self.scans.len()
-            && trajectory.indices.iter().flat_map(|all| all.windows(2)).any(|pair| pair[1] != pair[0] + 1.0)
+        let mut table = poses::read(&file)?;
+        if let Some(rows) = self.rows_by_index(&table) {
+            table.poses = rows.iter().map(|&row| table.poses[row]).collect();
+            table.stamps = table.stamps.map(|stamps| rows.iter().map(|&row| stamps[row]).collect());
+        } else if table.poses.len() < self.scans.len()
+            && table.indices.iter().flat_map(|all| all.windows(2)).any(|pair| pair[1] != pair[0] + 1.0)
         {
-            let numbers = self.counts(trajectory.poses.len(), "pose");
+            let numbers = self.counts(table.poses.len(), "pose");
             return Err(FormatError::new(&file, format_args!("{numbers}, and its index skips some")));
         }
-        self.expect_all(&file, trajectory.poses.len(), "pose", notes)?;
-        trajectory.warning.iter().for_each(|warning| notes.warn(warning));
-        notes.fact("odometry", format_args!("{} ({})", name(&file), trajectory.layout));
-        if let Some(file) = find_text(self.files, &["calib"]).filter(|_| trajectory.is_kitti) {
+        self.expect_all(&file, table.poses.len(), "pose", notes)?;
+        table.warning.iter().for_each(|warning| notes.warn(warning));
+        notes.fact("odometry", format_args!("{} ({})", name(&file), table.layout));
+        if let Some(file) = find_text(self.files, &["calib"]).filter(|_| table.is_kitti) {
             let camera_from_lidar = read_calibration(file)?;
-            trajectory
+            table
                 .poses
                 .iter_mut()
                 .for_each(|pose| *pose = camera_from_lidar.between(pose) * camera_from_lidar);
             notes.fact("mount", format_args!("Tr in {}", name(file)));
             notes.files.push(file.clone());
         }
-        Ok(trajectory)
+        Ok(table)
     }
 
     /// Each scan's row, if the table has an index that holds the scans' numbers once, but for those of the last.
-    fn rows_by_index(&self, trajectory: &Trajectory) -> Option<Vec<usize>> {
-        let indices = trajectory.indices.as_ref()?;
+    fn rows_by_index(&self, table: &PoseTable) -> Option<Vec<usize>> {
+        let indices = table.indices.as_ref()?;
         let rows: FxHashMap<_, _> = indices.iter().map(|index| index.to_bits()).zip(0..).collect();
         let numbers = numbers_in_names(self.scans).filter(|_| rows.len() == indices.len())?;
         numbers.iter().take(rows.len()).map(|number| rows.get(&number.to_bits()).copied()).collect()
@@ -116,7 +124,7 @@ impl Beside<'_> {
             Some(0) => {}
             Some(lag) if lag < count && lag <= LAG.max(self.scans.len() / 10) => {
                 let cause = format!("{numbers}; none is taken for the last {}", counted(lag, "scan"));
-                notes.warn(FormatError::new(file, cause));
+                notes.warn_of(file, cause);
             }
             _ => return Err(FormatError::new(file, numbers)),
         }

@@ -5,7 +5,6 @@ mod read;
 mod write;
 
 pub use read::read;
-pub(super) use read::read_with_image;
 pub use write::write;
 
 const OCCUPIED_SHADE: u8 = 0;

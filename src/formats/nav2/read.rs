@@ -10,13 +10,9 @@ use crate::formats::text::{number, read_to_string};
 use crate::geometry::Pose;
 use crate::submap::FinishedGrid;
 
-/// Reads the YAML file at `path` and the image that it names. Each cell is occupied, free or unknown.
-pub fn read(path: &Path) -> Result<FinishedGrid, FormatError> {
-    read_with_image(path).map(|(grid, _)| grid)
-}
-
-/// Also says where the image was found.
-pub(in crate::formats) fn read_with_image(path: &Path) -> Result<(FinishedGrid, PathBuf), FormatError> {
+/// Reads the YAML file at `path` and the image that it names, and says where that was found. Each cell is occupied,
+/// free or unknown.
+pub fn read(path: &Path) -> Result<(FinishedGrid, PathBuf), FormatError> {
     let file = MapFile::read(path)?;
     let resolution = file.number("resolution", None, 1e-4..=100.0)?;
     let origin = file.origin()?;

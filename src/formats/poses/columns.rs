@@ -45,6 +45,17 @@ impl Columns {
         }
     }
 
+    pub fn describe(&self) -> &'static str {
+        match self.shape {
+            Shape::Quaternion(..) if self.is_named => "quaternions, by the columns' names",
+            Shape::Quaternion(..) => "TUM",
+            Shape::Angles(..) => "roll, pitch and yaw, by the columns' names",
+            Shape::Matrix(0) => "KITTI",
+            Shape::Matrix(_) => "a stamp and a matrix",
+            Shape::MatrixRow => "matrices over several lines",
+        }
+    }
+
     /// The names may stand among other words, and the first column may have none.
     fn among(roles: &[Role], width: usize) -> Option<Self> {
         if roles.len() + 1 == width {

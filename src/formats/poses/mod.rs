@@ -8,7 +8,7 @@ mod times;
 use std::io::Write;
 use std::path::Path;
 
-pub(super) use table::{Trajectory, read};
+pub(super) use table::{PoseTable, read};
 pub use times::read_times;
 pub(super) use times::{date, stamps_of};
 
@@ -17,7 +17,7 @@ use crate::geometry::{Matrix, Pose, Stamp, Vector};
 
 /// Reads a table of poses that has stamps, such as rows of `stamp x y z qx qy qz qw`.
 pub fn read_tum(path: &Path) -> Result<Vec<(Stamp, Pose<3>)>, FormatError> {
-    let Trajectory { poses, stamps, .. } = read(path)?;
+    let PoseTable { poses, stamps, .. } = read(path)?;
     let stamps = stamps
         .ok_or_else(|| FormatError::new(path, "has no stamps; expected rows of stamp x y z qx qy qz qw"))?;
     Ok(stamps.into_iter().zip(poses).collect())

@@ -13,7 +13,7 @@ use crate::geometry::{Pose, Stamp};
 
 /// The poses of a file, with what else it has.
 #[derive(Default)]
-pub struct Trajectory {
+pub struct PoseTable {
     pub poses: Vec<Pose<3>>,
     pub stamps: Option<Vec<Stamp>>,
     pub indices: Option<Vec<f64>>,
@@ -24,29 +24,20 @@ pub struct Trajectory {
     pub warning: Option<FormatError>,
 }
 
-/// A column that holds no number reads as NaN. Only those that are used must hold one.
+/// Only the columns that are used must hold a number.
 struct Row {
     line: usize,
-    values: Vec<f64>,
-    faults: Vec<(usize, FormatError)>,
+    values: Vec<Result<f64, Box<FormatError>>>,
 }
 
 impl Row {
     fn of(line: &Line) -> Self {
-        let mut row = Self { line: line.number, values: Vec::new(), faults: Vec::new() };
-        for (column, field) in line.fields().enumerate() {
-            let value = line.finite(field);
-            row.values.push(*value.as_ref().unwrap_or(&f64::NAN));
-            row.faults.extend(value.err().map(|fault| (column, fault)));
-        }
-        row
+        let values = line.fields().map(|field| line.finite(field).map_err(Box::new)).collect();
+        Self { line: line.number, values }
     }
 
     fn get(&self, column: usize) -> Result<f64, FormatError> {
-        self.faults
-            .iter()
-            .find(|fault| fault.0 == column)
-            .map_or(Ok(self.values[column]), |fault| Err(fault.1.clone()))
+        self.values[column].clone().map_err(|fault| *fault)
     }
 
     /// A column that the table lacks reads as 0.
@@ -81,19 +72,16 @@ fn read_rows(path: &Path) -> Result<(Columns, Vec<Row>), FormatError> {
     Ok((columns.map_err(|cause| FormatError::on_line(path, first.line, cause))?, rows))
 }
 
-pub fn read(path: &Path) -> Result<Trajectory, FormatError> {
+pub fn read(path: &Path) -> Result<PoseTable, FormatError> {
     let (columns, rows) = read_rows(path)?;
     let fault = |row: &Row, cause: &str| FormatError::on_line(path, row.line, cause);
-    let (poses, layout): (Result<Vec<_>, _>, _) = match columns.shape {
+    let poses: Result<Vec<_>, _> = match columns.shape {
         Shape::Quaternion(position, rotation) => {
             let pose = |row: &Row| {
                 pose_of_quaternion(row.all(position)?, row.all(rotation.map(Some))?)
                     .ok_or_else(|| fault(row, NOT_A_QUATERNION))
             };
-            (
-                rows.iter().map(pose).collect(),
-                if columns.is_named { "quaternions, by the columns' names" } else { "TUM" },
-            )
+            rows.iter().map(pose).collect()
         }
         Shape::Angles(position, angles, unit) => {
             let pose = |row: &Row| {
@@ -107,25 +95,25 @@ pub fn read(path: &Path) -> Result<Trajectory, FormatError> {
                 let rotation = Rotation3::from_euler_angles(roll, pitch, yaw).into_inner();
                 Ok(Pose { rotation, translation: row.all(position)?.into() })
             };
-            (rows.iter().map(pose).collect(), "roll, pitch and yaw, by the columns' names")
+            rows.iter().map(pose).collect()
         }
         Shape::Matrix(first) => {
             let pose = |row: &Row| {
                 let values = row.all::<12>(std::array::from_fn(|at| Some(first + at)))?;
                 pose_of_matrix(&values).ok_or_else(|| fault(row, NOT_A_ROTATION))
             };
-            (rows.iter().map(pose).collect(), if first == 0 { "KITTI" } else { "a stamp and a matrix" })
+            rows.iter().map(pose).collect()
         }
         Shape::MatrixRow => {
             let height =
-                if rows.get(3).is_some_and(|row| row.values == [0.0, 0.0, 0.0, 1.0]) { 4 } else { 3 };
+                if rows.get(3).is_some_and(|row| row.values == [0.0, 0.0, 0.0, 1.0].map(Ok)) { 4 } else { 3 };
             let pose = |rows: &[Row]| {
                 let values: Vec<_> =
                     rows.iter().map(|row| row.all([0, 1, 2, 3].map(Some))).collect::<Result<_, _>>()?;
                 let cause = "the rows from here are no matrix of a pose; if each is a pose, name the columns above them";
                 pose_of_matrix(values.as_flattened()).ok_or_else(|| fault(&rows[0], cause))
             };
-            (rows.chunks(height).map(pose).collect(), "matrices over several lines")
+            rows.chunks(height).map(pose).collect()
         }
     };
     let poses = poses?;
@@ -136,11 +124,11 @@ pub fn read(path: &Path) -> Result<Trajectory, FormatError> {
     let is_doubtful =
         matches!(columns.shape, Shape::Quaternion(..)) && !columns.is_named && looks_w_first(&poses);
     let doubt = "is read as TUM, with w last, by which the sensor turns over; if w is first, say so above the rows: `# time x y z qw qx qy qz`";
-    Ok(Trajectory {
+    Ok(PoseTable {
         poses,
         stamps: times.as_deref().map(stamps_of),
         indices: columns.index.and_then(|column| rows.iter().map(|row| row.get(column).ok()).collect()),
-        layout,
+        layout: columns.describe(),
         is_kitti: matches!(columns.shape, Shape::Matrix(0)),
         warning: is_doubtful.then(|| FormatError::new(path, doubt)),
     })

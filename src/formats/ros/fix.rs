@@ -49,13 +49,10 @@ pub fn antenna(
     moment: Moment,
 ) -> Option<Vector<3>> {
     let [own, other] = [sensor, antenna].map(|frame| transforms.ancestry(topic, frame));
-    let root = |chain: &[usize], frame: &str| {
-        chain.last().map_or(frame, |&track| &transforms.tracks[track].parent).to_owned()
-    };
     let below = |chain: &[usize], other: &[usize]| {
         let links = chain.iter().filter(|track| !other.contains(track));
         links.fold(Pose::identity(), |below, &track| transforms.tracks[track].at(moment).0 * below)
     };
-    (root(&own, sensor) == root(&other, antenna))
+    (transforms.frames(sensor, &own).last() == transforms.frames(antenna, &other).last())
         .then(|| below(&own, &other).between(&below(&other, &own)).translation)
 }

@@ -17,12 +17,27 @@ pub struct Rig {
     pub is_mounted: bool,
     /// Whether the points come in the odometry's frame. The vehicle then stands for the sensor.
     pub is_placed: bool,
-    /// Tracks, each with whether it is passed from child to parent. Without odometry they start at the
-    /// root of the sensor's tree.
-    pub(super) links: Vec<(usize, bool)>,
+    /// Without odometry they start at the root of the sensor's tree.
+    pub(in crate::formats) links: Vec<Link>,
     pub timing: Timing,
     /// Whether a laser's angles run the wrong way round.
-    pub(super) mirror: bool,
+    pub(in crate::formats) mirror: bool,
+}
+
+/// A track, and the direction in which it is passed.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(in crate::formats) struct Link {
+    pub track: usize,
+    /// From child to parent.
+    pub upwards: bool,
+}
+
+impl Link {
+    /// The frames that it leads from and to.
+    pub fn ends(self, transforms: &Transforms) -> [&str; 2] {
+        let Track { parent, child, .. } = &transforms.tracks[self.track];
+        if self.upwards { [child, parent] } else { [parent, child] }
+    }
 }
 
 /// How a sensor's times relate to the odometry's.
@@ -36,27 +51,22 @@ pub struct Timing {
 }
 
 impl Rig {
-    /// The same rig with another timing.
-    pub fn timed(&self, timing: Timing) -> Self {
-        Self { timing, ..self.clone() }
-    }
-
     /// The sensor's pose, by the odometry's clock.
     pub fn pose(&self, transforms: &Transforms, moment: Moment) -> Pose<3> {
         along(transforms, &self.links, moment)
     }
 
     pub fn tracks(&self) -> impl Iterator<Item = usize> {
-        self.links.iter().map(|link| link.0)
+        self.links.iter().map(|link| link.track)
     }
 
-    fn odometry_frame<'a>(&self, transforms: &'a Transforms) -> Option<&'a String> {
-        self.odometry.and(self.links.first()).map(|&link| ends(transforms, link)[0])
+    fn odometry_frame<'a>(&self, transforms: &'a Transforms) -> Option<&'a str> {
+        self.odometry.and(self.links.first()).map(|link| link.ends(transforms)[0])
     }
 
     /// The odometry's place among the links.
     fn vehicle(&self) -> Option<usize> {
-        self.links.iter().position(|link| Some(link.0) == self.odometry)
+        self.links.iter().position(|link| Some(link.track) == self.odometry)
     }
 
     /// Where the odometry comes from, in words.
@@ -64,19 +74,16 @@ impl Rig {
         let (Some(odom), Some(vehicle)) = (self.odometry_frame(transforms), self.vehicle()) else {
             return "none; scan matching alone".to_owned();
         };
-        let Track { source, is_tf, .. } = &transforms.tracks[self.links[vehicle].0];
-        format!(
-            "{source}{}, {odom} → {}",
-            if *is_tf { "/tf" } else { "" },
-            ends(transforms, self.links[vehicle])[1]
-        )
+        let link = self.links[vehicle];
+        let Track { source, is_tf, .. } = &transforms.tracks[link.track];
+        format!("{source}{}, {odom} → {}", if *is_tf { "/tf" } else { "" }, link.ends(transforms)[1])
     }
 
     /// The vehicle's frame, and the sensor's pose in it.
     pub fn mount<'a>(&self, transforms: &'a Transforms, moment: Moment) -> Option<(&'a str, Pose<3>)> {
         let vehicle = self.vehicle()?;
         let pose = along(transforms, &self.links[vehicle + 1..], moment);
-        Some((ends(transforms, self.links[vehicle])[1], pose))
+        Some((self.links[vehicle].ends(transforms)[1], pose))
     }
 
     /// Gives a sweep the sensor's pose when it was taken, and moves its points to where they were seen from there.
@@ -147,20 +154,14 @@ impl Rig {
         let odom = self.odometry_frame(transforms)?;
         let ancestry = transforms.ancestry(topic, odom);
         let tracks = ancestry.iter().map(|&track| &transforms.tracks[track]);
-        let frames = [odom].into_iter().chain(tracks.clone().map(|track| &track.parent)).cloned().collect();
+        let frames = transforms.frames(odom, &ancestry).into_iter().map(str::to_owned).collect();
         let latest = |track: &Track| track.at(Moment { stamp: track.latest(), received: i64::MAX }).0;
         Some((frames, tracks.fold(Pose::identity(), |below, track| latest(track) * below)))
     }
 }
 
-/// The frames that a link leads from and to.
-fn ends(transforms: &Transforms, (track, upwards): (usize, bool)) -> [&String; 2] {
-    let Track { parent, child, .. } = &transforms.tracks[track];
-    if upwards { [child, parent] } else { [parent, child] }
-}
-
-fn along(transforms: &Transforms, links: &[(usize, bool)], moment: Moment) -> Pose<3> {
-    links.iter().fold(Pose::identity(), |above, &(track, upwards)| {
+fn along(transforms: &Transforms, links: &[Link], moment: Moment) -> Pose<3> {
+    links.iter().fold(Pose::identity(), |above, &Link { track, upwards }| {
         let pose = transforms.tracks[track].at(moment).0;
         above * if upwards { pose.inverse() } else { pose }
     })

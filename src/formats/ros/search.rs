@@ -1,5 +1,6 @@
 //! Finds the odometry and the mount of a sensor among the frames.
 
+use super::rig::Link;
 use super::tf::{Track, Transforms, is_odometry_frame};
 use super::{Rig, Timing, absolute, last_name, namespace};
 use crate::settings::{CloudFrame, InputSettings};
@@ -15,8 +16,8 @@ struct Search<'a> {
     /// The tracks from the sensor up to its root.
     ancestry: Vec<usize>,
     is_live: bool,
-    timing: Timing,
-    mirror: bool,
+    /// The rig with no odometry.
+    bare: Rig,
 }
 
 impl Rig {
@@ -24,7 +25,8 @@ impl Rig {
     /// and ignored; on a live robot it may yet move.
     pub fn find(
         transforms: &Transforms,
-        (topic, frame): (&str, &str),
+        topic: &str,
+        frame: &str,
         settings: &InputSettings,
         is_live: bool,
     ) -> Result<Self, String> {
@@ -33,48 +35,32 @@ impl Rig {
             is_reversed: settings.reverse_sweep,
             deskew: settings.deskew,
         };
-        let mirror = settings.mirror;
-        let search = Search {
-            transforms,
-            topic,
-            frame,
-            ancestry: transforms.ancestry(topic, frame),
-            is_live,
-            timing,
-            mirror,
-        };
-        let none = Self {
-            odometry: None,
-            is_mounted: false,
-            is_placed: false,
-            links: downwards(&search.ancestry).collect(),
-            timing,
-            mirror,
-        };
+        let (ancestry, mirror) = (transforms.ancestry(topic, frame), settings.mirror);
+        let links = downwards(&ancestry).collect();
+        let bare = Self { odometry: None, is_mounted: false, is_placed: false, links, timing, mirror };
+        let search = Search { transforms, topic, frame, ancestry, is_live, bare };
         let may_be_placed = match settings.cloud_frame {
             CloudFrame::Detect => transforms.is_fixed(frame) && settings.odom_topic != "none",
             wanted => wanted == CloudFrame::World,
         };
-        match may_be_placed.then(|| search.within_own_frame(&settings.odom_topic)) {
-            Some(Some(rig)) => return Ok(rig),
-            Some(None) if settings.cloud_frame == CloudFrame::World => {
-                return Err(format!(
-                    "input.cloud_frame is world, but no odometry says where the sensor was in {frame}"
-                ));
-            }
-            _ => {}
+        if may_be_placed && let Some(rig) = search.within_own_frame(&settings.odom_topic) {
+            return Ok(rig);
+        } else if settings.cloud_frame == CloudFrame::World {
+            return Err(format!(
+                "input.cloud_frame is world, but no odometry says where the sensor was in {frame}"
+            ));
         }
         match (settings.odom_topic.as_str(), settings.odom_frame.trim_start_matches('/')) {
-            ("none", _) => Ok(none),
-            ("", "") => Ok(search.detect()?.unwrap_or(none)),
+            ("none", _) => Ok(search.bare),
+            ("", "") => Ok(search.detect()?.unwrap_or(search.bare)),
             ("", wanted) => search.named_frame(wanted),
             (wanted, _) => search.named_topic(wanted),
         }
     }
 }
 
-fn downwards(ancestry: &[usize]) -> impl Iterator<Item = (usize, bool)> {
-    ancestry.iter().rev().map(|&track| (track, false))
+fn downwards(ancestry: &[usize]) -> impl Iterator<Item = Link> {
+    ancestry.iter().rev().map(|&track| Link { track, upwards: false })
 }
 
 impl Search<'_> {
@@ -91,9 +77,9 @@ impl Search<'_> {
         let rig = |vehicle: usize| {
             let parent = &self.track(vehicle).parent;
             let above = self.transforms.ancestry(self.topic, parent);
-            let mut frames = [parent].into_iter().chain(above.iter().map(|&index| &self.track(index).parent));
-            let steps = frames.position(|frame| frame == self.frame)?;
-            let links = downwards(&above[..steps]).chain([(vehicle, false)]).collect();
+            let steps =
+                self.transforms.frames(parent, &above).iter().position(|frame| *frame == self.frame)?;
+            let links = downwards(&above[..steps]).chain(downwards(&[vehicle])).collect();
             Some(Rig { is_placed: true, ..self.rig(vehicle, links, true) })
         };
         // What moves a frame named like `odom` is a correction, not a vehicle.
@@ -107,15 +93,8 @@ impl Search<'_> {
         rig(vehicles.max_by_key(rank)?)
     }
 
-    fn rig(&self, vehicle: usize, links: Vec<(usize, bool)>, is_mounted: bool) -> Rig {
-        Rig {
-            odometry: Some(vehicle),
-            is_mounted,
-            is_placed: false,
-            links,
-            timing: self.timing,
-            mirror: self.mirror,
-        }
+    fn rig(&self, vehicle: usize, links: Vec<Link>, is_mounted: bool) -> Rig {
+        Rig { odometry: Some(vehicle), is_mounted, links, ..self.bare }
     }
 
     /// In order: a frame named like `odom` above the sensor; an odometry topic; such a frame that tf gives as the
@@ -139,7 +118,8 @@ impl Search<'_> {
             everything().filter(|&index| self.track(index).is_tf && !self.ancestry.contains(&index));
         let inverted = inverted.filter(|&index| is_odometry_frame(&self.track(index).child));
         let inverted = inverted.filter(|&index| !self.transforms.is_fixed(&self.track(index).parent));
-        if let Some(rig) = inverted.map(|index| self.tied_to((index, true))).find(|rig| rig.is_mounted) {
+        let mut inverted = inverted.map(|track| self.tied_to(Link { track, upwards: true }));
+        if let Some(rig) = inverted.find(|rig| rig.is_mounted) {
             return Ok(Some(rig));
         }
         if let Some(rig) = self.below(|track| track.reach > VEHICLE_REACH) {
@@ -164,33 +144,25 @@ impl Search<'_> {
 
     /// The rig in which `vehicle` is the odometry, and tf is only asked for the mount.
     fn carried_by(&self, vehicle: usize) -> Rig {
-        self.tied_to((vehicle, false))
+        self.tied_to(Link { track: vehicle, upwards: false })
     }
 
     /// The same for a track that may have to be passed from child to parent.
-    fn tied_to(&self, (vehicle, upwards): (usize, bool)) -> Rig {
-        let Track { parent, child, .. } = self.track(vehicle);
-        let base = match if upwards { parent } else { child }.as_str() {
+    fn tied_to(&self, vehicle: Link) -> Rig {
+        let base = match vehicle.ends(self.transforms)[1] {
             "" => "base_link",
             named => named,
         };
         let above_base = self.transforms.ancestry(self.topic, base);
-        let frames = |start: &str, chain: &[usize]| -> Vec<String> {
-            [start.to_owned()]
-                .into_iter()
-                .chain(chain.iter().map(|&index| self.track(index).parent.clone()))
-                .collect()
-        };
-        let (from_base, from_sensor) = (frames(base, &above_base), frames(self.frame, &self.ancestry));
+        let from_base = self.transforms.frames(base, &above_base);
+        let from_sensor = self.transforms.frames(self.frame, &self.ancestry);
         let meeting = from_base.iter().enumerate().find_map(|(up, frame)| {
             from_sensor.iter().position(|other| other == frame).map(|down| (up, down))
         });
         let (up, down) = meeting.unwrap_or((0, self.ancestry.len()));
-        let mut links = vec![(vehicle, upwards)];
-        links.extend(
-            above_base[..up].iter().map(|&index| (index, true)).chain(downwards(&self.ancestry[..down])),
-        );
-        self.rig(vehicle, links, meeting.is_some())
+        let upwards = above_base[..up].iter().map(|&track| Link { track, upwards: true });
+        let links = [vehicle].into_iter().chain(upwards).chain(downwards(&self.ancestry[..down]));
+        self.rig(vehicle.track, links.collect(), meeting.is_some())
     }
 
     /// The best of the tracks: by the namespace that they share with the scans, then by a usual name.

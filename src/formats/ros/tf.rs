@@ -134,15 +134,10 @@ impl Transforms {
             reach: 0.0,
             samples: Vec::new(),
         };
+        let is_newer = |track: &Track| track.samples.iter().any(|kept| kept.0.received > received);
         match self.tracks.get_mut(index) {
             None => self.tracks.push(fresh()),
-            Some(track)
-                if track.is_static
-                    && is_static
-                    && track.samples.iter().any(|kept| kept.0.received > received) =>
-            {
-                return;
-            }
+            Some(track) if track.is_static && is_static && is_newer(track) => return,
             Some(track) if track.parent == parent && track.is_static == is_static => {}
             Some(track) if track.gives_way_to(&parent, is_static) => *track = fresh(),
             Some(_) => return,
@@ -180,6 +175,11 @@ impl Transforms {
             let old = samples.partition_point(|sample| sample.0.received < received);
             samples.drain(..old.saturating_sub(1));
         }
+    }
+
+    /// `frame`, and then the parent in each track of its `ancestry`.
+    pub(super) fn frames<'a>(&'a self, frame: &'a str, ancestry: &[usize]) -> Vec<&'a str> {
+        [frame].into_iter().chain(ancestry.iter().map(|&track| self.tracks[track].parent.as_str())).collect()
     }
 
     /// The tracks from `frame` up to its root, as a node that publishes `topic` would see them.

@@ -10,7 +10,7 @@ pub enum Encoding {
     Cdr,
 }
 
-/// Reads fields in order. No length is believed before the bytes are seen to be there.
+/// Reads fields in order. No length is trusted before the bytes are seen to be there.
 pub struct Wire<'a> {
     bytes: &'a [u8],
     position: usize,

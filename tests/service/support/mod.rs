@@ -133,6 +133,7 @@ pub fn recording(parent: &Path, name: &str, scans: &[Scan]) -> String {
     for (index, scan) in scans.iter().enumerate() {
         ply::write_cloud(
             &folder.join(format!("scans/{index}.ply")),
+            &Default::default(),
             scan.points.len(),
             scan.points.iter().copied(),
         )
