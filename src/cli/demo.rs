@@ -101,7 +101,7 @@ async fn show(
         let (fleet, progress, remote, stop) = (fleet.clone(), progress.clone(), remote.clone(), stop.clone());
         let scans = (0..fleet.scan_count(robot)).map(move |index| {
             progress.step_of(total);
-            Ok(fleet.scan(robot, index).into())
+            Ok(fleet.scan(robot, index))
         });
         agents.spawn(async move {
             agent.run(Source::Replay { dimension, scans: Box::new(scans), rate }, &remote, &stop).await

@@ -43,14 +43,14 @@ fn as_tables(status: &pb::SiteStatus, all_runs: bool) -> String {
         (_, true) => "fully optimised",
         _ => "optimising",
     };
-    let stage = match status.site {
+    let ranking = match status.site {
         Some(site) if site.fixed => " It is fixed, and stays map-0.",
         _ => " It is being explored, so the largest map is map-0.",
     };
     let mut parts = vec![match wire::dimension(status.dimension) {
         Err(_) => "The site is empty: no submap has arrived, or all runs are removed.\n".to_owned(),
         Ok(dimension) => format!(
-            "{dimension} site, revision {}, {state}.{stage} Store: {}. Stored in the last day: {}.\nLoops: {} accepted, {} recalled, {} rejected.\n",
+            "{dimension} site, revision {}, {state}.{ranking} Store: {}. Stored in the last day: {}.\nLoops: {} accepted, {} recalled, {} rejected.\n",
             status.revision,
             bytes(status.store_bytes as f64),
             bytes(status.stored_bytes_last_day as f64),

@@ -124,22 +124,17 @@ pub struct Dropped {
 impl Report {
     /// All that a snapshot tells. The caller adds dropped input, its own notes and times.
     pub fn of(snapshot: &Snapshot, archive: &Archive, settings: &Settings) -> Self {
+        let Settings { input, mapping, refine, loops, merge, products, .. } = settings;
         Self {
             dimension: snapshot.dimension,
             maps: snapshot.maps.iter().map(|map| MapReport::of(map, snapshot, archive)).collect(),
             loops: snapshot.loops.iter().map(|report| report.outcome).collect(),
             notes: snapshot.notes.clone(),
-            settings: Self::settings_of(settings),
+            settings: serde_json::json!({
+                "input": input, "mapping": mapping, "refine": refine, "loops": loops, "merge": merge, "products": products,
+            }),
             ..Self::default()
         }
-    }
-
-    /// The sections that shape a map.
-    fn settings_of(settings: &Settings) -> serde_json::Value {
-        let Settings { input, mapping, refine, loops, merge, products, .. } = settings;
-        serde_json::json!({
-            "input": input, "mapping": mapping, "refine": refine, "loops": loops, "merge": merge, "products": products,
-        })
     }
 
     /// Records what became of one run's scans.
@@ -182,7 +177,6 @@ impl MapReport {
             fixes: map.georeference.map(|found| FixCounts { used: found.used, rejected: found.rejected }),
             joins: joins.collect(),
             rivals: rivals.collect(),
-            ..Self::default()
         }
     }
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use crate::formats::file::{entries, extension, name};
 use crate::formats::stream::Notes;
 use crate::formats::text::number;
-use crate::formats::{FormatError, cloud};
+use crate::formats::{FormatError, InFile, cloud};
 use crate::words::counted;
 
 /// In order of preference, as are the lists below. Case does not matter.
@@ -58,7 +58,7 @@ pub fn find_scans(path: &Path, notes: &mut Notes) -> Result<(PathBuf, Vec<PathBu
         [only] if loose < 2 => only,
         [_, _, ..] if loose < 2 => {
             let names = folders.iter().map(|folder| name(folder)).collect::<Vec<_>>().join(", ");
-            return Err(notes.error(format!("several folders hold scans ({names}); give each as an input")));
+            return Err(format!("several folders hold scans ({names}); give each as an input")).in_file(path);
         }
         _ => path,
     };
@@ -77,7 +77,8 @@ pub fn find_scans(path: &Path, notes: &mut Notes) -> Result<(PathBuf, Vec<PathBu
     let count = |kind: &&str| files.iter().filter(|file| extension(file) == *kind).count();
     let Some(kind) = cloud::EXTENSIONS.into_iter().rev().filter(|kind| count(kind) > 0).max_by_key(count)
     else {
-        return Err(notes.error("holds no .pcd, .ply, .bin or .xyz scans, and no .mcap, .db3 or .bag files"));
+        return Err("holds no .pcd, .ply, .bin or .xyz scans, and no .mcap, .db3 or .bag files")
+            .in_file(path);
     };
     if count(&kind) < files.len() {
         notes.warn_of(folder, format_args!("holds clouds of several formats; the .{kind} files are used"));
