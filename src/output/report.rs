@@ -24,7 +24,6 @@ pub struct Report {
     pub loops: LoopCounts,
     pub dropped: Vec<Dropped>,
     /// By robot, over all its runs. One that had no faults is left out.
-    #[serde(default)]
     pub tracking: BTreeMap<String, TrackingReport>,
     /// Warnings, and stages that failed their own check and changed nothing.
     pub notes: Vec<String>,
@@ -44,24 +43,21 @@ pub struct MapReport {
     /// Why it has not joined the site's map.
     pub apart_because: Option<String>,
     /// The loops that joined its parts, oldest first.
-    #[serde(default)]
     pub joins: Vec<JoinReport>,
     /// Where it might lie in the site's map, the likeliest first.
-    #[serde(default)]
     pub rivals: Vec<RivalReport>,
     /// Whether users have set its frame.
-    #[serde(default)]
     pub pinned: bool,
     /// Into Earth-centred coordinates, if satellite fixes tell.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub earth_from_map: Option<Transform>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub fixes: Option<FixCounts>,
     /// The height of the sensors on each level, if there are several.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub levels: Vec<f64>,
     /// `None` for a map of saved grids alone.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub sharpness: Option<Sharpness>,
 }
 
@@ -128,22 +124,17 @@ pub struct Dropped {
 impl Report {
     /// All that a snapshot tells. The caller adds dropped input, its own notes and times.
     pub fn of(snapshot: &Snapshot, archive: &Archive, settings: &Settings) -> Self {
+        let Settings { input, mapping, refine, loops, merge, products, .. } = settings;
         Self {
             dimension: snapshot.dimension,
             maps: snapshot.maps.iter().map(|map| MapReport::of(map, snapshot, archive)).collect(),
             loops: snapshot.loops.iter().map(|report| report.outcome).collect(),
             notes: snapshot.notes.clone(),
-            settings: Self::settings_of(settings),
+            settings: serde_json::json!({
+                "input": input, "mapping": mapping, "refine": refine, "loops": loops, "merge": merge, "products": products,
+            }),
             ..Self::default()
         }
-    }
-
-    /// The sections that shape a map.
-    fn settings_of(settings: &Settings) -> serde_json::Value {
-        let Settings { input, mapping, refine, loops, merge, products, .. } = settings;
-        serde_json::json!({
-            "input": input, "mapping": mapping, "refine": refine, "loops": loops, "merge": merge, "products": products,
-        })
     }
 
     /// Records what became of one run's scans.
@@ -186,7 +177,6 @@ impl MapReport {
             fixes: map.georeference.map(|found| FixCounts { used: found.used, rejected: found.rejected }),
             joins: joins.collect(),
             rivals: rivals.collect(),
-            ..Self::default()
         }
     }
 }
