@@ -28,7 +28,7 @@ test('the cloud is coloured by height or by robot', async () => {
   });
 });
 
-test('the plan view shows the slice', async () => {
+test('the 2D view shows the slice', async () => {
   await page.tap('#views [value=flat]');
   await shows(page, '#scale', / m$/);
   await until(async () => (await pixelsOf(page, '#stage', WALL))[0] > 300);

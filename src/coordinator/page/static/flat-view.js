@@ -1,4 +1,4 @@
-// The plan view of the map on show, with its scale bar.
+// The 2D view of the map on show, with its scale bar.
 
 /** @import { SiteMap } from './types.js' */
 import { byId, setText } from './dom.js';

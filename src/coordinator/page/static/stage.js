@@ -60,7 +60,7 @@ function setFitting(value) {
 const drawnLoops = () =>
   state.tab === 'loops' ? filteredLoops().filter((loop) => loop.outcome === state.outcome) : [];
 
-/** The plan shows one storey. @param {SiteMap} map */
+/** The 2D view shows one storey. @param {SiteMap} map */
 function shownMarkers(map) {
   const isOn = levelFilter(map);
   return markersOf(map).filter(({ pose }) => view() === orbit || isOn(pose));

@@ -134,7 +134,7 @@ async function send(path, body) {
 }
 
 /**
- * Takes a click on the plan.
+ * Takes a click in the 2D view.
  * @param {SiteMap} map With the paths that are on show. @param {Point} spot @param {number} reach Metres.
  */
 export function useTool(map, spot, reach) {
