@@ -80,8 +80,8 @@ impl Spool {
             match item {
                 Item::Candidate(number) => drop(index.candidates.insert(number, false)),
                 Item::Submap { id, sent } => {
-                    let shelf = if sent { &mut index.sent } else { &mut index.waiting };
-                    shelf.insert((places[&id.run], id.sequence), size);
+                    let queue = if sent { &mut index.sent } else { &mut index.waiting };
+                    queue.insert((places[&id.run], id.sequence), size);
                     manifest.runs[places[&id.run]].made.fetch_max(id.sequence.saturating_add(1), Relaxed);
                 }
             }
@@ -145,7 +145,7 @@ impl Spool {
         let is_needless = self.change(|index| {
             let is_held = |sent| files::read_checked(&self.path(key, sent)).is_ok();
             let is_past = index.stored.get(&key.0).is_some_and(|stored| sequence < stored.next);
-            let is_listed = [&index.waiting, &index.sent].iter().any(|shelf| shelf.sizes.contains_key(&key));
+            let is_listed = [&index.waiting, &index.sent].iter().any(|queue| queue.sizes.contains_key(&key));
             let is_needless = is_past || (is_listed && (is_held(false) || is_held(true)));
             if is_needless {
                 (index.made, index.full) = (sequence + 1, false);
@@ -168,7 +168,7 @@ impl Spool {
                 index.waiting.insert(key, size);
                 let _ = fs::remove_file(self.path(key, true));
                 if index.stored.get(&key.0).is_some_and(|stored| sequence < stored.next) {
-                    self.shelve(index, key, true);
+                    self.requeue(index, key, true);
                 }
             }
         });
@@ -236,7 +236,7 @@ impl Spool {
         if let Some(place) = self.place(id.run) {
             self.change(|index| {
                 index.stored.entry(place).or_default().acknowledge(id.sequence);
-                self.shelve(index, (place, id.sequence), true);
+                self.requeue(index, (place, id.sequence), true);
             });
         }
     }
@@ -247,10 +247,10 @@ impl Spool {
         self.change(|index| {
             index.candidates.values_mut().for_each(|sent| *sent = false);
             let lost = index.sent.between(place, receipt.next, u32::MAX);
-            lost.iter().for_each(|&key| self.shelve(index, key, false));
+            lost.iter().for_each(|&key| self.requeue(index, key, false));
             for key in index.waiting.between(place, 0, receipt.next) {
                 if receipt.holds(key.1) {
-                    self.shelve(index, key, true)
+                    self.requeue(index, key, true)
                 } else {
                     _ = index.waiting.remove(key)
                 }
@@ -344,7 +344,7 @@ impl Spool {
     }
 
     /// The name is only a hint for the next process, since each welcome says what is stored.
-    fn shelve(&self, index: &mut Index, key: Key, sent: bool) {
+    fn requeue(&self, index: &mut Index, key: Key, sent: bool) {
         let Index { waiting, sent: kept, .. } = index;
         let (from, to) = if sent { (waiting, kept) } else { (kept, waiting) };
         if let Some(size) = from.remove(key) {

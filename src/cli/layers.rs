@@ -3,7 +3,8 @@
 use std::ffi::OsString;
 use std::path::Path;
 
-use anyhow::{Context, anyhow, bail};
+use anyhow::{Context, bail};
+use config::Config;
 use fleetmap::settings::{Setting, Settings};
 use toml::Value;
 
@@ -12,6 +13,13 @@ pub struct Entry {
     pub key: String,
     pub meaning: String,
     pub value: Value,
+}
+
+/// One value as somebody gave it.
+struct Given {
+    place: String,
+    key: String,
+    value: Value,
 }
 
 /// Every group and setting, in the order of declaration.
@@ -54,29 +62,38 @@ fn combine(
     file: Option<(String, String)>,
     flags: &[String],
 ) -> anyhow::Result<Settings> {
-    let (mut settings, mut faults) = (Settings::default(), Vec::new());
-    let known = entries(&settings)?;
-    let mut give = |place: &str, key: &str, value: Value| match changed(&settings, key, value, &known) {
-        Ok(next) => settings = next,
-        Err(fault) => faults.push(format!("{place}: {fault}")),
-    };
+    let known = entries(&Settings::default())?;
+    let (mut given, mut faults) = (Vec::new(), Vec::new());
     variables.sort();
     for (name, value) in variables {
         if let Some(key) = key_of_variable(&name, &known) {
-            give(&name, &key, value.into());
+            given.push(Given { place: name, key, value: Value::String(value) });
         }
     }
     if let Some((path, text)) = file {
         let table = text.parse::<toml::Table>().with_context(|| path.clone())?;
-        flatten("", table, &mut |key, value| give(&path, key, value));
+        flatten(&path, "", table, &mut given);
     }
-    for (key, value) in flags.iter().filter_map(|flag| flag.split_once('=')) {
-        give("--set", key.trim(), value.trim().into());
+    for flag in flags {
+        match flag.split_once('=') {
+            Some((key, value)) => given.push(Given {
+                place: "--set".to_owned(),
+                key: key.trim().to_owned(),
+                value: Value::String(value.trim().to_owned()),
+            }),
+            None => faults.push(format!("--set {flag}: expected KEY=VALUE")),
+        }
     }
-    let malformed = flags.iter().filter(|flag| !flag.contains('='));
-    faults.extend(malformed.map(|flag| format!("--set {flag}: expected KEY=VALUE")));
+
+    let mut layers = Config::builder();
+    for Given { place, key, value } in given {
+        match checked(&key, value, &known) {
+            Ok(value) => layers = layers.set_override(key, value)?,
+            Err(fault) => faults.push(format!("{place}: {fault}")),
+        }
+    }
     match faults.as_slice() {
-        [] => Ok(settings),
+        [] => Ok(layers.build()?.try_deserialize()?),
         [fault] => bail!("{fault}"),
         _ => bail!("{} settings are wrong:\n  {}", faults.len(), faults.join("\n  ")),
     }
@@ -94,39 +111,39 @@ fn key_of_variable(name: &str, known: &[Entry]) -> Option<String> {
     (!injected && known.iter().any(|entry| entry.key == group)).then(|| format!("{group}.{field}"))
 }
 
-fn flatten(group: &str, table: toml::Table, give: &mut impl FnMut(&str, Value)) {
+fn flatten(place: &str, group: &str, table: toml::Table, given: &mut Vec<Given>) {
     for (name, value) in table {
         let key = Settings::child(group, &name);
         match value {
-            Value::Table(table) => flatten(&key, table, give),
-            value => give(&key, value),
+            Value::Table(table) => flatten(place, &key, table, given),
+            value => given.push(Given { place: place.to_owned(), key, value }),
         }
     }
 }
 
-/// Tries one value at a time, so that every bad one can be reported with its place.
-fn changed(settings: &Settings, key: &str, value: Value, known: &[Entry]) -> anyhow::Result<Settings> {
-    let mut root = Value::try_from(settings)?;
-    let slot = key.split('.').try_fold(&mut root, |table, name| table.get_mut(name));
-    let Some(slot) = slot.filter(|slot| !slot.is_table()) else {
-        let likeness = |entry: &&Entry| (1e3 * strsim::sorensen_dice(&entry.key, key)) as u32;
-        let nearest = known.iter().filter(|entry| !entry.value.is_table()).max_by_key(likeness);
+/// Tries one value on its own, so that every bad one can be reported with its place.
+fn checked(key: &str, value: Value, known: &[Entry]) -> Result<config::Value, String> {
+    let settings = || known.iter().filter(|entry| !entry.value.is_table());
+    let Some(entry) = settings().find(|entry| entry.key == key) else {
+        let nearest = settings().max_by_key(|entry| (1e3 * strsim::sorensen_dice(&entry.key, key)) as u32);
         let hint = nearest.map(|entry| format!(" (the nearest is {})", entry.key)).unwrap_or_default();
-        bail!("there is no setting {key}{hint}; `fleetmap config` lists them");
+        return Err(format!("there is no setting {key}{hint}; `fleetmap config` lists them"));
     };
-    // Flags and variables give text, whatever the type.
+    // The config crate would round 1.5 to an integer and take 7 for true.
     let text = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
-    let (typed, expected): (Option<Value>, _) = match slot {
+    let (typed, expected): (Option<config::Value>, _) = match entry.value {
         Value::Boolean(_) => (text.to_lowercase().parse::<bool>().ok().map(Into::into), "true or false"),
         Value::Integer(_) => (text.parse::<i64>().ok().map(Into::into), "a whole number"),
         Value::Float(_) => (text.parse::<f64>().ok().filter(|x| x.is_finite()).map(Into::into), "a number"),
         _ => (value.as_str().map(Into::into), "text"),
     };
-    *slot = typed.with_context(|| format!("{key} must be {expected}, not {value}"))?;
-    let next = root.try_into::<Settings>().map_err(|error| anyhow!("{key}: {}", error.message()))?;
+    let typed = typed.ok_or_else(|| format!("{key} must be {expected}, not {value}"))?;
+    let alone = Config::builder().set_override(key, typed.clone()).and_then(|layers| layers.build());
+    let alone: Settings =
+        alone.and_then(Config::try_deserialize).map_err(|error| format!("{key}: {error}"))?;
     let mut faults = Vec::new();
-    next.check("", &mut faults);
-    faults.pop().map_or(Ok(next), |fault| Err(anyhow!(fault)))
+    alone.check("", &mut faults);
+    faults.pop().map_or(Ok(typed), Err)
 }
 
 #[cfg(test)]

@@ -5,7 +5,7 @@ use std::path::Path;
 use rustc_hash::FxHashMap;
 
 use super::{FormatError, cloud};
-use crate::geometry::{KdTree, Vector, voxel_of};
+use crate::geometry::{KdTree, Vector, median, voxel_of};
 use crate::settings::InputSettings;
 use crate::submap::WholeCloud;
 
@@ -36,17 +36,12 @@ fn could_be_one_scan(points: &[Vector<3>]) -> bool {
     nearest.values().any(|&range| range < UNSEEN) && hidden as f64 <= HIDDEN * points.len() as f64
 }
 
-fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_by(f64::total_cmp);
-    values.get(values.len() / 2).copied().unwrap_or(0.0)
-}
-
 /// The usual distance from a point to the next.
 fn spacing(points: &[Vector<3>], corner: &Vector<3>) -> f64 {
     let points: Vec<_> = points.iter().map(|point| point - corner).collect();
     let tree = KdTree::new(&points);
     let gap = |point| tree.nearest_n::<2>(point).map(|found| found.1).fold(0.0, f64::max).sqrt();
-    median(points.iter().step_by(points.len().div_ceil(FEWEST).max(1)).map(gap).collect())
+    median(points.iter().step_by(points.len().div_ceil(FEWEST).max(1)).map(gap)).unwrap_or(0.0)
 }
 
 /// The usual height of what stands on one square of a chessboard that covers the cloud.
@@ -57,7 +52,7 @@ fn height(points: &[Vector<3>], corner: &Vector<3>, width: f64) -> f64 {
             squares.entry(voxel_of(&(point - corner).xy(), 8.0 / width)).or_insert([point.z; 2]);
         (*low, *high) = (low.min(point.z), high.max(point.z));
     }
-    median(squares.into_values().map(|[low, high]| high - low).collect())
+    median(squares.into_values().map(|[low, high]| high - low)).unwrap_or(0.0)
 }
 
 /// `None` if the file holds one scan, or lies in a plane.

@@ -1,7 +1,7 @@
 //! Where a map lies on the Earth: the rigid motion that minimises `Σ ρ(‖(local_from_map · antenna - fix) / σ‖²)` under
 //! Cauchy's loss, with a weak pull of the map's up towards the Earth's. `local` points east, north and up.
 
-use crate::geometry::{Geodetic, Matrix, Pose, Vector, plane_row};
+use crate::geometry::{Geodetic, Matrix, Pose, Vector, median, plane_row};
 use crate::merge::ids::{KeyframeId, NodeId, NodePair};
 use crate::merge::pose_graph::{Layout, PoseGraph};
 use crate::merge::submaps::SubmapStore;
@@ -44,12 +44,6 @@ pub struct Survey<const D: usize> {
     unsound: usize,
 }
 
-fn median(values: impl Iterator<Item = f64>) -> f64 {
-    let mut values: Vec<_> = values.collect();
-    let middle = values.len() / 2;
-    if values.is_empty() { 0.0 } else { *values.select_nth_unstable_by(middle, f64::total_cmp).1 }
-}
-
 impl<const D: usize> Survey<D> {
     /// One for each map that has fixes. `pose_of` gives `map_from_keyframe` of a keyframe.
     pub fn of_maps(
@@ -71,7 +65,8 @@ impl<const D: usize> Survey<D> {
         let fixes = || {
             members.iter().flat_map(|&node| submaps[node].fixes.sound().iter().map(move |fix| (node, fix)))
         };
-        let middle = Vector::from_fn(|axis, _| median(fixes().map(|(_, fix)| fix.in_earth[axis])));
+        let middle =
+            Vector::from_fn(|axis, _| median(fixes().map(|(_, fix)| fix.in_earth[axis])).unwrap_or(0.0));
         let earth_from_local = Geodetic::of(&middle).earth_from_local();
         let local_from_earth = earth_from_local.inverse();
         let sightings = fixes().map(|(node, fix)| Sighting {
@@ -119,7 +114,9 @@ impl<const D: usize> Survey<D> {
         self.local_from_map = first;
         for _ in 0..12 {
             // The median of χ² is a little below its degrees of freedom.
-            self.slack = (median(sample.iter().map(|sighting| self.cost(sighting))) / D as f64).max(1.0);
+            self.slack = (median(sample.iter().map(|sighting| self.cost(sighting))).unwrap_or(0.0)
+                / D as f64)
+                .max(1.0);
             let (mut hessian, mut gradient) = (Matrix::<6>::identity() * 1e-9, Vector::<6>::zeros());
             let mut add = |row: Vector<6>, residual: f64, weight: f64| {
                 hessian += row * row.transpose() * weight;
@@ -177,7 +174,7 @@ impl<const D: usize> Survey<D> {
         let (shared, unexplained) =
             ((1..=3).map(mean).sum::<f64>() / 3.0, mean(0) - 1.0 + (8.0 / count).sqrt());
         let share = if shared > (3.0 / count).sqrt() { shared.min(unexplained).max(0.0) } else { 0.0 };
-        share * median(used.iter().map(|sighting| sighting.sigma.x.powi(2)))
+        share * median(used.iter().map(|sighting| sighting.sigma.x.powi(2))).unwrap_or(0.0)
     }
 
     /// The fixes that agree, and the others.
@@ -202,9 +199,10 @@ fn earth_from_node<const D: usize, const N: usize>(
         graph.layout().relative(node, keyframe.node)
             * submaps[keyframe.node].measured[keyframe.index as usize]
     });
-    let stated = median(survey.sightings.iter().map(|sighting| sighting.sigma.rows(0, D).norm_squared()));
-    let lever =
-        median(survey.sightings.iter().map(|sighting| sighting.in_map.norm())) + submaps[node].lever();
+    let stated = median(survey.sightings.iter().map(|sighting| sighting.sigma.rows(0, D).norm_squared()))
+        .unwrap_or(0.0);
+    let lever = median(survey.sightings.iter().map(|sighting| sighting.in_map.norm())).unwrap_or(0.0)
+        + submaps[node].lever();
     Some((survey.earth_from_map().ok()?, stated * survey.slack + survey.heading_variance * lever * lever))
 }
 
@@ -227,9 +225,10 @@ fn first_guess(sightings: &[Sighting], level_from_map: &Pose<3>) -> Option<Pose<
         sightings.iter().map(|it| (level_from_map.apply(&it.in_map).xy(), it.in_local.xy())).collect();
     let tries = (0..pairs.len()).step_by(pairs.len().div_ceil(TRIES).max(1)).map(|first| {
         let planar = Pose::<2>::fit(&[pairs[first], pairs[(first + pairs.len().div_ceil(3)) % pairs.len()]]);
-        (median(pairs.iter().map(|(from, to)| (planar.apply(from) - to).norm())), planar)
+        (median(pairs.iter().map(|(from, to)| (planar.apply(from) - to).norm())).unwrap_or(0.0), planar)
     });
     let mut guess = tries.min_by(|a, b| a.0.total_cmp(&b.0))?.1.convert::<3>() * *level_from_map;
-    guess.translation.z += median(sightings.iter().map(|it| it.in_local.z - guess.apply(&it.in_map).z));
+    guess.translation.z +=
+        median(sightings.iter().map(|it| it.in_local.z - guess.apply(&it.in_map).z)).unwrap_or(0.0);
     Some(guess)
 }

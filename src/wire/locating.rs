@@ -53,12 +53,12 @@ pub fn encode_keyframes(
 }
 
 pub fn decode_query(bytes: &[u8]) -> Result<Submap, Invalid> {
-    let submap = super::decode(bytes, "").map_err(|fault| fault.at("the glimpse"))?.submap;
+    let submap = super::decode(bytes, "").map_err(|fault| fault.at("the query scans"))?.submap;
     let points: usize = submap.keyframes.iter().map(|keyframe| keyframe.points.len()).sum();
     let (keyframes, most_points) = limits::QUERY;
     ensure!(
         (1..=keyframes).contains(&submap.keyframes.len()) && points <= most_points,
-        "a glimpse has 1 to {keyframes} keyframes, and at most {most_points} points"
+        "the query scans are 1 to {keyframes} keyframes, with at most {most_points} points"
     );
     Ok(submap)
 }

@@ -9,7 +9,7 @@ use rustc_hash::FxHashSet;
 
 use super::ids::NodeId;
 use super::input::Orders;
-use super::pose_graph::{Edit, Loop, PoseGraph, Rulings, Shift};
+use super::pose_graph::{Edit, Edits, Loop, PoseGraph, Rulings, Shift};
 use super::search::{self, Rarities, Recalls, Seed, Verifier};
 use super::submaps::{Life, SubmapStore};
 use super::validation::{self, overrule, revise};
@@ -26,9 +26,6 @@ pub struct LoopCloser<const D: usize, const N: usize> {
     tasks: Tasks<D, N>,
     recalls: Recalls,
 }
-
-/// The edits of one step. A step that came to nothing has none.
-pub type Edits<const D: usize, const N: usize> = Vec<Edit<D, N>>;
 
 impl<const D: usize, const N: usize> LoopCloser<D, N> {
     pub fn new(settings: LoopSettings) -> Self {

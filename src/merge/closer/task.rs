@@ -1,10 +1,9 @@
 //! The loop closer's work in hand. Each task sees the graph as the edits of those before it have left it.
 
-use super::Edits;
 use super::agenda::Agenda;
 use crate::loops::{LoopId, Moved, Rejection};
 use crate::merge::ids::NodeId;
-use crate::merge::pose_graph::{Contender, Edit, Loop};
+use crate::merge::pose_graph::{Contender, Edit, Edits, Loop};
 use crate::merge::search::{GridPair, Overlay, Seed, Trial, Verifier};
 use crate::merge::validation::{self, Overlaid, Weighed};
 

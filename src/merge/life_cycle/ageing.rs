@@ -22,7 +22,7 @@ const MOSTLY: f64 = 0.8;
 const ASKED: usize = 100;
 /// The oldest submaps of a place stay while half of their walls stand. Each new one is then tied to the same ones, and
 /// the frame does not wander from lap to lap.
-const ANCHORS: usize = 2;
+const LASTING: usize = 2;
 /// Every so-manieth wall is looked at.
 const STRIDE: usize = 2;
 
@@ -104,7 +104,7 @@ impl<const D: usize, const N: usize> Ageing<'_, D, N> {
         }
         let [older, newer] = [&earlier, &later]
             .map(|side| Vec::from_iter(side.iter().copied().filter(|&other| !submaps[other].is_blank())));
-        let mut aged = self.cover(node, &newer).filter(|_| !self.is_anchor(node, &older, &newer))?;
+        let mut aged = self.cover(node, &newer).filter(|_| !self.is_lasting(node, &older, &newer))?;
         if let Fate::Replace(gone) = &mut aged.fate {
             *gone = first_seen_gone(node, &earlier, submaps, layout);
         }
@@ -146,12 +146,12 @@ impl<const D: usize, const N: usize> Ageing<'_, D, N> {
         reach(&counts, CROWD, MOSTLY).then_some(Aged { node, fate, successors, sightings: 1 })
     }
 
-    fn is_anchor(self, node: NodeId, older: &[NodeId], newer: &[NodeId]) -> bool {
+    fn is_lasting(self, node: NodeId, older: &[NodeId], newer: &[NodeId]) -> bool {
         let (place, slack) = (self.submaps[node].place(), self.submaps[node].scale.voxel);
         let shows_the_same = |&&other: &&NodeId| {
             place.overlap_with(&self.submaps[other].place(), &self.layout.relative(other, node), slack) > 0.5
         };
-        older.iter().filter(shows_the_same).nth(ANCHORS - 1).is_none()
+        older.iter().filter(shows_the_same).nth(LASTING - 1).is_none()
             && newer.iter().rev().take(4 * SIGHTINGS).any(|other| shows_the_same(&other))
     }
 }

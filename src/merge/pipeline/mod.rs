@@ -6,7 +6,7 @@ mod update;
 
 use rustc_hash::FxHashSet;
 
-use super::closer::{Edits, LoopCloser};
+use super::closer::LoopCloser;
 use super::life_cycle::{Aged, AtRisk, LifeCycle};
 use super::publish::{Archive, Publisher, SiteLocalisationMap, Snapshot};
 use super::refinement::{Adjustments, Basis, Grids};
@@ -17,7 +17,7 @@ use crate::locate::{AnyLocalisationMap, LocalisationMap};
 use crate::loops::Place;
 use crate::merge::ids::NodeId;
 use crate::merge::input::{Framing, Inbox, Named, Orders};
-use crate::merge::pose_graph::{Change, PoseGraph};
+use crate::merge::pose_graph::{Change, Edits, PoseGraph};
 use crate::merge::submaps::{Node, SubmapStore};
 use crate::submap::SubmapId;
 pub use pass::{HeavyPass, StageSettings};

@@ -2,10 +2,9 @@
 
 use super::Pipeline;
 use crate::merge::Stage;
-use crate::merge::closer::Edits;
 use crate::merge::input::{Inbox, Named};
 use crate::merge::life_cycle::{Ageing, Fate};
-use crate::merge::pose_graph::Edit;
+use crate::merge::pose_graph::{Edit, Edits};
 use crate::merge::publish::Identities;
 use crate::merge::submaps::prepare;
 use crate::merge::validation::{self, overrule};

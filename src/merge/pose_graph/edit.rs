@@ -11,6 +11,9 @@ use crate::merge::ids::{NodeId, NodePair};
 /// From the last keyframe of the first node onto the first keyframe of the second.
 pub type Bridge<const D: usize, const N: usize> = (NodePair, Estimate<D, N>);
 
+/// Those of one step. A step that came to nothing has none.
+pub type Edits<const D: usize, const N: usize> = Vec<Edit<D, N>>;
+
 pub enum Edit<const D: usize, const N: usize> {
     /// Keeps loops, the best first, each in use only if it closes its cycle with those before.
     Admit(Vec<Loop<D, N>>),

@@ -14,7 +14,7 @@ mod steps;
 #[cfg(test)]
 mod tests;
 
-pub use edit::{Change, Edit};
+pub use edit::{Change, Edit, Edits};
 pub use findings::{Contender, Doubt, Findings, Join};
 pub use graph::{CYCLE_GATE, PoseGraph};
 pub use keyframe_poses::KeyframePoses;

@@ -21,7 +21,7 @@ pub fn springs_onto<const D: usize, const N: usize>(
     let own = pieces.springs.iter().filter(|spring| spring.pair.1 == to.key.part as usize);
     let edges = own.map(|spring| {
         let from = &submaps[to.first_part().plus(spring.pair.0)];
-        let seam = (pieces.submap_from_grid * Pose { translation: spring.at, ..Pose::identity() }).convert();
+        let seam = (pieces.submap_from_grid * Pose::from_translation(spring.at)).convert();
         let onto_seam = Estimate {
             pose: from.submap_from_place.between(&seam),
             covariance: diagonal::<D, N>(spring.variances),

@@ -126,7 +126,7 @@ impl<'a, const D: usize, const N: usize> GridPair<'a, D, N> {
                 row * row.transpose() * face.length / (WALL[1] * WALL[0] * WALL[0])
             });
             let information = holding.sum::<Matrix<3>>() + diagonal::<2, 3>(FREE.map(f64::recip));
-            let grid_from_centre = Pose { translation: centre, ..Pose::identity() };
+            let grid_from_centre = Pose::from_translation(centre);
             let onto_centre = self.grid_from_place(0, a).between(&warp.pose_at(&centre)) * grid_from_centre;
             let mut at_centre = Estimate::measured(onto_centre, &information);
             at_centre.covariance += diagonal::<2, 3>(WITHIN);

@@ -91,7 +91,7 @@ pub fn bans<const D: usize, const N: usize>(
         let relative =
             (from.submap_from_place * found.relative.pose * to.submap_from_place.inverse()).convert();
         let is_new = loops.iter().any(|&id| new.contains(&Decision::Reject(id)));
-        is_new.then(|| Ban { loops, from: from.key.submap, to: to.key.submap, relative })
+        is_new.then_some(Ban { loops, from: from.key.submap, to: to.key.submap, relative })
     };
     parting.iter().filter_map(ban).collect()
 }

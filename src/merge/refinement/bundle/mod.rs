@@ -42,7 +42,7 @@ pub(super) struct Bundle<'a, const D: usize, const N: usize> {
 impl<'a, const D: usize, const N: usize> Bundle<'a, D, N> {
     /// `views` must not be empty. `centre` is the middle of the window's first loop.
     pub fn new(views: Vec<View<'a, D>>, steps: Vec<Edge<D, N>>, centre: &Vector<D>) -> Self {
-        let map_from_window = Pose { translation: *centre, ..Pose::identity() };
+        let map_from_window = Pose::from_translation(*centre);
         let poses = views.iter().map(|view| map_from_window.between(&view.pose)).collect();
         let mean = |of: fn(&Scale) -> f64| {
             views.iter().map(|view| of(&view.place.scale)).sum::<f64>() / views.len() as f64
