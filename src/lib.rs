@@ -65,6 +65,8 @@ pub mod cache;
 #[doc(hidden)]
 pub mod coordinator;
 #[doc(hidden)]
+pub mod files;
+#[doc(hidden)]
 pub mod formats;
 #[doc(hidden)]
 pub mod geometry;

@@ -3,10 +3,10 @@
 use tonic::Status;
 
 use super::receipt::Missing;
+use crate::files::FileError;
 use crate::formats::FormatError;
 use crate::submap::SubmapId;
 use crate::wire::Invalid;
-use crate::wire::files::FileError;
 
 /// Why an agent did not deliver all of its input.
 #[derive(Debug, thiserror::Error)]

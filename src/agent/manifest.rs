@@ -12,8 +12,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use serde::{Deserialize, Serialize};
 
+use crate::files::{self, FileError};
 use crate::submap::{RunId, SubmapId};
-use crate::wire::files::{self, FileError};
 use crate::wire::lock;
 
 const FORMAT: u64 = 1;

@@ -47,7 +47,7 @@ impl Agent {
         wire::check_name(name)?;
         let Settings { input, mapping, refine, .. } = settings;
         let method = format!("{} {input:?} {mapping:?} {refine:?}", env!("CARGO_PKG_VERSION"));
-        let fingerprint = recording.map(|bytes| wire::files::checksum(&[method.as_bytes(), bytes].concat()));
+        let fingerprint = recording.map(|bytes| crate::files::checksum(&[method.as_bytes(), bytes].concat()));
         let (robot, pushed) =
             Robot::new(name, settings, Spool::open(spool, name, fingerprint, &settings.agent)?);
         Ok(Self { robot, pushed })

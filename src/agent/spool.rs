@@ -13,9 +13,9 @@ use tokio::sync::watch;
 use super::manifest::{Item, Manifest};
 use super::receipt::{Missing, Receipt};
 use super::spool_index::{Index, Key, Queue};
+use crate::files::{self, FileError};
 use crate::settings::AgentSettings;
 use crate::submap::{RunId, SubmapId};
-use crate::wire::files::{self, FileError};
 use crate::wire::{limits, lock};
 
 /// What the coordinator has not acknowledged.

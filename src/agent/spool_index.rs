@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::receipt::Receipt;
-use crate::wire::files::FileError;
+use crate::files::FileError;
 
 /// The run's place in the manifest, then the sequence number: the order of sending.
 pub type Key = (usize, u32);

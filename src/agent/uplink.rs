@@ -16,6 +16,7 @@ use super::error::older_coordinator;
 use super::localiser::{Correction, Edition, Travel};
 use super::receipt::{Missing, Receipt};
 use super::robot::Shared;
+use crate::files;
 use crate::locate::{PoseStatus, SiteFrame};
 use crate::submap::{RunId, SubmapId};
 use crate::wire::client::{Remote, is_refusal};
@@ -23,7 +24,7 @@ use crate::wire::listen::Stop;
 use crate::wire::pb::agent_message::Message as Up;
 use crate::wire::pb::coordinator_message::Message as Down;
 use crate::wire::pb::fleet_client::FleetClient;
-use crate::wire::{self, blocking, files, limits, pb};
+use crate::wire::{self, blocking, limits, pb};
 
 /// A dropped link loses at most the chunks in flight, so small ones get through short spells of radio.
 const CHUNK_BYTES: usize = 8 * 1024;

@@ -1,48 +1,17 @@
-//! The base station's side: store, worker and services.
+//! The base station's side. Each part uses only those before it: `store`, `views`, `worker`, `site`, `services`,
+//! `page`, `server`.
 
-mod admin;
-mod deaths;
-mod deciding;
-mod decisions;
-mod describe;
-mod effects;
-mod entry;
-mod fleet;
-mod growth;
-mod housekeeping;
-mod http;
-mod ledger;
-mod links;
-mod locator;
-mod log;
-mod lookup;
-mod maps;
-mod merger;
-mod message;
-mod metrics;
-mod overlay;
 mod page;
-mod presence;
-mod resolve;
-mod retention;
-mod schedule;
-mod scrape;
 mod server;
+mod services;
 mod site;
-mod status;
 mod store;
-mod surroundings;
-mod threads;
-mod tiles;
-mod vetting;
 mod views;
 mod worker;
 
-pub use deciding::{Admin, Decided};
-pub use decisions::DecisionRecord;
-pub use entry::Order;
-pub use links::RobotLink;
-pub use scrape::scrape;
 pub use server::{Listeners, serve};
+pub use services::deciding::Admin;
+pub use services::metrics::scrape;
 pub use site::Site;
+pub use store::Order;
 pub use views::View;

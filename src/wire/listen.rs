@@ -17,8 +17,8 @@ use tonic::service::Routes;
 use tonic::transport::{Identity, Server, ServerTlsConfig};
 
 use super::access::Gate;
-use super::files::FileError;
 use super::{connections, limits, pb, secrets};
+use crate::files::FileError;
 
 /// How long a client may take over the TLS handshake.
 pub const HANDSHAKE: Duration = Duration::from_secs(20);

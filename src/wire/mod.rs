@@ -5,7 +5,6 @@ pub mod client;
 pub mod connections;
 mod convert;
 mod counts;
-pub mod files;
 pub mod limits;
 pub mod listen;
 mod locating;
@@ -48,4 +47,17 @@ pub(crate) async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> Result<T, tonic::Status> + Send + 'static,
 ) -> Result<T, tonic::Status> {
     tokio::task::spawn_blocking(work).await.map_err(|error| tonic::Status::internal(error.to_string()))?
+}
+
+/// The same, once one of `places` is free. It stays taken until the work ends, even if the caller leaves.
+pub(crate) async fn blocking_within<T: Send + 'static>(
+    places: &std::sync::Arc<tokio::sync::Semaphore>,
+    work: impl FnOnce() -> Result<T, tonic::Status> + Send + 'static,
+) -> Result<T, tonic::Status> {
+    let place = places.clone().acquire_owned().await;
+    blocking(move || {
+        let _place = place;
+        work()
+    })
+    .await
 }

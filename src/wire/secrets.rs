@@ -12,8 +12,8 @@ use rcgen::{
 };
 use serde::{Deserialize, Serialize};
 
-use super::files::{self, FileError};
 use super::token::{Role, Token};
+use crate::files::{self, FileError};
 use crate::formats::text;
 
 pub(super) const SERVER_CERTIFICATE: &str = "server.pem";

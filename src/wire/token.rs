@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use axum::http::HeaderMap;
 use serde::{Deserialize, Serialize};
 
 /// A secret, which no formatting shows.
@@ -14,14 +15,14 @@ impl Token {
         Self(text.into())
     }
 
-    /// From the value of an `authorization` header.
-    pub fn of_header(value: &str) -> Option<Self> {
-        let (scheme, token) = value.split_once(' ')?;
+    /// From the `authorization` header.
+    pub fn of_headers(headers: &HeaderMap) -> Option<Self> {
+        let (scheme, token) = headers.get("authorization")?.to_str().ok()?.split_once(' ')?;
         scheme.eq_ignore_ascii_case("bearer").then(|| Self::new(token.trim()))
     }
 
     pub fn of_request<T>(request: &tonic::Request<T>) -> Option<Self> {
-        Self::of_header(request.metadata().get("authorization")?.to_str().ok()?)
+        Self::of_headers(request.metadata().as_ref())
     }
 
     pub fn reveal(&self) -> &str {

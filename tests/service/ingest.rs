@@ -1,5 +1,7 @@
 //! What the coordinator takes, refuses and sets aside.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
 use fleetmap::geometry::{Dimension, Pose};
 use fleetmap::submap::{RunId, Submap, SubmapId};
 use fleetmap::wire::listen::Protection;
@@ -129,6 +131,28 @@ async fn a_submap_that_makes_the_engine_panic_is_set_aside_and_reported() {
     station.stop().await;
     let station = Station::start_with(folder.path(), &settings(), Protection::default(), poison).await;
     expect(status_at(&station.url, true).await);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn panics_by_bad_luck_or_from_a_checkpoint_set_nothing_aside() {
+    static PANICS_LEFT: AtomicUsize = AtomicUsize::new(0);
+    let hook: fn(&Submap) = |_| {
+        let left = PANICS_LEFT.load(Relaxed);
+        PANICS_LEFT.store(left.saturating_sub(1), Relaxed);
+        assert_eq!(left, 0, "bad luck");
+    };
+    let folder = tempfile::tempdir().unwrap();
+    // The first life has no checkpoint. The second keeps it after one panic, and the third drops it after two.
+    for (panics, merges_anew) in [(1, true), (1, false), (2, true)] {
+        PANICS_LEFT.store(panics, Relaxed);
+        let station = Station::start_with(folder.path(), &settings(), Protection::default(), hook).await;
+        RawAgent::deliver(&station.url, &SUBMAPS[0][..1]).await;
+        assert_eq!(station.settled().await.maps[0].submaps().count(), 1);
+        assert_eq!((PANICS_LEFT.load(Relaxed), &station.site.view().notes), (0, &Vec::new()));
+        let metrics = fleetmap::coordinator::scrape(&station.site);
+        assert_eq!(metrics.contains("stage=\"last_graph\""), merges_anew, "{metrics}");
+        station.stop().await;
+    }
 }
 
 #[tokio::test(flavor = "multi_thread")]

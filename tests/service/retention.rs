@@ -1,10 +1,13 @@
 //! A site that is driven again and again: reading from the store, and deleting from it.
 
 use std::path::Path;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use fleetmap::geometry::Dimension;
+use fleetmap::formats::nav2;
+use fleetmap::geometry::{Dimension, Vector};
+use fleetmap::merge::Decision;
 use fleetmap::sim::{Fleet, Sensor, World};
+use fleetmap::submap::{FinishedGrid, RunId, SubmapId};
 use fleetmap::wire::pb;
 
 use crate::support::*;
@@ -22,20 +25,48 @@ async fn lapped(folder: &Path, laps: usize, sensor: Sensor) -> (Process, String,
     (coordinator, url, scans.len())
 }
 
-/// The nav2 image, and the trajectory's rows.
-async fn exported(folder: &Path, url: &str) -> (Vec<u8>, Vec<String>) {
+/// The nav2 map, and the trajectory's rows.
+async fn exported(folder: &Path, url: &str) -> (FinishedGrid, Vec<String>) {
     succeeds(&["export", "--wait", "--coordinator", url, "--out", &text(folder.join("out"))]).await;
     let rows = std::fs::read_to_string(folder.join("out/map-0/trajectories/r0.tum")).unwrap();
-    (std::fs::read(folder.join("out/map-0/map.pgm")).unwrap(), rows.lines().map(str::to_owned).collect())
+    (nav2::read(&folder.join("out/map-0/map.yaml")).unwrap(), rows.lines().map(str::to_owned).collect())
 }
 
 fn submaps_in(status: &pb::SiteStatus) -> u32 {
     status.maps[0].runs[0].submaps
 }
 
+/// The share of the walls of `a` that `b` has too, to within a cell.
+fn share_of_walls(a: &FinishedGrid, b: &FinishedGrid) -> f64 {
+    let walls = |grid: &FinishedGrid| -> Vec<Vector<3>> {
+        let occupied = (0..).zip(&grid.cells).filter(|(_, value)| **value == 100);
+        let corner = |cell: u32| Vector::from([cell % grid.width, cell / grid.width, 0].map(f64::from));
+        occupied.map(|(cell, _)| grid.submap_from_grid.apply(&(corner(cell) * grid.resolution))).collect()
+    };
+    let (own, other) = (walls(a), walls(b));
+    let shared =
+        own.iter().filter(|&wall| other.iter().any(|near| (wall - near).norm() < 1.5 * a.resolution));
+    shared.count() as f64 / own.len() as f64
+}
+
+/// Kills a coordinator with retention the moment that it logs `word`. Returns how many submaps it had begun to delete, and
+/// how many it knew to be deleted.
+async fn killed_at(word: &str, folder: &Path) -> [u32; 2] {
+    let ((mut coordinator, _), began) = (Process::coordinator(folder, &BRIEFLY).await, Instant::now());
+    // A deletion is over in less time than `says` sleeps.
+    while !coordinator.output().contains(word) {
+        assert!(began.elapsed() < PATIENCE, "it never said {word:?}");
+        std::thread::sleep(Duration::from_micros(200));
+    }
+    coordinator.kill();
+    let (_, output) = coordinator.ended().await;
+    let count = |rest: &str| rest.split(' ').next().unwrap().parse::<u32>().unwrap();
+    ["deleting ", "deleted "].map(|word| output.split(word).skip(1).map(count).sum())
+}
+
 #[tokio::test(flavor = "multi_thread")]
 async fn retention_gives_space_back_under_kills_and_leaves_the_map_as_it_is() {
-    let (folder, mut random) = (tempfile::tempdir().unwrap(), fastrand::Rng::with_seed(1));
+    let folder = tempfile::tempdir().unwrap();
     let folder = folder.path();
     let (coordinator, url, scans) = lapped(folder, 60, Sensor::planar()).await;
     let ((map, rows), before) = (exported(folder, &url).await, status_at(&url, true).await);
@@ -43,12 +74,21 @@ async fn retention_gives_space_back_under_kills_and_leaves_the_map_as_it_is() {
     coordinator.terminate();
     coordinator.succeeded().await;
 
-    // Deleting begins about a second after the start.
-    for _ in 0..8 {
-        let (coordinator, url) = Process::coordinator(folder, &BRIEFLY).await;
-        tokio::time::sleep(Duration::from_millis(random.u64(400..1400))).await;
-        drop((coordinator, url));
-    }
+    // Each kill meets the store as it was before any deletion.
+    let paths = ["site/site.redb", "site/checkpoint"].map(|name| folder.join(name));
+    let untouched = paths.clone().map(|path| std::fs::read(path).unwrap());
+    let is_cut_short = async |word| {
+        paths.iter().zip(&untouched).for_each(|(path, bytes)| std::fs::write(path, bytes).unwrap());
+        let [begun, done] = killed_at(word, folder).await;
+        let (_coordinator, url) = Process::coordinator(folder, &[]).await;
+        let gone = submaps_in(&before) - submaps_in(&status_at(&url, true).await);
+        assert!(begun > 0 && [begun, done].contains(&gone), "{begun} begun, {done} done, {gone} gone");
+        assert!(exported(folder, &url).await.0 == map);
+        begun > done
+    };
+    eventually("a kill landed within a deletion", async || is_cut_short("deleting ").await).await;
+    // Here the compaction is still to come, or under way.
+    assert!(!is_cut_short("deleted ").await);
     let (coordinator, url) = Process::coordinator(folder, &BRIEFLY).await;
     eventually("the store is half its size", async || {
         2 * status_at(&url, true).await.store_bytes < before.store_bytes
@@ -73,7 +113,9 @@ async fn retention_gives_space_back_under_kills_and_leaves_the_map_as_it_is() {
         .map(place)
         .zip(fewer.iter().map(place))
         .map(|(a, b)| f64::hypot(a[0] - b[0], a[1] - b[1]));
-    assert!(left.len() == fewer.len() && moved.fold(0.0, f64::max) < 0.03 && !rebuilt.is_empty());
+    assert!(left.len() == fewer.len() && moved.fold(0.0, f64::max) < 0.03);
+    let shares = [share_of_walls(&map, &rebuilt), share_of_walls(&rebuilt, &map)];
+    assert!(shares.iter().all(|&share| share > 0.98), "{shares:?}");
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -85,7 +127,13 @@ async fn a_robot_that_reboots_is_one_row_with_its_runs_beneath() {
         submap.id.run.0 = run;
         RawAgent::deliver(&station.url, &[submap]).await;
     }
-    let maps = station.settled().await.maps.len();
+    // Only runs in the site's map are ever hidden.
+    let first_of = |run| SubmapId { run: RunId(run), sequence: 0 };
+    for run in 2..=5 {
+        let tie = Decision::Add { from: first_of(1), to: first_of(run), relative: Default::default() };
+        station.admin().decide(tie, "").await.unwrap();
+    }
+    assert_eq!(station.settled().await.maps.len(), 1);
     let table = succeeds(&["status", "--coordinator", &station.url]).await;
     let lines: Vec<_> = table
         .lines()
@@ -99,7 +147,7 @@ async fn a_robot_that_reboots_is_one_row_with_its_runs_beneath() {
             && lines[1..].iter().all(|line| line.starts_with("  ")),
         "{table}"
     );
-    assert!(maps > 1 || lines[4].contains("and 2 earlier"), "{table}");
+    assert!(lines[4].contains("and 2 earlier"), "{table}");
     let all = succeeds(&["status", "--all-runs", "--coordinator", &station.url]).await;
     assert_eq!(all.matches("\n  run ").count(), 5);
 }

@@ -7,10 +7,11 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use crate::agent::localiser::{Localiser, MeantFor, Origin};
+use crate::files;
 use crate::geometry::Pose;
 use crate::locate::{Prior, State};
 use crate::submap::RunId;
-use crate::wire::{self, blocking, files};
+use crate::wire::{self, blocking};
 
 const PERIOD: Duration = Duration::from_secs(3);
 /// Metres: how far a robot creeps while it is off. It is written anew after a third of that.

@@ -1,6 +1,5 @@
 //! An operator's decisions that are made by clicking on the map.
 
-use axum::Extension;
 use axum::body::Bytes;
 use axum::extract::{Path, State};
 use axum::http::StatusCode;
@@ -8,15 +7,15 @@ use serde::Deserialize;
 use serde_json::json;
 use tonic::Status;
 
-use super::Shared;
 use super::answer::{Answer, Fault, Packed, id_of};
 use super::scene::level_from_map;
-use crate::coordinator::describe::latest_pose;
-use crate::coordinator::lookup::{find_map, no_run};
-use crate::coordinator::{DecisionRecord, View, admin};
+use super::{Calling, Shared};
+use crate::coordinator::services::admin;
+use crate::coordinator::services::lookup::{find_map, no_run};
+use crate::coordinator::store::DecisionRecord;
+use crate::coordinator::views::{View, latest_pose};
 use crate::geometry::{Pose, Vector};
 use crate::submap::RunId;
-use crate::wire::access::Caller;
 use crate::wire::pb;
 use crate::wire::pb::decide_request::Decision;
 use crate::wire::token::Role;
@@ -58,15 +57,8 @@ impl Frame {
     /// The map's id, if it still has this frame.
     fn map_in(&self, view: &View) -> Answer<u64> {
         let id = RunId(id_of(&self.map)?);
-        let holds = view.snapshot.maps.iter().any(|map| map.id == id)
-            && view
-                .snapshot
-                .maps
-                .iter()
-                .find(|map| map.id == id)
-                .and_then(|map| map.pin)
-                .map_or(0, |pin| pin.number)
-                == self.pin;
+        let map = view.snapshot.maps.iter().find(|map| map.id == id);
+        let holds = map.is_some_and(|map| map.pin.map_or(0, |pin| pin.number) == self.pin);
         holds.then_some(id.0).ok_or_else(|| {
             Fault(StatusCode::CONFLICT, "the map's frame has changed since the click".to_owned())
         })
@@ -74,7 +66,7 @@ impl Frame {
 }
 
 /// As over gRPC, only operators see who decided what.
-pub async fn list(State(page): Shared, Extension(caller): Extension<Caller>) -> Answer<Packed> {
+pub async fn list(State(page): Shared, caller: Calling) -> Answer<Packed> {
     if caller.role != Role::Operator {
         return Err(Fault(StatusCode::FORBIDDEN, "only an operator sees the decisions".to_owned()));
     }
@@ -94,11 +86,7 @@ pub async fn list(State(page): Shared, Extension(caller): Extension<Caller>) -> 
     Packed::of(&page.admin.decisions().iter().map(row).collect::<Vec<_>>())
 }
 
-pub async fn decide(
-    State(page): Shared,
-    Extension(caller): Extension<Caller>,
-    body: Bytes,
-) -> Answer<Packed> {
+pub async fn decide(State(page): Shared, caller: Calling, body: Bytes) -> Answer<Packed> {
     let Request { id, asked } =
         serde_json::from_slice(&body).map_err(|error| Fault(StatusCode::BAD_REQUEST, error.to_string()))?;
     let decided = page.admin.decide_once(admin::key_of(&id, &body)?, &caller.name, |site, view| {
@@ -110,11 +98,7 @@ pub async fn decide(
 }
 
 /// A decision is undone only once, so its number tells a retry.
-pub async fn undo(
-    State(page): Shared,
-    Extension(caller): Extension<Caller>,
-    Path(number): Path<u32>,
-) -> Answer<()> {
+pub async fn undo(State(page): Shared, caller: Calling, Path(number): Path<u32>) -> Answer<()> {
     page.admin.undo_once(admin::key_of(&format!("page-{number}"), &[])?, Some(number), &caller.name).await?;
     Ok(())
 }

@@ -8,6 +8,7 @@ use serde::Deserialize;
 use super::answer::{Answer, Fault, id_of};
 use super::shown::place_of_map;
 use super::{Page, Shared, zip};
+use crate::coordinator::services::status::report;
 use crate::coordinator::{Site, View};
 use crate::output::{self, MapFiles, Report};
 use crate::submap::RunId;
@@ -21,12 +22,9 @@ pub struct Which {
 /// The whole output folder.
 pub async fn of_site(State(page): Shared) -> Answer<Vec<u8>> {
     download(&page, |site, view, folder| {
-        let maps = view
-            .snapshot
-            .maps
-            .iter()
-            .map(|map| MapFiles::of((&view.snapshot, &view.archive), map, site.settings()));
-        output::write(folder, &mut site.report(view), maps)?;
+        let View { snapshot, archive, .. } = view;
+        let maps = snapshot.maps.iter().map(|map| MapFiles::of((snapshot, archive), map, site.settings()));
+        output::write(folder, &mut report(site, view), maps)?;
         Ok(zip::archive(folder, &[""])?)
     })
     .await
@@ -47,11 +45,8 @@ pub async fn of_map(
     let id = RunId(id_of(&map)?);
     download(&page, move |site, View { snapshot, archive, .. }, folder| {
         let map = &snapshot.maps[place_of_map(snapshot, id)?];
-        output::write(
-            folder,
-            &mut Report::default(),
-            [MapFiles::of((snapshot, archive), map, site.settings())],
-        )?;
+        let files = MapFiles::of((snapshot, archive), map, site.settings());
+        output::write(folder, &mut Report::default(), [files])?;
         let mut folder = folder.join("map-0");
         if let Some(level) = level.filter(|_| name == "nav2.zip") {
             folder.push(format!("levels/{level}"));

@@ -30,7 +30,7 @@ pub async fn admit(State(page): Shared, mut request: Request, next: Next) -> Res
     if let Some(refusal) = refuse_public_host(gate, &request) {
         return refusal;
     }
-    let token = text(headers, "authorization").and_then(Token::of_header);
+    let token = Token::of_headers(headers);
     let action = if request.method().is_safe() { Action::Read } else { Action::Operate };
     match gate.admit(token.as_ref(), action) {
         Ok(caller) => {

@@ -1,32 +1,22 @@
 //! One loop in full, and an operator's word on it.
 
-use axum::Extension;
 use axum::extract::{Path, State};
 use serde_json::json;
 
-use super::Shared;
 use super::answer::{Answer, Fault, Packed, id_of, numbers_of};
 use super::scene::level_from_map;
-use crate::coordinator::lookup::find_loop;
-use crate::coordinator::{DecisionRecord, Order};
+use super::{Calling, Shared};
+use crate::coordinator::services::lookup::find_loop;
+use crate::coordinator::store::{DecisionRecord, Order};
 use crate::geometry::Pose;
 use crate::loops::LoopId;
-use crate::merge::{Decision, LoopReport, Snapshot};
-use crate::wire::access::Caller;
+use crate::merge::{Decision, LoopReport};
 use crate::wire::token::Role;
 
-fn find<'a>(snapshot: &'a Snapshot, id: &str) -> Answer<&'a LoopReport> {
-    Ok(find_loop(snapshot, LoopId(id_of(id)?))?)
-}
-
 /// The two submaps come in one level frame, turned as the first one's map is, and placed by the loop alone.
-pub async fn get(
-    State(page): Shared,
-    Extension(caller): Extension<Caller>,
-    Path(id): Path<String>,
-) -> Answer<Packed> {
+pub async fn get(State(page): Shared, caller: Calling, Path(id): Path<String>) -> Answer<Packed> {
     let snapshot = page.site.sketch();
-    let report = find(&snapshot, &id)?;
+    let report = find_loop(&snapshot, LoopId(id_of(&id)?))?;
     let placed = |id| snapshot.submap(id).ok_or_else(|| Fault::not_found(format!("submap {id}")));
     let ((map, from), (other_map, to)) = (placed(report.from)?, placed(report.to)?);
     let level_from_first =
@@ -55,22 +45,14 @@ pub async fn get(
     }))
 }
 
-pub async fn accept(
-    State(page): Shared,
-    Extension(caller): Extension<Caller>,
-    Path(id): Path<String>,
-) -> Answer<()> {
+pub async fn accept(State(page): Shared, caller: Calling, Path(id): Path<String>) -> Answer<()> {
     let snapshot = page.site.sketch();
-    let &LoopReport { id, from, to, relative, .. } = find(&snapshot, &id)?;
+    let &LoopReport { id, from, to, relative, .. } = find_loop(&snapshot, LoopId(id_of(&id)?))?;
     page.admin.decide(Decision::Accept { id, from, to, relative }, &caller.name).await?;
     Ok(())
 }
 
-pub async fn reject(
-    State(page): Shared,
-    Extension(caller): Extension<Caller>,
-    Path(id): Path<String>,
-) -> Answer<()> {
+pub async fn reject(State(page): Shared, caller: Calling, Path(id): Path<String>) -> Answer<()> {
     page.admin.decide(Decision::Reject(LoopId(id_of(&id)?)), &caller.name).await?;
     Ok(())
 }

@@ -15,7 +15,6 @@ mod scene;
 mod shown;
 mod status;
 mod tiles;
-mod verdict;
 mod zip;
 
 use std::sync::{Arc, Mutex};
@@ -25,6 +24,7 @@ use axum::{Router, middleware};
 pub use guard::refuse_public_host;
 
 use super::{Admin, Site};
+use crate::wire::access::Caller;
 
 /// What the handlers share.
 struct Page {
@@ -37,6 +37,8 @@ struct Page {
 }
 
 type Shared = axum::extract::State<Arc<Page>>;
+/// Whom the guard has let in.
+type Calling = axum::Extension<Caller>;
 
 /// The page's files hold nothing of the site, so only the calls need a token.
 pub fn router(site: Site) -> Router {

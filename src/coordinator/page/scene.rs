@@ -6,10 +6,10 @@ use serde::Serialize;
 
 use super::Shared;
 use super::answer::{Answer, Packed, numbers_of, place_of};
-use super::verdict::Verdict;
-use crate::coordinator::View;
-use crate::coordinator::describe::{latest_scan_pose, runs};
+use crate::coordinator::services::describe::key_of;
+use crate::coordinator::views::{View, latest_scan_pose, runs};
 use crate::geometry::{Dimension, Pose, Vector};
+use crate::loops::Outcome;
 use crate::merge::{Archive, LoopReport, Map, PlacedRun, PlacedSubmap};
 use crate::products::Levels;
 use crate::submap::SubmapId;
@@ -61,8 +61,10 @@ struct SceneRun<'a> {
 #[derive(Serialize)]
 struct SceneLoop {
     id: String,
-    #[serde(flatten)]
-    verdict: Verdict,
+    outcome: String,
+    /// Why it is not in use.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reason: Option<String>,
     /// For each end: its run's place among the runs of all maps, its sequence number, and where it is in its map.
     ends: [(usize, u32, [f64; 3]); 2],
 }
@@ -83,7 +85,11 @@ fn scene_of(View { snapshot, archive, .. }: &View) -> Scene<'_> {
     };
     let loop_of = |report: &LoopReport| {
         let ends = [end(report.from, &report.ends[0])?, end(report.to, &report.ends[1])?];
-        Some(SceneLoop { id: report.id.to_string(), verdict: report.outcome.into(), ends })
+        let (outcome, reason) = match report.outcome {
+            Outcome::Rejected(reason) => ("rejected".to_owned(), Some(reason.to_string())),
+            in_use => (key_of(in_use), None),
+        };
+        Some(SceneLoop { id: report.id.to_string(), outcome, reason, ends })
     };
     Scene {
         revision: snapshot.revision,

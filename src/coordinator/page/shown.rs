@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::Page;
 use super::answer::{Answer, Fault, Packed};
-use crate::coordinator::lookup::on_level;
+use crate::coordinator::services::lookup::on_level;
 use crate::coordinator::{Site, View};
 use crate::merge::Snapshot;
 use crate::products::Atlas;

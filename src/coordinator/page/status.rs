@@ -1,18 +1,17 @@
 //! What changes by the second: the robots' links, and whether there is a new revision.
 
-use axum::Extension;
 use axum::extract::State;
 use serde_json::json;
 
-use super::Shared;
 use super::answer::{Answer, Packed, numbers_of};
+use super::{Calling, Shared};
+use crate::coordinator::services::status::status;
 use crate::submap::RunId;
-use crate::wire::access::Caller;
 use crate::wire::token::Role;
 use crate::wire::{self, pb};
 
-pub async fn get(State(page): Shared, Extension(caller): Extension<Caller>) -> Answer<Packed> {
-    let status = page.site.status(&page.site.view());
+pub async fn get(State(page): Shared, caller: Calling) -> Answer<Packed> {
+    let status = status(&page.site, &page.site.view());
     let robot = |robot: &pb::RobotStatus| {
         json!({
             "name": robot.name,

@@ -77,15 +77,14 @@ pub async fn get(
     Query(which): Query<Which>,
     headers: HeaderMap,
 ) -> Answer<Response> {
-    let (key, shown, site) =
-        ((RunId(id_of(&map)?), Tile([x, y, 0]), which.level), page.shown(), page.site.clone());
+    let (map, tile, shown, site) = (RunId(id_of(&map)?), Tile([x, y, 0]), page.shown(), page.site.clone());
     let drawn = move || -> Answer<_> {
-        let atlas = shown.atlas(&page.site, key.0, key.2)?;
-        let fingerprint = atlas.slice_fingerprint(key.1);
+        let (atlas, key) = (shown.atlas(&page.site, map, which.level)?, (map, tile, which.level));
+        let fingerprint = atlas.slice_fingerprint(tile);
         if let Some(body) = lock(&page.tiles).get(key, fingerprint) {
             return Ok((fingerprint, body));
         }
-        let body = draw(&atlas, key.1)?;
+        let body = draw(&atlas, tile)?;
         lock(&page.tiles).insert(key, fingerprint, body.clone());
         Ok((fingerprint, body))
     };

@@ -1,25 +1,36 @@
 //! The one thread that owns the engine. It publishes a quick update for every batch of input. The heavy stages and
 //! new merges run beside it, one job at a time, so no correction waits for them.
 
+mod checkpoint;
+mod crash_journal;
+mod feeder;
+mod handle;
+mod merger;
+mod resolver;
+mod retention;
+mod schedule;
+mod threads;
+
 use std::cell::OnceCell;
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::mpsc::{Receiver, RecvTimeoutError};
+use std::sync::mpsc::{self, Receiver};
 use std::time::{Duration, Instant};
 
-use super::merger::{Depth, Fate, Hook, Job, Merger, guarded};
-use super::message::{Ended, Message};
-use super::retention::Retention;
-use super::schedule::Schedule;
-use super::site::Handover;
-use super::threads::Threads;
-use super::{Admin, Site, View, housekeeping};
-use crate::merge::{Scope, Stage};
-use crate::output::StageTimes;
+use crash_journal::guarded;
+pub use feeder::Hook;
+pub use handle::{Message, WorkerHandle};
+use merger::{Depth, Finish, Merger};
+use retention::Retention;
+use schedule::Schedule;
+use threads::Threads;
+
+use super::store::Store;
+use super::views::{View, Views};
+use crate::files::FileError;
+use crate::merge::{Engine, Scope, Stage};
 use crate::settings::Settings;
-use crate::wire::access::Gate;
-use crate::wire::files::FileError;
-use crate::wire::lock;
+use crate::wire::listen::Stop;
 
 /// Checkpoints after quick updates take at most one part in this many of the time.
 const CHECKPOINT_SHARE: u32 = 20;
@@ -39,8 +50,12 @@ struct UnderWay {
     _claim: Arc<()>,
 }
 
-struct Worker {
-    site: Site,
+pub struct Worker {
+    pub store: Arc<Store>,
+    pub views: Arc<Views>,
+    pub handle: Arc<WorkerHandle>,
+    messages: Receiver<Message>,
+    threads: Arc<Threads>,
     merger: Merger,
     schedule: Schedule,
     retention: Option<Retention>,
@@ -49,113 +64,97 @@ struct Worker {
     is_awaited: bool,
     /// Until then the heavy stages run only for a client that waits for them.
     held_back_until: Option<Instant>,
-    /// How many inputs the latest view has taken in, how many of them with all their decisions, and how many are fully
-    /// optimised.
+    /// How many inputs the latest view has taken in, and how many are fully optimised.
     merged: usize,
-    obeyed: usize,
     optimised: usize,
     /// When the next checkpoint may be written, and whether there is anything new to write.
     checkpoint_due: Instant,
     unsaved: bool,
 }
 
-impl Site {
-    /// Reads the store in `folder`, or makes one, and starts the engine. [`Self::close`] ends it.
-    pub fn open(folder: &Path, settings: &Settings, gate: Gate) -> Result<Self, FileError> {
-        Self::open_with_hook(folder, settings, gate, None)
-    }
-
-    /// `hook` sees each submap on the engine's thread, so that a test can make the engine panic.
-    pub fn open_with_hook(
-        folder: &Path,
-        settings: &Settings,
-        gate: Gate,
-        hook: Hook,
-    ) -> Result<Self, FileError> {
-        let (site, Handover { inputs, revision_ceiling, messages }) = Self::load(folder, settings, gate)?;
-        let threads = Threads::start().map_err(|error| FileError::unusable(folder, error))?;
-        let (merger, handle) = (
-            Merger::new(
-                folder,
-                settings,
-                (inputs, site.cache().clone(), site.0.deaths.clone()),
-                revision_ceiling,
-                hook,
-            ),
-            site.clone(),
-        );
-        std::thread::spawn(move || {
-            if let Err(panic) =
-                guarded(|| threads.quick.install(|| run(handle.clone(), merger, messages, &threads)))
-            {
-                // Serving on would keep every client waiting for a map that never changes.
-                handle.0.worker_panic.get_or_init(|| panic);
-                handle.stop().stop();
-            }
-            handle.0.worker_ended.stop();
-        });
-        Ok(site)
-    }
-}
-
-fn run(site: Site, merger: Merger, messages: Receiver<Message>, threads: &Threads) {
-    let (mut worker, mut first) = (Worker::new(site, merger), Err(RecvTimeoutError::Timeout));
-    loop {
-        let (mut raised, mut ended) = (false, Vec::new());
-        for message in first.into_iter().chain(messages.try_iter()) {
-            match message {
-                Message::Input(input) => worker.merger.inputs.push(input),
-                Message::RaiseRevision(revision) => raised |= worker.merger.raise_revision(revision),
-                Message::Optimise => worker.is_awaited = true,
-                Message::JobEnded(job) => ended.push(job),
-                Message::Stop => return worker.checkpoint(),
-            }
-        }
-        if raised || worker.merger.inputs.len() > worker.merged {
-            worker.update();
-            if worker.optimised < worker.merged {
-                worker.schedule.updated(Instant::now());
-            }
-        }
-        ended.into_iter().for_each(|job| worker.end_job(job));
-        if worker.held_back_until.take_if(|until| *until <= Instant::now()).is_some() {
-            worker.update();
-        }
-        worker.begin_job(threads);
-        if worker.checkpoint_due <= Instant::now() {
-            worker.checkpoint();
-        }
-        if let Err(error) = worker.delete_expired() {
-            tracing::warn!("old submaps stay for now: {error}");
-        }
-        lock(&worker.site.0.held).expire();
-        let due =
-            worker.schedule.due().filter(|_| worker.under_way.is_none() && worker.held_back_until.is_none());
-        let wait = due.map_or(Duration::MAX, |due| due.0.saturating_duration_since(Instant::now()));
-        first = messages.recv_timeout(wait.min(CHECKPOINT_PERIOD));
-    }
-}
-
 impl Worker {
-    fn new(site: Site, merger: Merger) -> Self {
-        Self {
-            schedule: Schedule::new(&site.settings().coordinator),
-            retention: Retention::new(&site.settings().storage),
-            held_back_until: site.0.deaths.are_passes_deadly().then(|| Instant::now() + HELD_BACK),
-            site,
+    /// Opens the store in `folder`, whose inputs then come to this worker. Nothing is merged until it is started.
+    pub fn open(folder: &Path, settings: &Settings, hook: Hook) -> Result<Self, FileError> {
+        let (sender, messages) = mpsc::channel();
+        let inlet = sender.clone();
+        let store =
+            Arc::new(Store::open(folder, settings, move |input| _ = inlet.send(Message::Input(input)))?);
+        let input = |message| if let Message::Input(input) = message { Some(input) } else { None };
+        let merger = Merger::new(
+            folder,
+            settings,
+            store.clone(),
+            messages.try_iter().filter_map(input).collect(),
+            hook,
+        );
+        Ok(Self {
+            store,
+            views: Arc::default(),
+            handle: WorkerHandle::new(sender, merger.journal.clone()).into(),
+            messages,
+            threads: Threads::start().map_err(|error| FileError::unusable(folder, error))?.into(),
+            schedule: Schedule::new(&settings.coordinator),
+            retention: Retention::new(&settings.storage),
+            held_back_until: merger.journal.are_passes_deadly().then(|| Instant::now() + HELD_BACK),
             merger,
             under_way: None,
             is_awaited: false,
             merged: 0,
-            obeyed: 0,
             optimised: 0,
             checkpoint_due: Instant::now(),
             unsaved: false,
+        })
+    }
+
+    /// Runs it on its own thread. If that panics, it stops `site`: serving on would keep every client waiting for a map
+    /// that never changes.
+    pub fn start(self, site: Stop) {
+        let (handle, threads) = (self.handle.clone(), self.threads.clone());
+        std::thread::spawn(move || {
+            handle.end(guarded(|| threads.quick.install(|| self.run())).inspect_err(|_| site.stop()))
+        });
+    }
+
+    fn run(mut self) {
+        let mut first = None;
+        loop {
+            let (mut raised, mut ended) = (false, Vec::new());
+            for message in Vec::from_iter(first.into_iter().chain(self.messages.try_iter())) {
+                match message {
+                    Message::Input(input) => self.merger.inputs.push(input),
+                    Message::RaiseRevision(revision) => raised |= self.merger.raise_revision(revision),
+                    Message::Optimise => self.is_awaited = true,
+                    Message::JobEnded(began, finish) => ended.push((began, finish)),
+                    Message::Stop => return self.checkpoint(),
+                }
+            }
+            if raised || self.merger.inputs.len() > self.merged {
+                self.update();
+                if self.optimised < self.merged {
+                    self.schedule.updated(Instant::now());
+                }
+            }
+            ended.into_iter().for_each(|(began, finish)| self.end_job(began, finish));
+            if self.held_back_until.take_if(|until| *until <= Instant::now()).is_some() {
+                self.update();
+            }
+            self.begin_job();
+            if self.checkpoint_due <= Instant::now() {
+                self.checkpoint();
+            }
+            if let Err(error) = self.delete_expired() {
+                tracing::warn!("old submaps stay for now: {error}");
+            }
+            self.views.expire();
+            let due =
+                self.schedule.due().filter(|_| self.under_way.is_none() && self.held_back_until.is_none());
+            let wait = due.map_or(Duration::MAX, |due| due.0.saturating_duration_since(Instant::now()));
+            first = self.messages.recv_timeout(wait.min(CHECKPOINT_PERIOD)).ok();
         }
     }
 
     /// Begins the job that is due, if any, and gives up one that is in its way or has lost its point.
-    fn begin_job(&mut self, threads: &Threads) {
+    fn begin_job(&mut self) {
         let (is_held_back, is_stale) = (self.held_back_until.is_some(), self.merger.is_stale());
         // On a busy machine a pass on the idle threads may never end.
         self.is_awaited |= self.schedule.is_overdue(Instant::now()) && !is_held_back;
@@ -170,36 +169,38 @@ impl Worker {
             return;
         }
         if is_stale {
-            return self.begin_new_merge(threads);
+            return self.begin_new_merge();
         }
         match (self.schedule.due(), std::mem::take(&mut self.is_awaited)) {
-            (Some(_), true) => self.begin_pass(Scope::Site, threads),
-            (Some((due, scope)), _) if due <= Instant::now() => self.begin_pass(scope, threads),
+            (Some(_), true) => self.begin_pass(Scope::Site),
+            (Some((due, scope)), _) if due <= Instant::now() => self.begin_pass(scope),
             _ => {}
         }
     }
 
-    fn begin_pass(&mut self, scope: Scope, threads: &Threads) {
+    fn begin_pass(&mut self, scope: Scope) {
         if scope == Scope::Site && self.merger.is_searching() {
             self.merge(Depth::Update);
         }
-        let Some(mut pass) = self.merger.begin_pass(scope) else { return self.optimise_here() };
+        let Some(mut pass) = self.merger.begin_job().and_then(|engine| engine.begin_pass(scope)) else {
+            return self.optimise_here();
+        };
         self.schedule.began(scope);
-        self.spawn(Some(scope), pass.claim(), threads, |on_stage| {
+        self.spawn(Some(scope), pass.claim(), |on_stage| {
             pass.run(on_stage);
-            Job::Pass(pass)
+            Box::new(|engine: &mut Engine| _ = engine.end_pass(pass))
         });
     }
 
     /// The old maps are served, and take in new submaps, until it is done.
-    fn begin_new_merge(&mut self, threads: &Threads) {
-        let Some(mut engine) = self.merger.begin_new_merge() else { return };
+    fn begin_new_merge(&mut self) {
+        let Some(mut successor) = self.merger.begin_job().map(|engine| engine.successor()) else { return };
         let claim = Arc::new(());
         let claimant = Arc::downgrade(&claim);
         tracing::info!("merging all stored input anew");
-        self.spawn(None, claim, threads, move |on_stage| {
-            engine.merge_backlog(&|| claimant.strong_count() == 0, on_stage);
-            Job::NewMerge(engine)
+        self.spawn(None, claim, move |on_stage| {
+            successor.merge_backlog(&|| claimant.strong_count() == 0, on_stage);
+            Box::new(|engine: &mut Engine| engine.hand_over_to(successor))
         });
     }
 
@@ -207,37 +208,30 @@ impl Worker {
         &mut self,
         scope: Option<Scope>,
         claim: Arc<()>,
-        threads: &Threads,
-        work: impl FnOnce(&mut dyn FnMut(Stage)) -> Job + Send + 'static,
+        work: impl FnOnce(&mut dyn FnMut(Stage)) -> Finish + Send + 'static,
     ) {
-        let (site, began) = (self.site.clone(), Instant::now());
-        site.0.deaths.begin_pass();
+        let (handle, began) = (self.handle.clone(), Instant::now());
+        self.merger.journal.begin_pass();
         self.under_way = Some(UnderWay { scope, began, records: self.merged, _claim: claim });
-        if scope == Some(Scope::Changes) { &threads.idle } else { &threads.heavy }.spawn(move || {
-            let mut times = StageTimes::default();
-            let job = guarded(|| work(&mut |stage| times.follow(stage))).ok();
-            site.tell_worker(Message::JobEnded(Ended { began, job, times }));
+        let pool = if scope == Some(Scope::Changes) { &self.threads.idle } else { &self.threads.heavy };
+        pool.spawn(move || {
+            handle.tell(Message::JobEnded(began, handle.timed(|on_stage| guarded(|| work(on_stage)))))
         });
     }
 
-    fn end_job(&mut self, Ended { began, job, times }: Ended) {
-        lock(&self.site.0.times).absorb(&times);
-        let Some(UnderWay { scope, records, _claim, .. }) =
-            self.under_way.take_if(|awaited| awaited.began == began)
-        else {
-            return;
-        };
-        self.site.0.deaths.end_pass();
+    fn end_job(&mut self, began: Instant, finish: Result<Finish, String>) {
+        let Some(job) = self.under_way.take_if(|job| job.began == began) else { return };
+        self.merger.journal.end_pass();
         self.held_back_until = None;
-        match (self.merger.end_job(job), scope) {
-            (Fate::Panicked, _) => return self.optimise_here(),
-            (Fate::Counted, Some(scope)) => {
+        match (self.merger.end_job(finish), job.scope) {
+            (Err(_), _) => return self.optimise_here(),
+            (Ok(true), Some(scope)) => {
                 self.schedule.ended(scope, began, Instant::now());
                 if scope == Scope::Site {
-                    (self.optimised, self.checkpoint_due) = (records, Instant::now());
+                    (self.optimised, self.checkpoint_due) = (job.records, Instant::now());
                 }
             }
-            (Fate::Counted | Fate::Outdated, _) => {
+            (Ok(_), scope) => {
                 self.is_awaited |= scope == Some(Scope::Site);
                 self.schedule.updated(Instant::now());
             }
@@ -247,10 +241,9 @@ impl Worker {
 
     /// The quick stages. If they give way, the input that they gave way to brings the next update.
     fn update(&mut self) {
-        let (site, taken, began) = (self.site.clone(), self.merger.inputs.len(), OnceCell::new());
-        let must_yield = || {
-            began.get_or_init(Instant::now).elapsed() > SEARCH_TURN && lock(&site.0.ledger).records > taken
-        };
+        let (store, taken, began) = (self.store.clone(), self.merger.inputs.len(), OnceCell::new());
+        let must_yield =
+            || began.get_or_init(Instant::now).elapsed() > SEARCH_TURN && store.ledger().records > taken;
         self.merge(Depth::Until(&must_yield));
     }
 
@@ -262,11 +255,10 @@ impl Worker {
 
     /// Merges and publishes.
     fn merge(&mut self, depth: Depth) {
-        let mut times = StageTimes::default();
-        let snapshot = self.merger.merge(depth, &mut |stage| times.follow(stage));
-        lock(&self.site.0.times).absorb(&times);
-        let mut notes: Vec<_> = self.merger.notes().cloned().collect();
-        if snapshot.is_none() {
+        let maps = self.handle.timed(|on_stage| self.merger.merge(depth, on_stage));
+        let mut notes = self.merger.notes();
+        let set_aside = notes.len();
+        if maps.is_none() {
             notes.push("the engine panics whatever is set aside, so the maps are out of date".to_owned());
             tracing::error!("{}", notes[notes.len() - 1]);
         }
@@ -281,34 +273,27 @@ impl Worker {
         notes.extend(
             frozen.map(|count| format!("the maps are frozen; submaps that wait for the thaw: {count}")),
         );
-        let records = self.merger.inputs.len();
-        if !is_stale {
-            self.obeyed = records;
-        }
-        if matches!(depth, Depth::Optimise) || snapshot.as_ref().is_some_and(|snapshot| snapshot.optimised) {
+        let (records, before) = (self.merger.inputs.len(), self.views.latest());
+        if matches!(depth, Depth::Optimise) || maps.as_ref().is_some_and(|maps| maps.snapshot.optimised) {
             self.optimised = records;
         }
-        let merged =
-            snapshot.zip(self.merger.archive()).map(|(sketch, archive)| (sketch.into(), archive.into()));
-        let before = self.site.view();
-        let (snapshot, archive) = merged.unwrap_or_else(|| (before.snapshot.clone(), before.archive.clone()));
-        self.site.publish(View {
-            snapshot,
-            archive,
-            localisation_map: self.merger.localisation_map().map(Arc::new),
+        let view = View {
             frozen: frozen.is_some(),
             notes,
-            set_aside: self.merger.notes().count(),
+            set_aside,
             records,
-            obeyed_records: self.obeyed,
+            obeyed_records: if is_stale { before.obeyed_records } else { records },
             optimised_records: self.optimised,
-        });
-        Admin::of(&self.site).keep_consequences();
+            ..maps.unwrap_or_else(|| View { localisation_map: None, ..(*before).clone() })
+        };
+        let snapshot = view.snapshot.clone();
+        self.store.stay_above(snapshot.revision);
+        self.views.publish(view);
+        let consequences = self.store.ledger().decisions.consequences(&snapshot, frozen.is_some());
+        consequences.iter().for_each(|entry| self.store.keep(entry, ""));
         let fresh = &self.merger.inputs[std::mem::replace(&mut self.merged, records)..];
-        for stored_at in
-            fresh.iter().filter(|input| input.submap.is_some()).filter_map(|input| input.stored_at)
-        {
-            self.site.0.metrics.correction_latency.observe(stored_at.elapsed().as_secs_f64());
+        for stored_at in fresh.iter().filter_map(|input| input.submap.as_ref().and(input.stored_at)) {
+            self.handle.correction_latency().observe(stored_at.elapsed().as_secs_f64());
         }
         self.unsaved = true;
     }
@@ -319,17 +304,18 @@ impl Worker {
             return Ok(());
         };
         let Some(seconds) = retention.begin_round(Instant::now()) else { return Ok(()) };
-        let old = housekeeping::records_older_than(&self.site, seconds)?.min(self.merged);
+        let old = self.store.records_older_than(seconds)?.min(self.merged);
         let expired = retention.pick(&self.merger.inputs[..old], &self.merger.dispensable(old));
         if !expired.is_empty() {
             // After a crash, the engine must know that they had left the graph.
             self.merger.save()?;
-            housekeeping::delete(&self.site, &expired)?;
+            tracing::debug!("deleting {} replaced submaps", expired.len());
+            self.store.delete(&expired)?;
             self.merger.forget(&expired);
             tracing::info!("deleted {} replaced submaps", expired.len());
             self.merge(Depth::Update);
         }
-        housekeeping::compact(&self.site)
+        self.store.compact_if_due()
     }
 
     fn checkpoint(&mut self) {

@@ -1,5 +1,8 @@
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
 use super::*;
 use crate::agent::mapping::{Finisher, Tracker};
+use crate::coordinator::store::{Entry, Parsed, Record, SUBMAP};
 use crate::geometry::Dimension;
 use crate::merge::Decision;
 use crate::sim::{Fleet, Sensor, World};
@@ -24,101 +27,101 @@ fn laps(run: u64, count: usize) -> Vec<Submap> {
 /// A worker whose every step the test takes, and which is told of a job's end only when the test says.
 struct Rig {
     worker: Worker,
-    messages: Receiver<Message>,
-    threads: Threads,
-    ended: Option<Ended>,
+    ended: Option<Message>,
     _folder: tempfile::TempDir,
 }
 
 impl Rig {
-    fn new() -> Self {
-        let (folder, settings) = (tempfile::tempdir().unwrap(), Settings::default());
-        let (site, Handover { inputs, messages, .. }) =
-            Site::load(folder.path(), &settings, Gate::default()).unwrap();
-        let merger = Merger::new(
-            folder.path(),
-            &settings,
-            (inputs, site.cache().clone(), site.0.deaths.clone()),
-            0,
-            None,
-        );
+    fn new(hook: Hook) -> Self {
+        let folder = tempfile::tempdir().unwrap();
         Self {
-            worker: Worker::new(site, merger),
-            messages,
-            threads: Threads::start().unwrap(),
+            worker: Worker::open(folder.path(), &Settings::default(), hook).unwrap(),
             ended: None,
             _folder: folder,
         }
     }
 
-    async fn send(&mut self, submaps: &[Submap]) {
+    fn send(&mut self, submaps: &[Submap]) {
         for submap in submaps {
-            let bytes = wire::encode(submap, &[], Default::default()).unwrap();
-            self.worker.site.ingest(&submap.robot, Some(submap.id), bytes).await.unwrap();
+            let bytes = &wire::encode(submap, &[], Default::default()).unwrap();
+            let parsed = Parsed::of(Record { kind: SUBMAP, author: &submap.robot, bytes }).unwrap();
+            self.worker.store.writer().append(parsed).unwrap();
         }
-        for message in self.messages.try_iter() {
+        for message in self.worker.messages.try_iter() {
             match message {
                 Message::Input(input) => self.worker.merger.inputs.push(input),
-                Message::JobEnded(job) => self.ended = Some(job),
-                _ => {}
+                ended => self.ended = Some(ended),
             }
         }
         self.worker.update();
         self.worker.schedule.updated(Instant::now());
     }
 
+    fn decide(&mut self, decision: Decision) {
+        self.worker.store.writer().enter(&Entry::Decide { decision, unix_seconds: 0 }, "").unwrap();
+        self.send(&[]);
+    }
+
+    /// For a client that waits.
     fn begin_job(&mut self) -> Option<Scope> {
-        self.worker.begin_job(&self.threads);
+        self.worker.is_awaited = true;
+        self.worker.begin_job();
         self.worker.under_way.as_ref().unwrap().scope
     }
 
     fn end_job(&mut self) {
-        let ended = |message| if let Message::JobEnded(job) = message { Some(job) } else { None };
-        self.worker.end_job(self.ended.take().or_else(|| self.messages.iter().find_map(ended)).unwrap());
-    }
-
-    fn is_optimised(&self) -> bool {
-        self.worker.optimised == self.worker.merged
+        let ended = |message| {
+            if let Message::JobEnded(began, finish) = message { Some((began, finish)) } else { None }
+        };
+        let (began, finish) =
+            self.ended.take().into_iter().chain(&self.worker.messages).find_map(ended).unwrap();
+        self.worker.end_job(began, finish);
     }
 }
 
-#[tokio::test]
-async fn a_pass_that_a_backlog_has_outdated_is_run_again_beside_the_worker() {
-    let (mut rig, submaps) = (Rig::new(), laps(1, 48));
-    rig.send(&submaps[..4]).await;
-    rig.worker.is_awaited = true;
+#[test]
+fn a_pass_counts_although_a_backlog_has_trimmed_submaps_meanwhile() {
+    let (mut rig, submaps) = (Rig::new(None), laps(1, 48));
+    rig.send(&submaps[..4]);
     assert_eq!(rig.begin_job(), Some(Scope::Site));
-    rig.send(&submaps[4..]).await;
-    assert!(
-        submaps.iter().any(|submap| rig.worker.site.view().archive.is_trimmed(submap.id)),
-        "{}",
-        submaps.len()
-    );
+    rig.send(&submaps[4..]);
+    assert!(submaps.iter().any(|submap| rig.worker.views.latest().archive.is_trimmed(submap.id)));
     rig.end_job();
-    assert!(!rig.is_optimised());
+    assert_eq!(rig.worker.optimised, 4);
     assert_eq!(rig.begin_job(), Some(Scope::Site));
     rig.end_job();
-    assert!(rig.is_optimised());
+    assert_eq!(rig.worker.optimised, submaps.len());
 }
 
-#[tokio::test]
-async fn the_old_maps_take_in_submaps_while_a_new_merge_is_under_way() {
-    let (mut rig, [first, second]) = (Rig::new(), [1, 2].map(|run| laps(run, 3)));
-    rig.send(&[&first[..], &second[..5]].concat()).await;
-    let site = rig.worker.site.clone();
-    let shown = || Vec::from_iter(site.sketch().maps[0].runs.iter().map(|run| run.submaps.len()));
-    let tie = Decision::Add { from: first[0].id, to: second[0].id, relative: Default::default() };
-    Admin::of(&site).decide(tie, "").await.unwrap();
-    rig.send(&[]).await;
-    let record = Admin::of(&site).decide(Decision::RemoveRun(RunId(1)), "").await.unwrap().record;
-    rig.send(&[]).await;
+#[test]
+fn the_old_maps_take_in_submaps_while_a_new_merge_is_under_way() {
+    let (mut rig, [first, second]) = (Rig::new(None), [1, 2].map(|run| laps(run, 3)));
+    rig.send(&[&first[..], &second[..5]].concat());
+    let views = rig.worker.views.clone();
+    let shown = || Vec::from_iter(views.latest().snapshot.maps[0].runs.iter().map(|run| run.submaps.len()));
+    rig.decide(Decision::Add { from: first[0].id, to: second[0].id, relative: Default::default() });
+    rig.decide(Decision::RemoveRun(RunId(1)));
+    let decided = rig.worker.merged;
     assert_eq!(rig.begin_job(), None);
-    rig.send(&second[5..]).await;
-    assert!(
-        shown() == [first.len(), second.len()]
-            && Admin::of(&site).explain(&record).pending
-            && !rig.is_optimised()
-    );
+    rig.send(&second[5..]);
+    assert_eq!(shown(), [first.len(), second.len()]);
+    assert!(views.latest().obeyed_records < decided && rig.worker.optimised < rig.worker.merged);
     rig.end_job();
-    assert!(shown() == [second.len()] && !Admin::of(&site).explain(&record).pending);
+    assert!(shown() == [second.len()] && views.latest().obeyed_records >= decided);
+}
+
+#[test]
+fn a_submap_that_makes_the_heavy_stages_panic_is_found_within_a_checkpoint() {
+    static HAS_POISON: AtomicBool = AtomicBool::new(false);
+    let mut rig = Rig::new(Some(|submap| match submap.id.sequence {
+        sequence @ (0 | 2) => HAS_POISON.store(sequence == 2, Relaxed),
+        _ => {}
+    }));
+    rig.send(&laps(1, 3)[..5]);
+    rig.worker.checkpoint();
+    let on_stage = &mut |stage| assert!(stage != Stage::LastGraph || !HAS_POISON.load(Relaxed), "poison");
+    let view = rig.worker.merger.merge(Depth::Optimise, on_stage).unwrap();
+    let notes = rig.worker.merger.notes();
+    assert!(matches!(&notes[..], [note] if note.contains("/2 of robot r1") && note.contains("poison")));
+    assert!(view.snapshot.optimised && view.snapshot.maps.iter().flat_map(|map| map.submaps()).count() == 4);
 }

@@ -6,7 +6,7 @@ use std::io;
 use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown, lchown};
 use std::path::Path;
 
-use crate::wire::files::{self, FileError};
+use crate::files::{self, FileError};
 
 /// Who may read a file.
 #[derive(Clone, Copy, PartialEq)]
