@@ -138,12 +138,8 @@ impl<'a> Session<'a> {
             let ledger = site.store().ledger();
             let stored = ledger.run_of(RunId(run), &robot)?;
             next.push(pb::SubmapId { run, sequence: stored.map_or(0, |stored| stored.next()) });
-            let missing = stored.into_iter().flat_map(|stored| stored.gaps());
-            gaps.extend(
-                missing
-                    .map(|gap| pb::Gap { run, start: gap.start, end: gap.end })
-                    .take(limits::RUNS - gaps.len()),
-            );
+            let missing = stored.into_iter().flat_map(|stored| stored.gaps()).take(limits::RUNS - gaps.len());
+            gaps.extend(missing.map(|gap| pb::Gap { run, start: gap.start, end: gap.end }));
         }
         let run = runs.last().copied().map(RunId);
         let (replaced, partial) =

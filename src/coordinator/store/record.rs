@@ -36,6 +36,7 @@ pub struct Parsed<'a> {
     pub(super) checksum: u64,
 }
 
+#[allow(clippy::large_enum_variant, reason = "nearly all are submaps, and none is kept")]
 pub enum Content {
     Submap(Upload),
     Candidate(Guess),

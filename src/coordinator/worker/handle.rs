@@ -17,6 +17,7 @@ use crate::wire::lock;
 /// How long closing waits for the engine to finish a stage and write its checkpoint.
 const CLOSING: Duration = Duration::from_secs(10);
 
+#[allow(clippy::large_enum_variant, reason = "nearly all are inputs")]
 pub enum Message {
     Input(Input),
     RaiseRevision(u64),

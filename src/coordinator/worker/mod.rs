@@ -80,13 +80,8 @@ impl Worker {
         let store =
             Arc::new(Store::open(folder, settings, move |input| _ = inlet.send(Message::Input(input)))?);
         let input = |message| if let Message::Input(input) = message { Some(input) } else { None };
-        let merger = Merger::new(
-            folder,
-            settings,
-            store.clone(),
-            messages.try_iter().filter_map(input).collect(),
-            hook,
-        );
+        let inputs = messages.try_iter().filter_map(input).collect();
+        let merger = Merger::new(folder, settings, store.clone(), inputs, hook);
         Ok(Self {
             store,
             views: Arc::default(),

@@ -41,7 +41,7 @@ impl Rig {
         }
     }
 
-    fn send(&mut self, submaps: &[Submap]) {
+    fn store(&mut self, submaps: &[Submap]) {
         for submap in submaps {
             let bytes = &wire::encode(submap, &[], Default::default()).unwrap();
             let parsed = Parsed::of(Record { kind: SUBMAP, author: &submap.robot, bytes }).unwrap();
@@ -53,6 +53,10 @@ impl Rig {
                 ended => self.ended = Some(ended),
             }
         }
+    }
+
+    fn send(&mut self, submaps: &[Submap]) {
+        self.store(submaps);
         self.worker.update();
         self.worker.schedule.updated(Instant::now());
     }
@@ -113,9 +117,10 @@ fn the_old_maps_take_in_submaps_while_a_new_merge_is_under_way() {
 #[test]
 fn a_submap_that_makes_the_heavy_stages_panic_is_found_within_a_checkpoint() {
     static HAS_POISON: AtomicBool = AtomicBool::new(false);
-    let mut rig = Rig::new(Some(|submap| match submap.id.sequence {
-        sequence @ (0 | 2) => HAS_POISON.store(sequence == 2, Relaxed),
-        _ => {}
+    let mut rig = Rig::new(Some(|submap| {
+        if let sequence @ (0 | 2) = submap.id.sequence {
+            HAS_POISON.store(sequence == 2, Relaxed);
+        }
     }));
     rig.send(&laps(1, 3)[..5]);
     rig.worker.checkpoint();
@@ -124,4 +129,14 @@ fn a_submap_that_makes_the_heavy_stages_panic_is_found_within_a_checkpoint() {
     let notes = rig.worker.merger.notes();
     assert!(matches!(&notes[..], [note] if note.contains("/2 of robot r1") && note.contains("poison")));
     assert!(view.snapshot.optimised && view.snapshot.maps.iter().flat_map(|map| map.submaps()).count() == 4);
+}
+
+#[test]
+fn a_failed_read_blames_no_input() {
+    let mut rig = Rig::new(None);
+    rig.store(&laps(1, 3));
+    rig.worker.store.close();
+    rig.worker.store.cache().make_room(1 << 40);
+    assert!(rig.worker.merger.merge(Depth::Update, &mut |_| ()).is_none());
+    assert!(rig.worker.merger.notes().is_empty() && !rig.worker.merger.journal.has_suspects());
 }

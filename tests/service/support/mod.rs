@@ -114,11 +114,8 @@ pub fn replay(
     settings: &Settings,
 ) -> Running {
     let (agent, remote) = (Agent::open(name, spool, Some(b"recording"), settings).unwrap(), remote(url));
-    let source = Source::Replay {
-        dimension: Dimension::Two,
-        scans: Box::new(scans.into_iter().map(|scan| Ok(scan.into()))),
-        rate: None,
-    };
+    let source =
+        Source::Replay { dimension: Dimension::Two, scans: Box::new(scans.into_iter().map(Ok)), rate: None };
     tokio::spawn(async move { agent.run(source, &remote, &Stop::default()).await })
 }
 
