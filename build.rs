@@ -7,6 +7,8 @@ use prost::Message;
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=proto");
+    // The page's files are embedded as a folder, in which the compiler sees no new file.
+    println!("cargo::rerun-if-changed=src/coordinator/page/static");
     let files = ["fleet", "maps", "admin", "robot"].map(|name| format!("fleetmap/v1/{name}.proto"));
     let descriptors = protox::compile(files, ["proto"])?;
     let out = PathBuf::from(std::env::var_os("OUT_DIR").ok_or("cargo sets OUT_DIR")?);
