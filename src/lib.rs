@@ -9,7 +9,7 @@
 //!
 //! use fleetmap::{Dimension, Engine, Finisher, RunId, Scan, Settings, Tracker};
 //!
-//! # let fleet = fleetmap::sim::Fleet::new(Dimension::Two, 2, 1);
+//! # let fleet = fleetmap::internal::sim::Fleet::new(Dimension::Two, 2, 1);
 //! # let scans_of = |robot| fleet.scans(robot);
 //! let recordings: [(&str, Vec<Scan>); 2] = [("north", scans_of(0)), ("south", scans_of(1))];
 //!
@@ -37,70 +37,43 @@
 //! Units are metres and radians, with x forward and z up. A transform named `a_from_b` takes points in frame
 //! `b` to frame `a`. At a 2D site all poses and points have z = 0.
 //!
-//! The items on this page are the stable interface. The crate's hidden modules serve the program and its
-//! tests, and may change in any release.
+//! The items on this page are the library's interface. `docs/changelog.md` says what an upgrade needs.
 
-#[doc(inline)]
 pub use agent::mapping::{Finished, Finisher, Tracker};
-#[doc(inline)]
 pub use geometry::{Dimension, Fix, Geodetic, Point, Pose, Scan, Stamp};
-#[doc(inline)]
 pub use loops::{LoopId, LoopOrigin, Outcome, Rejection, Scores};
-#[doc(inline)]
 pub use merge::{
-    Checkpoint, Decision, Engine, EngineError, LoopReport, Map, PlacedRun, PlacedSubmap, Snapshot, Stage,
+    Ban, Checkpoint, Decision, Engine, EngineError, Georeference, JoinMargin, LoopReport, Map, PinFrame,
+    PlacedRun, PlacedSubmap, Rival, Snapshot, Stage,
 };
-#[doc(inline)]
 pub use settings::Settings;
-#[doc(inline)]
 pub use submap::{
     Candidate, Draft, FinishedGrid, Keyframe, Opening, RunId, ScanPose, Submap, SubmapId, TiedFix,
     TrackingCounts,
 };
 
+mod agent;
+mod cache;
+mod coordinator;
+mod files;
+mod formats;
+mod geometry;
+mod graph;
+mod grid;
+mod grid_map;
 #[doc(hidden)]
-pub mod agent;
-#[doc(hidden)]
-pub mod cache;
-#[doc(hidden)]
-pub mod coordinator;
-#[doc(hidden)]
-pub mod files;
-#[doc(hidden)]
-pub mod formats;
-#[doc(hidden)]
-pub mod geometry;
-#[doc(hidden)]
-pub mod graph;
-#[doc(hidden)]
-pub mod grid;
-#[doc(hidden)]
-pub mod grid_map;
-#[doc(hidden)]
-pub mod locate;
-#[doc(hidden)]
-pub mod loops;
-#[doc(hidden)]
-pub mod merge;
-#[doc(hidden)]
-pub mod output;
-#[doc(hidden)]
-pub mod products;
-#[doc(hidden)]
-pub mod refine;
-#[doc(hidden)]
-pub mod registration;
-#[doc(hidden)]
-pub mod ros2;
-#[doc(hidden)]
-pub mod settings;
-#[doc(hidden)]
-pub mod sim;
-#[doc(hidden)]
-pub mod solver;
-#[doc(hidden)]
-pub mod submap;
-#[doc(hidden)]
-pub mod wire;
-#[doc(hidden)]
-pub mod words;
+pub mod internal;
+mod locate;
+mod loops;
+mod merge;
+mod output;
+mod products;
+mod refine;
+mod registration;
+mod ros2;
+mod settings;
+mod sim;
+mod solver;
+mod submap;
+mod wire;
+mod words;

@@ -1,12 +1,12 @@
 //! An agent's mapping on one thread, from the scans of a large sensor to the bytes that it would send.
 
 use anyhow::Result;
-use fleetmap::geometry::{Dimension, Scan, Stamp};
-use fleetmap::output::StageTimes;
-use fleetmap::settings::Settings;
-use fleetmap::sim::{Fleet, Sensor};
-use fleetmap::submap::RunId;
-use fleetmap::wire;
+use fleetmap::internal::geometry::{Dimension, Scan, Stamp};
+use fleetmap::internal::output::StageTimes;
+use fleetmap::internal::settings::Settings;
+use fleetmap::internal::sim::{Fleet, Sensor};
+use fleetmap::internal::submap::RunId;
+use fleetmap::internal::wire;
 use fleetmap::{Draft, Finisher, Tracker};
 
 use crate::measure::{self, Times, cpu_seconds, peak_megabytes, timed};

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::Result;
-use fleetmap::output::{self, Report};
-use fleetmap::sim::{arc, offices};
+use fleetmap::internal::output::{self, Report};
+use fleetmap::internal::sim::{arc, offices};
 use fleetmap::{Engine, RunId, Settings, Submap};
 
 /// Merge a straight and a bent map into the folders `rigid` and `bent`

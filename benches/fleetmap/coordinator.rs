@@ -8,7 +8,7 @@ use std::sync::mpsc;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use fleetmap::wire::client::{Connection, Remote};
+use fleetmap::internal::wire::client::{Connection, Remote};
 
 /// Dropping it is `kill -9`.
 pub struct Coordinator {

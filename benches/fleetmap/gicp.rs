@@ -4,9 +4,9 @@ use std::num::NonZero;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use fleetmap::formats::cloud;
-use fleetmap::geometry::{Matrix, Point, Pose, Vector, vector_of, voxel_centroids};
-use fleetmap::registration::{Gicp, Surface};
+use fleetmap::internal::formats::cloud;
+use fleetmap::internal::geometry::{Matrix, Point, Pose, Vector, vector_of, voxel_centroids};
+use fleetmap::internal::registration::{Gicp, Surface};
 
 use crate::measure::{self, Times, cpu_seconds, timed};
 

@@ -5,12 +5,12 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use fleetmap::geometry::Dimension;
-use fleetmap::merge::{Engine, Scope, Stage};
-use fleetmap::output::StageTimes;
-use fleetmap::settings::Settings;
-use fleetmap::submap::Candidate;
-use fleetmap::wire::{self, End};
+use fleetmap::internal::geometry::Dimension;
+use fleetmap::internal::merge::{Engine, Scope, Stage};
+use fleetmap::internal::output::StageTimes;
+use fleetmap::internal::settings::Settings;
+use fleetmap::internal::submap::Candidate;
+use fleetmap::internal::wire::{self, End};
 
 use crate::measure::{self, Times, timed};
 use crate::plot::{self, Line};

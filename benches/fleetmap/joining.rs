@@ -7,10 +7,10 @@ use std::sync::{Arc, mpsc};
 use std::time::Instant;
 
 use anyhow::{Result, bail, ensure};
-use fleetmap::formats::{self, Content};
-use fleetmap::merge::{Engine, Stage};
-use fleetmap::settings::{Method, Settings};
-use fleetmap::submap::RunId;
+use fleetmap::internal::formats::{self, Content};
+use fleetmap::internal::merge::{Engine, Stage};
+use fleetmap::internal::settings::{Method, Settings};
+use fleetmap::internal::submap::RunId;
 use tracing::{Event, Subscriber};
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 

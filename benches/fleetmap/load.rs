@@ -5,9 +5,9 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use fleetmap::geometry::Dimension;
-use fleetmap::wire::client::Connection;
-use fleetmap::wire::pb::{self, maps_client::MapsClient};
+use fleetmap::internal::geometry::Dimension;
+use fleetmap::internal::wire::client::Connection;
+use fleetmap::internal::wire::pb::{self, maps_client::MapsClient};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, interval, timeout, timeout_at};

@@ -4,7 +4,7 @@ use std::fmt;
 use std::time::Instant;
 
 use anyhow::{Context, Result};
-use fleetmap::geometry::Dimension;
+use fleetmap::internal::geometry::Dimension;
 
 /// The result of `work`, and its wall time in seconds.
 pub fn timed<T>(work: impl FnOnce() -> T) -> (T, f64) {

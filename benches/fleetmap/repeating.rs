@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use anyhow::Result;
-use fleetmap::geometry::Pose;
-use fleetmap::merge::{Engine, PlacedRun, Snapshot};
-use fleetmap::settings::Settings;
-use fleetmap::sim::{Fleet, Repeating};
-use fleetmap::submap::RunId;
+use fleetmap::internal::geometry::Pose;
+use fleetmap::internal::merge::{Engine, PlacedRun, Snapshot};
+use fleetmap::internal::settings::Settings;
+use fleetmap::internal::sim::{Fleet, Repeating};
+use fleetmap::internal::submap::RunId;
 use rayon::prelude::*;
 
 use crate::submaps;

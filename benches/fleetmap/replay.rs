@@ -3,13 +3,13 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use fleetmap::files;
-use fleetmap::geometry::Vector;
-use fleetmap::wire::client::Connection;
-use fleetmap::wire::pb::agent_message::Message as Up;
-use fleetmap::wire::pb::coordinator_message::Message as Down;
-use fleetmap::wire::pb::fleet_client::FleetClient;
-use fleetmap::wire::{self, limits, pb};
+use fleetmap::internal::files;
+use fleetmap::internal::geometry::Vector;
+use fleetmap::internal::wire::client::Connection;
+use fleetmap::internal::wire::pb::agent_message::Message as Up;
+use fleetmap::internal::wire::pb::coordinator_message::Message as Down;
+use fleetmap::internal::wire::pb::fleet_client::FleetClient;
+use fleetmap::internal::wire::{self, limits, pb};
 use tokio::sync::{mpsc, watch};
 use tokio::time::{Instant, interval, sleep_until};
 use tokio_stream::wrappers::UnboundedReceiverStream;

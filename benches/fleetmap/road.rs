@@ -1,8 +1,8 @@
 //! A long road between buildings, of which each robot drives its own stretch. Nearly all of it is seen once.
 
 use fastrand::Rng;
-use fleetmap::geometry::{Dimension, Pose, Vector};
-use fleetmap::sim::{Fleet, Place, World};
+use fleetmap::internal::geometry::{Dimension, Pose, Vector};
+use fleetmap::internal::sim::{Fleet, Place, World};
 
 /// Metres between waypoints.
 const LEG: f64 = 10.0;

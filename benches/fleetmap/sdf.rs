@@ -6,10 +6,10 @@ use std::num::NonZero;
 use std::path::PathBuf;
 
 use anyhow::{Result, bail, ensure};
-use fleetmap::formats::{self, Content, poses};
-use fleetmap::geometry::{Dimension, Stamp};
-use fleetmap::refine::refine_recording;
-use fleetmap::settings::{Method, RefineSettings};
+use fleetmap::internal::formats::{self, Content, poses};
+use fleetmap::internal::geometry::{Dimension, Stamp};
+use fleetmap::internal::refine::refine_recording;
+use fleetmap::internal::settings::{Method, RefineSettings};
 
 use crate::measure::{self, Times, timed};
 

@@ -4,11 +4,11 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use fleetmap::geometry::{Dimension, Pose};
-use fleetmap::sim::{Depot, Fleet};
-use fleetmap::wire::client::Connection;
-use fleetmap::wire::pb::{self, maps_client::MapsClient};
-use fleetmap::wire::{self, Slice};
+use fleetmap::internal::geometry::{Dimension, Pose};
+use fleetmap::internal::sim::{Depot, Fleet};
+use fleetmap::internal::wire::client::Connection;
+use fleetmap::internal::wire::pb::{self, maps_client::MapsClient};
+use fleetmap::internal::wire::{self, Slice};
 use rayon::prelude::*;
 use tokio::sync::watch;
 use tokio::task::JoinSet;

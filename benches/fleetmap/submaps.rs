@@ -3,12 +3,12 @@
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use fleetmap::agent::mapping::{Finished, Finisher, Tracker};
-use fleetmap::geometry::{Dimension, Scan};
-use fleetmap::settings::Settings;
-use fleetmap::sim::Fleet;
-use fleetmap::submap::RunId;
-use fleetmap::wire::{self, pb};
+use fleetmap::internal::agent::mapping::{Finished, Finisher, Tracker};
+use fleetmap::internal::geometry::{Dimension, Scan};
+use fleetmap::internal::settings::Settings;
+use fleetmap::internal::sim::Fleet;
+use fleetmap::internal::submap::RunId;
+use fleetmap::internal::wire::{self, pb};
 use prost::Message;
 use rayon::prelude::*;
 

@@ -5,15 +5,15 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
-use fleetmap::agent::{Agent, Source};
-use fleetmap::geometry::{Dimension, Pose};
-use fleetmap::locate::State;
-use fleetmap::settings::Settings;
-use fleetmap::sim::Fleet;
-use fleetmap::submap::RunId;
-use fleetmap::wire::client::{Connection, Remote};
-use fleetmap::wire::listen::Stop;
-use fleetmap::wire::{self, pb, pb::maps_client::MapsClient};
+use fleetmap::internal::agent::{Agent, Source};
+use fleetmap::internal::geometry::{Dimension, Pose};
+use fleetmap::internal::locate::State;
+use fleetmap::internal::settings::Settings;
+use fleetmap::internal::sim::Fleet;
+use fleetmap::internal::submap::RunId;
+use fleetmap::internal::wire::client::{Connection, Remote};
+use fleetmap::internal::wire::listen::Stop;
+use fleetmap::internal::wire::{self, pb, pb::maps_client::MapsClient};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until, timeout};
 

@@ -4,14 +4,14 @@ use std::io::Write;
 use std::time::{Duration, Instant, SystemTime};
 
 use anyhow::{Context, bail};
-use fleetmap::geometry::Pose;
-use fleetmap::loops::LoopId;
-use fleetmap::submap::{RunId, SubmapId};
-use fleetmap::wire::client::Connection;
-use fleetmap::wire::pb;
-use fleetmap::wire::pb::admin_client::AdminClient;
-use fleetmap::wire::pb::decide_request::Decision;
-use fleetmap::wire::pb::maps_client::MapsClient;
+use fleetmap::internal::geometry::Pose;
+use fleetmap::internal::loops::LoopId;
+use fleetmap::internal::submap::{RunId, SubmapId};
+use fleetmap::internal::wire::client::Connection;
+use fleetmap::internal::wire::pb;
+use fleetmap::internal::wire::pb::admin_client::AdminClient;
+use fleetmap::internal::wire::pb::decide_request::Decision;
+use fleetmap::internal::wire::pb::maps_client::MapsClient;
 
 use super::export::all;
 use super::network::Coordinator;

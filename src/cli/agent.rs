@@ -3,11 +3,11 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use fleetmap::agent::{self, Agent, Robot, Source, Summary};
-use fleetmap::formats::{self, Content, FormatError, ScanStream};
-use fleetmap::geometry::Scan;
-use fleetmap::settings::Settings;
-use fleetmap::words::counted;
+use fleetmap::internal::agent::{self, Agent, Robot, Source, Summary};
+use fleetmap::internal::formats::{self, Content, FormatError, ScanStream};
+use fleetmap::internal::geometry::Scan;
+use fleetmap::internal::settings::Settings;
+use fleetmap::internal::words::counted;
 
 use super::network::{Coordinator, Serving, block_on, stop_on_signal};
 use super::progress::Progress;

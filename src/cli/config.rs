@@ -3,7 +3,7 @@
 use std::fmt::Write as _;
 use std::io::Write as _;
 
-use fleetmap::settings::Settings;
+use fleetmap::internal::settings::Settings;
 
 use super::layers;
 

@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
-use fleetmap::coordinator::{self, Listeners, Site};
-use fleetmap::settings::Settings;
-use fleetmap::wire::listen::Protection;
+use fleetmap::internal::coordinator::{self, Listeners, Site};
+use fleetmap::internal::settings::Settings;
+use fleetmap::internal::wire::listen::Protection;
 
 use super::network::{Serving, block_on, stop_on_signal};
 

@@ -5,14 +5,14 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::Context;
-use fleetmap::agent::{Agent, Source};
-use fleetmap::coordinator::{self, Listeners, Site};
-use fleetmap::geometry::Dimension;
-use fleetmap::output::{self, Trajectory};
-use fleetmap::settings::Settings;
-use fleetmap::sim::Fleet;
-use fleetmap::wire::client::Remote;
-use fleetmap::wire::listen::{Protection, Stop};
+use fleetmap::internal::agent::{Agent, Source};
+use fleetmap::internal::coordinator::{self, Listeners, Site};
+use fleetmap::internal::geometry::Dimension;
+use fleetmap::internal::output::{self, Trajectory};
+use fleetmap::internal::settings::Settings;
+use fleetmap::internal::sim::Fleet;
+use fleetmap::internal::wire::client::Remote;
+use fleetmap::internal::wire::listen::{Protection, Stop};
 use tokio::task::JoinSet;
 
 use super::export::export;

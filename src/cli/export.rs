@@ -5,16 +5,16 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use fleetmap::cache::{Cache, Pile};
-use fleetmap::formats::g2o::{G2oEdge, G2oGraph};
-use fleetmap::geometry::{Dimension, Matrix, Stamp, Vector};
-use fleetmap::output::{self, MapFiles, Report, Surfaces, Trajectory};
-use fleetmap::settings::StorageSettings;
-use fleetmap::submap::SubmapId;
-use fleetmap::wire::client::{Connection, Remote, is_refusal};
-use fleetmap::wire::pb::maps_client::MapsClient;
-use fleetmap::wire::pb::tile::Content;
-use fleetmap::wire::{self, Invalid, Slice, pb};
+use fleetmap::internal::cache::{Cache, Pile};
+use fleetmap::internal::formats::g2o::{G2oEdge, G2oGraph};
+use fleetmap::internal::geometry::{Dimension, Matrix, Stamp, Vector};
+use fleetmap::internal::output::{self, MapFiles, Report, Surfaces, Trajectory};
+use fleetmap::internal::settings::StorageSettings;
+use fleetmap::internal::submap::SubmapId;
+use fleetmap::internal::wire::client::{Connection, Remote, is_refusal};
+use fleetmap::internal::wire::pb::maps_client::MapsClient;
+use fleetmap::internal::wire::pb::tile::Content;
+use fleetmap::internal::wire::{self, Invalid, Slice, pb};
 use tokio_stream::StreamExt;
 use tonic::{Response, Status, Streaming};
 

@@ -5,11 +5,11 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
-use fleetmap::formats::g2o::{self, G2oEdge, G2oGraph};
-use fleetmap::geometry::{Dimension, Matrix, Pose};
-use fleetmap::graph::KeyedGraph;
-use fleetmap::solver::Edge;
-use fleetmap::words::counted;
+use fleetmap::internal::formats::g2o::{self, G2oEdge, G2oGraph};
+use fleetmap::internal::geometry::{Dimension, Matrix, Pose};
+use fleetmap::internal::graph::KeyedGraph;
+use fleetmap::internal::solver::Edge;
+use fleetmap::internal::words::counted;
 
 /// Optimise a g2o pose graph; no first guess is needed
 #[derive(clap::Args)]

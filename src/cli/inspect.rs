@@ -4,12 +4,12 @@ use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use fleetmap::formats::{self, Content, ScanStream};
-use fleetmap::geometry::{Dimension, Pose, Stamp, vector_of};
-use fleetmap::registration::{MIRRORED, MirrorCheck};
-use fleetmap::settings::Settings;
-use fleetmap::submap::{FinishedGrid, WholeCloud};
-use fleetmap::words::counted;
+use fleetmap::internal::formats::{self, Content, ScanStream};
+use fleetmap::internal::geometry::{Dimension, Pose, Stamp, vector_of};
+use fleetmap::internal::registration::{MIRRORED, MirrorCheck};
+use fleetmap::internal::settings::Settings;
+use fleetmap::internal::submap::{FinishedGrid, WholeCloud};
+use fleetmap::internal::words::counted;
 
 use super::table::harmless;
 
@@ -88,7 +88,7 @@ struct Totals {
 }
 
 impl Totals {
-    fn add(&mut self, scan: &fleetmap::geometry::Scan) {
+    fn add(&mut self, scan: &fleetmap::internal::geometry::Scan) {
         self.scans += 1;
         self.points += scan.points.len();
         self.farthest =

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use anyhow::{Context, bail};
 use config::Config;
-use fleetmap::settings::{Setting, Settings};
+use fleetmap::internal::settings::{Setting, Settings};
 use toml::Value;
 
 /// A setting or a group of them.
@@ -49,7 +49,7 @@ pub fn set_flags(arguments: impl Iterator<Item = OsString>) -> Vec<String> {
 
 pub fn load(file: Option<&Path>, flags: &[String]) -> anyhow::Result<Settings> {
     let read = |path: &Path| {
-        let text = fleetmap::formats::text::read_to_string(path)?;
+        let text = fleetmap::internal::formats::text::read_to_string(path)?;
         anyhow::Ok((path.display().to_string(), text))
     };
     let variables = std::env::vars_os()

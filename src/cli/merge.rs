@@ -7,16 +7,16 @@ use std::sync::mpsc;
 use std::thread;
 
 use anyhow::{Context, anyhow, bail, ensure};
-use fleetmap::agent::mapping::{Finished, Finisher, Tracker};
-use fleetmap::cache::Cache;
-use fleetmap::formats::{self, Content, Recording, ScanStream};
-use fleetmap::geometry::Dimension;
-use fleetmap::loops::AnyPlace;
-use fleetmap::merge::{Engine, EngineError, Stage};
-use fleetmap::output::{self, Report, StageTimes};
-use fleetmap::settings::Settings;
-use fleetmap::submap::{Candidate, Draft, RunId, Stored, Submap, TrackingCounts};
-use fleetmap::words::counted;
+use fleetmap::internal::agent::mapping::{Finished, Finisher, Tracker};
+use fleetmap::internal::cache::Cache;
+use fleetmap::internal::formats::{self, Content, Recording, ScanStream};
+use fleetmap::internal::geometry::Dimension;
+use fleetmap::internal::loops::AnyPlace;
+use fleetmap::internal::merge::{Engine, EngineError, Stage};
+use fleetmap::internal::output::{self, Report, StageTimes};
+use fleetmap::internal::settings::Settings;
+use fleetmap::internal::submap::{Candidate, Draft, RunId, Stored, Submap, TrackingCounts};
+use fleetmap::internal::words::counted;
 use rayon::prelude::*;
 
 use super::pace::{Pace, Paced};

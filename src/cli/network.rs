@@ -4,11 +4,11 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, anyhow};
-use fleetmap::wire::client::{Connection, Remote};
-use fleetmap::wire::listen::{Protection, Stop};
-use fleetmap::wire::pb::maps_client::MapsClient;
-use fleetmap::wire::secrets::Credentials;
-use fleetmap::wire::{self, pb};
+use fleetmap::internal::wire::client::{Connection, Remote};
+use fleetmap::internal::wire::listen::{Protection, Stop};
+use fleetmap::internal::wire::pb::maps_client::MapsClient;
+use fleetmap::internal::wire::secrets::Credentials;
+use fleetmap::internal::wire::{self, pb};
 use tonic::Status;
 
 /// How long a coordinator that has accepted the connection may take over a quick question.

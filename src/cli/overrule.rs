@@ -1,9 +1,9 @@
 //! What the user of `merge` knows better than the scans.
 
 use anyhow::{Context, ensure};
-use fleetmap::geometry::Pose;
-use fleetmap::merge::{Decision, Engine};
-use fleetmap::submap::RunId;
+use fleetmap::internal::geometry::Pose;
+use fleetmap::internal::merge::{Decision, Engine};
+use fleetmap::internal::submap::RunId;
 
 use super::values::pose;
 

@@ -1,9 +1,9 @@
 //! The frame that users give a map, on the command line.
 
 use anyhow::{Context, bail};
-use fleetmap::merge::{GivenPoint, Map, Pin, Snapshot};
-use fleetmap::submap::{RunId, SubmapId};
-use fleetmap::wire::pb;
+use fleetmap::internal::merge::{GivenPoint, Map, Pin, Snapshot};
+use fleetmap::internal::submap::{RunId, SubmapId};
+use fleetmap::internal::wire::pb;
 
 use super::values::numbers;
 

@@ -5,13 +5,13 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
-use fleetmap::formats::{self, Content, poses};
-use fleetmap::geometry::{Pose, Scan, Stamp};
-use fleetmap::merge::{Archive, Map};
-use fleetmap::output::{self, Report, StageTimes};
-use fleetmap::refine::refine_recording;
-use fleetmap::settings::{Method, Settings};
-use fleetmap::words::counted;
+use fleetmap::internal::formats::{self, Content, poses};
+use fleetmap::internal::geometry::{Pose, Scan, Stamp};
+use fleetmap::internal::merge::{Archive, Map};
+use fleetmap::internal::output::{self, Report, StageTimes};
+use fleetmap::internal::refine::refine_recording;
+use fleetmap::internal::settings::{Method, Settings};
+use fleetmap::internal::words::counted;
 
 use super::progress::Progress;
 

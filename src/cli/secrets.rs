@@ -3,8 +3,8 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use fleetmap::wire::secrets;
-use fleetmap::wire::token::Role;
+use fleetmap::internal::wire::secrets;
+use fleetmap::internal::wire::token::Role;
 
 use super::table::table;
 

@@ -2,12 +2,12 @@
 
 use std::io::Write;
 
-use fleetmap::loops::LoopId;
-use fleetmap::output::join_line;
-use fleetmap::submap::RunId;
-use fleetmap::wire::pb::maps_client::MapsClient;
-use fleetmap::wire::{self, pb};
-use fleetmap::words::counted;
+use fleetmap::internal::loops::LoopId;
+use fleetmap::internal::output::join_line;
+use fleetmap::internal::submap::RunId;
+use fleetmap::internal::wire::pb::maps_client::MapsClient;
+use fleetmap::internal::wire::{self, pb};
+use fleetmap::internal::words::counted;
 use serde_json::{Value, json};
 
 use super::network::{Coordinator, promptly};

@@ -1,6 +1,6 @@
 //! Columns of text for people.
 
-pub use fleetmap::output::harmless;
+pub use fleetmap::internal::output::harmless;
 
 /// Left-aligned columns under a heading. Cells may come from outside, and must not steer the terminal.
 pub fn table<const K: usize>(heading: [&str; K], rows: impl IntoIterator<Item = [String; K]>) -> String {

@@ -1,6 +1,6 @@
 //! Values that the flags of several commands take.
 
-use fleetmap::geometry::Pose;
+use fleetmap::internal::geometry::Pose;
 
 /// Finite ones, with commas between them.
 pub fn numbers(text: &str) -> Option<Vec<f64>> {

@@ -3,10 +3,10 @@
 use std::io::Write;
 use std::time::Duration;
 
-use fleetmap::submap::RunId;
-use fleetmap::wire::client::{Remote, is_refusal};
-use fleetmap::wire::pb;
-use fleetmap::wire::pb::maps_client::MapsClient;
+use fleetmap::internal::submap::RunId;
+use fleetmap::internal::wire::client::{Remote, is_refusal};
+use fleetmap::internal::wire::pb;
+use fleetmap::internal::wire::pb::maps_client::MapsClient;
 use serde_json::json;
 use tonic::{Status, Streaming};
 

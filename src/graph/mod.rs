@@ -13,7 +13,7 @@ mod widening;
 
 pub use components::Components;
 pub use estimate::Estimate;
-pub use file::{KeyedGraph, Solved};
+pub use file::KeyedGraph;
 pub use initialise::initialise;
 pub use network::Network;
 pub use solve::{GraphProblem, Unknowns};

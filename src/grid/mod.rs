@@ -10,7 +10,7 @@ mod ray;
 mod sparse;
 mod stencil;
 
-pub use field::{Field, FieldKind, FieldSample, FieldSpec, Fusion, HIT, MISS, Sampler, Vertex, splat};
+pub use field::{Field, FieldKind, FieldSpec, Fusion, HIT, MISS, Vertex, splat};
 pub use patches::{Patch, Patches, Shape};
 pub use ray::{Ray, Walk, nearest_whole};
 pub use sparse::{Cursor, SparseGrid};

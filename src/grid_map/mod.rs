@@ -11,7 +11,7 @@ mod weigh;
 
 pub use faces::Face;
 pub use model::GridMap;
-pub use pieces::{Pieces, Spring};
+pub use pieces::Pieces;
 pub use search::{nats_by_luck, nats_of_decoy, placement_near, placements};
 pub use warp::Warp;
 pub use weigh::GridPlacement;

@@ -12,7 +12,7 @@ mod pose_status;
 
 pub use any::{AnyLocalisationMap, Entry};
 pub use check::Check;
-pub use choice::{Doubt, Finding, Found, Leads, Prior, locate};
+pub use choice::{Doubt, Finding, Leads, Prior, locate};
 pub use correlative::WallIndex;
 pub use localisation_map::{LocalisationMap, MapPlace};
 pub use pose_status::{Blend, Located, PoseStatus, SiteFrame, State};

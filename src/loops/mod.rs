@@ -23,5 +23,5 @@ pub use place::{LEANING, Outline, Place};
 pub use rarity::{LEAST_CHANCE, Rarity, piece_of, pieces_of};
 pub use tally::{CHANGE, Encounter, Moved, Tally, Weight, nats_of_coinciding};
 pub use top_down::TopDown;
-pub use verify::{Verdict, register, settle, verify};
+pub use verify::{register, settle, verify};
 pub use wall_visibility::{WallVisibility, wall_visibility};

@@ -23,12 +23,12 @@ mod submaps;
 mod validation;
 
 pub use checkpoint::Checkpoint;
-pub use engine::{Engine, EngineError, Pass};
-pub use input::{Ban, ControlPoint, Datum, DatumInForce, Decision, Framing, Pin, PinFrame, PinInForce};
+pub use engine::{Engine, EngineError};
+pub use input::{Ban, Datum, DatumInForce, Decision, Framing, Pin, PinFrame, PinInForce};
 pub use life_cycle::AtRisk;
 pub use pipeline::StageSettings;
 pub use publish::{
     Archive, Georeference, GivenPoint, JoinMargin, LoopReport, Map, PinError, PlacedRun, PlacedSubmap, Rival,
-    RunCounts, SiteLocalisationMap, Snapshot,
+    SiteLocalisationMap, Snapshot,
 };
 pub use stage::{Scope, Stage};

@@ -16,7 +16,7 @@ mod tracking;
 pub use changes::changes_json;
 pub use files::{MapFiles, Surfaces, Trajectory, pose_graph};
 pub use folder::{write, write_snapshot};
-pub use report::{Dropped, LoopCounts, MapReport, Report, RunReport, Transform};
+pub use report::{LoopCounts, MapReport, Report, RunReport};
 pub use run::snapshot_of_run;
 pub use summary::{harmless, join_line, summary};
 pub use swap::prepare_folder;

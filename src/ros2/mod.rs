@@ -44,6 +44,7 @@ pub enum Ros2Error {
 pub type Scans = Receiver<Result<Scan, Ros2Error>>;
 
 /// What the node has to say besides scans.
+#[cfg_attr(not(feature = "ros2"), expect(dead_code))]
 pub enum News {
     /// A scan found the queue full.
     Dropped,

@@ -22,8 +22,8 @@ mod solid;
 mod warehouse;
 mod world;
 
-pub use depot::{Depot, Slot};
-pub use fleet::{Alignment, Fleet, FleetBuilder};
+pub use depot::Depot;
+pub use fleet::{Fleet, FleetBuilder};
 pub use repeating::Repeating;
 pub use saved::{arc, offices};
 pub use sensor::Sensor;

@@ -1,6 +1,6 @@
 //! Two robots in different wings of a building, each through a corridor that is the other's twin.
 
-use fleetmap::sim::{Fleet, Sensor, World};
+use fleetmap::internal::sim::{Fleet, Sensor, World};
 use fleetmap::*;
 
 use crate::common::*;

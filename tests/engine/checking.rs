@@ -3,9 +3,9 @@
 use std::f64::consts::TAU;
 
 use fastrand::Rng;
-use fleetmap::graph::Estimate;
-use fleetmap::locate::Check;
-use fleetmap::sim::{Depot, Fleet, Repeating};
+use fleetmap::internal::graph::Estimate;
+use fleetmap::internal::locate::Check;
+use fleetmap::internal::sim::{Depot, Fleet, Repeating};
 use fleetmap::{Dimension, Keyframe, Point, Pose};
 
 use crate::common::*;

@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
-use fleetmap::merge::Scope;
-use fleetmap::sim::{Fleet, World};
+use fleetmap::internal::merge::Scope;
+use fleetmap::internal::sim::{Fleet, World};
 use fleetmap::{Dimension, Engine, Finisher, Pose, RunId, Scan, Settings, Snapshot, Submap, Tracker};
 use rayon::prelude::*;
 

@@ -1,8 +1,8 @@
 //! Frames from outside: control points, a saved map, and satellite fixes.
 
-use fleetmap::geometry::{Fix, Geodetic, Vector};
-use fleetmap::merge::{GivenPoint, Pin, PinError};
-use fleetmap::sim::{Fleet, Sensor, World};
+use fleetmap::internal::geometry::{Fix, Geodetic, Vector};
+use fleetmap::internal::merge::{GivenPoint, Pin, PinError};
+use fleetmap::internal::sim::{Fleet, Sensor, World};
 use fleetmap::{Dimension, Engine, Finisher, Pose, RunId, Settings, Snapshot, Tracker};
 
 use crate::common::*;

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use fleetmap::merge::Scope;
-use fleetmap::sim::{Fleet, Sensor, World};
+use fleetmap::internal::merge::Scope;
+use fleetmap::internal::sim::{Fleet, Sensor, World};
 use fleetmap::*;
 
 use crate::common::*;

@@ -1,7 +1,7 @@
 //! An engine whose input keeps coming.
 
-use fleetmap::merge::Scope;
-use fleetmap::sim::Fleet;
+use fleetmap::internal::merge::Scope;
+use fleetmap::internal::sim::Fleet;
 use fleetmap::*;
 
 use crate::common::*;

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use fleetmap::cache::Cache;
-use fleetmap::merge::{Pin, Scope};
-use fleetmap::products::{self, Atlas};
-use fleetmap::sim::{Depot, Fleet, Sensor, World};
-use fleetmap::submap::Stored;
+use fleetmap::internal::cache::Cache;
+use fleetmap::internal::merge::{Pin, Scope};
+use fleetmap::internal::products::{self, Atlas};
+use fleetmap::internal::sim::{Depot, Fleet, Sensor, World};
+use fleetmap::internal::submap::Stored;
 use fleetmap::*;
 
 use crate::common::*;

@@ -1,9 +1,9 @@
 //! Finding a robot from its latest scans.
 
-use fleetmap::geometry::Vector;
-use fleetmap::locate::{Doubt, Finding, Leads, Prior, WallIndex};
-use fleetmap::merge::SiteLocalisationMap;
-use fleetmap::sim::{Fleet, Repeating, Sensor, World};
+use fleetmap::internal::geometry::Vector;
+use fleetmap::internal::locate::{Doubt, Finding, Leads, Prior, WallIndex};
+use fleetmap::internal::merge::SiteLocalisationMap;
+use fleetmap::internal::sim::{Fleet, Repeating, Sensor, World};
 use fleetmap::{Dimension, Keyframe, Pose, Settings};
 
 use crate::common::*;

@@ -1,6 +1,6 @@
 //! Odometry that fails, scans that contradict the map, and robots that are carried off.
 
-use fleetmap::sim::{Fleet, World};
+use fleetmap::internal::sim::{Fleet, World};
 use fleetmap::*;
 
 use crate::common::*;

@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
-use fleetmap::geometry::point_of;
-use fleetmap::sim::{Fleet, Sensor};
+use fleetmap::internal::geometry::point_of;
+use fleetmap::internal::sim::{Fleet, Sensor};
 use fleetmap::*;
 
 use crate::common::*;
@@ -111,7 +111,8 @@ fn a_saved_grid_anchors_a_robot() {
         |cell: u32| [(cell % width) as f32 * 0.05 - 0.475, (cell / width) as f32 * 0.05 - 8.475, 0.0];
     let mut cells = vec![-1; (width * height) as usize];
     for (scan, pose) in fleet.scans(0).iter().zip(fleet.truth(0)).step_by(5) {
-        for end in scan.points.iter().map(|point| pose.apply(&fleetmap::geometry::vector_of(point))) {
+        for end in scan.points.iter().map(|point| pose.apply(&fleetmap::internal::geometry::vector_of(point)))
+        {
             for share in (0..=400).map(|step| f64::from(step) / 400.0) {
                 let [x, y, _] = point_of(&pose.translation.lerp(&end, share));
                 let cell = ((y + 8.5) / 0.05) as u32 * width + ((x + 0.5) / 0.05) as u32;

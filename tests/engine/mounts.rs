@@ -1,7 +1,7 @@
 //! Sensors that hang upside down, with an odometry that does not know it.
 
-use fleetmap::geometry::{point_of, vector_of};
-use fleetmap::sim::{Fleet, Sensor};
+use fleetmap::internal::geometry::{point_of, vector_of};
+use fleetmap::internal::sim::{Fleet, Sensor};
 use fleetmap::*;
 
 use crate::common::*;

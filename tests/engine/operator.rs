@@ -1,4 +1,4 @@
-use fleetmap::sim::Fleet;
+use fleetmap::internal::sim::Fleet;
 use fleetmap::*;
 
 use crate::aliasing::twin_corridors;

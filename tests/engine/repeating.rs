@@ -1,6 +1,6 @@
 //! Sites that repeat: no map is ever wrong, and robots that stay apart are told why.
 
-use fleetmap::sim::{Fleet, Repeating, Sensor, World};
+use fleetmap::internal::sim::{Fleet, Repeating, Sensor, World};
 use fleetmap::*;
 
 use crate::common::*;

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use fleetmap::geometry::{KdTree, Vector, point_of, vector_of};
-use fleetmap::products::{self, Atlas};
-use fleetmap::sim::{Fleet, World, arc, offices};
-use fleetmap::wire;
+use fleetmap::internal::geometry::{KdTree, Vector, point_of, vector_of};
+use fleetmap::internal::products::{self, Atlas};
+use fleetmap::internal::sim::{Fleet, World, arc, offices};
+use fleetmap::internal::wire;
 use fleetmap::*;
 
 use crate::common::*;

@@ -1,10 +1,10 @@
 //! What each stage is worth where it is needed, and whether the engine knows its own errors. `--nocapture` shows the figures.
 
-use fleetmap::geometry::{Vector, project_information};
-use fleetmap::output::snapshot_of_run;
-use fleetmap::products::{self, Atlas, Region, Sharpness};
-use fleetmap::settings::Method;
-use fleetmap::sim::{Fleet, Sensor, World};
+use fleetmap::internal::geometry::{Vector, project_information};
+use fleetmap::internal::output::snapshot_of_run;
+use fleetmap::internal::products::{self, Atlas, Region, Sharpness};
+use fleetmap::internal::settings::Method;
+use fleetmap::internal::sim::{Fleet, Sensor, World};
 use fleetmap::*;
 
 use crate::common::*;
@@ -159,7 +159,7 @@ fn the_optimised_field_is_the_distance_to_the_walls_and_the_walls_are_as_thick_a
         .sensor(Sensor::planar().noise(0.02));
     let fleet = room.route(&[[2.0, 3.0], [10.0, 5.0]]).build();
     let map = snapshot_of_run("r", Dimension::Two, fleet.scans(0), &fleet.truth(0)).maps.remove(0);
-    let (archive, mut settings) = (merge::Archive::of(map.submaps()), Settings::default());
+    let (archive, mut settings) = (internal::merge::Archive::of(map.submaps()), Settings::default());
     settings.products.field = Method::Sdf;
     let field = products::optimised_field(&map, &archive, &settings);
     let errors: Vec<_> = field

@@ -1,5 +1,5 @@
-use fleetmap::geometry::{point_of, vector_of};
-use fleetmap::sim::{Fleet, Sensor};
+use fleetmap::internal::geometry::{point_of, vector_of};
+use fleetmap::internal::sim::{Fleet, Sensor};
 use fleetmap::*;
 
 use crate::common::*;

@@ -1,8 +1,8 @@
 use std::f64::consts::FRAC_PI_2;
 use std::ops::Range;
 
-use fleetmap::formats;
-use fleetmap::geometry::Pose;
+use fleetmap::internal::formats;
+use fleetmap::internal::geometry::Pose;
 
 use crate::common::*;
 use crate::recorder::Container::*;
@@ -34,7 +34,7 @@ pub fn drive(container: Container, seconds: Range<u32>) -> Recorder {
 }
 
 #[track_caller]
-pub fn assert_drive(scans: &[fleetmap::geometry::Scan]) {
+pub fn assert_drive(scans: &[fleetmap::internal::geometry::Scan]) {
     for (stamp, scan) in (0..).map(|second| f64::from(second) + 0.25).zip(scans) {
         assert_eq!(scan.stamp.seconds(), stamp);
         assert_pose(scan.odom_from_sensor, base(stamp) * mount());

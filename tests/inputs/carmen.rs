@@ -1,5 +1,5 @@
-use fleetmap::formats;
-use fleetmap::geometry::{Dimension, Pose};
+use fleetmap::internal::formats;
+use fleetmap::internal::geometry::{Dimension, Pose};
 
 use crate::common::*;
 

@@ -1,6 +1,6 @@
-use fleetmap::formats::{self, Content, cloud, ply};
-use fleetmap::geometry::{Dimension, Point, Pose, Vector, vector_of};
-use fleetmap::sim::{Fleet, World};
+use fleetmap::internal::formats::{self, Content, cloud, ply};
+use fleetmap::internal::geometry::{Dimension, Point, Pose, Vector, vector_of};
+use fleetmap::internal::sim::{Fleet, World};
 
 use crate::common::*;
 

@@ -1,9 +1,9 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use fleetmap::formats::{self, Content, ScanStream};
-use fleetmap::geometry::{Point, Pose, Scan, vector_of};
-use fleetmap::settings::InputSettings;
+use fleetmap::internal::formats::{self, Content, ScanStream};
+use fleetmap::internal::geometry::{Point, Pose, Scan, vector_of};
+use fleetmap::internal::settings::InputSettings;
 
 /// A folder whose path has a space and an accent.
 pub struct Scratch(tempfile::TempDir);

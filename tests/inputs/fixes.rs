@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use fleetmap::formats;
-use fleetmap::geometry::{Fix, Pose};
+use fleetmap::internal::formats;
+use fleetmap::internal::geometry::{Fix, Pose};
 
 use crate::bags::drive;
 use crate::common::*;

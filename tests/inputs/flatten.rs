@@ -1,6 +1,6 @@
-use fleetmap::formats::poses;
-use fleetmap::geometry::{Dimension, Pose, point_of, vector_of};
-use fleetmap::sim::{Fleet, Sensor};
+use fleetmap::internal::formats::poses;
+use fleetmap::internal::geometry::{Dimension, Pose, point_of, vector_of};
+use fleetmap::internal::sim::{Fleet, Sensor};
 
 use crate::common::*;
 

@@ -1,5 +1,5 @@
-use fleetmap::geometry::{Dimension, Pose, vector_of};
-use fleetmap::sim::{Fleet, Sensor, World};
+use fleetmap::internal::geometry::{Dimension, Pose, vector_of};
+use fleetmap::internal::sim::{Fleet, Sensor, World};
 
 use crate::common::*;
 
@@ -191,7 +191,7 @@ fn clouds_that_are_placed_already_are_told_from_those_of_a_corridor() {
                 points.map(|point| format!("{:.4} {:.4} {:.4}\n", point.x, point.y, point.z)).collect();
             scratch.write(&format!("{number}.xyz"), text);
         }
-        fleetmap::formats::poses::write_tum(
+        fleetmap::internal::formats::poses::write_tum(
             &scratch.path("poses.tum"),
             scans.iter().map(|scan| scan.stamp).zip(poses),
         )

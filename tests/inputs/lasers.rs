@@ -4,9 +4,9 @@ use std::f64::consts::TAU;
 use std::path::Path;
 use std::process::Command;
 
-use fleetmap::formats::{self, Content};
-use fleetmap::geometry::{Pose, Vector};
-use fleetmap::submap::FinishedGrid;
+use fleetmap::internal::formats::{self, Content};
+use fleetmap::internal::geometry::{Pose, Vector};
+use fleetmap::internal::submap::FinishedGrid;
 
 use crate::common::*;
 

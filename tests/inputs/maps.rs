@@ -1,6 +1,6 @@
-use fleetmap::formats::{self, Content, nav2};
-use fleetmap::geometry::Pose;
-use fleetmap::submap::FinishedGrid;
+use fleetmap::internal::formats::{self, Content, nav2};
+use fleetmap::internal::geometry::Pose;
+use fleetmap::internal::submap::FinishedGrid;
 
 use crate::common::*;
 

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use fastrand::Rng;
-use fleetmap::formats::{self, Content, g2o};
-use fleetmap::geometry::Pose;
+use fleetmap::internal::formats::{self, Content, g2o};
+use fleetmap::internal::geometry::Pose;
 
 use crate::common::*;
 use crate::recorder::CONTAINERS;

@@ -1,6 +1,6 @@
 //! Bags as recorders and drivers really write them.
 
-use fleetmap::geometry::{Point, Pose, point_of, vector_of};
+use fleetmap::internal::geometry::{Point, Pose, point_of, vector_of};
 
 use crate::bags::{assert_drive, base, drive, mount};
 use crate::common::*;
@@ -76,7 +76,7 @@ fn the_metadata_says_which_files_belong_together() {
             assert_eq!(scans.len(), 6);
             assert_drive(&scans);
             assert_says(&stream.warnings().concat(), &["gone.db3, which is missing", "stray.db3: not used"]);
-            assert_eq!(fleetmap::formats::open(&input, &settings("")).unwrap().name, "paused");
+            assert_eq!(fleetmap::internal::formats::open(&input, &settings("")).unwrap().name, "paused");
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::io::{Cursor, Write};
 use std::path::PathBuf;
 
-use fleetmap::geometry::Pose;
+use fleetmap::internal::geometry::Pose;
 
 use crate::common::{Scratch, bzip2};
 

@@ -1,5 +1,5 @@
-use fleetmap::geometry::{Dimension, Point, Pose, point_of, vector_of};
-use fleetmap::sim::{Fleet, Sensor, World};
+use fleetmap::internal::geometry::{Dimension, Point, Pose, point_of, vector_of};
+use fleetmap::internal::sim::{Fleet, Sensor, World};
 
 const BOTH: [Dimension; 2] = [Dimension::Two, Dimension::Three];
 

@@ -1,6 +1,6 @@
 //! The scan messages of ROS.
 
-use fleetmap::geometry::{Dimension, Pose, Scan, Stamp};
+use fleetmap::internal::geometry::{Dimension, Pose, Scan, Stamp};
 
 use crate::common::*;
 use crate::recorder::Container::{Mcap, Ros1};

@@ -1,5 +1,5 @@
-use fleetmap::formats::{g2o, poses};
-use fleetmap::geometry::{Dimension, Pose, Stamp};
+use fleetmap::internal::formats::{g2o, poses};
+use fleetmap::internal::geometry::{Dimension, Pose, Stamp};
 
 use crate::common::*;
 

@@ -1,6 +1,6 @@
 use std::f64::consts::TAU;
 
-use fleetmap::geometry::{Pose, Scan, Vector, vector_of};
+use fleetmap::internal::geometry::{Pose, Scan, Vector, vector_of};
 
 use crate::common::*;
 use crate::recorder::{Container, Recorder};

@@ -4,9 +4,9 @@ use std::fs;
 use std::path::Path;
 use std::process::Command;
 
-use fleetmap::formats::{ply, poses};
-use fleetmap::geometry::Dimension;
-use fleetmap::sim::{Fleet, Sensor};
+use fleetmap::internal::formats::{ply, poses};
+use fleetmap::internal::geometry::Dimension;
+use fleetmap::internal::sim::{Fleet, Sensor};
 
 use crate::common::*;
 

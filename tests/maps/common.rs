@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use fleetmap::geometry::{Dimension, Point, Pose, Scan, Vector};
-use fleetmap::merge::{Map, Snapshot};
-use fleetmap::output::snapshot_of_run;
-use fleetmap::products::{self, Atlas, Change, Mesh, Seams};
-use fleetmap::settings::ProductSettings;
-use fleetmap::sim::{Fleet, FleetBuilder, World};
-use fleetmap::submap::{FinishedGrid, RunId};
+use fleetmap::internal::geometry::{Dimension, Point, Pose, Scan, Vector};
+use fleetmap::internal::merge::{Map, Snapshot};
+use fleetmap::internal::output::snapshot_of_run;
+use fleetmap::internal::products::{self, Atlas, Change, Mesh, Seams};
+use fleetmap::internal::settings::ProductSettings;
+use fleetmap::internal::sim::{Fleet, FleetBuilder, World};
+use fleetmap::internal::submap::{FinishedGrid, RunId};
 
 pub const BOTH: [Dimension; 2] = [Dimension::Two, Dimension::Three];
 pub const ROUND: [[f64; 2]; 5] = [[2.0, 2.0], [12.0, 2.0], [12.0, 8.0], [2.0, 8.0], [2.0, 3.0]];

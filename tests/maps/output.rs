@@ -3,14 +3,14 @@
 use std::fs;
 use std::path::Path;
 
-use fleetmap::formats::{FormatError, g2o, poses};
-use fleetmap::geometry::{Dimension, Matrix, Pose, Vector};
-use fleetmap::loops::{LoopId, LoopOrigin, Outcome, Rejection};
-use fleetmap::merge::Archive;
-use fleetmap::merge::{LoopReport, Map, Snapshot};
-use fleetmap::output::{self, Report, StageTimes};
-use fleetmap::settings::Settings;
-use fleetmap::submap::{RunId, SubmapId};
+use fleetmap::internal::formats::{FormatError, g2o, poses};
+use fleetmap::internal::geometry::{Dimension, Matrix, Pose, Vector};
+use fleetmap::internal::loops::{LoopId, LoopOrigin, Outcome, Rejection};
+use fleetmap::internal::merge::Archive;
+use fleetmap::internal::merge::{LoopReport, Map, Snapshot};
+use fleetmap::internal::output::{self, Report, StageTimes};
+use fleetmap::internal::settings::Settings;
+use fleetmap::internal::submap::{RunId, SubmapId};
 
 use crate::common::*;
 
@@ -133,11 +133,14 @@ fn a_cloud_and_a_mesh_far_from_the_origin_keep_their_millimetres() {
     write(dir.path(), &snapshot_of(Dimension::Three, [(fleet.scans(0), poses)]));
     for name in ["cloud.ply", "mesh.ply"] {
         let recording =
-            fleetmap::formats::open(&dir.path().join("map-0").join(name), &Default::default()).unwrap();
-        let fleetmap::formats::Content::Cloud(cloud) = recording.content else { panic!("{name}") };
+            fleetmap::internal::formats::open(&dir.path().join("map-0").join(name), &Default::default())
+                .unwrap();
+        let fleetmap::internal::formats::Content::Cloud(cloud) = recording.content else { panic!("{name}") };
         let gap = |point| {
             fleet
-                .distance_to_surface(&fleetmap::geometry::point_of(&(point - utm_from_world.translation)))
+                .distance_to_surface(&fleetmap::internal::geometry::point_of(
+                    &(point - utm_from_world.translation),
+                ))
                 .abs()
         };
         let near = cloud.points.iter().filter(|&point| gap(point) < 0.03).count();

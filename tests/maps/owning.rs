@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use fleetmap::geometry::Dimension;
-use fleetmap::merge::{Map, Snapshot};
-use fleetmap::output::prepare_folder;
-use fleetmap::submap::RunId;
+use fleetmap::internal::geometry::Dimension;
+use fleetmap::internal::merge::{Map, Snapshot};
+use fleetmap::internal::output::prepare_folder;
+use fleetmap::internal::submap::RunId;
 
 use crate::common::*;
 use crate::output::{names_in, try_to_write, write};

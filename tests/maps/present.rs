@@ -1,9 +1,9 @@
 //! The products show each spot as it was last clearly seen.
 
-use fleetmap::geometry::{Dimension, Point};
-use fleetmap::merge::{Archive, Snapshot};
-use fleetmap::products::Atlas;
-use fleetmap::sim::Fleet;
+use fleetmap::internal::geometry::{Dimension, Point};
+use fleetmap::internal::merge::{Archive, Snapshot};
+use fleetmap::internal::products::Atlas;
+use fleetmap::internal::sim::Fleet;
 
 use crate::common::*;
 

@@ -2,11 +2,11 @@
 
 use std::collections::HashMap;
 
-use fleetmap::geometry::{Dimension, Point, Pose, Vector, vector_of};
-use fleetmap::merge::Snapshot;
-use fleetmap::products::{self, Atlas, GridTile, Region};
-use fleetmap::settings::ProductSettings;
-use fleetmap::sim::{Fleet, Sensor, World};
+use fleetmap::internal::geometry::{Dimension, Point, Pose, Vector, vector_of};
+use fleetmap::internal::merge::Snapshot;
+use fleetmap::internal::products::{self, Atlas, GridTile, Region};
+use fleetmap::internal::settings::ProductSettings;
+use fleetmap::internal::sim::{Fleet, Sensor, World};
 
 use crate::common::*;
 
@@ -197,7 +197,8 @@ fn grazing_beams_eat_neither_walls_nor_ground() {
             .into_iter()
             .flat_map(|tile| products::cloud(&atlas, &tile.into()).remove(0).points)
             .collect();
-        let tree = fleetmap::geometry::KdTree::new(&cloud.iter().map(vector_of::<3>).collect::<Vec<_>>());
+        let tree =
+            fleetmap::internal::geometry::KdTree::new(&cloud.iter().map(vector_of::<3>).collect::<Vec<_>>());
         let (scans, truth) = (fleet.scans(0), fleet.truth(0));
         let ends = scans
             .iter()
@@ -234,7 +235,7 @@ fn fingerprints_change_only_near_a_submap_that_moved() {
     let after = Atlas::following(
         std::slice::from_ref(&before),
         &snapshot.maps[0],
-        &fleetmap::merge::Archive::of(snapshot.maps[0].submaps()),
+        &fleetmap::internal::merge::Archive::of(snapshot.maps[0].submaps()),
         &Default::default(),
     );
     let tiles = before.tiles(&Region::ALL);

@@ -1,10 +1,10 @@
 //! The joint optimisers.
 
-use fleetmap::geometry::{Dimension, Pose, Scan};
-use fleetmap::refine::{Unrefined, refine_recording, refine_submap};
-use fleetmap::settings::{Method, RefineSettings};
-use fleetmap::sim::{Fleet, Sensor, World};
-use fleetmap::submap::Keyframe;
+use fleetmap::internal::geometry::{Dimension, Pose, Scan};
+use fleetmap::internal::refine::{Unrefined, refine_recording, refine_submap};
+use fleetmap::internal::settings::{Method, RefineSettings};
+use fleetmap::internal::sim::{Fleet, Sensor, World};
+use fleetmap::internal::submap::Keyframe;
 
 use crate::common::*;
 

@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use fleetmap::geometry::{Dimension, Point, Pose, Vector, vector_of};
-use fleetmap::merge::{Archive, PlacedRun, PlacedSubmap};
-use fleetmap::products::{self, Atlas};
-use fleetmap::settings::ProductSettings;
-use fleetmap::sim::Fleet;
-use fleetmap::submap::{RunId, Submap, WholeCloud};
+use fleetmap::internal::geometry::{Dimension, Point, Pose, Vector, vector_of};
+use fleetmap::internal::merge::{Archive, PlacedRun, PlacedSubmap};
+use fleetmap::internal::products::{self, Atlas};
+use fleetmap::internal::settings::ProductSettings;
+use fleetmap::internal::sim::Fleet;
+use fleetmap::internal::submap::{RunId, Submap, WholeCloud};
 
 use crate::common::*;
 

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use fleetmap::geometry::{Dimension, Pose, Vector, point_of, vector_of};
-use fleetmap::products::{self, Region};
-use fleetmap::sim::{Fleet, Sensor, World};
-use fleetmap::submap::FinishedGrid;
+use fleetmap::internal::geometry::{Dimension, Pose, Vector, point_of, vector_of};
+use fleetmap::internal::products::{self, Region};
+use fleetmap::internal::sim::{Fleet, Sensor, World};
+use fleetmap::internal::submap::FinishedGrid;
 
 use crate::common::*;
 

@@ -1,10 +1,10 @@
 //! The operator's commands.
 
-use fleetmap::geometry::Pose;
-use fleetmap::loops::{LoopOrigin, Outcome, Rejection};
-use fleetmap::merge::{LoopReport, Snapshot};
-use fleetmap::submap::RunId;
-use fleetmap::wire::listen::Protection;
+use fleetmap::internal::geometry::Pose;
+use fleetmap::internal::loops::{LoopOrigin, Outcome, Rejection};
+use fleetmap::internal::merge::{LoopReport, Snapshot};
+use fleetmap::internal::submap::RunId;
+use fleetmap::internal::wire::listen::Protection;
 
 use crate::support::*;
 

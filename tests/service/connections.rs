@@ -1,8 +1,8 @@
 //! Clients that leak connections, use a public name, or meet an older coordinator.
 
-use fleetmap::wire::listen::{Protection, Stop};
-use fleetmap::wire::pb;
-use fleetmap::wire::pb::maps_client::MapsClient;
+use fleetmap::internal::wire::listen::{Protection, Stop};
+use fleetmap::internal::wire::pb;
+use fleetmap::internal::wire::pb::maps_client::MapsClient;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 

@@ -3,13 +3,13 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use fleetmap::agent::{Agent, Source};
-use fleetmap::geometry::Pose;
-use fleetmap::loops::LoopId;
-use fleetmap::merge::Decision;
-use fleetmap::submap::{Candidate, FinishedGrid, RunId, Submap};
-use fleetmap::wire::listen::Stop;
-use fleetmap::wire::pb;
+use fleetmap::internal::agent::{Agent, Source};
+use fleetmap::internal::geometry::Pose;
+use fleetmap::internal::loops::LoopId;
+use fleetmap::internal::merge::Decision;
+use fleetmap::internal::submap::{Candidate, FinishedGrid, RunId, Submap};
+use fleetmap::internal::wire::listen::Stop;
+use fleetmap::internal::wire::pb;
 
 use crate::support::*;
 
@@ -123,15 +123,15 @@ async fn write_fixtures_of_the_current_formats() {
         (3, 0.1, 0.0);
     let agent = Agent::open("old", &out.join("spool"), None, &settings).unwrap();
     let (robot, mut scans) = (agent.robot(), SCANS[0][..6].iter());
-    let (from, to) = (fleetmap::submap::SubmapId { run: robot.run(), sequence: 0 }, from);
+    let (from, to) = (fleetmap::internal::submap::SubmapId { run: robot.run(), sequence: 0 }, from);
     robot.push_candidate(Candidate { from, to, relative: None }.into()).await.unwrap();
     for scan in &mut scans {
-        robot.push_scan(fleetmap::geometry::Dimension::Two, scan.clone()).await.unwrap();
+        robot.push_scan(fleetmap::internal::geometry::Dimension::Two, scan.clone()).await.unwrap();
     }
     stop.stop();
     assert_eq!(agent.run(Source::Live, &remote(&nobody.url), &stop).await.unwrap().left.submaps, 2);
     let first = files(&out.join("spool"), "submap").remove(0);
-    let spooled = fleetmap::wire::decode(&fs::read(&first).unwrap()[8..], "old").unwrap().submap;
+    let spooled = fleetmap::internal::wire::decode(&fs::read(&first).unwrap()[8..], "old").unwrap().submap;
     fs::rename(&first, first.with_extension("sent")).unwrap();
     println!(
         "wrote {}; digests: store {:?}, spool {:?}",

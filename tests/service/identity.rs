@@ -1,9 +1,9 @@
 //! The site keeps its place, its id and its frame.
 
-use fleetmap::geometry::Pose;
-use fleetmap::merge::Decision;
-use fleetmap::submap::{RunId, Submap};
-use fleetmap::wire::pb;
+use fleetmap::internal::geometry::Pose;
+use fleetmap::internal::merge::Decision;
+use fleetmap::internal::submap::{RunId, Submap};
+use fleetmap::internal::wire::pb;
 
 use crate::support::halls::{HALLS, admin};
 use crate::support::room::*;

@@ -2,11 +2,11 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use fleetmap::geometry::{Dimension, Pose};
-use fleetmap::submap::{RunId, Submap, SubmapId};
-use fleetmap::wire::listen::Protection;
-use fleetmap::wire::pb;
-use fleetmap::wire::pb::agent_message::Message as Up;
+use fleetmap::internal::geometry::{Dimension, Pose};
+use fleetmap::internal::submap::{RunId, Submap, SubmapId};
+use fleetmap::internal::wire::listen::Protection;
+use fleetmap::internal::wire::pb;
+use fleetmap::internal::wire::pb::agent_message::Message as Up;
 use prost::Message;
 use tonic::Code;
 
@@ -149,7 +149,7 @@ async fn panics_by_bad_luck_or_from_a_checkpoint_set_nothing_aside() {
         RawAgent::deliver(&station.url, &SUBMAPS[0][..1]).await;
         assert_eq!(station.settled().await.maps[0].submaps().count(), 1);
         assert_eq!((PANICS_LEFT.load(Relaxed), &station.site.view().notes), (0, &Vec::new()));
-        let metrics = fleetmap::coordinator::scrape(&station.site);
+        let metrics = fleetmap::internal::coordinator::scrape(&station.site);
         assert_eq!(metrics.contains("stage=\"last_graph\""), merges_anew, "{metrics}");
         station.stop().await;
     }
@@ -200,7 +200,7 @@ async fn mutated_messages_get_an_answer_and_crash_nothing() {
     let mut count = |result: Result<(), tonic::Status>| match result {
         Ok(()) => accepted += 1,
         Err(status) => {
-            assert!(fleetmap::wire::client::is_refusal(&status), "{status}");
+            assert!(fleetmap::internal::wire::client::is_refusal(&status), "{status}");
             refused += 1;
         }
     };
@@ -225,7 +225,7 @@ async fn mutated_messages_get_an_answer_and_crash_nothing() {
         };
         let header = if round % 4 == 0 { mutated(&chunk, &mut random) } else { chunk };
         agent.send(Up::Chunk(pb::SubmapChunk { data, ..header }));
-        let candidate = fleetmap::submap::Candidate {
+        let candidate = fleetmap::internal::submap::Candidate {
             from: FIRST,
             to: small.id,
             relative: Some(Pose::planar(1.5, -2.5, 0.5)),

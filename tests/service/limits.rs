@@ -2,10 +2,10 @@
 
 use std::io::Write;
 
-use fleetmap::submap::{RunId, SubmapId};
-use fleetmap::wire::pb::agent_message::Message as Up;
-use fleetmap::wire::pb::maps_client::MapsClient;
-use fleetmap::wire::{limits, pb};
+use fleetmap::internal::submap::{RunId, SubmapId};
+use fleetmap::internal::wire::pb::agent_message::Message as Up;
+use fleetmap::internal::wire::pb::maps_client::MapsClient;
+use fleetmap::internal::wire::{limits, pb};
 use prost::Message;
 use tonic::{Code, Status};
 

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use fleetmap::geometry::Scan;
-use fleetmap::settings::Settings;
-use fleetmap::wire::listen::Protection;
+use fleetmap::internal::geometry::Scan;
+use fleetmap::internal::settings::Settings;
+use fleetmap::internal::wire::listen::Protection;
 use prost::Message;
 
 use crate::support::*;
@@ -100,7 +100,7 @@ async fn a_submap_over_4_mib_arrives_whole() {
     assert!(bytes.len() > 4 << 20);
     RawAgent::connect(&station.url, "r0", 1).await.unwrap().upload(submap.id, &bytes).await.unwrap();
     station.settled().await;
-    let request = fleetmap::wire::pb::GetTrajectoryRequest { revision: 0, run: 1, map: 0 };
+    let request = fleetmap::internal::wire::pb::GetTrajectoryRequest { revision: 0, run: 1, map: 0 };
     let (mut parts, mut stamps) =
         (station.maps().await.get_trajectory(request).await.unwrap().into_inner(), Vec::new());
     while let Some(part) = parts.message().await.unwrap() {
@@ -141,7 +141,7 @@ async fn revisions_stay_above_what_an_agent_saw_before_the_data_was_lost() {
     let station = Station::start(folder.path()).await;
     RawAgent::deliver(&station.url, &SUBMAPS[0][..1]).await;
     station.settled().await;
-    let hello = fleetmap::wire::pb::Hello {
+    let hello = fleetmap::internal::wire::pb::Hello {
         robot: "r0".to_owned(),
         agent: 1,
         runs: vec![1],

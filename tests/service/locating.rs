@@ -2,13 +2,13 @@
 
 use std::time::Duration;
 
-use fleetmap::geometry::{Dimension, Pose, Scan, Vector};
-use fleetmap::locate::{PoseStatus, State};
-use fleetmap::merge::Decision;
-use fleetmap::sim::{Fleet, Sensor, World};
-use fleetmap::submap::{RunId, SubmapId};
-use fleetmap::wire::pb::robot_client::RobotClient;
-use fleetmap::wire::{self, pb};
+use fleetmap::internal::geometry::{Dimension, Pose, Scan, Vector};
+use fleetmap::internal::locate::{PoseStatus, State};
+use fleetmap::internal::merge::Decision;
+use fleetmap::internal::sim::{Fleet, Sensor, World};
+use fleetmap::internal::submap::{RunId, SubmapId};
+use fleetmap::internal::wire::pb::robot_client::RobotClient;
+use fleetmap::internal::wire::{self, pb};
 use tonic::Code;
 
 use crate::support::halls::*;

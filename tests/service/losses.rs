@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use fleetmap::wire::pb;
+use fleetmap::internal::wire::pb;
 
 use crate::support::*;
 
@@ -87,7 +87,7 @@ async fn waiting_for_the_optimum_covers_all_that_was_acknowledged_while_more_arr
     let never =
         ["--set=coordinator.optimise_after_seconds=3600", "--set=coordinator.optimise_within_seconds=3600"];
     let (_coordinator, url) = Process::coordinator(folder.path(), &never).await;
-    let drive = async |submaps: &[fleetmap::submap::Submap]| {
+    let drive = async |submaps: &[fleetmap::internal::submap::Submap]| {
         for (count, submap) in (1..).zip(&submaps[..4]) {
             RawAgent::deliver(&url, std::slice::from_ref(submap)).await;
             let runs = status_at(&url, true).await.maps.into_iter().flat_map(|map| map.runs);
@@ -103,7 +103,7 @@ async fn waiting_for_the_optimum_covers_all_that_was_acknowledged_while_more_arr
     let export = async || succeeds(&["export", "--coordinator", &url, "--wait", "--out", &out]).await;
     tokio::join!(drive(&SUBMAPS[0]), drive(&SUBMAPS[1]), async { (export().await, export().await) });
     export().await;
-    let report: fleetmap::output::Report =
+    let report: fleetmap::internal::output::Report =
         serde_json::from_slice(&fs::read(format!("{out}/report.json")).unwrap()).unwrap();
     assert_eq!(report.maps.iter().flat_map(|map| &map.runs).map(|run| run.submaps).sum::<usize>(), 8);
 }

@@ -3,13 +3,13 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use fleetmap::geometry::{Dimension, Vector};
-use fleetmap::output::{self, Report};
-use fleetmap::sim::{arc, offices};
-use fleetmap::submap::{RunId, Submap};
-use fleetmap::wire::pb::tile::Content;
-use fleetmap::wire::pb::tile_update::Update;
-use fleetmap::wire::{self, Slice, pb};
+use fleetmap::internal::geometry::{Dimension, Vector};
+use fleetmap::internal::output::{self, Report};
+use fleetmap::internal::sim::{arc, offices};
+use fleetmap::internal::submap::{RunId, Submap};
+use fleetmap::internal::wire::pb::tile::Content;
+use fleetmap::internal::wire::pb::tile_update::Update;
+use fleetmap::internal::wire::{self, Slice, pb};
 use tokio_stream::StreamExt;
 use tonic::{Code, Streaming};
 
@@ -27,7 +27,7 @@ fn whole(product: pb::Product) -> pb::TilesRequest {
 async fn export_equals_direct_output(station: &Station, folder: &Path, exact: &[&str]) {
     let (exported, direct) = (folder.join("exported"), folder.join("direct"));
     succeeds(&["export", "--coordinator", &station.url, "--wait", "--out", &text(&exported)]).await;
-    let fleetmap::coordinator::View { snapshot, archive, .. } = (*station.site.view()).clone();
+    let fleetmap::internal::coordinator::View { snapshot, archive, .. } = (*station.site.view()).clone();
     let mut report = Report::of(&snapshot, &archive, &settings());
     output::write_snapshot(&direct, &snapshot, &archive, &settings(), &mut report, Default::default())
         .unwrap();
@@ -290,8 +290,8 @@ async fn a_bad_address_gets_one_error_that_names_it() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn merge_shows_the_rivals_of_a_robot_in_a_colonnade_and_takes_a_hint() {
-    let world = fleetmap::sim::World::new().corridor([-40.0, 0.0], [120.0, 0.0], 3.0, 4.0);
-    let fleet = fleetmap::sim::Fleet::builder(Dimension::Two, world).step(0.4);
+    let world = fleetmap::internal::sim::World::new().corridor([-40.0, 0.0], [120.0, 0.0], 3.0, 4.0);
+    let fleet = fleetmap::internal::sim::Fleet::builder(Dimension::Two, world).step(0.4);
     let fleet = fleet.route(&[[0.0, 0.0], [70.0, 0.0]]).route(&[[20.0, 0.2], [45.0, 0.2]]).build();
     let folder = tempfile::tempdir().unwrap();
     let [a, b] =

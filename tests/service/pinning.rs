@@ -1,8 +1,8 @@
 //! Maps that are pinned, frozen or placed on the Earth.
 
-use fleetmap::geometry::{Dimension, Geodetic, Vector};
-use fleetmap::wire::pb::robot_client::RobotClient;
-use fleetmap::wire::{self, pb};
+use fleetmap::internal::geometry::{Dimension, Geodetic, Vector};
+use fleetmap::internal::wire::pb::robot_client::RobotClient;
+use fleetmap::internal::wire::{self, pb};
 use tonic::Code;
 
 use crate::support::halls::*;

@@ -1,12 +1,12 @@
 //! No robot steers by a stale pose, a foreign one, or one of an old frame.
 
-use fleetmap::agent::AgentError;
-use fleetmap::geometry::{Dimension, Pose, Scan};
-use fleetmap::locate::{PoseStatus, State};
-use fleetmap::wire::pb::fleet_server::{Fleet, FleetServer};
-use fleetmap::wire::pb::robot_client::RobotClient;
-use fleetmap::wire::streams::Outlet;
-use fleetmap::wire::{self, pb};
+use fleetmap::internal::agent::AgentError;
+use fleetmap::internal::geometry::{Dimension, Pose, Scan};
+use fleetmap::internal::locate::{PoseStatus, State};
+use fleetmap::internal::wire::pb::fleet_server::{Fleet, FleetServer};
+use fleetmap::internal::wire::pb::robot_client::RobotClient;
+use fleetmap::internal::wire::streams::Outlet;
+use fleetmap::internal::wire::{self, pb};
 use tonic::transport::server::{Server, TcpIncoming};
 use tonic::{Code, Request, Response, Status, Streaming};
 

@@ -1,7 +1,7 @@
 //! Processes that are killed, stopped, started twice, or left alone for long.
 
-use fleetmap::geometry::{Scan, Stamp};
-use fleetmap::wire::{self, pb};
+use fleetmap::internal::geometry::{Scan, Stamp};
+use fleetmap::internal::wire::{self, pb};
 
 use crate::support::*;
 
@@ -36,7 +36,7 @@ async fn after_a_kill_the_frame_stands_revisions_grow_and_the_checkpoint_spares_
         assert!((a * place).between(&(b * place)).log::<6>().norm() < tolerance);
         let mut client = pb::maps_client::MapsClient::new(remote(&url).connect().await.unwrap());
         let report = client.get_report(pb::GetReportRequest::default()).await.unwrap().into_inner().json;
-        let report: fleetmap::output::Report = serde_json::from_str(&report).unwrap();
+        let report: fleetmap::internal::output::Report = serde_json::from_str(&report).unwrap();
         assert_eq!(report.stages.iter().any(|time| time.stage == "bundle_adjustment"), damage);
         if damage {
             coordinator.says("checkpoint: it is damaged").await;

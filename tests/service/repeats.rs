@@ -1,11 +1,11 @@
 //! What an operator's order means: the same when it is repeated, and of the robot as it is now.
 
-use fleetmap::geometry::Pose;
-use fleetmap::submap::RunId;
-use fleetmap::wire::pb;
-use fleetmap::wire::pb::admin_client::AdminClient;
-use fleetmap::wire::pb::agent_message::Message as Up;
-use fleetmap::wire::pb::decide_request::Decision;
+use fleetmap::internal::geometry::Pose;
+use fleetmap::internal::submap::RunId;
+use fleetmap::internal::wire::pb;
+use fleetmap::internal::wire::pb::admin_client::AdminClient;
+use fleetmap::internal::wire::pb::agent_message::Message as Up;
+use fleetmap::internal::wire::pb::decide_request::Decision;
 use tonic::Code;
 
 use crate::admin::pose_text;

@@ -3,12 +3,12 @@
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use fleetmap::formats::nav2;
-use fleetmap::geometry::{Dimension, Vector};
-use fleetmap::merge::Decision;
-use fleetmap::sim::{Fleet, Sensor, World};
-use fleetmap::submap::{FinishedGrid, RunId, SubmapId};
-use fleetmap::wire::pb;
+use fleetmap::internal::formats::nav2;
+use fleetmap::internal::geometry::{Dimension, Vector};
+use fleetmap::internal::merge::Decision;
+use fleetmap::internal::sim::{Fleet, Sensor, World};
+use fleetmap::internal::submap::{FinishedGrid, RunId, SubmapId};
+use fleetmap::internal::wire::pb;
 
 use crate::support::*;
 
@@ -29,7 +29,7 @@ async fn lapped(folder: &Path, laps: usize, sensor: Sensor) -> (Process, String,
 async fn exported(folder: &Path, url: &str) -> (FinishedGrid, Vec<String>) {
     succeeds(&["export", "--wait", "--coordinator", url, "--out", &text(folder.join("out"))]).await;
     let rows = std::fs::read_to_string(folder.join("out/map-0/trajectories/r0.tum")).unwrap();
-    (nav2::read(&folder.join("out/map-0/map.yaml")).unwrap(), rows.lines().map(str::to_owned).collect())
+    (nav2::read(&folder.join("out/map-0/map.yaml")).unwrap().0, rows.lines().map(str::to_owned).collect())
 }
 
 fn submaps_in(status: &pb::SiteStatus) -> u32 {

@@ -1,9 +1,9 @@
 //! Agents: corrections, the `Robot` service, reboots, names and clocks.
 
-use fleetmap::geometry::{Dimension, Pose, Scan, Stamp, vector_of};
-use fleetmap::loops::LoopOrigin;
-use fleetmap::wire::pb::robot_client::RobotClient;
-use fleetmap::wire::{self, Slice, pb};
+use fleetmap::internal::geometry::{Dimension, Pose, Scan, Stamp, vector_of};
+use fleetmap::internal::loops::LoopOrigin;
+use fleetmap::internal::wire::pb::robot_client::RobotClient;
+use fleetmap::internal::wire::{self, Slice, pb};
 use tonic::Code;
 
 use crate::support::*;
@@ -253,7 +253,7 @@ async fn a_loss_of_track_is_reported_and_each_part_is_exported_with_its_own_map(
     assert_eq!(report["tracking"]["r0"]["tracking_losses"], 1);
     let status = succeeds(&["status", "--coordinator", &station.url]).await;
     assert!(status.contains("r0: tracking was lost once"), "{status}");
-    let metrics = fleetmap::coordinator::scrape(&station.site);
+    let metrics = fleetmap::internal::coordinator::scrape(&station.site);
     assert!(metrics.contains(r#"robot_tracking_faults_total{robot="r0",kind="loss"} 1"#), "{metrics}");
 }
 

@@ -3,14 +3,14 @@
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
-use fleetmap::wire::client::Remote;
-use fleetmap::wire::listen::Protection;
-use fleetmap::wire::pb;
-use fleetmap::wire::pb::admin_client::AdminClient;
-use fleetmap::wire::pb::maps_client::MapsClient;
-use fleetmap::wire::pb::robot_client::RobotClient;
-use fleetmap::wire::secrets::Credentials;
-use fleetmap::wire::token::Token;
+use fleetmap::internal::wire::client::Remote;
+use fleetmap::internal::wire::listen::Protection;
+use fleetmap::internal::wire::pb;
+use fleetmap::internal::wire::pb::admin_client::AdminClient;
+use fleetmap::internal::wire::pb::maps_client::MapsClient;
+use fleetmap::internal::wire::pb::robot_client::RobotClient;
+use fleetmap::internal::wire::secrets::Credentials;
+use fleetmap::internal::wire::token::Token;
 use tokio_rustls::rustls::pki_types::{CertificateDer, pem::PemObject};
 use tokio_rustls::rustls::{ClientConfig, RootCertStore};
 use tonic::Code;
@@ -114,7 +114,7 @@ async fn each_role_may_do_its_own_work_and_no_more() {
 
     let (viewer, mut roots) = (credentials(&secrets, "viewer"), RootCertStore::empty());
     roots.add(CertificateDer::from_pem_slice(viewer.ca.as_bytes()).unwrap()).unwrap();
-    let config = ClientConfig::builder_with_provider(fleetmap::wire::listen::cryptography())
+    let config = ClientConfig::builder_with_provider(fleetmap::internal::wire::listen::cryptography())
         .with_safe_default_protocol_versions()
         .unwrap()
         .with_root_certificates(roots)

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::time::Duration;
 
-use fleetmap::formats::poses;
+use fleetmap::internal::formats::poses;
 
 use crate::support::*;
 

@@ -1,8 +1,8 @@
 //! One wrong input does not spoil a site for good.
 
-use fleetmap::geometry::{Dimension, Pose};
-use fleetmap::merge::Decision;
-use fleetmap::submap::{FinishedGrid, RunId, Submap};
+use fleetmap::internal::geometry::{Dimension, Pose};
+use fleetmap::internal::merge::Decision;
+use fleetmap::internal::submap::{FinishedGrid, RunId, Submap};
 
 use crate::support::*;
 

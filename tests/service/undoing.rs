@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use fleetmap::coordinator::Order;
-use fleetmap::geometry::{Pose, Vector};
-use fleetmap::merge::{Decision, Engine, Map, Pin, Snapshot};
-use fleetmap::submap::{RunId, Submap};
+use fleetmap::internal::coordinator::Order;
+use fleetmap::internal::geometry::{Pose, Vector};
+use fleetmap::internal::merge::{Decision, Engine, Map, Pin, Snapshot};
+use fleetmap::internal::submap::{RunId, Submap};
 
 use crate::support::halls::admin;
 use crate::support::room::*;

@@ -73,6 +73,14 @@ fn each_stage_of_the_engine_uses_only_those_before_it() {
 }
 
 #[test]
+fn each_room_of_the_coordinator_uses_only_those_before_it() {
+    let mut order = listed("| In `src/coordinator/` |");
+    assert_eq!(uses_against(&order, "src/coordinator", "crate::coordinator::"), [""; 0]);
+    order.reverse();
+    assert!(!uses_against(&order, "src/coordinator", "crate::coordinator::").is_empty());
+}
+
+#[test]
 fn the_picture_of_the_engine_names_only_what_the_pipeline_does() {
     let picture = PAGE.split("## The engine").nth(1).unwrap().split("```").nth(1).unwrap();
     let pipeline = [
@@ -81,9 +89,9 @@ fn the_picture_of_the_engine_names_only_what_the_pipeline_does() {
         include_str!("../../src/merge/pipeline/pass.rs"),
     ]
     .concat();
-    let words = picture.split(|c: char| !c.is_alphanumeric() && !"_:".contains(c));
+    let words = picture.split(|c: char| !c.is_alphanumeric() && !"_:.".contains(c));
     let names: Vec<_> =
-        words.filter(|word| word.contains("::") || word.starts_with(char::is_uppercase)).collect();
+        words.filter(|word| word.contains([':', '.']) || word.starts_with(char::is_uppercase)).collect();
     assert!(names.len() > 20);
     assert_eq!(names.into_iter().filter(|name| !pipeline.contains(name)).collect::<Vec<_>>(), [""; 0]);
 }

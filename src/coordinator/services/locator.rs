@@ -100,7 +100,8 @@ impl Locator {
         };
         let Finding { outcome, rivals, refuted } = site_map.localisation_map.locate(
             &self.index_of(site_map),
-            &query.keyframes, &query.rough_up(),
+            &query.keyframes,
+            &query.rough_up(),
             &leads,
             margin,
         );

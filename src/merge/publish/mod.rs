@@ -18,7 +18,7 @@ mod snapshot;
 #[cfg(test)]
 mod tests;
 
-pub use archive::{Archive, RunCounts};
+pub use archive::Archive;
 pub use identity::Identities;
 pub use localisation_map::SiteLocalisationMap;
 pub use pin::{GivenPoint, PinError};

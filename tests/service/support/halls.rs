@@ -3,8 +3,8 @@
 use std::path::Path;
 use std::sync::LazyLock;
 
-use fleetmap::geometry::{Dimension, Pose};
-use fleetmap::sim::{Fleet, Sensor, World};
+use fleetmap::internal::geometry::{Dimension, Pose};
+use fleetmap::internal::sim::{Fleet, Sensor, World};
 
 use super::{RawAgent, Station, submaps_of, succeeds};
 

@@ -1,9 +1,9 @@
-use fleetmap::submap::{Submap, SubmapId};
-use fleetmap::wire::client::Remote;
-use fleetmap::wire::pb;
-use fleetmap::wire::pb::agent_message::Message as Up;
-use fleetmap::wire::pb::coordinator_message::Message as Down;
-use fleetmap::wire::pb::fleet_client::FleetClient;
+use fleetmap::internal::submap::{Submap, SubmapId};
+use fleetmap::internal::wire::client::Remote;
+use fleetmap::internal::wire::pb;
+use fleetmap::internal::wire::pb::agent_message::Message as Up;
+use fleetmap::internal::wire::pb::coordinator_message::Message as Down;
+use fleetmap::internal::wire::pb::fleet_client::FleetClient;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::{Status, Streaming};

@@ -3,12 +3,12 @@
 use std::path::Path;
 use std::sync::LazyLock;
 
-use fleetmap::geometry::{Dimension, Pose, Vector};
-use fleetmap::merge::{Archive, Map, Snapshot};
-use fleetmap::products::{self, Atlas};
-use fleetmap::settings::{Method, Settings};
-use fleetmap::sim::{Fleet, Sensor, World};
-use fleetmap::submap::{RunId, Submap};
+use fleetmap::internal::geometry::{Dimension, Pose, Vector};
+use fleetmap::internal::merge::{Archive, Map, Snapshot};
+use fleetmap::internal::products::{self, Atlas};
+use fleetmap::internal::settings::{Method, Settings};
+use fleetmap::internal::sim::{Fleet, Sensor, World};
+use fleetmap::internal::submap::{RunId, Submap};
 
 use super::halls::furnished;
 use super::submaps_of;

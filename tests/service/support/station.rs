@@ -1,13 +1,13 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use fleetmap::coordinator::{self, Admin, Listeners, Site};
-use fleetmap::merge::Snapshot;
-use fleetmap::settings::Settings;
-use fleetmap::submap::Submap;
-use fleetmap::wire::client::Connection;
-use fleetmap::wire::listen::{ListenError, Protection};
-use fleetmap::wire::pb::maps_client::MapsClient;
+use fleetmap::internal::coordinator::{self, Admin, Listeners, Site};
+use fleetmap::internal::merge::Snapshot;
+use fleetmap::internal::settings::Settings;
+use fleetmap::internal::submap::Submap;
+use fleetmap::internal::wire::client::Connection;
+use fleetmap::internal::wire::listen::{ListenError, Protection};
+use fleetmap::internal::wire::pb::maps_client::MapsClient;
 use tokio::task::JoinHandle;
 
 use super::{RawAgent, SUBMAPS, remote, settings, soon};

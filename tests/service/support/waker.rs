@@ -2,11 +2,11 @@ use std::path::Path;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-use fleetmap::agent::{Agent, Robot, Source};
-use fleetmap::geometry::{Dimension, Pose, Scan};
-use fleetmap::locate::{PoseStatus, State};
-use fleetmap::settings::Settings;
-use fleetmap::wire::listen::Stop;
+use fleetmap::internal::agent::{Agent, Robot, Source};
+use fleetmap::internal::geometry::{Dimension, Pose, Scan};
+use fleetmap::internal::locate::{PoseStatus, State};
+use fleetmap::internal::settings::Settings;
+use fleetmap::internal::wire::listen::Stop;
 
 use super::{PATIENCE, Running, finished, remote, settings, soon};
 
