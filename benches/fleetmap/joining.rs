@@ -42,7 +42,7 @@ impl<S: Subscriber> Layer<S> for Marker {
         let has = |field| event.metadata().fields().field(field).is_some();
         let mark = match event.metadata().target() {
             "fleetmap::solver::levenberg" if has("iteration") => Mark::IterationStarts,
-            "fleetmap::merge::sharpen::joining" if has("progress") => Mark::LastIterationEnds,
+            "fleetmap::merge::refinement::joining" if has("progress") => Mark::LastIterationEnds,
             _ => return,
         };
         let _ = self.0.send((mark, Instant::now()));

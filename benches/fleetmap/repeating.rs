@@ -96,7 +96,7 @@ fn merge_site(kind: Repeating, seed: u64, margins: &[f64]) -> Result<Vec<Count>>
         for submap in &submaps {
             engine.add_submap(submap.clone())?;
         }
-        // What a live robot is told first, before any sharpening.
+        // What a live robot is told first, before any refinement.
         engine.update(&mut |_| {});
         Ok(Count::of(&engine.snapshot(), &fleet, seed))
     };

@@ -1,7 +1,7 @@
 //! Scans that contradict the local map, held back until it is clear what became of the robot.
 //!
 //! If its view was only blocked, or its laser dipped to the ground, a later scan fits the map again where the odometry
-//! has it. If the robot was carried off, none ever does.
+//! has it. If the robot was kidnapped, none ever does.
 
 use crate::geometry::{Pose, Scale, Scan};
 use crate::registration::{Clash, Tracked};

@@ -58,7 +58,7 @@ fn the_graph_of_endless_laps_stops_growing_and_every_scan_keeps_its_row() {
 }
 
 #[test]
-fn a_long_backlog_is_folded_as_it_is_taken_in_and_a_checkpoint_restores_every_row() {
+fn a_long_backlog_is_trimmed_as_it_is_taken_in_and_a_checkpoint_restores_every_row() {
     let fleet = laps(3, 40);
     let runs = runs_of(&fleet);
     let mut engine = engine_with(&runs, &Settings::default());
@@ -98,6 +98,27 @@ fn a_run_that_was_replaced_can_still_be_parted_from_the_others_with_all_its_rows
     assert!(map.runs.len() == 1 && rows.len() == fleet.scan_count(1) && fleet.error([(1, rows)]).rms < 0.05);
     engine.set_decisions(Vec::new());
     assert!(error_of(&optimised(&mut engine), &fleet) < 0.01);
+}
+
+#[test]
+fn a_trimmed_submap_that_a_decision_ties_comes_back_whole_and_no_row_moves() {
+    let runs = runs_of(&laps(2, 12));
+    let mut engine = engine_with(&runs, &Settings::default());
+    let (before, archive) = (optimised(&mut engine), engine.archive());
+    let [from, to] = [0, 1]
+        .map(|run| runs[run].iter().map(|submap| submap.id).find(|&id| archive.is_trimmed(id)).unwrap());
+    let [first, second] = [from, to].map(|id| before.submap(id).unwrap().1.map_from_submap);
+    engine.set_decisions(vec![Decision::Add { from, to, relative: first.between(&second) }]);
+    assert!(engine.update_until(None, &mut |_| {}) && !engine.is_stale());
+    assert!(engine.archive().is_whole(from) && engine.archive().is_whole(to));
+    assert!(farthest(&rows_of(&before), &rows_of(&optimised(&mut engine))) < 0.01);
+
+    let mut resumed = engine_with(&runs, &Settings::default());
+    resumed.restore(engine.checkpoint());
+    assert!(
+        resumed.archive().is_whole(to)
+            && farthest(&rows_of(&engine.snapshot()), &rows_of(&resumed.snapshot())) < 1e-6
+    );
 }
 
 #[test]
@@ -192,14 +213,14 @@ fn reboots() -> (Fleet, Vec<Vec<Arc<Submap>>>, Engine, Vec<usize>) {
     (fleet, runs, engine, sizes)
 }
 
-fn is_shelved(engine: &Engine, run: u64) -> bool {
+fn is_trimmed_whole(engine: &Engine, run: u64) -> bool {
     engine.archive().is_trimmed(SubmapId { run: RunId(run), sequence: 0 })
 }
 
 #[test]
 fn the_graph_does_not_grow_with_reboots_and_every_run_keeps_its_number_and_its_rows() {
     let (fleet, runs, mut engine, sizes) = reboots();
-    assert!(sizes[11] <= sizes[3] + 1 && is_shelved(&engine, 2), "{sizes:?}");
+    assert!(sizes[11] <= sizes[3] + 1 && is_trimmed_whole(&engine, 2), "{sizes:?}");
     let late = runs[2].last().unwrap().clone();
     let sent: Vec<Vec<_>> =
         runs.iter().map(|run| run.iter().filter(|it| it.id != late.id).cloned().collect()).collect();
@@ -222,7 +243,7 @@ fn the_graph_does_not_grow_with_reboots_and_every_run_keeps_its_number_and_its_r
 #[test]
 fn an_operator_can_still_part_pin_or_remove_runs_that_have_left_the_graph() {
     let (fleet, runs, mut engine, _) = reboots();
-    assert!((3..7).all(|run| is_shelved(&engine, run)));
+    assert!((3..7).all(|run| is_trimmed_whole(&engine, run)));
     let rows = |snapshot: &Snapshot, run| {
         Vec::from_iter(snapshot.run(RunId(run)).unwrap().1.trajectory().map(|row| row.1))
     };

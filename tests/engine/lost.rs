@@ -1,4 +1,4 @@
-//! Odometry that fails, scans that contradict the map, and robots that are carried off.
+//! Odometry that fails, scans that contradict the map, and robots that are kidnapped.
 
 use fleetmap::internal::sim::{Fleet, World};
 use fleetmap::*;

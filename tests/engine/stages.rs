@@ -20,7 +20,7 @@ fn rough(dimension: Dimension) -> (Fleet, Vec<Run>) {
 }
 
 /// With bundle adjustment, joint refinement and joining on or off.
-fn sharpened(runs: &[Run], [adjust, refine, join]: [bool; 3]) -> Engine {
+fn refined_by(runs: &[Run], [adjust, refine, join]: [bool; 3]) -> Engine {
     let (mut settings, method) = (Settings::default(), if refine { Method::Sdf } else { Method::None });
     (settings.merge.bundle_adjustment, settings.merge.joining) = (adjust, join);
     (settings.refine.fleet_2d, settings.refine.fleet_3d) = (method, method);
@@ -34,7 +34,7 @@ fn each_heavy_stage_refines_a_rough_map_and_the_map_shows_it() {
     for dimension in [Dimension::Two, Dimension::Three] {
         let (fleet, runs) = rough(dimension);
         let figures = |stages| {
-            let engine = sharpened(&runs, stages);
+            let engine = refined_by(&runs, stages);
             let (error, sharpness) = (
                 error_of(&engine.snapshot(), &fleet),
                 Sharpness::of(&engine.sketch().maps[0], &engine.archive()).unwrap(),
@@ -69,7 +69,7 @@ fn the_occupancy_of_a_refined_map_is_nearer_the_truth() {
         cells.filter(|cell| cell.1 >= 0).collect::<std::collections::HashMap<_, _>>()
     };
     let accuracy = |stages| {
-        let map = sharpened(&runs, stages).snapshot().maps.remove(0);
+        let map = refined_by(&runs, stages).snapshot().maps.remove(0);
         let rows =
             map.runs.iter().map(|run| (run.id.0 as usize, Vec::from_iter(run.trajectory().map(|row| row.1))));
         let (map_from_world, mut truth) = (fleet.error(rows).world_from_map.inverse(), map.clone());

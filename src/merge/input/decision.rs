@@ -15,7 +15,7 @@ pub enum Decision {
     /// Use this loop, whatever the checks say. Its ends and transform are repeated from its report, so that
     /// the decision holds even where the loop is not proposed again.
     Accept { id: LoopId, from: SubmapId, to: SubmapId, relative: Pose<3> },
-    /// Tie two submaps: `relative` is the pose of `to` in the frame of `from`. Registration sharpens it if it can.
+    /// Tie two submaps: `relative` is the pose of `to` in the frame of `from`. Registration refines it if it can.
     Add { from: SubmapId, to: SubmapId, relative: Pose<3> },
     /// Submap `to` lies roughly at `relative` in the frame of `from`. Loops are searched for around there;
     /// they are verified, and need no margin, but the evidence must not oppose them. A run that is merged elsewhere is moved.
