@@ -1,8 +1,8 @@
 //! A simulated fleet, for the demo and the tests. The same seed gives the same scans.
 //!
 //! ```
-//! use fleetmap::geometry::Dimension;
-//! use fleetmap::sim::{Fleet, Sensor, World};
+//! use fleetmap::internal::geometry::Dimension;
+//! use fleetmap::internal::sim::{Fleet, Sensor, World};
 //!
 //! let world = World::new().room([0.0, 0.0], [12.0, 8.0]).block([6.0, 4.0], [2.0, 1.0, 1.5], 0.3);
 //! let fleet = Fleet::builder(Dimension::Three, world)

@@ -68,7 +68,7 @@ fn each_stage_of_the_engine_uses_only_those_before_it() {
     order.reverse();
     assert!(
         uses_against(&order, "src/merge", "crate::merge::")
-            .contains(&"pipeline/update uses closer".to_owned())
+            .contains(&"pipeline/update uses validation".to_owned())
     );
 }
 
