@@ -11,7 +11,7 @@ use crate::graph::Estimate;
 use crate::loops::{LoopOrigin, Moved, Outcome, Scores};
 use crate::merge::ids::{NodeId, NodePair};
 use crate::merge::input::Orders;
-use crate::merge::pose_graph::{Doubt, Edit, Findings, Join, Loop, PoseGraph, Rulings, loop_id};
+use crate::merge::pose_graph::{Edit, Findings, Join, Loop, PoseGraph, Possibility, Rulings, loop_id};
 use crate::merge::submaps::{Anchor, Life, Node, NodeKey, RunTable, SubmapStore};
 use crate::submap::{ChangeEvidence, Gone, RunId, SubmapId};
 
@@ -36,8 +36,8 @@ pub struct Checkpoint {
     pub(super) runs: RunTable,
     /// The nodes that follow such submaps, each with the step across them and its covariance.
     bridges: Vec<(NodeKey, SavedPose, Matrix<6>)>,
-    successions: Successions,
-    broken: RunPairs,
+    pub(super) successions: Successions,
+    pub(super) broken: RunPairs,
 }
 
 /// A pose as its logarithm, which is half the numbers.
@@ -94,8 +94,8 @@ impl Checkpoint {
             key: node.key,
             pose: save(&graph.layout().pose(node.id)),
             keyframes: graph.keyframes().of(node.id).iter().map(save).collect(),
-            retired: !node.life().is_whole(),
-            resting: matches!(node.life(), Life::Resting),
+            retired: !node.life.is_whole(),
+            resting: matches!(node.life, Life::Resting),
             gone: node.change_evidence().map_or_else(Vec::new, |evidence| evidence.gone.clone()),
         });
         let loops = graph.tried().map(|found| SavedLoop {
@@ -114,7 +114,7 @@ impl Checkpoint {
             let Estimate { pose, covariance } = Estimate::of(&steps.onto_keyframes(step.to)[0]);
             (submaps[step.to].key, save(&pose), embed_information(&covariance))
         });
-        let (joins, doubts) = (graph.findings().joins().iter(), graph.findings().doubts().iter());
+        let (joins, doubts) = (graph.findings().joins.iter(), graph.findings().doubts.iter());
         Self {
             revision: 0,
             nodes: nodes.collect(),
@@ -129,8 +129,8 @@ impl Checkpoint {
             anchors: submaps.trimmed().anchors().cloned().collect(),
             runs: submaps.runs().clone(),
             bridges: bridges.collect(),
-            successions: life.successions().clone(),
-            broken: life.broken().clone(),
+            successions: life.successions.clone(),
+            broken: life.broken.clone(),
         }
     }
 
@@ -148,14 +148,8 @@ impl Checkpoint {
 
     /// Those of the trimmed submaps that are not deleted since.
     pub(super) fn anchors(&self, is_deleted: impl Fn(SubmapId) -> bool) -> FxHashMap<SubmapId, Anchor> {
-        Anchor::surviving(self.anchors.iter(), is_deleted)
-            .into_iter()
-            .map(|anchor| (anchor.id, anchor))
-            .collect()
-    }
-
-    pub(super) fn life_cycle(&self) -> LifeCycle {
-        LifeCycle::resumed(self.successions.clone(), self.broken.clone())
+        let left = Anchor::surviving(self.anchors.iter(), is_deleted);
+        left.into_iter().map(|anchor| (anchor.id, anchor)).collect()
     }
 
     /// Each saved node that is in the store, and has as many keyframes.
@@ -171,7 +165,7 @@ impl Checkpoint {
     pub(super) fn lives<const D: usize>(&self, submaps: &SubmapStore<D>) -> Vec<(NodeId, Life)> {
         let life = |node: &Node<D>, saved: &SavedNode| match saved.retired && !node.is_saved_map {
             true if saved.gone.is_empty() => Life::Replaced,
-            true => Life::Witness(ChangeEvidence::of(node.whole(), saved.gone.clone()).into()),
+            true => Life::Witness(ChangeEvidence::of(&node.payload.whole, saved.gone.clone()).into()),
             false if saved.resting => Life::Resting,
             false => Life::Active,
         };
@@ -200,33 +194,23 @@ impl Checkpoint {
         });
         let bridges = self.bridges.iter().filter_map(|(key, pose, covariance)| {
             let to = submaps.find(*key)?;
-            Some(Edit::Bridge(Box::new(((submaps[to].previous?, to), load_estimate(pose, covariance)))))
+            Some(Edit::Bridge((submaps[to].previous?, to), load_estimate(pose, covariance)))
         });
         let cuts = self.cuts.iter().filter_map(|&key| submaps.find(key)).map(Edit::Cut);
         let loops = self.loops.iter().filter_map(|old| {
-            let found = Loop::new(
-                submaps,
-                pair([old.from, old.to])?,
-                load_estimate(&old.relative, &old.covariance),
-                old.scores,
-            );
-            Some(Loop {
-                origin: old.origin,
-                outcome: old.outcome,
-                tried_at: old.tried_at.as_ref().map(load),
-                ..found
-            })
+            let (relative, tried_at) =
+                (load_estimate(&old.relative, &old.covariance), old.tried_at.as_ref().map(load));
+            let found = Loop::new(submaps, pair([old.from, old.to])?, relative, old.scores);
+            Some(Loop { origin: old.origin, outcome: old.outcome, tried_at, ..found })
         });
         let joins = self.joins.iter().filter_map(|&(ends, margin, ref brought)| {
             Some(Join { id: loop_id(ends[0], ends[1]), pair: pair(ends)?, margin, brought: brought.clone() })
         });
         let doubts = self.doubts.iter().filter_map(|&(ends, ref relative, nats, moved)| {
-            Some(Doubt { pair: pair(ends)?, relative: load(relative), nats, moved })
+            Some(Possibility { pair: pair(ends)?, relative: load(relative), nats, moved })
         });
-        let rest = [
-            Edit::Tie(loops.collect()),
-            Edit::Resume(Findings::new(joins.collect(), doubts.collect()), rulings.into()),
-        ];
+        let findings = Findings { joins: joins.collect(), doubts: doubts.collect() };
+        let rest = [Edit::Tie(loops.collect()), Edit::Resume(findings, rulings)];
         let solve = (!self.is_complete(submaps)).then_some(Edit::Solve);
         places.chain(bridges).chain(cuts).chain(rest).chain(solve).collect()
     }

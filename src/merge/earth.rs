@@ -32,7 +32,7 @@ pub struct Sighting {
 }
 
 /// The fixes of one map, and the motion that fits them.
-pub struct Survey<const D: usize> {
+pub struct EarthFit<const D: usize> {
     pub root: NodeId,
     pub sightings: Vec<Sighting>,
     pub local_from_map: Pose<3>,
@@ -44,7 +44,7 @@ pub struct Survey<const D: usize> {
     unsound: usize,
 }
 
-impl<const D: usize> Survey<D> {
+impl<const D: usize> EarthFit<D> {
     /// One for each map that has fixes. `pose_of` gives `map_from_keyframe` of a keyframe.
     pub fn of_maps(
         submaps: &SubmapStore<D>,
@@ -195,7 +195,7 @@ fn earth_from_node<const D: usize, const N: usize>(
     if around.iter().all(|&other| submaps[other].fixes.middle().is_none()) {
         return None;
     }
-    let survey = Survey::of(node, &around, submaps, |keyframe| {
+    let survey = EarthFit::of(node, &around, submaps, |keyframe| {
         graph.layout().relative(node, keyframe.node)
             * submaps[keyframe.node].measured[keyframe.index as usize]
     });

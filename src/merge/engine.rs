@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use super::input::Inbox;
+use super::input::{Inbox, PinInForce};
 use super::pipeline::{HeavyPass, Pacing, Pipeline, StageSettings};
 use super::{
     Archive, AtRisk, Ban, Checkpoint, Decision, Framing, Pin, Scope, SiteLocalisationMap, Snapshot, Stage,
@@ -150,13 +150,14 @@ impl Engine {
     /// Replaces the frames that users have set, oldest first.
     #[doc(hidden)]
     pub fn set_pins(&mut self, pins: Vec<Pin>) {
-        self.set_framing(Framing::of_pins(pins));
+        let numbered = |(number, pin)| PinInForce { number, pin, site: None, is_detached: false };
+        self.set_framing(Framing { pins: (1..).zip(pins).map(numbered).collect(), ..Framing::default() });
     }
 
     /// The same, with what keeps a site's id and frame.
     #[doc(hidden)]
     pub fn set_framing(&mut self, framing: Framing) {
-        self.inbox.set_framing(framing);
+        self.inbox.framing = framing;
     }
 
     /// Tells it what an earlier engine had in [`Snapshot::bans`].

@@ -107,7 +107,7 @@ impl Room {
     }
 
     pub fn adopt(&mut self, found: Loop<2, 3>) {
-        self.apply(Edit::Join { hypothesis: found.into(), agreeing: Vec::new(), margin: 5.0 });
+        self.apply(Edit::Join { hypothesis: found, agreeing: Vec::new(), margin: 5.0 });
     }
 }
 

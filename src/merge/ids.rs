@@ -21,5 +21,10 @@ pub struct KeyframeId {
 
 pub type NodePair = (NodeId, NodeId);
 
+/// The older first.
+pub fn ordered(a: NodeId, b: NodeId) -> NodePair {
+    (a.min(b), a.max(b))
+}
+
 /// It is kept in rising order, so a node's position in it can stand for the node in a solver.
 pub type ById<T> = IndexMap<NodeId, T, FxBuildHasher>;

@@ -8,23 +8,21 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::geometry::Pose;
 use crate::loops::{LoopId, LoopOrigin, Moved};
 use crate::merge::ids::{NodeId, NodePair};
-use crate::merge::pose_graph::{Join, Layout, Loop, Shift};
+use crate::merge::pose_graph::{Layout, Loop, Shift};
 use crate::merge::search::Seed;
 use crate::merge::submaps::SubmapStore;
 
 /// How often one node is tested for having strayed.
 const EXAMINATIONS: usize = 2;
-/// The wide searches that one update may make for one map.
-const WIDE_SEARCHES: usize = 4;
 
 #[derive(Clone, Copy, Default)]
-struct Searched<const D: usize> {
+pub struct Searched<const D: usize> {
     /// The node's pose when its surroundings were last searched.
     nearby_at: Option<Pose<D>>,
     similar_places: bool,
-    widely: bool,
+    pub widely: bool,
     /// Whether its grid has been laid on the others.
-    overlaid: bool,
+    pub overlaid: bool,
     /// The size of the map in which it was last looked for as a query.
     located_in: usize,
 }
@@ -37,14 +35,12 @@ pub struct Agenda<const D: usize, const N: usize> {
     seeds: Vec<Seed<D>>,
     searched: BTreeMap<NodeId, Searched<D>>,
     /// The roots of the maps for which this update has searched widely, once for each search.
-    wide_searches: Vec<NodeId>,
+    pub wide_searches: Vec<NodeId>,
     /// The conflicts for which a node has been tested for having strayed. They are never forgotten, so that no cut and
     /// join chase each other.
     examined: FxHashMap<NodeId, Vec<LoopId>>,
-    /// The joins that have new evidence.
-    untested: FxHashSet<LoopId>,
     /// The pairs of grids that have been laid on each other where their map has them.
-    overlaid_in_map: FxHashSet<NodePair>,
+    pub overlaid_in_map: FxHashSet<NodePair>,
 }
 
 impl<const D: usize, const N: usize> Agenda<D, N> {
@@ -62,7 +58,7 @@ impl<const D: usize, const N: usize> Agenda<D, N> {
         self.put_off.retain(|(_, found)| both_stay(found.pair()));
     }
 
-    fn searched(&mut self, node: NodeId) -> &mut Searched<D> {
+    pub fn searched(&mut self, node: NodeId) -> &mut Searched<D> {
         self.searched.entry(node).or_default()
     }
 
@@ -94,27 +90,13 @@ impl<const D: usize, const N: usize> Agenda<D, N> {
         !self.seeds.is_empty()
     }
 
-    /// Up to `count` seeds, the most promising last.
-    pub fn take_seeds(&mut self, count: usize) -> Vec<Seed<D>> {
-        self.seeds.split_off(self.seeds.len().saturating_sub(count))
-    }
-
     pub fn take_seeds_if(&mut self, wanted: impl Fn(&Seed<D>) -> bool) -> Vec<Seed<D>> {
         self.seeds.extract_if(.., |seed| wanted(seed)).collect()
     }
 
-    pub fn is_overlaid(&self, grid: NodeId) -> bool {
-        self.searched[&grid].overlaid
-    }
-
-    /// Says whether it is the first time.
-    pub fn overlay(&mut self, grid: NodeId) -> bool {
-        !std::mem::replace(&mut self.searched(grid).overlaid, true)
-    }
-
-    /// Says whether it is the first time.
-    pub fn overlay_in_map(&mut self, grids: NodePair) -> bool {
-        self.overlaid_in_map.insert(grids)
+    /// Up to `count` seeds, the most promising last.
+    pub fn take_seeds(&mut self, count: usize) -> Vec<Seed<D>> {
+        self.seeds.split_off(self.seeds.len().saturating_sub(count))
     }
 
     pub fn put_off(&mut self, hypothesis: Loop<D, N>, share: Moved) {
@@ -128,32 +110,6 @@ impl<const D: usize, const N: usize> Agenda<D, N> {
     /// The one that needs the least to have moved.
     pub fn take_put_off(&mut self) -> Option<Loop<D, N>> {
         Some(self.put_off.pop()?.1)
-    }
-
-    pub fn retest(&mut self, join: LoopId) {
-        self.untested.insert(join);
-    }
-
-    pub fn has_retests(&self) -> bool {
-        !self.untested.is_empty()
-    }
-
-    /// The newest of these joins that waits for a new test.
-    pub fn take_retest<'a>(&mut self, joins: &'a [Join]) -> Option<&'a Join> {
-        self.untested.retain(|&id| joins.iter().any(|join| join.id == id));
-        joins.iter().rfind(|join| self.untested.remove(&join.id))
-    }
-
-    /// Those of a map's nodes that no wide search has started from, unless the map has had its share of this update.
-    pub fn not_searched_widely(&self, mut members: Vec<NodeId>) -> Option<Vec<NodeId>> {
-        let has_had = self.wide_searches.iter().filter(|&&root| root == members[0]).count();
-        members.retain(|node| !self.searched[node].widely);
-        (has_had < WIDE_SEARCHES).then_some(members)
-    }
-
-    pub fn searched_widely(&mut self, node: NodeId, root: NodeId) {
-        self.searched(node).widely = true;
-        self.wide_searches.push(root);
     }
 
     /// Says whether the node is to be looked for in a map of this size: at first, and when that has grown by half.

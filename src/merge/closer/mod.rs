@@ -13,6 +13,7 @@ use super::pose_graph::{Edit, Edits, Loop, PoseGraph, Rulings, Shift};
 use super::search::{self, Rarities, Recalls, Seed, Verifier};
 use super::submaps::{Life, SubmapStore};
 use super::validation::{self, overrule, revise};
+use crate::loops::LoopId;
 use crate::settings::LoopSettings;
 use crate::submap::{Candidate, SubmapId};
 use agenda::Agenda;
@@ -25,6 +26,8 @@ pub struct LoopCloser<const D: usize, const N: usize> {
     agenda: Agenda<D, N>,
     tasks: Tasks<D, N>,
     recalls: Recalls,
+    /// The joins that have new evidence.
+    untested: FxHashSet<LoopId>,
 }
 
 impl<const D: usize, const N: usize> LoopCloser<D, N> {
@@ -36,24 +39,22 @@ impl<const D: usize, const N: usize> LoopCloser<D, N> {
     pub fn begin(&mut self, first_new: NodeId, submaps: &SubmapStore<D>, graph: &PoseGraph<D, N>) {
         self.agenda.begin(submaps);
         self.rarities.follow(graph.layout());
-        self.recalls = Recalls::default();
-        let joins = graph.findings().joins().iter();
-        joins
-            .filter(|join| revise::is_due(join, first_new, submaps))
-            .for_each(|join| self.agenda.retest(join.id));
+        self.recalls.clear();
+        let due = graph.findings().joins.iter().filter(|join| revise::is_due(join, first_new, submaps));
+        self.untested.extend(due.map(|join| join.id));
     }
 
     /// Takes note of nodes whose life has changed.
     pub fn follow_lives(&mut self, changed: &[NodeId], submaps: &SubmapStore<D>, graph: &PoseGraph<D, N>) {
         let mut is_renewed = false;
         for &node in changed {
-            match submaps.get(node).map(|node| node.life()) {
+            match submaps.get(node).map(|node| &node.life) {
                 Some(Life::Resting) => continue,
                 Some(Life::Active) => self.agenda.reopen(node),
                 _ => self.agenda.release(node),
             }
             // Nodes leave because newer ones have seen their places, and those may have seen things move.
-            is_renewed |= submaps.get(node).is_none_or(|node| node.life().is_whole());
+            is_renewed |= submaps.get(node).is_none_or(|node| node.life.is_whole());
         }
         self.agenda.retain(|node| submaps.get(node).is_some());
         if is_renewed {
@@ -89,33 +90,34 @@ impl<const D: usize, const N: usize> LoopCloser<D, N> {
     ) -> Option<Rulings<D, N>> {
         let (before, (now, held)) = (graph.rulings(), overrule::applicable(orders, submaps, is_waiting));
         let verifier = Verifier::new(submaps, graph, &self.rarities, &self.settings);
-        ((&now, &held) != (before.orders(), before.held())).then(|| overrule::rule(now, held, verifier))
+        ((&now, &held) != (&before.orders, &before.held)).then(|| overrule::rule(now, held, verifier))
     }
 
     /// Searches round the hints that are new, and for the runs that are no longer held apart.
     pub fn follow_rulings(&mut self, before: &Rulings<D, N>, now: &Rulings<D, N>, submaps: &SubmapStore<D>) {
-        let freed = submaps
-            .iter()
-            .filter(|node| before.held().contains(&node.run()) && !now.held().contains(&node.run()));
-        freed.for_each(|node| self.agenda.reopen(node.id));
-        let new = now
-            .orders()
-            .decisions
-            .iter()
-            .enumerate()
-            .filter(|(_, new)| !before.orders().decisions.contains(new));
-        new.filter_map(|(rank, new)| search::hint(new, rank, submaps))
-            .for_each(|hint| self.agenda.plant(hint));
+        let freed = &before.held - &now.held;
+        for node in submaps.iter().filter(|node| freed.contains(&node.run())) {
+            self.agenda.reopen(node.id);
+        }
+        for (rank, new) in now.orders.decisions.iter().enumerate() {
+            if !before.orders.decisions.contains(new) {
+                search::hint(new, rank, submaps).into_iter().for_each(|hint| self.agenda.plant(hint));
+            }
+        }
     }
 
     pub fn has_retests(&self) -> bool {
-        self.agenda.has_retests()
+        !self.untested.is_empty()
     }
 
     /// Tests the newest join or long loop that has new evidence. The loops that may have followed from one that fails go
     /// with it, and are searched for again on their own merits.
     pub fn retest_join(&mut self, submaps: &SubmapStore<D>, graph: &PoseGraph<D, N>) -> Edits<D, N> {
-        let Some(join) = self.agenda.take_retest(graph.findings().joins()) else { return Vec::new() };
+        let Some(join) = graph.findings().joins.iter().rfind(|join| self.untested.remove(&join.id)) else {
+            // The others have left the graph.
+            self.untested.clear();
+            return Vec::new();
+        };
         let nats = revise::reweigh(join, Verifier::new(submaps, graph, &self.rarities, &self.settings));
         if nats.is_none_or(|nats| nats >= 0.0) {
             return Vec::new();
@@ -146,8 +148,8 @@ impl<const D: usize, const N: usize> LoopCloser<D, N> {
         graph: &PoseGraph<D, N>,
     ) -> Option<Edits<D, N>> {
         let verifier = Verifier::new(submaps, graph, &self.rarities, &self.settings);
-        if self.tasks.is_empty() {
-            self.tasks = choice::next_tasks(nearby, &mut self.agenda, verifier)?.into();
+        if !self.is_busy() {
+            self.tasks = Tasks(choice::next_tasks(nearby, &mut self.agenda, verifier)?);
         }
         Some(self.tasks.work(&mut self.agenda, verifier))
     }
@@ -171,13 +173,13 @@ impl<const D: usize, const N: usize> LoopCloser<D, N> {
         due.retain(|&node| self.agenda.locate_in(node, size));
         let placed = (!due.is_empty()).then(|| search::locate_newcomers(&due, site, verifier))?;
         let allowed = placed.into_iter().rev().filter(|(found, _)| !validation::is_banned(found, verifier));
-        self.tasks = Vec::from_iter(allowed.map(|(found, margin)| Task::Adopt(found, margin))).into();
-        (!self.tasks.is_empty()).then(|| self.tasks.work(&mut self.agenda, verifier))
+        self.tasks = Tasks(allowed.map(|(found, margin)| Task::Adopt(found, margin)).collect());
+        self.is_busy().then(|| self.tasks.work(&mut self.agenda, verifier))
     }
 
     /// Whether it is in the middle of work that takes the poses for fixed. The graph is not solved meanwhile.
     pub fn is_busy(&self) -> bool {
-        !self.tasks.is_empty()
+        !self.tasks.0.is_empty()
     }
 
     /// Puts such work back on the agenda, as far as that can be done.

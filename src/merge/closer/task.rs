@@ -26,36 +26,23 @@ pub struct Weighing<const D: usize, const N: usize> {
     passed: Vec<LoopId>,
 }
 
-impl<const D: usize, const N: usize> Task<D, N> {
-    pub fn weigh(hypothesis: Loop<D, N>, is_last_resort: bool) -> Self {
-        Self::Weigh(Weighing { hypothesis, is_last_resort, passed: Vec::new() })
+impl<const D: usize, const N: usize> Weighing<D, N> {
+    pub fn of(hypothesis: Loop<D, N>, is_last_resort: bool) -> Self {
+        Self { hypothesis, is_last_resort, passed: Vec::new() }
     }
 }
 
 /// The last is done first.
 #[derive(Default)]
-pub struct Tasks<const D: usize, const N: usize>(Vec<Task<D, N>>);
-
-impl<const D: usize, const N: usize> From<Vec<Task<D, N>>> for Tasks<D, N> {
-    fn from(tasks: Vec<Task<D, N>>) -> Self {
-        Self(tasks)
-    }
-}
+pub struct Tasks<const D: usize, const N: usize>(pub Vec<Task<D, N>>);
 
 impl<const D: usize, const N: usize> Tasks<D, N> {
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-
     /// Puts the seeds back that have yet to be judged.
     pub fn replant(&mut self, agenda: &mut Agenda<D, N>) {
         self.0.retain(|task| {
-            if let Task::Judge(seed, _) = task {
-                agenda.plant(*seed);
-                false
-            } else {
-                true
-            }
+            let Task::Judge(seed, _) = task else { return true };
+            agenda.plant(*seed);
+            false
         });
     }
 
@@ -64,32 +51,26 @@ impl<const D: usize, const N: usize> Tasks<D, N> {
         match self.0.pop() {
             Some(Task::Apply(edits)) => edits,
             Some(Task::Judge(_, Trial::Expected(found))) => vec![Edit::Admit(vec![found])],
-            Some(Task::Judge(_, Trial::Hypothesis(hypothesis)))
-                if !graph.has_tried(hypothesis.pair(), hypothesis.origin) =>
+            Some(Task::Judge(_, Trial::Hypothesis(found)))
+                if !graph.has_tried(found.pair(), found.origin) =>
             {
-                self.weigh(
-                    Weighing { hypothesis, is_last_resort: false, passed: Vec::new() },
-                    agenda,
-                    verifier,
-                )
+                self.weigh(Weighing::of(found, false), agenda, verifier)
             }
             Some(Task::Weigh(weighing)) => self.weigh(weighing, agenda, verifier),
             Some(Task::Adopt(hypothesis, margin)) => adopt(hypothesis, Vec::new(), margin, agenda, verifier),
             Some(Task::Overlay(grid, others)) if !layout.share_a_map(grid, others[0]) => {
                 match validation::weigh_overlays(grid, &others, verifier) {
-                    Overlaid::Supported(overlay, margin) => adopt_overlay(overlay, margin, agenda, verifier),
+                    Overlaid::Supported(overlay, margin) => adopt_overlay(margin, overlay, agenda, verifier),
                     Overlaid::Doubted(doubts) => doubts
                         .into_iter()
-                        .flat_map(|doubt| [Edit::Doubt(doubt.doubt()), Edit::Record(doubt.found.into())])
+                        .flat_map(|doubt| [Edit::Doubt(doubt.doubt()), Edit::Record(doubt.found)])
                         .collect(),
                 }
             }
             Some(Task::OverlayHint(hint)) if !layout.share_a_map(hint.pair.0, hint.pair.1) => {
                 let overlay = GridPair::of(hint.pair, verifier).and_then(|pair| pair.hinted(&hint));
-                let weighed = overlay.map(|overlay| (overlay.nats, overlay)).filter(|&(nats, _)| nats > 0.0);
-                weighed
-                    .map(|(nats, overlay)| adopt_overlay(overlay, nats, agenda, verifier))
-                    .unwrap_or_default()
+                let Some(overlay) = overlay.filter(|overlay| overlay.nats > 0.0) else { return Vec::new() };
+                adopt_overlay(overlay.nats, overlay, agenda, verifier)
             }
             _ => Vec::new(),
         }
@@ -115,9 +96,9 @@ impl<const D: usize, const N: usize> Tasks<D, N> {
                 if found.outcome.in_use() {
                     self.give_up(agenda);
                 }
-                vec![Edit::Record(found.into())]
+                vec![Edit::Record(found)]
             }
-            Weighed::Refused(found) => vec![Edit::Record(found.into())],
+            Weighed::Refused(found) => vec![Edit::Record(found)],
             Weighed::Changed { hypothesis, moved } => {
                 agenda.put_off(hypothesis, moved);
                 Vec::new()
@@ -135,7 +116,7 @@ impl<const D: usize, const N: usize> Tasks<D, N> {
                 {
                     self.0.push(Task::Weigh(Weighing { hypothesis: found, is_last_resort, passed }));
                 }
-                doubts.into_iter().map(Edit::Doubt).chain([Edit::Record(hypothesis.found.into())]).collect()
+                doubts.into_iter().map(Edit::Doubt).chain([Edit::Record(hypothesis.found)]).collect()
             }
             Weighed::Supported { hypothesis, agreeing, margin } => {
                 self.give_up(agenda);
@@ -161,12 +142,12 @@ fn adopt<const D: usize, const N: usize>(
     validation::second_chances(&hypothesis, verifier.graph)
         .into_iter()
         .for_each(|found| agenda.put_off(found, Moved::ALL));
-    vec![Edit::Join { hypothesis: hypothesis.into(), agreeing, margin }]
+    vec![Edit::Join { hypothesis, agreeing, margin }]
 }
 
 fn adopt_overlay<const D: usize, const N: usize>(
-    overlay: Overlay<D, N>,
     margin: f64,
+    overlay: Overlay<D, N>,
     agenda: &mut Agenda<D, N>,
     verifier: Verifier<D, N>,
 ) -> Edits<D, N> {

@@ -53,12 +53,6 @@ pub struct Framing {
 }
 
 impl Framing {
-    /// For maps that nobody steers by.
-    pub fn of_pins(pins: Vec<Pin>) -> Self {
-        let numbered = |(number, pin)| PinInForce { number, pin, site: None, is_detached: false };
-        Self { pins: (1..).zip(pins).map(numbered).collect(), ..Self::default() }
-    }
-
     /// Oldest first.
     pub fn datums_of(&self, map: RunId) -> impl DoubleEndedIterator<Item = &DatumInForce> + Clone {
         self.datums.iter().filter(move |held| held.datum.map == map)

@@ -32,7 +32,7 @@ pub struct Inbox {
     /// The same of those that have been taken.
     taken: FxHashMap<RunId, u32>,
     orders: Orders,
-    framing: Framing,
+    pub framing: Framing,
 }
 
 fn reaches(sequences: &FxHashMap<RunId, u32>, id: SubmapId) -> bool {
@@ -102,14 +102,6 @@ impl Inbox {
         }
     }
 
-    pub fn set_framing(&mut self, framing: Framing) {
-        self.framing = framing;
-    }
-
-    pub fn framing(&self) -> &Framing {
-        &self.framing
-    }
-
     pub fn named(&self) -> Named {
         let (decisions, pins) = (&self.orders.decisions, || self.framing.pins.iter().map(|held| &held.pin));
         let tied: Vec<_> =
@@ -142,11 +134,6 @@ impl Inbox {
         let taken: Vec<_> = self.submaps.extract_if(.., |submap| wanted(submap.id())).collect();
         self.taken.extend(taken.iter().map(|submap| (submap.id().run, submap.id().sequence)));
         taken
-    }
-
-    pub fn take_first(&mut self, most: usize) -> Vec<Stored> {
-        let mut room = 0..most;
-        self.take_submaps(|_| room.next().is_some())
     }
 
     /// Those whose submaps have both been taken.

@@ -52,7 +52,7 @@ impl Aged {
                 is.share_a_map(self.node, other) && moved < successor.capture()
             })
         };
-        let is_unchanged = |node: &Node<D>| discriminant(node.life()) == discriminant(then[self.node].life());
+        let is_unchanged = |node: &Node<D>| discriminant(&node.life) == discriminant(&then[self.node].life);
         now.get(self.node).is_some_and(is_unchanged) && self.successors.iter().all(lies_so)
     }
 }
@@ -76,8 +76,8 @@ impl<const D: usize, const N: usize> Ageing<'_, D, N> {
     /// What becomes of the older nodes, in rising order, now that those from `first_new` on have come.
     pub fn after(self, first_new: NodeId) -> Vec<Aged> {
         let tree = self.layout.tree();
-        let new = self.submaps.ids().filter(|&node| node >= first_new);
-        let due: BTreeSet<_> = new.flat_map(|node| self.near(node, &tree)).collect();
+        let due: BTreeSet<_> =
+            self.submaps.since(first_new).flat_map(|new| self.near(new.id, &tree)).collect();
         due.into_par_iter().filter_map(|node| self.judge(node, &tree)).collect()
     }
 

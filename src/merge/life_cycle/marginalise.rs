@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 
 use crate::graph::Estimate;
 use crate::loops::Scores;
-use crate::merge::ids::{NodeId, NodePair};
+use crate::merge::ids::{NodeId, NodePair, ordered};
 use crate::merge::pose_graph::{Layout, Loop, PoseGraph};
 use crate::merge::submaps::SubmapStore;
 
@@ -59,24 +59,21 @@ pub fn marginalise<const D: usize, const N: usize>(
         (spread(other) > WELL_KNOWN * node.capture(), submaps[other.node].is_blank(), other.node)
     });
 
-    let mut marginal = Marginal {
-        hub: index,
-        ties: Vec::new(),
-        bridge: gap.map(|pair| (pair, across(index, pair.1, graph))),
-    };
-    if let Some(hub) = hub {
+    let (hub, ties) = if let Some(hub) = hub {
         neighbours.sort_by(|a, b| spread(a).total_cmp(&spread(b)));
         // Without a whole step, the run may have no other tie to the hub.
         if !by_steps.iter().any(|step| is_whole(&step)) && submaps[hub.node].run() != node.run() {
             neighbours.extend(by_steps.iter().min_by(|a, b| spread(a).total_cmp(&spread(b))));
         }
-        neighbours.retain(|other| Some((hub.node.min(other.node), hub.node.max(other.node))) != gap);
-        (marginal.hub, marginal.ties) = (hub.node, ties_to(&hub, &neighbours, submaps, graph)?);
+        neighbours.retain(|other| Some(ordered(hub.node, other.node)) != gap);
+        (hub.node, ties_to(&hub, &neighbours, submaps, graph)?)
     } else {
-        marginal.hub =
-            nearest(index, submaps, graph.layout()).into_iter().find(|other| !leaving.contains(other))?;
-    }
-    (node.fixes.middle().is_none() || submaps[marginal.hub].fixes.middle().is_some()).then_some(marginal)
+        let near = nearest(index, submaps, graph.layout());
+        (near.into_iter().find(|other| !leaving.contains(other))?, Vec::new())
+    };
+    let bridge = gap.map(|pair| (pair, across(index, pair.1, graph)));
+    let keeps_fixes = node.fixes.middle().is_none() || submaps[hub].fixes.middle().is_some();
+    keeps_fixes.then_some(Marginal { hub, ties, bridge })
 }
 
 /// The submaps of keyframes in a node's map, the nearest first.

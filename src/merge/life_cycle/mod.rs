@@ -12,7 +12,7 @@ mod tests;
 mod trim;
 mod witness;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::FxHashMap;
 
 use super::ids::NodeId;
 use super::input::Named;
@@ -26,29 +26,17 @@ pub use successions::{AtRisk, RunPairs, Successions};
 /// Which submaps have replaced which, and what has come of that.
 #[derive(Default)]
 pub struct LifeCycle {
-    successions: Successions,
+    pub successions: Successions,
     /// The successions that a split has broken. What was marginalised meanwhile is wrong too, so it takes a new merge.
-    broken: RunPairs,
+    pub broken: RunPairs,
     /// Those that broke in an earlier merge. None of them is made while a backlog is taken in, or it would break again.
     doubted: RunPairs,
 }
 
 impl LifeCycle {
-    pub fn resumed(successions: Successions, broken: RunPairs) -> Self {
-        Self { successions, broken, doubted: RunPairs::new() }
-    }
-
     /// For a new merge of the same input.
     pub fn successor(&self) -> Self {
         Self { doubted: &self.doubted | &self.broken, ..Self::default() }
-    }
-
-    pub fn successions(&self) -> &Successions {
-        &self.successions
-    }
-
-    pub fn broken(&self) -> &RunPairs {
-        &self.broken
     }
 
     /// Whether a split has once parted the run of `node` from that of a `successor`.
@@ -56,13 +44,15 @@ impl LifeCycle {
         self.doubted.contains(&(submaps[node].run(), submaps[successor].run()))
     }
 
-    /// `new_root` is `None` for a node that has not split off. A trimmed submap goes with its run's node before it.
+    /// `split` has the new root of each node that has split off. A trimmed submap goes with its run's node before it.
     pub fn note_split<const D: usize>(
         &mut self,
-        new_root: impl Fn(NodeId) -> Option<NodeId>,
+        split: &FxHashMap<NodeId, NodeId>,
         submaps: &SubmapStore<D>,
     ) {
-        self.broken.extend(self.successions.broken(|id| submaps.at_or_before(id).and_then(&new_root)));
+        if !split.is_empty() {
+            self.broken.extend(self.successions.broken(|id| split.get(&submaps.at_or_before(id)?)));
+        }
     }
 
     /// Gives nodes their fates, and trims those that nothing holds. Returns all whose life has changed.
@@ -81,9 +71,11 @@ impl LifeCycle {
                 // An operator's loop is measured from the points.
                 Fate::Replace(_) if named.tied.contains(&replaced) => continue,
                 Fate::Replace(gone) if gone.is_empty() => Life::Replaced,
-                Fate::Replace(gone) => Life::Witness(ChangeEvidence::of(submaps[node].whole(), gone).into()),
+                Fate::Replace(gone) => {
+                    Life::Witness(ChangeEvidence::of(&submaps[node].payload.whole, gone).into())
+                }
             };
-            if submaps[node].life().is_whole() && !life.is_whole() {
+            if submaps[node].life.is_whole() && !life.is_whole() {
                 let successors = successors.into_iter().map(|other| submaps[other].key.submap).collect();
                 self.successions.add(Succession { replaced, successors, sightings });
             }
@@ -104,24 +96,13 @@ impl LifeCycle {
     ) -> Vec<NodeId> {
         let mut changed = restore::untrim_named(named, submaps, graph);
         for &id in &named.tied {
-            if let Some(node) = submaps.node_of(id).filter(|&node| !submaps[node].life().is_whole()) {
+            if let Some(node) = submaps.node_of(id).filter(|&node| !submaps[node].life.is_whole()) {
                 submaps.set_life(node, Life::Active);
                 self.successions.revoke(id);
                 changed.push(node);
             }
         }
         changed
-    }
-
-    /// The trimmed submaps that no decision could need again.
-    pub fn dispensable<const D: usize>(
-        &self,
-        at_risk: &AtRisk,
-        submaps: &SubmapStore<D>,
-    ) -> FxHashSet<SubmapId> {
-        let mut all = self.successions.dispensable(at_risk);
-        all.retain(|&id| submaps.trimmed().get(id).is_some());
-        all
     }
 
     /// The last step, which has no way back: trimmed submaps are deleted.

@@ -61,15 +61,11 @@ fn untrim<const D: usize, const N: usize>(
     // The steps onto it and onward keep their variances, and are taken as met too.
     for to in [Some(node), next].into_iter().flatten().filter(|&to| graph.steps().onto(to).is_some()) {
         let (from, entry) = (submaps[to].previous?, &graph.steps().onto_keyframes(to)[0]);
-        let pose_of = |keyframe: KeyframeId| {
-            if keyframe.node == node {
-                in_map[keyframe.index as usize]
-            } else {
-                keyframes.pose(layout, keyframe)
-            }
+        let pose_of = |end: KeyframeId| {
+            if end.node == node { in_map[end.index as usize] } else { keyframes.pose(layout, end) }
         };
         let step = pose_of(submaps[from].last_keyframe()).between(&pose_of(entry.to));
-        edits.push(Edit::Bridge(Box::new(((from, to), Estimate::measured(step, &entry.information)))));
+        edits.push(Edit::Bridge((from, to), Estimate::measured(step, &entry.information)));
     }
     let mut runs = BTreeSet::new();
     others.retain(|&other| {

@@ -25,58 +25,49 @@ pub fn trim<const D: usize, const N: usize>(
     let ended: Vec<_> =
         runs.iter().filter(|run| run.tail.is_none() && runs.has_ended(run)).map(|run| run.id).collect();
     // A join is weighed again only while one of its runs goes on.
-    let joins = graph.findings().joins().iter().map(|join| [join.pair.0, join.pair.1]);
+    let joins = graph.findings().joins.iter().map(|join| [join.pair.0, join.pair.1]);
     let joining = joins.filter(|ends| !ends.iter().all(|&end| ended.contains(&submaps[end].run()))).flatten();
     let held: BTreeSet<_> =
         named.submaps.iter().filter_map(|&id| submaps.node_of(id)).chain(joining).collect();
 
-    let mut leaving = Leaving::default();
-    for node in
-        submaps.iter().filter(|node| matches!(node.life(), Life::Replaced) && !held.contains(&node.id))
+    // They are removed together, which is much quicker than one by one.
+    let (mut leaving, mut anchors) = (FxHashSet::default(), Vec::new());
+    for node in submaps.iter().filter(|node| matches!(node.life, Life::Replaced) && !held.contains(&node.id))
     {
-        if let Some(marginal) = marginalise(node.id, &leaving.nodes, submaps, graph) {
-            leaving.take(node.id, marginal, submaps, graph);
+        if let Some(marginal) = marginalise(node.id, &leaving, submaps, graph) {
+            anchors.push((node.id, anchor(node.id, marginal, submaps, graph)));
+            leaving.insert(node.id);
         }
     }
     for run in ended.into_iter().filter(|run| !named.runs.contains(run)) {
-        for (node, marginal) in whole_run(run, &leaving.nodes, submaps, graph).unwrap_or_default() {
-            leaving.take(node, marginal, submaps, graph);
+        for (node, marginal) in whole_run(run, &leaving, submaps, graph).unwrap_or_default() {
+            anchors.push((node, anchor(node, marginal, submaps, graph)));
+            leaving.insert(node);
         }
     }
-    let left = Vec::from_iter(leaving.anchors.iter().map(|&(node, _)| node));
-    leaving.anchors.into_iter().for_each(|(node, anchor)| submaps.set_life(node, Life::Trimmed(anchor)));
+    let left = Vec::from_iter(anchors.iter().map(|&(node, _)| node));
+    anchors.into_iter().for_each(|(node, anchor)| submaps.set_life(node, Life::Trimmed(anchor)));
     if !left.is_empty() {
-        graph.apply(vec![Edit::Remove(leaving.nodes)], submaps);
+        graph.apply(vec![Edit::Remove(leaving)], submaps);
     }
     left
 }
 
-/// The nodes that have been marginalised. They are removed together, which is much quicker than one by one.
-#[derive(Default)]
-struct Leaving {
-    nodes: FxHashSet<NodeId>,
-    anchors: Vec<(NodeId, Anchor)>,
-}
-
-impl Leaving {
-    fn take<const D: usize, const N: usize>(
-        &mut self,
-        index: NodeId,
-        Marginal { hub, ties, bridge }: Marginal<D, N>,
-        submaps: &SubmapStore<D>,
-        graph: &mut PoseGraph<D, N>,
-    ) {
-        let (node, keyframes) = (&submaps[index], graph.keyframes());
-        let offset = graph.map_from_submap(hub, submaps).between(&graph.map_from_submap(index, submaps));
-        let middle = keyframes.middle_in_map(graph.layout(), index);
-        let bend = |(measured, pose): (&Pose<D>, Pose<D>)| (middle * *measured).between(&pose).log::<N>();
-        let bends: Vec<_> =
-            node.measured.iter().zip(keyframes.in_map(graph.layout(), index)).map(bend).collect();
-        self.anchors
-            .push((index, Anchor::new(node.key.submap, submaps[hub].key.submap, &offset.convert(), &bends)));
-        self.nodes.insert(index);
-        graph.apply(vec![Edit::Marginalise(ties, bridge.map(Box::new))], submaps);
-    }
+/// Puts what stands in for a node into the graph, and returns how the node lies on its hub.
+fn anchor<const D: usize, const N: usize>(
+    index: NodeId,
+    Marginal { hub, ties, bridge }: Marginal<D, N>,
+    submaps: &SubmapStore<D>,
+    graph: &mut PoseGraph<D, N>,
+) -> Anchor {
+    let bridge = bridge.map(|(pair, entry)| Edit::Bridge(pair, entry));
+    graph.apply(bridge.into_iter().chain([Edit::Tie(ties)]).collect(), submaps);
+    let (node, keyframes, layout) = (&submaps[index], graph.keyframes(), graph.layout());
+    let offset = graph.map_from_submap(hub, submaps).between(&graph.map_from_submap(index, submaps));
+    let middle = keyframes.middle_in_map(layout, index);
+    let bend = |(measured, pose): (&Pose<D>, Pose<D>)| (middle * *measured).between(&pose).log::<N>();
+    let bends: Vec<_> = node.measured.iter().zip(keyframes.in_map(layout, index)).map(bend).collect();
+    Anchor::new(node.key.submap, submaps[hub].key.submap, &offset.convert(), &bends)
 }
 
 /// `None` unless all that is left of the run can go, and every map holds together without it.
@@ -90,7 +81,7 @@ fn whole_run<const D: usize, const N: usize>(
         (graph.layout(), Vec::from_iter(submaps.submaps_of(run).filter(|node| !left.contains(node))));
     let is_spent = |&node: &NodeId| {
         let is_cut = submaps[node].previous.is_some() && graph.steps().onto(node).is_none();
-        matches!(submaps[node].life(), Life::Replaced)
+        matches!(submaps[node].life, Life::Replaced)
             && !is_cut
             && !layout.is_root(node)
             && layout.share_a_map(node, own[0])

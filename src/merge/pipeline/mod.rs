@@ -7,22 +7,22 @@ mod update;
 use rustc_hash::FxHashSet;
 
 use super::closer::LoopCloser;
+use super::ids::NodeId;
+use super::input::{Framing, Inbox, Named, Orders};
 use super::life_cycle::{Aged, AtRisk, LifeCycle};
+use super::pose_graph::{Edits, PoseGraph};
 use super::publish::{Archive, Publisher, SiteLocalisationMap, Snapshot};
 use super::refinement::{Adjustments, Basis, Grids};
 use super::stage::Scope;
-use super::submaps::Places;
+use super::submaps::{Node, Places, SubmapStore};
 use crate::cache::CacheHandle;
 use crate::locate::{AnyLocalisationMap, LocalisationMap};
 use crate::loops::Place;
-use crate::merge::ids::NodeId;
-use crate::merge::input::{Framing, Inbox, Named, Orders};
-use crate::merge::pose_graph::{Change, Edits, PoseGraph};
-use crate::merge::submaps::{Node, SubmapStore};
 use crate::submap::SubmapId;
 pub use pass::{HeavyPass, StageSettings};
 pub use update::Pacing;
 
+#[derive(Default)]
 pub struct Pipeline<const D: usize, const N: usize> {
     settings: StageSettings,
     submaps: SubmapStore<D>,
@@ -36,10 +36,11 @@ pub struct Pipeline<const D: usize, const N: usize> {
     /// The orders that the maps follow, or will once the backlog is taken in.
     obeyed: Orders,
     framing: Framing,
-    progress: Progress,
+    progress: Milestones,
 }
 
 /// What one pass leaves for the next.
+#[derive(Default)]
 struct Refined<const D: usize, const N: usize> {
     adjustments: Adjustments<D, N>,
     grids: Grids<D>,
@@ -47,7 +48,7 @@ struct Refined<const D: usize, const N: usize> {
 }
 
 #[derive(Default)]
-struct Progress {
+struct Milestones {
     /// Counts the changes that give the heavy stages work, and up to which count the whole site has been optimised.
     updates: u64,
     optimised: u64,
@@ -59,19 +60,10 @@ struct Progress {
 
 impl<const D: usize, const N: usize> Pipeline<D, N> {
     pub fn new(settings: &StageSettings) -> Self {
-        let grids = Grids::new(settings.merge.joining_field);
         Self {
             settings: settings.clone(),
-            submaps: SubmapStore::default(),
-            graph: PoseGraph::default(),
             closer: LoopCloser::new(settings.loops.clone()),
-            life: LifeCycle::default(),
-            refined: Refined { adjustments: Adjustments::default(), grids, notes: Vec::new() },
-            publisher: Publisher::default(),
-            places: Places::default(),
-            obeyed: Orders::default(),
-            framing: Framing::default(),
-            progress: Progress::default(),
+            ..Self::default()
         }
     }
 
@@ -87,7 +79,7 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
 
     /// Whether it takes a new merge for the maps to follow from the input and the orders. Call it after an update.
     pub fn is_stale(&self, inbox: &Inbox) -> bool {
-        !self.life.broken().is_empty() || self.obeyed != inbox.orders()
+        !self.life.broken.is_empty() || self.obeyed != inbox.orders()
     }
 
     /// Whether it has obeyed an order that no longer holds.
@@ -101,7 +93,7 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
 
     /// `None` if the whole site is optimised. The grids, which are large and can be built again, go with the pass.
     pub fn begin_pass(&mut self, scope: Scope) -> Option<HeavyPass<D, N>> {
-        let Progress { updates, optimised, first_unjudged, .. } = self.progress;
+        let Milestones { updates, optimised, first_unjudged, .. } = self.progress;
         (optimised < updates).then(|| HeavyPass {
             settings: self.settings.clone(),
             scope,
@@ -109,22 +101,24 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
             first_unjudged,
             basis: Basis::of(&self.submaps, &self.graph),
             keyframes: self.graph.keyframes().clone(),
-            adjustments: self.refined.adjustments.clone(),
-            grids: std::mem::replace(&mut self.refined.grids, Grids::new(self.settings.merge.joining_field)),
+            refined: Refined {
+                adjustments: self.refined.adjustments.clone(),
+                grids: std::mem::take(&mut self.refined.grids),
+                notes: Vec::new(),
+            },
             aged: Vec::new(),
-            notes: Vec::new(),
         })
     }
 
     /// Takes what a pass has found for the nodes that are still there. Says whether it counts, which it does unless it was
     /// abandoned.
     pub fn end_pass(&mut self, pass: HeavyPass<D, N>, named: &Named) -> bool {
-        let HeavyPass { scope, updates, basis, keyframes, adjustments, grids, mut aged, notes, .. } = pass;
+        let HeavyPass { scope, updates, basis, keyframes, refined, mut aged, .. } = pass;
         if basis.is_abandoned() {
             return false;
         }
         self.graph.take_refined(&keyframes, basis.submaps.next_id(), &self.submaps);
-        self.refined = Refined { adjustments, grids, notes };
+        self.refined = refined;
         if scope == Scope::Site {
             self.progress.optimised = updates;
         }
@@ -146,12 +140,9 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
 
     /// Edits the graph, and tells the others what that did to the maps.
     fn apply(&mut self, edits: Edits<D, N>) {
-        for change in self.graph.apply(edits, &self.submaps) {
-            match change {
-                Change::Shift(shift) => self.closer.follow_shift(shift),
-                Change::Split(roots) => self.life.note_split(|node| roots.get(&node).copied(), &self.submaps),
-            }
-        }
+        let changes = self.graph.apply(edits, &self.submaps);
+        self.life.note_split(&changes.split, &self.submaps);
+        changes.shifts.into_iter().for_each(|shift| self.closer.follow_shift(shift));
     }
 
     fn publish(&mut self) {
@@ -160,7 +151,8 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
 
     /// The submaps that have left the graph, and that no decision could need again.
     pub fn dispensable(&self, at_risk: &AtRisk) -> FxHashSet<SubmapId> {
-        let mut all = self.life.dispensable(at_risk, &self.submaps);
+        let mut all = self.life.successions.dispensable(at_risk);
+        all.retain(|&id| self.submaps.trimmed().get(id).is_some());
         for (benchmark, _) in self.framing.datums.iter().flat_map(|held| &held.datum.benchmarks) {
             all.remove(benchmark);
         }
@@ -179,7 +171,7 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
         let mut sketch = self.publisher.sketch(self.settings.loops.margin, &self.submaps, &self.graph);
         sketch.optimised = self.is_optimised();
         sketch.notes.extend_from_slice(&self.refined.notes);
-        sketch.notes.extend(sketch.unheeded(&self.graph.rulings().orders().decisions));
+        sketch.notes.extend(sketch.unheeded(&self.graph.rulings().orders.decisions));
         sketch
     }
 

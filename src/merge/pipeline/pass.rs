@@ -4,15 +4,16 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
+use super::Refined;
 use crate::merge::ids::NodeId;
 use crate::merge::life_cycle::{Aged, Ageing};
 use crate::merge::pose_graph::KeyframePoses;
-use crate::merge::refinement::{self, Adjustments, Basis, Bodies, Grids, LastGraph, TileMethod};
+use crate::merge::refinement::{self, Basis, Bodies, LastGraph};
 use crate::merge::{Scope, Stage};
 use crate::settings::{LoopSettings, MergeSettings, Method, RefineSettings, Settings};
 
 /// All the settings that the stages read.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct StageSettings {
     pub(super) loops: LoopSettings,
     pub(super) merge: MergeSettings,
@@ -36,10 +37,8 @@ pub struct HeavyPass<const D: usize, const N: usize> {
     pub(super) first_unjudged: NodeId,
     pub(super) basis: Basis<D, N>,
     pub(super) keyframes: KeyframePoses<D>,
-    pub(super) adjustments: Adjustments<D, N>,
-    pub(super) grids: Grids<D>,
+    pub(super) refined: Refined<D, N>,
     pub(super) aged: Vec<Aged>,
-    pub(super) notes: Vec<String>,
 }
 
 impl<const D: usize, const N: usize> HeavyPass<D, N> {
@@ -50,14 +49,8 @@ impl<const D: usize, const N: usize> HeavyPass<D, N> {
     }
 
     pub fn run(&mut self, on_stage: &mut dyn FnMut(Stage)) {
-        let Self {
-            settings: StageSettings { merge: stages, refine, .. },
-            basis,
-            keyframes,
-            adjustments,
-            notes,
-            ..
-        } = self;
+        let Self { settings: StageSettings { merge: stages, refine, .. }, basis, keyframes, .. } = self;
+        let Refined { adjustments, grids, notes } = &mut self.refined;
         let Basis { submaps, layout, rulings, .. } = &*basis;
         let mut free: FxHashSet<_> = submaps.ids().filter(|_| self.scope == Scope::Site).collect();
         if stages.bundle_adjustment {
@@ -83,13 +76,19 @@ impl<const D: usize, const N: usize> HeavyPass<D, N> {
                 ),
             }
         }
-        let (method, mut tiles) = (if D == 2 { refine.fleet_2d } else { refine.fleet_3d }, Vec::new());
-        if method != Method::None && self.scope == Scope::Site {
+        let mut tiles = Vec::new();
+        if refinement::tile_method::<D>(refine) != Method::None && self.scope == Scope::Site {
             on_stage(Stage::Refinement);
-            let method = TileMethod { method, settings: refine, is_adjusted: stages.bundle_adjustment };
             let mut poses = keyframes.all_in_map(layout);
             tiles = refinement::tiles(basis);
-            notes.extend(refinement::refine_tiles(basis, &graph, &tiles, method, &mut poses));
+            notes.extend(refinement::refine_tiles(
+                basis,
+                &graph,
+                &tiles,
+                refine,
+                stages.bundle_adjustment,
+                &mut poses,
+            ));
             keyframes.set_all_in_map(layout, &poses);
         }
         if stages.joining {
@@ -98,7 +97,8 @@ impl<const D: usize, const N: usize> HeavyPass<D, N> {
                 // Bundle adjustment has placed these by their points, of which a field is only a summary.
                 adjustments.nodes().for_each(|node| _ = free.remove(&node));
             }
-            refinement::join_submaps(basis, &graph, &Bodies::of(&tiles, &free), &mut self.grids, keyframes);
+            let bodies = Bodies::of(&tiles, &free);
+            refinement::join_submaps(basis, &graph, &bodies, stages.joining_field, grids, keyframes);
         }
         if basis.is_abandoned() {
             return;

@@ -5,8 +5,7 @@ use rustc_hash::FxHashSet;
 use super::Pipeline;
 use crate::merge::Checkpoint;
 use crate::merge::input::Inbox;
-use crate::merge::submaps::SubmapStore;
-use crate::merge::submaps::prepare;
+use crate::merge::submaps::{SubmapStore, prepare};
 use crate::submap::Stored;
 
 impl<const D: usize, const N: usize> Pipeline<D, N> {
@@ -19,7 +18,9 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
         self.refill(checkpoint, &inbox.take_submaps(checkpoint.covers()));
         let lives = checkpoint.lives(&self.submaps);
         lives.iter().for_each(|(node, life)| self.submaps.set_life(*node, life.clone()));
-        (self.life, self.obeyed) = (checkpoint.life_cycle(), checkpoint.orders.clone());
+        (self.life.successions, self.life.broken) =
+            (checkpoint.successions.clone(), checkpoint.broken.clone());
+        self.obeyed = checkpoint.orders.clone();
         inbox.add_bans(self.obeyed.bans.iter().cloned());
         let rulings = self.closer.rule(&self.obeyed, |_| false, &self.submaps, &self.graph);
         self.graph.apply(checkpoint.edits(rulings.unwrap_or_default(), &self.submaps), &self.submaps);
@@ -28,7 +29,7 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
             true => self.progress.first_unjudged = self.submaps.next_id(),
             false => self.progress.updates += 1,
         }
-        self.framing = inbox.framing().clone();
+        self.framing = inbox.framing.clone();
         self.publish();
     }
 
@@ -41,10 +42,9 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
         let mut parts = prepare(&in_graph, &self.places, &self.settings.merge).peekable();
         self.submaps = SubmapStore::with_runs(checkpoint.runs.clone());
         for stored in all {
-            anchors
-                .remove(&stored.id())
-                .into_iter()
-                .for_each(|anchor| self.submaps.insert_trimmed(stored, anchor));
+            if let Some(anchor) = anchors.remove(&stored.id()) {
+                self.submaps.insert_trimmed(stored, anchor);
+            }
             while let Some(part) = parts.next_if(|part| part.submap.id == stored.id()) {
                 let node = self.submaps.insert(&part);
                 self.graph.insert(node, &part, &self.submaps);

@@ -8,7 +8,6 @@ use crate::merge::pose_graph::{Edit, Edits};
 use crate::merge::publish::Identities;
 use crate::merge::submaps::prepare;
 use crate::merge::validation::{self, overrule};
-use crate::submap::Stored;
 
 /// The submaps of a backlog that are taken in at once: at least the first number, or the second while the site's submaps
 /// are being replaced.
@@ -41,9 +40,9 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
         if self.submaps.len() == 0 {
             self.obeyed = inbox.orders();
         }
-        let is_reframed = self.framing != *inbox.framing();
+        let is_reframed = self.framing != inbox.framing;
         if is_reframed {
-            self.framing = inbox.framing().clone();
+            self.framing = inbox.framing.clone();
         }
         let (mut changed, mut is_repeating) = (self.take_portion(inbox, PORTIONS[0], pacing), false);
         while inbox.has_submaps() && !(pacing.is_unwanted)() {
@@ -66,7 +65,7 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
         let updates = self.progress.updates;
         pacing.enter(Stage::Prepare);
         self.restore_named(&inbox.named());
-        self.take_in(&inbox.take_first(most));
+        self.take_in(inbox, most);
         self.obey(inbox);
         let claims = self.closer.propose(&inbox.take_candidates(), &self.submaps);
         self.apply(claims);
@@ -87,13 +86,14 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
         }
     }
 
-    fn take_in(&mut self, arrived: &[Stored]) {
-        let first_new = self.submaps.next_id();
-        for part in prepare(arrived, &self.places, &self.settings.merge) {
+    fn take_in(&mut self, inbox: &mut Inbox, most: usize) {
+        let (first_new, mut room) = (self.submaps.next_id(), 0..most);
+        let arrived = inbox.take_submaps(|_| room.next().is_some());
+        for part in prepare(&arrived, &self.places, &self.settings.merge) {
             let node = self.submaps.insert(&part);
             self.graph.insert(node, &part, &self.submaps);
         }
-        arrived.iter().for_each(|stored| _ = self.places.remove(&stored.id()));
+        self.places.retain(|&id, _| inbox.is_waiting(id));
         self.closer.begin(first_new, &self.submaps, &self.graph);
         self.progress.updates += arrived.len() as u64;
     }
@@ -123,7 +123,7 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
             self.closer.rule(&self.obeyed, |id| inbox.is_waiting(id), &self.submaps, &self.graph)
         {
             self.closer.follow_rulings(self.graph.rulings(), &rulings, &self.submaps);
-            self.apply(vec![Edit::Rule(rulings.into())]);
+            self.apply(vec![Edit::Rule(rulings)]);
             self.progress.updates += 1;
         }
     }
@@ -162,7 +162,7 @@ impl<const D: usize, const N: usize> Pipeline<D, N> {
         });
         found.or_else(|| {
             has_all.then(|| pacing.enter(Stage::Loops))?;
-            closer.locate_newcomers(Identities::of(&self.framing, submaps, graph).site()?, submaps, graph)
+            closer.locate_newcomers(Identities::of(&self.framing, submaps, graph).site?, submaps, graph)
         })
     }
 

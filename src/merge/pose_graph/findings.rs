@@ -25,7 +25,7 @@ pub struct Join {
 
 /// A placement of one map in another that fits, but was not singled out.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Doubt<const D: usize> {
+pub struct Possibility<const D: usize> {
     pub pair: NodePair,
     /// The second node in the frame of the first.
     pub relative: Pose<D>,
@@ -41,60 +41,26 @@ pub struct Contender<const D: usize, const N: usize> {
 }
 
 impl<const D: usize, const N: usize> Contender<D, N> {
-    pub fn doubt(&self) -> Doubt<D> {
-        Doubt {
-            pair: self.found.pair(),
-            relative: self.found.relative.pose,
-            nats: self.nats,
-            moved: self.moved,
-        }
+    pub fn doubt(&self) -> Possibility<D> {
+        let Self { ref found, nats, moved } = *self;
+        Possibility { pair: found.pair(), relative: found.relative.pose, nats, moved }
     }
 }
 
-#[derive(Clone, Default)]
+/// The graph hands it out only to be read.
+#[derive(Default)]
 pub struct Findings<const D: usize> {
-    joins: Vec<Join>,
+    pub joins: Vec<Join>,
     /// Oldest first.
-    doubts: Vec<Doubt<D>>,
+    pub doubts: Vec<Possibility<D>>,
 }
 
 impl<const D: usize> Findings<D> {
-    pub fn new(joins: Vec<Join>, doubts: Vec<Doubt<D>>) -> Self {
-        Self { joins, doubts }
-    }
-
-    pub(super) fn retain(&mut self, stays: impl Fn(NodePair) -> bool) {
-        self.joins.retain(|join| stays(join.pair));
-        self.doubts.retain(|doubt| stays(doubt.pair));
-    }
-
-    pub fn joins(&self) -> &[Join] {
-        &self.joins
-    }
-
-    pub fn doubts(&self) -> &[Doubt<D>] {
-        &self.doubts
-    }
-
-    pub(super) fn joined<const N: usize>(
-        &mut self,
-        found: &Loop<D, N>,
-        margin: f64,
-        brought: BTreeSet<RunId>,
-    ) {
-        self.joins.retain(|old| old.id != found.id);
-        self.joins.push(Join { id: found.id, pair: found.pair(), margin, brought });
-    }
-
-    pub(super) fn undo(&mut self, pair: NodePair) {
-        self.joins.retain(|old| old.pair != pair);
-    }
-
     /// Doubts within one map are not kept.
-    pub(super) fn doubted(&mut self, doubt: Doubt<D>, layout: &Layout<D>) {
+    pub(super) fn doubted(&mut self, doubt: Possibility<D>, layout: &Layout<D>) {
         self.doubts.push(doubt);
         self.doubts.retain(|old| !layout.share_a_map(old.pair.0, old.pair.1));
-        let of_its_map = |old: &Doubt<D>| layout.share_a_map(old.pair.1, doubt.pair.1);
+        let of_its_map = |old: &Possibility<D>| layout.share_a_map(old.pair.1, doubt.pair.1);
         if self.doubts.iter().filter(|old| of_its_map(old)).count() > MOST_DOUBTS {
             self.doubts.iter().position(of_its_map).map(|oldest| self.doubts.remove(oldest));
         }
@@ -106,7 +72,7 @@ impl<const D: usize> Findings<D> {
         bridge: &Loop<D, N>,
         submaps: &SubmapStore<D>,
         layout: &Layout<D>,
-    ) -> impl Iterator<Item = &Doubt<D>> {
+    ) -> impl Iterator<Item = &Possibility<D>> {
         let first_from_second =
             layout.pose(bridge.from) * bridge.relative.pose * layout.pose(bridge.to).inverse();
         let differs = move |a: NodeId, b: NodeId, relative: Pose<D>| {
@@ -115,7 +81,7 @@ impl<const D: usize> Findings<D> {
                 && submaps[b].distance(&(layout.pose(a) * relative), &(first_from_second * layout.pose(b)))
                     > 2.0 * submaps[b].capture()
         };
-        self.doubts.iter().filter(move |&&Doubt { pair: (a, b), relative, .. }| {
+        self.doubts.iter().filter(move |&&Possibility { pair: (a, b), relative, .. }| {
             differs(a, b, relative) || differs(b, a, relative.inverse())
         })
     }

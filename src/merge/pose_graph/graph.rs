@@ -3,12 +3,11 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
-use super::edit::{Bridge, Upkeep};
 use super::loops::LoopTable;
 use super::solve::{solve_all, solve_among};
-use super::{Change, Edit, Findings, KeyframePoses, Layout, Loop, Rulings, Steps, odometry};
+use super::{Edit, Edits, Findings, Join, KeyframePoses, Layout, Loop, MapChanges, Rulings, Shift, Steps};
 use crate::geometry::Pose;
 use crate::graph::{Estimate, Network, Widening};
 use crate::loops::{LoopOrigin, Rejection};
@@ -76,7 +75,7 @@ impl<const D: usize, const N: usize> PoseGraph<D, N> {
 
     /// The operator's loops, then the tried ones that they do not replace.
     pub fn all_loops(&self) -> impl Iterator<Item = &Loop<D, N>> {
-        let imposed = self.rulings.imposed();
+        let imposed = &self.rulings.imposed;
         imposed.iter().chain(self.tried().filter(|found| imposed.iter().all(|other| other.id != found.id)))
     }
 
@@ -91,7 +90,7 @@ impl<const D: usize, const N: usize> PoseGraph<D, N> {
         let mut edges: Vec<_> = steps.filter(|step| wanted(step.from) || wanted(step.to)).cloned().collect();
         let counts =
             |found: &&Loop<D, N>| (wanted(found.from) || wanted(found.to)) && self.rulings.uses(found);
-        let trusted = edges.len() + self.rulings.imposed().iter().filter(counts).count();
+        let trusted = edges.len() + self.rulings.imposed.iter().filter(counts).count();
         edges.extend(self.all_loops().filter(counts).map(Loop::edge));
         (edges, trusted)
     }
@@ -118,9 +117,7 @@ impl<const D: usize, const N: usize> PoseGraph<D, N> {
         if self.network.nodes() == 0 {
             self.network = Network::new([], node.lever(), []);
         }
-        let entry =
-            node.previous.map(|before| (&submaps[before], odometry::entry_step(&submaps[before], part)));
-        self.steps.insert(node, entry, &odometry::inner_steps(part), odometry::springs_onto(node, submaps));
+        self.steps.insert(node, part, submaps);
         self.network.add_node(node.id);
         self.steps.all_onto(node.id).for_each(|step| self.network.add(step));
         self.layout.insert(node, self.steps.onto(node.id));
@@ -135,43 +132,48 @@ impl<const D: usize, const N: usize> PoseGraph<D, N> {
         submaps: &SubmapStore<D>,
     ) {
         self.keyframes.update(refined);
-        for node in submaps.iter().filter(|node| node.id >= first_later) {
+        for node in submaps.since(first_later) {
             self.keyframes.carry_onto(node, submaps, &self.steps);
         }
     }
 
-    pub fn apply(&mut self, edits: Vec<Edit<D, N>>, submaps: &SubmapStore<D>) -> Vec<Change<D>> {
-        let (upkeep, mut changes) = (edits.iter().map(Edit::upkeep).max(), Vec::new());
-        edits.into_iter().for_each(|edit| self.edit(edit, submaps, &mut changes));
-        if upkeep >= Some(Upkeep::Reconnect) {
+    pub fn apply(&mut self, edits: Edits<D, N>, submaps: &SubmapStore<D>) -> MapChanges<D> {
+        let (regroups, solves) = (edits.iter().any(Edit::regroups), edits.iter().any(Edit::needs_solving));
+        let mut changes = MapChanges::default();
+        edits.into_iter().for_each(|edit| self.edit(edit, submaps, &mut changes.shifts));
+        if regroups {
             self.reconnect(submaps, &mut changes);
         }
-        if upkeep == Some(Upkeep::Solve) {
+        if solves {
             self.solve();
         }
         changes
     }
 
-    fn edit(&mut self, edit: Edit<D, N>, submaps: &SubmapStore<D>, changes: &mut Vec<Change<D>>) {
+    fn edit(&mut self, edit: Edit<D, N>, submaps: &SubmapStore<D>, shifts: &mut Vec<Shift<D>>) {
         match edit {
             Edit::Admit(mut loops) => {
                 loops.sort_by(|a, b| b.scores.overlap.total_cmp(&a.scores.overlap));
                 for mut found in loops {
-                    found.require(
-                        !found.outcome.in_use() || self.closes_its_cycle(&found),
-                        Rejection::Inconsistent,
-                    );
+                    let holds = !found.outcome.in_use() || self.closes_its_cycle(&found);
+                    found.require(holds, Rejection::Inconsistent);
                     self.record(found);
                 }
             }
-            Edit::Record(found) => self.record(*found),
+            Edit::Record(found) => self.record(found),
             Edit::Join { hypothesis, agreeing, margin } => {
                 let shift = self.layout.join(&hypothesis);
-                let brought =
-                    shift.iter().flat_map(|shift| &shift.newcomers).map(|&node| submaps[node].run());
-                self.findings.joined(&hypothesis, margin, brought.collect());
-                changes.extend(shift.map(Change::Shift));
-                agreeing.into_iter().chain([*hypothesis]).for_each(|found| self.record(found));
+                let newcomers = shift.iter().flat_map(|shift| &shift.newcomers);
+                let brought = newcomers.map(|&node| submaps[node].run()).collect();
+                self.findings.joins.retain(|old| old.id != hypothesis.id);
+                self.findings.joins.push(Join {
+                    id: hypothesis.id,
+                    pair: hypothesis.pair(),
+                    margin,
+                    brought,
+                });
+                shifts.extend(shift);
+                agreeing.into_iter().chain([hypothesis]).for_each(|found| self.record(found));
             }
             Edit::Doubt(doubt) => self.findings.doubted(doubt, &self.layout),
             Edit::Claim(pair) => self.loops.claim(pair),
@@ -180,26 +182,22 @@ impl<const D: usize, const N: usize> PoseGraph<D, N> {
                 self.loops.reject(pair, reason, self.layout.relative(pair.0, pair.1))
             }
             Edit::Retract(pair) => {
-                self.findings.undo(pair);
-                self.edit(Edit::Withdraw(pair, Rejection::FreeSpaceConflict), submaps, changes);
+                self.findings.joins.retain(|old| old.pair != pair);
+                self.edit(Edit::Withdraw(pair, Rejection::FreeSpaceConflict), submaps, shifts);
             }
             Edit::Forget(pairs) => self.loops.forget(&pairs),
             Edit::Cut(node) => self.steps.cut(node),
             Edit::Rule(rulings) => {
                 self.rulings = rulings.into();
                 let loops: Vec<_> = self.loops_in_use().cloned().collect();
-                changes.extend(loops.iter().filter_map(|found| self.layout.join(found)).map(Change::Shift));
-            }
-            Edit::Marginalise(ties, bridge) => {
-                ties.into_iter().for_each(|tie| self.loops.insert(tie));
-                bridge.into_iter().for_each(|bridge| self.bridge(&bridge, submaps));
+                shifts.extend(loops.iter().filter_map(|found| self.layout.join(found)));
             }
             Edit::Remove(nodes) => self.retain(|node| !nodes.contains(&node)),
             Edit::Place(node, pose, keyframes) => {
                 self.layout.set_pose(node, pose);
                 self.keyframes.set(node, keyframes);
             }
-            Edit::Bridge(bridge) => self.bridge(&bridge, submaps),
+            Edit::Bridge((from, to), entry) => self.steps.bridge(&submaps[from], &submaps[to], &entry),
             Edit::Tie(ties) => ties.into_iter().for_each(|tie| self.loops.insert(tie)),
             Edit::Resume(findings, rulings) => (self.findings, self.rulings) = (findings, rulings.into()),
             Edit::Solve => {}
@@ -214,34 +212,27 @@ impl<const D: usize, const N: usize> PoseGraph<D, N> {
         self.loops.insert(new);
     }
 
-    fn bridge(&mut self, ((from, to), entry): &Bridge<D, N>, submaps: &SubmapStore<D>) {
-        self.steps.bridge(&submaps[*from], &submaps[*to], entry);
-    }
-
     fn retain(&mut self, stays: impl Fn(NodeId) -> bool + Copy) {
         let both_stay = |(a, b): NodePair| stays(a) && stays(b);
         self.steps.retain(stays);
         self.layout.retain(stays);
         self.keyframes.retain(stays);
         self.loops.retain(both_stay);
-        self.findings.retain(both_stay);
+        self.findings.joins.retain(|join| both_stay(join.pair));
+        self.findings.doubts.retain(|doubt| both_stay(doubt.pair));
         Arc::make_mut(&mut self.rulings).retain(both_stay);
         self.disturbed.iter_mut().for_each(|ends| ends.retain(|&node| stays(node)));
     }
 
     /// Works out the paths and the maps afresh.
-    fn reconnect(&mut self, submaps: &SubmapStore<D>, changes: &mut Vec<Change<D>>) {
+    fn reconnect(&mut self, submaps: &SubmapStore<D>, changes: &mut MapChanges<D>) {
         let (edges, _) = self.edges(|_| true);
         self.network = Network::new(self.layout.ids(), self.network.lever(), &edges);
         let roots = self.layout.roots_by(edges.iter().map(|edge| (edge.from, edge.to)));
         // A part that splits off has a younger root.
-        let split: FxHashMap<_, _> = roots
-            .iter()
-            .filter(|&(&node, &root)| root > self.layout.root(node))
-            .map(|(&node, &root)| (node, root))
-            .collect();
-        changes.extend((!split.is_empty()).then_some(Change::Split(split)));
-        changes.extend(self.layout.regroup(&roots, submaps).into_iter().map(Change::Shift));
+        let split = roots.iter().filter(|&(&node, &root)| root > self.layout.root(node));
+        changes.split.extend(split);
+        changes.shifts.extend(self.layout.regroup(&roots, submaps));
     }
 
     fn solve(&mut self) {
@@ -268,8 +259,18 @@ impl<const D: usize, const N: usize> PoseGraph<D, N> {
         self.layout.ids().collect()
     }
 
-    /// The frame of a node's submap in its map, as the heavy stages left it.
+    /// The frame of a node's submap in its map, as the heavy stages left its middle keyframe. That of a grid is what fits
+    /// all of its pieces best.
     pub fn map_from_submap(&self, node: NodeId, submaps: &SubmapStore<D>) -> Pose<D> {
-        self.keyframes.map_from_submap(submaps, &self.layout, node)
+        let Self { keyframes, layout, .. } = self;
+        let parts = submaps.parts_of(submaps[node].key.submap).map(|part| &submaps[part]);
+        if parts.clone().count() == 1 {
+            return keyframes.middle_in_map(layout, node) * submaps[node].submap_from_place.inverse();
+        }
+        let pairs = parts.flat_map(|part| {
+            let own = part.measured.iter().map(|pose| (part.submap_from_place * *pose).translation);
+            own.zip(keyframes.in_map(layout, part.id).map(|placed| placed.translation))
+        });
+        Pose::fit(&pairs.collect::<Vec<_>>())
     }
 }

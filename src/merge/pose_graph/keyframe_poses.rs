@@ -69,24 +69,6 @@ impl<const D: usize> KeyframePoses<D> {
         layout.pose(node) * self.of(node)[self.of(node).len() / 2]
     }
 
-    /// The frame of a node's submap, by its middle keyframe. That of a grid is what fits all of its pieces best.
-    pub(super) fn map_from_submap(
-        &self,
-        submaps: &SubmapStore<D>,
-        layout: &Layout<D>,
-        node: NodeId,
-    ) -> Pose<D> {
-        let parts = submaps.parts_of(submaps[node].key.submap).map(|part| &submaps[part]);
-        if parts.clone().count() == 1 {
-            return self.middle_in_map(layout, node) * submaps[node].submap_from_place.inverse();
-        }
-        let pairs = parts.flat_map(|part| {
-            let own = part.measured.iter().map(|pose| part.submap_from_place * *pose);
-            own.zip(self.in_map(layout, part.id)).map(|(own, placed)| (own.translation, placed.translation))
-        });
-        Pose::fit(&pairs.collect::<Vec<_>>())
-    }
-
     /// `map_from_keyframe` of every keyframe, in rising order.
     pub fn all_in_map(&self, layout: &Layout<D>) -> Vec<Pose<D>> {
         layout.ids().flat_map(|node| self.in_map(layout, node)).collect()

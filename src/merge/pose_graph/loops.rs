@@ -6,7 +6,7 @@ use rustc_hash::{FxBuildHasher, FxHashSet};
 use crate::geometry::Pose;
 use crate::graph::Estimate;
 use crate::loops::{LoopId, LoopOrigin, Outcome, Rejection, Scores};
-use crate::merge::ids::{NodeId, NodePair};
+use crate::merge::ids::{NodeId, NodePair, ordered};
 use crate::merge::submaps::{NodeKey, SubmapStore};
 use crate::solver::Edge;
 use crate::submap::RunId;
@@ -95,11 +95,11 @@ impl<const D: usize, const N: usize> LoopTable<D, N> {
     }
 
     pub fn between(&self, a: NodeId, b: NodeId) -> Option<&Loop<D, N>> {
-        self.loops.get(&(a.min(b), a.max(b)))
+        self.loops.get(&ordered(a, b))
     }
 
     pub fn claim(&mut self, (a, b): NodePair) {
-        self.claimed.insert((a.min(b), a.max(b)));
+        self.claimed.insert(ordered(a, b));
         self.between(a, b).cloned().into_iter().for_each(|old| self.insert(old));
     }
 

@@ -14,8 +14,8 @@ mod steps;
 #[cfg(test)]
 mod tests;
 
-pub use edit::{Change, Edit, Edits};
-pub use findings::{Contender, Doubt, Findings, Join};
+pub use edit::{Edit, Edits, MapChanges};
+pub use findings::{Contender, Findings, Join, Possibility};
 pub use graph::{CYCLE_GATE, PoseGraph};
 pub use keyframe_poses::KeyframePoses;
 pub use layout::{Layout, NodeTree, Shift};

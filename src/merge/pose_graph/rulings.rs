@@ -8,15 +8,16 @@ use crate::merge::ids::NodePair;
 use crate::merge::input::{Decision, Orders};
 use crate::submap::RunId;
 
-/// Decisions, in the form that the stages ask about.
+/// Decisions, in the form that the stages ask about. The graph hands it out only to be read.
 #[derive(Clone, Default)]
 pub struct Rulings<const D: usize, const N: usize> {
-    orders: Orders,
-    imposed: Vec<Loop<D, N>>,
-    /// One for each ban.
-    banned: Vec<Loop<D, N>>,
+    pub orders: Orders,
+    /// The loops that the operator has accepted or added.
+    pub imposed: Vec<Loop<D, N>>,
+    /// The ways in which no two maps may join, one for each ban.
+    pub banned: Vec<Loop<D, N>>,
     /// Runs that join no other for now.
-    held: BTreeSet<RunId>,
+    pub held: BTreeSet<RunId>,
     rejected: BTreeSet<LoopId>,
     separated: BTreeSet<(RunId, RunId)>,
     removed: BTreeSet<RunId>,
@@ -47,31 +48,9 @@ impl<const D: usize, const N: usize> Rulings<D, N> {
         Self { orders, ..rulings }
     }
 
-    pub fn barring(self, banned: Vec<Loop<D, N>>, held: BTreeSet<RunId>) -> Self {
-        Self { banned, held, ..self }
-    }
-
     pub(super) fn retain(&mut self, stays: impl Fn(NodePair) -> bool) {
         self.imposed.retain(|found| stays(found.pair()));
         self.banned.retain(|found| stays(found.pair()));
-    }
-
-    pub fn orders(&self) -> &Orders {
-        &self.orders
-    }
-
-    pub fn held(&self) -> &BTreeSet<RunId> {
-        &self.held
-    }
-
-    /// The ways in which no two maps may join.
-    pub fn banned(&self) -> &[Loop<D, N>] {
-        &self.banned
-    }
-
-    /// The loops that the operator has accepted or added.
-    pub fn imposed(&self) -> &[Loop<D, N>] {
-        &self.imposed
     }
 
     pub fn allows(&self, a: RunId, b: RunId) -> bool {

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use super::odometry::{entry_step, inner_steps, springs_onto};
 use crate::geometry::Pose;
 use crate::graph::Estimate;
 use crate::merge::ids::{ById, KeyframeId, NodeId};
-use crate::merge::submaps::{Node, SubmapStore};
+use crate::merge::submaps::{Node, Part, SubmapStore};
 use crate::solver::Edge;
 
 /// The steps that end in one node.
@@ -26,21 +27,17 @@ struct Onto<const D: usize, const N: usize> {
 pub struct Steps<const D: usize, const N: usize>(ById<Arc<Onto<D, N>>>);
 
 impl<const D: usize, const N: usize> Steps<D, N> {
-    /// `entry` leads from the node before onto the node's first keyframe, and `within` onto each other.
-    pub(super) fn insert(
-        &mut self,
-        node: &Node<D>,
-        entry: Option<(&Node<D>, Estimate<D, N>)>,
-        within: &[Estimate<D, N>],
-        springs: Vec<Edge<D, N, NodeId>>,
-    ) {
+    /// For a node that the store has made of this part.
+    pub(super) fn insert(&mut self, node: &Node<D>, part: &Part<D>, submaps: &SubmapStore<D>) {
+        let entry = node.previous.map(|before| (&submaps[before], entry_step(&submaps[before], part)));
+        let (within, springs) = (inner_steps(part), springs_onto(node, submaps));
         let sum = |steps: &[Estimate<D, N>]| {
             steps.iter().fold(Estimate::certain(Pose::identity()), |sum, step| sum.then(step))
         };
         let (entering, leaving) = (sum(&within[..node.middle()]), sum(&within[node.middle()..]));
         let onto_first = entry.map(|(before, step)| step.edge(before.last_keyframe(), node.keyframe(0)));
         let onto_others =
-            (0..).zip(within).map(|(from, step)| step.edge(node.keyframe(from), node.keyframe(from + 1)));
+            (0..).zip(&within).map(|(from, step)| step.edge(node.keyframe(from), node.keyframe(from + 1)));
         let step = entry.map(|(before, step)| {
             self.0[&before.id].leaving.then(&step).then(&entering).edge(before.id, node.id)
         });

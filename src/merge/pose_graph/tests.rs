@@ -29,11 +29,11 @@ fn a_map_joins_in_the_older_frame_and_goes_home_when_it_splits_off() {
     let before = room.graph.layout().poses();
     room.tie(0, 2, 2.0);
     assert!(room.graph.layout().poses()[0] == before[0] && is_ahead(&room.relative(0, 1), 1.0));
-    let changes = room.graph.apply(vec![Edit::Retract(pair(0, 2))], &room.submaps);
-    let [Change::Split(roots), Change::Shift(shift)] = &changes[..] else { panic!("a split is expected") };
-    assert!(roots.len() == 2 && roots[&NodeId(2)] == NodeId(1) && shift.moved == [NodeId(1), NodeId(2)]);
+    let MapChanges { split, shifts } = room.graph.apply(vec![Edit::Retract(pair(0, 2))], &room.submaps);
+    assert!(split.len() == 2 && split[&NodeId(2)] == NodeId(1));
+    assert!(matches!(&shifts[..], [shift] if shift.moved == [NodeId(1), NodeId(2)]));
     assert!(is_ahead(&before[2].between(&room.graph.layout().poses()[2]), 0.0));
-    assert!(room.graph.findings().joins().is_empty());
+    assert!(room.graph.findings().joins.is_empty());
 }
 
 #[test]
@@ -59,7 +59,7 @@ fn a_ruling_hides_a_loop_without_changing_its_verdict() {
     let mut room = Room::of(&[&[0.0], &[1.0]]);
     room.tie(0, 1, 1.0);
     for (decisions, maps) in [(vec![Decision::Separate(RunId(2), RunId(1))], 2), (Vec::new(), 1)] {
-        room.apply(Edit::Rule(Rulings::new(Orders { decisions, bans: Vec::new() }, |_| None).into()));
+        room.apply(Edit::Rule(Rulings::new(Orders { decisions, bans: Vec::new() }, |_| None)));
         assert_eq!(room.graph.layout().roots().count(), maps);
         assert!(room.graph.tried().all(|found| found.outcome == Outcome::Accepted));
     }

@@ -14,7 +14,7 @@ use crate::merge::submaps::{Node, SubmapStore, Trimmed, TrimmedSubmaps};
 use crate::submap::{Stored, SubmapId};
 
 #[derive(Clone, Debug)]
-struct Entry {
+struct Archived {
     stored: Stored,
     /// Its place in the order of arrival, and what maps are drawn from. `None` once newer submaps have replaced all of it.
     drawn: Option<(usize, Stored)>,
@@ -23,7 +23,7 @@ struct Entry {
 
 #[derive(Clone, Debug, Default)]
 pub struct Archive {
-    in_graph: BTreeMap<SubmapId, Entry>,
+    in_graph: BTreeMap<SubmapId, Archived>,
     trimmed: TrimmedSubmaps,
     warps: BTreeMap<SubmapId, Arc<Warp>>,
 }
@@ -38,10 +38,10 @@ pub struct RunCounts {
 impl Archive {
     pub(super) fn new<const D: usize>(submaps: &SubmapStore<D>, poses: &PublishedPoses<D>) -> Self {
         let entry = |node: &Node<D>| {
-            let (stored, is_whole) = (node.stored(), node.life().is_whole());
+            let (stored, is_whole) = (&node.payload.stored, node.life.is_whole());
             let drawn = node.change_evidence().map(|evidence| &evidence.beams).or(is_whole.then_some(stored));
             let drawn = drawn.map(|drawn| (node.id.0 as usize, drawn.clone()));
-            (node.key.submap, Entry { stored: stored.clone(), drawn, is_whole })
+            (node.key.submap, Archived { stored: stored.clone(), drawn, is_whole })
         };
         Self {
             in_graph: submaps.iter().map(entry).collect(),
@@ -54,7 +54,7 @@ impl Archive {
     pub fn of<'a>(submaps: impl IntoIterator<Item = &'a PlacedSubmap>) -> Self {
         let entry = |(arrival, placed): (usize, &PlacedSubmap)| {
             let stored = Stored::from(Arc::clone(&placed.submap));
-            (placed.submap.id, Entry { drawn: Some((arrival, stored.clone())), stored, is_whole: true })
+            (placed.submap.id, Archived { drawn: Some((arrival, stored.clone())), stored, is_whole: true })
         };
         Self { in_graph: submaps.into_iter().enumerate().map(entry).collect(), ..Self::default() }
     }

@@ -20,13 +20,13 @@ const LEVER: f64 = 50.0;
 
 /// Both take the frame that the stages work in to another.
 #[derive(Clone, Copy, Default)]
-struct Frame<const D: usize> {
+struct MapFrame<const D: usize> {
     own: Pose<D>,
     /// With the pin's number.
     pinned: Option<(u32, Pose<D>)>,
 }
 
-impl<const D: usize> Frame<D> {
+impl<const D: usize> MapFrame<D> {
     fn published(&self) -> Pose<D> {
         self.pinned.map_or(self.own, |(_, pinned)| pinned)
     }
@@ -35,7 +35,7 @@ impl<const D: usize> Frame<D> {
 #[derive(Default)]
 pub struct Frames<const D: usize> {
     /// By the id that the map's root gives it.
-    by_map: BTreeMap<RunId, Frame<D>>,
+    by_map: BTreeMap<RunId, MapFrame<D>>,
     pub notes: Vec<String>,
 }
 
@@ -71,7 +71,7 @@ impl<const D: usize> Frames<D> {
         let earlier = std::mem::take(self).by_map;
         let earlier = |root: NodeId| earlier.get(&submaps[root].map_id()).copied().unwrap_or_default();
         let mut owns = BTreeMap::new();
-        for (&root, &site) in identities.kept() {
+        for (&root, &site) in &identities.kept {
             let mut datums = framing.datums_of(site).rev();
             let found = datums.find_map(|held| datum::fit(&held.datum, root, submaps, graph));
             owns.extend(
@@ -85,12 +85,14 @@ impl<const D: usize> Frames<D> {
             }
         }
         for (&root, own) in &owns {
-            self.by_map
-                .insert(submaps[root].map_id(), Frame { own: own.granted(earlier(root).own), pinned: None });
+            self.by_map.insert(
+                submaps[root].map_id(),
+                MapFrame { own: own.granted(earlier(root).own), pinned: None },
+            );
         }
         for (age, held) in framing.pins.iter().rev().enumerate() {
             let live = wish_of(&held.pin, submaps, graph).filter(|_| !held.is_detached);
-            let wish = match identities.kept().iter().find(|&(_, &site)| held.site == Some(site)) {
+            let wish = match identities.kept.iter().find(|&(_, &site)| held.site == Some(site)) {
                 Some((root, _)) => owns.get(root).and_then(|own| wish_for_site(held, live, own, framing)),
                 None => live.filter(|wish| held.site.is_none() && !identities.is_fixed_site(wish.root)),
             };
@@ -109,7 +111,7 @@ impl<const D: usize> Frames<D> {
 
     /// `site_from_map` of the map with this root.
     pub fn of(&self, root: &Node<D>) -> Pose<D> {
-        self.by_map.get(&root.map_id()).map(Frame::published).unwrap_or_default()
+        self.by_map.get(&root.map_id()).map(MapFrame::published).unwrap_or_default()
     }
 
     /// A node's pose in the layout, in the frame that is published.
@@ -120,7 +122,7 @@ impl<const D: usize> Frames<D> {
 
     /// The one that holds in the map with this root.
     pub fn pin_of(&self, root: &Node<D>) -> Option<PinFrame> {
-        let Frame { own, pinned } = *self.by_map.get(&root.map_id())?;
+        let MapFrame { own, pinned } = *self.by_map.get(&root.map_id())?;
         pinned
             .map(|(number, pinned)| PinFrame { number, pinned_from_own: (pinned * own.inverse()).convert() })
     }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{Georeference, PublishedPoses};
-use crate::merge::earth::Survey;
+use crate::merge::earth::EarthFit;
 use crate::merge::ids::NodeId;
 use crate::merge::pose_graph::PoseGraph;
 use crate::merge::submaps::SubmapStore;
@@ -21,7 +21,7 @@ impl Georeferences {
         graph: &PoseGraph<D, N>,
     ) -> Self {
         let mut found = Self::default();
-        let surveys = Survey::of_maps(submaps, graph.layout(), |keyframe| poses.keyframe(keyframe));
+        let surveys = EarthFit::of_maps(submaps, graph.layout(), |keyframe| poses.keyframe(keyframe));
         for survey in surveys.iter().filter(|survey| !graph.rulings().removes(submaps[survey.root].run())) {
             let (root, [used, rejected], placed) =
                 (&submaps[survey.root], survey.counts(), survey.earth_from_map());

@@ -62,10 +62,10 @@ fn stand_in<const D: usize, const N: usize>(
 #[derive(Default)]
 pub struct Identities {
     /// The root of the site's map.
-    site: Option<NodeId>,
+    pub site: Option<NodeId>,
     is_fixed: bool,
     /// By root, the maps that keep the id and the frame of a datum.
-    kept: BTreeMap<NodeId, RunId>,
+    pub(super) kept: BTreeMap<NodeId, RunId>,
 }
 
 impl Identities {
@@ -89,17 +89,8 @@ impl Identities {
         Self { site: fixed.or_else(|| stand_in(framing, submaps, graph)), is_fixed: fixed.is_some(), kept }
     }
 
-    pub fn site(&self) -> Option<NodeId> {
-        self.site
-    }
-
     pub fn is_fixed_site(&self, root: NodeId) -> bool {
         self.is_fixed && self.site == Some(root)
-    }
-
-    /// Each root with its id.
-    pub(super) fn kept(&self) -> &BTreeMap<NodeId, RunId> {
-        &self.kept
     }
 
     /// A run that leaves its id with the site gives its own map another.

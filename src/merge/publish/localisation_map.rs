@@ -24,13 +24,14 @@ impl fmt::Debug for SiteLocalisationMap {
 }
 
 impl SiteLocalisationMap {
-    /// `shown` are nodes of the map with this id.
-    pub(super) fn of<const D: usize>(
+    /// Of the map with this id and these nodes.
+    pub(super) fn of<'a, const D: usize>(
         map: RunId,
-        shown: Vec<Node<D>>,
+        members: impl Iterator<Item = &'a Node<D>>,
         poses: &PublishedPoses<D>,
         wrap: fn(LocalisationMap<D>) -> AnyLocalisationMap,
     ) -> Self {
+        let shown: Vec<_> = members.filter(|node| !node.is_blank()).cloned().collect();
         let map_place = |node: &Node<D>| {
             node.map_place(loop_id(node.key, node.key).0, poses.keyframe(node.keyframe(node.middle())))
         };

@@ -64,7 +64,7 @@ impl<const D: usize> PublishedPoses<D> {
 
     /// A grid's warp, if some piece lies more than a cell from where its frame as a `whole` has it.
     fn bend(&self, first: &Node<D>, whole: &Pose<D>, submaps: &SubmapStore<D>) -> Option<Arc<Warp>> {
-        let (pieces, cell) = (first.pieces()?, first.head().grid.as_ref()?.resolution);
+        let (pieces, cell) = (first.pieces()?, first.payload.head.grid.as_ref()?.resolution);
         let parts = submaps.parts_of(first.key.submap).map(|part| &submaps[part]);
         let middle = |node: &Node<D>| self.keyframe(node.keyframe(node.middle()));
         let is_off = |node: &Node<D>| {
@@ -94,7 +94,7 @@ impl<const D: usize> PublishedPoses<D> {
         let Published { map_from_submap, map_from_keyframes, .. } = &self.0[&node.id];
         let up = node.submap_from_place.convert::<3>().rotation * node.up;
         PlacedSubmap {
-            submap: Arc::clone(node.head()),
+            submap: Arc::clone(&node.payload.head),
             map_from_submap: *map_from_submap,
             map_from_keyframes: Arc::clone(map_from_keyframes),
             // Its map knows better than one place which way is up.

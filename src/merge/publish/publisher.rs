@@ -48,7 +48,7 @@ impl<const D: usize> Publisher<D> {
     ) -> Snapshot {
         let (mut maps, sizes) =
             (Vec::from_iter(placed_runs(&self.poses, submaps, graph)), graph.layout().sizes());
-        maps.sort_by_key(|(root, _)| (Some(*root) != self.identities.site(), Reverse(sizes[root])));
+        maps.sort_by_key(|(root, _)| (Some(*root) != self.identities.site, Reverse(sizes[root])));
         let site = maps.first().map(|map| map.0).unwrap_or_default();
         let map = |(root, runs): (NodeId, Vec<PlacedRun>)| {
             let rivals = if root == site { Vec::new() } else { rivals(root, site, margin, submaps, graph) };
@@ -75,7 +75,7 @@ impl<const D: usize> Publisher<D> {
                 .chain(self.frames.notes.iter().chain(&self.georeferences.notes).cloned())
                 .collect(),
             is_fixed: self.identities.is_fixed_site(site),
-            bans: graph.rulings().orders().bans.clone(),
+            bans: graph.rulings().orders.bans.clone(),
             ..Snapshot::default()
         }
     }
@@ -91,14 +91,8 @@ impl<const D: usize> Publisher<D> {
         submaps: &SubmapStore<D>,
         layout: &Layout<D>,
     ) -> Option<SiteLocalisationMap> {
-        let site = self.identities.site()?;
-        let shown =
-            layout.members(site).into_iter().map(|node| &submaps[node]).filter(|node| !node.is_blank());
-        Some(SiteLocalisationMap::of(
-            self.identities.id_of(site, submaps),
-            shown.cloned().collect(),
-            &self.poses,
-            wrap,
-        ))
+        let site = self.identities.site?;
+        let members = layout.members(site).into_iter().map(|node| &submaps[node]);
+        Some(SiteLocalisationMap::of(self.identities.id_of(site, submaps), members, &self.poses, wrap))
     }
 }

@@ -2,7 +2,7 @@
 
 use super::{JoinMargin, Rival};
 use crate::merge::ids::NodeId;
-use crate::merge::pose_graph::{Doubt, Join, PoseGraph};
+use crate::merge::pose_graph::{Join, PoseGraph, Possibility};
 use crate::merge::submaps::SubmapStore;
 
 /// The most placements that are shown for one map.
@@ -23,7 +23,7 @@ pub fn joins<const D: usize, const N: usize>(
         ends: [a, b].map(|node| submaps[node].key.submap),
         margin,
     };
-    graph.findings().joins().iter().filter(counts).map(margin).collect()
+    graph.findings().joins.iter().filter(counts).map(margin).collect()
 }
 
 /// The different placements of one map in the site's that the best of them does not beat by `margin`, in the frames that
@@ -36,16 +36,19 @@ pub fn rivals<const D: usize, const N: usize>(
     graph: &PoseGraph<D, N>,
 ) -> Vec<Rival> {
     let layout = graph.layout();
-    let ways = graph.findings().doubts().iter().flat_map(|&doubt| {
-        [doubt, Doubt { pair: (doubt.pair.1, doubt.pair.0), relative: doubt.relative.inverse(), ..doubt }]
+    let ways = graph.findings().doubts.iter().flat_map(|&doubt| {
+        [
+            doubt,
+            Possibility { pair: (doubt.pair.1, doubt.pair.0), relative: doubt.relative.inverse(), ..doubt },
+        ]
     });
-    let counts = |&Doubt { pair: (there, own), nats, .. }: &Doubt<D>| {
+    let counts = |&Possibility { pair: (there, own), nats, .. }: &Possibility<D>| {
         let is_allowed = graph.rulings().allows(submaps[there].run(), submaps[own].run());
         is_allowed && nats > -margin && (layout.root(there), layout.root(own)) == (site, root)
     };
     let (mut all, mut rivals) = (Vec::from_iter(ways.filter(counts)), Vec::<Rival>::new());
     all.sort_by(|a, b| b.nats.total_cmp(&a.nats));
-    for Doubt { pair: (there, own), relative, nats, .. } in all {
+    for Possibility { pair: (there, own), relative, nats, .. } in all {
         let (placed, node) = (layout.pose(there) * relative, &submaps[own]);
         let differs = |other: &Rival| {
             node.distance(&(other.largest_from_map.convert() * layout.pose(own)), &placed) > node.capture()

@@ -7,7 +7,7 @@ use super::{PlacedRun, PlacedSubmap, PublishedPoses};
 use crate::geometry::Pose;
 use crate::merge::ids::NodeId;
 use crate::merge::pose_graph::PoseGraph;
-use crate::merge::submaps::{Run, SubmapStore, Tail};
+use crate::merge::submaps::{RunRecord, SubmapStore, Tail};
 
 /// By the roots of their maps, the oldest first.
 pub fn placed_runs<const D: usize, const N: usize>(
@@ -28,7 +28,7 @@ pub fn placed_runs<const D: usize, const N: usize>(
         Some((node, placed))
     };
     let mut maps = BTreeMap::<_, Vec<_>>::new();
-    for Run { id, robot, ordinal, tail } in
+    for RunRecord { id, robot, ordinal, tail } in
         submaps.runs().iter().filter(|run| !graph.rulings().removes(run.id))
     {
         // A run with an unknown step may lie in several maps.

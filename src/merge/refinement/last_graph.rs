@@ -37,7 +37,7 @@ impl<const D: usize, const N: usize> LastGraph<D, N> {
         let memory = submaps
             .iter()
             .next()
-            .map(|node| node.stored().contents().cache().reserve(blocks * size_of::<Matrix<N>>()));
+            .map(|node| node.payload.stored.contents().cache().reserve(blocks * size_of::<Matrix<N>>()));
         let constraints = || adjustments.constraints(basis).filter(|edge| moves[edge.from] || moves[edge.to]);
         let mut adjusted = vec![false; moves.len()];
         adjustments

@@ -13,5 +13,5 @@ mod windows;
 pub use basis::Basis;
 pub use joining::{Bodies, Grids, join_submaps};
 pub use last_graph::LastGraph;
-pub use tiles::{TileMethod, refine_tiles, tiles};
+pub use tiles::{refine_tiles, tile_method, tiles};
 pub use windows::{Adjustments, adjust_windows};

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use super::Basis;
 use crate::geometry::{Matrix, Pose, Vector, diagonal, plane_row, project_information};
 use crate::graph::Estimate;
-use crate::merge::earth::{Sighting, Survey, TILT};
+use crate::merge::earth::{EarthFit, Sighting, TILT};
 use crate::solver::Edge;
 
 const ROUNDS: usize = 5;
@@ -14,13 +14,13 @@ const ROUNDS: usize = 5;
 /// that the fixes are likelier at fault.
 const LOOSEST: f64 = 1.6e-3;
 
-fn surveys<const D: usize, const N: usize>(basis: &Basis<D, N>, poses: &[Pose<D>]) -> Vec<Survey<D>> {
-    Survey::of_maps(&basis.submaps, &basis.layout, |keyframe| poses[basis.vertex(keyframe)])
+fn surveys<const D: usize, const N: usize>(basis: &Basis<D, N>, poses: &[Pose<D>]) -> Vec<EarthFit<D>> {
+    EarthFit::of_maps(&basis.submaps, &basis.layout, |keyframe| poses[basis.vertex(keyframe)])
 }
 
 /// The edge from the vertex `local`, which has the survey's frame.
 fn tie<const D: usize, const N: usize>(
-    survey: &Survey<D>,
+    survey: &EarthFit<D>,
     sighting: &Sighting,
     local: usize,
     basis: &Basis<D, N>,
@@ -42,7 +42,7 @@ fn tie<const D: usize, const N: usize>(
 
 /// Adds a vertex for each survey, and gives the edges from it: to the fixes that agree, or to `all`.
 fn ties<'a, const D: usize, const N: usize>(
-    surveys: impl Iterator<Item = &'a Survey<D>>,
+    surveys: impl Iterator<Item = &'a EarthFit<D>>,
     all: bool,
     basis: &Basis<D, N>,
     poses: &mut Vec<Pose<D>>,
@@ -71,7 +71,7 @@ pub fn bend_to_fixes<const D: usize, const N: usize>(
     solve: impl Fn(&[Edge<D, N>], &mut Vec<Pose<D>>),
 ) {
     let mut maps = surveys(basis, poses);
-    if !maps.iter().any(Survey::has_heading) {
+    if !maps.iter().any(EarthFit::has_heading) {
         return;
     }
     let before = poses.clone();
@@ -114,7 +114,7 @@ pub fn follow_drift<const D: usize, const N: usize>(
         |edges: &[Edge<D, N>]| edges.iter().map(|edge| edge.measured.translation.norm()).sum::<f64>();
     let side_by_side = metres(edges) / metres(&edges[..steps]).max(1.0);
     // It builds up over about the sensor's reach, beyond which scans share nothing.
-    let per_metre = |survey: &Survey<D>| {
+    let per_metre = |survey: &EarthFit<D>| {
         (survey.root, side_by_side * (survey.drift() / submaps[survey.root].scale.reach).min(LOOSEST))
     };
     let per_metre: BTreeMap<_, _> = maps.iter().map(per_metre).collect();

@@ -45,7 +45,14 @@ fn joining_alone_corrects_the_loop_too() {
     let (basis, free) = (room.basis(), room.submaps.ids().collect());
     let graph = LastGraph::new(&basis, &Adjustments::default(), &free);
     let mut joined = room.graph.keyframes().clone();
-    join_submaps(&basis, &graph, &Bodies::of(&[], &free), &mut Grids::new(JoiningField::Tsdf), &mut joined);
+    join_submaps(
+        &basis,
+        &graph,
+        &Bodies::of(&[], &free),
+        JoiningField::Tsdf,
+        &mut Grids::default(),
+        &mut joined,
+    );
     let poses = joined.all_in_map(room.graph.layout());
     assert!(is_ahead(&poses[1].between(&poses[7]), 0.1));
 }

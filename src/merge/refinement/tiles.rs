@@ -11,13 +11,6 @@ use crate::solver::Edge;
 /// From the first pose graph's poses, and from those of bundle adjustment.
 const ITERATIONS: [usize; 2] = [3, 1];
 
-pub struct TileMethod<'a> {
-    pub method: Method,
-    pub settings: &'a RefineSettings,
-    /// Bundle adjustment has run.
-    pub is_adjusted: bool,
-}
-
 /// Nodes that lie together, in rising order. Those of saved maps are in none.
 pub fn tiles<const D: usize, const N: usize>(
     Basis { submaps, layout, rulings, .. }: &Basis<D, N>,
@@ -35,16 +28,23 @@ pub fn tiles<const D: usize, const N: usize>(
     tiles
 }
 
-/// Improves `map_from_keyframe` of all keyframes. Returns a sentence on the tiles that failed.
+pub fn tile_method<const D: usize>(settings: &RefineSettings) -> Method {
+    if D == 2 { settings.fleet_2d } else { settings.fleet_3d }
+}
+
+/// Improves `map_from_keyframe` of all keyframes, which `is_adjusted` if bundle adjustment has run. Returns a sentence on
+/// the tiles that failed.
 pub fn refine_tiles<const D: usize, const N: usize>(
     basis: &Basis<D, N>,
     graph: &LastGraph<D, N>,
     tiles: &[Vec<NodeId>],
-    TileMethod { method, settings, is_adjusted }: TileMethod,
+    settings: &RefineSettings,
+    is_adjusted: bool,
     poses: &mut [Pose<D>],
 ) -> Option<String> {
     let Basis { submaps, layout, .. } = basis;
-    let mut diverged = 0;
+    let (method, iterations, mut diverged) =
+        (tile_method::<D>(settings), ITERATIONS[usize::from(is_adjusted)], 0);
     for tile in tiles {
         let held: Vec<_> = tile.iter().map(|&node| submaps[node].keyframes()).collect();
         let scans: Vec<_> =
@@ -56,12 +56,7 @@ pub fn refine_tiles<const D: usize, const N: usize>(
             Some(Edge { measured: before[from].between(&before[to]), ..edge.between(from, to) })
         };
         let prior: Vec<_> = graph.edges().iter().filter_map(as_met).collect();
-        match (KeyframeTile { scans: &scans, poses: &before }).refined(
-            &prior,
-            ITERATIONS[usize::from(is_adjusted)],
-            method,
-            settings,
-        ) {
+        match (KeyframeTile { scans: &scans, poses: &before }).refined(&prior, iterations, method, settings) {
             // A map's first keyframe is its frame.
             Ok(refined) => numbers
                 .iter()

@@ -116,7 +116,7 @@ fn windows<const D: usize, const N: usize>(basis: &Basis<D, N>, poses: &[Pose<D>
             cluster.iter().flat_map(|&index| [loops[index].from, loops[index].to]).collect();
         // A pass that no loop ties in may be metres off, and would only blur the planes.
         let tied = |node: NodeId| {
-            matches!(submaps[node].life(), Life::Active)
+            matches!(submaps[node].life, Life::Active)
                 && ends.iter().any(|&end| end == node || steps.tie(end, node))
         };
         let mut numbers: Vec<_> = ends.iter().flat_map(|&end| basis.vertices(end)).collect();

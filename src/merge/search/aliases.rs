@@ -29,10 +29,12 @@ pub fn rarity<const D: usize, const N: usize>(index: NodeId, verifier: Verifier<
         let counts = |other: NodeId| {
             let is_local =
                 submaps[other].run() == node.run() && submaps[other].rank.abs_diff(node.rank) <= STRETCH;
-            other != index && !submaps[other].is_blank() && (is_local || !rarities.is_local())
+            other != index && !submaps[other].is_blank() && (is_local || !rarities.is_local)
         };
         let mut alike: Vec<_> = (paths.reached.iter().copied().filter(|&other| counts(other)))
-            .map(|other| (other, place.outline.descriptor.similarity(&submaps[other].outline().descriptor)))
+            .map(|other| {
+                (other, place.outline.descriptor.similarity(&submaps[other].payload.outline.descriptor))
+            })
             .collect();
         alike.sort_by(|a, b| b.1.total_cmp(&a.1));
         let others = alike
@@ -62,12 +64,12 @@ pub fn rarity<const D: usize, const N: usize>(index: NodeId, verifier: Verifier<
             });
         let loops = paths.reached.iter().filter_map(|&other| Some((other, graph.between(index, other)?)));
         let visits = loops.filter(|&(other, found)| {
-            rulings.uses(found) && !submaps[other].is_blank() && !rarities.is_local()
+            rulings.uses(found) && !submaps[other].is_blank() && !rarities.is_local
         });
         let visits = visits.take(VISITS).map(|(other, _)| {
             wall_visibility(&place, &submaps[other].place(), &layout.relative(other, index))
         });
-        let witnesses = paths.reached.iter().filter(|_| !rarities.is_local());
+        let witnesses = paths.reached.iter().filter(|_| !rarities.is_local);
         let seen_gone = witnesses.filter_map(|&other| {
             let is_gone = submaps[other].seen_gone(&layout.relative(other, index))?;
             let sight =

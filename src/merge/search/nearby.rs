@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Seed, Verifier};
 use crate::loops::LoopOrigin;
-use crate::merge::ids::NodeId;
+use crate::merge::ids::{NodeId, ordered};
 use crate::merge::pose_graph::{Loop, NodeTree};
 
 /// New loops that one search may propose, and the number of loops beyond which a node wants only those that
@@ -22,35 +22,20 @@ pub struct Nearby<const D: usize, const N: usize> {
     pub seeds: Vec<Seed<D>>,
 }
 
-/// The partners of one node, as [`Nearby`] sorts them.
-#[derive(Default)]
-struct Partners {
-    sure: Vec<NodeId>,
-    unsure: Vec<NodeId>,
-}
-
 /// Searches around the `due` nodes.
 pub fn nearby<const D: usize, const N: usize>(due: &[NodeId], verifier: Verifier<D, N>) -> Nearby<D, N> {
     if due.is_empty() {
         return Nearby::default();
     }
     let (tree, mut degrees) = (verifier.layout.tree(), FxHashMap::<_, usize>::default());
-    verifier
-        .graph
-        .loops_in_use()
-        .flat_map(|found| [found.from, found.to])
-        .for_each(|node| *degrees.entry(node).or_default() += 1);
+    let ends = verifier.graph.loops_in_use().flat_map(|found| [found.from, found.to]);
+    ends.for_each(|node| *degrees.entry(node).or_default() += 1);
     let search =
         |&node: &NodeId| (node, partners(node, degrees.get(&node).copied().unwrap_or(0), &tree, verifier));
     let (mut pairs, mut seeds, origin) = (Vec::new(), Vec::new(), LoopOrigin::Nearness);
-    for (node, Partners { sure, unsure }) in due.par_iter().map(search).collect::<Vec<_>>() {
-        pairs.extend(sure.into_iter().map(|other| (node.min(other), node.max(other))));
-        seeds.extend(unsure.into_iter().map(|other| Seed {
-            pair: (node, other),
-            guess: None,
-            origin,
-            promise: 0.6,
-        }));
+    for (node, (sure, unsure)) in due.par_iter().map(search).collect::<Vec<_>>() {
+        pairs.extend(sure.into_iter().map(|other| ordered(node, other)));
+        seeds.extend(unsure.into_iter().map(|other| Seed::blind((node, other), origin, 0.6)));
     }
     pairs.sort_unstable();
     pairs.dedup();
@@ -58,13 +43,14 @@ pub fn nearby<const D: usize, const N: usize>(due: &[NodeId], verifier: Verifier
     Nearby { loops: loops.collect(), seeds }
 }
 
-/// Picks the best partner from each other pass through the surroundings of a node that has `degree` loops.
+/// Picks the best partner from each other pass through the surroundings of a node that has `degree` loops: those that
+/// registration can settle, and the others.
 fn partners<const D: usize, const N: usize>(
     index: NodeId,
     degree: usize,
     tree: &NodeTree<D>,
     verifier: Verifier<D, N>,
-) -> Partners {
+) -> (Vec<NodeId>, Vec<NodeId>) {
     let Verifier { submaps, graph, layout, settings, .. } = verifier;
     let (node, place) = (&submaps[index], submaps[index].place());
     let mut near = tree.within(&layout.pose(index).translation, (1.2 * node.scale.reach).max(10.0));
@@ -76,7 +62,7 @@ fn partners<const D: usize, const N: usize>(
     });
     near.sort_by_key(|&other| (submaps[other].run(), submaps[other].rank));
 
-    let (mut sure, mut partners) = (Vec::new(), Partners::default());
+    let (mut sure, mut unsure) = (Vec::new(), Vec::new());
     for pass in near.chunk_by(|&a, &b| graph.steps().tie(a, b)) {
         let distance = |other: NodeId| layout.relative(index, other).translation.norm();
         // A long pass may come by more than once: each local minimum of the distance is a visit.
@@ -95,7 +81,7 @@ fn partners<const D: usize, const N: usize>(
             let (other_place, relative) = (submaps[other].place(), layout.relative(other, index));
             let gap = place.path_distance(&other_place, &relative);
             if spread > node.capture() {
-                partners.unsure.extend((gap < node.lever() + 3.0 * spread).then_some(other));
+                unsure.extend((gap < node.lever() + 3.0 * spread).then_some(other));
                 continue;
             }
             let overlap = place.overlap_with(&other_place, &relative, spread.min(0.5 * node.capture()));
@@ -106,6 +92,5 @@ fn partners<const D: usize, const N: usize>(
         }
     }
     sure.sort_by(|a, b| b.0.total_cmp(&a.0));
-    partners.sure = sure.iter().take(PROPOSALS).map(|&(_, other)| other).collect();
-    partners
+    (sure.iter().take(PROPOSALS).map(|&(_, other)| other).collect(), unsure)
 }

@@ -56,14 +56,15 @@ pub fn placements<const D: usize, const N: usize>(
     verifier: Verifier<D, N>,
 ) -> Vec<(f64, Loop<D, N>)> {
     let Verifier { submaps, rulings, .. } = verifier;
-    let outline = submaps[node].outline();
-    let likeness = |&other: &NodeId| (outline.similarity(submaps[other].outline()), other);
+    let outline = &submaps[node].payload.outline;
+    let likeness = |&other: &NodeId| (outline.similarity(&submaps[other].payload.outline), other);
     let mut alike: Vec<_> =
         others.par_iter().filter(|&&other| verifier.may_loop(node, other)).map(likeness).collect();
     alike.sort_by(|a, b| b.0.total_cmp(&a.0));
     alike.truncate(breadth.partners);
     let on_one = |&(_, other): &(f64, NodeId)| {
-        let guesses = alignments(submaps[other].outline(), outline, None, breadth.alignments).into_iter();
+        let guesses =
+            alignments(&submaps[other].payload.outline, outline, None, breadth.alignments).into_iter();
         let loops =
             guesses.map(move |guess| verifier.hypothesis((other, node), guess, LoopOrigin::Descriptor));
         let verified = loops.filter(|found| rulings.uses(found));

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::{Seed, Verifier};
 use crate::loops::{DescriptorIndex, LoopOrigin, Outline};
-use crate::merge::ids::NodeId;
+use crate::merge::ids::{NodeId, ordered};
 use crate::merge::input::Decision;
 use crate::merge::submaps::SubmapStore;
 use crate::submap::Candidate;
@@ -35,26 +35,22 @@ pub fn similar_places<const D: usize, const N: usize>(
 ) -> Vec<Seed<D>> {
     let Verifier { submaps, layout, settings, .. } = verifier;
     let known = submaps.ids().filter(|&node| !submaps[node].is_blank());
-    let index = DescriptorIndex::new(
-        known.flat_map(|node| submaps[node].outline().views().map(move |view| (node, &view.descriptor))),
-    );
+    let index =
+        DescriptorIndex::new(known.flat_map(|node| {
+            submaps[node].payload.outline.views().map(move |view| (node, &view.descriptor))
+        }));
     let seeds_of = |&node: &NodeId| {
         let alike = |view: &Outline<D>| {
             index.similar_places::<SHORTLIST>(&view.descriptor, |other| verifier.may_loop(node, other))
         };
         let (mut found, mut seen): (Vec<_>, _) =
-            (submaps[node].outline().views().flat_map(alike).collect(), BTreeSet::new());
+            (submaps[node].payload.outline.views().flat_map(alike).collect(), BTreeSet::new());
         found.sort_by(|a, b| b.1.total_cmp(&a.1));
         found.retain(|&(other, _)| seen.insert(other));
         let (own, foreign): (Vec<_>, Vec<_>) =
             found.into_iter().partition(|&(other, _)| layout.share_a_map(node, other));
         let best = [own, foreign].into_iter().flat_map(|found| found.into_iter().take(settings.look_alikes));
-        best.map(move |(other, promise)| Seed {
-            pair: (node.min(other), node.max(other)),
-            guess: None,
-            origin: LoopOrigin::Descriptor,
-            promise,
-        })
+        best.map(move |(other, promise)| Seed::blind(ordered(node, other), LoopOrigin::Descriptor, promise))
     };
     new.par_iter().flat_map_iter(seeds_of).collect()
 }
@@ -77,12 +73,8 @@ pub fn by_fixes<const D: usize, const N: usize>(new: &[NodeId], verifier: Verifi
         let others = submaps.ids().take_while(|_| submaps[node].fixes.middle().is_some());
         let mut near: Vec<_> = others.filter_map(apart).collect();
         near.sort_by(|a, b| a.0.total_cmp(&b.0));
-        near.into_iter().take(NEAREST).map(move |(_, other)| Seed {
-            pair: (node.min(other), node.max(other)),
-            guess: None,
-            origin: LoopOrigin::Nearness,
-            promise: 0.9,
-        })
+        let nearest = near.into_iter().take(NEAREST);
+        nearest.map(move |(_, other)| Seed::blind(ordered(node, other), LoopOrigin::Nearness, 0.9))
     };
     new.iter().flat_map(seeds_of).collect()
 }

@@ -10,7 +10,7 @@ use crate::merge::pose_graph::Layout;
 #[derive(Default)]
 pub struct Rarities {
     known: ById<OnceLock<(usize, Arc<Rarity>)>>,
-    is_local: bool,
+    pub(super) is_local: bool,
 }
 
 impl Rarities {
@@ -22,10 +22,6 @@ impl Rarities {
     /// node's own stretch of its run.
     pub fn local<const D: usize>(layout: &Layout<D>) -> Self {
         Self { is_local: true, ..Self::new(layout) }
-    }
-
-    pub fn is_local(&self) -> bool {
-        self.is_local
     }
 
     /// Makes room for new nodes, and forgets those whose map has grown by half: it has more to compare them with.

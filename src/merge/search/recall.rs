@@ -11,21 +11,18 @@ use crate::merge::pose_graph::Loop;
 const RECALLS: u8 = 2;
 
 /// How often the running update has tried to recall each loop.
-#[derive(Default)]
-pub struct Recalls(FxHashMap<LoopId, u8>);
+pub type Recalls = FxHashMap<LoopId, u8>;
 
 /// Registers rejected loops again where the optimised poses bring their paths together. Their first
 /// transform is not used: it may be why they were rejected.
 pub fn recall<const D: usize, const N: usize>(
-    Recalls(counts): &mut Recalls,
+    counts: &mut Recalls,
     verifier: Verifier<D, N>,
 ) -> Vec<Loop<D, N>> {
     let Verifier { submaps, graph, layout, settings, .. } = verifier;
     let is_due = |old: &&Loop<D, N>| {
-        if counts.get(&old.id).is_some_and(|&count| count >= RECALLS) {
-            return false;
-        }
         if old.outcome.in_use()
+            || counts.get(&old.id).is_some_and(|&count| count >= RECALLS)
             || !layout.share_a_map(old.from, old.to)
             || !verifier.may_loop(old.from, old.to)
         {

@@ -7,7 +7,7 @@ use super::{Verifier, weight_of};
 use crate::geometry::Pose;
 use crate::loops::{LoopOrigin, SearchArea, align, alignments};
 use crate::merge::earth::relative_by_fixes;
-use crate::merge::ids::NodePair;
+use crate::merge::ids::{NodePair, ordered};
 use crate::merge::pose_graph::Loop;
 
 /// The standard deviation of a hint, in metres.
@@ -22,6 +22,13 @@ pub struct Seed<const D: usize> {
     pub origin: LoopOrigin,
     /// Higher is tried sooner.
     pub promise: f64,
+}
+
+impl<const D: usize> Seed<D> {
+    /// One with no guess.
+    pub(super) fn blind(pair: NodePair, origin: LoopOrigin, promise: f64) -> Self {
+        Self { pair, guess: None, origin, promise }
+    }
 }
 
 pub enum Trial<const D: usize, const N: usize> {
@@ -60,13 +67,13 @@ fn try_seed<const D: usize, const N: usize>(seed: &Seed<D>, verifier: Verifier<D
         (Some(guess), _) => guess,
         (None, LoopOrigin::Descriptor) if sure => return None,
         (None, _) if sure => {
-            return verifier.measure_in_map((a.min(b), a.max(b)), seed.origin).map(Trial::Expected);
+            return verifier.measure_in_map(ordered(a, b), seed.origin).map(Trial::Expected);
         }
         (None, _) if area.is_some_and(out_of_sight) => return None,
         (None, _) => match relative_by_fixes(seed.pair, submaps, graph) {
             Some(guess) if guess.translation.norm() > 2.0 * first.scale.reach => return None,
             Some(guess) => guess,
-            None => align(submaps[a].outline(), submaps[b].outline(), area)?,
+            None => align(&submaps[a].payload.outline, &submaps[b].payload.outline, area)?,
         },
     };
     Some(Trial::Hypothesis(verifier.hypothesis(seed.pair, guess, seed.origin)))
@@ -88,7 +95,7 @@ fn around_hint<const D: usize, const N: usize>(
         let off = centre.between(&a_from_b).translation.norm() / HINT;
         ((found.outcome.in_use(), weight_of(&found, verifier).nats() - off * off / 2.0), found)
     };
-    let guesses = alignments(submaps[a].outline(), submaps[b].outline(), Some(area), 6);
+    let guesses = alignments(&submaps[a].payload.outline, &submaps[b].payload.outline, Some(area), 6);
     guesses
         .into_iter()
         .map(weighed)

@@ -32,7 +32,7 @@ fn recall_measures_a_rejected_loop_again_from_the_map_and_not_for_ever() {
     let mut room = Room::of(&[&[0.0, 1.0, 0.2]]);
     let mut wrong = room.claim(0, 2, 3.0);
     wrong.require(false, Rejection::Inconsistent);
-    room.apply(Edit::Record(wrong.into()));
+    room.apply(Edit::Record(wrong));
     let mut recalls = Recalls::default();
     let [first, _, third] = [(); 3].map(|()| recall(&mut recalls, room.verifier()));
     assert!(first[0].outcome == Outcome::Recalled && is_ahead(&first[0].relative.pose, 0.2));

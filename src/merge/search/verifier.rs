@@ -4,7 +4,7 @@ use super::Rarities;
 use crate::geometry::Pose;
 use crate::loops::{LoopOrigin, Outcome, Rejection, verify};
 use crate::merge::ids::{NodeId, NodePair};
-use crate::merge::pose_graph::{Layout, Loop, PoseGraph, Rulings, loop_id};
+use crate::merge::pose_graph::{Layout, Loop, PoseGraph, Rulings};
 use crate::merge::submaps::SubmapStore;
 use crate::settings::LoopSettings;
 
@@ -46,17 +46,8 @@ impl<'a, const D: usize, const N: usize> Verifier<'a, D, N> {
         let (from, to, guess) = if a < b { (a, b, a_from_b) } else { (b, a, a_from_b.inverse()) };
         let verdict =
             verify(&self.submaps[from].place(), &self.submaps[to].place(), guess, doubt, self.settings);
-        Loop {
-            id: loop_id(self.submaps[from].key, self.submaps[to].key),
-            from,
-            to,
-            runs: self.submaps.runs_of(from, to),
-            relative: verdict.relative,
-            origin,
-            outcome: verdict.rejection.map_or(Outcome::Accepted, Outcome::Rejected),
-            scores: verdict.scores,
-            tried_at: None,
-        }
+        let outcome = verdict.rejection.map_or(Outcome::Accepted, Outcome::Rejected);
+        Loop { origin, outcome, ..Loop::new(self.submaps, (from, to), verdict.relative, verdict.scores) }
     }
 
     /// The same for a transform that the graph does not know, which satellite fixes may rule out.

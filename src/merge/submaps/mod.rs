@@ -11,6 +11,6 @@ mod trimmed;
 pub use life::Life;
 pub use node::{Node, NodeKey};
 pub use part::{Part, Places, prepare};
-pub use runs::{Run, RunTable, Tail};
+pub use runs::{RunRecord, RunTable, Tail};
 pub use store::SubmapStore;
 pub use trimmed::{Anchor, Trimmed, TrimmedSubmaps};

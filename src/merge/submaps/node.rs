@@ -24,18 +24,21 @@ pub struct NodeKey {
 
 /// Handles into the cache, for what is large.
 #[derive(Clone)]
-struct Points<const D: usize> {
-    /// The submap as it came, and what is in use of it.
-    whole: Stored,
-    stored: Stored,
-    head: Arc<Submap>,
+pub struct Payload<const D: usize> {
+    /// The submap as it came.
+    pub whole: Stored,
+    /// The same, but perhaps without points once it is replaced.
+    pub stored: Stored,
+    /// The submap as [`Submap::head`] leaves it.
+    pub head: Arc<Submap>,
     virtual_scans: Option<Keyframes>,
     place: CacheHandle<Place<D>>,
-    outline: Arc<Outline<D>>,
+    /// It is small, and always at hand.
+    pub outline: Arc<Outline<D>>,
     is_blank: bool,
 }
 
-impl<const D: usize> Points<D> {
+impl<const D: usize> Payload<D> {
     fn of(Part { submap, keyframes, place, stored, place_handle }: &Part<D>) -> Self {
         Self {
             whole: stored.clone(),
@@ -85,8 +88,8 @@ pub struct Node<const D: usize> {
     /// Its last keyframe by the agent's scan matching.
     pub local_from_last: Pose<D>,
     pub fixes: Arc<NodeFixes>,
-    life: Life,
-    points: Points<D>,
+    pub life: Life,
+    pub payload: Payload<D>,
 }
 
 impl<const D: usize> Node<D> {
@@ -120,7 +123,7 @@ impl<const D: usize> Node<D> {
             fixes: NodeFixes::new(&submap.fixes, &measured, place.up).into(),
             measured,
             life: Life::Active,
-            points: Points::of(part),
+            payload: Payload::of(part),
         }
     }
 
@@ -129,7 +132,7 @@ impl<const D: usize> Node<D> {
     }
 
     pub fn robot(&self) -> &str {
-        &self.points.head.robot
+        &self.payload.head.robot
     }
 
     /// The id of a map whose oldest node this is: its run's, or after an unknown step one that is made from that.
@@ -172,44 +175,30 @@ impl<const D: usize> Node<D> {
         (self.scale.reach / 16.0).max(0.5)
     }
 
-    pub fn life(&self) -> &Life {
-        &self.life
-    }
-
     /// Lets go of its points, or reads them again, as the new state asks. The pieces of a grid stay whole.
     pub(super) fn set_life(&mut self, life: Life) {
         match (self.life.is_whole(), life.is_whole()) {
-            (true, false) => self.points = self.points.released(),
-            (false, true) => self.points = Points::of(&Part::of(&self.points.whole, None)),
+            (true, false) => self.payload = self.payload.released(),
+            (false, true) => self.payload = Payload::of(&Part::of(&self.payload.whole, None)),
             _ => {}
         }
         self.life = life;
     }
 
-    /// The submap as it came.
-    pub fn whole(&self) -> &Stored {
-        &self.points.whole
-    }
-
-    /// The same, but perhaps without points once it is replaced.
-    pub fn stored(&self) -> &Stored {
-        &self.points.stored
-    }
-
-    /// The submap as [`Submap::head`] leaves it.
-    pub fn head(&self) -> &Arc<Submap> {
-        &self.points.head
-    }
-
     pub fn keyframes(&self) -> Keyframes {
-        let measured =
-            || if self.life.is_whole() { self.stored().contents().get() } else { self.head().clone() };
-        self.points.virtual_scans.clone().unwrap_or_else(|| Keyframes::Measured(measured()))
+        let measured = || {
+            if self.life.is_whole() {
+                self.payload.stored.contents().get()
+            } else {
+                self.payload.head.clone()
+            }
+        };
+        self.payload.virtual_scans.clone().unwrap_or_else(|| Keyframes::Measured(measured()))
     }
 
     /// The whole grid, if it is a piece of one.
     pub fn pieces(&self) -> Option<&Pieces> {
-        self.points.virtual_scans.as_ref()?.pieces()
+        self.payload.virtual_scans.as_ref()?.pieces()
     }
 
     pub fn is_grid(&self) -> bool {
@@ -217,27 +206,22 @@ impl<const D: usize> Node<D> {
     }
 
     pub fn place(&self) -> Arc<Place<D>> {
-        self.points.place.get()
-    }
-
-    /// It is small, and always at hand.
-    pub fn outline(&self) -> &Outline<D> {
-        &self.points.outline
+        self.payload.place.get()
     }
 
     /// For a localisation map, in which it lies at `map_from_place`.
     pub fn map_place(&self, id: u64, map_from_place: Pose<D>) -> MapPlace<D> {
         MapPlace {
             id,
-            place: self.points.place.clone(),
-            outline: Arc::clone(&self.points.outline),
+            place: self.payload.place.clone(),
+            outline: Arc::clone(&self.payload.outline),
             map_from_place,
         }
     }
 
     /// Whether there is too little in it to match.
     pub fn is_blank(&self) -> bool {
-        self.points.is_blank
+        self.payload.is_blank
     }
 
     /// Whether the heavy stages use its points.

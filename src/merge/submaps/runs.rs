@@ -32,7 +32,7 @@ impl Tail {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Run {
+pub struct RunRecord {
     pub id: RunId,
     pub robot: String,
     /// 1 for a robot's first run, 2 for its next, and so on.
@@ -43,7 +43,7 @@ pub struct Run {
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct RunTable(Vec<Run>);
+pub struct RunTable(Vec<RunRecord>);
 
 impl RunTable {
     /// For a run that has a node in the graph.
@@ -51,7 +51,7 @@ impl RunTable {
         let ordinal = self.latest_of(robot).map_or(1, |run| run.ordinal + 1);
         match self.0.iter_mut().rfind(|run| run.id == id) {
             Some(run) => run.tail = None,
-            None => self.0.push(Run { id, robot: robot.to_owned(), ordinal, tail: None }),
+            None => self.0.push(RunRecord { id, robot: robot.to_owned(), ordinal, tail: None }),
         }
     }
 
@@ -66,16 +66,16 @@ impl RunTable {
         });
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = &Run> {
+    pub fn iter(&self) -> impl Iterator<Item = &RunRecord> {
         self.0.iter()
     }
 
     /// Whether the run's robot has begun another.
-    pub fn has_ended(&self, run: &Run) -> bool {
+    pub fn has_ended(&self, run: &RunRecord) -> bool {
         self.latest_of(&run.robot).is_some_and(|latest| latest.id != run.id)
     }
 
-    fn latest_of(&self, robot: &str) -> Option<&Run> {
+    fn latest_of(&self, robot: &str) -> Option<&RunRecord> {
         self.0.iter().rfind(|run| run.robot == robot)
     }
 }

@@ -72,8 +72,8 @@ impl<const D: usize> SubmapStore<D> {
         self.trimmed.insert(Trimmed {
             node,
             anchor,
-            whole: old.whole().clone(),
-            stored: old.stored().clone(),
+            whole: old.payload.whole.clone(),
+            stored: old.payload.stored.clone(),
         });
         if self.submaps_of(old.run()).next().is_none() {
             self.list_runs();
@@ -119,6 +119,11 @@ impl<const D: usize> SubmapStore<D> {
     /// In rising order of id.
     pub fn iter(&self) -> impl Iterator<Item = &Node<D>> + Clone {
         self.nodes.values().map(Arc::as_ref)
+    }
+
+    /// The same from an id on, which need not be in the graph.
+    pub fn since(&self, first: NodeId) -> impl Iterator<Item = &Node<D>> {
+        self.nodes[self.nodes.partition_point(|&node, _| node < first)..].values().map(Arc::as_ref)
     }
 
     /// In rising order.

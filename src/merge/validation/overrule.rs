@@ -33,14 +33,9 @@ pub fn applicable<const D: usize>(
         decision.tie().is_none_or(|(from, to, relative)| submaps.closest(from, to, &relative).is_some())
             && hint(decision).is_none_or(|(_, to, _)| !held.contains(&to.run))
     };
+    let decisions = decisions.iter().filter(applies).copied().collect();
     let bans = bans.iter().filter(|ban| submaps.closest(ban.from, ban.to, &ban.relative).is_some());
-    (
-        Orders {
-            decisions: decisions.iter().filter(applies).copied().collect(),
-            bans: bans.cloned().collect(),
-        },
-        held,
-    )
+    (Orders { decisions, bans: bans.cloned().collect() }, held)
 }
 
 /// Measures the loops that the decisions impose.
@@ -68,7 +63,9 @@ pub fn rule<const D: usize, const N: usize>(
         Some(Loop::new(submaps, pair, unverified(a_from_b), Default::default()))
     };
     let banned = orders.bans.iter().filter_map(banned).collect();
-    Rulings::new(orders, impose).barring(banned, held)
+    let mut rulings = Rulings::new(orders, impose);
+    (rulings.banned, rulings.held) = (banned, held);
+    rulings
 }
 
 /// To reject the last loop between two maps is to reject that way of joining them. `new` decisions are in force already.

@@ -12,10 +12,10 @@ const HORIZON: usize = 16;
 
 /// Whether one of the nodes from `first_new` on is worth a new test: the first, second, fourth and so on after an end.
 pub fn is_due<const D: usize>(join: &Join, first_new: NodeId, submaps: &SubmapStore<D>) -> bool {
-    submaps.ids().skip_while(|&node| node < first_new).any(|new| {
+    submaps.since(first_new).any(|new| {
         [join.pair.0, join.pair.1].iter().any(|&end| {
-            let later = submaps[new].rank.saturating_sub(submaps[end].rank);
-            submaps[new].run() == submaps[end].run() && later.is_power_of_two() && later <= HORIZON
+            let later = new.rank.saturating_sub(submaps[end].rank);
+            new.run() == submaps[end].run() && later.is_power_of_two() && later <= HORIZON
         })
     })
 }

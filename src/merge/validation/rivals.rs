@@ -49,7 +49,7 @@ pub fn are_one<const D: usize, const N: usize>(
 }
 
 pub fn is_banned<const D: usize, const N: usize>(join: &Loop<D, N>, verifier: Verifier<D, N>) -> bool {
-    verifier.rulings.banned().iter().any(|banned| are_one(join, banned, verifier))
+    verifier.rulings.banned.iter().any(|banned| are_one(join, banned, verifier))
 }
 
 /// The best other placements of the hypothesis's subject in its partner's map, the best first.

@@ -23,7 +23,7 @@ pub struct Stray<const D: usize, const N: usize> {
 }
 
 /// What following a run one way from a suspect showed.
-struct Walk {
+struct RunWalk {
     /// The nodes that were passed, the suspect first.
     nodes: Vec<NodeId>,
     /// The nats by which the nodes up to each, the suspect left out, lie better elsewhere.
@@ -32,7 +32,7 @@ struct Walk {
     has_far_side: bool,
 }
 
-impl Walk {
+impl RunWalk {
     fn best(&self) -> f64 {
         self.gains.iter().copied().fold(0.0, f64::max)
     }
@@ -141,10 +141,10 @@ fn walk<const D: usize, const N: usize>(
     mut pose: Pose<D>,
     ahead: &[NodeId],
     verifier: Verifier<D, N>,
-) -> Walk {
+) -> RunWalk {
     let Verifier { graph, layout, settings, .. } = verifier;
     let (steps, tree) = (graph.steps(), layout.tree());
-    let mut walk = Walk { nodes: vec![suspect], gains: vec![0.0], has_far_side: false };
+    let mut walk = RunWalk { nodes: vec![suspect], gains: vec![0.0], has_far_side: false };
     let (mut last, mut gain) = (suspect, 0.0);
     for &node in ahead {
         let Some(step) = steps.onto(node.max(last)) else { break };
@@ -194,7 +194,7 @@ mod tests {
     #[test]
     fn the_nodes_that_could_lie_on_either_side_of_the_wrong_step_are_cut_from_both() {
         let ids = |all: &[u32]| Vec::from_iter(all.iter().copied().map(NodeId));
-        let walk = |has_far_side| Walk {
+        let walk = |has_far_side| RunWalk {
             nodes: ids(&[9, 8, 7, 6, 5, 4]),
             gains: vec![0.0, 12.0, 12.5, 11.0, 12.0, 3.0],
             has_far_side,

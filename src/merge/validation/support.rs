@@ -38,14 +38,14 @@ pub enum Sides {
 }
 
 /// A node that is well known from one end of the hypothesis.
-struct Member<const D: usize, const N: usize> {
+struct SideNode<const D: usize, const N: usize> {
     node: NodeId,
     end_from_node: Estimate<D, N>,
 }
 
 /// Two members that the hypothesis puts near each other.
 struct Meeting<'a, const D: usize, const N: usize> {
-    members: [&'a Member<D, N>; 2],
+    members: [&'a SideNode<D, N>; 2],
     expected: Estimate<D, N>,
 }
 
@@ -53,7 +53,7 @@ fn side<const D: usize, const N: usize>(
     end: NodeId,
     sides: Sides,
     verifier: Verifier<D, N>,
-) -> Vec<Member<D, N>> {
+) -> Vec<SideNode<D, N>> {
     let Verifier { submaps, graph, layout, .. } = verifier;
 
     let own = (sides == Sides::OwnRuns).then(|| {
@@ -66,7 +66,7 @@ fn side<const D: usize, const N: usize>(
     let known =
         paths.reached.iter().filter(|other| estimates[other].spread(node.lever()) < 1.5 * node.capture());
     known
-        .map(|&other| Member {
+        .map(|&other| SideNode {
             node: other,
             end_from_node: Estimate { pose: layout.relative(end, other), ..estimates[&other] },
         })
@@ -76,7 +76,7 @@ fn side<const D: usize, const N: usize>(
 /// Each member with the nearest of the other side, the best known first.
 fn meetings<'a, const D: usize, const N: usize>(
     hypothesis: &Loop<D, N>,
-    [near, far]: &'a [Vec<Member<D, N>>; 2],
+    [near, far]: &'a [Vec<SideNode<D, N>>; 2],
     verifier: Verifier<D, N>,
 ) -> Vec<Meeting<'a, D, N>> {
     let Verifier { submaps, settings, .. } = verifier;

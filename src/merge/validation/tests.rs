@@ -31,7 +31,7 @@ fn a_long_loop_within_a_run_is_weighed_again_and_takes_its_followers_with_it() {
     for (ahead, holds) in [(0.2, true), (2.5, false)] {
         let mut room = Room::of(&[&[-1.0, 0.0, 1.0, 1.2, 0.2, -0.8], &[0.0, 1.0, 2.0]]);
         room.tie(1, 4, ahead);
-        let join = room.graph.findings().joins()[0].clone();
+        let join = room.graph.findings().joins[0].clone();
         assert!(
             revise::is_due(&join, NodeId(5), &room.submaps)
                 && !revise::is_due(&join, NodeId(6), &room.submaps)

@@ -53,9 +53,6 @@ fn runs_in_conflict<const D: usize, const N: usize>(
             tallies.entry(found.runs).and_modify(|[_, agreements]| *agreements += 1);
         }
     }
-    tallies
-        .into_iter()
-        .filter(|(_, [conflicts, agreements])| 4 * conflicts > *agreements)
-        .map(|(runs, _)| runs)
-        .collect()
+    tallies.retain(|_, [conflicts, agreements]| 4 * *conflicts > *agreements);
+    tallies.into_keys().collect()
 }

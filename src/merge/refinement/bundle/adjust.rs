@@ -19,22 +19,22 @@ struct Feature<const D: usize> {
 }
 
 /// An odometry edge between two views, with their poses and their bodies.
-struct Step<const D: usize, const N: usize> {
+struct ViewStep<const D: usize, const N: usize> {
     edge: Edge<D, N>,
     poses: [Pose<D>; 2],
     bodies: [Option<usize>; 2],
 }
 
-impl<const D: usize, const N: usize> Step<D, N> {
+impl<const D: usize, const N: usize> ViewStep<D, N> {
     fn moved(&self, moves: &[Pose<D>]) -> [Pose<D>; 2] {
         [0, 1].map(|side| self.bodies[side].map_or(self.poses[side], |body| moves[body] * self.poses[side]))
     }
 }
 
 /// The unknowns are how far each body has moved.
-struct Bodies<const D: usize, const N: usize> {
+struct RigidViews<const D: usize, const N: usize> {
     features: Vec<Feature<D>>,
-    steps: Vec<Step<D, N>>,
+    steps: Vec<ViewStep<D, N>>,
     /// Dense and row-major: most bodies share planes with most others.
     couplings: Vec<Matrix<N>>,
     system: BlockSystem<N>,
@@ -79,7 +79,7 @@ fn subtract_product<const D: usize, const N: usize>(
     block.data.0 = values;
 }
 
-impl<const D: usize, const N: usize> Problem for Bodies<D, N> {
+impl<const D: usize, const N: usize> Problem for RigidViews<D, N> {
     type State = Vec<Pose<D>>;
 
     fn linearise(&mut self, moves: &Self::State) -> f64 {
@@ -174,7 +174,7 @@ impl<'a, const D: usize, const N: usize> Adjuster<'a, D, N> {
         }
     }
 
-    fn problem(&self, bodies: &[&[usize]]) -> (Bodies<D, N>, Vec<usize>) {
+    fn problem(&self, bodies: &[&[usize]]) -> (RigidViews<D, N>, Vec<usize>) {
         let mut body_of = vec![None; self.poses.len()];
         let (mut slots, mut features, mut numbers) =
             (FxHashMap::default(), Vec::<Feature<D>>::new(), Vec::new());
@@ -199,14 +199,14 @@ impl<'a, const D: usize, const N: usize> Adjuster<'a, D, N> {
         let counts = |edge: &&Edge<D, N>| {
             self.included[edge.from] && self.included[edge.to] && body_of[edge.from] != body_of[edge.to]
         };
-        let step = |edge: &Edge<D, N>| Step {
+        let step = |edge: &Edge<D, N>| ViewStep {
             edge: Edge { from: 0, to: 1, ..edge.clone() },
             poses: [self.poses[edge.from], self.poses[edge.to]],
             bodies: [body_of[edge.from], body_of[edge.to]],
         };
         let steps = self.steps.iter().filter(counts).map(step).collect();
         let couplings = vec![Matrix::zeros(); bodies.len() * bodies.len()];
-        (Bodies { features, steps, couplings, system: BlockSystem::new(bodies.len()) }, numbers)
+        (RigidViews { features, steps, couplings, system: BlockSystem::new(bodies.len()) }, numbers)
     }
 
     /// Moves each body as a whole, while all other included views are held.
@@ -266,7 +266,7 @@ mod tests {
         }];
         let mut adjuster = Adjuster::new(&features, &steps, &mut poses);
         adjuster.include(&[0, 1, 2]);
-        let (mut problem, _): (Bodies<D, N>, _) = adjuster.problem(&[&[1], &[2]]);
+        let (mut problem, _): (RigidViews<D, N>, _) = adjuster.problem(&[&[1], &[2]]);
         let moved = |twists: &[Vector<N>; 2], size: f64, from: &[Pose<D>]| {
             (0..2).map(|body| Pose::<D>::exp(&(twists[body] * size)) * from[body]).collect::<Vec<_>>()
         };

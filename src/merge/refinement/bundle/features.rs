@@ -24,12 +24,12 @@ pub(super) struct Features<const D: usize> {
 
 /// A point in the lattice's frame.
 #[derive(Clone, Copy)]
-struct Sample<const D: usize> {
+struct LatticePoint<const D: usize> {
     position: [f32; D],
     view: u32,
 }
 
-impl<const D: usize> Sample<D> {
+impl<const D: usize> LatticePoint<D> {
     fn position(&self) -> Vector<D> {
         self.position.map(f64::from).into()
     }
@@ -53,7 +53,7 @@ impl<const D: usize> Features<D> {
         let lattice_from_window: Pose<D> = Pose::<3>::exp(&twist).convert();
         let lattice_from_sensors: Vec<_> = poses.iter().map(|pose| lattice_from_window * *pose).collect();
         let (mut numbering, mut voxels) =
-            (Numbering::with_capacity(1 << 12), Vec::<([i32; D], Vec<Sample<D>>)>::new());
+            (Numbering::with_capacity(1 << 12), Vec::<([i32; D], Vec<LatticePoint<D>>)>::new());
         for (view, (View { points, .. }, pose)) in (0..).zip(views.iter().zip(&lattice_from_sensors)) {
             let near = points
                 .iter()
@@ -70,7 +70,7 @@ impl<const D: usize> Features<D> {
                 }
                 voxels[number as usize]
                     .1
-                    .push(Sample { position: position.map(|value| value as f32).into(), view });
+                    .push(LatticePoint { position: position.map(|value| value as f32).into(), view });
             }
         }
         // In 3D there are planes to spare, and the thick ones are curved.
@@ -91,16 +91,16 @@ impl<const D: usize> Features<D> {
 
 impl<const D: usize> Splitter<'_, D> {
     /// `samples` are in rising order of view.
-    fn split(&mut self, samples: &[Sample<D>], centre: Vector<D>, size: f64, depth: usize) {
+    fn split(&mut self, samples: &[LatticePoint<D>], centre: Vector<D>, size: f64, depth: usize) {
         if samples.len() < 4 * D || samples[0].view == samples[samples.len() - 1].view {
             return;
         }
-        let moments: Moments<D> = samples.iter().map(Sample::position).collect();
+        let moments: Moments<D> = samples.iter().map(LatticePoint::position).collect();
         let (eigen, mean) = (Eigen::of(&(moments.scatter() / moments.count)), moments.mean());
         let normal = eigen.vector(0);
         if eigen.values[0] < 0.25 * eigen.values[1] {
             // The two faces of a thin wall are two features.
-            let in_front = |sample: &Sample<D>| {
+            let in_front = |sample: &LatticePoint<D>| {
                 normal.dot(&(self.lattice_from_sensors[sample.view as usize].translation - mean)) > 0.0
             };
             let fronts = samples.iter().filter(|sample| in_front(sample)).count();
@@ -131,11 +131,11 @@ impl<const D: usize> Splitter<'_, D> {
         }
     }
 
-    fn keep(&mut self, samples: &[Sample<D>], mean: &Vector<D>, normal: &Vector<D>, variance: f64) {
+    fn keep(&mut self, samples: &[LatticePoint<D>], mean: &Vector<D>, normal: &Vector<D>, variance: f64) {
         let variance = variance + (0.5 * self.scale.noise).powi(2);
         for seen in samples.chunk_by(|a, b| a.view == b.view) {
             let view = seen[0].view as usize;
-            let moments: Moments<D> = seen.iter().map(Sample::position).collect();
+            let moments: Moments<D> = seen.iter().map(LatticePoint::position).collect();
             let offset = normal.dot(&(moments.mean() - mean));
             let weight =
                 1.0 / ((variance + offset * offset / 4.0) * (1.0 + moments.count / INDEPENDENT_POINTS));

@@ -35,7 +35,6 @@ pub(super) fn resolution_of<const D: usize>(node: &Node<D>) -> f64 {
 
 /// The nodes that move as one. Each body is named by its first node, its leader.
 pub struct Bodies<'a> {
-    tiles: &'a [Vec<NodeId>],
     /// By node, for those that are in a tile.
     tile_of: FxHashMap<NodeId, &'a [NodeId]>,
     free: &'a FxHashSet<NodeId>,
@@ -45,7 +44,7 @@ impl<'a> Bodies<'a> {
     /// A node that is in no tile is a body by itself. Only `free` leaders move.
     pub fn of(tiles: &'a [Vec<NodeId>], free: &'a FxHashSet<NodeId>) -> Self {
         let tile_of = tiles.iter().flat_map(|tile| tile.iter().map(move |&node| (node, &tile[..])));
-        Self { tiles, tile_of: tile_of.collect(), free }
+        Self { tile_of: tile_of.collect(), free }
     }
 
     pub(super) fn leader_of(&self, node: NodeId) -> NodeId {
@@ -59,7 +58,7 @@ impl<'a> Bodies<'a> {
 
     /// The nodes of the largest.
     pub(super) fn largest(&self) -> usize {
-        self.tiles.iter().map(Vec::len).max().unwrap_or(1)
+        self.tile_of.values().map(|tile| tile.len()).max().unwrap_or(1)
     }
 }
 
@@ -125,27 +124,22 @@ struct Built<const D: usize> {
 }
 
 /// By leader, those that joining has needed. It only saves time.
-pub struct Grids<const D: usize> {
-    kind: JoiningField,
-    built: FxHashMap<NodeId, Built<D>>,
-}
+#[derive(Default)]
+pub struct Grids<const D: usize>(FxHashMap<NodeId, Built<D>>);
 
 impl<const D: usize> Grids<D> {
-    pub fn new(kind: JoiningField) -> Self {
-        Self { kind, built: FxHashMap::default() }
-    }
-
     /// Those of the `wanted` leaders. Any that are missing or out of date are built.
     pub(super) fn of<const N: usize>(
         &mut self,
         wanted: &BTreeSet<NodeId>,
+        kind: JoiningField,
         bodies: &Bodies,
         basis: &Basis<D, N>,
         keyframes: &KeyframePoses<D>,
     ) -> FxHashMap<NodeId, Arc<Grid<D>>> {
         let Basis { submaps, layout, .. } = basis;
         let wanted = wanted.iter().filter(|&&leader| submaps[leader].is_refined());
-        let earlier: Vec<_> = wanted.map(|&leader| (leader, self.built.remove(&leader))).collect();
+        let earlier: Vec<_> = wanted.map(|&leader| (leader, self.0.remove(&leader))).collect();
         let renewed = |(leader, earlier): (NodeId, Option<Built<D>>)| {
             let (node, alone) = (&submaps[leader], [leader]);
             let (members, frame) = (
@@ -155,23 +149,19 @@ impl<const D: usize> Grids<D> {
             let in_map = members.iter().flat_map(|&member| keyframes.in_map(layout, member));
             let poses: Vec<_> = in_map.map(|pose| frame.between(&pose)).collect();
             let built =
-                earlier.filter(|built| still_lie_so(node, &built.from, &poses)).unwrap_or_else(|| Built {
-                    grid: node
-                        .stored()
-                        .contents()
-                        .cache()
-                        .insert(Grid::new(members, submaps, &poses, self.kind)),
-                    from: poses,
+                earlier.filter(|built| still_lie_so(node, &built.from, &poses)).unwrap_or_else(|| {
+                    let grid = Grid::new(members, submaps, &poses, kind);
+                    Built { grid: node.payload.stored.contents().cache().insert(grid), from: poses }
                 });
             ((leader, built.grid.get()), (leader, built))
         };
         let due = earlier.into_par_iter().with_max_len(1).filter(|_| !basis.is_abandoned());
         let (grids, built): (_, Vec<_>) = due.map(renewed).unzip();
-        self.built.extend(built);
+        self.0.extend(built);
         grids
     }
 
     pub fn retain(&mut self, stays: impl Fn(NodeId) -> bool) {
-        self.built.retain(|&leader, _| stays(leader));
+        self.0.retain(|&leader, _| stays(leader));
     }
 }

@@ -15,10 +15,11 @@ use crate::geometry::{Pose, Vector, adjoint, halves, point_of};
 use crate::graph::Unknowns;
 use crate::grid::{Index, nearest_vertex, position_of};
 use crate::merge::pose_graph::KeyframePoses;
+use crate::settings::JoiningField;
 use crate::solver::{Edge, Stopping, minimise};
 pub use grids::{Bodies, Grids};
 use grids::{Grid, resolution_of};
-use problem::{Block, Joining, Member};
+use problem::{Block, Joining};
 
 /// A block is `2^BLOCK_BITS` cells across.
 const BLOCK_BITS: u32 = 4;
@@ -104,6 +105,7 @@ pub fn join_submaps<const D: usize, const N: usize>(
     basis: &Basis<D, N>,
     graph: &LastGraph<D, N>,
     bodies: &Bodies,
+    field: JoiningField,
     grids: &mut Grids<D>,
     keyframes: &mut KeyframePoses<D>,
 ) {
@@ -121,20 +123,16 @@ pub fn join_submaps<const D: usize, const N: usize>(
         let prior: Vec<_> = prior.iter().filter(|edge| free[edge.from] || free[edge.to]).cloned().collect();
         // A body that nothing ties to another has nothing to be joined to.
         let involved: BTreeSet<_> = prior.iter().flat_map(|edge| [ids[edge.from], ids[edge.to]]).collect();
-        let built = grids.of(&involved, bodies, basis, keyframes);
+        let built = grids.of(&involved, field, bodies, basis, keyframes);
         let grids: Vec<_> = ids.iter().map(|node| built.get(node).cloned()).collect();
         let blocks = layout.by_map(involved.iter().copied()).into_iter().flat_map(|(root, members)| {
             let members = Vec::from_iter(members.into_iter().map(|node| layout.vertex(node)));
             blocks(&members, &free, &grids, &after, resolution_of(&submaps[root]))
         });
         let blocks = blocks.collect();
-        let members = grids
-            .iter()
-            .map(|grid| grid.as_ref().map(|grid| Member { field: &grid.field, deviation: grid.deviation }))
-            .collect();
         let moves =
             |vertex: usize| free[vertex] && involved.contains(&ids[vertex]) && !layout.is_root(ids[vertex]);
-        let mut problem = Joining::new(members, blocks, prior, Unknowns::of(ids.len(), moves));
+        let mut problem = Joining::new(grids, blocks, prior, Unknowns::of(ids.len(), moves));
         let progress = minimise(&mut problem, &mut after, Stopping { iterations: 4, relative_gain: 5e-3 });
         tracing::debug!(?progress, "joining");
     }

@@ -2,22 +2,19 @@
 //! is the global map and `l` a submap's mean value. The weights `ω` come from hit counts and hold still
 //! within a step. `M` is then eliminated cell by cell, and the step of the poses does not depend on it.
 
+use std::sync::Arc;
+
 use rayon::prelude::*;
 
+use super::grids::Grid;
 use crate::geometry::{Matrix, Pose, Vector, plane_row};
 use crate::graph::Unknowns;
-use crate::grid::Field;
 use crate::solver::{BlockSystem, Edge, Problem};
 
 /// The hit count at which a value has half its full weight. Beyond it, errors that repeat dominate.
 const HALF_WEIGHT: f64 = 6.0;
 /// Neighbouring cells are made from the same points, and the prior has used those points already.
 const INDEPENDENCE: f64 = 0.3;
-
-pub(super) struct Member<'a, const D: usize> {
-    pub field: &'a Field<D>,
-    pub deviation: f64,
-}
 
 /// What one submap holds at one global cell.
 #[derive(Clone, Copy, Debug)]
@@ -62,7 +59,7 @@ impl<const D: usize> Block<D> {
         Self { cells, members, observations: Vec::new() }
     }
 
-    fn observe(&mut self, members: &[Option<Member<D>>], submaps_from_map: &[Pose<D>]) {
+    fn observe(&mut self, members: &[Option<Arc<Grid<D>>>], submaps_from_map: &[Pose<D>]) {
         let mut all = Vec::new();
         for (slot, &node) in self.members.iter().enumerate() {
             let Some(member) = &members[node] else { continue };
@@ -128,7 +125,7 @@ impl<const D: usize> Block<D> {
     }
 
     /// The cost at other poses, with the same cells and weights.
-    fn cost_at(&self, members: &[Option<Member<D>>], submaps_from_map: &[Pose<D>]) -> f64 {
+    fn cost_at(&self, members: &[Option<Arc<Grid<D>>>], submaps_from_map: &[Pose<D>]) -> f64 {
         let mut samplers: Vec<_> = self
             .members
             .iter()
@@ -145,17 +142,17 @@ impl<const D: usize> Block<D> {
 }
 
 /// The unknowns are `map_from_submap`.
-pub(super) struct Joining<'a, const D: usize, const N: usize> {
-    members: Vec<Option<Member<'a, D>>>,
+pub(super) struct Joining<const D: usize, const N: usize> {
+    members: Vec<Option<Arc<Grid<D>>>>,
     blocks: Vec<Block<D>>,
     prior: Vec<Edge<D, N>>,
     unknowns: Unknowns,
     system: BlockSystem<N>,
 }
 
-impl<'a, const D: usize, const N: usize> Joining<'a, D, N> {
+impl<const D: usize, const N: usize> Joining<D, N> {
     pub fn new(
-        members: Vec<Option<Member<'a, D>>>,
+        members: Vec<Option<Arc<Grid<D>>>>,
         blocks: Vec<Block<D>>,
         prior: Vec<Edge<D, N>>,
         unknowns: Unknowns,
@@ -168,7 +165,7 @@ impl<'a, const D: usize, const N: usize> Joining<'a, D, N> {
     }
 }
 
-impl<const D: usize, const N: usize> Problem for Joining<'_, D, N> {
+impl<const D: usize, const N: usize> Problem for Joining<D, N> {
     type State = Vec<Pose<D>>;
 
     fn linearise(&mut self, poses: &Self::State) -> f64 {
@@ -228,7 +225,7 @@ mod tests {
 
     use super::*;
     use crate::geometry::{in_both_dimensions, random_vector};
-    use crate::grid::{FieldKind, FieldSpec};
+    use crate::grid::{Field, FieldKind, FieldSpec};
     use crate::solver::{Stopping, minimise};
 
     /// A box's walls, each submap's field of them, the submaps' true poses, and cells on the walls.
@@ -252,12 +249,14 @@ mod tests {
         (fields, truth, (0..150).map(|_| on_a_wall(1.1) * 0.97).collect())
     }
 
-    fn problem_of<'a, const D: usize, const N: usize>(
-        fields: &'a [Field<D>],
+    fn problem_of<const D: usize, const N: usize>(
+        fields: &[Field<D>],
         cells: &[Vector<D>],
         deviation: f64,
-    ) -> Joining<'a, D, N> {
-        let members = fields.iter().map(|field| Some(Member { field, deviation })).collect();
+    ) -> Joining<D, N> {
+        let grid =
+            |field: &Field<D>| Some(Arc::new(Grid { field: field.clone(), surface: Vec::new(), deviation }));
+        let members = fields.iter().map(grid).collect();
         Joining::new(
             members,
             vec![Block::new(cells.to_vec(), vec![0, 1, 2])],
