@@ -20,7 +20,7 @@ const FORMAT: u64 = 1;
 /// So many runs are asked after even though the spool holds nothing of them.
 const REMEMBERED: usize = 100;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct Manifest {
     format: u64,
     robot: String,
@@ -58,14 +58,9 @@ impl Manifest {
         let path = folder.join("spool.json");
         let mut manifest = match std::fs::read(&path) {
             Ok(bytes) => Self::parse(&path, &bytes)?,
-            Err(error) if error.kind() == ErrorKind::NotFound => Self {
-                format: FORMAT,
-                robot: robot.to_owned(),
-                agent: files::random_id(),
-                runs: Vec::new(),
-                path: PathBuf::new(),
-                is_saved: Mutex::default(),
-            },
+            Err(error) if error.kind() == ErrorKind::NotFound => {
+                Self { format: FORMAT, robot: robot.to_owned(), agent: files::random_id(), ..Self::default() }
+            }
             Err(error) => return Err(FileError::io(&path)(error)),
         };
         if manifest.robot != robot {

@@ -5,10 +5,9 @@ use std::sync::atomic::Ordering;
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::time::{Duration, Instant};
 
-use super::AgentError;
 use super::localiser::{Returns, Step};
 use super::mapping::{Finisher, Tracker};
-use super::robot::Shared;
+use super::{AgentError, Robot};
 use crate::formats::{FormatError, Shaper};
 use crate::geometry::{Dimension, Pose, Scan, Stamp};
 use crate::registration::MIRRORED;
@@ -34,7 +33,7 @@ pub enum Source {
     /// A saved map.
     Grid(FinishedGrid),
     Cloud(WholeCloud),
-    /// Whatever is pushed to the [`Robot`](super::Robot), until the agent is stopped.
+    /// Whatever is pushed to the [`Robot`], until the agent is stopped.
     Live,
 }
 
@@ -50,7 +49,7 @@ pub(super) type Event = Option<(Dimension, Scan)>;
 type Work = (Dimension, Draft, pb::InputCounts);
 
 pub(super) struct Mapper<'a> {
-    pub shared: &'a Shared,
+    pub robot: &'a Robot,
     /// Ends a replay early.
     pub stop: &'a Stop,
     /// Ends the wait for room in the spool.
@@ -64,16 +63,16 @@ impl Mapper<'_> {
     pub fn run(&self, source: Source, pushed: impl Iterator<Item = Event>) -> Result<u32, AgentError> {
         match source {
             Source::Grid(grid) => {
-                let submap = Submap::of_grid(&self.shared.name, self.shared.spool.run(), grid);
+                let submap = Submap::of_grid(&self.robot.name, self.robot.spool.run(), grid);
                 self.spool(&submap, &[], Default::default()).map(|()| 1)
             }
             Source::Cloud(cloud) => {
-                let submaps = cloud.into_submaps(&self.shared.name, self.shared.spool.run());
+                let submaps = cloud.into_submaps(&self.robot.name, self.robot.spool.run());
                 let spool = |submap| self.spool(submap, &[], Default::default());
                 submaps.iter().try_for_each(spool).map(|()| submaps.len() as u32)
             }
             Source::Live => {
-                let (input, mut shaper, upright) = (&self.shared.settings.input, None, Cell::default());
+                let (input, mut shaper, upright) = (&self.robot.settings.input, None, Cell::default());
                 let mut shape = |(dimension, scan)| {
                     let shaper = shaper.get_or_insert_with(|| Shaper::new(dimension, input));
                     let scan = shaper.shape(scan);
@@ -103,7 +102,8 @@ impl Mapper<'_> {
         let (drafts, queue) = sync_channel(DRAFT_QUEUE);
         std::thread::scope(|scope| {
             let finishing = scope.spawn(|| self.finish(queue));
-            let tracked = self.track(scans, rate.map(Pace::new), upright_from_odom, drafts);
+            let tracked =
+                self.track(scans, rate.map(|rate| Pace { rate, last: None }), upright_from_odom, drafts);
             let finished = finishing.join().map_err(|_| AgentError::Crashed)?;
             tracked.and(finished)
         })
@@ -116,9 +116,9 @@ impl Mapper<'_> {
         upright_from_odom: &Cell<Pose<3>>,
         drafts: SyncSender<Work>,
     ) -> Result<(), AgentError> {
-        let shared = self.shared;
+        let robot = self.robot;
         let counts = |tracker: &Tracker| pb::InputCounts {
-            skipped_scans: shared.skipped.load(Ordering::Relaxed),
+            skipped_scans: robot.skipped.load(Ordering::Relaxed),
             ..tracker.counts().into()
         };
         let (mut closed, mut tracking) = (0, None);
@@ -126,14 +126,14 @@ impl Mapper<'_> {
         for event in scans.chain([Ok(None)]) {
             let event = event?;
             if let Some((pace, (_, scan))) = pace.as_mut().zip(event.as_ref())
-                && closed >= shared.spool.resumed_at()
+                && closed >= robot.spool.resumed_at
             {
                 pace.wait_for(scan.stamp);
             }
             let draft = match event {
                 Some((dimension, scan)) => {
-                    let (tracker, _) = tracking
-                        .get_or_insert_with(|| (Tracker::new(dimension, &shared.settings), dimension));
+                    let (tracker, _) =
+                        tracking.get_or_insert_with(|| (Tracker::new(dimension, &robot.settings), dimension));
                     let returns = Returns { points: scan.points.len(), no_returns: scan.no_returns.len() };
                     let (stamp, draft) = (scan.stamp, tracker.push(scan));
                     self.report(tracker.builder(), stamp, dimension, returns, &upright_from_odom.get());
@@ -143,8 +143,8 @@ impl Mapper<'_> {
             };
             let Some((draft, (tracker, dimension))) = draft.zip(tracking.as_ref()) else { continue };
             closed += 1;
-            if !shared.settings.agent.localise_only {
-                shared.localiser.change(|known| known.estimate.close(&draft));
+            if !robot.settings.agent.localise_only {
+                robot.localiser.change(|known| known.estimate.close(&draft));
                 if drafts.send((*dimension, draft, counts(tracker))).is_err() {
                     break;
                 }
@@ -173,7 +173,7 @@ impl Mapper<'_> {
         let scan = self.relocalises.then(|| builder.latest_scan()).flatten();
         // A covered laser still has returns, but none that scan matching keeps.
         let points = scan.as_ref().map_or(returns.points, |scan| scan.points.len());
-        self.shared.localiser.change(|known| {
+        self.robot.localiser.change(|known| {
             known.advance(step, Returns { points, ..returns });
             if let Some((scan, stretch)) = scan.filter(|_| points > 0).zip(step.stretch) {
                 known.trail.add(scan, builder.has_kept_latest(), stretch, dimension);
@@ -182,7 +182,7 @@ impl Mapper<'_> {
     }
 
     fn finish(&self, drafts: Receiver<Work>) -> Result<u32, AgentError> {
-        let Shared { name, settings, spool, .. } = self.shared;
+        let Robot { name, settings, spool, .. } = self.robot;
         let (mut finisher, mut submaps, mut unsound, mut warned) = (None, 0, None, false);
         for (dimension, draft, counts) in drafts {
             let finished = finisher
@@ -210,11 +210,10 @@ impl Mapper<'_> {
         &self,
         submap: &Submap,
         candidates: &[Candidate],
-
         counts: pb::InputCounts,
     ) -> Result<(), AgentError> {
-        let (id, spool) = (submap.id, &self.shared.spool);
-        let checked = submap.check_work(&self.shared.settings.input).map_err(wire::Invalid);
+        let (id, spool) = (submap.id, &self.robot.spool);
+        let checked = submap.check_work(&self.robot.settings.input).map_err(wire::Invalid);
         let bytes = checked.and_then(|()| wire::encode(submap, candidates, counts)).map_err(|fault| {
             spool.give_up(id.sequence);
             AgentError::Unsound { id, fault }
@@ -243,10 +242,6 @@ struct Pace {
 }
 
 impl Pace {
-    fn new(rate: f64) -> Self {
-        Self { rate, last: None }
-    }
-
     fn wait_for(&mut self, stamp: Stamp) {
         let (before, then) = self.last.unwrap_or((stamp, Instant::now()));
         let step = stamp.seconds() - before.seconds();

@@ -137,16 +137,13 @@ impl Finisher {
             draft.keyframes.last().map_or(Pose::identity(), |last| last.submap_from_sensor);
         self.local_from_last = local_from_submap * submap_from_last;
         let submap = Submap {
-            id: SubmapId { run: self.run, sequence: draft.sequence },
-            robot: self.robot.clone(),
-            dimension: self.dimension,
             local_from_submap,
             odom_from_submap: draft.odom_from_last * submap_from_last.inverse(),
             keyframes: draft.keyframes,
             scans: draft.scans,
-            grid: None,
             openings: draft.openings,
             fixes: draft.fixes,
+            ..Submap::new(SubmapId { run: self.run, sequence: draft.sequence }, &self.robot, self.dimension)
         };
         let ((candidate, place), note) =
             (self.memory.revisit(&submap, cache), refined.err().map(|reason| reason.to_string()));

@@ -21,29 +21,24 @@ const SCAN_QUEUE: usize = 16;
 /// Fixes that may wait for the next scan.
 const FIX_QUEUE: usize = 256;
 
-/// A handle to a running agent.
-#[derive(Clone)]
-pub struct Robot(pub(super) Arc<Shared>);
+pub(super) type Pushed = mpsc::Receiver<(Dimension, Scan)>;
 
-pub(super) struct Shared {
-    pub name: String,
-    pub settings: Settings,
-    pub spool: Spool,
-    pub skipped: AtomicU64,
-    pub localiser: Localiser,
+/// A running agent.
+pub struct Robot {
+    pub(super) name: String,
+    pub(super) settings: Settings,
+    pub(super) spool: Spool,
+    pub(super) skipped: AtomicU64,
+    pub(super) localiser: Localiser,
     fixes: Mutex<VecDeque<Fix>>,
     scans: mpsc::Sender<(Dimension, Scan)>,
     dimension: OnceLock<Dimension>,
 }
 
 impl Robot {
-    pub(super) fn new(
-        name: &str,
-        settings: &Settings,
-        spool: Spool,
-    ) -> (Self, mpsc::Receiver<(Dimension, Scan)>) {
+    pub(super) fn new(name: &str, settings: &Settings, spool: Spool) -> (Arc<Self>, Pushed) {
         let (scans, queue) = mpsc::channel(SCAN_QUEUE);
-        let shared = Shared {
+        let robot = Self {
             name: name.to_owned(),
             settings: settings.clone(),
             spool,
@@ -53,29 +48,25 @@ impl Robot {
             scans,
             dimension: Default::default(),
         };
-        (Self(Arc::new(shared)), queue)
-    }
-
-    pub fn name(&self) -> &str {
-        &self.0.name
+        (Arc::new(robot), queue)
     }
 
     pub fn run(&self) -> RunId {
-        self.0.spool.run()
+        self.spool.run()
     }
 
     pub fn backlog(&self) -> watch::Receiver<Backlog> {
-        self.0.spool.backlog()
+        self.spool.backlog()
     }
 
     /// Changes with each scan and each word on where it lies, and at least once a second.
     pub fn pose_status(&self) -> watch::Receiver<PoseStatus> {
-        self.0.localiser.watch()
+        self.localiser.watch()
     }
 
     /// Says where the sensor is at the latest scan. The scans must confirm it.
     pub fn set_pose(&self, prior: Prior) {
-        self.0.localiser.change(|Knowledge { estimate, priors, .. }| {
+        self.localiser.change(|Knowledge { estimate, priors, .. }| {
             priors.add(Origin::Given, prior, MeantFor::default());
             estimate.latest().inspect(|step| priors.follow(step));
         });
@@ -83,31 +74,31 @@ impl Robot {
 
     /// It goes with the next scan.
     pub fn push_fix(&self, fix: Fix) {
-        let mut fixes = lock(&self.0.fixes);
+        let mut fixes = lock(&self.fixes);
         if fixes.len() == FIX_QUEUE {
             fixes.pop_front();
         }
-        fixes.extend((self.0.settings.input.fixes != "none").then_some(fix));
+        fixes.extend((self.settings.input.fixes != "none").then_some(fix));
     }
 
     /// Counts a scan that a live source could not hand over, and returns how many there have been.
     pub fn skip_scan(&self) -> u64 {
-        self.0.skipped.fetch_add(1, Ordering::Relaxed) + 1
+        self.skipped.fetch_add(1, Ordering::Relaxed) + 1
     }
 
     /// Hands a scan to an agent with a live source, and waits while the tracker is busy.
     pub async fn push_scan(&self, dimension: Dimension, mut scan: Scan) -> Result<(), Status> {
-        let first = *self.0.dimension.get_or_init(|| dimension);
+        let first = *self.dimension.get_or_init(|| dimension);
         if first != dimension {
             return Err(Status::invalid_argument(format!(
                 "the scan is {dimension}, but this run is {first}"
             )));
         }
         let mut backlog = self.backlog();
-        scan.fixes.extend(lock(&self.0.fixes).drain(..));
+        scan.fixes.extend(lock(&self.fixes).drain(..));
         tokio::select! {
             biased;
-            sent = self.0.scans.send((dimension, scan)) => {
+            sent = self.scans.send((dimension, scan)) => {
                 sent.map_err(|_| Status::failed_precondition("the agent replays a recording, or is stopping"))
             }
             () = async { drop(backlog.wait_for(|backlog| backlog.full).await) } => {
@@ -117,14 +108,14 @@ impl Robot {
     }
 
     /// Spools a loop candidate from an outside detector.
-    pub async fn push_candidate(&self, candidate: pb::LoopCandidate) -> Result<(), Status> {
-        if !Guess::read(&candidate, self.name())?.concerns(self.name(), |run| run == self.run()) {
+    pub async fn push_candidate(self: &Arc<Self>, candidate: pb::LoopCandidate) -> Result<(), Status> {
+        if !Guess::read(&candidate, &self.name)?.concerns(&self.name, |run| run == self.run()) {
             return Err(
                 wire::Invalid("one end must be a scan of this robot or a submap of this run".into()).into()
             );
         }
-        let shared = self.0.clone();
-        let push = move || shared.spool.push_candidate(&candidate.encode_to_vec());
+        let robot = Arc::clone(self);
+        let push = move || robot.spool.push_candidate(&candidate.encode_to_vec());
         blocking(move || push().map_err(|error| Status::resource_exhausted(error.to_string()))).await
     }
 }

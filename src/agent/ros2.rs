@@ -1,6 +1,7 @@
 //! Ties an agent to the live ROS 2 link: scans in; the correction and the merged map out.
 
 use std::convert::Infallible;
+use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::sync::oneshot;
@@ -23,8 +24,8 @@ const MAP_PERIOD: Duration = Duration::from_secs(5);
 const LEAVING: Duration = Duration::from_secs(3);
 
 /// Joins the DDS domain and feeds a live agent until `stop`.
-pub async fn bridge_ros2(robot: Robot, coordinator: &Remote, stop: &Stop) -> Result<(), Ros2Error> {
-    let settings = &robot.0.settings;
+pub async fn bridge_ros2(robot: Arc<Robot>, coordinator: &Remote, stop: &Stop) -> Result<(), Ros2Error> {
+    let settings = &robot.settings;
     let hearer = robot.clone();
     let on_news = Box::new(move |news| match news {
         News::Dropped => count_dropped(&hearer, "scans come faster than they are mapped"),

@@ -2,15 +2,16 @@
 
 use std::path::Path;
 use std::pin::pin;
+use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::oneshot;
 
 use super::mapper::{Mapper, Source};
 use super::relocaliser::{self, Memory};
+use super::robot::Pushed;
 use super::spool::Spool;
 use super::{AgentError, Backlog, Robot, uplink};
-use crate::geometry::{Dimension, Scan};
 use crate::settings::Settings;
 use crate::submap::RunId;
 use crate::wire;
@@ -31,8 +32,8 @@ pub struct Summary {
 
 /// Turns one robot's scans into submaps and delivers them.
 pub struct Agent {
-    robot: Robot,
-    pushed: mpsc::Receiver<(Dimension, Scan)>,
+    robot: Arc<Robot>,
+    pushed: Pushed,
 }
 
 impl Agent {
@@ -53,7 +54,7 @@ impl Agent {
         Ok(Self { robot, pushed })
     }
 
-    pub fn robot(&self) -> Robot {
+    pub fn robot(&self) -> Arc<Robot> {
         self.robot.clone()
     }
 
@@ -61,16 +62,16 @@ impl Agent {
     /// a replay. A live agent maps on and asks again, because its scans cannot be had twice.
     pub async fn run(self, source: Source, coordinator: &Remote, stop: &Stop) -> Result<Summary, AgentError> {
         let Self { robot, pushed } = self;
-        let (shared, live) = (&robot.0, matches!(source, Source::Live));
-        let drain = Duration::from_secs_f64(shared.settings.agent.drain_seconds);
+        let live = matches!(source, Source::Live);
+        let drain = Duration::from_secs_f64(robot.settings.agent.drain_seconds);
         let give_up = StopOnDrop(Stop::default());
-        let relocalises = source.wants_relocaliser(&shared.settings);
-        let mut memory = live.then(|| Memory::recall(shared.spool.folder(), &shared.localiser));
-        relocaliser::read_dock(shared);
+        let relocalises = source.wants_relocaliser(&robot.settings);
+        let mut memory = live.then(|| Memory::recall(&robot.spool.folder, &robot.localiser));
+        relocaliser::read_dock(&robot);
         let mapping = start_mapping(&robot, source, pushed, stop, &give_up.0);
         let remembering = async {
             let Some(memory) = &mut memory else { return std::future::pending().await };
-            memory.keep(&shared.localiser).await
+            memory.keep(&robot.localiser).await
         };
         let deadline = async {
             stop.stopped().await;
@@ -94,22 +95,22 @@ impl Agent {
             let mut backlog = robot.backlog();
             loop {
                 drop(backlog.wait_for(|left| left.is_broken).await);
-                match shared.spool.missing() {
+                match robot.spool.missing() {
                     Some(missing) => return AgentError::Broken(missing),
                     None => drop(backlog.changed().await),
                 }
             }
         };
         let leave = Stop::default();
-        let mut uplink = pin!(uplink::run(shared, coordinator, live, relocalises, &leave));
+        let mut uplink = pin!(uplink::run(&robot, coordinator, live, relocalises, &leave));
         let mapped = tokio::select! {
             biased;
-            never = shared.localiser.keep_watch() => match never {},
+            never = robot.localiser.keep_watch() => match never {},
             error = broken => Err(error),
             mapped = delivery => mapped,
             Err(refusal) = &mut uplink => return Err(refusal),
             never = deadline => never,
-            never = relocaliser::run(shared, coordinator), if relocalises => match never {},
+            never = relocaliser::run(&robot, coordinator), if relocalises => match never {},
             never = remembering => match never {},
         };
         if relocalises {
@@ -118,14 +119,14 @@ impl Agent {
         }
         let submaps = mapped?;
         if let Some(memory) = &mut memory {
-            memory.write(&shared.localiser).await;
+            memory.write(&robot.localiser).await;
         }
         let left = *robot.backlog().borrow();
-        if let Some(missing) = shared.spool.missing() {
-            shared.spool.note_reported(&missing);
+        if let Some(missing) = robot.spool.missing() {
+            robot.spool.note_reported(&missing);
             return Err(AgentError::Lost(missing));
         }
-        match shared.spool.take_damage() {
+        match robot.spool.take_damage() {
             Some(damage) => Err(damage.into()),
             None if !live && (left.submaps > 0 || !left.confirmed) => Err(AgentError::Interrupted),
             None => Ok(Summary { run: robot.run(), submaps, left }),
@@ -134,19 +135,19 @@ impl Agent {
 }
 
 fn start_mapping(
-    robot: &Robot,
+    robot: &Arc<Robot>,
     source: Source,
-    mut pushed: mpsc::Receiver<(Dimension, Scan)>,
+    mut pushed: Pushed,
     stop: &Stop,
     give_up: &Stop,
 ) -> oneshot::Receiver<Result<u32, AgentError>> {
     if !matches!(source, Source::Live) {
         pushed.close();
     }
-    let (shared, stop, give_up) = (robot.0.clone(), stop.clone(), give_up.clone());
+    let (robot, stop, give_up) = (robot.clone(), stop.clone(), give_up.clone());
     let (runtime, (done, result)) = (tokio::runtime::Handle::current(), oneshot::channel());
     std::thread::spawn(move || {
-        let seconds = shared.settings.agent.flush_after_seconds;
+        let seconds = robot.settings.agent.flush_after_seconds;
         let mut next = async || {
             tokio::select! {
                 biased;
@@ -158,11 +159,10 @@ fn start_mapping(
             // Scans that were accepted before the stop are still mapped.
             pushed.recv().await.map(Some)
         };
-        let relocalises = source.wants_relocaliser(&shared.settings);
+        let relocalises = source.wants_relocaliser(&robot.settings);
         let scans = std::iter::from_fn(|| runtime.block_on(next()));
-        let mapped =
-            Mapper { shared: &shared, stop: &stop, give_up: &give_up, relocalises }.run(source, scans);
-        drop(shared);
+        let mapped = Mapper { robot: &robot, stop: &stop, give_up: &give_up, relocalises }.run(source, scans);
+        drop(robot);
         let _ = done.send(mapped);
     });
     result

@@ -1,5 +1,7 @@
 //! The `Robot` service, for software on the robot.
 
+use std::sync::Arc;
+
 use tonic::service::Routes;
 use tonic::{Request, Response, Status, Streaming};
 
@@ -14,7 +16,7 @@ use crate::wire::token::Token;
 use crate::wire::{self, Invalid, limits, pb};
 
 /// Serves until `stop`.
-pub async fn serve(robot: Robot, listener: Listener, stop: Stop) -> Result<(), ListenError> {
+pub async fn serve(robot: Arc<Robot>, listener: Listener, stop: Stop) -> Result<(), ListenError> {
     let gate = listener.protection.gate.clone();
     // WatchPose ends itself, since it has a last word to say.
     let streams = Streams::new(limits::ROBOT_STREAMS, gate.clone(), Stop::default());
@@ -24,7 +26,7 @@ pub async fn serve(robot: Robot, listener: Listener, stop: Stop) -> Result<(), L
 }
 
 struct Service {
-    robot: Robot,
+    robot: Arc<Robot>,
     gate: Gate,
     streams: Streams,
     stop: Stop,
@@ -36,7 +38,7 @@ impl robot_server::Robot for Service {
         &self,
         request: Request<Streaming<pb::Scan>>,
     ) -> Result<Response<pb::PushScansResponse>, Status> {
-        let (token, action) = (Token::of_request(&request), Action::WriteAs(self.robot.name()));
+        let (token, action) = (Token::of_request(&request), Action::WriteAs(&self.robot.name));
         self.gate.admit(token.as_ref(), action)?;
         let _place = self.streams.reserve()?;
         let (mut incoming, mut scans) = (request.into_inner(), 0);
@@ -44,7 +46,7 @@ impl robot_server::Robot for Service {
             self.gate.admit(token.as_ref(), action)?;
             let (dimension, mut scan) =
                 read_scan(&message).map_err(|fault| fault.at(format!("scan {scans}")))?;
-            if dimension == Dimension::Two && self.robot.0.settings.input.mirror {
+            if dimension == Dimension::Two && self.robot.settings.input.mirror {
                 scan.mirror();
             }
             self.robot.push_scan(dimension, scan).await?;
@@ -57,7 +59,7 @@ impl robot_server::Robot for Service {
         &self,
         request: Request<pb::LoopCandidate>,
     ) -> Result<Response<pb::PushCandidateResponse>, Status> {
-        self.gate.check(&request, Action::WriteAs(self.robot.name()))?;
+        self.gate.check(&request, Action::WriteAs(&self.robot.name))?;
         self.robot.push_candidate(request.into_inner()).await?;
         Ok(Response::new(pb::PushCandidateResponse {}))
     }
@@ -100,7 +102,7 @@ impl robot_server::Robot for Service {
         &self,
         request: Request<pb::SetPoseRequest>,
     ) -> Result<Response<pb::SetPoseResponse>, Status> {
-        self.gate.check(&request, Action::WriteAs(self.robot.name()))?;
+        self.gate.check(&request, Action::WriteAs(&self.robot.name))?;
         let pb::SetPoseRequest { map_from_sensor, sigma, any_height } = request.into_inner();
         self.robot.set_pose(wire::prior(map_from_sensor, sigma, any_height)?);
         Ok(Response::new(pb::SetPoseResponse {}))
@@ -110,10 +112,10 @@ impl robot_server::Robot for Service {
         &self,
         request: Request<Streaming<pb::Fix>>,
     ) -> Result<Response<pb::PushFixesResponse>, Status> {
-        let (token, action) = (Token::of_request(&request), Action::WriteAs(self.robot.name()));
+        let (token, action) = (Token::of_request(&request), Action::WriteAs(&self.robot.name));
         self.gate.admit(token.as_ref(), action)?;
         let (_place, antenna) =
-            (self.streams.reserve()?, self.robot.0.settings.input.given_antenna().unwrap_or_default());
+            (self.streams.reserve()?, self.robot.settings.input.given_antenna().unwrap_or_default());
         let (mut incoming, mut fixes) = (request.into_inner(), 0);
         while let Some(message) = incoming.message().await? {
             self.gate.admit(token.as_ref(), action)?;

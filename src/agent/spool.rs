@@ -44,10 +44,10 @@ pub enum NoRoom {
 }
 
 pub struct Spool {
-    folder: PathBuf,
+    pub folder: PathBuf,
     manifest: Manifest,
     /// The current run's sequence numbers below this were spooled by an earlier process.
-    resumed_at: u32,
+    pub resumed_at: u32,
     most_bytes: u64,
     keep_bytes: u64,
     index: Mutex<Index>,
@@ -100,10 +100,6 @@ impl Spool {
         Ok(spool)
     }
 
-    pub fn folder(&self) -> &Path {
-        &self.folder
-    }
-
     pub fn agent(&self) -> u64 {
         self.manifest.agent
     }
@@ -119,10 +115,6 @@ impl Spool {
     /// Whether the current run's submaps can be made again. None is then sent while an earlier one is lacking.
     fn is_replay(&self) -> bool {
         self.manifest.runs[self.current()].recording.is_some()
-    }
-
-    pub fn resumed_at(&self) -> u32 {
-        self.resumed_at
     }
 
     /// Oldest first, and no more than a hello may name.
@@ -142,11 +134,11 @@ impl Spool {
     /// make way for it.
     pub fn push(&self, sequence: u32, bytes: &[u8]) -> Result<(), NoRoom> {
         let (key, size) = ((self.current(), sequence), bytes.len() as u64 + 8);
+        let is_past = |index: &Index| index.stored.get(&key.0).is_some_and(|stored| sequence < stored.next);
         let is_needless = self.change(|index| {
             let is_held = |sent| files::read_checked(&self.path(key, sent)).is_ok();
-            let is_past = index.stored.get(&key.0).is_some_and(|stored| sequence < stored.next);
             let is_listed = [&index.waiting, &index.sent].iter().any(|queue| queue.sizes.contains_key(&key));
-            let is_needless = is_past || (is_listed && (is_held(false) || is_held(true)));
+            let is_needless = is_past(index) || (is_listed && (is_held(false) || is_held(true)));
             if is_needless {
                 (index.made, index.full) = (sequence + 1, false);
             }
@@ -167,7 +159,7 @@ impl Spool {
                 index.sent.remove(key);
                 index.waiting.insert(key, size);
                 let _ = fs::remove_file(self.path(key, true));
-                if index.stored.get(&key.0).is_some_and(|stored| sequence < stored.next) {
+                if is_past(index) {
                     self.requeue(index, key, true);
                 }
             }

@@ -11,11 +11,10 @@ use tokio::time::{Instant, MissedTickBehavior, timeout};
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Status, Streaming};
 
-use super::AgentError;
 use super::error::older_coordinator;
 use super::localiser::{Correction, Edition, Travel};
 use super::receipt::{Missing, Receipt};
-use super::robot::Shared;
+use super::{AgentError, Robot};
 use crate::files;
 use crate::locate::{PoseStatus, SiteFrame};
 use crate::submap::{RunId, SubmapId};
@@ -34,15 +33,15 @@ const PAUSE_AFTER_REFUSAL: Duration = Duration::from_secs(10);
 
 /// Returns at `leave`, or with a refusal unless it is `persistent`. A robot that has a relocaliser says where it is.
 pub(super) async fn run(
-    shared: &Arc<Shared>,
+    robot: &Arc<Robot>,
     remote: &Remote,
     persistent: bool,
     relocalises: bool,
     leave: &Stop,
 ) -> Result<(), AgentError> {
-    let patience = Duration::from_secs_f64(shared.settings.agent.link_timeout_seconds);
+    let patience = Duration::from_secs_f64(robot.settings.agent.link_timeout_seconds);
     let mut uplink = Uplink {
-        shared,
+        robot,
         remote,
         patience,
         relocalises,
@@ -84,7 +83,7 @@ fn back_off(failures: u32) -> Duration {
 }
 
 struct Uplink<'a> {
-    shared: &'a Arc<Shared>,
+    robot: &'a Arc<Robot>,
     remote: &'a Remote,
     patience: Duration,
     relocalises: bool,
@@ -101,14 +100,14 @@ struct Uplink<'a> {
 
 impl Uplink<'_> {
     async fn session(&mut self, leave: &Stop) -> Result<Infallible, Status> {
-        let (shared, patience) = (self.shared, self.patience);
+        let (robot, patience) = (self.robot, self.patience);
         let (up, outgoing) = mpsc::channel(2);
         let hello = pb::Hello {
-            robot: shared.name.clone(),
-            agent: shared.spool.agent(),
-            runs: shared.spool.runs().map(|run| run.0).collect(),
-            revision: shared.localiser.read(|known| known.estimate.highest_revision),
-            localise_only: shared.settings.agent.localise_only,
+            robot: robot.name.clone(),
+            agent: robot.spool.agent(),
+            runs: robot.spool.runs().map(|run| run.0).collect(),
+            revision: robot.localiser.read(|known| known.estimate.highest_revision),
+            localise_only: robot.settings.agent.localise_only,
         };
         send(&up, Up::Hello(hello)).await;
         let open = async {
@@ -128,13 +127,13 @@ impl Uplink<'_> {
         }
         self.resume(welcome.next, welcome.gaps).await?;
         tokio::select! {
-            ended = transmit(shared, &up, welcome.partial) => return ended,
+            ended = transmit(robot, &up, welcome.partial) => return ended,
             ended = self.receive(&mut down) => return ended,
-            never = report_poses(shared, &up), if self.relocalises => match never {},
+            never = report_poses(robot, &up), if self.relocalises => match never {},
             () = leave.stopped() => {}
         }
-        let last = Report::of(shared);
-        Report { pose_status: last.pose_status.at_shutdown(), ..last }.send(shared, &up).await;
+        let last = Report::of(robot);
+        Report { pose_status: last.pose_status.at_shutdown(), ..last }.send(robot, &up).await;
         // The coordinator closes its half once it has read all of ours.
         drop(up);
         self.receive(&mut down).await
@@ -145,24 +144,24 @@ impl Uplink<'_> {
         if let Some(site) =
             site.and_then(wire::site_frame).filter(|&site| self.site.replace(site) != Some(site))
         {
-            self.shared.localiser.change(|known| known.hear(site));
+            self.robot.localiser.change(|known| known.hear(site));
         }
     }
 
     async fn resume(&mut self, next: Vec<pb::SubmapId>, gaps: Vec<pb::Gap>) -> Result<(), Status> {
-        let shared = self.shared.clone();
+        let robot = self.robot.clone();
         let missing = blocking(move || {
             for SubmapId { run, sequence } in next.into_iter().map(SubmapId::from) {
                 let gaps = gaps
                     .iter()
                     .filter(|gap| gap.run == run.0 && gap.start < gap.end)
                     .map(|gap| gap.start..gap.end);
-                let again = shared.spool.resume(run, Receipt { next: sequence, gaps: gaps.collect() });
+                let again = robot.spool.resume(run, Receipt { next: sequence, gaps: gaps.collect() });
                 if again > 0 {
                     tracing::warn!("the coordinator has lost submaps of run {run}: sending {again} again");
                 }
             }
-            Ok(shared.spool.missing())
+            Ok(robot.spool.missing())
         })
         .await?;
         if let Some(missing) = missing.as_ref().filter(|_| missing != self.missing) {
@@ -176,7 +175,7 @@ impl Uplink<'_> {
 
     async fn receive(&mut self, down: &mut Streaming<pb::CoordinatorMessage>) -> Result<Infallible, Status> {
         loop {
-            let (message, shared) = (next(down, self.patience).await?, self.shared.clone());
+            let (message, robot) = (next(down, self.patience).await?, self.robot.clone());
             if let Some(Down::Correction(correction)) = &message {
                 self.hear(correction.site);
             }
@@ -190,16 +189,16 @@ impl Uplink<'_> {
             }
             blocking(move || {
                 match message {
-                    Some(Down::SubmapStored(id)) => shared.spool.acknowledge(id.into()),
-                    Some(Down::CandidateStored(number)) => shared.spool.acknowledge_candidate(number),
-                    Some(Down::Correction(correction)) if correction.run == shared.spool.run().0 => {
+                    Some(Down::SubmapStored(id)) => robot.spool.acknowledge(id.into()),
+                    Some(Down::CandidateStored(number)) => robot.spool.acknowledge_candidate(number),
+                    Some(Down::Correction(correction)) if correction.run == robot.spool.run().0 => {
                         let pb::Correction { map, revision, apart, sequence, map_from_odom, site, .. } =
                             correction;
                         let map_from_odom = wire::pose(map_from_odom, "map_from_odom")
                             .map_err(|fault| Status::internal(fault.at("a correction").0))?;
                         let edition =
                             Edition { map: RunId(map), revision, pin: site.unwrap_or_default().pin };
-                        shared.localiser.change(|known| {
+                        robot.localiser.change(|known| {
                             known.estimate.correct(Correction { edition, apart, sequence, map_from_odom })
                         });
                     }
@@ -213,23 +212,20 @@ impl Uplink<'_> {
 }
 
 async fn transmit(
-    shared: &Arc<Shared>,
+    robot: &Arc<Robot>,
     up: &mpsc::Sender<pb::AgentMessage>,
     mut partial: Option<pb::SubmapChunk>,
 ) -> Result<Infallible, Status> {
-    let mut backlog = shared.spool.backlog();
+    let mut backlog = robot.spool.backlog();
     let mut beat = tokio::time::interval(limits::HEARTBEAT);
     beat.set_missed_tick_behavior(MissedTickBehavior::Delay);
     let mut cursor = None;
     loop {
         let spool_full = backlog.borrow_and_update().full;
-        let reader = shared.clone();
+        let reader = robot.clone();
         let read = move || {
-            Ok((
-                reader.spool.next_waiting(cursor),
-                reader.spool.next_candidate(),
-                reader.spool.unsent(cursor),
-            ))
+            let spool = &reader.spool;
+            Ok((spool.next_waiting(cursor), spool.next_candidate(), spool.unsent(cursor)))
         };
         let (submap, candidate, (unsent, backlog_bytes)) = blocking(read).await?;
         // What went before is stored by the time that this is read, although its acknowledgement has not come.
@@ -244,7 +240,7 @@ async fn transmit(
         }
         if let Some((key, bytes)) = submap {
             send(up, heartbeat).await;
-            for chunk in chunks(shared.spool.id(key), &bytes, partial.take()) {
+            for chunk in chunks(robot.spool.id(key), &bytes, partial.take()) {
                 send(up, Up::Chunk(chunk)).await;
             }
             cursor = Some(key);
@@ -264,9 +260,9 @@ struct Report {
 }
 
 impl Report {
-    fn of(shared: &Shared) -> Self {
+    fn of(robot: &Robot) -> Self {
         let made = Instant::now();
-        shared.localiser.read(|known| Self {
+        robot.localiser.read(|known| Self {
             pose_status: known.pose_status(made),
             travel: known.estimate.travel(),
             made,
@@ -292,24 +288,24 @@ impl Report {
             && self.made < earlier.made + REMINDER
     }
 
-    async fn send(&self, shared: &Shared, up: &mpsc::Sender<pb::AgentMessage>) {
+    async fn send(&self, robot: &Robot, up: &mpsc::Sender<pb::AgentMessage>) {
         if let Some(Travel { sequence, keyframe_from_sensor }) = self.travel {
             let keyframe_from_sensor = keyframe_from_sensor.map(Into::into);
             send(up, Up::Travel(pb::Travel { sequence, keyframe_from_sensor })).await;
         }
-        let pose = wire::pose_message(self.pose_status.clone(), shared.spool.run());
+        let pose = wire::pose_message(self.pose_status.clone(), robot.spool.run());
         send(up, Up::Pose(pb::CorrectedPose { covariance: Vec::new(), ..pose })).await;
     }
 }
 
-async fn report_poses(shared: &Shared, up: &mpsc::Sender<pb::AgentMessage>) -> Infallible {
-    let period = Duration::from_secs_f64(shared.settings.agent.pose_period_seconds);
-    let (mut changes, mut states, mut said) = (shared.localiser.watch(), shared.localiser.watch(), None);
+async fn report_poses(robot: &Robot, up: &mpsc::Sender<pb::AgentMessage>) -> Infallible {
+    let period = Duration::from_secs_f64(robot.settings.agent.pose_period_seconds);
+    let (mut changes, mut states, mut said) = (robot.localiser.watch(), robot.localiser.watch(), None);
     loop {
         let state = changes.borrow_and_update().state;
-        let report = Report::of(shared);
+        let report = Report::of(robot);
         if !said.as_ref().is_some_and(|said| report.repeats(said)) {
-            said.insert(report).send(shared, up).await;
+            said.insert(report).send(robot, up).await;
         }
         // A new state does not wait for the period's end.
         let _ = timeout(period, async { drop(states.wait_for(|now| now.state != state).await) }).await;

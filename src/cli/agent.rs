@@ -2,15 +2,17 @@
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use fleetmap::internal::agent::{self, Agent, Robot, Source, Summary};
 use fleetmap::internal::formats::{self, Content, FormatError, ScanStream};
 use fleetmap::internal::geometry::Scan;
 use fleetmap::internal::settings::Settings;
 use fleetmap::internal::words::counted;
+use indicatif::ProgressBar;
 
 use super::network::{Coordinator, Serving, block_on, stop_on_signal};
-use super::progress::Progress;
+use super::progress;
 use super::values::positive;
 
 /// Run on a robot: turn its scans into submaps, and deliver them to the coordinator
@@ -51,7 +53,7 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     let settings = &settings;
     let (remote, protection) = (args.coordinator.remote()?, args.serving.protection()?);
     let progress =
-        if args.input.is_some() { Progress::bar(&args.name) } else { Progress::spinner(&args.name) };
+        if args.input.is_some() { progress::bar(&args.name) } else { progress::spinner(&args.name) };
     let (source, recording) = match &args.input {
         Some(path) => open(path, args.rate, settings, progress.clone())?,
         None => (Source::Live, None),
@@ -96,10 +98,10 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     Ok(writeln!(std::io::stdout(), "Run {run} of {}: {}, {fate}.", args.name, counted(submaps, "submap"))?)
 }
 
-async fn show_backlog(robot: Robot, progress: Progress) {
+async fn show_backlog(robot: Arc<Robot>, progress: ProgressBar) {
     let mut backlog = robot.backlog();
     while backlog.changed().await.is_ok() {
-        progress.message(format!("{} to send", counted(backlog.borrow().submaps, "submap")));
+        progress.set_message(format!("{} to send", counted(backlog.borrow().submaps, "submap")));
     }
 }
 
@@ -108,7 +110,7 @@ fn open(
     path: &Path,
     rate: Option<f64>,
     settings: &Settings,
-    progress: Progress,
+    progress: ProgressBar,
 ) -> anyhow::Result<(Source, Option<Vec<u8>>)> {
     let stream = match formats::open(path, &settings.input)?.content {
         Content::Scans(stream) => stream,
@@ -134,13 +136,16 @@ fn open(
 }
 
 /// Logs the stream's warnings and shows its progress as it is read.
-fn reported(mut stream: ScanStream, progress: Progress) -> impl Iterator<Item = Result<Scan, FormatError>> {
+fn reported(
+    mut stream: ScanStream,
+    progress: ProgressBar,
+) -> impl Iterator<Item = Result<Scan, FormatError>> {
     let mut logged = 0;
     let next = move || {
         let scan = stream.next();
         stream.warnings()[logged..].iter().for_each(|warning| tracing::warn!("{warning}"));
         logged = stream.warnings().len();
-        progress.set(stream.progress().unwrap_or(0.0));
+        progress::set(&progress, stream.progress().unwrap_or(0.0));
         scan
     };
     std::iter::from_fn(next).fuse()

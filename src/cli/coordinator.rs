@@ -42,14 +42,12 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
         }
         let site = Site::open(&args.data, settings, protection.gate)?;
         tracing::info!("serving gRPC at {}", listeners.grpc.url);
-        listeners
-            .http
-            .iter()
-            .for_each(|http| tracing::info!("serving the page and /metrics at {}", http.url));
-        listeners
-            .health
-            .iter()
-            .for_each(|health| tracing::info!("answering health checks at {}", health.url));
+        if let Some(http) = &listeners.http {
+            tracing::info!("serving the page and /metrics at {}", http.url);
+        }
+        if let Some(health) = &listeners.health {
+            tracing::info!("answering health checks at {}", health.url);
+        }
         let stop = site.stop().clone();
         tokio::spawn(async move {
             signal.stopped().await;

@@ -17,7 +17,7 @@ use tokio::task::JoinSet;
 
 use super::export::export;
 use super::network::{block_on, stop_on_signal};
-use super::progress::Progress;
+use super::progress;
 
 /// Times real time, with --serve.
 const WATCHABLE_RATE: f64 = 2.0;
@@ -94,13 +94,14 @@ async fn show(
     let dimension = if args.dim == 2 { Dimension::Two } else { Dimension::Three };
     let fleet = Arc::new(Fleet::new(dimension, args.robots.into(), args.seed));
     let total: usize = (0..fleet.robots()).map(|robot| fleet.scan_count(robot)).sum();
-    let (progress, rate) = (Progress::bar("driving"), args.rate.or(args.serve.then_some(WATCHABLE_RATE)));
+    let (progress, rate) = (progress::bar("driving"), args.rate.or(args.serve.then_some(WATCHABLE_RATE)));
+    progress.set_length(total as u64);
     let mut agents = JoinSet::new();
     for robot in 0..fleet.robots() {
         let agent = Agent::open(&name(robot), &scratch.join(name(robot)), None, settings)?;
         let (fleet, progress, remote, stop) = (fleet.clone(), progress.clone(), remote.clone(), stop.clone());
         let scans = (0..fleet.scan_count(robot)).map(move |index| {
-            progress.step_of(total);
+            progress.inc(1);
             Ok(fleet.scan(robot, index))
         });
         agents.spawn(async move {

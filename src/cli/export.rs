@@ -15,11 +15,12 @@ use fleetmap::internal::wire::client::{Connection, Remote, is_refusal};
 use fleetmap::internal::wire::pb::maps_client::MapsClient;
 use fleetmap::internal::wire::pb::tile::Content;
 use fleetmap::internal::wire::{self, Invalid, Slice, pb};
+use indicatif::ProgressBar;
 use tokio_stream::StreamExt;
 use tonic::{Response, Status, Streaming};
 
 use super::network::{Coordinator, LARGEST_ANSWER, block_on, connect, explained};
-use super::progress::Progress;
+use super::progress;
 
 /// Write a coordinator's maps to a folder
 #[derive(clap::Args)]
@@ -48,7 +49,7 @@ pub(super) async fn export(
     out: &Path,
 ) -> anyhow::Result<(Report, Vec<Trajectory>)> {
     output::prepare_folder(out, &[])?;
-    let (progress, mut warned) = (Progress::spinner("export"), false);
+    let (progress, mut warned) = (progress::spinner("export"), false);
     let cache = Cache::in_folder(out, StorageSettings::default().passing_cache_mb());
     let (mut report, maps) = loop {
         match download(remote, wait, &cache, &progress).await {
@@ -61,7 +62,7 @@ pub(super) async fn export(
             downloaded => break downloaded.map_err(|status| explained(remote, status.into()))?,
         }
     };
-    progress.message("writing");
+    progress.set_message("writing");
     let trajectories = maps.first().map(|map| map.trajectories.clone()).unwrap_or_default();
     output::write(out, &mut report, maps)?;
     Ok((report, trajectories))
@@ -71,10 +72,10 @@ async fn download(
     remote: &Remote,
     wait: bool,
     cache: &Cache,
-    progress: &Progress,
+    progress: &ProgressBar,
 ) -> Result<(Report, Vec<MapFiles>), Status> {
     let mut client = MapsClient::new(connect(remote).await?).max_decoding_message_size(LARGEST_ANSWER);
-    progress.message("waiting for the coordinator");
+    progress.set_message("waiting for the coordinator");
     let status =
         client.get_status(pb::GetStatusRequest { wait_optimised: wait, hold: true }).await?.into_inner();
     let revision = status.revision;
@@ -84,14 +85,9 @@ async fn download(
     let loops = all(client.list_loops(pb::ListLoopsRequest { revision }).await?).await?;
     let mut maps = Vec::new();
     for (number, map) in status.maps.iter().enumerate() {
-        progress.message(format!("fetching map-{number}"));
-        let mut fetch = Fetch {
-            client: &mut client,
-            revision,
-            map,
-            cache,
-            dimension: wire::dimension(status.dimension)?,
-        };
+        progress.set_message(format!("fetching map-{number}"));
+        let dimension = wire::dimension(status.dimension)?;
+        let mut fetch = Fetch { client: &mut client, revision, map, cache, dimension };
         maps.push(fetch.files(&loops).await?);
     }
     Ok((report, maps))

@@ -43,7 +43,7 @@ struct AboveBars;
 
 impl Write for AboveBars {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        super::progress::suspend(|| io::stderr().write_all(bytes)).map(|()| bytes.len())
+        super::progress::BARS.suspend(|| io::stderr().write_all(bytes)).map(|()| bytes.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {

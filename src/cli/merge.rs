@@ -20,8 +20,7 @@ use fleetmap::internal::words::counted;
 use rayon::prelude::*;
 
 use super::pace::{Pace, Paced};
-use super::progress::Progress;
-use super::{overrule, pin};
+use super::{overrule, pin, progress};
 
 /// Merge recordings or saved maps, one robot for each
 #[derive(clap::Args)]
@@ -89,9 +88,9 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
         engine.add_stored(stored, place)?;
         candidates.into_iter().for_each(|candidate| engine.add_candidate(candidate));
     }
-    let progress = Progress::spinner("merging");
+    let progress = progress::spinner("merging");
     let mut on_stage = |stage: Stage| {
-        progress.message(stage.name().replace('_', " "));
+        progress.set_message(stage.name().replace('_', " "));
         times.follow(stage);
     };
     engine.set_decisions(decisions.clone());
@@ -108,7 +107,7 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     let (snapshot, archive) = (engine.sketch(), engine.archive());
     drop(engine);
 
-    progress.message("writing");
+    progress.set_message("writing");
     let mut report = Report::of(&snapshot, &archive, settings);
     for robot in robots {
         report.count_tracking(&robot.name, &robot.counts);
@@ -181,7 +180,7 @@ fn map_scans(
     settings: &Settings,
     cache: &Cache,
 ) -> anyhow::Result<Mapped> {
-    let progress = Progress::bar(name);
+    let progress = progress::bar(name);
     let mut tracker = Tracker::new(scans.dimension(), settings);
     let mut finisher = Finisher::new(name, run, scans.dimension(), settings);
     let submaps = thread::scope(|scope| {
@@ -199,7 +198,7 @@ fn map_scans(
             while let Some(scan) = scans.next() {
                 send(tracker.push(scan?));
                 if let Some(share) = scans.progress() {
-                    progress.set(share);
+                    progress::set(&progress, share);
                     paced.reach(share);
                 }
             }

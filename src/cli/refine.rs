@@ -13,7 +13,7 @@ use fleetmap::internal::refine::refine_recording;
 use fleetmap::internal::settings::{Method, Settings};
 use fleetmap::internal::words::counted;
 
-use super::progress::Progress;
+use super::progress;
 
 /// Optimise the poses and the map of one recording together
 #[derive(clap::Args)]
@@ -41,7 +41,7 @@ enum MethodName {
 
 pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     let (mut times, progress, input) =
-        (StageTimes::default(), Progress::bar("refining"), args.input.display());
+        (StageTimes::default(), progress::bar("refining"), args.input.display());
     times.start("reading");
     let recording = formats::open(&args.input, &settings.input)?;
     let Content::Scans(mut stream) = recording.content else {
@@ -63,7 +63,7 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     };
     let (dimension, mut notes) = (stream.dimension(), stream.warnings().to_vec());
     let refined = refine_recording(dimension, method, &scans, &initial, &settings.refine, &mut |done| {
-        progress.set(done)
+        progress::set(&progress, done)
     });
     let poses = refined.unwrap_or_else(|reason| {
         notes.push(format!("The poses were left as they were: {reason}."));

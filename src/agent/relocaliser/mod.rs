@@ -10,9 +10,9 @@ use std::time::Duration;
 use tokio::sync::Mutex;
 use tonic::Status;
 
+use super::Robot;
 use super::error::older_coordinator;
 use super::localiser::{MeantFor, Origin};
-use super::robot::Shared;
 use crate::geometry::Pose;
 use crate::locate::{Prior, SiteFrame};
 use crate::wire::client::{Connection, Remote};
@@ -27,20 +27,20 @@ const DOCK_SIGMA: f64 = 0.25;
 const RETRY: Duration = Duration::from_secs(1);
 
 /// Call it before the first scan.
-pub(super) fn read_dock(shared: &Shared) {
-    let dock = shared.settings.agent.dock.values();
+pub(super) fn read_dock(robot: &Robot) {
+    let dock = robot.settings.agent.dock.values();
     if let Some(map_from_query) = Pose::of_degrees(dock) {
         let prior = Prior { map_from_query, sigma: DOCK_SIGMA, has_height: dock.len() == 6 };
-        shared.localiser.change(|known| known.priors.add(Origin::Dock, prior, MeantFor::default()));
+        robot.localiser.change(|known| known.priors.add(Origin::Dock, prior, MeantFor::default()));
     }
 }
 
-pub(super) async fn run(shared: &Shared, remote: &Remote) -> Infallible {
-    let patience = Duration::from_secs_f64(shared.settings.agent.link_timeout_seconds);
+pub(super) async fn run(robot: &Robot, remote: &Remote) -> Infallible {
+    let patience = Duration::from_secs_f64(robot.settings.agent.link_timeout_seconds);
     let line = Line { remote, patience, client: Mutex::new(None) };
     tokio::select! {
-        never = search::run(shared, &line) => never,
-        never = tracking::run(shared, &line) => never,
+        never = search::run(robot, &line) => never,
+        never = tracking::run(robot, &line) => never,
     }
 }
 

@@ -7,9 +7,9 @@ use tokio::time::Instant;
 use tonic::{Code, Status};
 
 use super::{Line, RETRY, site_of};
+use crate::agent::Robot;
 use crate::agent::error::older_coordinator;
 use crate::agent::localiser::{Edition, Knowledge, Lead, MeantFor, Trail};
-use crate::agent::robot::Shared;
 use crate::geometry::{Dimension, Pose};
 use crate::locate::{Prior, SiteFrame};
 use crate::submap::{Keyframe, RunId};
@@ -176,8 +176,8 @@ impl Search {
     }
 }
 
-pub(super) async fn run(shared: &Shared, line: &Line<'_>) -> Infallible {
-    let (localiser, mut changes) = (&shared.localiser, shared.localiser.watch());
+pub(super) async fn run(robot: &Robot, line: &Line<'_>) -> Infallible {
+    let (localiser, mut changes) = (&robot.localiser, robot.localiser.watch());
     let mut search = localiser.read(Search::new);
     loop {
         let Some((question, query)) = localiser.read(|known| search.question(known)) else {
@@ -186,7 +186,7 @@ pub(super) async fn run(shared: &Shared, line: &Line<'_>) -> Infallible {
         };
         match search.ask(&question, query, line).await {
             Ok((answer, site)) => {
-                search.is_alone = shared.settings.agent.localise_only || answer.frozen;
+                search.is_alone = robot.settings.agent.localise_only || answer.frozen;
                 localiser.change(|known| search.take(&question, &answer, site, known));
             }
             Err(status) => {

@@ -9,8 +9,8 @@ use tokio::time::{Instant, sleep};
 use tonic::Status;
 
 use super::{Line, RETRY, site_of};
+use crate::agent::Robot;
 use crate::agent::localiser::{Edition, Knowledge, Localiser};
-use crate::agent::robot::Shared;
 use crate::geometry::{Dimension, Pose, Vector};
 use crate::locate::{AnyLocalisationMap, Entry};
 use crate::submap::RunId;
@@ -30,11 +30,11 @@ struct Cached {
 
 type Cache = watch::Sender<Option<Arc<Cached>>>;
 
-pub(super) async fn run(shared: &Shared, line: &Line<'_>) -> Infallible {
+pub(super) async fn run(robot: &Robot, line: &Line<'_>) -> Infallible {
     let cache = Cache::default();
     tokio::select! {
-        never = keep_fresh(shared, line, &cache) => never,
-        never = keep_checking(&shared.localiser, &cache) => never,
+        never = keep_fresh(robot, line, &cache) => never,
+        never = keep_checking(&robot.localiser, &cache) => never,
     }
 }
 
@@ -43,11 +43,11 @@ fn most_places(dimension: Dimension) -> usize {
     if dimension == Dimension::Two { 48 } else { 12 }
 }
 
-async fn keep_fresh(shared: &Shared, line: &Line<'_>, cache: &Cache) -> Infallible {
-    let (mut changes, mut last) = (shared.localiser.watch(), None::<(Instant, Vector<3>)>);
-    let stride = (STRIDE * shared.settings.agent.surroundings_metres).max(1.0);
+async fn keep_fresh(robot: &Robot, line: &Line<'_>, cache: &Cache) -> Infallible {
+    let (mut changes, mut last) = (robot.localiser.watch(), None::<(Instant, Vector<3>)>);
+    let stride = (STRIDE * robot.settings.agent.surroundings_metres).max(1.0);
     loop {
-        let wanted = shared.localiser.read(|Knowledge { estimate, .. }| {
+        let wanted = robot.localiser.read(|Knowledge { estimate, .. }| {
             let (position, held) = (estimate.in_site()?.pose.translation, cache.borrow());
             let fits = held
                 .as_ref()
@@ -61,7 +61,7 @@ async fn keep_fresh(shared: &Shared, line: &Line<'_>, cache: &Cache) -> Infallib
             let _ = tokio::time::timeout(RETRY / 2, changes.changed()).await;
             continue;
         };
-        match fetch(shared, line, cache, position, dimension).await {
+        match fetch(robot, line, cache, position, dimension).await {
             Ok(more) => last = (!more).then(|| (Instant::now(), position)),
             Err(status) => {
                 tracing::debug!("the map around the robot stays as it is: {}", line.remote.explain(&status));
@@ -73,7 +73,7 @@ async fn keep_fresh(shared: &Shared, line: &Line<'_>, cache: &Cache) -> Infallib
 
 /// Says whether to ask again at once.
 async fn fetch(
-    shared: &Shared,
+    robot: &Robot,
     line: &Line<'_>,
     cache: &Cache,
     position: Vector<3>,
@@ -83,12 +83,12 @@ async fn fetch(
     let held = old.as_ref().map(|old| old.localisation_map.places()).unwrap_or_default();
     let request = pb::SurroundingsRequest {
         position: Some(position.into()),
-        radius: shared.settings.agent.surroundings_metres,
+        radius: robot.settings.agent.surroundings_metres,
         most: most as u32,
         held: held.iter().map(|place| place.0).collect(),
-        run: shared.spool.run().0,
+        run: robot.spool.run().0,
     };
-    let when_asked = shared.localiser.read(|known| known.estimate.site);
+    let when_asked = robot.localiser.read(|known| known.estimate.site);
     let answer = line.call(|mut maps| async move { maps.get_surroundings(request).await }).await?;
     let (site, parts) = (site_of(answer.site)?, answer.places);
     let edition =
@@ -109,7 +109,7 @@ async fn fetch(
         Ok((localisation_map, moved))
     };
     let (localisation_map, moved) = blocking(rearrange).await?;
-    shared.localiser.change(|known| {
+    robot.localiser.change(|known| {
         if !known.hear_answer(site, when_asked) {
             return Ok(true);
         }

@@ -1,5 +1,5 @@
 use std::path::Path;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use fleetmap::internal::agent::{Agent, Robot, Source};
@@ -17,7 +17,7 @@ pub fn error(now: &PoseStatus, truth: &Pose<3>) -> f64 {
 
 /// A live agent in this process.
 pub struct Waker {
-    pub robot: Robot,
+    pub robot: Arc<Robot>,
     latest: Mutex<Option<Scan>>,
     stop: Stop,
     running: Running,
