@@ -15,17 +15,17 @@ mod node;
 #[cfg(feature = "ros2")]
 mod outgoing;
 
-use std::sync::mpsc::{self, Receiver};
+use std::sync::mpsc::Receiver;
 
+#[cfg(feature = "ros2")]
+pub use node::connect;
 use tokio::sync::watch;
 
 use crate::geometry::Scan;
 use crate::locate::{PoseStatus, Prior};
+#[cfg(not(feature = "ros2"))]
 use crate::settings::{InputSettings, Ros2Settings};
 use crate::submap::FinishedGrid;
-
-/// So many scans wait for a busy agent before further ones are dropped.
-const QUEUED_SCANS: usize = 256;
 
 /// Why the link cannot start or go on.
 #[derive(Debug, thiserror::Error)]
@@ -83,29 +83,7 @@ impl Link {
     }
 }
 
-/// Joins the DDS domain on a thread of its own. The scan topic need not exist yet.
-pub fn connect(
-    settings: &Ros2Settings,
-    input: &InputSettings,
-    on_news: OnNews,
-) -> Result<(Scans, Link), Ros2Error> {
-    let (sender, scans) = mpsc::sync_channel(QUEUED_SCANS);
-    let (link, wishes) = watch::channel(Wishes::default());
-    node::start(settings, input, sender, on_news, wishes)?;
-    Ok((scans, Link(link)))
-}
-
 #[cfg(not(feature = "ros2"))]
-mod node {
-    use super::*;
-
-    pub(super) fn start(
-        _: &Ros2Settings,
-        _: &InputSettings,
-        _: mpsc::SyncSender<Result<Scan, Ros2Error>>,
-        _: OnNews,
-        _: watch::Receiver<Wishes>,
-    ) -> Result<(), Ros2Error> {
-        Err(Ros2Error::NotBuilt)
-    }
+pub fn connect(_: &Ros2Settings, _: &InputSettings, _: OnNews) -> Result<(Scans, Link), Ros2Error> {
+    Err(Ros2Error::NotBuilt)
 }

@@ -1,7 +1,7 @@
 //! The node's thread: finds the topics, takes messages in, and hands scans on.
 
 use std::collections::BTreeMap;
-use std::sync::mpsc::{SyncSender, TrySendError};
+use std::sync::mpsc::{SyncSender, TrySendError, sync_channel};
 use std::time::{Duration, Instant};
 
 use ros2_client::Publisher;
@@ -12,11 +12,13 @@ use super::choice::choose;
 use super::dds::{CLOUDS, Participant, SENSOR, STATIC, Subscription, fault, warn_of_small_buffer};
 use super::intake::{Intake, SECOND};
 use super::outgoing::Outgoing;
-use super::{News, OnNews, Ros2Error, Wishes};
+use super::{Link, News, OnNews, Ros2Error, Scans, Wishes};
 use crate::formats::ros::{Encoding, Kind, Sweep, Wire, fix};
 use crate::geometry::Scan;
 use crate::settings::{InputSettings, Ros2Settings};
 
+/// So many scans wait for a busy agent before further ones are dropped.
+const QUEUED_SCANS: usize = 256;
 const POLL: Duration = Duration::from_millis(5);
 /// How often the graph is searched for topics.
 const SEARCH_PERIOD: i64 = SECOND / 4;
@@ -30,34 +32,32 @@ const LAST_WORD: Duration = Duration::from_millis(300);
 
 type Sender = SyncSender<Result<Scan, Ros2Error>>;
 
-pub(super) fn start(
+/// Joins the DDS domain on a thread of its own. The scan topic need not exist yet.
+pub fn connect(
     settings: &Ros2Settings,
     input: &InputSettings,
-    sender: Sender,
     on_news: OnNews,
-    wishes: watch::Receiver<Wishes>,
-) -> Result<(), Ros2Error> {
+) -> Result<(Scans, Link), Ros2Error> {
+    let ((sender, scans), (link, wishes)) = (sync_channel(QUEUED_SCANS), watch::channel(Wishes::default()));
     let mut node = Node::new(settings, input)?;
     let spinner = node.participant.node.spinner().map_err(fault)?;
     let last_to_leave = node.participant.keep_alive();
     let run = move || {
-        let outcome =
-            tokio::runtime::Builder::new_current_thread().enable_time().build().map_err(fault).and_then(
-                |runtime| {
-                    runtime.block_on(async {
-                        tokio::select! {
-                            outcome = spinner.spin() => outcome.map_err(fault),
-                            outcome = node.run(&sender, &on_news, wishes) => outcome,
-                        }
-                    })
-                },
-            );
+        let work = async {
+            tokio::select! {
+                outcome = spinner.spin() => outcome.map_err(fault),
+                outcome = node.run(&sender, &on_news, wishes) => outcome,
+            }
+        };
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build();
+        let outcome = runtime.map_err(fault).and_then(|runtime| runtime.block_on(work));
         drop(last_to_leave);
         if let Err(error) = outcome {
             sender.send(Err(error)).ok();
         }
     };
-    std::thread::Builder::new().name("ros2".to_owned()).spawn(run).map(drop).map_err(fault)
+    std::thread::Builder::new().name("ros2".to_owned()).spawn(run).map_err(fault)?;
+    Ok((scans, Link(link)))
 }
 
 struct Node {

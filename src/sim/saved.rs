@@ -1,7 +1,7 @@
 //! The maps that a simulated robot would have saved, and a floor to save them of.
 
 use super::{Fleet, FleetBuilder, World, uniform};
-use crate::geometry::{Dimension, Pose, Vector, vector_of, voxel_centroids, voxel_of};
+use crate::geometry::{Dimension, Pose, Vector, bounds_of, vector_of, voxel_centroids, voxel_of};
 use crate::submap::{FinishedGrid, WholeCloud};
 
 impl Fleet {
@@ -13,10 +13,7 @@ impl Fleet {
         own_from_world: impl Fn(&Vector<2>) -> Vector<2>,
     ) -> FinishedGrid {
         let beams: Vec<_> = self.beams(robot).map(|beam| beam.map(|end| end.xy())).collect();
-        let ends = beams.iter().flatten().map(&own_from_world);
-        let [low, high] = ends.fold([f64::MAX, f64::MIN].map(Vector::<2>::repeat), |[low, high], end| {
-            [low.inf(&end), high.sup(&end)]
-        });
+        let [low, high] = bounds_of(beams.iter().flatten().map(&own_from_world));
         let (low, [width, height]) =
             (low.add_scalar(-1.0), voxel_of(&(high - low).add_scalar(2.0), 1.0 / resolution));
         // How often beams passed each cell, and how often they ended there.

@@ -2,7 +2,7 @@
 
 use super::Place;
 use super::solid::Solid;
-use crate::geometry::{Dimension, Vector};
+use crate::geometry::{Dimension, Vector, bounds_of};
 
 pub(super) const WALL_HEIGHT: f64 = 4.0;
 const WALL_THICKNESS: f64 = 0.2;
@@ -123,8 +123,7 @@ pub(super) struct Scene {
 impl Scene {
     pub fn new(world: World) -> Self {
         let bounds: Vec<_> = world.solids.iter().map(Solid::bounds).collect();
-        let corner = bounds.iter().fold(Vector::zeros(), |low, bound| bound[0].inf(&low));
-        let far = bounds.iter().fold(Vector::zeros(), |high, bound| bound[1].sup(&high));
+        let [corner, far] = bounds_of(bounds.iter().flatten().copied().chain([Vector::zeros()]));
         let cell_of = |place: Vector<2>| ((place - corner) / CELL).map(|index| index as i64);
         let counts: [i64; 2] = cell_of(far).add_scalar(1).into();
         let mut cells = vec![Vec::new(); (counts[0] * counts[1]) as usize];

@@ -123,12 +123,9 @@ impl Remote {
 /// Whether the server turned the call down for a reason that waiting will not fix.
 pub fn is_refusal(status: &Status) -> bool {
     use Code::*;
+    let is_denied = matches!(status.code(), PermissionDenied | Unauthenticated | Unimplemented);
     let codes = [InvalidArgument, FailedPrecondition, AlreadyExists, Aborted, OutOfRange, NotFound];
-    let lasting = codes
-        .iter()
-        .chain(&[PermissionDenied, Unauthenticated, Unimplemented])
-        .any(|&code| code == status.code());
-    lasting && status.source().is_none()
+    (is_denied || codes.contains(&status.code())) && status.source().is_none()
 }
 
 /// The innermost cause, since the layers above it say only "transport error".

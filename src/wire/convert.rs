@@ -64,6 +64,11 @@ pub fn pose(field: Option<pb::Pose>, name: &str) -> Result<Pose<3>, Invalid> {
         .ok_or_else(|| Invalid(format!("{name} has a zero quaternion; the identity is qw = 1")))
 }
 
+/// Whether a pose can be that of a 2D site.
+pub fn is_planar(pose: &Pose<3>) -> bool {
+    pose.translation.z.abs() < 1e-3 && pose.rotation[(2, 2)] > 1.0 - 1e-6
+}
+
 /// A dimension that must be given.
 pub fn dimension(field: i32) -> Result<Dimension, Invalid> {
     match pb::Dimension::try_from(field) {

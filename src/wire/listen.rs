@@ -8,11 +8,11 @@ use std::time::Duration;
 
 use axum::middleware;
 use tokio::net::TcpListener;
-use tokio::sync::{mpsc, watch};
+use tokio::sync::watch;
 use tokio_rustls::TlsAcceptor;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject};
 use tokio_rustls::rustls::{ServerConfig, crypto};
-use tokio_stream::wrappers::ReceiverStream;
+use tokio_stream::StreamExt;
 use tonic::service::Routes;
 use tonic::transport::{Identity, Server, ServerTlsConfig};
 
@@ -156,19 +156,10 @@ impl Listener {
             server = server.tls_config(tls).map_err(|error| failed(&error))?;
         }
         let router = routes.into_axum_router().layer(middleware::from_fn(connections::keep_during_call));
-        let ((accepted, incoming), socket) = (mpsc::channel(1), self.socket);
-        let accepting = async move {
-            while let Ok(slot) = accepted.reserve().await {
-                tokio::select! {
-                    connection = connections::accept(&socket) => slot.send(io::Result::Ok(connection)),
-                    () = accepted.closed() => {}
-                }
-            }
-        };
-        let serving = server
-            .add_routes(router.into())
-            .serve_with_incoming_shutdown(ReceiverStream::new(incoming), stop.stopped());
-        let serving = async { tokio::join!(serving, accepting).0 };
+        // The stream owns the socket, so the port closes as soon as the server stops accepting.
+        let incoming = tokio_stream::iter(std::iter::repeat(Arc::new(self.socket)))
+            .then(|socket| async move { io::Result::Ok(connections::accept(&socket).await) });
+        let serving = server.add_routes(router.into()).serve_with_incoming_shutdown(incoming, stop.stopped());
         until_drained(serving, &stop).await.map_err(|error| failed(&error))
     }
 }

@@ -15,7 +15,7 @@ mod submap;
 mod tiles;
 pub mod token;
 
-pub use convert::{End, Guess, Invalid, check_name, dimension, fix, points, pose, required};
+pub use convert::{End, Guess, Invalid, check_name, dimension, fix, is_planar, points, pose, required};
 pub use locating::{
     covariance_message, decode_query, encode_keyframes, estimate, pose_message, prior, site_frame, state_of,
 };

@@ -4,7 +4,7 @@ use prost::Message;
 use prost::encoding::{DecodeContext, decode_key, skip_field};
 
 use super::convert::ensure;
-use super::{Guess, Invalid, limits, packing, pb, pose, required};
+use super::{Guess, Invalid, is_planar, limits, packing, pb, pose, required};
 use crate::geometry::{Dimension, Matrix, Pose, Stamp, Vector};
 use crate::submap::{
     Candidate, FinishedGrid, Keyframe, Opening, POINT_QUANTUM, ScanPose, Submap, SubmapId, TiedFix,
@@ -178,8 +178,7 @@ fn validate(submap: &Submap) -> Result<(), Invalid> {
     let check = |pose: &Pose<3>, name: &str, reach: f64| {
         ensure!(pose.is_finite(), "{name} is not finite");
         ensure!(pose.translation.amax() <= reach, "{name} lies more than {reach} m away");
-        let planar = pose.translation.z.abs() < 1e-3 && pose.rotation[(2, 2)] > 1.0 - 1e-6;
-        ensure!(!flat || planar, "{name} leaves the plane, but the submap is 2D");
+        ensure!(!flat || is_planar(pose), "{name} leaves the plane, but the submap is 2D");
         Ok(())
     };
     ensure!(submap.id.run.0 != 0, "the run's id is 0");

@@ -50,10 +50,6 @@ pub enum Role {
 
 impl fmt::Display for Role {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Robot => "robot",
-            Self::Reader => "reader",
-            Self::Operator => "operator",
-        })
+        self.serialize(f)
     }
 }

@@ -13,7 +13,7 @@ use axum::response::{IntoResponse, Response};
 
 use super::Shared;
 use super::answer::Fault;
-use crate::wire::access::{Action, Gate};
+use crate::wire::access::{Action, Denied, Gate};
 use crate::wire::token::Token;
 
 /// Nothing from outside, no frames around the page, and no way to turn text into markup.
@@ -22,23 +22,18 @@ const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; i
                       require-trusted-types-for 'script'";
 
 /// Reading takes any token, and all else an operator's. Handlers find the `Caller` in the request.
-pub async fn admit(State(page): Shared, mut request: Request, next: Next) -> Response {
+pub async fn admit(State(page): Shared, mut request: Request, next: Next) -> Result<Response, Denied> {
     let (gate, headers) = (page.site.gate(), request.headers());
     if is_foreign(headers, host(&request)) {
-        return refuse("only the coordinator's own page may call this");
+        return Ok(refuse("only the coordinator's own page may call this"));
     }
     if let Some(refusal) = refuse_public_host(gate, &request) {
-        return refusal;
+        return Ok(refusal);
     }
     let token = Token::of_headers(headers);
     let action = if request.method().is_safe() { Action::Read } else { Action::Operate };
-    match gate.admit(token.as_ref(), action) {
-        Ok(caller) => {
-            request.extensions_mut().insert(caller);
-            next.run(request).await
-        }
-        Err(denied) => denied.into_response(),
-    }
+    request.extensions_mut().insert(gate.admit(token.as_ref(), action)?);
+    Ok(next.run(request).await)
 }
 
 /// With no tokens, nothing of the site is served under a name that a stranger could own.

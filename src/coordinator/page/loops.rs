@@ -6,11 +6,13 @@ use serde_json::json;
 use super::answer::{Answer, Fault, Packed, id_of, numbers_of};
 use super::scene::level_from_map;
 use super::{Calling, Shared};
+use crate::coordinator::services::admin;
 use crate::coordinator::services::lookup::find_loop;
 use crate::coordinator::store::{DecisionRecord, Order};
 use crate::geometry::Pose;
 use crate::loops::LoopId;
-use crate::merge::{Decision, LoopReport};
+use crate::merge::Decision;
+use crate::wire::pb::decide_request::Decision as Asked;
 use crate::wire::token::Role;
 
 /// The two submaps come in one level frame, turned as the first one's map is, and placed by the loop alone.
@@ -46,9 +48,8 @@ pub async fn get(State(page): Shared, caller: Calling, Path(id): Path<String>) -
 }
 
 pub async fn accept(State(page): Shared, caller: Calling, Path(id): Path<String>) -> Answer<()> {
-    let snapshot = page.site.sketch();
-    let &LoopReport { id, from, to, relative, .. } = find_loop(&snapshot, LoopId(id_of(&id)?))?;
-    page.admin.decide(Decision::Accept { id, from, to, relative }, &caller.name).await?;
+    let order = admin::read(Asked::AcceptLoop(id_of(&id)?), &page.site, &page.site.view())?;
+    page.admin.decide(order, &caller.name).await?;
     Ok(())
 }
 

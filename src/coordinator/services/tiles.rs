@@ -24,11 +24,8 @@ const AHEAD: usize = 2;
 #[derive(Clone)]
 pub struct Query {
     site: Site,
-    map: u64,
-    level: Option<u32>,
-    product: pb::Product,
+    request: pb::TilesRequest,
     region: Region,
-    packed: bool,
 }
 
 /// The tiles of one revision that meet the query's region.
@@ -52,14 +49,7 @@ impl Query {
                 return Err(Invalid("the region's min must not exceed its max, nor be NaN".to_owned()));
             }
         }
-        Ok(Self {
-            site: site.clone(),
-            map: request.map,
-            level: request.level,
-            product: request.product(),
-            region,
-            packed: request.packed,
-        })
+        Ok(Self { site: site.clone(), request: *request, region })
     }
 
     pub async fn get(self, view: Arc<View>, out: Inlet<pb::Tile>) -> Result<(), Status> {
@@ -77,7 +67,7 @@ impl Query {
         let send = async |update| out.send(pb::TileUpdate { update: Some(update) }).await;
         let (mut sent, mut revision) = (BTreeMap::new(), 0);
         loop {
-            let has_map = |snapshot: &Snapshot| find_map(snapshot, self.map).is_ok();
+            let has_map = |snapshot: &Snapshot| find_map(snapshot, self.request.map).is_ok();
             let fresh =
                 |snapshot: &Snapshot| snapshot.revision != revision && (has_map(snapshot) || revision != 0);
             let view = self.site.view_when(|view| fresh(&view.snapshot)).await?;
@@ -110,16 +100,16 @@ impl Query {
     }
 
     async fn select(&self, view: Arc<View>, fingerprints: bool) -> Result<Selection, Status> {
-        let query = self.clone();
+        let (Self { site, request, region }, product) = (self.clone(), self.request.product());
         let selection = move || {
-            let map = find_map(&view.snapshot, query.map)?;
-            let atlas = on_level(query.site.atlas(&view, map), query.level)?;
-            let flat = matches!(query.product, pb::Product::Slice | pb::Product::Structure);
-            if query.product == pb::Product::Mesh && atlas.dimension() == Dimension::Two {
+            let map = find_map(&view.snapshot, request.map)?;
+            let atlas = on_level(site.atlas(&view, map), request.level)?;
+            let flat = matches!(product, pb::Product::Slice | pb::Product::Structure);
+            if product == pb::Product::Mesh && atlas.dimension() == Dimension::Two {
                 return Err(Status::failed_precondition("a 2D site has no mesh"));
             }
-            let tiles = if flat { atlas.slice_tiles(&query.region) } else { atlas.tiles(&query.region) };
-            let (count, most) = (tiles.len(), query.site.settings().coordinator.max_query_tiles);
+            let tiles = if flat { atlas.slice_tiles(&region) } else { atlas.tiles(&region) };
+            let (count, most) = (tiles.len(), site.settings().coordinator.max_query_tiles);
             if count > most {
                 return Err(Status::out_of_range(format!(
                     "the region has {count} tiles, more than coordinator.max_query_tiles ({most})"
@@ -142,7 +132,7 @@ impl Query {
 
     fn drawing<'a>(&'a self, selection: &'a Selection, tiles: Vec<Tile>) -> Drawing<'a> {
         // Only whole tiles of the mesh agree on the vertices that they share.
-        let within = if self.product == pb::Product::Mesh { &Region::ALL } else { &self.region };
+        let within = if self.request.product() == pb::Product::Mesh { &Region::ALL } else { &self.region };
         Drawing {
             query: self,
             selection,
@@ -168,11 +158,9 @@ impl Drawing<'_> {
         while self.under_way.len() < AHEAD
             && let Some(batch) = self.batches.pop_front()
         {
-            let (Query { site, product, packed, .. }, atlas) =
-                (self.query.clone(), self.selection.atlas.clone());
+            let (Query { site, request, .. }, atlas) = (self.query.clone(), self.selection.atlas.clone());
             let tiles = batch.tiles.clone();
-            let task =
-                tokio::spawn(async move { site.draw(move || draw(&atlas, &batch, product, packed)).await });
+            let task = tokio::spawn(async move { site.draw(move || draw(&atlas, &batch, &request)).await });
             self.under_way.push_back((tiles, task));
         }
         let Some((tiles, task)) = self.under_way.pop_front() else { return Ok(None) };
@@ -201,12 +189,13 @@ fn named(blank: &pb::Tile, Tile([x, y, z]): Tile) -> pb::Tile {
     pb::Tile { x, y, z, ..blank.clone() }
 }
 
-fn draw(atlas: &Atlas, batch: &Batch, product: pb::Product, packed: bool) -> Vec<Vec<Content>> {
+fn draw(atlas: &Atlas, batch: &Batch, request: &pb::TilesRequest) -> Vec<Vec<Content>> {
     fn parts<T, P: IntoIterator<Item = Content>>(tiles: Vec<T>, of: impl Fn(T) -> P) -> Vec<Vec<Content>> {
         tiles.into_iter().map(|tile| of(tile).into_iter().collect()).collect()
     }
-    let occupancy = |tile: Option<_>| Some(Content::Occupancy(wire::occupancy_message(&tile?, packed)));
-    match product {
+    let occupancy =
+        |tile: Option<_>| Some(Content::Occupancy(wire::occupancy_message(&tile?, request.packed)));
+    match request.product() {
         pb::Product::Slice | pb::Product::Unspecified => parts(products::slice(atlas, batch), occupancy),
         pb::Product::Occupancy => parts(products::occupancy(atlas, batch), occupancy),
         pb::Product::Tsdf => parts(products::tsdf(atlas, batch), |cells| {

@@ -8,7 +8,7 @@ use crate::coordinator::store::{Ledger, Order};
 use crate::geometry::Dimension;
 use crate::merge::{Decision, Pin, Snapshot};
 use crate::submap::{RunId, SubmapId};
-use crate::wire::{Invalid, limits};
+use crate::wire::{Invalid, is_planar, limits};
 
 /// The site can take the frame of a run only if the run's start lies in it.
 fn check_in_site(run: RunId, snapshot: &Snapshot, ledger: &Ledger) -> Result<(), Status> {
@@ -64,9 +64,8 @@ pub fn check(order: &Order, snapshot: &Snapshot, ledger: &Ledger) -> Result<(), 
                 relative.is_finite() && relative.translation.amax() <= limits::EXTENT,
                 "the pose is absurdly far away",
             )?;
-            let planar = relative.translation.z.abs() < 1e-3 && relative.rotation[(2, 2)] > 1.0 - 1e-6;
             require(
-                planar || ledger.dimension != Some(Dimension::Two),
+                is_planar(&relative) || ledger.dimension != Some(Dimension::Two),
                 "the pose leaves the plane, but the site is 2D",
             )
         }
