@@ -63,7 +63,7 @@ pub fn embed_information<const N: usize>(information: &Matrix<N>) -> Matrix<6> {
     out
 }
 
-/// Undoes [`embed_information`].
+/// Undoes `embed_information`.
 pub fn project_information<const N: usize>(information: &Matrix<6>) -> Matrix<N> {
     Matrix::from_fn(|row, column| information[(spatial_index::<N>(row), spatial_index::<N>(column))])
 }

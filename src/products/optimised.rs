@@ -7,7 +7,7 @@ use crate::merge::{Archive, Map};
 use crate::refine::{KeyframeTile, tile_size};
 use crate::settings::Settings;
 
-/// Each vertex near a surface, from the map's [`origin_of`] and with its value, by the method of `products.field`. Saved grids have no part in it.
+/// Each vertex near a surface, from the map's origin and with its value, by the method of `products.field`. Saved grids have no part in it.
 pub fn optimised_field(map: &Map, archive: &Archive, settings: &Settings) -> Pile<(Point, f32)> {
     match map.submaps().next().map(|placed| placed.submap.dimension) {
         Some(Dimension::Three) => by_tiles::<3, 6>(map, archive, settings),

@@ -153,7 +153,7 @@ impl From<pb::SubmapId> for SubmapId {
     }
 }
 
-/// One end of a [`Guess`].
+/// One end of a `Guess`.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum End {
     Submap(SubmapId),
