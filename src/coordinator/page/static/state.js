@@ -17,7 +17,7 @@ export const state = {
   tool: /** @type {'' | 'hint' | 'separate' | 'remove' | 'pin'} */ (''),
   drafts: 0,
   /** A run of the map on show, which outlasts that map's joining another. Null is the site's map. */
-  run: /** @type {string | null} */ (null),
+  run: /** @type {import('./types.js').PlacedRun | null} */ (null),
   robot: /** @type {string | null} */ (null),
   loop: /** @type {string | null} */ (null),
   /** Those of one map, while they are on show. */
@@ -48,8 +48,14 @@ export function update(changes) {
 
 export function shownMap() {
   const maps = state.scene?.maps ?? [];
-  return maps.find((map) => map.runs.some((run) => run.id === state.run)) ?? maps.at(0);
+  // A run whose path is cut lies in several maps.
+  const holding = maps.filter((map) => map.runs.some((run) => run.id === state.run?.run.id));
+  return holding.find((map) => map.id === state.run?.map.id) ?? holding.at(0) ?? maps.at(0);
 }
+
+/** @param {SiteMap} map */
+export const selectMap = (map) =>
+  update({ run: map.apartBecause === null ? null : { map, run: map.runs[0] }, robot: null });
 
 /** @param {SiteMap} map @returns {Frame} */
 export const frameOf = ({ id, pin }) => ({ map: id, pin });
@@ -64,7 +70,7 @@ export function toggleRobot(name) {
   if (state.robot === name) update({ robot: null });
   else {
     const said = state.said.get(name);
-    const run = said?.state === 'in_map' ? null : (state.scene?.latest.get(name)?.run.id ?? state.run);
+    const run = said?.state === 'in_map' ? null : (state.scene?.latest.get(name) ?? state.run);
     update({ robot: name, run, level: said?.level ?? state.level });
   }
 }
@@ -72,7 +78,7 @@ export function toggleRobot(name) {
 /** @param {Loop} loop */
 export function selectLoop(loop) {
   const inView = loop.ends.some((end) => end.map === shownMap());
-  update({ loop: loop.id, tab: 'loops', run: inView ? state.run : loop.ends[0].run.id });
+  update({ loop: loop.id, tab: 'loops', run: inView ? state.run : loop.ends[0] });
 }
 
 /** The loops of any outcome that pass the list's other filters. */

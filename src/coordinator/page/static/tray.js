@@ -6,7 +6,7 @@ import { byId, element, keyedList, setText } from './dom.js';
 import { FlatCamera } from './flat-camera.js';
 import { extentOf } from './flat-view.js';
 import { drawPaths } from './marks.js';
-import { shownMap, state, subscribe, update } from './state.js';
+import { selectMap, shownMap, state, subscribe } from './state.js';
 import { Tiles } from './tiles.js';
 import { count, robotsOf, sentence } from './words.js';
 
@@ -30,7 +30,7 @@ function makeCard(map) {
     repaint();
   });
   sight.observe(node);
-  node.onclick = () => update({ run: map.apartBecause === null ? null : map.id, robot: null });
+  node.onclick = () => selectMap(map);
   return {
     node,
     show(/** @type {SiteMap} */ latest) {
