@@ -47,8 +47,13 @@ pub mod geometry {
 pub mod graph {
     pub use crate::graph::{Estimate, KeyedGraph};
 }
+pub mod grid_map {
+    pub use crate::grid_map::{GridMap, placements};
+}
 pub mod locate {
-    pub use crate::locate::{Check, Doubt, Finding, Leads, PoseStatus, Prior, State, WallIndex};
+    pub use crate::locate::{
+        AnyLocalisationMap, Check, Doubt, Entry, Finding, Leads, PoseStatus, Prior, State, WallIndex,
+    };
 }
 pub mod loops {
     pub use crate::loops::{AnyPlace, LoopId, LoopOrigin, Outcome, Rejection};
@@ -64,6 +69,9 @@ pub mod output {
         MapFiles, Report, StageTimes, Surfaces, Trajectory, harmless, join_line, prepare_folder,
         snapshot_of_run, summary, tracking_notes, write, write_snapshot,
     };
+}
+pub mod placement {
+    pub use crate::placement::{Counts, Evidence, Grounds, Model};
 }
 pub mod products {
     pub use crate::products::{
@@ -83,7 +91,9 @@ pub mod settings {
     };
 }
 pub mod sim {
-    pub use crate::sim::{Depot, Fleet, FleetBuilder, Place, Repeating, Sensor, World, arc, offices};
+    pub use crate::sim::{
+        Depot, Fleet, FleetBuilder, Floor, Furnished, Place, Repeating, Sensor, World, arc, offices,
+    };
 }
 pub mod solver {
     pub use crate::solver::Edge;

@@ -67,6 +67,7 @@ mod locate;
 mod loops;
 mod merge;
 mod output;
+mod placement;
 mod products;
 mod refine;
 mod registration;

@@ -3,6 +3,7 @@
 mod agent;
 mod bent;
 mod coordinator;
+mod fit;
 mod gicp;
 mod growth;
 mod joining;
@@ -31,6 +32,7 @@ enum Job {
     Gicp(gicp::Args),
     Agent(agent::Args),
     Repeating(repeating::Args),
+    Fit(fit::Args),
     Soak(soak::Args),
     Waking(waking::Args),
 }
@@ -53,6 +55,7 @@ fn main() -> anyhow::Result<()> {
         Job::Gicp(args) => gicp::run(&args),
         Job::Agent(args) => agent::run(&args),
         Job::Repeating(args) => repeating::run(&args),
+        Job::Fit(args) => fit::run(&args),
         Job::Soak(args) => soak::run(&args),
         Job::Waking(args) => waking::run(&args),
     }

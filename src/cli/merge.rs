@@ -71,17 +71,22 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     name_apart(&mut recordings);
     check_dimensions(&recordings)?;
     let names: Vec<_> = recordings.iter().map(|recording| &recording.name[..]).collect();
-    for name in settings.merge.rigid.split(',').map(str::trim).filter(|name| !["", "*"].contains(name)) {
+    let rigid = settings.merge.rigid.split(',').map(str::trim).filter(|name| !["", "*"].contains(name));
+    for name in rigid.clone() {
         overrule::run_of(name, &names).context("merge.rigid")?;
     }
     let (mut decisions, starts) = (args.overrule.separations(&names)?, args.overrule.starts(&names)?);
     let pinned_to = args.pin.pin_to.as_ref().map(|name| overrule::run_of(name, &names)).transpose()?;
+    // A drawn plan has no contents to tell it from a twin. To pin the site to one is to say that it is of this site.
+    let mut merging = settings.clone();
+    merging.loops.site_is_complete |=
+        args.pin.pin_to.as_ref().is_some_and(|name| rigid.clone().any(|plan| plan == name));
     let read: Vec<_> = recordings.iter().flat_map(|recording| recording.files.clone()).collect();
     output::prepare_folder(&args.out, &read)?;
     let cache = Cache::in_folder(&args.out, settings.storage.passing_cache_mb());
     let mut robots = map_all(recordings, settings, &cache)?;
 
-    let mut engine = Engine::new(settings);
+    let mut engine = Engine::new(&merging);
     for Made { stored, place, candidates } in
         robots.iter_mut().flat_map(|robot| std::mem::take(&mut robot.submaps))
     {

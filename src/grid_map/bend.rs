@@ -104,6 +104,5 @@ pub(super) fn bend(
         let Some(steps) = system.solve(0.0) else { break };
         warp.poses.iter_mut().zip(steps).for_each(|(pose, step)| *pose = pose.retract(&step));
     }
-    let strain = springs.iter().map(|edge| edge.cost(&warp.poses)).sum::<f64>() / 2.0;
-    GridPlacement::weighed(target, source, warp, strain)
+    GridPlacement::compared(target, source, warp)
 }

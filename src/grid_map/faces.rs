@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::geometry::{Eigen, KdTree, Moments, Vector, voxel_of};
 use crate::grid::position_of;
+use crate::placement::Patch;
 use crate::submap::{BLIND_GAP, FinishedGrid, WALL_DEPTH};
 
 const SIDES: [[i32; 2]; 4] = [[1, 0], [0, 1], [-1, 0], [0, -1]];
@@ -20,6 +21,12 @@ pub struct Face {
     pub length: f64,
     /// Whether the wall runs straight there.
     pub is_flat: bool,
+}
+
+impl Face {
+    pub(super) fn patch(&self) -> Patch<2> {
+        Patch { point: self.point, normal: self.normal, is_flat: self.is_flat }
+    }
 }
 
 /// The edges of cells that look to one of the [`SIDES`], within one square.

@@ -6,24 +6,26 @@ use rayon::prelude::*;
 
 use super::faces::{Face, faces};
 use crate::geometry::{KdTree, Vector, bounds_of, voxel_of};
+use crate::placement::{Gauge, Kinds, Shape};
 use crate::submap::FinishedGrid;
 
 /// Metres between faces, unless the cells are larger.
 const SPACING: f64 = 0.1;
-/// In spacings: a piece of evidence, as in the test of a join; how far the parts of one wall repeat each other; how
-/// far a wall is followed to tell it from furniture; and what a turn of one radian counts for in the search for the nearest face.
-const PIECE: f64 = 4.0;
-const ONE_WALL: f64 = 80.0;
-const STRAIGHT: f64 = 10.0;
+/// In spacings: a piece of evidence; the noise of a face; and what a turn of one radian counts for in the search for the
+/// nearest face.
+pub(super) const PIECE: f64 = 4.0;
+pub(super) const NOISE: f64 = 0.3;
 const TURN: f64 = 3.0;
+/// In spacings: how far the parts of one wall repeat each other's vote.
+const ONE_WALL: f64 = 80.0;
 
 /// Everything is in the frame of the grid's cells.
 pub struct GridMap {
     pub(super) faces: Vec<Face>,
-    /// The share of a piece of evidence that each face is.
+    /// What each face counts for in the search.
     pub(super) shares: Vec<f64>,
-    /// For each face, the metres of straight wall within [`STRAIGHT`] of it.
-    pub(super) runs: Vec<f64>,
+    /// By their shapes alone.
+    pub(super) kinds: Kinds,
     pub(super) spacing: f64,
     /// Over positions and normals, and over positions alone.
     facing: KdTree<4>,
@@ -58,24 +60,37 @@ impl GridMap {
         let faces = faces(grid, spacing);
         let keys: Vec<_> = faces.iter().map(|face| key_of(&face.point, &face.normal, spacing)).collect();
         let walls = KdTree::new(&Vec::from_iter(faces.iter().map(|face| face.point)));
-        let (whole, runs) =
-            (in_line(&faces, ONE_WALL * spacing, spacing), in_line(&faces, STRAIGHT * spacing, spacing));
+        let whole = in_line(&faces, ONE_WALL * spacing, spacing);
         let piece = PIECE * spacing;
         let shares = faces
             .iter()
             .zip(whole)
             .map(|(face, wall)| face.length / (piece * wall.max(piece)).sqrt())
             .collect();
-        Self { facing: KdTree::new(&keys), shares, runs, walls, faces, spacing, grid: grid.clone() }
+        let mut map = Self {
+            facing: KdTree::new(&keys),
+            shares,
+            kinds: Kinds::new([]),
+            walls,
+            faces,
+            spacing,
+            grid: grid.clone(),
+        };
+        map.kinds = Kinds::new(map.faces.par_iter().map(|face| map.shape_of(face)).collect::<Vec<_>>());
+        map
     }
 
-    /// The same place with left and right swapped. It has the same walls, rooms and noise, and is another place.
-    pub fn mirrored(&self) -> Self {
-        let rows = self.grid.cells.chunks(self.grid.width.max(1) as usize);
-        Self::new(&FinishedGrid {
-            cells: rows.flat_map(|row| row.iter().rev()).copied().collect(),
-            ..self.grid
-        })
+    fn shape_of(&self, face: &Face) -> Shape {
+        // A wall steps from cell to cell.
+        let gauge = Gauge {
+            spacing: self.spacing,
+            noise: (NOISE * self.spacing).max(0.6 * self.grid.resolution),
+            up: Vector::z(),
+        };
+        let near = |point: &Vector<2>, radius| {
+            self.walls.within(point, radius).into_iter().map(|other| self.faces[other].patch())
+        };
+        Shape::of(face.patch(), &gauge, near, |point| self.is_open(point, self.spacing))
     }
 
     pub fn faces(&self) -> &[Face] {

@@ -1,4 +1,4 @@
-//! The ways in which one grid map might lie on another, and what a false one reaches.
+//! The ways in which one grid map might lie on another.
 
 use rayon::prelude::*;
 
@@ -12,8 +12,6 @@ const SETTLED: usize = 100;
 const BENT: usize = 10;
 /// In spacings: two placements are one if they put the walls within this of each other.
 const SAME: f64 = 7.5;
-/// A mirror image that has more nats owes them to the symmetry of the place, and not to luck.
-const MOST_BY_DECOY: f64 = 100.0;
 
 /// The median distance between two ways of moving the faces.
 fn apart(faces: &[Face], a: impl Fn(&Vector<2>) -> Vector<2>, b: impl Fn(&Vector<2>) -> Vector<2>) -> f64 {
@@ -51,7 +49,7 @@ pub fn placements(target: &GridMap, source: &GridMap) -> Vec<GridPlacement> {
     let faces = faces_to_bend(source);
     let mut bent: Vec<_> =
         starts.into_par_iter().map(|start| bend(target, source, &faces, start, doubt)).collect();
-    bent.sort_by(|a, b| b.nats.total_cmp(&a.nats));
+    bent.sort_by(|a, b| b.evidence.fit.total_cmp(&a.evidence.fit));
     let mut different: Vec<GridPlacement> = Vec::new();
     for new in bent {
         let distance =
@@ -60,6 +58,11 @@ pub fn placements(target: &GridMap, source: &GridMap) -> Vec<GridPlacement> {
             different.push(new);
         }
     }
+    let among_the_others = |own: &GridPlacement| {
+        own.weighed([target, source], different.iter().filter(|&other| !std::ptr::eq(own, other)))
+    };
+    let weighed: Vec<_> = different.par_iter().map(among_the_others).collect();
+    different.iter_mut().zip(weighed).for_each(|(own, weighed)| (own.counts, own.evidence) = weighed);
     different
 }
 
@@ -67,18 +70,4 @@ pub fn placements(target: &GridMap, source: &GridMap) -> Vec<GridPlacement> {
 pub fn placement_near(target: &GridMap, source: &GridMap, guess: Pose<2>, doubt: f64) -> GridPlacement {
     let faces = faces_to_bend(source);
     bend(target, source, &faces, settle(target, &faces, guess, doubt), doubt)
-}
-
-/// One in `n` false placements reaches `ln n`. Bending makes one of all that lie within 6° and a metre.
-pub fn nats_by_luck(target: &GridMap, source: &GridMap) -> f64 {
-    let side = |grid_map: &GridMap| {
-        let [low, high] = grid_map.bounds();
-        (high - low).product().sqrt()
-    };
-    (60.0 * ((side(target) + side(source)) / (10.0 * target.spacing.max(source.spacing))).powi(2)).ln_1p()
-}
-
-/// What "somewhere not yet mapped" reaches, if it is built like the source: the nats of the source's mirror image.
-pub fn nats_of_decoy(target: &GridMap, source: &GridMap) -> f64 {
-    placements(target, &source.mirrored()).first().map_or(0.0, |best| best.nats.min(MOST_BY_DECOY))
 }

@@ -10,6 +10,7 @@ use crate::cache::Cache;
 use crate::geometry::{Dimension, Pose, Vector};
 use crate::graph::Estimate;
 use crate::loops::Place;
+use crate::settings::LoopSettings;
 use crate::submap::Keyframe;
 
 pub enum AnyLocalisationMap {
@@ -62,11 +63,13 @@ impl AnyLocalisationMap {
         query: &[Keyframe],
         rough_up: &Vector<3>,
         leads: &Leads,
-        margin: f64,
+        settings: &LoopSettings,
     ) -> Finding {
         match self {
-            Self::Two(map) => locate::<2, 3>(map, index, &Place::new(query, rough_up), leads, margin),
-            Self::Three(map) => locate::<3, 6>(map, index, &Place::new(query, rough_up), leads, margin),
+            Self::Two(map) => locate::<2, 3>(map, index, Place::new(query, rough_up).into(), leads, settings),
+            Self::Three(map) => {
+                locate::<3, 6>(map, index, Place::new(query, rough_up).into(), leads, settings)
+            }
         }
     }
 
@@ -74,8 +77,8 @@ impl AnyLocalisationMap {
     pub fn check(&self, scan: &Keyframe, expected: &Estimate<3, 6>) -> Check {
         let (scan, up) = (std::slice::from_ref(scan), up_at(&expected.pose));
         match self {
-            Self::Two(map) => check::<2, 3>(map, &Place::new(scan, &up), expected),
-            Self::Three(map) => check::<3, 6>(map, &Place::new(scan, &up), expected),
+            Self::Two(map) => check::<2, 3>(map, Place::new(scan, &up), expected),
+            Self::Three(map) => check::<3, 6>(map, Place::new(scan, &up), expected),
         }
     }
 
@@ -103,6 +106,7 @@ fn rearranged<const D: usize>(map: &LocalisationMap<D>, entries: &[Entry]) -> Lo
         Some(MapPlace {
             id,
             outline: Arc::new(place.outline.clone()),
+            kinds: Default::default(),
             place: Cache::default().insert(place),
             map_from_place,
         })

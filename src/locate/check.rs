@@ -1,11 +1,12 @@
 //! Checks a robot's pose estimate against the map.
 
 use super::LocalisationMap;
-use super::fit::{QueryFit, QueryScans, Vicinity};
+use super::fit::{MAPPED, OWN, QueryFit, QueryScans, Vicinity};
 use crate::graph::Estimate;
 use crate::loops::Place;
+use crate::placement::{Evidence, kinds_by_shape};
 
-/// The pieces of evidence without which a check says nothing.
+/// The nats without which a check says nothing.
 const TELLING: f64 = 3.0;
 /// Metres: the least and the most by which registration is allowed to find a pose off.
 const DOUBT: (f64, f64) = (0.3, 1.0);
@@ -14,9 +15,9 @@ const DOUBT: (f64, f64) = (0.3, 1.0);
 #[derive(Clone, Copy, Debug)]
 #[expect(clippy::large_enum_variant, reason = "it is only ever returned")]
 pub enum Check {
-    /// Most walls coincide, at this pose.
+    /// The structure agrees, at this pose.
     Agrees(Estimate<3, 6>),
-    /// They do not, and beams went through a third of the map's. A crowd or a new pallet only hides those.
+    /// Beams went through the map's structure, or through all that it has there. A crowd or a new pallet only hides those.
     Contradicts,
     /// Much of the scan stands where the map has nothing, and hides what would tell.
     Obscured,
@@ -25,13 +26,14 @@ pub enum Check {
 
 pub(super) fn check<const D: usize, const N: usize>(
     map: &LocalisationMap<D>,
-    scan: &Place<D>,
+    scan: Place<D>,
     expected: &Estimate<3, 6>,
 ) -> Check {
     if scan.is_blank() {
         return Check::Unknown;
     }
-    let (query, guess) = (QueryScans::new(scan), expected.pose.convert());
+    let query = QueryScans { kinds: kinds_by_shape(&scan).into(), place: scan.into() };
+    let (scan, guess) = (&query.place, expected.pose.convert());
     let spread = 3.0 * expected.spread(scan.scale.reach / 4.0);
     let doubt = spread.clamp(DOUBT.0, DOUBT.1);
     let Some(vicinity) = Vicinity::at(map, &query, &guess, doubt) else { return Check::Unknown };
@@ -43,14 +45,14 @@ pub(super) fn check<const D: usize, const N: usize>(
         return Check::Unknown;
     }
     // From a wrong pose, registration runs off to wherever the scan fits best. That fit says nothing of the pose.
-    let QueryFit { map_from_query, own, mapped, .. } =
+    let QueryFit { map_from_query, counts, evidence, .. } =
         vicinity.judge(found.unwrap_or(Estimate::certain(predicted)));
-    let fits = own.coinciding > 1.5 * own.contradicted;
-    if fits && found.is_some() && own.coinciding > TELLING {
-        Check::Agrees(map_from_query.convert())
-    } else if mapped.contradicted > TELLING.max(mapped.coinciding / 2.0) {
+    let [met, new] = counts.met_and_gone(OWN);
+    if Evidence::of(&counts.of_side(MAPPED)).fit < -TELLING {
         Check::Contradicts
-    } else if !fits && own.contradicted > TELLING {
+    } else if found.is_some() && evidence.fit > TELLING {
+        Check::Agrees(map_from_query.convert())
+    } else if new > TELLING.max(met / 2.0) {
         Check::Obscured
     } else {
         Check::Unknown

@@ -1,7 +1,7 @@
-//! Decides where a query lies. As for a join, a pose must beat every other one, and "somewhere not yet mapped", by a
-//! margin.
+//! Finds the poses at which a query may lie, and has the placement model choose among them.
 
 use std::fmt;
+use std::sync::Arc;
 
 use rayon::prelude::*;
 
@@ -9,17 +9,14 @@ use super::fit::{QueryFit, QueryScans};
 use super::{LocalisationMap, WallIndex};
 use crate::geometry::Pose;
 use crate::graph::Estimate;
-use crate::loops::{Place, TopDown};
+use crate::loops::Place;
+use crate::placement::{Counts, Evidence, Grounds, OwnKinds, Verdict, best_of};
+use crate::settings::LoopSettings;
 
-/// The poses from the correlative search that are fitted, if they meet this share of the walls that the best one does.
+/// The most poses from the correlative search that are fitted.
 const PEAKS: usize = 32;
-const WORTH_FITTING: f64 = 0.7;
 /// The rivals that are followed to the next query.
 const FOLLOWED: usize = 8;
-/// The nats of "somewhere not yet mapped", in a map where nothing else fits.
-const UNMAPPED: f64 = 0.7;
-/// The nats by which a piece that has moved speaks for a likeness: noise alone spoils one piece in twenty or so.
-const MOVED: f64 = 3.0;
 /// Metres, and radians, within which two poses are one.
 const SAME: (f64, f64) = (0.5, 0.15);
 /// Metres. A pose that is known less well than this can slide, as along a bare corridor.
@@ -83,10 +80,8 @@ impl fmt::Display for Doubt {
             Self::Blank => f.write_str("the scans show too little"),
             Self::Nowhere => f.write_str("the scans fit nowhere in the map"),
             Self::Sliding => f.write_str("the scans leave a direction open, as along a bare corridor"),
-            Self::Unsupported => {
-                f.write_str("the scans fit one place best, but so might a place not yet mapped")
-            }
-            Self::Rivals(count) => write!(f, "the scans fit {count} places about equally"),
+            Self::Unsupported => f.write_str("one place is possible, but too few of its contents agree to tell it from a twin that is not mapped"),
+            Self::Rivals(count) => write!(f, "{count} places are possible: the scans fit them about equally"),
         }
     }
 }
@@ -98,48 +93,59 @@ pub struct Finding {
     pub rivals: Vec<Pose<3>>,
     /// For each prior, whether the scans contradict it.
     pub refuted: Vec<bool>,
+    /// Each `map_from_query` that was weighed.
+    pub weighed: Vec<(Pose<3>, Counts)>,
 }
 
 /// Searches the whole map. `index` may be that of an earlier one whose places lay much as these do.
 pub fn locate<const D: usize, const N: usize>(
     map: &LocalisationMap<D>,
     index: &WallIndex,
-    query: &Place<D>,
+    place: Arc<Place<D>>,
     leads: &Leads,
-    margin: f64,
+    settings: &LoopSettings,
 ) -> Finding {
-    if query.is_blank() {
-        return Finding {
-            outcome: Err(Doubt::Blank),
-            rivals: Vec::new(),
-            refuted: vec![false; leads.priors.len()],
-        };
+    if place.is_blank() {
+        let refuted = vec![false; leads.priors.len()];
+        return Finding { outcome: Err(Doubt::Blank), rivals: Vec::new(), refuted, weighed: Vec::new() };
     }
-    let (guesses, query) = (guesses(map, index, query, leads), QueryScans::new(query));
-    let fits = fits::<D, N>(map, &query, &guesses);
-    let by_scans = by_scans(&fits, &query, map.places.len(), margin);
+    let (guesses, kinds) =
+        rayon::join(|| guesses(map, index, &place, leads), || OwnKinds::default().of::<D, N>(&place));
+    let (fits, wanted) = (fits::<D, N>(map, &QueryScans { place, kinds }, &guesses), settings.margin);
+    let by_scans = by_scans(&fits, settings);
+    tracing::debug!(fits = fits.len(), margin = ?by_scans.map(|best| best.1), "searched the map");
+    // Only a place whose contents agree, beyond the luck of the best of so many, outranks one whose structure does.
+    let bar = fits.first().map_or(0.0, nats_of) - (fits.len() as f64).ln() - wanted;
+    let is_alive = |fit: &&QueryFit<D, N>| {
+        fit.evidence.verdict(0.0, wanted) != Verdict::Refuted && nats_of(fit).max(0.0) > bar
+    };
     let refutes = |prior: &Prior| {
-        let is_alive = |fit: &&QueryFit<D, N>| fit.nats > 0.0 && fits[0].nats - fit.nats < margin;
         fits.iter().filter(is_alive).all(|fit| prior.cost_of(&fit.map_from_query.pose).is_none())
     };
     let by_priors = || {
-        let mut confirmed = leads.priors.iter().enumerate().filter_map(|(number, prior)| {
-            by_prior(&fits, prior, margin).map(|(fit, margin)| (fit, margin, Some(number)))
+        let mut chosen = leads.priors.iter().enumerate().filter_map(|(number, prior)| {
+            by_prior(fits.iter().filter(is_alive), prior, wanted)
+                .map(|(fit, margin)| (fit, margin, Some(number)))
         });
-        confirmed.next().filter(|first| confirmed.all(|other| other.0 == first.0))
+        chosen.next().filter(|first| chosen.all(|other| std::ptr::eq(other.0, first.0)))
     };
-    let chosen = by_scans.map(|margin| (0, margin, None)).or_else(|doubt| by_priors().ok_or(doubt));
-    let rivals = fits.iter().take(FOLLOWED).filter(|fit| fit.nats > 0.0);
+    let chosen = by_scans.map(|(fit, margin)| (fit, margin, None)).or_else(|doubt| by_priors().ok_or(doubt));
+    let rivals = fits.iter().filter(|fit| fit.evidence.fit > 0.0).take(FOLLOWED);
     Finding {
         outcome: chosen.map(|(fit, margin, prior)| Found {
-            map_from_query: fits[fit].map_from_query.convert(),
-            partner: fits[fit].partner,
+            map_from_query: fit.map_from_query.convert(),
+            partner: fit.partner,
             margin,
             prior,
         }),
         rivals: rivals.map(|fit| fit.map_from_query.pose.convert()).collect(),
         refuted: leads.priors.iter().map(refutes).collect(),
+        weighed: fits.iter().map(|fit| (fit.map_from_query.pose.convert(), fit.counts)).collect(),
     }
+}
+
+fn nats_of<const D: usize, const N: usize>(fit: &QueryFit<D, N>) -> f64 {
+    fit.evidence.nats(Grounds::Walls)
 }
 
 /// Each `map_from_query` that is worth a fit, with the metres that it may be off.
@@ -149,25 +155,19 @@ fn guesses<const D: usize>(
     query: &Place<D>,
     leads: &Leads,
 ) -> Vec<(Pose<D>, f64)> {
-    let (coarse, place_from_query) = (1.5 * TopDown::<D>::CELL, query.submap_from_place.inverse());
-    let lifted = |planar: &Pose<2>, view: &TopDown<D>, doubt: f64| {
-        let level_from_query = view.level_from_place * place_from_query;
-        map.on_floors(planar).into_iter().map(move |pose| (pose * level_from_query, doubt))
-    };
-    let mut guesses: Vec<_> = leads.rivals.iter().map(|pose| (pose.convert(), coarse)).collect();
-    for view in query.outline.views().map(|view| &view.top_down) {
-        let peaks = index.peaks(view, PEAKS);
-        let good = peaks.iter().filter(|peak| peak.share >= WORTH_FITTING * peaks[0].share);
-        guesses.extend(good.flat_map(|peak| lifted(&peak.pose, view, coarse)));
-    }
+    let (coarse, place_from_query) = (WallIndex::doubt::<D>(), query.submap_from_place.inverse());
+    let found = query.outline.views().flat_map(|view| index.search(map, &view.top_down, PEAKS));
+    let followed = leads.rivals.iter().map(|pose| pose.convert());
+    let mut guesses: Vec<_> =
+        followed.chain(found.map(|pose| pose * place_from_query)).map(|pose| (pose, coarse)).collect();
     for prior in &leads.priors {
         let (view, doubt) = (&query.outline.top_down, (2.0 * prior.sigma).clamp(coarse, 2.0));
         if prior.has_height {
             guesses.push((prior.map_from_query.convert(), doubt));
         } else {
-            let query_from_level = (view.level_from_place * place_from_query).inverse();
-            let planar = prior.map_from_query.convert() * query_from_level.convert();
-            guesses.extend(lifted(&planar, view, doubt));
+            let level_from_query = view.level_from_place * place_from_query;
+            let planar = prior.map_from_query.convert() * level_from_query.inverse().convert();
+            guesses.extend(map.on_floors(&planar).into_iter().map(|pose| (pose * level_from_query, doubt)));
         }
     }
     guesses
@@ -181,7 +181,7 @@ fn fits<const D: usize, const N: usize>(
 ) -> Vec<QueryFit<D, N>> {
     let mut all: Vec<QueryFit<D, N>> =
         guesses.par_iter().filter_map(|(guess, doubt)| QueryFit::near(map, query, guess, *doubt)).collect();
-    all.sort_by(|a, b| b.nats.total_cmp(&a.nats));
+    all.sort_by(|a, b| nats_of(b).total_cmp(&nats_of(a)));
     let (mut kept, middle) = (Vec::<QueryFit<D, N>>::new(), query.place.submap_from_place);
     for fit in all {
         let is_same = |other: &QueryFit<D, N>| {
@@ -195,56 +195,39 @@ fn fits<const D: usize, const N: usize>(
     kept
 }
 
-/// The nats of any one of these, or of "somewhere not yet mapped", being true.
-fn either(nats: impl Iterator<Item = f64> + Clone, unmapped: f64) -> f64 {
-    let most = nats.clone().fold(unmapped, f64::max);
-    most + nats.chain([unmapped]).map(|nats| (nats - most).exp()).sum::<f64>().ln()
-}
-
-/// How far the best of many false poses commonly stands out from the next. Their nats tail off exponentially, and that
-/// gap is the tail's scale: the mean excess of the best few over the one after them.
-fn luck<const D: usize, const N: usize>(rivals: &[QueryFit<D, N>]) -> f64 {
-    let base = rivals.get(FOLLOWED).map_or(0.0, |fit| fit.nats.max(0.0));
-    let excesses = rivals.iter().take(FOLLOWED).map(|fit| fit.nats - base).filter(|&excess| excess > 0.0);
-    excesses.clone().sum::<f64>() / (excesses.count() + 1) as f64
-}
-
-/// The margin of the first fit, in a map of so many places.
-///
-/// Where the walls are common, the best fit may be a mere likeness of the true place, which nobody has mapped. So luck and
-/// whatever must have moved count against it, unless walls that no other fit reproduces make up for that.
-fn by_scans<const D: usize, const N: usize>(
-    fits: &[QueryFit<D, N>],
-    query: &QueryScans<D>,
-    places: usize,
-    wanted: f64,
-) -> Result<f64, Doubt> {
-    let (best, rivals) = fits.split_first().filter(|(best, _)| best.nats > 0.0).ok_or(Doubt::Nowhere)?;
-    let suspicion = luck(rivals) / 2.0 + MOVED * (best.own.contradicted + best.mapped.contradicted);
-    let rare = query.rare_nats(best, rivals, places) - suspicion;
-    let margin =
-        best.nats + rare.min(0.0) - either(rivals.iter().map(|fit| fit.nats), UNMAPPED - rare.max(0.0));
-    match fits.iter().filter(|fit| fit.nats > 0.0 && best.nats - fit.nats < wanted).count() {
+/// The fit that the scans single out, and its margin.
+fn by_scans<'a, const D: usize, const N: usize>(
+    fits: &'a [QueryFit<D, N>],
+    settings: &LoopSettings,
+) -> Result<(&'a QueryFit<D, N>, f64), Doubt> {
+    let grounds = if settings.site_is_complete { Grounds::Mapped } else { Grounds::Walls };
+    let best = best_of(&Vec::from_iter(fits.iter().map(|fit| fit.evidence)), grounds);
+    let (best, margin) = best
+        .map(|(index, margin)| (&fits[index], margin))
+        .filter(|(best, _)| best.evidence.fit > 0.0)
+        .ok_or(Doubt::Nowhere)?;
+    let is_possible = |fit: &&QueryFit<D, N>| {
+        fit.evidence.fits_like(&best.evidence) && nats_of(best) - nats_of(fit) < settings.margin
+    };
+    match fits.iter().filter(is_possible).count() {
         _ if best.map_from_query.spread(0.0) > SLIDING => Err(Doubt::Sliding),
-        _ if margin >= wanted => Ok(margin),
+        _ if margin >= settings.margin => Ok((best, margin)),
         ..2 => Err(Doubt::Unsupported),
         count => Err(Doubt::Rivals(count)),
     }
 }
 
-/// The fit that a prior singles out, and its margin. A prior only chooses among places that the scans cannot tell apart.
-fn by_prior<const D: usize, const N: usize>(
-    fits: &[QueryFit<D, N>],
+/// The one of the `fits` that a prior singles out, and its margin.
+fn by_prior<'a, const D: usize, const N: usize>(
+    fits: impl Iterator<Item = &'a QueryFit<D, N>>,
     prior: &Prior,
     wanted: f64,
-) -> Option<(usize, f64)> {
-    let weighed = |(index, fit): (usize, &QueryFit<D, N>)| {
-        Some((index, fit.nats - prior.cost_of(&fit.map_from_query.pose)? / 2.0))
+) -> Option<(&'a QueryFit<D, N>, f64)> {
+    let weighed = |fit: &'a QueryFit<D, N>| {
+        let identity = fit.evidence.identity - prior.cost_of(&fit.map_from_query.pose)? / 2.0;
+        Some((fit, Evidence { identity, ..fit.evidence }))
     };
-    let mut near: Vec<_> = fits.iter().enumerate().filter_map(weighed).collect();
-    near.sort_by(|a, b| b.1.total_cmp(&a.1));
-    let (&(index, nats), others) = near.split_first()?;
-    let (fit, margin) = (&fits[index], nats - either(others.iter().map(|other| other.1), UNMAPPED));
-    (margin >= wanted && fits[0].nats - fit.nats < wanted && fit.map_from_query.spread(0.0) <= SLIDING)
-        .then_some((index, margin))
+    let (near, evidence): (Vec<_>, Vec<_>) = fits.filter_map(weighed).unzip();
+    let (index, margin) = best_of(&evidence, Grounds::Mapped)?;
+    (margin >= wanted && near[index].map_from_query.spread(0.0) <= SLIDING).then_some((near[index], margin))
 }

@@ -25,6 +25,8 @@ const BITS: usize = 6;
 const LEAST: u32 = PROBES as u32 / 2;
 /// The probes after which a pose that will meet two walls in three is behind that pace once in a hundred times.
 const FAIR_SAMPLE: u32 = 12;
+/// A pose is worth a fit if it meets this share of the walls that the best one does.
+const WORTH_FITTING: f64 = 0.7;
 /// Cells, and radians, within which two poses are one.
 const APART: (i32, f64) = (3, 0.3);
 
@@ -40,10 +42,10 @@ pub struct WallIndex {
 
 /// A pose of a view's level frame in the map's plane.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Peak {
+struct Peak {
     /// The share of the view that meets walls there.
-    pub share: f64,
-    pub pose: Pose<2>,
+    share: f64,
+    pose: Pose<2>,
 }
 
 #[derive(Clone, Copy)]
@@ -113,8 +115,25 @@ impl WallIndex {
         Self { tiles, open: open.into_iter().collect() }
     }
 
+    /// Each `map_from_place` that is worth a fit: up to `most`, each on every floor there. They are good to [`Self::doubt`].
+    pub fn search<const D: usize>(
+        &self,
+        map: &LocalisationMap<D>,
+        view: &TopDown<D>,
+        most: usize,
+    ) -> Vec<Pose<D>> {
+        let peaks = self.peaks(view, most);
+        let good = peaks.iter().filter(|peak| peak.share >= WORTH_FITTING * peaks[0].share);
+        good.flat_map(|peak| map.on_floors(&peak.pose)).map(|pose| pose * view.level_from_place).collect()
+    }
+
+    /// Metres.
+    pub const fn doubt<const D: usize>() -> f64 {
+        1.5 * TopDown::<D>::CELL
+    }
+
     /// The `most` best poses of a view that differ from each other, the best first.
-    pub(super) fn peaks<const D: usize>(&self, view: &TopDown<D>, most: usize) -> Vec<Peak> {
+    fn peaks<const D: usize>(&self, view: &TopDown<D>, most: usize) -> Vec<Peak> {
         let cells = telling_cells(view);
         let mut ranges: Vec<_> = cells.iter().map(|(position, _)| position.norm()).collect();
         ranges.sort_by(f64::total_cmp);

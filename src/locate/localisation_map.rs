@@ -5,6 +5,7 @@ use std::sync::Arc;
 use crate::cache::CacheHandle;
 use crate::geometry::{KdTree, Pose, Vector};
 use crate::loops::{Outline, Place, TopDown};
+use crate::placement::OwnKinds;
 
 #[derive(Clone)]
 pub struct MapPlace<const D: usize> {
@@ -12,6 +13,7 @@ pub struct MapPlace<const D: usize> {
     pub id: u64,
     pub place: CacheHandle<Place<D>>,
     pub outline: Arc<Outline<D>>,
+    pub kinds: OwnKinds,
     pub map_from_place: Pose<D>,
 }
 
@@ -38,9 +40,24 @@ impl<const D: usize> LocalisationMap<D> {
         Self { tree: KdTree::new(&positions), from_above: KdTree::new(&from_above), places }
     }
 
-    /// The nearest first.
-    pub(super) fn nearest<const COUNT: usize>(&self, position: &Vector<D>) -> impl Iterator<Item = usize> {
-        self.tree.nearest_n::<COUNT>(position).map(|(index, _)| index)
+    /// The places near one that lies within `doubt` metres of a pose: for each its overlap, its index and itself. Those that
+    /// have most in common with it come first.
+    pub fn around(
+        &self,
+        own: &Place<D>,
+        map_from_own: &Pose<D>,
+        doubt: f64,
+    ) -> Vec<(f64, usize, Arc<Place<D>>)> {
+        const NEAR: usize = 12;
+        let walls: Vector<D> = own.walls.iter().map(|wall| wall.point()).sum();
+        let centre = map_from_own.apply(&(walls / (2.0 * own.walls.len().max(1) as f64)));
+        let with_overlap = |(index, _): (usize, _)| {
+            let (held, place) = (&self.places[index], self.places[index].place.get());
+            (own.overlap_with(&place, &held.map_from_place.between(map_from_own), doubt / 2.0), index, place)
+        };
+        let mut near: Vec<_> = self.tree.nearest_n::<NEAR>(&centre).map(with_overlap).collect();
+        near.sort_by(|a, b| b.0.total_cmp(&a.0));
+        near
     }
 
     /// The poses of a level frame that stand at `planar` on the floors there, one for each floor.

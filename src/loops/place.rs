@@ -52,7 +52,7 @@ pub struct Place<const D: usize> {
     /// Against gravity; z in 2D.
     pub up: Vector<3>,
     pub outline: Outline<D>,
-    pub(super) surface: Surface<D>,
+    pub surface: Surface<D>,
     /// The surfels that are registered to another place.
     pub(super) probes: Vec<Surfel<D>>,
     /// A sample of what stands upright and still. Floors match anywhere, so they prove nothing.
@@ -125,7 +125,7 @@ impl<const D: usize> Place<D> {
     }
 
     /// Metres between the points of the surface.
-    pub(super) fn spacing(scale: &Scale) -> f64 {
+    pub fn spacing(scale: &Scale) -> f64 {
         1.5 * scale.voxel
     }
 

@@ -1,6 +1,6 @@
 //! A place seen from above: the cells where something stands, and which way each faces.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::up::lifted;
 use crate::cache::serialise_fields;
@@ -59,6 +59,21 @@ impl<const D: usize> TopDown<D> {
         };
         view.cells = columns.iter().take(Self::MOST_CELLS).map(cell).collect();
         view
+    }
+
+    /// The same with the cells of some points repeated, up to a quarter of all, so that a search favours the poses that meet
+    /// them.
+    pub fn stressing(&self, points: impl Iterator<Item = Vector<D>>) -> Self {
+        const MOST_TIMES: usize = 16;
+        let key_of = |position: Vector<2>| voxel_of(&position, 1.0 / Self::CELL);
+        let keys = BTreeSet::from_iter(
+            points.map(|point| key_of(lifted(&self.level_from_place.apply(&point)).xy())),
+        );
+        let is_stressed = |cell: &&Cell| keys.contains(&key_of(cell.position.map(f64::from).into()));
+        let stressed = self.cells.iter().filter(is_stressed);
+        let count = stressed.clone().count();
+        let more = ((self.cells.len() - count) / 3).min(MOST_TIMES * count).saturating_sub(count);
+        Self { cells: self.cells.iter().chain(stressed.cycle().take(more)).copied().collect(), ..*self }
     }
 
     fn upwardness(&self, surfel: &Surfel<D>) -> f64 {

@@ -12,11 +12,13 @@ const INDEPENDENT_MATCHES: f64 = 100.0;
 
 /// What two places say about a transform between them.
 #[derive(Clone, Debug)]
-pub struct Verdict<const D: usize, const N: usize> {
+pub struct Verification<const D: usize, const N: usize> {
     /// `from_from_to`, after registration.
     pub relative: Estimate<D, N>,
     pub scores: Scores,
     pub rejection: Option<Rejection>,
+    /// Whether it passes all checks but that of free space, which changed contents fail too.
+    pub is_registered: bool,
 }
 
 /// How one place's walls lie in another.
@@ -111,7 +113,7 @@ pub fn verify<const D: usize, const N: usize>(
     guess: Pose<D>,
     doubt: f64,
     settings: &LoopSettings,
-) -> Verdict<D, N> {
+) -> Verification<D, N> {
     let gicp = gicp_for(from, to, doubt);
     let noise = gicp.noise;
     let registration = gicp.register::<D, N>(&to.probes, &from.surface, guess);
@@ -141,5 +143,11 @@ pub fn verify<const D: usize, const N: usize>(
     ];
 
     let relative = estimate_of(&registration, noise, to.scale.reach);
-    Verdict { relative, scores, rejection: checks.into_iter().find(|check| check.0).map(|check| check.1) }
+    let is_registered = checks[1..].iter().all(|check| !check.0);
+    Verification {
+        relative,
+        scores,
+        is_registered,
+        rejection: checks.into_iter().find(|check| check.0).map(|check| check.1),
+    }
 }

@@ -8,11 +8,12 @@ use serde::{Deserialize, Serialize};
 use super::life_cycle::{LifeCycle, RunPairs, Successions};
 use crate::geometry::{Matrix, Pose, embed_information, project_information};
 use crate::graph::Estimate;
-use crate::loops::{LoopOrigin, Moved, Outcome, Scores};
+use crate::loops::{LoopOrigin, Outcome, Scores};
 use crate::merge::ids::{NodeId, NodePair};
 use crate::merge::input::Orders;
 use crate::merge::pose_graph::{Edit, Findings, Join, Loop, PoseGraph, Possibility, Rulings, loop_id};
 use crate::merge::submaps::{Anchor, Life, Node, NodeKey, RunTable, SubmapStore};
+use crate::placement::Evidence;
 use crate::submap::{ChangeEvidence, Gone, RunId, SubmapId};
 
 /// An engine's poses and loops. Serialise it with serde.
@@ -26,7 +27,7 @@ pub struct Checkpoint {
     pub(super) orders: Orders,
     optimised: bool,
     joins: Vec<([NodeKey; 2], f64, BTreeSet<RunId>)>,
-    doubts: Vec<([NodeKey; 2], SavedPose, f64, Moved)>,
+    possible: Vec<([NodeKey; 2], SavedPose, Evidence)>,
     /// The nodes whose step from the one before was cut.
     cuts: Vec<NodeKey>,
     /// The submaps that have left the graph.
@@ -122,9 +123,7 @@ impl Checkpoint {
             orders: orders.clone(),
             optimised,
             joins: joins.map(|join| (keys(join.pair), join.margin, join.brought.clone())).collect(),
-            doubts: doubts
-                .map(|doubt| (keys(doubt.pair), save(&doubt.relative), doubt.nats, doubt.moved))
-                .collect(),
+            possible: doubts.map(|doubt| (keys(doubt.pair), save(&doubt.relative), doubt.evidence)).collect(),
             cuts: steps.cuts(submaps).map(|node| node.key).collect(),
             anchors: submaps.trimmed().anchors().cloned().collect(),
             runs: submaps.runs().clone(),
@@ -206,8 +205,8 @@ impl Checkpoint {
         let joins = self.joins.iter().filter_map(|&(ends, margin, ref brought)| {
             Some(Join { id: loop_id(ends[0], ends[1]), pair: pair(ends)?, margin, brought: brought.clone() })
         });
-        let doubts = self.doubts.iter().filter_map(|&(ends, ref relative, nats, moved)| {
-            Some(Possibility { pair: pair(ends)?, relative: load(relative), nats, moved })
+        let doubts = self.possible.iter().filter_map(|&(ends, ref relative, evidence)| {
+            Some(Possibility { pair: pair(ends)?, relative: load(relative), evidence })
         });
         let findings = Findings { joins: joins.collect(), doubts: doubts.collect() };
         let rest = [Edit::Tie(loops.collect()), Edit::Resume(findings, rulings)];

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::ids::NodeId;
 use super::pose_graph::{Edit, Loop, PoseGraph};
 use super::refinement::Basis;
-use super::search::{Rarities, Verifier};
+use super::search::{KnownKinds, Verifier};
 use super::submaps::{SubmapStore, prepare};
 use crate::geometry::{Dimension, Matrix, Pose, Vector, point_of};
 use crate::graph::Estimate;
@@ -51,7 +51,7 @@ pub struct Room {
     pub settings: LoopSettings,
     pub submaps: SubmapStore<2>,
     pub graph: PoseGraph<2, 3>,
-    pub rarities: Rarities,
+    pub kinds: KnownKinds,
 }
 
 impl Room {
@@ -70,11 +70,11 @@ impl Room {
             let node = self.submaps.insert(&part);
             self.graph.insert(node, &part, &self.submaps);
         }
-        self.rarities.follow(self.graph.layout());
+        self.kinds.follow(self.graph.layout());
     }
 
     pub fn verifier(&self) -> Verifier<'_, 2, 3> {
-        Verifier::new(&self.submaps, &self.graph, &self.rarities, &self.settings)
+        Verifier::new(&self.submaps, &self.graph, &self.kinds, &self.settings)
     }
 
     pub fn basis(&self) -> Basis<2, 3> {

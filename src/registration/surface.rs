@@ -198,6 +198,11 @@ impl<const D: usize> Surface<D> {
         self.tree.near_of(points, reach, slack).into_iter().map(|found| Some(&self.surfels[found? as usize]))
     }
 
+    /// Those within `radius` metres.
+    pub fn within(&self, point: &Vector<D>, radius: f64) -> impl Iterator<Item = &Surfel<D>> + use<'_, D> {
+        self.tree.within(point, radius).into_iter().map(|index| &self.surfels[index])
+    }
+
     /// About `count` surfels, evenly through the list.
     pub fn sample(&self, count: usize) -> Vec<Surfel<D>> {
         self.surfels.iter().step_by(self.surfels.len().div_ceil(count).max(1)).copied().collect()

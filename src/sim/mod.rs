@@ -14,6 +14,7 @@
 
 mod depot;
 mod fleet;
+mod furnished;
 mod repeating;
 mod route;
 mod saved;
@@ -24,6 +25,7 @@ mod world;
 
 pub use depot::Depot;
 pub use fleet::{Fleet, FleetBuilder};
+pub use furnished::{Floor, Furnished};
 pub use repeating::Repeating;
 pub use saved::{arc, offices};
 pub use sensor::Sensor;

@@ -1,6 +1,7 @@
 //! Turns one run's scans into keyframes, and keyframes into drafts of submaps.
 
 use super::counts::Counter;
+use super::enclosure::Enclosure;
 use super::fixes::FixQueue;
 use super::suspense::Suspense;
 use super::{Keyframe, Opening, POINT_QUANTUM, ScanPose, TiedFix, TrackingCounts};
@@ -55,6 +56,7 @@ pub struct Builder<const D: usize, const N: usize> {
     /// A running mean over keyframes.
     reach: Option<f64>,
     suspense: Suspense<D>,
+    enclosure: Enclosure<D>,
     /// While the scans after a cut are mapped, no draft is closed: the one before the cut is being returned.
     replaying: bool,
     known_since: u32,
@@ -79,6 +81,7 @@ impl<const D: usize, const N: usize> Builder<D, N> {
             odometry: Odometry::new(settings.calibrate),
             reach: None,
             suspense: Suspense::default(),
+            enclosure: Enclosure::default(),
             replaying: false,
             known_since: 0,
             open: None,
@@ -262,6 +265,13 @@ impl<const D: usize, const N: usize> Build for Builder<D, N> {
         let (points, scale, tracked) = self.track(&scan);
         self.counter.count(&tracked, points.is_empty() && scan.no_returns.is_empty());
         self.fixes.add(&scan.fixes);
+        if self.enclosure.opens(&scan, &points, tracked.local_from_sensor) {
+            tracing::info!("the robot stood shut in, as in a lift, and may now be on another floor");
+            self.bridge();
+            self.latest_points = None;
+            self.suspense.hold(scan, &tracked);
+            return self.cut();
+        }
         if tracked.clash.is_none() {
             self.bridge();
             let closed = self.record(&scan, &points, &tracked, &scale);

@@ -4,6 +4,7 @@ mod builder;
 mod change_evidence;
 mod cloud;
 mod counts;
+mod enclosure;
 mod fixes;
 mod model;
 mod openings;

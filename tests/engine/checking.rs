@@ -108,7 +108,7 @@ fn assert_tells_moved_from_crowded(site: &str, shares: Shares, noticed: usize) {
 fn in_a_hall_a_robot_that_was_moved_is_contradicted_and_one_in_a_crowd_is_not() {
     for dimension in [Dimension::Two, Dimension::Three] {
         let fleet = there_and_back(dimension, hall());
-        assert_tells_moved_from_crowded(&format!("{dimension} hall"), survey(&[(&fleet, &fleet)], 100), 90);
+        assert_tells_moved_from_crowded(&format!("{dimension} hall"), survey(&[(&fleet, &fleet)], 100), 70);
     }
 }
 

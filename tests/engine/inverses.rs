@@ -90,20 +90,18 @@ fn undoing_a_hint_or_rejecting_its_loop_takes_back_all_that_followed_from_it() {
     assert_eq!(optimised(&mut engine).maps.len(), 2);
 }
 
-/// Two aisles with the same walls. Each has boxes where the other has none.
+/// Two aisles that begin alike. Farther on, one is twice as wide.
 #[test]
 fn a_hint_that_the_evidence_opposes_joins_nothing_and_a_note_says_so() {
-    let aisle = |seed: u64| {
-        let (walls, mut random) =
-            (World::new().corridor([-20.0, 0.0], [60.0, 0.0], 3.0, 4.0), fastrand::Rng::with_seed(seed));
-        let stocked = (0..12).fold(walls, |world, box_| {
-            let side = if random.bool() { 1.25 } else { -1.25 };
-            world.block([3.3 * f64::from(box_) + 2.0 * random.f64(), side], [0.5, 0.4, 2.0], 0.0)
-        });
-        Fleet::builder(Dimension::Two, stocked)
-            .sensor(Sensor::planar().range(10.0))
-            .route(&[[0.0, 0.0], [40.0, 0.0]])
-            .build()
+    let aisle = |robot: u64| {
+        let first = World::new().corridor([-20.0, 0.0], [28.0, 0.0], 3.0, 4.0);
+        Fleet::builder(
+            Dimension::Two,
+            first.corridor([28.0, 0.0], [80.0, 0.0], 3.0 + 3.0 * robot as f64, 4.0),
+        )
+        .sensor(Sensor::planar().range(10.0))
+        .route(&[[0.0, 0.0], [60.0, 0.0]])
+        .build()
     };
     let runs = [0, 1]
         .map(|robot| submaps_of(robot, Dimension::Two, aisle(robot as u64).scans(0), &Settings::default()));

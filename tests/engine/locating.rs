@@ -28,26 +28,26 @@ impl Mapped {
         }
     }
 
-    fn locate(&self, query: &[Keyframe], priors: &[Prior]) -> Finding {
+    pub fn locate(&self, query: &[Keyframe], priors: &[Prior]) -> Finding {
         let leads = Leads { priors: priors.to_vec(), rivals: Vec::new() };
         self.localisation_map.localisation_map.locate(
             &self.index,
             query,
             &Vector::z(),
             &leads,
-            Settings::default().loops.margin,
+            &Settings::default().loops,
         )
     }
 
     /// The metres by which a finding is off.
-    fn error(&self, finding: &Finding, world_from_query: &Pose<3>) -> Result<f64, Doubt> {
+    pub fn error(&self, finding: &Finding, world_from_query: &Pose<3>) -> Result<f64, Doubt> {
         let off = finding.outcome?.map_from_query.pose.between(&(self.map_from_world * *world_from_query));
         Ok(off.translation.norm() + off.angle())
     }
 }
 
 /// Every other one of `count` scans up to `last`, in the frame of that one.
-fn query(fleet: &Fleet, robot: usize, last: usize, count: usize) -> Vec<Keyframe> {
+pub fn query(fleet: &Fleet, robot: usize, last: usize, count: usize) -> Vec<Keyframe> {
     let truth = fleet.truth(robot);
     let keyframe = |index: usize| Keyframe {
         submap_from_sensor: truth[last].between(&truth[index]),

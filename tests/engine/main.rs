@@ -16,3 +16,4 @@ mod repeating;
 mod saved;
 mod stages;
 mod tracking;
+mod twins;

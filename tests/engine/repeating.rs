@@ -40,7 +40,7 @@ fn a_robot_that_fits_many_places_is_told_so_also_after_a_restart() {
     let runs = runs_of(&colonnade());
     let mut engine = engine_with(&runs, &Settings::default());
     let why = optimised(&mut engine).maps[1].apart_because.clone().unwrap();
-    assert!(why.contains("places about equally"), "{why}");
+    assert!(why.contains("places are possible"), "{why}");
     let rivals = engine.sketch().maps[1].rivals.clone();
     assert!(rivals.len() > 2 && rivals.iter().all(|rival| rival.nats < 5.0));
 
@@ -125,10 +125,12 @@ fn length_of(run: &Run, snapshot: &Snapshot) -> Option<f64> {
 #[test]
 fn a_step_that_loops_on_both_sides_disprove_is_cut() {
     let runs = with_a_wrong_step(3);
-    for snapshot in three_ways(&runs) {
+    // As they drive, the wrong robot is there first, and each of the others stands against it alone.
+    for (snapshot, must_be_whole) in three_ways(&runs).iter().zip([true, true, false]) {
         assert!(snapshot.notes.iter().any(|note| note.contains("path of r2 is cut")), "{:?}", snapshot.notes);
-        let length = length_of(&runs[2], &snapshot).unwrap();
-        assert!((length - 96.0).abs() < 0.7, "{length}");
+        for length in runs.iter().map(|run| length_of(run, snapshot)) {
+            assert!(length.map_or(!must_be_whole, |length| (length - 96.0).abs() < 0.7), "{length:?}");
+        }
     }
 }
 
@@ -159,5 +161,6 @@ fn a_short_overlap_where_nothing_differs_stops_a_long_one_with_a_twin() {
         .build();
     let snapshot = merged(&runs_of(&fleet));
     assert!(worst_error(&snapshot, &fleet) < 1.0);
-    assert!(snapshot.maps[1].apart_because.as_ref().unwrap().contains("may be a twin"));
+    let why = snapshot.maps[1].apart_because.as_ref().unwrap();
+    assert!(why.contains("2 places are possible"), "{why}");
 }

@@ -137,7 +137,7 @@ fn a_bare_room_fits_two_ways_and_stays_apart_until_a_hint_says_which() {
     let mut engine = laid(&[0, 1].map(|robot| fleet.saved_grid(robot, 0.05, |at| *at)), |_| ());
     let sketch = engine.sketch();
     assert!(
-        sketch.maps[1].apart_because.as_ref().is_some_and(|why| why.contains("places about equally")),
+        sketch.maps[1].apart_because.as_ref().is_some_and(|why| why.contains("places are possible")),
         "{:?}",
         sketch.maps[1].apart_because
     );

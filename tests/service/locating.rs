@@ -106,7 +106,7 @@ async fn among_twins_a_robot_waits_until_it_has_seen_enough_or_has_a_prior() {
 
     // A prior at the twin is confirmed too, until the robot has seen more.
     for (spool, dock, first_words) in
-        [("b", "55,0,0", "2 places about equally; the scans contradict"), ("c", "12,0.3,0", "elsewhere too")]
+        [("b", "55,0,0", "them about equally; the scans contradict"), ("c", "12,0.3,0", "elsewhere too")]
     {
         let waker = wake(spool, dock).await;
         waker.when(|now| now.reason.contains(first_words)).await;

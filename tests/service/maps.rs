@@ -299,7 +299,7 @@ async fn merge_shows_the_rivals_of_a_robot_in_a_colonnade_and_takes_a_hint() {
     let out = folder.path().join("out");
     let merge =
         async |more: &[&str]| succeeds(&[&["merge", &a, &b, "--out", &text(&out)], more].concat()).await;
-    assert!(merge(&[]).await.contains("places about equally") && out.join("map-1/rivals.png").exists());
+    assert!(merge(&[]).await.contains("places are possible") && out.join("map-1/rivals.png").exists());
 
     let start = fleet.scan(0, 0).odom_from_sensor.unwrap() * fleet.truth(0)[0].between(&fleet.truth(1)[0]);
     let hint =

@@ -199,7 +199,7 @@ async fn the_last_pose_is_used_unless_it_is_of_another_frame() {
         (status_at(&station.url, false).await.site.unwrap(), folder.path().join("waker/pose.json"));
     Waker::start(folder.path(), &station.url, |_| {}).end().await;
     for (pin, words) in [
-        (Some(site.pin + 1), "2 places about equally"),
+        (Some(site.pin + 1), "2 places are possible"),
         (None, "confirm the last known pose"),
         (Some(site.pin), "confirm the last known pose"),
     ] {

@@ -7,8 +7,11 @@ use crate::submap::RunId;
 
 /// The squared Mahalanobis distance that two estimates of one pose exceed once in a thousand times.
 const AGREEING: f64 = 22.5;
-/// The checks in a row that make it lost, or that make it say that its view is obscured.
+/// The checks in a row that make a new pose lost, or that make it say that its view is obscured.
 const IN_A_ROW: u32 = 3;
+/// Each check that agrees outweighs one that contradicts, up to so many. So many is how long a robot that was moved unawares
+/// keeps its pose.
+const MOST_CREDIT: u32 = 9;
 
 /// A map at one revision.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -64,7 +67,9 @@ pub(super) enum Lapse {
 pub(super) struct Checks {
     /// One has confirmed the pose, which then moves with the places round it.
     pub has_confirmed: bool,
-    /// How many of the latest put it a little elsewhere, contradicted it, or found the view obscured.
+    /// The running score: those that agreed, less those that contradicted.
+    credit: u32,
+    /// How many of the latest put it a little elsewhere, contradicted it beyond its credit, or found the view obscured.
     off: u32,
     contradicting: u32,
     obscured: u32,
@@ -150,6 +155,7 @@ impl Tracked {
     pub fn check(&mut self, check: Check) {
         let (has_joined, checks) = (self.has_joined(), &mut self.checks);
         match check {
+            Check::Contradicts if checks.credit > 0 => checks.credit -= 1,
             Check::Contradicts => checks.contradicting = checks.contradicting.saturating_add(1),
             Check::Obscured => checks.obscured = checks.obscured.saturating_add(1),
             // Where the map says nothing, only corrections vouch for a robot.
@@ -160,8 +166,9 @@ impl Tracked {
                 // One odd match may be a moved pallet. Two in a row say that scan matching slipped.
                 if agrees || checks.off > 0 {
                     self.map_from_sensor = if agrees { self.map_from_sensor.fused(&found) } else { found };
+                    let credit = MOST_CREDIT.min(checks.credit + 1);
                     (*checks, self.lapse) =
-                        (Checks { has_confirmed: true, ..Checks::default() }, Lapse::None);
+                        (Checks { has_confirmed: true, credit, ..Checks::default() }, Lapse::None);
                 } else {
                     (checks.off, checks.contradicting, checks.obscured) = (1, 0, 0);
                 }

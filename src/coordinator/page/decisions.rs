@@ -12,9 +12,10 @@ use super::scene::level_from_map;
 use super::{Calling, Shared};
 use crate::coordinator::services::admin;
 use crate::coordinator::services::lookup::{find_map, no_run};
-use crate::coordinator::store::DecisionRecord;
+use crate::coordinator::store::{DecisionRecord, Order};
 use crate::coordinator::views::{View, latest_pose};
 use crate::geometry::{Pose, Vector};
+use crate::merge;
 use crate::submap::RunId;
 use crate::wire::pb;
 use crate::wire::pb::decide_request::Decision;
@@ -36,6 +37,12 @@ enum Asked {
         frame: Frame,
         place: [f64; 3],
         yaw: f64,
+    },
+    /// A map that stays apart, and one of its possible places in the site's.
+    Choose {
+        map: String,
+        frame: Frame,
+        place: [f64; 7],
     },
     Separate([String; 2]),
     Remove(String),
@@ -89,10 +96,13 @@ pub async fn list(State(page): Shared, caller: Calling) -> Answer<Packed> {
 pub async fn decide(State(page): Shared, caller: Calling, body: Bytes) -> Answer<Packed> {
     let Request { id, asked } =
         serde_json::from_slice(&body).map_err(|error| Fault(StatusCode::BAD_REQUEST, error.to_string()))?;
-    let decided = page.admin.decide_once(admin::key_of(&id, &body)?, &caller.name, |site, view| {
-        let asked = read(asked, view).map_err(|Fault(_, why)| Status::failed_precondition(why))?;
-        admin::read(asked, site, view)
-    });
+    let decided =
+        page.admin.decide_once(admin::key_of(&id, &body)?, &caller.name, |site, view| {
+            match read(asked, view).map_err(|Fault(_, why)| Status::failed_precondition(why))? {
+                Read::AsOverGrpc(asked) => admin::read(asked, site, view),
+                Read::Hint(hint) => Ok(Order::Overrule(hint)),
+            }
+        });
     let pb::Decision { number, description, .. } = page.admin.explain(&decided.await?.record);
     Packed::of(&json!({ "number": number, "description": description }))
 }
@@ -103,9 +113,22 @@ pub async fn undo(State(page): Shared, caller: Calling, Path(number): Path<u32>)
     Ok(())
 }
 
-fn read(asked: Asked, view: &View) -> Answer<Decision> {
+enum Read {
+    AsOverGrpc(Decision),
+    Hint(merge::Decision),
+}
+
+fn read(asked: Asked, view: &View) -> Answer<Read> {
     let snapshot = &view.snapshot;
-    Ok(match asked {
+    Ok(Read::AsOverGrpc(match asked {
+        Asked::Choose { map, frame, place: [x, y, z, quaternion @ ..] } => {
+            let (own, site) = (find_map(snapshot, id_of(&map)?)?, find_map(snapshot, frame.map_in(view)?)?);
+            let hint = Pose::from_quaternion([x, y, z], quaternion)
+                .and_then(|pose| site.hint_for_map(own, &pose, &view.archive));
+            return hint
+                .map(Read::Hint)
+                .ok_or_else(|| Fault(StatusCode::CONFLICT, "that place is no longer possible".to_owned()));
+        }
         Asked::Hint { run, frame, place, yaw } => {
             let (run, map) = (id_of(&run)?, frame.map_in(view)?);
             // A click gives no tilt, so the sensor keeps the one that it has.
@@ -131,5 +154,5 @@ fn read(asked: Asked, view: &View) -> Answer<Decision> {
                 points: points.into_iter().map(point).collect(),
             })
         }
-    })
+    }))
 }

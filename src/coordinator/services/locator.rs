@@ -11,6 +11,7 @@ use crate::coordinator::View;
 use crate::geometry::Pose;
 use crate::locate::{Finding, Leads, WallIndex};
 use crate::merge::SiteLocalisationMap;
+use crate::settings::LoopSettings;
 use crate::submap::RunId;
 use crate::wire::pb::locate_request::Prior;
 use crate::wire::{self, Invalid, limits, lock, pb};
@@ -63,7 +64,7 @@ impl Locator {
         &self,
         view: &View,
         request: &pb::LocateRequest,
-        margin: f64,
+        settings: &LoopSettings,
     ) -> Result<pb::LocateResponse, Status> {
         if request.priors.len().max(request.rivals.len()) > limits::LEADS {
             return Err(Invalid(format!("more than {} priors or rivals", limits::LEADS)).into());
@@ -98,12 +99,12 @@ impl Locator {
             priors: priors.into_iter().map(prior).collect::<Result<_, _>>()?,
             rivals: request.rivals.iter().map(rival).collect::<Result<_, _>>()?,
         };
-        let Finding { outcome, rivals, refuted } = site_map.localisation_map.locate(
+        let Finding { outcome, rivals, refuted, .. } = site_map.localisation_map.locate(
             &self.index_of(site_map),
             &query.keyframes,
             &query.rough_up(),
             &leads,
-            margin,
+            settings,
         );
         let refuted = numbers.iter().zip(refuted).filter_map(|(&number, is_so)| is_so.then_some(number));
         let found = outcome.ok();

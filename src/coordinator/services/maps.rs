@@ -236,8 +236,8 @@ impl pb::maps_server::Maps for Maps {
         request: Request<pb::LocateRequest>,
     ) -> Result<Response<pb::LocateResponse>, Status> {
         let (view, locator) = (self.loaded_view(&request).await?, Arc::clone(&self.locator));
-        let (request, margin) = (request.into_inner(), self.site.settings().loops.margin);
-        self.site.draw(move || locator.locate(&view, &request, margin)).await?.map(Response::new)
+        let (request, settings) = (request.into_inner(), self.site.settings().loops.clone());
+        self.site.draw(move || locator.locate(&view, &request, &settings)).await?.map(Response::new)
     }
 
     async fn get_surroundings(

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::geometry::Pose;
-use crate::loops::{LoopId, LoopOrigin, Moved};
+use crate::loops::{LoopId, LoopOrigin};
 use crate::merge::ids::{NodeId, NodePair};
 use crate::merge::pose_graph::{Layout, Loop, Shift};
 use crate::merge::search::Seed;
@@ -30,7 +30,7 @@ pub struct Searched<const D: usize> {
 #[derive(Default)]
 pub struct Agenda<const D: usize, const N: usize> {
     /// Hypotheses that need things to have moved, each after the share that must have.
-    put_off: Vec<(Moved, Loop<D, N>)>,
+    put_off: Vec<(f64, Loop<D, N>)>,
     /// The most promising last.
     seeds: Vec<Seed<D>>,
     searched: BTreeMap<NodeId, Searched<D>>,
@@ -99,7 +99,7 @@ impl<const D: usize, const N: usize> Agenda<D, N> {
         self.seeds.split_off(self.seeds.len().saturating_sub(count))
     }
 
-    pub fn put_off(&mut self, hypothesis: Loop<D, N>, share: Moved) {
+    pub fn put_off(&mut self, hypothesis: Loop<D, N>, share: f64) {
         self.put_off.insert(self.put_off.partition_point(|other| other.0 > share), (share, hypothesis));
     }
 

@@ -58,7 +58,7 @@ fn among_grids<const D: usize, const N: usize>(
             && agenda.overlaid_in_map.insert((a, b))
             && graph.loops_in_use().all(|old| old.runs != submaps.runs_of(a, b))
     });
-    let overlay = |pair| GridPair::of(pair, verifier)?.in_map().filter(|overlay| overlay.nats > 0.0);
+    let overlay = |pair| GridPair::of(pair, verifier)?.in_map().filter(|overlay| overlay.evidence.fit > 0.0);
     if let Some(overlay) = untied.find_map(overlay) {
         return Some(vec![Task::Apply(vec![Edit::Admit(overlay.ties)])]);
     }

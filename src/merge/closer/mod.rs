@@ -10,7 +10,7 @@ use rustc_hash::FxHashSet;
 use super::ids::NodeId;
 use super::input::Orders;
 use super::pose_graph::{Edit, Edits, Loop, PoseGraph, Rulings, Shift};
-use super::search::{self, Rarities, Recalls, Seed, Verifier};
+use super::search::{self, KnownKinds, Recalls, Seed, Verifier};
 use super::submaps::{Life, SubmapStore};
 use super::validation::{self, overrule, revise};
 use crate::loops::LoopId;
@@ -22,7 +22,7 @@ use task::{Task, Tasks};
 #[derive(Default)]
 pub struct LoopCloser<const D: usize, const N: usize> {
     settings: LoopSettings,
-    rarities: Rarities,
+    kinds: KnownKinds,
     agenda: Agenda<D, N>,
     tasks: Tasks<D, N>,
     recalls: Recalls,
@@ -38,7 +38,7 @@ impl<const D: usize, const N: usize> LoopCloser<D, N> {
     /// Starts an update, in which the nodes from `first_new` on have come.
     pub fn begin(&mut self, first_new: NodeId, submaps: &SubmapStore<D>, graph: &PoseGraph<D, N>) {
         self.agenda.begin(submaps);
-        self.rarities.follow(graph.layout());
+        self.kinds.follow(graph.layout());
         self.recalls.clear();
         let due = graph.findings().joins.iter().filter(|join| revise::is_due(join, first_new, submaps));
         self.untested.extend(due.map(|join| join.id));
@@ -58,7 +58,7 @@ impl<const D: usize, const N: usize> LoopCloser<D, N> {
         }
         self.agenda.retain(|node| submaps.get(node).is_some());
         if is_renewed {
-            self.rarities = Rarities::new(graph.layout());
+            self.kinds = KnownKinds::new(graph.layout());
         }
     }
 
@@ -89,7 +89,7 @@ impl<const D: usize, const N: usize> LoopCloser<D, N> {
         graph: &PoseGraph<D, N>,
     ) -> Option<Rulings<D, N>> {
         let (before, (now, held)) = (graph.rulings(), overrule::applicable(orders, submaps, is_waiting));
-        let verifier = Verifier::new(submaps, graph, &self.rarities, &self.settings);
+        let verifier = Verifier::new(submaps, graph, &self.kinds, &self.settings);
         ((&now, &held) != (&before.orders, &before.held)).then(|| overrule::rule(now, held, verifier))
     }
 
@@ -118,8 +118,9 @@ impl<const D: usize, const N: usize> LoopCloser<D, N> {
             self.untested.clear();
             return Vec::new();
         };
-        let nats = revise::reweigh(join, Verifier::new(submaps, graph, &self.rarities, &self.settings));
-        if nats.is_none_or(|nats| nats >= 0.0) {
+        // By the joined map, whatever differs between the two sides has been seen to move, and would be excused.
+        let kinds = KnownKinds::local(graph.layout());
+        if !revise::is_disproved(join, Verifier::new(submaps, graph, &kinds, &self.settings)) {
             return Vec::new();
         }
         let follows = |old: &Loop<D, N>| old.id != join.id && revise::follows_from(join, old, submaps);
@@ -136,7 +137,7 @@ impl<const D: usize, const N: usize> LoopCloser<D, N> {
         let pairs: FxHashSet<_> = doubted.map(Loop::pair).collect();
         pairs.iter().flat_map(|&(a, b)| [a, b]).for_each(|node| self.agenda.reopen(node));
         // The aliases were false by a map that was wrong.
-        self.rarities = Rarities::new(graph.layout());
+        self.kinds = KnownKinds::new(graph.layout());
         Edit::Forget(pairs)
     }
 
@@ -147,7 +148,7 @@ impl<const D: usize, const N: usize> LoopCloser<D, N> {
         submaps: &SubmapStore<D>,
         graph: &PoseGraph<D, N>,
     ) -> Option<Edits<D, N>> {
-        let verifier = Verifier::new(submaps, graph, &self.rarities, &self.settings);
+        let verifier = Verifier::new(submaps, graph, &self.kinds, &self.settings);
         if !self.is_busy() {
             self.tasks = Tasks(choice::next_tasks(nearby, &mut self.agenda, verifier)?);
         }
@@ -157,7 +158,7 @@ impl<const D: usize, const N: usize> LoopCloser<D, N> {
     /// Verifies rejected loops again. `None` if none is due.
     pub fn recall(&mut self, submaps: &SubmapStore<D>, graph: &PoseGraph<D, N>) -> Option<Edits<D, N>> {
         let loops =
-            search::recall(&mut self.recalls, Verifier::new(submaps, graph, &self.rarities, &self.settings));
+            search::recall(&mut self.recalls, Verifier::new(submaps, graph, &self.kinds, &self.settings));
         (!loops.is_empty()).then(|| vec![Edit::Admit(loops)])
     }
 
@@ -168,7 +169,7 @@ impl<const D: usize, const N: usize> LoopCloser<D, N> {
         submaps: &SubmapStore<D>,
         graph: &PoseGraph<D, N>,
     ) -> Option<Edits<D, N>> {
-        let verifier = Verifier::new(submaps, graph, &self.rarities, &self.settings);
+        let verifier = Verifier::new(submaps, graph, &self.kinds, &self.settings);
         let (mut due, size) = (search::short_maps(site, verifier), graph.layout().size_of_map(site));
         due.retain(|&node| self.agenda.locate_in(node, size));
         let placed = (!due.is_empty()).then(|| search::locate_newcomers(&due, site, verifier))?;
@@ -189,8 +190,8 @@ impl<const D: usize, const N: usize> LoopCloser<D, N> {
 
     /// Sets free a stretch that has strayed, as a map of its own that must be joined like any other.
     pub fn free_stray(&mut self, submaps: &SubmapStore<D>, graph: &PoseGraph<D, N>) -> Option<Edits<D, N>> {
-        let rarities = Rarities::local(graph.layout());
-        let verifier = Verifier::new(submaps, graph, &rarities, &self.settings);
+        let kinds = KnownKinds::local(graph.layout());
+        let verifier = Verifier::new(submaps, graph, &kinds, &self.settings);
         let mut fresh = validation::suspects(verifier)
             .into_iter()
             .filter(|&(node, conflict)| self.agenda.examine(node, conflict.id));

@@ -1,7 +1,7 @@
 //! The loop closer's work in hand. Each task sees the graph as the edits of those before it have left it.
 
 use super::agenda::Agenda;
-use crate::loops::{LoopId, Moved, Rejection};
+use crate::loops::{LoopId, Rejection};
 use crate::merge::ids::NodeId;
 use crate::merge::pose_graph::{Contender, Edit, Edits, Loop};
 use crate::merge::search::{GridPair, Overlay, Seed, Trial, Verifier};
@@ -69,8 +69,10 @@ impl<const D: usize, const N: usize> Tasks<D, N> {
             }
             Some(Task::OverlayHint(hint)) if !layout.share_a_map(hint.pair.0, hint.pair.1) => {
                 let overlay = GridPair::of(hint.pair, verifier).and_then(|pair| pair.hinted(&hint));
-                let Some(overlay) = overlay.filter(|overlay| overlay.nats > 0.0) else { return Vec::new() };
-                adopt_overlay(overlay.nats, overlay, agenda, verifier)
+                let Some(overlay) = overlay.filter(|overlay| overlay.evidence.fit > 0.0) else {
+                    return Vec::new();
+                };
+                adopt_overlay(overlay.evidence.fit, overlay, agenda, verifier)
             }
             _ => Vec::new(),
         }
@@ -99,18 +101,15 @@ impl<const D: usize, const N: usize> Tasks<D, N> {
                 vec![Edit::Record(found)]
             }
             Weighed::Refused(found) => vec![Edit::Record(found)],
-            Weighed::Changed { hypothesis, moved } => {
-                agenda.put_off(hypothesis, moved);
+            Weighed::Changed { hypothesis, change } => {
+                agenda.put_off(hypothesis, change);
                 Vec::new()
             }
             Weighed::Doubted { hypothesis, rivals } => {
                 let doubts: Vec<_> = [&hypothesis].into_iter().chain(&rivals).map(Contender::doubt).collect();
-                let winner = rivals.into_iter().find(|rival| {
-                    rival.nats > hypothesis.nats + settings.margin.max(1.0)
-                        || (is_join
-                            && rival.nats > settings.margin
-                            && hypothesis.moved.is_clearly_more_than(rival.moved))
-                });
+                let grounds = verifier.grounds(hypothesis.found.from, hypothesis.found.to);
+                let bar = hypothesis.evidence.nats(grounds) + settings.margin.max(1.0);
+                let winner = rivals.into_iter().find(|rival| rival.evidence.nats(grounds) > bar);
                 if let Some(Contender { found, .. }) =
                     winner.filter(|winner| !passed.contains(&winner.found.id))
                 {
@@ -141,7 +140,7 @@ fn adopt<const D: usize, const N: usize>(
 ) -> Edits<D, N> {
     validation::second_chances(&hypothesis, verifier.graph)
         .into_iter()
-        .for_each(|found| agenda.put_off(found, Moved::ALL));
+        .for_each(|found| agenda.put_off(found, 1.0));
     vec![Edit::Join { hypothesis, agreeing, margin }]
 }
 

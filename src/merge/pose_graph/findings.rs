@@ -4,9 +4,10 @@ use std::collections::BTreeSet;
 
 use super::{Layout, Loop};
 use crate::geometry::Pose;
-use crate::loops::{LoopId, Moved};
+use crate::loops::LoopId;
 use crate::merge::ids::{NodeId, NodePair};
 use crate::merge::submaps::SubmapStore;
+use crate::placement::Evidence;
 use crate::submap::RunId;
 
 /// The placements that are remembered for one map.
@@ -29,21 +30,19 @@ pub struct Possibility<const D: usize> {
     pub pair: NodePair,
     /// The second node in the frame of the first.
     pub relative: Pose<D>,
-    pub nats: f64,
-    pub moved: Moved,
+    pub evidence: Evidence,
 }
 
 /// A hypothesis, with what all that both sides saw says of it.
 pub struct Contender<const D: usize, const N: usize> {
     pub found: Loop<D, N>,
-    pub nats: f64,
-    pub moved: Moved,
+    pub evidence: Evidence,
 }
 
 impl<const D: usize, const N: usize> Contender<D, N> {
     pub fn doubt(&self) -> Possibility<D> {
-        let Self { ref found, nats, moved } = *self;
-        Possibility { pair: found.pair(), relative: found.relative.pose, nats, moved }
+        let Self { ref found, evidence } = *self;
+        Possibility { pair: found.pair(), relative: found.relative.pose, evidence }
     }
 }
 

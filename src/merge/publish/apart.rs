@@ -9,6 +9,9 @@ use crate::merge::ids::NodeId;
 use crate::merge::pose_graph::{Loop, PoseGraph, Steps};
 use crate::merge::submaps::SubmapStore;
 
+/// The share of changed contents that is worth a word.
+const DIFFERENT: f64 = 0.25;
+
 /// The maps are named by their roots. `fits` are the placements that are left, and `margin` is what one needs.
 pub fn why_apart<const D: usize, const N: usize>(
     [root, site]: [NodeId; 2],
@@ -48,16 +51,20 @@ pub fn why_apart<const D: usize, const N: usize>(
     };
     let doubt = match fits {
         [] => String::new(),
-        [only] if only.nats >= margin => {
-            "it fits one place, but that may be a twin: too few loops agree, or things must have moved and other places fit too; ".to_owned()
-        }
+        [only] if only.nats >= margin => "one place is possible, but too few loops agree on it; ".to_owned(),
         [only] => format!(
-            "it fits one place, but so might a place not yet mapped ({:.1} of the {margin} nats needed); ",
-            only.nats
+            "one place is possible: its structure agrees, but it may be a twin, as {}; ",
+            match only.change {
+                DIFFERENT.. => format!("about {:.0} % of the contents differ", 100.0 * only.change),
+                _ => "too few contents were seen".to_owned(),
+            }
         ),
         [_, others @ ..] => {
             let nearest = others.iter().map(apart).fold(f64::MAX, f64::min);
-            format!("it fits {} places about equally, {nearest:.1} m or more apart; ", fits.len())
+            format!(
+                "{} places are possible: it fits them about equally, {nearest:.1} m or more apart; ",
+                fits.len()
+            )
         }
     };
     let is_vetoed = |found: &Loop<D, N>| submaps.fixes_rule_out(found.pair(), &found.relative.pose);

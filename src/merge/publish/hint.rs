@@ -1,7 +1,7 @@
 //! Turns a rough pose in a map into a decision, and says what has come of one.
 
 use super::{Archive, Map, PlacedSubmap, Snapshot};
-use crate::geometry::Pose;
+use crate::geometry::{KdTree, Pose};
 use crate::loops::{LoopOrigin, Outcome};
 use crate::merge::input::Decision;
 use crate::submap::{Submap, SubmapId};
@@ -23,6 +23,25 @@ impl Map {
         let nearest = others.min_by(|a, b| distance(a).total_cmp(&distance(b)))?;
         let relative = nearest.map_from_submap.between(map_from_submap);
         Some(Decision::Hint { from: nearest.submap.id, to: own.id, relative })
+    }
+
+    /// The same for a whole map, by the submap of it that then comes nearest to one of this map's.
+    pub(crate) fn hint_for_map(
+        &self,
+        other: &Self,
+        map_from_other: &Pose<3>,
+        archive: &Archive,
+    ) -> Option<Decision> {
+        let origins = Vec::from_iter(self.submaps().map(|placed| placed.map_from_submap.translation));
+        let tree = KdTree::new(&origins);
+        let gap = |placed: &PlacedSubmap| {
+            let origin = map_from_other.apply(&placed.map_from_submap.translation);
+            tree.nearest_n::<1>(&origin).next().map_or(f64::MAX, |(_, square)| square)
+        };
+        let whole =
+            other.submaps().filter(|placed| archive.is_whole(placed.submap.id) && other.id != self.id);
+        let nearest = whole.min_by(|a, b| gap(a).total_cmp(&gap(b)))?;
+        self.hint(&nearest.submap, &(*map_from_other * nearest.map_from_submap), archive)
     }
 }
 

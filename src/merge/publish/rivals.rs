@@ -4,6 +4,7 @@ use super::{JoinMargin, Rival};
 use crate::merge::ids::NodeId;
 use crate::merge::pose_graph::{Join, PoseGraph, Possibility};
 use crate::merge::submaps::SubmapStore;
+use crate::placement::Grounds;
 
 /// The most placements that are shown for one map.
 const MOST_RIVALS: usize = 8;
@@ -42,13 +43,18 @@ pub fn rivals<const D: usize, const N: usize>(
             Possibility { pair: (doubt.pair.1, doubt.pair.0), relative: doubt.relative.inverse(), ..doubt },
         ]
     });
-    let counts = |&Possibility { pair: (there, own), nats, .. }: &Possibility<D>| {
+    let counts = |&Possibility { pair: (there, own), evidence, .. }: &Possibility<D>| {
         let is_allowed = graph.rulings().allows(submaps[there].run(), submaps[own].run());
-        is_allowed && nats > -margin && (layout.root(there), layout.root(own)) == (site, root)
+        is_allowed && evidence.fit > 0.0 && (layout.root(there), layout.root(own)) == (site, root)
     };
     let (mut all, mut rivals) = (Vec::from_iter(ways.filter(counts)), Vec::<Rival>::new());
-    all.sort_by(|a, b| b.nats.total_cmp(&a.nats));
-    for Possibility { pair: (there, own), relative, nats, .. } in all {
+    let most = all.iter().map(|way| way.evidence).max_by(|a, b| a.fit.total_cmp(&b.fit));
+    all.retain(|way| {
+        way.evidence.identity >= margin || most.is_some_and(|most| way.evidence.fits_like(&most))
+    });
+    all.sort_by(|a, b| b.evidence.nats(Grounds::Walls).total_cmp(&a.evidence.nats(Grounds::Walls)));
+    for Possibility { pair: (there, own), relative, evidence } in all {
+        let nats = evidence.nats(Grounds::Walls);
         let (placed, node) = (layout.pose(there) * relative, &submaps[own]);
         let differs = |other: &Rival| {
             node.distance(&(other.largest_from_map.convert() * layout.pose(own)), &placed) > node.capture()
@@ -57,7 +63,11 @@ pub fn rivals<const D: usize, const N: usize>(
             && rivals.first().is_none_or(|best| best.nats - nats < margin)
             && rivals.iter().all(differs)
         {
-            rivals.push(Rival { largest_from_map: (placed * layout.pose(own).inverse()).convert(), nats });
+            rivals.push(Rival {
+                largest_from_map: (placed * layout.pose(own).inverse()).convert(),
+                nats,
+                change: evidence.change,
+            });
         }
     }
     rivals

@@ -68,8 +68,10 @@ pub struct JoinMargin {
 #[non_exhaustive]
 pub struct Rival {
     pub largest_from_map: Pose<3>,
-    /// Over "somewhere not yet mapped".
+    /// Over a look-alike that is not mapped.
     pub nats: f64,
+    /// The share of the contents that must have changed if it lies there.
+    pub change: f64,
 }
 
 /// What the satellite fixes of one map say.

@@ -1,25 +1,25 @@
 //! Finding loops: which pairs of nodes to try, and what their surfaces say. Nothing here decides what is used.
 
 mod aliases;
+mod known_kinds;
 mod nearby;
 mod newcomers;
 mod overlays;
 mod placements;
 mod proposals;
-mod rarities;
 mod recall;
 mod seeds;
 #[cfg(test)]
 mod tests;
 mod verifier;
 
-use aliases::rarity;
+use aliases::kinds_of;
+pub use known_kinds::KnownKinds;
 pub use nearby::{Nearby, nearby};
 pub use newcomers::{locate_newcomers, short_maps};
 pub use overlays::{GridPair, Overlay};
-pub use placements::{Breadth, encounter, placements, search_widely, tally_for, weight_of};
+pub use placements::{encounter, evidence_of, most_telling, placements, search_widely};
 pub use proposals::{by_fixes, candidate, hint, similar_places};
-pub use rarities::Rarities;
 pub use recall::{Recalls, recall};
 pub use seeds::{Seed, Trial, try_seeds};
 pub use verifier::Verifier;

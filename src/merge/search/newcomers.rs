@@ -47,15 +47,10 @@ pub fn locate_newcomers<const D: usize, const N: usize>(
         {
             return None;
         }
-        let found = locate::<D, N>(
-            &localisation_map,
-            &index,
-            &submaps[node].place(),
-            &Leads::default(),
-            settings.margin,
-        )
-        .outcome
-        .ok()?;
+        let found =
+            locate::<D, N>(&localisation_map, &index, submaps[node].place(), &Leads::default(), settings)
+                .outcome
+                .ok()?;
         let partner = NodeId(localisation_map.places[found.partner].id as u32);
         let relative = Estimate::certain(layout.pose(partner).inverse())
             .then(&found.map_from_query.convert())

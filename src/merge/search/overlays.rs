@@ -9,6 +9,7 @@ use crate::grid_map::{self, Face, GridPlacement, Pieces};
 use crate::loops::LoopOrigin;
 use crate::merge::ids::{NodeId, NodePair};
 use crate::merge::pose_graph::Loop;
+use crate::placement::{Evidence, Grounds};
 
 /// The deviation in metres of a stretch of wall, and that stretch's length.
 const WALL: [f64; 2] = [0.06, 0.5];
@@ -22,8 +23,7 @@ const NEAR_A_HINT: [f64; 2] = [5.0, 0.6];
 pub struct Overlay<const D: usize, const N: usize> {
     /// The larger grid, and the one that was bent onto it.
     pub grids: NodePair,
-    pub nats: f64,
-    pub cautious_nats: f64,
+    pub evidence: Evidence,
     /// A loop for each two pieces that share walls, the firmest first. It is never empty.
     pub ties: Vec<Loop<D, N>>,
 }
@@ -51,14 +51,6 @@ impl<'a, const D: usize, const N: usize> GridPair<'a, D, N> {
     pub fn overlays(&self) -> Vec<Overlay<D, N>> {
         let found = grid_map::placements(&self.pieces[0].grid_map, &self.pieces[1].grid_map);
         found.iter().filter_map(|found| self.overlay(found, LoopOrigin::Descriptor)).collect()
-    }
-
-    pub fn nats_by_luck(&self) -> f64 {
-        grid_map::nats_by_luck(&self.pieces[0].grid_map, &self.pieces[1].grid_map)
-    }
-
-    pub fn nats_of_decoy(&self) -> f64 {
-        grid_map::nats_of_decoy(&self.pieces[0].grid_map, &self.pieces[1].grid_map)
     }
 
     /// From where their map has them, if it has them touch.
@@ -90,8 +82,9 @@ impl<'a, const D: usize, const N: usize> GridPair<'a, D, N> {
                 && pose.between(&guess).angle() < NEAR_A_HINT[1]
         };
         // Among rooms that repeat, the nearest fit is meant.
-        let likelihood =
-            |found: &GridPlacement| found.nats - (found.warp.apply(&at) - guess.apply(&at)).norm_squared();
+        let likelihood = |found: &GridPlacement| {
+            found.evidence.nats(Grounds::Mapped) - (found.warp.apply(&at) - guess.apply(&at)).norm_squared()
+        };
         let near = grid_map::placements(target, source).into_iter().filter(follows);
         let near = near.chain([grid_map::placement_near(target, source, guess, 1.0)]);
         self.overlay(&near.max_by(|a, b| likelihood(a).total_cmp(&likelihood(b)))?, LoopOrigin::Operator)
@@ -109,7 +102,7 @@ impl<'a, const D: usize, const N: usize> GridPair<'a, D, N> {
     /// Each wall counts for the two pieces that it lies in, and no others.
     fn overlay(
         &self,
-        GridPlacement { warp, nats, cautious_nats, scores, met }: &GridPlacement,
+        GridPlacement { warp, evidence, scores, met, .. }: &GridPlacement,
         origin: LoopOrigin,
     ) -> Option<Overlay<D, N>> {
         let mut shared = BTreeMap::<_, Vec<&Face>>::new();
@@ -137,11 +130,6 @@ impl<'a, const D: usize, const N: usize> GridPair<'a, D, N> {
         let mut ties: Vec<_> = shared.into_iter().map(tie).filter(|(length, _)| *length > WALL[1]).collect();
         ties.sort_by(|a, b| b.0.total_cmp(&a.0));
         let ties: Vec<_> = ties.into_iter().map(|(_, tie)| tie).collect();
-        (!ties.is_empty()).then(|| Overlay {
-            grids: self.grids.into(),
-            nats: *nats,
-            cautious_nats: *cautious_nats,
-            ties,
-        })
+        (!ties.is_empty()).then(|| Overlay { grids: self.grids.into(), evidence: *evidence, ties })
     }
 }

@@ -3,12 +3,13 @@
 
 use rayon::prelude::*;
 
-use super::{Verifier, weight_of};
+use super::{Verifier, evidence_of};
 use crate::geometry::Pose;
 use crate::loops::{LoopOrigin, SearchArea, align, alignments};
 use crate::merge::earth::relative_by_fixes;
 use crate::merge::ids::{NodePair, ordered};
 use crate::merge::pose_graph::Loop;
+use crate::placement::Grounds;
 
 /// The standard deviation of a hint, in metres.
 const HINT: f64 = 2.0;
@@ -93,7 +94,10 @@ fn around_hint<const D: usize, const N: usize>(
         let found = verifier.measure((a, b), guess, node.capture(), LoopOrigin::Operator);
         let a_from_b = found.seen_from(a).1.pose;
         let off = centre.between(&a_from_b).translation.norm() / HINT;
-        ((found.outcome.in_use(), weight_of(&found, verifier).nats() - off * off / 2.0), found)
+        (
+            (found.outcome.in_use(), evidence_of(&found, verifier).nats(Grounds::Mapped) - off * off / 2.0),
+            found,
+        )
     };
     let guesses = alignments(&submaps[a].payload.outline, &submaps[b].payload.outline, Some(area), 6);
     guesses

@@ -1,11 +1,12 @@
 //! Measures the loop between two nodes.
 
-use super::Rarities;
+use super::KnownKinds;
 use crate::geometry::Pose;
 use crate::loops::{LoopOrigin, Outcome, Rejection, verify};
 use crate::merge::ids::{NodeId, NodePair};
 use crate::merge::pose_graph::{Layout, Loop, PoseGraph, Rulings};
 use crate::merge::submaps::SubmapStore;
+use crate::placement::{Encounter, Evidence, Grounds};
 use crate::settings::LoopSettings;
 
 /// What holds still while loops are searched for.
@@ -16,7 +17,7 @@ pub struct Verifier<'a, const D: usize, const N: usize> {
     /// The graph's.
     pub layout: &'a Layout<D>,
     pub rulings: &'a Rulings<D, N>,
-    pub rarities: &'a Rarities,
+    pub kinds: &'a KnownKinds,
     pub settings: &'a LoopSettings,
 }
 
@@ -24,10 +25,10 @@ impl<'a, const D: usize, const N: usize> Verifier<'a, D, N> {
     pub fn new(
         submaps: &'a SubmapStore<D>,
         graph: &'a PoseGraph<D, N>,
-        rarities: &'a Rarities,
+        kinds: &'a KnownKinds,
         settings: &'a LoopSettings,
     ) -> Self {
-        Self { submaps, graph, layout: graph.layout(), rulings: graph.rulings(), rarities, settings }
+        Self { submaps, graph, layout: graph.layout(), rulings: graph.rulings(), kinds, settings }
     }
 
     /// Whether a loop between two nodes could add anything, and is allowed.
@@ -41,12 +42,31 @@ impl<'a, const D: usize, const N: usize> Verifier<'a, D, N> {
             && self.rulings.allows(first.run(), second.run())
     }
 
+    /// What is known of a hypothesis between two nodes, besides their walls.
+    pub fn grounds(&self, a: NodeId, b: NodeId) -> Grounds {
+        if self.layout.share_a_map(a, b) {
+            return Grounds::Path;
+        }
+        // Two lesser maps may be twins of each other, however complete the site's is.
+        let largest = || self.layout.sizes().into_values().max();
+        let is_mapped =
+            self.settings.site_is_complete && largest() == Some(self.layout.size_of_larger_map(a, b));
+        if is_mapped { Grounds::Mapped } else { Grounds::Walls }
+    }
+
     /// Verifies `a_from_b`, which may be `doubt` metres off.
     pub fn measure(&self, (a, b): NodePair, a_from_b: Pose<D>, doubt: f64, origin: LoopOrigin) -> Loop<D, N> {
         let (from, to, guess) = if a < b { (a, b, a_from_b) } else { (b, a, a_from_b.inverse()) };
-        let verdict =
-            verify(&self.submaps[from].place(), &self.submaps[to].place(), guess, doubt, self.settings);
-        let outcome = verdict.rejection.map_or(Outcome::Accepted, Outcome::Rejected);
+        let (nodes, places) =
+            ([from, to].map(|node| &self.submaps[node]), [from, to].map(|node| self.submaps[node].place()));
+        let verdict = verify(&places[0], &places[1], guess, doubt, self.settings);
+        let has_only_changed = || {
+            let kinds = [0, 1].map(|side| nodes[side].payload.kinds.of::<D, N>(&places[side]));
+            let seen = Encounter::new(places, kinds, &verdict.relative.pose, Default::default());
+            Evidence::of(&Encounter::counts([&seen])).fit >= self.settings.margin
+        };
+        let rejection = verdict.rejection.filter(|_| !(verdict.is_registered && has_only_changed()));
+        let outcome = rejection.map_or(Outcome::Accepted, Outcome::Rejected);
         Loop { origin, outcome, ..Loop::new(self.submaps, (from, to), verdict.relative, verdict.scores) }
     }
 

@@ -13,6 +13,7 @@ use crate::grid_map::Pieces;
 use crate::locate::MapPlace;
 use crate::loops::{LEANING, Outline, Place};
 use crate::merge::ids::{KeyframeId, NodeId};
+use crate::placement::OwnKinds;
 use crate::submap::{ChangeEvidence, RunId, Stored, Submap, SubmapId};
 
 /// Names a node outside its engine. A submap of keyframes has one part, and a grid many.
@@ -35,6 +36,7 @@ pub struct Payload<const D: usize> {
     place: CacheHandle<Place<D>>,
     /// It is small, and always at hand.
     pub outline: Arc<Outline<D>>,
+    pub kinds: OwnKinds,
     is_blank: bool,
 }
 
@@ -47,6 +49,7 @@ impl<const D: usize> Payload<D> {
             virtual_scans: submap.grid.is_some().then(|| keyframes.clone()),
             place: place_handle.clone(),
             outline: place.outline.clone().into(),
+            kinds: OwnKinds::default(),
             is_blank: place.is_blank(),
         }
     }
@@ -59,6 +62,7 @@ impl<const D: usize> Payload<D> {
             head: Arc::new(Submap::clone(&self.head)),
             outline: place.outline.clone().into(),
             place: self.place.cache().insert(place),
+            kinds: OwnKinds::default(),
             is_blank: true,
             ..self.clone()
         }
@@ -215,6 +219,7 @@ impl<const D: usize> Node<D> {
             id,
             place: self.payload.place.clone(),
             outline: Arc::clone(&self.payload.outline),
+            kinds: self.payload.kinds.clone(),
             map_from_place,
         }
     }

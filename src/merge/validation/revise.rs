@@ -6,6 +6,7 @@ use crate::merge::ids::NodeId;
 use crate::merge::pose_graph::{Join, Loop};
 use crate::merge::search::Verifier;
 use crate::merge::submaps::SubmapStore;
+use crate::placement::{Grounds, Verdict};
 
 /// Beyond this many nodes from a join, a run adds nothing that is known well enough from there.
 const HORIZON: usize = 16;
@@ -38,10 +39,15 @@ pub fn follows_from<const D: usize, const N: usize>(
     }
 }
 
-/// The nats that the two runs alone now give a join. A hint adds the margin. `None` if it is out of use.
-pub fn reweigh<const D: usize, const N: usize>(join: &Join, verifier: Verifier<D, N>) -> Option<f64> {
+/// Whether the two runs alone now speak against a join that is in use. Changed contents count only against one that rests on
+/// contents.
+pub fn is_disproved<const D: usize, const N: usize>(join: &Join, verifier: Verifier<D, N>) -> bool {
     let Verifier { graph, rulings, settings, .. } = verifier;
-    let found = graph.between(join.pair.0, join.pair.1).filter(|found| rulings.uses(found))?;
-    let credit = if found.origin == LoopOrigin::Operator { settings.margin } else { 0.0 };
-    Some(credit + gather(found, Sides::OwnRuns, verifier).weight.nats())
+    graph.between(join.pair.0, join.pair.1).filter(|found| rulings.uses(found)).is_some_and(|found| {
+        let evidence = gather(found, Sides::OwnRuns, verifier).evidence;
+        let is_long_loop = join.brought.is_empty();
+        let is_chosen = found.origin == LoopOrigin::Operator || (settings.site_is_complete && !is_long_loop);
+        let nats = if is_long_loop { evidence.nats(Grounds::Path) } else { evidence.unchanged };
+        evidence.verdict(0.0, settings.margin) == Verdict::Refuted || (!is_chosen && nats < 0.0)
+    })
 }

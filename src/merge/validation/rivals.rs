@@ -4,25 +4,12 @@ use super::support::{Sides, gather};
 use crate::graph::Estimate;
 use crate::merge::ids::NodeId;
 use crate::merge::pose_graph::{Contender, Loop};
-use crate::merge::search::{Breadth, Verifier, placements};
+use crate::merge::search::{Verifier, placements};
 
-const BREADTH: Breadth = Breadth { partners: 6, alignments: 3 };
 /// The rivals that are weighed by all that both sides saw.
 const WEIGHED: usize = 3;
 /// The cost per degree of freedom from which two placements are not one.
 const DIFFERENT: f64 = 5.0;
-
-/// The nats that the best false placement in a map of `places` reaches by luck, if the search met `fitting` of them.
-/// It asks a few places only, and the others hold as many each. One in `n` false placements reaches `ln n`.
-pub(super) fn best_by_luck(fitting: usize, places: usize) -> f64 {
-    (fitting as f64 * (places as f64 / BREADTH.partners as f64).max(1.0)).ln_1p()
-}
-
-/// The end of a hypothesis that is in the smaller map; within one map, the newer end.
-fn subject_of<const D: usize, const N: usize>(hypothesis: &Loop<D, N>, verifier: Verifier<D, N>) -> NodeId {
-    let size = |node: NodeId| verifier.layout.size_of_map(node);
-    if size(hypothesis.from) < size(hypothesis.to) { hypothesis.from } else { hypothesis.to }
-}
 
 /// Whether two hypotheses put the same two sides together in the same way, for all that the graph knows.
 pub fn are_one<const D: usize, const N: usize>(
@@ -52,32 +39,46 @@ pub fn is_banned<const D: usize, const N: usize>(join: &Loop<D, N>, verifier: Ve
     verifier.rulings.banned.iter().any(|banned| are_one(join, banned, verifier))
 }
 
-/// The best other placements of the hypothesis's subject in its partner's map, the best first.
+/// The best other placements of the hypothesis's smaller map, or within one map of its newer end. The best come first.
+/// `telling` is as in [`Support`](super::support::Support).
 pub fn rivals_of<const D: usize, const N: usize>(
     hypothesis: &Loop<D, N>,
+    telling: [NodeId; 2],
     verifier: Verifier<D, N>,
 ) -> Vec<Contender<D, N>> {
     let Verifier { submaps, graph, layout, .. } = verifier;
-    let subject = subject_of(hypothesis, verifier);
-    let partner = hypothesis.seen_from(subject).0;
-    let others = layout.members(partner);
-    let mut rivals: Vec<Contender<D, N>> = Vec::new();
-    for (nats, found) in placements(subject, &others, BREADTH, verifier) {
+    let (from, to) = hypothesis.pair();
+    let (subject, partner) = match layout.share_a_map(from, to) {
+        true => (to, from),
+        false if layout.size_of_map(from) < layout.size_of_map(to) => (telling[0], to),
+        false => (telling[1], from),
+    };
+    // Within one map, it lies no farther off than the path between the two ends allows.
+    let (node, mut others) = (&submaps[subject], layout.members(partner));
+    if let Some(path) = graph.path_between(partner, subject) {
+        let radius = 8.0 * path.spread(node.lever()) + 2.0 * node.scale.reach;
+        others.retain(|&other| layout.relative(subject, other).translation.norm() < radius);
+    }
+    let (mut rivals, grounds) = (Vec::<Contender<D, N>>::new(), verifier.grounds(subject, partner));
+    for mut rival in placements(subject, &others, grounds, verifier) {
+        let found = &rival.found;
         let is_new = || {
             std::iter::once(hypothesis)
                 .chain(rivals.iter().map(|rival| &rival.found))
-                .all(|known| !are_one(known, &found, verifier))
+                .all(|known| !are_one(known, found, verifier))
         };
-        // One that its own two places speak against is no rival of one that they speak for.
         let is_vetoed = submaps.fixes_rule_out(found.pair(), &found.relative.pose);
-        if nats > -1.0 && !is_vetoed && graph.closes_its_cycle(&found) && is_new() {
-            let weight = gather(&found, Sides::Maps, verifier).weight;
-            rivals.push(Contender { found, nats: weight.nats(), moved: weight.moved() });
-        }
-        if rivals.len() == WEIGHED {
-            break;
+        if rival.evidence.nats(grounds) > -verifier.settings.margin
+            && !is_vetoed
+            && graph.closes_its_cycle(found)
+            && is_new()
+        {
+            if rivals.len() < WEIGHED {
+                rival.evidence = gather(found, Sides::Maps, verifier).evidence;
+            }
+            rivals.push(rival);
         }
     }
-    rivals.sort_by(|a, b| b.nats.total_cmp(&a.nats));
+    rivals.sort_by(|a, b| b.evidence.nats(grounds).total_cmp(&a.evidence.nats(grounds)));
     rivals
 }

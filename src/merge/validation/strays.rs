@@ -9,9 +9,8 @@ use crate::geometry::Pose;
 use crate::loops::LoopOrigin;
 use crate::merge::ids::{NodeId, NodePair};
 use crate::merge::pose_graph::{Loop, NodeTree};
-use crate::merge::search::{Breadth, Verifier, placements, weight_of};
-
-const BREADTH: Breadth = Breadth { partners: 6, alignments: 3 };
+use crate::merge::search::{Verifier, evidence_of, placements};
+use crate::placement::Grounds;
 
 pub struct Stray<const D: usize, const N: usize> {
     /// Those that lie better elsewhere, and next to them those of which that cannot be told.
@@ -73,7 +72,7 @@ pub fn stray_at<const D: usize, const N: usize>(
     verifier: Verifier<D, N>,
 ) -> Option<Stray<D, N>> {
     let Verifier { submaps, graph, layout, settings, .. } = verifier;
-    let (margin, nats) = (settings.margin, |found| weight_of(found, verifier).nats());
+    let (margin, nats) = (settings.margin, |found| evidence_of(found, verifier).nats(Grounds::Path));
     let against = nats(conflict);
     if against > -margin {
         return None;
@@ -84,8 +83,9 @@ pub fn stray_at<const D: usize, const N: usize>(
         return None;
     }
     let others = layout.members(suspect);
-    let (there, elsewhere) = placements(suspect, &others, BREADTH, verifier).into_iter().next()?;
-    if there <= 0.0 || graph.closes_its_cycle(&elsewhere) {
+    let best = placements(suspect, &others, Grounds::Path, verifier).into_iter().next()?;
+    let (there, elsewhere) = (best.evidence.nats(Grounds::Path), best.found);
+    if there < margin || graph.closes_its_cycle(&elsewhere) {
         return None;
     }
     let partner = elsewhere.seen_from(suspect).0;
@@ -183,7 +183,7 @@ fn fit<const D: usize, const N: usize>(
     let (frame, doubt) = (layout.pose(other), submaps[node].capture() / 2.0);
     let found = verifier.measure((other, node), frame.between(&pose), doubt, LoopOrigin::Nearness);
     let measured = found.seen_from(other).1.pose;
-    let nats = weight_of(&found, verifier).nats();
+    let nats = evidence_of(&found, verifier).nats(Grounds::Path);
     (nats, if found.outcome.in_use() { frame * measured } else { pose })
 }
 

@@ -3,13 +3,14 @@
 
 use rayon::prelude::*;
 
-use super::withdraw::GROSS_CONFLICT;
+use super::withdraw::is_gross;
 use crate::geometry::{KdTree, Matrix};
 use crate::graph::{Estimate, Network};
-use crate::loops::{LoopOrigin, Outcome, Rejection, Weight};
+use crate::loops::{LoopOrigin, Outcome, Rejection};
 use crate::merge::ids::NodeId;
 use crate::merge::pose_graph::{CYCLE_GATE, Loop};
-use crate::merge::search::{Verifier, encounter, tally_for};
+use crate::merge::search::{Verifier, encounter, most_telling};
+use crate::placement::{Encounter, Evidence};
 
 /// The most meetings that are verified, half of them the nearest and half spread over the rest.
 const MEETINGS: usize = 12;
@@ -21,7 +22,9 @@ const CONVINCING_OVERLAP: f64 = 0.55;
 pub struct Support<const D: usize, const N: usize> {
     /// The loops at its meetings that agree with it, and have had no verdict of their own.
     pub agreeing: Vec<Loop<D, N>>,
-    pub weight: Weight,
+    pub evidence: Evidence,
+    /// For either end, the node among those compared that has the most loose contents.
+    pub telling: [NodeId; 2],
     /// Whether enough loops agree, and together fix every direction.
     pub is_firm: bool,
     /// Whether too many meetings are grossly wrong, or banned.
@@ -119,8 +122,9 @@ pub fn gather<const D: usize, const N: usize>(
     sides: Sides,
     verifier: Verifier<D, N>,
 ) -> Support<D, N> {
-    let Verifier { submaps, graph, layout, rulings, settings, .. } = verifier;
-    let sides = [hypothesis.from, hypothesis.to].map(|end| side(end, sides, verifier));
+    let Verifier { submaps, graph, rulings, settings, .. } = verifier;
+    let ends = [hypothesis.from, hypothesis.to];
+    let sides = ends.map(|end| side(end, sides, verifier));
     let meetings = meetings(hypothesis, &sides, verifier);
     let verify = |Meeting { members, expected }: &Meeting<D, N>| {
         let (pair, node) = (members.map(|member| member.node), &submaps[members[1].node]);
@@ -134,12 +138,14 @@ pub fn gather<const D: usize, const N: usize>(
     };
     let verified: Vec<_> = meetings.par_iter().with_max_len(1).map(verify).collect();
 
-    let (mut agreeing, mut conflicts, mut tally) = (Vec::new(), 0, tally_for(hypothesis, layout));
-    tally.add(&encounter([hypothesis.from, hypothesis.to], &hypothesis.relative.pose, verifier));
+    let own = encounter(ends, &hypothesis.relative.pose, verifier);
+    let counts = Encounter::counts([&own].into_iter().chain(verified.iter().map(|(.., seen)| seen)));
+    let (mut agreeing, mut conflicts) = (Vec::new(), 0);
     let mut information: Matrix<N> = hypothesis.relative.information();
     for (Meeting { members: [near, far], .. }, (found, measured, seen)) in meetings.iter().zip(verified) {
-        tally.add(&seen);
-        if found.scores.conflict > GROSS_CONFLICT || rulings.rejects(found.id) {
+        // Changed contents never refute.
+        let is_refuted = || Evidence::of(&Encounter::counts([&seen])).fit < 0.0;
+        if (is_gross(&found) && is_refuted()) || rulings.rejects(found.id) {
             conflicts += 1;
         } else if let Some(measured) = measured.filter(|_| found.outcome.in_use()) {
             information +=
@@ -157,5 +163,9 @@ pub fn gather<const D: usize, const N: usize>(
     // Loops that were rejected for another reason are left to recall.
     let open = |old: &Loop<D, N>| old.outcome == Outcome::Rejected(Rejection::Unsupported);
     agreeing.retain(|found| graph.between(found.from, found.to).is_none_or(open));
-    Support { agreeing, weight: tally.weight(), is_firm: enough && pinned, is_contradicted }
+    let telling = [0, 1].map(|side| {
+        let compared = meetings.iter().map(|meeting| meeting.members[side].node);
+        most_telling(compared.chain([ends[side]]), verifier).unwrap_or(ends[side])
+    });
+    Support { agreeing, evidence: Evidence::of(&counts), telling, is_firm: enough && pinned, is_contradicted }
 }

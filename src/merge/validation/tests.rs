@@ -17,12 +17,14 @@ fn a_loop_that_the_graph_cannot_meet_is_withdrawn_once_its_nodes_have_moved() {
 
 #[test]
 fn a_hypothesis_needs_its_neighbours_to_agree() {
-    let room = Room::of(&[&[-1.0, 0.0, 1.0], &[-0.8, 0.2, 1.2]]);
+    let mut room = Room::of(&[&[-1.0, 0.0, 1.0], &[-0.8, 0.2, 1.2]]);
+    // The room is bare.
+    room.settings.site_is_complete = true;
     let weighed = |found| weigh(found, true, room.verifier());
     let right = room.verifier().measure(pair(1, 4), Pose::planar(0.2, 0.0, 0.0), 0.1, LoopOrigin::Descriptor);
     assert!(matches!(weighed(right), Weighed::Supported { agreeing, .. } if agreeing.len() >= 2));
     assert!(
-        matches!(weighed(room.claim(1, 4, 2.5)), Weighed::Doubted { hypothesis, .. } if hypothesis.nats < 0.0 && !hypothesis.found.outcome.in_use())
+        matches!(weighed(room.claim(1, 4, 2.5)), Weighed::Doubted { hypothesis, .. } if hypothesis.evidence.unchanged < 0.0 && !hypothesis.found.outcome.in_use())
     );
 }
 
@@ -36,16 +38,8 @@ fn a_long_loop_within_a_run_is_weighed_again_and_takes_its_followers_with_it() {
             revise::is_due(&join, NodeId(5), &room.submaps)
                 && !revise::is_due(&join, NodeId(6), &room.submaps)
         );
-        let nats = revise::reweigh(&join, room.verifier()).unwrap();
-        assert_eq!(nats > 0.0, holds, "{nats}");
+        assert_eq!(revise::is_disproved(&join, room.verifier()), !holds);
         let follows = |from, to| revise::follows_from(&join, &room.claim(from, to, 0.0), &room.submaps);
         assert!(follows(0, 5) && !follows(6, 8));
     }
-}
-
-#[test]
-fn luck_is_nothing_where_no_other_place_fits_and_grows_with_the_map() {
-    assert_eq!(rivals::best_by_luck(0, 1000), 0.0);
-    assert!((rivals::best_by_luck(2, 3).exp() - 3.0).abs() < 1e-9);
-    assert!((rivals::best_by_luck(2, 60).exp() - 21.0).abs() < 1e-9);
 }

@@ -3,19 +3,22 @@
 //! That two places fit is no evidence where many do. A hypothesis holds only if all that both sides saw favours it, by a
 //! margin, over "somewhere not yet mapped" and over every other placement.
 
-use super::rivals::{best_by_luck, is_banned, rivals_of};
-use super::support::{Sides, gather};
-use crate::loops::{LoopOrigin, Moved, Outcome, Rejection};
+use super::rivals::{is_banned, rivals_of};
+use super::support::{Sides, Support, gather};
+use crate::loops::{LoopOrigin, Outcome, Rejection};
 use crate::merge::earth::relative_by_fixes;
 use crate::merge::pose_graph::{CYCLE_GATE, Contender, Loop, PoseGraph};
-use crate::merge::search::{Verifier, weight_of};
+use crate::merge::search::{Verifier, evidence_of};
+use crate::placement::{Evidence, Grounds, Verdict, margin};
 
 /// How much looser than the cycle gate a hypothesis may be. Odometry sometimes errs beyond its model, and
 /// it then takes well-supported loops to say so.
 const LENIENCE: f64 = 4.0;
-/// The nats from its own two places without which a hypothesis is not worth following up. If it is true and can be told,
-/// some other pair of places has them.
-const WORTH_FOLLOWING: f64 = 0.5;
+/// The margin from its own two places without which a hypothesis is not worth following up. If it is true and can be told,
+/// some other pair of places has it.
+const WORTH_FOLLOWING: f64 = 1.5;
+/// The share of changed contents that noise alone gives.
+const UNCHANGED: f64 = 0.02;
 /// The share of the margin that a loop within a map needs. Its cycle has ruled out most other places already.
 const WITHIN_A_MAP: f64 = 0.6;
 
@@ -26,9 +29,8 @@ pub enum Weighed<const D: usize, const N: usize> {
     Refused(Loop<D, N>),
     /// The evidence does not single it out. `rivals` are the placements that it does not beat, the best first.
     Doubted { hypothesis: Contender<D, N>, rivals: Vec<Contender<D, N>> },
-    /// It would hold, but only if some of the walls have moved. A twin floor with other furniture looks the same,
-    /// so the joins that need less go first.
-    Changed { hypothesis: Loop<D, N>, moved: Moved },
+    /// It may hold, if this share of the contents has changed. The joins that need less go first.
+    Changed { hypothesis: Loop<D, N>, change: f64 },
     /// It holds by `margin` nats, and so do the `agreeing` loops round it.
     Supported { hypothesis: Loop<D, N>, agreeing: Vec<Loop<D, N>>, margin: f64 },
 }
@@ -56,65 +58,48 @@ pub fn weigh<const D: usize, const N: usize>(
     if !rulings.uses(&hypothesis) {
         return Weighed::Refused(hypothesis);
     }
-    let doubted = |mut hypothesis: Loop<D, N>, reason, (nats, moved), rivals| {
-        hypothesis.require(false, reason);
-        Weighed::Doubted { hypothesis: Contender { found: hypothesis, nats, moved }, rivals }
+    let grounds = verifier.grounds(hypothesis.from, hypothesis.to);
+    let wanted = settings.margin * if grounds == Grounds::Path { WITHIN_A_MAP } else { 1.0 };
+    let doubted = |mut hypothesis: Contender<D, N>, rivals| {
+        let is_refuted = hypothesis.evidence.verdict(0.0, wanted) == Verdict::Refuted;
+        hypothesis
+            .found
+            .require(false, if is_refuted { Rejection::FreeSpaceConflict } else { Rejection::Unsupported });
+        Weighed::Doubted { hypothesis, rivals }
     };
-    let wanted = settings.margin * if path.is_some() { WITHIN_A_MAP } else { 1.0 };
-    let reason =
-        |nats: f64| if nats < -wanted { Rejection::FreeSpaceConflict } else { Rejection::Unsupported };
-    let own = weight_of(&hypothesis, verifier).nats();
-    if own < WORTH_FOLLOWING && !is_hint && by_fixes.is_none() {
-        return doubted(hypothesis, reason(own), (own, Moved::ALL), Vec::new());
+    // An operator or satellite fixes choose among the places that are possible.
+    let (is_chosen, own) = (is_hint || by_fixes.is_some(), evidence_of(&hypothesis, verifier));
+    // The walls that rule out the next aisle may lie elsewhere in the overlap.
+    let at_best = Evidence { unmapped: own.unmapped.min(-WORTH_FOLLOWING), ..own };
+    if margin(&at_best, &[], grounds) < WORTH_FOLLOWING && !is_chosen {
+        return doubted(Contender { found: hypothesis, evidence: own }, Vec::new());
     }
-    let support = gather(&hypothesis, Sides::Maps, verifier);
-    let nats = if path.is_none() { support.weight.cautious_nats() } else { support.weight.nats() };
-    let moved = support.weight.moved();
-    tracing::debug!(id = %hypothesis.id, is_join = path.is_none(), nats, weight = ?support.weight, "weighed");
-    if support.is_contradicted {
-        return doubted(hypothesis, Rejection::FreeSpaceConflict, (nats, Moved::ALL), Vec::new());
+    let Support { agreeing, evidence, telling, is_firm, is_contradicted } =
+        gather(&hypothesis, Sides::Maps, verifier);
+    tracing::debug!(id = %hypothesis.id, pair = ?hypothesis.pair(), ?grounds, ?evidence, is_firm, is_contradicted, "weighed");
+    hypothesis.require(!is_contradicted, Rejection::FreeSpaceConflict);
+    if is_chosen && !is_contradicted && evidence.fit >= if is_hint { -wanted } else { 0.0 } {
+        return Weighed::Supported { hypothesis, agreeing, margin: margin(&evidence, &[], Grounds::Mapped) };
     }
-    // A hint stands in for the margin, and for no more: an operator may have clicked on the wrong aisle.
-    if is_hint && support.weight.nats() < -wanted {
-        return doubted(hypothesis, Rejection::FreeSpaceConflict, (nats, Moved::ALL), Vec::new());
-    } else if is_hint {
-        return Weighed::Supported { hypothesis, agreeing: support.agreeing, margin: nats };
+    if is_chosen || is_contradicted || !is_firm || margin(&evidence, &[], grounds) < wanted {
+        return doubted(Contender { found: hypothesis, evidence }, Vec::new());
     }
-    // Fixes leave no other placement, and so stand in for the margin.
-    if by_fixes.is_some() && support.weight.nats() >= 0.0 {
-        return Weighed::Supported { hypothesis, agreeing: support.agreeing, margin: wanted + nats.max(0.0) };
+    if path.is_none() && !is_last_resort && evidence.change > UNCHANGED {
+        return Weighed::Changed { hypothesis, change: evidence.change };
     }
-    if nats < wanted || !support.is_firm {
-        return doubted(hypothesis, reason(nats), (nats, moved), Vec::new());
-    }
-    if path.is_none() && !is_last_resort && !moved.is_nothing() {
-        return Weighed::Changed { hypothesis, moved };
-    }
-    let mut rivals = rivals_of(&hypothesis, verifier);
-    let is_plainer = |&(nats, needs): &(f64, Moved)| {
-        moved.is_clearly_more_than(needs) && nats > if needs.is_nothing() { 0.0 } else { wanted }
-    };
-    let mut luck = 0.0;
-    if path.is_none() {
-        if !moved.is_nothing() {
-            // A twin looks like a place that has changed, and the search may have missed the place that has not.
-            let fitting = rivals.iter().filter(|rival| rival.nats > -wanted).count();
-            luck = best_by_luck(fitting, layout.size_of_larger_map(hypothesis.from, hypothesis.to));
-        }
-        rivals.retain(|rival| !rival.moved.is_clearly_more_than(moved));
-        let earlier =
-            graph.findings().rivals_of(&hypothesis, submaps, layout).map(|doubt| (doubt.nats, doubt.moved));
-        if earlier.chain(rivals.iter().map(|rival| (rival.nats, rival.moved))).any(|rival| is_plainer(&rival))
-        {
-            return doubted(hypothesis, Rejection::Unsupported, (nats, moved), rivals);
-        }
-    }
-    let margin = nats - rivals.first().map_or(luck, |best| best.nats.max(luck));
+    let mut rivals = rivals_of(&hypothesis, telling, verifier);
+    // The same rival may have been doubted many times, so only the best of those counts.
+    let earlier = graph.findings().rivals_of(&hypothesis, submaps, layout).map(|doubt| doubt.evidence);
+    let earlier = earlier
+        .min_by(|a, b| margin(&evidence, &[*a], grounds).total_cmp(&margin(&evidence, &[*b], grounds)));
+    let all: Vec<_> = rivals.iter().map(|rival| rival.evidence).chain(earlier).collect();
+    let margin = margin(&evidence, &all, grounds);
+    tracing::debug!(id = %hypothesis.id, margin, rivals = ?Vec::from_iter(all.iter().map(|rival| (rival.nats(grounds), rival.fit))), "set against its rivals");
     if margin < wanted {
-        rivals.retain(|rival| nats - rival.nats < wanted);
-        return doubted(hypothesis, Rejection::Unsupported, (nats, moved), rivals);
+        rivals.retain(|rival| evidence.nats(grounds) - rival.evidence.nats(grounds) < wanted);
+        return doubted(Contender { found: hypothesis, evidence }, rivals);
     }
-    Weighed::Supported { hypothesis, agreeing: support.agreeing, margin }
+    Weighed::Supported { hypothesis, agreeing, margin }
 }
 
 /// The loops that were in doubt between the two maps which `bridge` is about to join. Each will then have a cycle to close.

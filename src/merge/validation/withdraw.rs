@@ -11,6 +11,11 @@ use crate::submap::RunId;
 /// The share of seen-through walls that no passing crowd or opened door explains.
 pub const GROSS_CONFLICT: f64 = 0.3;
 
+/// Whether a loop was rejected for so many.
+pub fn is_gross<const D: usize, const N: usize>(found: &Loop<D, N>) -> bool {
+    found.scores.conflict > GROSS_CONFLICT && found.outcome == Outcome::Rejected(Rejection::FreeSpaceConflict)
+}
+
 /// The loops at `moved` nodes that the solved graph cannot meet, and all loops between runs in conflict.
 pub fn contradicted<const D: usize, const N: usize>(
     moved: &FxHashSet<NodeId>,
@@ -43,7 +48,7 @@ fn runs_in_conflict<const D: usize, const N: usize>(
         // Two whole clouds cannot bend to meet each other, so for them any misfit counts.
         let rigid = || submaps[found.from].is_saved_map && submaps[found.to].is_saved_map;
         let from_the_map = found.tried_at.is_some() && found.origin == LoopOrigin::Nearness;
-        from_the_map && (found.scores.conflict > GROSS_CONFLICT || (misfit && rigid()))
+        from_the_map && (is_gross(found) || (misfit && rigid()))
     };
     let mut tallies = FxHashMap::<_, [usize; 2]>::default();
     graph.tried().filter(contradicts).for_each(|found| tallies.entry(found.runs).or_default()[0] += 1);

@@ -91,7 +91,7 @@ fn a_correction_waits_for_its_submap_and_none_from_before_a_loss_counts() {
 }
 
 #[test]
-fn checks_pull_the_pose_and_three_contradictions_in_a_row_lose_it() {
+fn checks_pull_the_pose_and_contradictions_lose_it_once_they_outnumber_them() {
     let (mut estimate, agrees) = (found(), |y| Check::Agrees(Estimate::certain(at(0.0, y))));
     let mut check = |check| {
         estimate.check(SITE, check, &at(0.0, 0.0));
@@ -103,8 +103,22 @@ fn checks_pull_the_pose_and_three_contradictions_in_a_row_lose_it() {
     );
     let no = Check::Contradicts;
     assert_eq!([no, no, agrees(5.4), no, Check::Unknown, no].map(&mut check), [Some(540.0); 6]);
+    assert_eq!([no, no].map(&mut check), [Some(540.0); 2]);
     assert_eq!(check(no), None);
     assert!(shown(&estimate).0 == State::Lost && estimate.wants_search());
+}
+
+#[test]
+fn a_pose_that_has_tracked_well_outlasts_passing_traffic_but_not_for_ever() {
+    for (agreements, outlasted) in [(0, 2), (4, 6), (1000, 11)] {
+        let mut estimate = found();
+        let mut check = |check| {
+            estimate.check(SITE, check, &at(0.0, 0.0));
+            shown(&estimate).0 == State::InMap
+        };
+        assert!((0..agreements).all(|_| check(Check::Agrees(Estimate::certain(at(0.0, 5.0))))));
+        assert_eq!((0..100).take_while(|_| check(Check::Contradicts)).count(), outlasted);
+    }
 }
 
 #[test]

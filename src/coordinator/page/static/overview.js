@@ -71,7 +71,7 @@ function standingOf({ apartBecause, margins, pin }) {
     apartBecause && `not joined: ${apartBecause}`,
     weakest.length > 0 && `joined by ${weakest.join(', ')}${margins.length > weakest.length ? ', …' : ''} nats`,
     pin > 0 && 'pinned to a frame of your own',
-    hasRivals && 'dashed paths show where unjoined robots might be',
+    hasRivals && 'dashed paths show possible places for unjoined robots, which Hint offers',
   ];
   return parts.flatMap((part) => (part ? sentence(part) : [])).join(' ');
 }

@@ -1,11 +1,12 @@
-// An operator's decisions by clicking: hint, separate, remove and pin. Nothing is sent before Apply.
+// An operator's decisions by clicking: hint, separate, remove and pin. Nothing is sent before Apply, save the
+// choice of a possible place.
 
 /** @import { FlatCamera } from './flat-camera.js' */
-/** @import { Frame, Point, Run, SiteMap } from './types.js' */
+/** @import { Frame, Point, Pose, Run, SiteMap } from './types.js' */
 import { call, messageOf } from './api.js';
-import { byId, choice, element, setText, typed } from './dom.js';
+import { byId, choice, element, keyedList, setText, typed } from './dom.js';
 import { poll } from './feed.js';
-import { distanceToSegment } from './geometry.js';
+import { apply as moved, distanceToSegment, matrixOf } from './geometry.js';
 import { drawPaths, drawSpots } from './marks.js';
 import { frameOf, hasFrame, shownMap, state, subscribe, update } from './state.js';
 import { runName, sentence } from './words.js';
@@ -133,6 +134,35 @@ async function send(path, body) {
   poll();
 }
 
+/** @typedef {{ number: number, map: string, frame: Frame, place: Pose, end: number[], busy: boolean }} Offer */
+
+/** Where the run that is to be placed might be, the likeliest first. @param {boolean} busy @returns {Offer[]} */
+function offers(busy) {
+  const [site, ...apart] = state.scene?.maps ?? [];
+  const picked = state.tool === 'hint' && draft.spots.length === 0 ? draft.runs[0] : undefined;
+  const map = apart.filter(({ runs }) => runs.some(({ id }) => id === picked?.id)).at(-1);
+  const end = map?.runs.find(({ id }) => id === picked?.id)?.path.at(-1);
+  if (!map || !end) return [];
+  return map.rivals.map((place, number) => ({
+    number,
+    map: map.id,
+    frame: frameOf(site),
+    place,
+    end: moved(matrixOf(place), end),
+    busy,
+  }));
+}
+
+function offerButton() {
+  const node = element('button');
+  const show = (/** @type {Offer} */ { map, frame, place, end, busy }) => {
+    setText(node, `It is at ${end[0].toFixed(1)}, ${end[1].toFixed(1)}`);
+    node.disabled = busy;
+    node.onclick = () => send('decisions', request({ choose: { map, frame, place } }));
+  };
+  return { node, show };
+}
+
 /**
  * Takes a click in the 2D view.
  * @param {SiteMap} map With the paths that are on show. @param {Point} spot @param {number} reach Metres.
@@ -172,6 +202,7 @@ export function startTools() {
   const showTool = choice('tool-choice', (value) => {
     update({ tool: value === state.tool ? '' : /** @type {typeof state.tool} */ (value), robot: null });
   });
+  const showOffers = keyedList(byId('possible-places'), (/** @type {Offer} */ { number }) => `${number}`, offerButton);
   apply.onclick = () => send('decisions', request(Object(decision())));
   undo.onclick = () => send(`decisions/${draft.number}/undo`);
   byId('clear').onclick = () => reset();
@@ -194,6 +225,7 @@ export function startTools() {
     byId('tool').hidden = !state.tool;
     byId('map').classList.toggle('aiming', state.tool !== '');
     showTool(state.tool);
+    showOffers(offers(busy));
     setText(byId('tool-step'), typeof next === 'string' ? next : question());
     setText(byId('tool-outcome'), sentence(draft.outcome));
     setText(byId('tool-fault'), sentence(draft.fault).replace(/\?\.$/, '?'));

@@ -1,19 +1,19 @@
-//! How rare each node's walls are, for the nodes that a hypothesis has touched.
+//! What its map says of each node's walls, for the nodes that a hypothesis has touched.
 
 use std::sync::{Arc, OnceLock};
 
-use crate::loops::Rarity;
 use crate::merge::ids::{ById, NodeId};
 use crate::merge::pose_graph::Layout;
+use crate::placement::Kinds;
 
 /// Each with the size that the node's map had then. It only saves time.
 #[derive(Default)]
-pub struct Rarities {
-    known: ById<OnceLock<(usize, Arc<Rarity>)>>,
+pub struct KnownKinds {
+    known: ById<OnceLock<(usize, Arc<Kinds>)>>,
     pub(super) is_local: bool,
 }
 
-impl Rarities {
+impl KnownKinds {
     pub fn new<const D: usize>(layout: &Layout<D>) -> Self {
         Self { known: layout.ids().map(|node| (node, OnceLock::new())).collect(), is_local: false }
     }
@@ -44,8 +44,8 @@ impl Rarities {
         &self,
         node: NodeId,
         layout: &Layout<D>,
-        make: impl FnOnce() -> Rarity,
-    ) -> Arc<Rarity> {
+        make: impl FnOnce() -> Kinds,
+    ) -> Arc<Kinds> {
         Arc::clone(&self.known[&node].get_or_init(|| (layout.size_of_map(node), Arc::new(make()))).1)
     }
 }

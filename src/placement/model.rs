@@ -1,0 +1,312 @@
+//! How likely a placement's counts are if it is true, if it is a look-alike, and if it is no match at all.
+//!
+//! Each piece of wall is either *kept*, the same thing on both sides, or *exchanged*. At a *level* of difference `l`, one of
+//! kind `k` is exchanged with the chance `1 − (1 − differs[k])^(2^l)`. Visits lie mostly below level 0 and twins above it, and
+//! that is all that tells them apart. So no amount of shared structure makes up for contents that differ.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::kinds::{KINDS, Kind};
+use super::{Counts, Evidence, Observation};
+use crate::loops::DISTANCES;
+
+/// The levels that are tried, closest where visits and twins meet. At the first nothing at all differs.
+const LEVEL: [f64; 14] = [-6.0, -5.0, -4.0, -3.0, -2.0, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 2.0, 3.0, 5.0];
+const LEVELS: usize = LEVEL.len();
+/// The index of level 0.
+const EVEN: usize = 8;
+/// After the levels come a place that shares half of its walls, and one that shares none.
+const COLUMNS: usize = LEVELS + 2;
+
+/// What is not known of two sensors and their maps, each value as likely as the next. The first is the mean distance between
+/// two views of one surface, in multiples of the noise. The second is the share of the walls that any placement misses, for
+/// glass, doors and passers-by.
+const SCATTERS: [f64; 4] = [0.4, 0.8, 1.6, 3.2];
+const SLIPS: [f64; 3] = [0.01, 0.03, 0.08];
+/// The mean distance between surfaces that meet by chance.
+const BY_CHANCE: f64 = 5.0;
+/// In clutter, the chance of meeting some surface, and that distance.
+const IN_CLUTTER: [f64; 2] = [0.9, 8.0];
+/// A look-alike's stock may stand more closely than the aliases' does, by this share: it is the best of many.
+const LUCK: f64 = 0.2;
+/// The pieces that repeat for each further pose at which a place has a look-alike.
+const PERIOD: f64 = 4.0;
+/// The nats against all of one side's contents having gone.
+const EMPTIED: f64 = 2.0;
+
+/// The parameters of one observation model.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Observed {
+    /// The shares of the walls, fragments, things and specks that differ at level 0.
+    pub differs: [f64; 4],
+    /// What a piece counts for.
+    pub piece: f64,
+    /// How many times as far apart two views of a small face lie as those of a wall.
+    pub rough: f64,
+    /// The nats against clutter, in which nearly every wall meets some surface.
+    pub clutter: f64,
+    /// The nats for an unmapped twin of the whole building.
+    pub unmapped: f64,
+}
+
+/// The parameters, as `cargo bench --bench fleetmap -- fit` finds them.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Model {
+    /// In the order of `Observation`.
+    pub observed: [Observed; 3],
+    /// The same shares of what repeats, and of what is known to come and go.
+    pub repeating: f64,
+    pub stock: f64,
+    /// The pieces that pass for loose contents, as corners and stubs do, for each one of what repeats, of wall and of stock.
+    pub mistaken: [f64; 3],
+    /// How many times as much a piece of a grid counts if it looks built.
+    pub built: f64,
+    /// That an exchanged wall meets some surface all the same.
+    pub chance: f64,
+    /// How many times as many specks slip as walls.
+    pub passing: f64,
+    /// The nats by which each level below 0 speaks for a visit, and the most that they add up to.
+    pub slope: f64,
+    pub most: f64,
+    /// The nats against each level by which the two sides differ.
+    pub lopsided: f64,
+    /// The nats against a rival that explains far less of the walls.
+    pub glancing: f64,
+    /// The nats by which the best of all the poses that a search tries fits by luck.
+    pub searched: f64,
+    /// The nats by which the next aisle is a likelier rival than a twin of the whole building.
+    pub shifted: f64,
+}
+
+/// The logarithm of the sum of the exponentials.
+pub(super) fn either(nats: impl IntoIterator<Item = f64> + Clone) -> f64 {
+    let most = nats.clone().into_iter().fold(f64::MIN, f64::max);
+    most + nats.into_iter().map(|nats| (nats - most).exp()).sum::<f64>().ln()
+}
+
+/// The chances of the five outcomes. The first three share the fourth's, for where both surfaces are flat.
+fn outcomes([meeting, scatter]: [f64; 2]) -> [f64; 5] {
+    let [close, near, all] = DISTANCES.map(|limit| 1.0 - (-limit / scatter).exp());
+    let [close, near, displaced] = [close, near - close, all - near].map(|share| meeting * share / all);
+    [close, near, displaced, meeting, 1.0 - meeting]
+}
+
+/// The logarithms of the chances of what was seen at one side's walls, for one scatter and slip.
+#[derive(Clone, Copy, Default)]
+struct Nats {
+    repeating: f64,
+    walls: f64,
+    /// If exchanged ones meet a surface only by chance.
+    contents: f64,
+    /// Of all walls, if they are exchanged for what a look-alike has.
+    all: f64,
+}
+
+/// By column, and then by side.
+type Table = [[Nats; 2]; COLUMNS];
+
+impl Model {
+    pub const FITTED: Self = Self {
+        observed: [
+            Observed {
+                differs: [0.0275, 0.134, 0.29, 0.55],
+                piece: 4.95,
+                rough: 1.64,
+                clutter: 2.14,
+                unmapped: -2.1,
+            },
+            Observed {
+                differs: [0.0125, 0.00205, 0.0781, 0.0202],
+                piece: 14.9,
+                rough: 1.44,
+                clutter: 7.4,
+                unmapped: -5.42,
+            },
+            Observed {
+                differs: [0.41, 0.792, 0.542, 0.715],
+                piece: 0.729,
+                rough: 1.02,
+                clutter: 4.46,
+                unmapped: 0.0476,
+            },
+        ],
+        repeating: 0.00993,
+        stock: 0.924,
+        mistaken: [0.00371, 0.413, 0.0864],
+        built: 2.52,
+        chance: 0.318,
+        passing: 11.0,
+        slope: 9.66,
+        most: 19.4,
+        lopsided: 0.639,
+        glancing: 3.57,
+        searched: 10.0,
+        shifted: 4.33,
+    };
+
+    /// By column, and then by kind.
+    fn exchanged(&self, counts: &Counts) -> [[f64; KINDS]; COLUMNS] {
+        let [wall, fragment, thing, speck] = self.observed[counts.observation as usize].differs;
+        let differs = [self.repeating, wall, fragment, thing, speck, self.stock, self.stock];
+        std::array::from_fn(|column| match column {
+            0 => [0.0; KINDS],
+            ..LEVELS => differs.map(|share| 1.0 - (1.0 - share).powf(LEVEL[column].exp2())),
+            LEVELS => [0.5; KINDS],
+            _ => [1.0; KINDS],
+        })
+    }
+
+    /// The counts, as so many independent pieces.
+    fn pieces(&self, counts: &Counts) -> [[[f64; 5]; KINDS]; 2] {
+        counts.sides.map(|side| {
+            let mut pieces = side.map(|kind| kind.map(f64::from));
+            let met = |kind: Kind| pieces[kind as usize][..4].iter().sum::<f64>();
+            let mistaken = [Kind::Repeating, Kind::Wall, Kind::Stock].into_iter().zip(self.mistaken);
+            let mistaken: f64 = mistaken.map(|(kind, share)| share * met(kind)).sum();
+            let real = (1.0 - mistaken / (Kind::LOOSE.map(met).iter().sum::<f64>() + 1e-6)).max(0.0);
+            Kind::LOOSE
+                .iter()
+                .for_each(|&kind| pieces[kind as usize][..4].iter_mut().for_each(|count| *count *= real));
+            if counts.observation == Observation::Grids {
+                pieces[..Kind::Thing as usize]
+                    .as_flattened_mut()
+                    .iter_mut()
+                    .for_each(|count| *count *= self.built);
+            }
+            // What coincides is counted on both sides.
+            pieces
+                .map(|kind| kind.map(|count| count * self.observed[counts.observation as usize].piece / 2.0))
+        })
+    }
+
+    fn tables(&self, counts: &Counts, exchanged: &[[f64; KINDS]; COLUMNS]) -> Vec<Table> {
+        let (sides, has_grids) = (self.pieces(counts), counts.observation == Observation::Grids);
+        let (by_chance, in_clutter) = (outcomes([self.chance, BY_CHANCE]), outcomes(IN_CLUTTER));
+        let [close, near, displaced, ..] = counts.restocked.map(|count| f64::from(count) + 0.1);
+        let as_aliases = [close, near, displaced].map(|count| count / (close + near + displaced));
+        let (at_random, exactly) = (outcomes([1.0, BY_CHANCE]), [1.0, 0.0, 0.0, 1.0, 0.0]);
+        let restocked = [(at_random, 1.0), (at_random, 0.5), (exactly, 0.0), (exactly, LUCK)]
+            .map(|(other, share)| [0, 1, 2].map(|at| as_aliases[at] + share * (other[at] - as_aliases[at])));
+        let Observed { rough, clutter, .. } = self.observed[counts.observation as usize];
+        let table = |scatter: f64, slip: f64| {
+            let [of_walls, of_things, of_specks, if_met] =
+                [[1.0, 1.0], [1.0, rough], [self.passing, rough], [0.0, rough]]
+                    .map(|[slips, scatters]| outcomes([(1.0 - slip).powf(slips), scatter * scatters]));
+            let mut likest = [f64::MIN; 2];
+            exchanged.map(|shares| {
+                // For both sides at once. Only as many outcomes count as `other` has.
+                let nats = |kinds: &[Kind], other: &[f64]| {
+                    let mut sums = [0.0; 2];
+                    for (&kind, outcome) in
+                        kinds.iter().flat_map(|kind| (0..other.len()).map(move |at| (kind, at)))
+                    {
+                        let seen = sides.each_ref().map(|side| side[kind as usize][outcome]);
+                        let kept = match kind {
+                            _ if other.len() < if_met.len() => &if_met,
+                            Kind::Repeating | Kind::Wall => &of_walls,
+                            Kind::Speck => &of_specks,
+                            _ => &of_things,
+                        };
+                        if seen != [0.0; 2] {
+                            let nats = (kept[outcome]
+                                + shares[kind as usize] * (other[outcome] - kept[outcome]))
+                                .ln();
+                            (0..2).for_each(|side| sums[side] += seen[side] * nats);
+                        }
+                    }
+                    sums
+                };
+                let [repeating, walls, stock] =
+                    [Kind::Repeating, Kind::Wall, Kind::Stock].map(|kind| nats(&[kind], &by_chance));
+                // A twin may have all the structure, so only its absence can tell. Between saved maps the contents are too
+                // unlike to go by, and the partitions must stand in for them.
+                let (shared, telling) = if has_grids {
+                    (repeating, walls)
+                } else {
+                    ([0, 1].map(|side| repeating[side] + walls[side]), [0.0; 2])
+                };
+                likest = [0, 1].map(|side| likest[side].max(shared[side]));
+                let [apart, cluttered] = [by_chance, in_clutter].map(|other| nats(&Kind::LOOSE, &other));
+                // A look-alike has stock in the same slots, so only how closely it coincides can tell.
+                let slots = restocked.each_ref().map(|other| nats(&[Kind::Stock], other));
+                [0, 1].map(|side| Nats {
+                    repeating: repeating[side],
+                    walls: walls[side],
+                    contents: apart[side] + stock[side],
+                    all: likest[side]
+                        + telling[side]
+                        + either([apart[side], cluttered[side] - clutter])
+                        + either(slots.map(|sides| sides[side])),
+                })
+            })
+        };
+        SCATTERS.iter().flat_map(|&scatter| SLIPS.map(|slip| table(scatter, slip))).collect()
+    }
+
+    /// The nats for a visit against a twin, and the share of the things that differ.
+    fn identity(&self, tables: &[Table], exchanged: &[[f64; KINDS]; COLUMNS]) -> (f64, f64) {
+        // Each table's likelihoods are taken over its own best, and the table's over the best table's.
+        let best = |table: &Table, side: usize| {
+            table[..LEVELS].iter().map(|sides| sides[side].all).fold(f64::MIN, f64::max)
+        };
+        let most = tables.iter().map(|table| best(table, 0) + best(table, 1)).fold(f64::MIN, f64::max);
+        let likelihoods = |table: &Table| {
+            let bases = [most - best(table, 1), best(table, 1)];
+            table.map(|sides| [0, 1].map(|side| (sides[side].all - bases[side]).exp()))
+        };
+        let likelihoods: Vec<_> = tables.iter().map(likelihoods).collect();
+        // For a visit and for a twin: the sums of the priors, and of those times the likelihoods.
+        let (mut priors, mut posteriors, mut change) = ([0.0; 2], [0.0; 2], 0.0);
+        for (a, b) in (0..LEVELS).flat_map(|a| (0..LEVELS).map(move |b| (a, b))) {
+            let odds = (-self.slope * LEVEL[a].midpoint(LEVEL[b])).min(self.most);
+            let prior = [odds.min(0.0), -odds.max(0.0)]
+                .map(|nats| (nats - self.lopsided * (LEVEL[a] - LEVEL[b]).abs()).exp());
+            let likelihood: f64 = likelihoods.iter().map(|table| table[a][0] * table[b][1]).sum();
+            for which in 0..2 {
+                priors[which] += prior[which];
+                posteriors[which] += prior[which] * likelihood;
+            }
+            let [of_a, of_b] = [a, b].map(|level| exchanged[level][Kind::Thing as usize]);
+            change += (prior[0] + prior[1]) * likelihood * of_a.midpoint(of_b);
+        }
+        (
+            (posteriors[0] / priors[0]).ln() - (posteriors[1] / priors[1]).ln(),
+            change / (posteriors[0] + posteriors[1]),
+        )
+    }
+
+    pub fn weigh(&self, counts: &Counts) -> Evidence {
+        let exchanged = self.exchanged(counts);
+        let tables = self.tables(counts, &exchanged);
+        // The nats for one of some columns against one of some others.
+        let odds = |columns: [Range<usize>; 2], nats: &dyn Fn(&[Nats; 2]) -> f64| {
+            let [these, those] = columns.map(|columns| {
+                either(tables.iter().flat_map(|table| table[columns.clone()].iter().map(nats)))
+                    - (columns.len() as f64).ln()
+            });
+            these - those
+        };
+        let built =
+            |nats: &dyn Fn(&Nats) -> f64| odds([0..EVEN + 1, LEVELS..COLUMNS], &|[a, b]| nats(a) + nats(b));
+        let structure = built(&|side| side.repeating + side.walls);
+        let met = |kind: Kind| counts.sides.iter().flat_map(|side| &side[kind as usize][..4]).sum::<f32>();
+        let real = 1.0 - self.mistaken[0] * f64::from(met(Kind::Repeating) / (met(Kind::Wall) + 1e-6));
+        let contents = |side: usize| {
+            either([odds([0..EVEN + 2, LEVELS + 1..COLUMNS], &|sides| sides[side].contents), -EMPTIED])
+        };
+        let (identity, change) = self.identity(&tables, &exchanged);
+        let unique = real.max(0.0) * built(&|side| side.walls).max(0.0);
+        Evidence {
+            fit: structure + contents(0) + contents(1),
+            identity,
+            // Only the walls that repeat nowhere nearby rule out the next aisle.
+            unmapped: self.observed[counts.observation as usize].unmapped
+                + (counts.repeats() / PERIOD * (self.shifted - unique).exp()).ln_1p(),
+            unchanged: odds([0..EVEN - 1, EVEN + 1..LEVELS], &|[a, b]| a.all + b.all),
+            unique,
+            change,
+        }
+    }
+}

@@ -1,0 +1,104 @@
+//! Sets a placement against its rivals and against "somewhere not yet mapped".
+
+use serde::{Deserialize, Serialize};
+
+use super::model::either;
+use super::{Counts, Model};
+
+/// What the two sides' walls say of one placement. All but the last are in nats.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Evidence {
+    /// That the structure is the same, against a placement at random. Contents add to it, and take little away.
+    pub fit: f64,
+    /// That it is this very place, against a look-alike with other contents.
+    pub identity: f64,
+    /// That there is such a look-alike, from how much repeats.
+    pub unmapped: f64,
+    /// That little has changed, against most of the contents having changed.
+    pub unchanged: f64,
+    /// That the walls which repeat nowhere nearby are the same. A twin may have them too, but not the next aisle.
+    pub unique: f64,
+    /// The share of the contents that has changed, if it is this place.
+    pub change: f64,
+}
+
+/// What is known besides the walls.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Grounds {
+    /// Nothing, so any mapped place may have an unmapped twin.
+    Walls,
+    /// A driven path has left only the places nearby.
+    Path,
+    /// The true place is among those that are weighed: the site is completely mapped, or a prior says where to look.
+    Mapped,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    Confirmed,
+    /// The structure agrees, and only outside evidence can choose it.
+    Possible,
+    Refuted,
+}
+
+impl Evidence {
+    pub fn of(counts: &Counts) -> Self {
+        let evidence = Model::FITTED.weigh(counts);
+        tracing::trace!(?evidence, ?counts, "weighed");
+        evidence
+    }
+
+    /// What ranks it among its rivals.
+    pub fn nats(&self, grounds: Grounds) -> f64 {
+        self.fit.min(0.0)
+            + if grounds == Grounds::Path { self.unchanged + self.unique } else { self.identity }
+    }
+
+    /// Whether its structure agrees nearly as well as the other's, or better.
+    pub fn fits_like(&self, other: &Self) -> bool {
+        self.fit > other.fit / 2.0
+    }
+
+    /// `margin` is what it has over its rivals, and `wanted` what a verdict needs.
+    pub fn verdict(&self, margin: f64, wanted: f64) -> Verdict {
+        match self.fit {
+            fit if fit < -wanted => Verdict::Refuted,
+            _ if margin >= wanted => Verdict::Confirmed,
+            _ => Verdict::Possible,
+        }
+    }
+}
+
+impl Model {
+    /// As [`margin`].
+    pub fn margin(&self, own: &Evidence, rivals: &[Evidence], grounds: Grounds) -> f64 {
+        // Where the true place is mapped, the walls fit it about as well as they fit anywhere.
+        let counts = |rival: &&Evidence| grounds != Grounds::Mapped || rival.fits_like(own);
+        let (alike, glancing): (Vec<&Evidence>, Vec<_>) = rivals
+            .iter()
+            .filter(counts)
+            .partition(|rival| rival.fits_like(own) || rival.nats(grounds) > self.glancing);
+        let (unmapped, luck) = match grounds {
+            // Each place that fits may have a twin.
+            Grounds::Walls => (own.unmapped + (alike.len() as f64).ln_1p(), self.searched),
+            Grounds::Path => (0.0, 0.0),
+            Grounds::Mapped => (f64::MIN, 0.0),
+        };
+        // One that only glances, and has little to show, leaves most of it on unmapped ground. So it is a case of that.
+        let unmapped =
+            glancing.iter().map(|rival| rival.nats(grounds) - self.glancing).fold(unmapped, f64::max);
+        let others = either(alike.iter().map(|rival| rival.nats(grounds)).chain([unmapped]));
+        (own.nats(grounds) - others).min(own.fit - luck)
+    }
+}
+
+/// The nats by which a placement beats all its rivals together, and "somewhere not yet mapped".
+pub fn margin(own: &Evidence, rivals: &[Evidence], grounds: Grounds) -> f64 {
+    Model::FITTED.margin(own, rivals, grounds)
+}
+
+/// Of some placements, the index and the margin of the one that has the most.
+pub fn best_of(all: &[Evidence], grounds: Grounds) -> Option<(usize, f64)> {
+    let of = |own: usize| margin(&all[own], &[&all[..own], &all[own + 1..]].concat(), grounds);
+    (0..all.len()).map(|own| (own, of(own))).rev().max_by(|a, b| a.1.total_cmp(&b.1))
+}

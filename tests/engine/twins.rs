@@ -1,0 +1,139 @@
+//! Twins, which share their structure, against one place whose contents have changed.
+
+use fleetmap::internal::graph::Estimate;
+use fleetmap::internal::locate::{Check, Prior};
+use fleetmap::internal::sim::{Fleet, Floor, Furnished, Sensor, World};
+use fleetmap::*;
+
+use crate::common::*;
+use crate::locating::{Mapped, query};
+
+fn visit(kind: Furnished, change: f64, seed: u64) -> Fleet {
+    let Floor { world, route } = kind.floor(1, change);
+    Fleet::builder(Dimension::Two, world).step(0.4).seed(seed).route(&route).build()
+}
+
+fn runs(visits: &[&Fleet]) -> Vec<Run> {
+    let run = |(robot, fleet): (usize, &&Fleet)| {
+        submaps_of(robot, Dimension::Two, fleet.scans(0), &Settings::default())
+    };
+    visits.iter().enumerate().map(run).collect()
+}
+
+#[test]
+fn a_place_that_has_changed_a_little_is_joined_and_its_twin_is_only_possible() {
+    for kind in [Furnished::Offices, Furnished::Racks, Furnished::Lanes, Furnished::Columns] {
+        let runs = runs(&[&visit(kind, 0.0, 1), &visit(kind, 1.0, 2), &visit(kind, 0.15, 3)]);
+        let snapshot = merged(&runs);
+        let members: Vec<_> =
+            snapshot.maps.iter().map(|map| Vec::from_iter(map.runs.iter().map(|run| run.id.0))).collect();
+        assert_eq!(members, [vec![0, 2], vec![1]], "{kind:?}");
+        assert!(snapshot.maps[1].apart_because.as_ref().unwrap().contains("possible"), "{kind:?}");
+    }
+}
+
+#[test]
+fn rocks_that_are_seen_from_two_sides_have_not_moved() {
+    let random = &mut fastrand::Rng::with_seed(1);
+    let mut rock = |world: World, number: i32| {
+        let (x, y) = (f64::from(number % 6) * 11.0, f64::from(number / 6) * 11.0);
+        let mut corners = Vec::from_iter((0..7).map(|corner| {
+            let ((sin, cos), radius) =
+                ((f64::from(corner) * 0.9 + 0.6 * random.f64()).sin_cos(), 2.0 + 2.0 * random.f64());
+            [x + radius * cos, y + radius * sin]
+        }));
+        corners.push(corners[0]);
+        world.walls(&corners)
+    };
+    let fleet = Fleet::builder(Dimension::Three, (0..24).fold(World::new(), &mut rock))
+        .sensor(Sensor::spinning().range(30.0))
+        .step(0.8)
+        .route(&[[0.0, 16.5], [55.0, 16.5]])
+        .route(&[[49.5, 33.0], [49.5, 16.5], [16.5, 16.5], [16.5, 0.0]])
+        .build();
+    let runs =
+        [0, 1].map(|robot| submaps_of(robot, Dimension::Three, fleet.scans(robot), &Settings::default()));
+    let snapshot = merged(&runs);
+    let [join] = &snapshot.maps[0].joins[..] else { panic!("{:?}", snapshot.maps[1].apart_because) };
+    assert!(join.margin > 15.0, "{}", join.margin);
+}
+
+#[test]
+fn a_hint_or_a_complete_site_joins_a_place_whose_contents_have_all_changed() {
+    let visits = [visit(Furnished::Offices, 0.0, 1), visit(Furnished::Offices, 1.0, 2)];
+    let runs = runs(&visits.each_ref());
+    let mut hinted = engine_with(&runs, &Settings::default());
+    hinted.set_decisions(vec![Decision::Hint {
+        from: runs[0][0].id,
+        to: runs[1][0].id,
+        relative: Pose::planar(0.5, 0.3, 0.1),
+    }]);
+    let mut settings = Settings::default();
+    settings.loops.site_is_complete = true;
+    for snapshot in [optimised(&mut hinted), optimised(&mut engine_with(&runs, &settings))] {
+        let [map] = &snapshot.maps[..] else { panic!("{:?}", snapshot.maps[1].apart_because) };
+        let rows = |run: &PlacedRun| (0, run.trajectory().map(|row| row.1).collect::<Vec<_>>());
+        assert!(visits[0].error(map.runs.iter().map(rows)).worst < 0.1);
+    }
+}
+
+#[test]
+fn among_restocked_racks_a_robot_is_placed_only_by_a_prior_and_then_keeps_its_pose() {
+    let (mapped, later) = (Mapped::of(&visit(Furnished::Racks, 0.0, 1)), visit(Furnished::Racks, 1.0, 2));
+    for (index, truth) in later.truth(0).iter().enumerate().skip(20).step_by(30) {
+        assert!(
+            [1, 19].iter().all(|&count| mapped.locate(&query(&later, 0, index, count), &[]).outcome.is_err()),
+            "{index}"
+        );
+        let (scan, pose) = (query(&later, 0, index, 1), mapped.map_from_world * *truth);
+        let prior =
+            Prior { map_from_query: pose * Pose::planar(0.1, 0.1, 0.02), sigma: 0.25, has_height: false };
+        let error = mapped.error(&mapped.locate(&scan, &[prior]), truth);
+        assert!(error.is_ok_and(|error| error < 0.15), "{index}: {error:?}");
+        let check = mapped.localisation_map.localisation_map.check(&scan[0], &Estimate::certain(pose));
+        assert!(matches!(check, Check::Agrees(_)), "{index}: {check:?}");
+    }
+}
+
+/// A robot drives along a floor into the lift at its end, waits there, and drives back along the floor with this furniture.
+fn ride(seconds: usize, furniture: u64) -> Run {
+    let floor = |seed| {
+        let car = [
+            [0.0, 8.0],
+            [0.0, 1.0],
+            [-2.0, 1.0],
+            [-2.0, -1.0],
+            [0.0, -1.0],
+            [0.0, -8.0],
+            [30.0, -8.0],
+            [30.0, 8.0],
+            [0.0, 8.0],
+        ];
+        cluttered(World::new().walls(&car), [2.0, 28.0], 0.0, seed)
+    };
+    let route = [[26.0, 0.0], [-1.0, 0.0]];
+    let sensor = fleetmap::internal::sim::Sensor::planar().field_of_view(360.0);
+    let drive = |world| {
+        Fleet::builder(Dimension::Two, world).sensor(sensor.clone()).drift(0.0).route(&route).build().scans(0)
+    };
+    let shut = drive(floor(1).wall([0.0, -1.0], [0.0, 1.0])).pop().unwrap();
+    let mut scans = drive(floor(1));
+    scans.extend(std::iter::repeat_n(shut, 5 * seconds).chain(drive(floor(furniture)).into_iter().rev()));
+    scans
+        .iter_mut()
+        .enumerate()
+        .for_each(|(index, scan)| scan.stamp = Stamp::from_seconds(0.2 * index as f64));
+    submaps_of(0, Dimension::Two, scans, &Settings::default())
+}
+
+#[test]
+fn a_ride_in_a_lift_is_an_unknown_step_and_the_same_floor_is_found_again() {
+    for (seconds, furniture, maps, joins) in [(10, 2, 2, 0), (10, 1, 1, 1), (1, 1, 1, 0)] {
+        let snapshot = merged(&[ride(seconds, furniture)]);
+        assert_eq!(
+            (snapshot.maps.len(), snapshot.maps[0].joins.len()),
+            (maps, joins),
+            "{seconds} s, {furniture}"
+        );
+    }
+}
