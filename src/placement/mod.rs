@@ -14,8 +14,8 @@ mod tests;
 mod verdict;
 
 pub use kinds::Kinds;
-pub use model::Model;
+pub use model::{Evidence, Model};
 pub use scans::{Encounter, OwnKinds, kinds_by_shape};
 pub use shape::{Gauge, Patch, Shape};
 pub use tally::{Counts, Observation, Tally};
-pub use verdict::{Evidence, Grounds, Verdict, best_of, margin};
+pub use verdict::{Grounds, Verdict, best_of, margin};

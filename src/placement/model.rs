@@ -9,7 +9,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::kinds::{KINDS, Kind};
-use super::{Counts, Evidence, Observation};
+use super::{Counts, Observation};
 use crate::loops::DISTANCES;
 
 /// The levels that are tried, closest where visits and twins meet. At the first nothing at all differs.
@@ -80,6 +80,23 @@ pub struct Model {
     pub shifted: f64,
 }
 
+/// What the two sides' walls say of one placement. All but the last are in nats.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Evidence {
+    /// That the structure is the same, against a placement at random. Contents add to it, and take little away.
+    pub fit: f64,
+    /// That it is this very place, against a look-alike with other contents.
+    pub identity: f64,
+    /// That there is such a look-alike, from how much repeats.
+    pub unmapped: f64,
+    /// That little has changed, against most of the contents having changed.
+    pub unchanged: f64,
+    /// That the walls which repeat nowhere nearby are the same. A twin may have them too, but not the next aisle.
+    pub unique: f64,
+    /// The share of the contents that has changed, if it is this place.
+    pub change: f64,
+}
+
 /// The logarithm of the sum of the exponentials.
 pub(super) fn either(nats: impl IntoIterator<Item = f64> + Clone) -> f64 {
     let most = nats.clone().into_iter().fold(f64::MIN, f64::max);
@@ -136,7 +153,7 @@ impl Model {
         stock: 0.924,
         mistaken: [0.00371, 0.413, 0.0864],
         built: 2.52,
-        chance: 0.318,
+        chance: 0.319,
         passing: 11.0,
         slope: 9.66,
         most: 19.4,
@@ -152,7 +169,7 @@ impl Model {
         let differs = [self.repeating, wall, fragment, thing, speck, self.stock, self.stock];
         std::array::from_fn(|column| match column {
             0 => [0.0; KINDS],
-            ..LEVELS => differs.map(|share| 1.0 - (1.0 - share).powf(LEVEL[column].exp2())),
+            1..LEVELS => differs.map(|share| 1.0 - (1.0 - share).powf(LEVEL[column].exp2())),
             LEVELS => [0.5; KINDS],
             _ => [1.0; KINDS],
         })

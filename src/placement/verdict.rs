@@ -1,26 +1,7 @@
 //! Sets a placement against its rivals and against "somewhere not yet mapped".
 
-use serde::{Deserialize, Serialize};
-
 use super::model::either;
-use super::{Counts, Model};
-
-/// What the two sides' walls say of one placement. All but the last are in nats.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Evidence {
-    /// That the structure is the same, against a placement at random. Contents add to it, and take little away.
-    pub fit: f64,
-    /// That it is this very place, against a look-alike with other contents.
-    pub identity: f64,
-    /// That there is such a look-alike, from how much repeats.
-    pub unmapped: f64,
-    /// That little has changed, against most of the contents having changed.
-    pub unchanged: f64,
-    /// That the walls which repeat nowhere nearby are the same. A twin may have them too, but not the next aisle.
-    pub unique: f64,
-    /// The share of the contents that has changed, if it is this place.
-    pub change: f64,
-}
+use super::{Counts, Evidence, Model};
 
 /// What is known besides the walls.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
