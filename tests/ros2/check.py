@@ -178,8 +178,12 @@ class Robot:
 
     def stand_until(self, holds: Callable[[m.DiagnosticStatus], bool], has_laser: bool = True) -> Any:
         """Returns the first new state that holds."""
-        deadline = time.monotonic() + PATIENCE_SECONDS
         self.states.take(1)
+        return self.next_state(holds, has_laser)
+
+    def next_state(self, holds: Callable[[m.DiagnosticStatus], bool], has_laser: bool = True) -> Any:
+        """The same, but one that has come already counts."""
+        deadline = time.monotonic() + PATIENCE_SECONDS
         while True:
             assert time.monotonic() < deadline, "the state never came"
             self.step(0.0, has_laser)
@@ -374,7 +378,7 @@ def check(program: str, case: Case, domain: int, folder: Path) -> None:
         assert next_of(late).header.frame_id == case.frames[0]
         check_pose(robot)
         agent.terminate()
-        robot.stand_until(lambda state: state.level == 2 and "the agent has stopped" in state.message)
+        robot.next_state(lambda state: state.level == 2 and "the agent has stopped" in state.message)
         agent.wait()
         check_fixes(program, address, folder / "out")
 
