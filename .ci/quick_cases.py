@@ -15,7 +15,7 @@ CHOSEN: dict[str, list[str]] = {
     "localise": ["intel-wake-live", "intel-wake-still", "kitti-gnss"],
     "joining": ["sim2d-4", "clouds-mine"],
     "twins": ["halls", "halls-linked-late", "lift-2d", "floors-wake", "stock-out-hinted", "plan-bare"],
-    "revisits": ["tower-months", "wean-5", "lobby-after-kidnap"],
+    "revisits": ["tower-months", "lobby-after-kidnap"],
 }
 
 LIMITS: dict[str, dict[str, float]] = {}

@@ -150,7 +150,7 @@ impl Model {
             },
         ],
         repeating: 0.00993,
-        stock: 0.924,
+        stock: 0.84,
         mistaken: [0.00371, 0.413, 0.0864],
         built: 2.52,
         chance: 0.319,

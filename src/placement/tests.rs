@@ -62,6 +62,16 @@ fn contents_confirm_a_place_and_never_refute_it() {
 }
 
 #[test]
+fn one_fixture_does_not_outweigh_a_hall_of_other_stock() {
+    let hall = [
+        (Kind::Repeating, 80.0, 0.75, 0.03),
+        (Kind::Stock, 400.0, 0.42, 0.05),
+        (Kind::Thing, 6.0, 0.85, 0.0),
+    ];
+    assert_eq!(verdict(&hall, Grounds::Walls), Verdict::Possible);
+}
+
+#[test]
 fn structure_that_disagrees_refutes_it() {
     assert_eq!(verdict(&[(Kind::Wall, 40.0, 0.85, 0.5)], Grounds::Mapped), Verdict::Refuted);
 }

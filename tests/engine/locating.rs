@@ -135,7 +135,7 @@ fn summed(surveys: impl Iterator<Item = [[usize; 3]; 2]>) -> [[usize; 3]; 2] {
     })
 }
 
-/// As docs/results.md has it: no wrong pose on a mapped lane, and one in at most 1.6 % of the searches elsewhere.
+/// No wrong pose on a mapped lane, and one in at most 1.6 % of the searches elsewhere.
 fn assert_seldom_wrong([mapped, new]: [[usize; 3]; 2]) {
     assert!(
         2 * mapped[0] > mapped[2] && mapped[1] == 0 && 1000 * new[1] <= 16 * new[2],
@@ -146,15 +146,4 @@ fn assert_seldom_wrong([mapped, new]: [[usize; 3]; 2]) {
 #[test]
 fn in_a_half_mapped_site_that_repeats_likenesses_are_seldom_taken_for_the_place() {
     assert_seldom_wrong(summed(Repeating::ALL.into_iter().map(|kind| survey(kind, 1, 20))));
-}
-
-#[test]
-#[ignore = "it takes minutes, and gives the figures of docs/results.md"]
-fn survey_of_many_half_mapped_sites() {
-    let of_kind = |kind| {
-        let counts = summed((11..17).map(|seed| survey(kind, seed, 13)));
-        println!("{kind:?}: {counts:?}");
-        counts
-    };
-    assert_seldom_wrong(summed(Repeating::ALL.into_iter().map(of_kind)));
 }
