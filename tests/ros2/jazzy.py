@@ -15,11 +15,12 @@ from pathlib import Path
 
 import numpy as np
 import rclpy
-from check import ANGLES, PATIENCE_SECONDS, cast, compose, run_cases, running
+from check import run_cases, running
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import OccupancyGrid, Odometry
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
+from robot import ANGLES, PATIENCE_SECONDS, cast, compose
 from sensor_msgs.msg import LaserScan, PointCloud2, PointField
 
 PROGRAM = sys.argv[1]
