@@ -12,6 +12,8 @@ test('one click joins a map at a possible place', async () => {
   const coordinator = await demo.said(/--coordinator (\S+)\n/);
   const maps = async () => JSON.parse(await fleetmap('status', '--coordinator', coordinator, '--json')).maps;
   await page.goto(await demo.said(/Watch at (\S+)\n/));
+  // While the robots drive, either may have the larger map.
+  await demo.said(/(Picture):/);
   const apart = await until(async () => (await maps()).find(({ rivals }) => rivals[0]?.evidence > 10));
   await polls(page, 3);
 
