@@ -14,8 +14,17 @@ CHOSEN: dict[str, list[str]] = {
     "living": ["warehouse-days"],
     "localise": ["intel-wake-live", "intel-wake-still", "kitti-gnss"],
     "joining": ["sim2d-4", "clouds-mine"],
-    "twins": ["halls", "halls-linked-late", "lift-2d", "floors-wake", "stock-out-hinted", "plan-bare"],
-    "revisits": ["tower-months", "lobby-after-kidnap"],
+    "twins": [
+        "halls",
+        "halls-wake",
+        "block-store",
+        "halls-linked-late",
+        "lift-2d",
+        "floors-wake",
+        "stock-out-hinted",
+        "plan-bare",
+    ],
+    "revisits": ["tower-months", "tower-runs", "wean-5", "lobby-after-kidnap"],
 }
 
 LIMITS: dict[str, dict[str, float]] = {}

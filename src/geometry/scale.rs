@@ -2,6 +2,9 @@
 
 use super::Vector;
 
+/// The largest voxel in 2D, in metres.
+const COARSEST_PLANAR: f64 = 0.2;
+
 /// In metres.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Scale {
@@ -19,12 +22,18 @@ impl Scale {
     pub fn new<const D: usize>(reach: f64) -> Self {
         let reach = reach.max(3.0);
         if D == 2 {
-            let voxel = (reach / 200.0).clamp(0.05, 0.2);
+            let voxel = (reach / 200.0).clamp(0.05, COARSEST_PLANAR);
             Self { reach, voxel, noise: 0.3 * voxel, stride: (reach / 25.0).clamp(0.35, 1.0) }
         } else {
             let voxel = (reach / 80.0).clamp(0.1, 0.6);
             Self { reach, voxel, noise: 0.1 * voxel, stride: (reach / 25.0).clamp(0.5, 2.0) }
         }
+    }
+
+    /// The same with a voxel of at least so many metres, up to a limit.
+    pub fn no_finer_than(self, voxel: f64) -> Self {
+        let factor = (voxel.min(COARSEST_PLANAR) / self.voxel).max(1.0);
+        Self { voxel: factor * self.voxel, noise: factor * self.noise, ..self }
     }
 
     /// The reach of points given in their sensor's frame; `None` if there are none.

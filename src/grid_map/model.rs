@@ -86,6 +86,7 @@ impl GridMap {
             spacing: self.spacing,
             noise: (NOISE * self.spacing).max(0.6 * self.grid.resolution),
             up: Vector::z(),
+            height: 0.0,
         };
         let near = |point: &Vector<2>, radius| {
             self.walls.within(point, radius).into_iter().map(|other| self.faces[other].patch())

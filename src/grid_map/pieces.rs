@@ -30,6 +30,8 @@ pub struct Spring {
 pub struct Pieces {
     pub grid_map: GridMap,
     pub submap_from_grid: Pose<2>,
+    /// As [`FinishedGrid::grain`].
+    pub grain: f64,
     /// Each with its piece.
     viewpoints: Vec<(Vector<2>, usize)>,
     tree: KdTree<2>,
@@ -49,8 +51,15 @@ impl Pieces {
             .flat_map(|(piece, scans)| scans.iter().map(move |scan| (in_grid(scan), piece)))
             .collect();
         let tree = KdTree::new(&Vec::from_iter(viewpoints.iter().map(|viewpoint| viewpoint.0)));
-        let mut pieces =
-            Self { grid_map, submap_from_grid, viewpoints, tree, faces: Vec::new(), springs: Vec::new() };
+        let mut pieces = Self {
+            grid_map,
+            submap_from_grid,
+            grain: grid.grain(),
+            viewpoints,
+            tree,
+            faces: Vec::new(),
+            springs: Vec::new(),
+        };
         let mut faces = vec![Vec::new(); scans.len()];
         pieces.grid_map.faces.iter().for_each(|face| faces[pieces.piece_at(&face.point)].push(*face));
         pieces.faces = faces;

@@ -24,6 +24,8 @@ pub struct Entry {
     pub map_from_place: Pose<3>,
     /// In the place's frame, which the middle one has. They are needed only if the localisation map lacks the place.
     pub keyframes: Vec<Keyframe>,
+    /// As [`Place::grain`].
+    pub grain: Option<f64>,
 }
 
 impl AnyLocalisationMap {
@@ -96,13 +98,13 @@ fn up_at(map_from_frame: &Pose<3>) -> Vector<3> {
 }
 
 fn rearranged<const D: usize>(map: &LocalisationMap<D>, entries: &[Entry]) -> LocalisationMap<D> {
-    let map_place = |Entry { id, map_from_place, keyframes }: &Entry| {
+    let map_place = |Entry { id, map_from_place, keyframes, grain }: &Entry| {
         let up = up_at(map_from_place);
         let (id, map_from_place) = (*id, map_from_place.convert());
         if let Some(held) = map.places.iter().find(|held| held.id == id) {
             return Some(MapPlace { map_from_place, ..held.clone() });
         }
-        let place = (!keyframes.is_empty()).then(|| Place::<D>::new(keyframes, &up))?;
+        let place = (!keyframes.is_empty()).then(|| Place::<D>::with_grain(keyframes, &up, *grain))?;
         Some(MapPlace {
             id,
             outline: Arc::new(place.outline.clone()),

@@ -10,7 +10,7 @@ use super::{LocalisationMap, WallIndex};
 use crate::geometry::Pose;
 use crate::graph::Estimate;
 use crate::loops::Place;
-use crate::placement::{Counts, Evidence, Grounds, OwnKinds, Verdict, best_of};
+use crate::placement::{Counts, Evidence, Grounds, OwnKinds, best_of};
 use crate::settings::LoopSettings;
 
 /// The most poses from the correlative search that are fitted.
@@ -116,9 +116,7 @@ pub fn locate<const D: usize, const N: usize>(
     tracing::debug!(fits = fits.len(), margin = ?by_scans.map(|best| best.1), "searched the map");
     // Only a place whose contents agree, beyond the luck of the best of so many, outranks one whose structure does.
     let bar = fits.first().map_or(0.0, nats_of) - (fits.len() as f64).ln() - wanted;
-    let is_alive = |fit: &&QueryFit<D, N>| {
-        fit.evidence.verdict(0.0, wanted) != Verdict::Refuted && nats_of(fit).max(0.0) > bar
-    };
+    let is_alive = |fit: &&QueryFit<D, N>| !fit.evidence.is_refuted(wanted) && nats_of(fit).max(0.0) > bar;
     let refutes = |prior: &Prior| {
         fits.iter().filter(is_alive).all(|fit| prior.cost_of(&fit.map_from_query.pose).is_none())
     };

@@ -49,6 +49,8 @@ pub struct Place<const D: usize> {
     pub path: Vec<Vector<D>>,
     /// Its `noise` is raised to what the surfaces show.
     pub scale: Scale,
+    /// Metres of the finest detail, if the keyframes stand for a saved grid.
+    pub grain: Option<f64>,
     /// Against gravity; z in 2D.
     pub up: Vector<3>,
     pub outline: Outline<D>,
@@ -61,7 +63,7 @@ pub struct Place<const D: usize> {
 }
 
 serialise_fields!([const D: usize] Outline<D> { top_down, descriptor, upturned });
-serialise_fields!([const D: usize] Place<D> { submap_from_place, path, scale, up, outline, surface, probes, walls, visibility });
+serialise_fields!([const D: usize] Place<D> { submap_from_place, path, scale, grain, up, outline, surface, probes, walls, visibility });
 
 impl<const D: usize> Place<D> {
     const PROBES: usize = if D == 2 { 900 } else { 2400 };
@@ -71,6 +73,11 @@ impl<const D: usize> Place<D> {
 
     /// `rough_up` is in the submap's frame, and may be 45° off. `keyframes` must not be empty.
     pub fn new(keyframes: &[Keyframe], rough_up: &Vector<3>) -> Self {
+        Self::with_grain(keyframes, rough_up, None)
+    }
+
+    /// The same for keyframes that may stand for a saved grid.
+    pub fn with_grain(keyframes: &[Keyframe], rough_up: &Vector<3>, grain: Option<f64>) -> Self {
         let submap_from_place: Pose<D> = keyframes[keyframes.len() / 2].submap_from_sensor.convert();
         let poses: Vec<_> = keyframes
             .iter()
@@ -78,7 +85,8 @@ impl<const D: usize> Place<D> {
             .collect();
         let ranges =
             keyframes.iter().flat_map(|keyframe| keyframe.points.iter().step_by(7).map(vector_of::<D>));
-        let mut scale = Scale::new::<D>(Scale::reach_of(ranges).unwrap_or(0.0));
+        let mut scale =
+            Scale::new::<D>(Scale::reach_of(ranges).unwrap_or(0.0)).no_finer_than(grain.unwrap_or(0.0));
 
         let seen = keyframes.iter().zip(&poses).enumerate().flat_map(|(number, (keyframe, pose))| {
             let near =
@@ -115,6 +123,7 @@ impl<const D: usize> Place<D> {
             submap_from_place,
             path: poses.iter().map(|pose| pose.translation).collect(),
             scale,
+            grain,
             up,
             outline,
             surface,

@@ -22,7 +22,7 @@ pub(super) enum Kind {
     Repeating,
     /// Straight over metres.
     Wall,
-    /// Short as far as it was seen.
+    /// Short, but likely to be built: a glimpse of a wall, or a fixture.
     Fragment,
     /// The flat side of something small.
     Thing,
@@ -68,8 +68,8 @@ pub(super) struct Traits {
 }
 
 impl Traits {
-    /// The share that it has in each kind.
-    pub fn shares(self) -> [f32; KINDS] {
+    /// The share that it has in each kind. A fixture that does not repeat counts as `fixtures`.
+    pub fn shares(self, fixtures: Kind) -> [f32; KINDS] {
         let Self { shape, repeats, by_hand, is_seen_gone } = self;
         let (built, mut shares) = (ramp(shape.straight, BUILT), [0.0; KINDS]);
         if is_seen_gone {
@@ -80,8 +80,13 @@ impl Traits {
         shares[Kind::Stock as usize] = repeats * (1.0 - built) * by_hand;
         shares[Kind::Repeating as usize] = repeats - shares[Kind::Stock as usize];
         shares[Kind::Wall as usize] = (1.0 - repeats) * built;
-        shares[if shape.has_end { Kind::Thing } else { Kind::Fragment } as usize] = small * sided;
-        shares[Kind::Speck as usize] = small * (1.0 - sided);
+        let (with_side, without) = match shape {
+            Shape { is_fixture: true, .. } => (fixtures, fixtures),
+            Shape { has_end: true, .. } => (Kind::Thing, Kind::Speck),
+            _ => (Kind::Fragment, Kind::Speck),
+        };
+        shares[with_side as usize] += small * sided;
+        shares[without as usize] += small * (1.0 - sided);
         shares
     }
 }
@@ -153,7 +158,7 @@ impl Kinds {
     /// For each wall, its share in the loose contents, which a true match could show and no look-alike would.
     pub fn looseness(&self) -> impl Iterator<Item = f32> {
         self.traits()
-            .map(Traits::shares)
+            .map(|traits| traits.shares(Kind::Wall))
             .map(|shares| Kind::LOOSE.map(|kind| shares[kind as usize]).iter().sum())
     }
 }

@@ -18,4 +18,4 @@ pub use model::{Evidence, Model};
 pub use scans::{Encounter, OwnKinds, kinds_by_shape};
 pub use shape::{Gauge, Patch, Shape};
 pub use tally::{Counts, Observation, Tally};
-pub use verdict::{Grounds, Verdict, best_of, margin};
+pub use verdict::{Grounds, best_of, margin};

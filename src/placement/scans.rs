@@ -18,7 +18,12 @@ fn patch_of<const D: usize>(surfel: &Surfel<D>) -> Patch<D> {
 
 /// With no look at what repeats.
 pub fn kinds_by_shape<const D: usize>(place: &Place<D>) -> Kinds {
-    let gauge = Gauge { spacing: Place::<D>::spacing(&place.scale), noise: place.scale.noise, up: place.up };
+    let gauge = Gauge {
+        spacing: Place::<D>::spacing(&place.scale),
+        noise: place.scale.noise,
+        up: place.up,
+        height: place.outline.top_down.level_from_place.convert::<3>().translation.z,
+    };
     let near = |point: &Vector<D>, radius| {
         place
             .surface
@@ -80,14 +85,18 @@ impl<const D: usize> Encounter<D> {
         let voxel = places.map(|place| place.scale.voxel).fold(0.0, f64::max);
         let mut tally = Tally::new(voxel * if D == 2 { 8.0 } else { 5.0 });
         let mut distinct = [FxHashSet::default(), FxHashSet::default()];
+        let mut is_on_grid = true;
         for (Self { places, kinds, seen, frames }, side) in all.flat_map(|one| [(one, 0), (one, 1)]) {
             let moved = |wall| patch_of(wall).moved(&frames[side]);
             tally.add(side, places[side].walls.iter().map(moved), &kinds[side], &seen[side]);
+            is_on_grid &= places.iter().any(|place| place.grain.is_some());
             distinct[side].insert(Arc::as_ptr(&kinds[side]));
         }
-        tally.counts(
-            if D == 2 { Observation::PlanarScans } else { Observation::SpatialScans },
-            distinct[0].len().min(distinct[1].len()),
-        )
+        let observation = match D {
+            2 if is_on_grid => Observation::ScansOnGrid,
+            2 => Observation::PlanarScans,
+            _ => Observation::SpatialScans,
+        };
+        tally.counts(observation, distinct[0].len().min(distinct[1].len()))
     }
 }

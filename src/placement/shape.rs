@@ -1,4 +1,5 @@
-//! Tells a built wall from a thing by its shape: a wall is straight, to within the noise, over metres.
+//! Tells what is built from a thing by its shape: a wall is straight, to within the noise, over metres, and a fixture is in
+//! line with one or taller than a door.
 
 use crate::geometry::{Pose, Vector};
 
@@ -8,6 +9,8 @@ const STEP: f64 = 0.25;
 const MOST_STEPS: usize = (FOLLOWED / STEP) as usize;
 /// Metres from a wall's line within which a face that is not on it shows the line to be a row of things.
 const ROW: f64 = 0.15;
+/// Metres. What is carried in is no taller.
+const DOOR: f64 = 2.3;
 
 /// A small part of an upright surface.
 #[derive(Clone, Copy)]
@@ -31,6 +34,28 @@ pub struct Gauge {
     pub spacing: f64,
     pub noise: f64,
     pub up: Vector<3>,
+    /// Of the frame's origin above the floor, in metres.
+    pub height: f64,
+}
+
+impl Gauge {
+    /// Whether a patch's face goes on above a door's height.
+    fn is_tall<const D: usize, I: Iterator<Item = Patch<D>>>(
+        &self,
+        own: &Patch<D>,
+        step: f64,
+        near: impl Fn(&Vector<D>, f64) -> I,
+    ) -> bool {
+        let up = Vector::<D>::from_column_slice(&self.up.as_slice()[..D]);
+        let to_door = DOOR - self.height - own.point.dot(&up);
+        let is_above = |other: Patch<D>| {
+            let (offset, rise) = (other.point - own.point, (other.point - own.point).dot(&up));
+            rise > to_door
+                && offset.norm_squared() - rise * rise < step * step
+                && (!own.is_flat || offset.dot(&own.normal).abs() < ROW)
+        };
+        to_door < 0.0 || near(&(own.point + up * (to_door + 2.0 * step)), 2.25 * step).any(is_above)
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -39,6 +64,8 @@ pub struct Shape {
     pub(super) straight: f32,
     /// Whether free space cuts that line short. Otherwise it may be a glimpse of a longer wall.
     pub(super) has_end: bool,
+    /// Whether the line goes on beyond such a gap, as at a door, or the face is tall. However short, it is then built.
+    pub(super) is_fixture: bool,
 }
 
 impl Shape {
@@ -55,7 +82,10 @@ impl Shape {
         let beside = || near(&own.point, step).filter(|other| other.is_flat);
         let face =
             if own.is_flat { Some(own) } else { beside().min_by(|a, b| distance(a).total_cmp(&distance(b))) };
-        let Some(Patch { point, normal, .. }) = face else { return Self { straight: 0.0, has_end: true } };
+        let is_tall = D == 3 && gauge.is_tall(&own, step, &near);
+        let Some(Patch { point, normal, .. }) = face else {
+            return Self { straight: 0.0, has_end: true, is_fixture: is_tall };
+        };
 
         let lifted = Vector::<3>::from_fn(|axis, _| if axis < D { normal[axis] } else { 0.0 });
         let along = Vector::<D>::from_column_slice(&gauge.up.cross(&lifted).normalize().as_slice()[..D]);
@@ -88,20 +118,22 @@ impl Shape {
             .max_by(|a, b| a.0.total_cmp(&b.0))
             .map_or(0.0, |best| best.1);
 
-        let (mut straight, mut has_end) = (1.0, false);
+        let (mut straight, mut beyond, mut has_end) = (1.0, 0.0, false);
         for way in [-1, 1] {
+            let mut has_ended = false;
             for count in (1..=steps as isize).map(|count| way * count) {
                 let ahead = count as f64 * step;
                 match means[steps.wrapping_add_signed(count)] {
+                    Some(mean) if has_ended => beyond += worth(slope, mean),
                     Some(mean) => straight += worth(slope, mean),
-                    None if is_free(&(point + along * ahead + normal * (slope * ahead - ROW / 2.0))) => {
-                        has_end = true;
-                        break;
+                    None => {
+                        has_ended = has_ended
+                            || is_free(&(point + along * ahead + normal * (slope * ahead - ROW / 2.0)))
                     }
-                    None => {}
                 }
             }
+            has_end |= has_ended;
         }
-        Self { straight: (straight * step).max(0.0) as f32, has_end }
+        Self { straight: (straight * step).max(0.0) as f32, has_end, is_fixture: is_tall || beyond >= 2.0 }
     }
 }

@@ -15,6 +15,7 @@ pub enum Observation {
     PlanarScans,
     SpatialScans,
     Grids,
+    ScansOnGrid,
 }
 
 /// All that the model needs to know of a placement, in pieces of evidence.
@@ -116,6 +117,8 @@ impl<const D: usize> Tally<D> {
     /// `places` is as in [`Counts`].
     pub fn counts(&self, observation: Observation, places: usize) -> Counts {
         let mut counts = Counts { observation, places, ..Counts::default() };
+        // A grid shows the whole of the wall that a fixture is in line with.
+        let fixtures = if observation == Observation::Grids { Kind::Wall } else { Kind::Fragment };
         for &Sighting { side, key, at, mut traits, restocked } in &self.sightings {
             let pieces = &self.pieces[&key];
             if at.coincides() {
@@ -130,7 +133,7 @@ impl<const D: usize> Tally<D> {
             // The parts of one wall count as the square root of their number; a piece as its mean, less for one stray point.
             let weight =
                 (self.cell as f32 / traits.shape.straight).min(1.0).sqrt() / (pieces[side].seen + 1.0);
-            let shares = traits.shares().map(|share| share * weight);
+            let shares = traits.shares(fixtures).map(|share| share * weight);
             counts.sides[side].iter_mut().zip(shares).for_each(|(kind, share)| kind[at as usize] += share);
             let stock = shares[Kind::Stock as usize];
             counts.restocked.iter_mut().zip(restocked).for_each(|(sum, share)| *sum += stock * share);

@@ -1,5 +1,6 @@
 use super::kinds::Kind;
 use super::*;
+use crate::geometry::Vector;
 
 /// So many pieces of each kind on both sides, with the shares that are close and that are gone.
 fn evidence(kinds: &[(Kind, f32, f32, f32)]) -> Evidence {
@@ -14,9 +15,23 @@ fn evidence(kinds: &[(Kind, f32, f32, f32)]) -> Evidence {
     Evidence::of(&counts)
 }
 
+#[derive(Debug, PartialEq)]
+enum Verdict {
+    Confirmed,
+    Possible,
+    Refuted,
+}
+
+fn verdict_on(evidence: &Evidence, grounds: Grounds) -> Verdict {
+    match margin(evidence, &[], grounds) {
+        _ if evidence.is_refuted(5.0) => Verdict::Refuted,
+        5.0.. => Verdict::Confirmed,
+        _ => Verdict::Possible,
+    }
+}
+
 fn verdict(kinds: &[(Kind, f32, f32, f32)], grounds: Grounds) -> Verdict {
-    let evidence = evidence(kinds);
-    evidence.verdict(margin(&evidence, &[], grounds), 5.0)
+    verdict_on(&evidence(kinds), grounds)
 }
 
 #[test]
@@ -35,12 +50,11 @@ fn no_amount_of_what_repeats_confirms_a_place() {
 fn a_few_things_confirm_a_place_only_where_its_walls_rule_out_the_next_aisle() {
     let among_racks = |walls: f32| {
         let mut counts = Counts { places: 4, ..Counts::default() };
-        for (kind, pieces) in [(Kind::Repeating, 300.0), (Kind::Wall, walls), (Kind::Thing, 6.0)] {
+        for (kind, pieces) in [(Kind::Repeating, 300.0), (Kind::Wall, walls), (Kind::Thing, 3.0)] {
             let outcomes = [0.9 * pieces, 0.1 * pieces, 0.0, 0.0, 0.0];
             counts.sides.iter_mut().for_each(|side| side[kind as usize] = outcomes);
         }
-        let evidence = Evidence::of(&counts);
-        evidence.verdict(margin(&evidence, &[], Grounds::Walls), 5.0)
+        verdict_on(&Evidence::of(&counts), Grounds::Walls)
     };
     assert_eq!([0.0, 6.0].map(among_racks), [Verdict::Possible, Verdict::Confirmed]);
 }
@@ -95,10 +109,35 @@ fn a_row_of_faces_that_stand_askew_is_no_wall() {
         let near = |_: &_, radius: f64| {
             (-60..=60).map(patch).filter(move |patch| patch.point.norm() < radius.min(ends))
         };
-        let gauge = Gauge { spacing: 0.08, noise: 0.015, up: [0.0, 0.0, 1.0].into() };
-        let Shape { straight, has_end } = Shape::of(patch(0), &gauge, near, |point| point.x.abs() > ends);
+        let gauge = Gauge { spacing: 0.08, noise: 0.015, up: [0.0, 0.0, 1.0].into(), height: 0.0 };
+        let Shape { straight, has_end, .. } = Shape::of(patch(0), &gauge, near, |point| point.x.abs() > ends);
         (straight, has_end)
     };
     assert_eq!([length(0.0, 9.0), length(0.0, 0.6)], [(5.25, false), (1.25, true)]);
     assert!(length(0.06, 9.0).0 < 1.5);
+}
+
+#[test]
+fn a_short_face_is_a_fixture_if_it_is_in_line_with_a_wall_or_taller_than_a_door() {
+    // A face of 1 m, and after a gap of 1 m a wall that is set back by so much.
+    let is_fixture = |set_back: f64, top: f64| {
+        let patch = |(x, z): (i32, i32)| {
+            let [x, z] = [x, z].map(|step| f64::from(step) * 0.1);
+            let (y, is_there) = if x.abs() <= 0.5 { (0.0, z < top) } else { (-set_back, x > 1.5) };
+            is_there.then_some(Patch::<3> {
+                point: [x, y, z].into(),
+                normal: [0.0, 1.0, 0.0].into(),
+                is_flat: true,
+            })
+        };
+        let near = |centre: &Vector<3>, radius: f64| {
+            let (centre, all) = (*centre, (-40..=40).flat_map(|x| (0..35).map(move |z| (x, z))));
+            all.filter_map(patch).filter(move |patch| (patch.point - centre).norm() < radius)
+        };
+        let gauge = Gauge { spacing: 0.1, noise: 0.015, up: Vector::z(), height: 0.0 };
+        let shape = Shape::of(patch((0, 8)).unwrap(), &gauge, near, |point| point.x.abs() > 0.5);
+        assert!(shape.has_end && shape.straight < 1.5, "{shape:?}");
+        shape.is_fixture
+    };
+    assert_eq!([is_fixture(0.6, 1.8), is_fixture(0.0, 1.8), is_fixture(0.6, 3.0)], [false, true, true]);
 }

@@ -14,14 +14,6 @@ pub enum Grounds {
     Mapped,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Verdict {
-    Confirmed,
-    /// The structure agrees, and only outside evidence can choose it.
-    Possible,
-    Refuted,
-}
-
 impl Evidence {
     pub fn of(counts: &Counts) -> Self {
         let evidence = Model::FITTED.weigh(counts);
@@ -40,13 +32,9 @@ impl Evidence {
         self.fit > other.fit / 2.0
     }
 
-    /// `margin` is what it has over its rivals, and `wanted` what a verdict needs.
-    pub fn verdict(&self, margin: f64, wanted: f64) -> Verdict {
-        match self.fit {
-            fit if fit < -wanted => Verdict::Refuted,
-            _ if margin >= wanted => Verdict::Confirmed,
-            _ => Verdict::Possible,
-        }
+    /// Whether the structure disagrees, by the nats that a verdict needs.
+    pub fn is_refuted(&self, wanted: f64) -> bool {
+        self.fit < -wanted
     }
 }
 
@@ -61,7 +49,7 @@ impl Model {
             .partition(|rival| rival.fits_like(own) || rival.nats(grounds) > self.glancing);
         let (unmapped, luck) = match grounds {
             // Each place that fits may have a twin.
-            Grounds::Walls => (own.unmapped + (alike.len() as f64).ln_1p(), self.searched),
+            Grounds::Walls => (own.unmapped + (alike.len() as f64).ln_1p(), own.searched),
             Grounds::Path => (0.0, 0.0),
             Grounds::Mapped => (f64::MIN, 0.0),
         };

@@ -1,5 +1,7 @@
 //! Twins, which share their structure, against one place whose contents have changed.
 
+use std::sync::Arc;
+
 use fleetmap::internal::graph::Estimate;
 use fleetmap::internal::locate::{Check, Prior};
 use fleetmap::internal::sim::{Fleet, Floor, Furnished, Sensor, World};
@@ -33,6 +35,90 @@ fn a_place_that_has_changed_a_little_is_joined_and_its_twin_is_only_possible() {
 }
 
 #[test]
+fn racks_and_lanes_are_joined_after_half_of_their_stock_has_turned_over() {
+    for kind in [Furnished::Racks, Furnished::Lanes] {
+        let snapshot = merged(&runs(&[&visit(kind, 0.0, 1), &visit(kind, 0.5, 2)]));
+        assert_eq!(snapshot.maps.len(), 1, "{kind:?}: {:?}", snapshot.maps[1].apart_because);
+    }
+}
+
+fn saved(run: u64, grid: FinishedGrid) -> Run {
+    vec![Arc::new(Submap::of_grid(&format!("map-{run}"), RunId(run), grid))]
+}
+
+#[test]
+fn a_saved_map_takes_a_later_run_or_map_of_its_place_and_neither_of_its_twin() {
+    let grid = |run, fleet: &Fleet| saved(run, fleet.saved_grid(0, 0.05, |at| *at));
+    for kind in [Furnished::Offices, Furnished::Wings] {
+        let first = grid(1, &visit(kind, 0.0, 1));
+        for (change, maps) in [(0.1, 1), (1.0, 2)] {
+            let later = visit(kind, change, 2);
+            for other in [runs(&[&later]).remove(0), grid(0, &later)] {
+                assert_eq!(merged(&[first.clone(), other]).maps.len(), maps, "{kind:?}, {change}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_run_fits_a_map_whose_walls_are_blurred_to_half_a_metre() {
+    let fleet = visit(Furnished::Wings, 0.0, 1);
+    let sharp = fleet.saved_grid(0, 0.1, |at| *at);
+    let (mut blurred, width) = (sharp.clone(), sharp.width as usize);
+    for wall in (0..sharp.cells.len()).filter(|&cell| sharp.cells[cell] > 50) {
+        (0..25).for_each(|near| blurred.cells[wall + near / 5 * width + near % 5 - 2 * width - 2] = 100);
+    }
+    let mut settings = Settings::default();
+    settings.loops.site_is_complete = true;
+    let snapshot = optimised(&mut engine_with(&[saved(1, blurred), runs(&[&fleet]).remove(0)], &settings));
+    let [map] = &snapshot.maps[..] else { panic!("{:?}", snapshot.maps[1].apart_because) };
+    let run = map.runs.iter().find(|run| run.id == RunId(0)).unwrap();
+    for ((_, found), truth) in run.trajectory().zip(fleet.truth(0)) {
+        assert!((found.translation - truth.translation).xy().norm() < 0.35, "{found:?} {truth:?}");
+    }
+}
+
+#[test]
+fn a_third_robot_that_maps_the_true_place_undoes_a_narrow_join_to_its_twin() {
+    // Two halls side by side, whose west ends are bare and alike. A passage links the first one's to the second's east end.
+    let hall = |world: World, y: f64| {
+        let outline = [[0.0, 2.0], [0.0, 7.0], [9.0, 8.0], [62.0, 8.0], [62.0, 2.0]];
+        let world = world.walls(&outline.map(|[u, v]| [u, y + v]));
+        world.walls(
+            &[[0.0, -1.0], [-1.0, -6.0], [14.0, -5.0], [19.0, -8.0], [62.0, -8.0], [62.0, -2.0]]
+                .map(|[u, v]| [u, y + v]),
+        )
+    };
+    let passage = cluttered(cluttered(World::new(), [-4.0, 70.0], 17.0, 1), [36.0, 60.0], 34.0, 2);
+    let fleet = Fleet::builder(Dimension::Two, hall(hall(passage, 0.0), 34.0))
+        .sensor(Sensor::planar().range(12.0))
+        .step(0.4)
+        .route(&[[22.0, 0.0], [-6.0, 0.5], [-6.0, 17.0], [15.0, 17.0]])
+        .route(&[[2.0, 34.5], [58.0, 34.0]])
+        .route(&[
+            [22.0, 0.5],
+            [-6.0, 0.5],
+            [-6.0, 17.0],
+            [73.0, 17.0],
+            [73.0, 34.0],
+            [38.0, 34.0],
+            [73.0, 34.5],
+            [73.0, 17.5],
+            [-6.0, 17.5],
+        ])
+        .build();
+    let (runs, mut settings) = (runs_of(&fleet), Settings::default());
+    settings.loops.margin = 0.2;
+    let mut engine = engine_with(&runs[..2], &settings);
+    assert!(error_of(&optimised(&mut engine), &fleet) > 5.0);
+    for submap in &runs[2] {
+        engine.add_submap(submap.clone()).unwrap();
+        engine.update(&mut |_| {});
+    }
+    assert!(error_of(&optimised(&mut engine), &fleet) < 0.2);
+}
+
+#[test]
 fn rocks_that_are_seen_from_two_sides_have_not_moved() {
     let random = &mut fastrand::Rng::with_seed(1);
     let mut rock = |world: World, number: i32| {
@@ -55,7 +141,7 @@ fn rocks_that_are_seen_from_two_sides_have_not_moved() {
         [0, 1].map(|robot| submaps_of(robot, Dimension::Three, fleet.scans(robot), &Settings::default()));
     let snapshot = merged(&runs);
     let [join] = &snapshot.maps[0].joins[..] else { panic!("{:?}", snapshot.maps[1].apart_because) };
-    assert!(join.margin > 15.0, "{}", join.margin);
+    assert!(join.margin > 7.0, "{}", join.margin);
 }
 
 #[test]

@@ -17,7 +17,9 @@ const KEPT: usize = 4;
 const PULL: f64 = 0.0005;
 /// The share of the true placements that nothing tells from a twin, and what a wrong answer costs beside a missing one.
 const HOPELESS: f64 = 0.05;
-const WRONG: f64 = 4.0;
+const WRONG: f64 = 20.0;
+/// Nats over which a search goes from missed to placed.
+const SOFTNESS: f64 = 0.67;
 
 /// Fit the placement model, and say how honest its odds are
 #[derive(clap::Args)]
@@ -53,11 +55,11 @@ fn answer(model: &Model, search: &Search) -> Option<(f64, bool)> {
 
 /// A smooth count of the searches that are missed or go wrong at the default margin. Each group counts alike.
 fn loss(model: &Model, groups: &[Vec<&Search>]) -> f64 {
-    let middle = Settings::default().loops.margin - 1.0;
+    let wanted = Settings::default().loops.margin;
     let of_search = |search: &&Search| {
         answer(model, search).map_or(0.0, |(margin, is_true)| match is_true {
-            true => -(HOPELESS + 1.0 / (1.0 + (middle - margin).exp())).ln(),
-            false => WRONG * (margin - middle).exp().ln_1p(),
+            true => -(HOPELESS + 1.0 / (1.0 + ((wanted - margin) / SOFTNESS).exp())).ln(),
+            false => WRONG * SOFTNESS * ((margin - wanted) / SOFTNESS + 0.75).exp().ln_1p(),
         })
     };
     let of_group = |group: &Vec<&Search>| {
@@ -73,20 +75,28 @@ fn moved(mut model: Model, parameter: usize, step: f64) -> Option<Model> {
         repeating,
         stock,
         mistaken,
+        mistaken_for_stock,
+        rough_stock,
+        coarse,
         built,
         chance,
-        passing,
         slope,
         most,
         lopsided,
         glancing,
-        searched,
+        luck,
         shifted,
     } = &mut model;
     let (differs, (sizes, nats)): (Vec<_>, (Vec<_>, Vec<_>)) = observed
         .iter_mut()
         .map(|one| {
-            (&mut one.differs, ([&mut one.piece, &mut one.rough], [&mut one.clutter, &mut one.unmapped]))
+            (
+                &mut one.differs,
+                (
+                    [&mut one.piece, &mut one.rough, &mut one.passing, &mut one.stubs],
+                    [&mut one.clutter, &mut one.unmapped, &mut one.searched],
+                ),
+            )
         })
         .unzip();
     type Move = fn(f64, f64) -> f64;
@@ -99,13 +109,16 @@ fn moved(mut model: Model, parameter: usize, step: f64) -> Option<Model> {
         .into_iter()
         .flatten()
         .chain(mistaken)
-        .chain([repeating, stock, chance])
+        .chain([repeating, stock, chance, luck, mistaken_for_stock])
         .map(|value| (value, share));
-    let sizes =
-        sizes.into_iter().flatten().chain([built, passing, slope, most, lopsided]).map(|value| (value, size));
+    let sizes = sizes
+        .into_iter()
+        .flatten()
+        .chain([built, slope, most, lopsided, rough_stock])
+        .map(|value| (value, size));
     let (value, way) = shares
         .chain(sizes)
-        .chain(nats.into_iter().flatten().chain([glancing, searched, shifted]).map(|value| (value, shift)))
+        .chain(nats.into_iter().flatten().chain([glancing, shifted, coarse]).map(|value| (value, shift)))
         .nth(parameter)?;
     *value = way(*value, step);
     Some(model)

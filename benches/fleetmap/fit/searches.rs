@@ -43,6 +43,13 @@ fn engine_of(dimension: Dimension, scans: Vec<Scan>) -> Result<Engine> {
     Ok(engine)
 }
 
+fn engine_of_grid(grid: FinishedGrid) -> Result<Engine> {
+    let mut engine = Engine::new(&Settings::default());
+    engine.add_submap(Arc::new(Submap::of_grid("map", RunId(1), grid)))?;
+    engine.update(&mut |_| {});
+    Ok(engine)
+}
+
 /// What is weighed for each query, given with its `map_from_query` if it has one.
 fn weighed(map: &AnyLocalisationMap) -> impl Fn(&[Keyframe], Option<Pose<3>>) -> Vec<(Counts, bool)> + Sync {
     let index = map.wall_index();
@@ -83,10 +90,25 @@ struct Visit {
     change: Option<f64>,
 }
 
-/// Robot 0 of `mapper` makes the map.
-fn simulated(group: &str, seed: u64, mapper: &Fleet, visits: &[Visit]) -> Result<Vec<Search>> {
-    let (engine, path) = (engine_of(mapper.dimension(), mapper.scans(0))?, mapper.truth(0));
-    let poses: Vec<_> = engine.snapshot().maps[0].runs[0].trajectory().map(|row| row.1).collect();
+/// Robot 0 of `mapper` makes the map, and perhaps saves it as a grid.
+fn simulated(
+    group: &str,
+    seed: u64,
+    mapper: &Fleet,
+    is_saved: bool,
+    visits: &[Visit],
+) -> Result<Vec<Search>> {
+    let path = mapper.truth(0);
+    let (engine, poses) = if is_saved {
+        (
+            engine_of_grid(mapper.saved_grid(0, 0.05, |at| *at))?,
+            Vec::from_iter(path.iter().map(|pose| pose.convert::<2>().convert())),
+        )
+    } else {
+        let engine = engine_of(mapper.dimension(), mapper.scans(0))?;
+        let poses = engine.snapshot().maps[0].runs[0].trajectory().map(|row| row.1).collect();
+        (engine, poses)
+    };
     let site = engine.localisation_map().context("there is no map")?;
     let (weighed, random, mut searches) =
         (weighed(&site.localisation_map), &mut fastrand::Rng::with_seed(seed), Vec::new());
@@ -139,8 +161,9 @@ fn of_furnished(kind: Furnished, seed: u64) -> Result<Vec<Search>> {
     };
     let visits: Vec<_> = changes.into_iter().enumerate().map(visit).collect();
     let (group, mapper) = (format!("{kind:?}"), fleet(0.0, false));
-    let mut searches = simulated(&group, seed, &mapper, &visits)?;
-    if seed.is_multiple_of(4) {
+    let mut searches = simulated(&group, seed, &mapper, false, &visits)?;
+    if dimension == Dimension::Two {
+        searches.extend(simulated(&format!("{kind:?}Saved"), seed, &mapper, true, &visits)?);
         let saved = |fleet: &Fleet| fleet.saved_grid(0, 0.05, |at| *at);
         let target = saved(&mapper);
         for Visit { fleet, change, .. } in &visits[2..4] {
@@ -162,7 +185,7 @@ fn of_furnished(kind: Furnished, seed: u64) -> Result<Vec<Search>> {
 fn of_repeating(kind: Repeating, seed: u64) -> Result<Vec<Search>> {
     let fleet = kind.fleet(4, seed);
     let visits = [1, 2, 3].map(|robot| Visit { fleet: fleet.clone(), robot, change: Some(0.0) });
-    simulated(&format!("{kind:?}"), seed, &fleet, &visits)
+    simulated(&format!("{kind:?}"), seed, &fleet, false, &visits)
 }
 
 pub fn of_simulated_sites(seeds: std::ops::Range<u64>) -> Result<Vec<Search>> {
@@ -178,7 +201,12 @@ fn of_recording(group: &str, dimension: Dimension, scans: Vec<Scan>) -> Result<V
     let site = engine_of(dimension, scans)?.localisation_map().context("there is no map")?;
     let places = site.localisation_map.places();
     let (earlier, later) = places.split_at(places.len() / 2);
-    let entry = |&(id, map_from_place): &(u64, Pose<3>)| Entry { id, map_from_place, keyframes: Vec::new() };
+    let entry = |&(id, map_from_place): &(u64, Pose<3>)| Entry {
+        id,
+        map_from_place,
+        keyframes: Vec::new(),
+        grain: None,
+    };
     let map = site.localisation_map.rearranged(&Vec::from_iter(earlier.iter().map(entry)));
     let weighed = weighed(&map);
     let searches = |index: usize| {
@@ -219,10 +247,7 @@ fn of_run_on_maps(
     let own =
         grids.keys().rfind(|map| name.starts_with(*map)).with_context(|| format!("{name} has no map"))?;
     let on_map = |(map, grid): (&String, &FinishedGrid)| {
-        let mut engine = Engine::new(&Settings::default());
-        engine.add_submap(Arc::new(Submap::of_grid(map, RunId(1), grid.clone())))?;
-        engine.update(&mut |_| {});
-        let site = engine.localisation_map().context("there is no map")?;
+        let site = engine_of_grid(grid.clone())?.localisation_map().context("there is no map")?;
         let (weighed, wanted) = (weighed(&site.localisation_map), if map == own { 12 } else { 3 });
         let search = |(number, Finished { submap, .. }): (usize, &Finished)| {
             let map_from_submap = submap.scans.iter().find_map(|scan| {

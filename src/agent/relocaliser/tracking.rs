@@ -129,7 +129,12 @@ fn entry_of(part: pb::surroundings::Part, dimension: Dimension) -> Result<Entry,
         return Err(Invalid(format!("the site is not {dimension}")));
     }
     let keyframes = submap.map(|submap| submap.keyframes).unwrap_or_default();
-    Ok(Entry { id: part.id, map_from_place: wire::pose(part.map_from_place, "map_from_place")?, keyframes })
+    Ok(Entry {
+        id: part.id,
+        map_from_place: wire::pose(part.map_from_place, "map_from_place")?,
+        keyframes,
+        grain: part.grain,
+    })
 }
 
 /// `new_from_old` of the nearest place that is still in the map.

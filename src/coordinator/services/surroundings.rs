@@ -44,14 +44,15 @@ pub fn of(view: &View, request: &pb::SurroundingsRequest) -> Result<pb::Surround
     near.truncate(request.most as usize);
     near.retain(|&place| !request.held.contains(&places[place].0));
 
-    let part = |&(id, pose): &(u64, Pose<3>), submap| pb::surroundings::Part {
-        id,
-        map_from_place: Some(pose.into()),
+    let part = |place: usize, submap| pb::surroundings::Part {
+        id: places[place].0,
+        map_from_place: Some(places[place].1.into()),
         submap,
+        grain: site_map.grains[place],
     };
-    let held =
-        places.iter().filter(|(id, _)| request.held.contains(id)).map(|place| Ok(part(place, Vec::new())));
-    let new = near.iter().take(PORTION).map(|&place| Ok(part(&places[place], packed(site_map, place)?)));
+    let held = (0..places.len()).filter(|&place| request.held.contains(&places[place].0));
+    let held = held.map(|place| Ok(part(place, Vec::new())));
+    let new = near.iter().take(PORTION).map(|&place| Ok(part(place, packed(site_map, place)?)));
     Ok(pb::Surroundings {
         map: site_map.map.0,
         places: held.chain(new).collect::<Result<_, Status>>()?,

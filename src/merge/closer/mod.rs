@@ -3,20 +3,21 @@
 
 mod agenda;
 mod choice;
+mod retests;
 mod task;
 
 use rustc_hash::FxHashSet;
 
 use super::ids::NodeId;
 use super::input::Orders;
-use super::pose_graph::{Edit, Edits, Loop, PoseGraph, Rulings, Shift};
+use super::pose_graph::{Edit, Edits, Join, Loop, PoseGraph, Rulings, Shift};
 use super::search::{self, KnownKinds, Recalls, Seed, Verifier};
 use super::submaps::{Life, SubmapStore};
 use super::validation::{self, overrule, revise};
-use crate::loops::LoopId;
 use crate::settings::LoopSettings;
 use crate::submap::{Candidate, SubmapId};
 use agenda::Agenda;
+use retests::{Retest, Retests};
 use task::{Task, Tasks};
 
 #[derive(Default)]
@@ -26,8 +27,7 @@ pub struct LoopCloser<const D: usize, const N: usize> {
     agenda: Agenda<D, N>,
     tasks: Tasks<D, N>,
     recalls: Recalls,
-    /// The joins that have new evidence.
-    untested: FxHashSet<LoopId>,
+    retests: Retests,
 }
 
 impl<const D: usize, const N: usize> LoopCloser<D, N> {
@@ -40,8 +40,7 @@ impl<const D: usize, const N: usize> LoopCloser<D, N> {
         self.agenda.begin(submaps);
         self.kinds.follow(graph.layout());
         self.recalls.clear();
-        let due = graph.findings().joins.iter().filter(|join| revise::is_due(join, first_new, submaps));
-        self.untested.extend(due.map(|join| join.id));
+        self.retests.follow(first_new, self.settings.margin, submaps, graph);
     }
 
     /// Takes note of nodes whose life has changed.
@@ -107,23 +106,23 @@ impl<const D: usize, const N: usize> LoopCloser<D, N> {
     }
 
     pub fn has_retests(&self) -> bool {
-        !self.untested.is_empty()
+        !self.retests.is_empty()
     }
 
     /// Tests the newest join or long loop that has new evidence. The loops that may have followed from one that fails go
     /// with it, and are searched for again on their own merits.
     pub fn retest_join(&mut self, submaps: &SubmapStore<D>, graph: &PoseGraph<D, N>) -> Edits<D, N> {
-        let Some(join) = graph.findings().joins.iter().rfind(|join| self.untested.remove(&join.id)) else {
-            // The others have left the graph.
-            self.untested.clear();
-            return Vec::new();
-        };
+        let Some((join, test)) = self.retests.take(graph) else { return Vec::new() };
         // By the joined map, whatever differs between the two sides has been seen to move, and would be excused.
         let kinds = KnownKinds::local(graph.layout());
-        if !revise::is_disproved(join, Verifier::new(submaps, graph, &kinds, &self.settings)) {
-            return Vec::new();
-        }
-        let follows = |old: &Loop<D, N>| old.id != join.id && revise::follows_from(join, old, submaps);
+        let verifier = Verifier::new(submaps, graph, &kinds, &self.settings);
+        let doubted = match test {
+            Retest::ByItsRuns => revise::is_disproved(join, verifier).then(|| join.clone()),
+            Retest::AgainstTheMap => revise::misplaced_run(join, verifier)
+                .map(|run| Join { brought: [run].into(), ..join.clone() }),
+        };
+        let Some(join) = doubted else { return Vec::new() };
+        let follows = |old: &Loop<D, N>| old.id != join.id && revise::follows_from(&join, old, submaps);
         vec![Edit::Retract(join.pair), self.search_again(follows, graph)]
     }
 

@@ -14,6 +14,8 @@ pub struct SiteLocalisationMap {
     pub localisation_map: AnyLocalisationMap,
     /// The submap of each of its places.
     pub submaps: Vec<SubmapId>,
+    /// The grain of each that is a piece of a saved grid.
+    pub grains: Vec<Option<f64>>,
     keyframes: Box<dyn Fn(usize) -> Vec<Keyframe> + Send + Sync>,
 }
 
@@ -37,6 +39,7 @@ impl SiteLocalisationMap {
         };
         let localisation_map = wrap(LocalisationMap::new(shown.iter().map(map_place).collect()));
         let submaps = shown.iter().map(|node| node.key.submap).collect();
+        let grains = shown.iter().map(|node| Some(node.pieces()?.grain)).collect();
         let poses: Vec<_> = shown.iter().map(|node| poses.in_place(node.id).clone()).collect();
         let keyframes = move |place: usize| {
             let (poses, middle) = (&poses[place], poses[place].len() / 2);
@@ -47,7 +50,7 @@ impl SiteLocalisationMap {
             };
             shown[place].keyframes().iter().zip(poses.iter()).map(moved).collect()
         };
-        Self { map, localisation_map, submaps, keyframes: Box::new(keyframes) }
+        Self { map, localisation_map, submaps, grains, keyframes: Box::new(keyframes) }
     }
 
     /// Those of a place, in its frame and as the heavy stages left them. This may read the disk.

@@ -63,7 +63,9 @@ impl<const D: usize> Part<D> {
 
     fn new(stored: &Stored, keyframes: Keyframes, known: Option<&CacheHandle<Place<D>>>) -> Self {
         let submap = stored.contents().get();
-        let make = || stored.contents().cache().insert(Place::new(&keyframes, &submap.rough_up()));
+        let grain = keyframes.pieces().map(|pieces| pieces.grain);
+        let make =
+            || stored.contents().cache().insert(Place::with_grain(&keyframes, &submap.rough_up(), grain));
         let place_handle = known.cloned().unwrap_or_else(make);
         Self { place: place_handle.get(), place_handle, stored: stored.clone(), submap, keyframes }
     }

@@ -39,7 +39,7 @@ pub fn weigh_overlays<const D: usize, const N: usize>(
     if let Some((best, margin)) =
         best_of(&Vec::from_iter(different.iter().map(|overlay| overlay.evidence)), grounds)
     {
-        tracing::debug!(evidence = ?different[best].evidence, margin, "weighed two grids");
+        tracing::debug!(evidence = ?different[best].evidence, margin, all = ?Vec::from_iter(different.iter().map(|overlay| overlay.evidence.fit)), "weighed two grids");
         if margin >= verifier.settings.margin && !is_banned(&different[best].ties[0], verifier) {
             return Overlaid::Supported(different.swap_remove(best), margin);
         }

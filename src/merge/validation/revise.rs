@@ -1,15 +1,18 @@
-//! Tests a join or a long loop again once its two runs have seen more.
+//! Tests a join or a long loop again once its two runs have seen more, and a narrow join once its map has grown.
 
 use super::support::{Sides, gather};
 use crate::loops::LoopOrigin;
 use crate::merge::ids::NodeId;
 use crate::merge::pose_graph::{Join, Loop};
-use crate::merge::search::Verifier;
+use crate::merge::search::{Verifier, most_telling, placements};
 use crate::merge::submaps::SubmapStore;
-use crate::placement::{Grounds, Verdict};
+use crate::placement::{Grounds, best_of};
+use crate::submap::RunId;
 
 /// Beyond this many nodes from a join, a run adds nothing that is known well enough from there.
 const HORIZON: usize = 16;
+/// The nats beyond what a join needs from which no place could be much likelier.
+const NARROW: f64 = 5.0;
 
 /// Whether one of the nodes from `first_new` on is worth a new test: the first, second, fourth and so on after an end.
 pub fn is_due<const D: usize>(join: &Join, first_new: NodeId, submaps: &SubmapStore<D>) -> bool {
@@ -48,6 +51,34 @@ pub fn is_disproved<const D: usize, const N: usize>(join: &Join, verifier: Verif
         let is_long_loop = join.brought.is_empty();
         let is_chosen = found.origin == LoopOrigin::Operator || (settings.site_is_complete && !is_long_loop);
         let nats = if is_long_loop { evidence.nats(Grounds::Path) } else { evidence.unchanged };
-        evidence.verdict(0.0, settings.margin) == Verdict::Refuted || (!is_chosen && nats < 0.0)
+        let has_lapsed = nats < 0.0 && evidence.identity < settings.margin;
+        evidence.is_refuted(settings.margin) || (!is_chosen && has_lapsed)
     })
+}
+
+/// Whether a join held so narrowly that ground which is mapped later could be a likelier place for one of its runs.
+pub fn is_narrow(join: &Join, wanted: f64) -> bool {
+    !join.brought.is_empty() && join.margin < wanted + NARROW
+}
+
+/// The run at an end of a join that is now confirmed at another place in the map, too far off for drift: the join put it in a
+/// twin of that place.
+pub fn misplaced_run<const D: usize, const N: usize>(join: &Join, verifier: Verifier<D, N>) -> Option<RunId> {
+    let Verifier { submaps, graph, layout, rulings, settings, .. } = verifier;
+    let ends = join.pair;
+    graph
+        .between(ends.0, ends.1)
+        .filter(|found| rulings.uses(found) && found.origin != LoopOrigin::Operator)?;
+    let is_misplaced = |&run: &RunId| {
+        let (own, others): (Vec<_>, Vec<_>) =
+            layout.members(ends.0).into_iter().partition(|&node| submaps[node].run() == run);
+        most_telling(own.into_iter(), verifier).is_some_and(|node| {
+            let found = placements(node, &others, Grounds::Walls, verifier);
+            let best = best_of(&Vec::from_iter(found.iter().map(|found| found.evidence)), Grounds::Walls);
+            best.is_some_and(|(best, margin)| {
+                margin > join.margin.max(settings.margin) && !graph.closes_its_cycle(&found[best].found)
+            })
+        })
+    };
+    [ends.0, ends.1].map(|end| submaps[end].run()).into_iter().find(is_misplaced)
 }

@@ -12,8 +12,9 @@ use crate::merge::pose_graph::{CYCLE_GATE, Loop};
 use crate::merge::search::{Verifier, encounter, most_telling};
 use crate::placement::{Encounter, Evidence};
 
-/// The most meetings that are verified, half of them the nearest and half spread over the rest.
-const MEETINGS: usize = 12;
+/// The most meetings that are verified, half of them the nearest and half spread over the rest: as a rule, and for the
+/// whole overlap.
+const MEETINGS: [usize; 2] = [12, 48];
 /// The most nodes that are followed from each end.
 const SIDE: usize = 300;
 /// The overlap that stands in for numbers where the maps are too small to have several meetings.
@@ -36,6 +37,8 @@ pub struct Support<const D: usize, const N: usize> {
 pub enum Sides {
     /// All that is well known from it.
     Maps,
+    /// The same, compared at all of its meetings. Where contents differ, a few meetings may be the ones that happen to agree.
+    WholeMaps,
     /// What its own run's steps lead to, for ends that loops tie already.
     OwnRuns,
 }
@@ -80,6 +83,7 @@ fn side<const D: usize, const N: usize>(
 fn meetings<'a, const D: usize, const N: usize>(
     hypothesis: &Loop<D, N>,
     [near, far]: &'a [Vec<SideNode<D, N>>; 2],
+    most: usize,
     verifier: Verifier<D, N>,
 ) -> Vec<Meeting<'a, D, N>> {
     let Verifier { submaps, settings, .. } = verifier;
@@ -111,8 +115,8 @@ fn meetings<'a, const D: usize, const N: usize>(
             .then_some(Meeting { members, expected })
     };
     let mut meetings: Vec<_> = pairs.into_par_iter().filter_map(meeting).collect();
-    let rest = meetings.split_off(meetings.len().min(MEETINGS / 2));
-    let stride = rest.len().div_ceil(MEETINGS / 2).max(1);
+    let rest = meetings.split_off(meetings.len().min(most / 2));
+    let stride = rest.len().div_ceil(most / 2).max(1);
     meetings.extend(rest.into_iter().step_by(stride));
     meetings
 }
@@ -124,8 +128,9 @@ pub fn gather<const D: usize, const N: usize>(
 ) -> Support<D, N> {
     let Verifier { submaps, graph, rulings, settings, .. } = verifier;
     let ends = [hypothesis.from, hypothesis.to];
+    let most = MEETINGS[usize::from(sides == Sides::WholeMaps)];
     let sides = ends.map(|end| side(end, sides, verifier));
-    let meetings = meetings(hypothesis, &sides, verifier);
+    let meetings = meetings(hypothesis, &sides, most, verifier);
     let verify = |Meeting { members, expected }: &Meeting<D, N>| {
         let (pair, node) = (members.map(|member| member.node), &submaps[members[1].node]);
         let doubt = (2.0 * expected.spread(node.lever())).min(2.0 * node.capture());

@@ -9,7 +9,7 @@ use crate::loops::{LoopOrigin, Outcome, Rejection};
 use crate::merge::earth::relative_by_fixes;
 use crate::merge::pose_graph::{CYCLE_GATE, Contender, Loop, PoseGraph};
 use crate::merge::search::{Verifier, evidence_of};
-use crate::placement::{Evidence, Grounds, Verdict, margin};
+use crate::placement::{Evidence, Grounds, margin};
 
 /// How much looser than the cycle gate a hypothesis may be. Odometry sometimes errs beyond its model, and
 /// it then takes well-supported loops to say so.
@@ -35,7 +35,7 @@ pub enum Weighed<const D: usize, const N: usize> {
     Supported { hypothesis: Loop<D, N>, agreeing: Vec<Loop<D, N>>, margin: f64 },
 }
 
-/// Unless `is_last_resort`, a join that needs things to have moved is put off.
+/// Unless `is_last_resort`, a join that needs things to have moved is put off. Then it is weighed by the whole overlap.
 pub fn weigh<const D: usize, const N: usize>(
     mut hypothesis: Loop<D, N>,
     is_last_resort: bool,
@@ -61,7 +61,7 @@ pub fn weigh<const D: usize, const N: usize>(
     let grounds = verifier.grounds(hypothesis.from, hypothesis.to);
     let wanted = settings.margin * if grounds == Grounds::Path { WITHIN_A_MAP } else { 1.0 };
     let doubted = |mut hypothesis: Contender<D, N>, rivals| {
-        let is_refuted = hypothesis.evidence.verdict(0.0, wanted) == Verdict::Refuted;
+        let is_refuted = hypothesis.evidence.is_refuted(wanted);
         hypothesis
             .found
             .require(false, if is_refuted { Rejection::FreeSpaceConflict } else { Rejection::Unsupported });
@@ -74,8 +74,9 @@ pub fn weigh<const D: usize, const N: usize>(
     if margin(&at_best, &[], grounds) < WORTH_FOLLOWING && !is_chosen {
         return doubted(Contender { found: hypothesis, evidence: own }, Vec::new());
     }
+    let sides = if is_last_resort && path.is_none() { Sides::WholeMaps } else { Sides::Maps };
     let Support { agreeing, evidence, telling, is_firm, is_contradicted } =
-        gather(&hypothesis, Sides::Maps, verifier);
+        gather(&hypothesis, sides, verifier);
     tracing::debug!(id = %hypothesis.id, pair = ?hypothesis.pair(), ?grounds, ?evidence, is_firm, is_contradicted, "weighed");
     hypothesis.require(!is_contradicted, Rejection::FreeSpaceConflict);
     if is_chosen && !is_contradicted && evidence.fit >= if is_hint { -wanted } else { 0.0 } {
