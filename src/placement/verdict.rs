@@ -3,6 +3,9 @@
 use super::model::either;
 use super::{Counts, Evidence, Model};
 
+/// The identity from which contents speak for a place, however many of them have changed.
+const TELLING: f64 = 3.0;
+
 /// What is known besides the walls.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Grounds {
@@ -23,8 +26,11 @@ impl Evidence {
 
     /// What ranks it among its rivals.
     pub fn nats(&self, grounds: Grounds) -> f64 {
-        self.fit.min(0.0)
-            + if grounds == Grounds::Path { self.unchanged + self.unique } else { self.identity }
+        let on_a_path = match self.identity {
+            TELLING.. => self.identity.max(self.unchanged),
+            _ => self.unchanged,
+        };
+        self.fit.min(0.0) + if grounds == Grounds::Path { on_a_path + self.unique } else { self.identity }
     }
 
     /// Whether its structure agrees nearly as well as the other's, or better.
