@@ -114,8 +114,9 @@ pub fn locate<const D: usize, const N: usize>(
     let (fits, wanted) = (fits::<D, N>(map, &QueryScans { place, kinds }, &guesses), settings.margin);
     let by_scans = by_scans(&fits, settings);
     tracing::debug!(fits = fits.len(), margin = ?by_scans.map(|best| best.1), "searched the map");
-    // Only a place whose contents agree, beyond the luck of the best of so many, outranks one whose structure does.
-    let bar = fits.first().map_or(0.0, nats_of) - (fits.len() as f64).ln() - wanted;
+    // Only a place whose contents agree, beyond the luck of the best of so many, outranks one whose structure does. It must
+    // outweigh the prior as well.
+    let bar = fits.first().map_or(0.0, nats_of) - (fits.len() as f64).ln() - 2.0 * wanted;
     let is_alive = |fit: &&QueryFit<D, N>| !fit.evidence.is_refuted(wanted) && nats_of(fit).max(0.0) > bar;
     let refutes = |prior: &Prior| {
         fits.iter().filter(is_alive).all(|fit| prior.cost_of(&fit.map_from_query.pose).is_none())

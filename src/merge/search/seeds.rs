@@ -9,7 +9,7 @@ use crate::loops::{LoopOrigin, SearchArea, align, alignments};
 use crate::merge::earth::relative_by_fixes;
 use crate::merge::ids::{NodePair, ordered};
 use crate::merge::pose_graph::Loop;
-use crate::placement::Grounds;
+use crate::placement::Evidence;
 
 /// The standard deviation of a hint, in metres.
 const HINT: f64 = 2.0;
@@ -94,10 +94,9 @@ fn around_hint<const D: usize, const N: usize>(
         let found = verifier.measure((a, b), guess, node.capture(), LoopOrigin::Operator);
         let a_from_b = found.seen_from(a).1.pose;
         let off = centre.between(&a_from_b).translation.norm() / HINT;
-        (
-            (found.outcome.in_use(), evidence_of(&found, verifier).nats(Grounds::Mapped) - off * off / 2.0),
-            found,
-        )
+        // Contents that have changed say nothing against it.
+        let Evidence { fit, identity, .. } = evidence_of(&found, verifier);
+        ((found.outcome.in_use(), fit.min(0.0) + identity.max(0.0) - off * off / 2.0), found)
     };
     let guesses = alignments(&submaps[a].payload.outline, &submaps[b].payload.outline, Some(area), 6);
     guesses
