@@ -56,7 +56,7 @@ fn a_few_things_confirm_a_place_only_where_its_walls_rule_out_the_next_aisle() {
         }
         verdict_on(&Evidence::of(&counts), Grounds::Walls)
     };
-    assert_eq!([0.0, 6.0].map(among_racks), [Verdict::Possible, Verdict::Confirmed]);
+    assert_eq!([0.0, 3.0].map(among_racks), [Verdict::Possible, Verdict::Confirmed]);
 }
 
 #[test]
