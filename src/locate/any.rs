@@ -24,7 +24,7 @@ pub struct Entry {
     pub map_from_place: Pose<3>,
     /// In the place's frame, which the middle one has. They are needed only if the localisation map lacks the place.
     pub keyframes: Vec<Keyframe>,
-    /// As [`Place::grain`].
+    /// Metres of the finest detail, if the keyframes stand for a saved grid.
     pub grain: Option<f64>,
 }
 

@@ -65,11 +65,11 @@ pub struct Model {
     /// The same shares of what repeats, and of what is known to come and go.
     pub repeating: f64,
     pub stock: f64,
-    /// As [`Observed::stubs`], for each one of what repeats and of stock.
+    /// The pieces that pass for loose contents, for each one of what repeats and of stock.
     pub mistaken: [f64; 2],
     /// The pieces that pass for stock, as the doors of rooms that are only alike do, for each one of wall or fragment.
     pub mistaken_for_stock: f64,
-    /// As [`Observed::rough`], for stock.
+    /// How many times as far apart two views of a face of stock lie as those of a wall.
     pub rough_stock: f64,
     /// The nats against each doubling of the scatter, which would let other stock in the same slots pass for the same.
     pub coarse: f64,
