@@ -25,6 +25,20 @@ CHOSEN: dict[str, list[str]] = {
         "plan-bare",
     ],
     "revisits": ["tower-months", "tower-runs", "wean-5", "lobby-after-kidnap"],
+    "rigs": [
+        "body-housing",
+        "laser-backwards-hall",
+        "wheels-tenth",
+        "two-topics",
+        "two-odometries",
+        "laser-clock",
+        "glass",
+        "ramp",
+        "high-dome",
+        "stairwell",
+        "rtk-late",
+        "blind-corridor",
+    ],
 }
 
 LIMITS: dict[str, dict[str, float]] = {}

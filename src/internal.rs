@@ -83,7 +83,7 @@ pub mod refine {
     pub use crate::refine::{Unrefined, refine_recording, refine_submap};
 }
 pub mod registration {
-    pub use crate::registration::{Gicp, MIRRORED, MirrorCheck, Surface};
+    pub use crate::registration::{Gicp, Surface};
 }
 pub mod settings {
     pub use crate::settings::{

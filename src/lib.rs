@@ -40,12 +40,13 @@
 //! The items on this page are the library's interface. `docs/changelog.md` says what an upgrade needs.
 
 pub use agent::mapping::{Finished, Finisher, Tracker};
-pub use geometry::{Dimension, Fix, Geodetic, Point, Pose, Scan, Stamp};
+pub use geometry::{Dimension, Fix, Geodetic, ImuSample, Point, Pose, Scan, Stamp};
 pub use loops::{LoopId, LoopOrigin, Outcome, Rejection, Scores};
 pub use merge::{
     Ban, Checkpoint, Decision, Engine, EngineError, Georeference, JoinMargin, LoopReport, Map, PinFrame,
     PlacedRun, PlacedSubmap, Rival, Snapshot, Stage,
 };
+pub use rig::CheckUp;
 pub use settings::Settings;
 pub use submap::{
     Candidate, Draft, FinishedGrid, Keyframe, Opening, RunId, ScanPose, Submap, SubmapId, TiedFix,
@@ -71,6 +72,7 @@ mod placement;
 mod products;
 mod refine;
 mod registration;
+mod rig;
 mod ros2;
 mod settings;
 mod sim;

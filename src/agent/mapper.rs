@@ -1,20 +1,19 @@
 //! Scans to spooled submaps: one thread tracks, and another finishes, packs and spools.
 
 use std::cell::Cell;
-use std::sync::atomic::Ordering;
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::time::{Duration, Instant};
 
+use super::calibration::Checked;
 use super::localiser::{Returns, Step};
 use super::mapping::{Finisher, Tracker};
 use super::{AgentError, Robot};
 use crate::formats::{FormatError, Shaper};
 use crate::geometry::{Dimension, Pose, Scan, Stamp};
-use crate::registration::MIRRORED;
 use crate::settings::Settings;
 use crate::submap::{Build, Candidate, Draft, FinishedGrid, Submap, WholeCloud};
 use crate::wire::listen::Stop;
-use crate::wire::{self, pb};
+use crate::wire::{self, lock, pb};
 
 /// Drafts that may wait for the finisher.
 const DRAFT_QUEUE: usize = 4;
@@ -117,9 +116,8 @@ impl Mapper<'_> {
         drafts: SyncSender<Work>,
     ) -> Result<(), AgentError> {
         let robot = self.robot;
-        let counts = |tracker: &Tracker| pb::InputCounts {
-            skipped_scans: robot.skipped.load(Ordering::Relaxed),
-            ..tracker.counts().into()
+        let start = |dimension| {
+            Tracker::remembering(dimension, &robot.settings, lock(&robot.checked).learned.clone())
         };
         let (mut closed, mut tracking) = (0, None);
         // The end closes the open submap as a pause does.
@@ -132,8 +130,7 @@ impl Mapper<'_> {
             }
             let draft = match event {
                 Some((dimension, scan)) => {
-                    let (tracker, _) =
-                        tracking.get_or_insert_with(|| (Tracker::new(dimension, &robot.settings), dimension));
+                    let (tracker, _) = tracking.get_or_insert_with(|| (start(dimension), dimension));
                     let returns = Returns { points: scan.points.len(), no_returns: scan.no_returns.len() };
                     let (stamp, draft) = (scan.stamp, tracker.push(scan));
                     self.report(tracker.builder(), stamp, dimension, returns, &upright_from_odom.get());
@@ -141,16 +138,33 @@ impl Mapper<'_> {
                 }
                 None => tracking.as_mut().and_then(|(tracker, _)| tracker.finish()),
             };
-            let Some((draft, (tracker, dimension))) = draft.zip(tracking.as_ref()) else { continue };
+            tracking.iter().for_each(|(tracker, _)| self.check(tracker.builder()));
+            let Some((draft, (_, dimension))) = draft.zip(tracking.as_ref()) else { continue };
             closed += 1;
             if !robot.settings.agent.localise_only {
                 robot.localiser.change(|known| known.estimate.close(&draft));
-                if drafts.send((*dimension, draft, counts(tracker))).is_err() {
+                if drafts.send((*dimension, draft, robot.counts())).is_err() {
                     break;
                 }
             }
         }
         Ok(())
+    }
+
+    /// Shares what has been learned of the robot, and logs each new kind of finding.
+    fn check(&self, builder: &dyn Build) {
+        let now = Checked {
+            learned: builder.learned(),
+            counts: builder.counts(),
+            mount_turn: builder.mount_turn(),
+        };
+        let counts = now.counts;
+        let before = std::mem::replace(&mut *lock(&self.robot.checked), now).counts;
+        if (counts.mirrored, counts.check_up) != (before.mirrored, before.check_up)
+            && counts.findings().len() > before.findings().len()
+        {
+            counts.findings().iter().for_each(|finding| tracing::warn!("{finding}"));
+        }
     }
 
     /// Tells the localiser of the latest scan.
@@ -176,14 +190,14 @@ impl Mapper<'_> {
         self.robot.localiser.change(|known| {
             known.advance(step, Returns { points, ..returns });
             if let Some((scan, stretch)) = scan.filter(|_| points > 0).zip(step.stretch) {
-                known.trail.add(scan, builder.has_kept_latest(), stretch, dimension);
+                known.trail.add(scan, tracked, builder.has_kept_latest(), stretch, dimension);
             }
         });
     }
 
     fn finish(&self, drafts: Receiver<Work>) -> Result<u32, AgentError> {
         let Robot { name, settings, spool, .. } = self.robot;
-        let (mut finisher, mut submaps, mut unsound, mut warned) = (None, 0, None, false);
+        let (mut finisher, mut submaps, mut unsound) = (None, 0, None);
         for (dimension, draft, counts) in drafts {
             let finished = finisher
                 .get_or_insert_with(|| Finisher::new(name, spool.run(), dimension, settings))
@@ -192,9 +206,6 @@ impl Mapper<'_> {
                 tracing::debug!("submap {}: {note}", finished.submap.id);
             }
             submaps += 1;
-            if counts.mirrored && !std::mem::replace(&mut warned, true) {
-                tracing::warn!("{MIRRORED}");
-            }
             match self.spool(&finished.submap, &finished.candidates, counts) {
                 Err(error @ AgentError::Unsound { .. }) => {
                     tracing::error!("{error}; the run goes on without it");

@@ -8,6 +8,7 @@ use crate::cache::{Cache, CacheHandle};
 use crate::geometry::{Dimension, Pose, Scan};
 use crate::loops::{AnyPlace, DescriptorIndex, Outline, Place, align};
 use crate::refine::refine_submap;
+use crate::rig::{CheckUp, Learned};
 use crate::settings::{RefineSettings, Settings};
 use crate::submap::{Build, Builder, Candidate, Draft, RunId, Submap, SubmapId, TrackingCounts};
 
@@ -20,9 +21,14 @@ pub struct Tracker(Box<dyn Build>);
 impl Tracker {
     /// A tracker at the start of a run.
     pub fn new(dimension: Dimension, settings: &Settings) -> Self {
+        Self::remembering(dimension, settings, Learned::default())
+    }
+
+    /// The same for a robot that earlier runs have calibrated.
+    pub(super) fn remembering(dimension: Dimension, settings: &Settings, learned: Learned) -> Self {
         Self(match dimension {
-            Dimension::Two => Box::new(Builder::<2, 3>::new(&settings.mapping)),
-            Dimension::Three => Box::new(Builder::<3, 6>::new(&settings.mapping)),
+            Dimension::Two => Box::new(Builder::<2, 3>::new(settings, learned)),
+            Dimension::Three => Box::new(Builder::<3, 6>::new(settings, learned)),
         })
     }
 
@@ -39,6 +45,11 @@ impl Tracker {
     /// What became of the scans so far.
     pub fn counts(&self) -> TrackingCounts {
         self.0.counts()
+    }
+
+    /// All that has been measured of the robot, however slight.
+    pub fn check_up(&self) -> CheckUp {
+        self.0.check_up()
     }
 
     pub(super) fn builder(&self) -> &dyn Build {
@@ -143,6 +154,7 @@ impl Finisher {
             scans: draft.scans,
             openings: draft.openings,
             fixes: draft.fixes,
+            up: draft.up,
             ..Submap::new(SubmapId { run: self.run, sequence: draft.sequence }, &self.robot, self.dimension)
         };
         let ((candidate, place), note) =

@@ -1,5 +1,6 @@
 //! The robot's side: sources, spool, uplink and local service.
 
+mod calibration;
 mod error;
 mod localiser;
 mod manifest;

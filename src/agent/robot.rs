@@ -1,6 +1,6 @@
 //! What an agent's threads share, and what software on the robot can ask of it.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 
@@ -8,10 +8,12 @@ use prost::Message;
 use tokio::sync::{mpsc, watch};
 use tonic::Status;
 
+use super::calibration::Checked;
 use super::localiser::{Knowledge, Localiser, MeantFor, Origin};
 use super::spool::{Backlog, Spool};
 use crate::geometry::{Dimension, Fix, Scan};
 use crate::locate::{PoseStatus, Prior};
+use crate::rig::MOST_SENSORS;
 use crate::settings::Settings;
 use crate::submap::RunId;
 use crate::wire::{self, Guess, blocking, lock, pb};
@@ -30,6 +32,9 @@ pub struct Robot {
     pub(super) spool: Spool,
     pub(super) skipped: AtomicU64,
     pub(super) localiser: Localiser,
+    pub(super) checked: Mutex<Checked>,
+    /// The names of the sensors that scans were pushed for.
+    sensors: Mutex<BTreeSet<String>>,
     fixes: Mutex<VecDeque<Fix>>,
     scans: mpsc::Sender<(Dimension, Scan)>,
     dimension: OnceLock<Dimension>,
@@ -44,6 +49,8 @@ impl Robot {
             spool,
             skipped: Default::default(),
             localiser: Default::default(),
+            checked: Default::default(),
+            sensors: Default::default(),
             fixes: Default::default(),
             scans,
             dimension: Default::default(),
@@ -86,6 +93,23 @@ impl Robot {
         self.skipped.fetch_add(1, Ordering::Relaxed) + 1
     }
 
+    /// Of the current run, as they travel.
+    pub(super) fn counts(&self) -> pb::InputCounts {
+        pb::InputCounts {
+            skipped_scans: self.skipped.load(Ordering::Relaxed),
+            ..lock(&self.checked).counts.into()
+        }
+    }
+
+    fn enrol(&self, sensor: &str) -> Result<(), wire::Invalid> {
+        let mut sensors = lock(&self.sensors);
+        if !sensors.contains(sensor) && sensors.len() == MOST_SENSORS {
+            return Err(wire::Invalid(format!("a robot has at most {MOST_SENSORS} sensors")));
+        }
+        sensors.insert(sensor.to_owned());
+        Ok(())
+    }
+
     /// Hands a scan to an agent with a live source, and waits while the tracker is busy.
     pub async fn push_scan(&self, dimension: Dimension, mut scan: Scan) -> Result<(), Status> {
         let first = *self.dimension.get_or_init(|| dimension);
@@ -94,6 +118,7 @@ impl Robot {
                 "the scan is {dimension}, but this run is {first}"
             )));
         }
+        self.enrol(&scan.sensor)?;
         let mut backlog = self.backlog();
         scan.fixes.extend(lock(&self.fixes).drain(..));
         tokio::select! {

@@ -8,15 +8,16 @@ use tokio::sync::oneshot;
 use tonic::Status;
 
 use super::Robot;
+use super::calibration::remembered;
 use crate::formats::Shaper;
-use crate::locate::{Blend, PoseStatus};
+use crate::locate::{Blend, PoseStatus, Prior};
 use crate::ros2::{self, Link, News, Ros2Error, Scans};
 use crate::settings::InputSettings;
 use crate::wire::client::Remote;
 use crate::wire::listen::Stop;
 use crate::wire::pb::maps_client::MapsClient;
 use crate::wire::pb::tile_update::Update;
-use crate::wire::{Slice, blocking, pb};
+use crate::wire::{Slice, blocking, lock, pb};
 use crate::words::counted;
 
 /// The merged map comes over the radio, so its changes are gathered for this long.
@@ -29,9 +30,13 @@ pub async fn bridge_ros2(robot: Arc<Robot>, coordinator: &Remote, stop: &Stop) -
     let hearer = robot.clone();
     let on_news = Box::new(move |news| match news {
         News::Dropped => count_dropped(&hearer, "scans come faster than they are mapped"),
-        News::Pose(prior) => hearer.set_pose(prior),
+        News::Pose(prior) => {
+            let map_from_query = prior.map_from_query * lock(&hearer.checked).mount_turn;
+            hearer.set_pose(Prior { map_from_query, ..prior });
+        }
     });
-    let (scans, link) = ros2::connect(&settings.ros2, &settings.input, on_news)?;
+    let (scans, link) =
+        ros2::connect(&settings.ros2, &settings.input, remembered(&robot.spool.folder), on_news)?;
     let (runtime, feeder, stopping, (done, mut fed)) =
         (tokio::runtime::Handle::current(), robot.clone(), stop.clone(), oneshot::channel());
     std::thread::spawn(move || done.send(feed(&feeder, scans, &runtime, &stopping)));

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use tokio::sync::oneshot;
 
+use super::calibration::CalibrationFile;
 use super::mapper::{Mapper, Source};
 use super::relocaliser::{self, Memory};
 use super::robot::Pushed;
@@ -66,12 +67,18 @@ impl Agent {
         let drain = Duration::from_secs_f64(robot.settings.agent.drain_seconds);
         let give_up = StopOnDrop(Stop::default());
         let relocalises = source.wants_relocaliser(&robot.settings);
-        let mut memory = live.then(|| Memory::recall(&robot.spool.folder, &robot.localiser));
+        let folder = &robot.spool.folder;
+        let mut memory = live.then(|| {
+            (Memory::recall(folder, &robot.localiser), CalibrationFile::recall(folder, &robot.checked))
+        });
         relocaliser::read_dock(&robot);
         let mapping = start_mapping(&robot, source, pushed, stop, &give_up.0);
         let remembering = async {
-            let Some(memory) = &mut memory else { return std::future::pending().await };
-            memory.keep(&robot.localiser).await
+            let Some((pose, calibration)) = &mut memory else { return std::future::pending().await };
+            tokio::select! {
+                never = pose.keep(&robot.localiser) => never,
+                never = calibration.keep(&robot.checked) => never,
+            }
         };
         let deadline = async {
             stop.stopped().await;
@@ -118,8 +125,9 @@ impl Agent {
             let _ = tokio::time::timeout(LEAVING, uplink).await;
         }
         let submaps = mapped?;
-        if let Some(memory) = &mut memory {
-            memory.write(&robot.localiser).await;
+        if let Some((pose, calibration)) = &mut memory {
+            pose.write(&robot.localiser).await;
+            calibration.write(&robot.checked).await;
         }
         let left = *robot.backlog().borrow();
         if let Some(missing) = robot.spool.missing() {

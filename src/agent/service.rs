@@ -1,12 +1,12 @@
 //! The `Robot` service, for software on the robot.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use tonic::service::Routes;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::Robot;
-use crate::geometry::{Dimension, Scan, Stamp};
+use crate::geometry::{Dimension, Scan};
 use crate::locate::{Blend, State};
 use crate::wire::access::{Action, Gate};
 use crate::wire::listen::{ListenError, Listener, Stop};
@@ -20,8 +20,9 @@ pub async fn serve(robot: Arc<Robot>, listener: Listener, stop: Stop) -> Result<
     let gate = listener.protection.gate.clone();
     // WatchPose ends itself, since it has a last word to say.
     let streams = Streams::new(limits::ROBOT_STREAMS, gate.clone(), Stop::default());
-    let server = RobotServer::new(Service { robot, gate, streams, stop: stop.clone() })
-        .max_decoding_message_size(limits::SCAN_BYTES);
+    let server =
+        RobotServer::new(Service { robot, gate, streams, stop: stop.clone(), first: OnceLock::new() })
+            .max_decoding_message_size(limits::SCAN_BYTES);
     listener.serve_grpc(Routes::new(server), &[robot_server::SERVICE_NAME], stop).await
 }
 
@@ -30,6 +31,22 @@ struct Service {
     gate: Gate,
     streams: Streams,
     stop: Stop,
+    /// The name of the sensor whose scans come with no mount.
+    first: OnceLock<String>,
+}
+
+impl Service {
+    fn read(&self, message: pb::Scan) -> Result<(Dimension, Scan), Invalid> {
+        let has_mount = message.first_from_sensor.is_some();
+        let (dimension, scan) = wire::read_scan(message)?;
+        let name = &scan.sensor;
+        match (!has_mount).then(|| self.first.get_or_init(|| name.clone())) {
+            Some(first) if first != name => {
+                Err(Invalid(format!("sensor {name:?} needs first_from_sensor, as {first:?} is the first")))
+            }
+            _ => Ok((dimension, scan)),
+        }
+    }
 }
 
 #[tonic::async_trait]
@@ -44,11 +61,7 @@ impl robot_server::Robot for Service {
         let (mut incoming, mut scans) = (request.into_inner(), 0);
         while let Some(message) = incoming.message().await? {
             self.gate.admit(token.as_ref(), action)?;
-            let (dimension, mut scan) =
-                read_scan(&message).map_err(|fault| fault.at(format!("scan {scans}")))?;
-            if dimension == Dimension::Two && self.robot.settings.input.mirror {
-                scan.mirror();
-            }
+            let (dimension, scan) = self.read(message).map_err(|fault| fault.at(format!("scan {scans}")))?;
             self.robot.push_scan(dimension, scan).await?;
             scans += 1;
         }
@@ -134,15 +147,4 @@ fn with_pose(now: pb::CorrectedPose, sent: Option<&pb::CorrectedPose>) -> Option
     }
     let last = sent.filter(|sent| wire::state_of(sent) == State::InMap)?;
     Some(pb::CorrectedPose { state: now.state, reason: now.reason, ..last.clone() })
-}
-
-fn read_scan(message: &pb::Scan) -> Result<(Dimension, Scan), Invalid> {
-    let dimension = wire::dimension(message.dimension)?;
-    let mut points = wire::points(&message.points, dimension)?;
-    points.retain(|point| point.iter().all(|value| value.is_finite()));
-    let odometry = message.odom_from_sensor.map(|pose| wire::pose(Some(pose), "odom_from_sensor"));
-    let scan = Scan::new(Stamp(message.stamp_ns), points, odometry.transpose()?);
-    let no_returns =
-        if dimension == Dimension::Two { wire::points(&message.no_returns, dimension)? } else { Vec::new() };
-    Ok((dimension, Scan { no_returns, ..scan }))
 }

@@ -219,7 +219,7 @@ async fn transmit(
     let mut backlog = robot.spool.backlog();
     let mut beat = tokio::time::interval(limits::HEARTBEAT);
     beat.set_missed_tick_behavior(MissedTickBehavior::Delay);
-    let mut cursor = None;
+    let (mut cursor, mut told) = (None, pb::InputCounts::default());
     loop {
         let spool_full = backlog.borrow_and_update().full;
         let reader = robot.clone();
@@ -229,17 +229,25 @@ async fn transmit(
         };
         let (submap, candidate, (unsent, backlog_bytes)) = blocking(read).await?;
         // What went before is stored by the time that this is read, although its acknowledgement has not come.
-        let heartbeat =
-            Up::Heartbeat(pb::AgentHeartbeat { backlog_submaps: unsent as u32, backlog_bytes, spool_full });
+        let mut heartbeat = || {
+            let counts =
+                Some(robot.counts()).filter(|&counts| std::mem::replace(&mut told, counts) != counts);
+            Up::Heartbeat(pb::AgentHeartbeat {
+                backlog_submaps: unsent as u32,
+                backlog_bytes,
+                spool_full,
+                counts,
+            })
+        };
         if submap.is_none() && candidate.is_none() {
             tokio::select! {
                 _ = backlog.changed() => {}
-                _ = beat.tick() => send(up, heartbeat).await,
+                _ = beat.tick() => send(up, heartbeat()).await,
             }
             continue;
         }
         if let Some((key, bytes)) = submap {
-            send(up, heartbeat).await;
+            send(up, heartbeat()).await;
             for chunk in chunks(robot.spool.id(key), &bytes, partial.take()) {
                 send(up, Up::Chunk(chunk)).await;
             }

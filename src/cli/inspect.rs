@@ -1,19 +1,20 @@
 //! `fleetmap inspect`.
 
+use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::PathBuf;
 
 use fleetmap::internal::formats::{self, Content, ScanStream};
-use fleetmap::internal::geometry::{Dimension, Pose, Stamp, vector_of};
-use fleetmap::internal::registration::{MIRRORED, MirrorCheck};
+use fleetmap::internal::geometry::{Pose, Stamp, vector_of};
 use fleetmap::internal::settings::Settings;
 use fleetmap::internal::submap::{FinishedGrid, WholeCloud};
 use fleetmap::internal::words::counted;
+use fleetmap::{CheckUp, Tracker};
 
 use super::table::harmless;
 
-/// Show what an input holds, and what of it would be used
+/// Show what an input holds, what of it would be used, and what is wrong with its robot
 #[derive(clap::Args)]
 pub struct Args {
     /// A ROS bag, a CARMEN log, a folder of scans, a point cloud or a nav2 map
@@ -27,7 +28,7 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
         for recording in formats::open_all(input, &settings.input)? {
             writeln!(out, "{}", harmless(&recording.name))?;
             match recording.content {
-                Content::Scans(stream) => describe_scans(out, stream)?,
+                Content::Scans(stream) => describe_scans(out, stream, settings)?,
                 Content::Grid(grid) => describe_grid(out, &grid)?,
                 Content::Cloud(cloud) => describe_cloud(out, &cloud)?,
             }
@@ -40,20 +41,18 @@ fn row(out: &mut impl Write, subject: &str, text: impl Display) -> io::Result<()
     writeln!(out, "  {subject:<10} {}", harmless(&text.to_string()))
 }
 
-/// Reads the recording to its end, so that any fault in it shows.
-fn describe_scans(out: &mut impl Write, mut stream: ScanStream) -> anyhow::Result<()> {
+/// Reads the recording to its end, and tracks its robot, so that any fault shows.
+fn describe_scans(out: &mut impl Write, mut stream: ScanStream, settings: &Settings) -> anyhow::Result<()> {
     stream.facts().iter().try_for_each(|(subject, text)| row(out, subject, text))?;
     let mut totals = Totals::default();
-    let (mut mirror, is_planar) = (MirrorCheck::default(), stream.dimension() == Dimension::Two);
+    let mut tracker = Tracker::new(stream.dimension(), settings);
     let outcome = stream.by_ref().try_for_each(|scan| {
         let scan = scan?;
         totals.add(&scan);
-        if is_planar {
-            mirror.add(&scan);
-        }
+        tracker.push(scan);
         anyhow::Ok(())
     });
-    let Totals { scans, points, farthest, stamps, backwards, driven, latest } = totals;
+    let Totals { scans, points, farthest, stamps, backwards, driven, latest, .. } = totals;
     row(out, "scans", format_args!("{scans} in {}, {} skipped", stream.dimension(), stream.skipped()))?;
     let each = points / scans.saturating_sub(stream.skipped()).max(1);
     row(out, "points", format_args!("{each} a scan, up to {farthest:.2} m away"))?;
@@ -70,9 +69,19 @@ fn describe_scans(out: &mut impl Write, mut stream: ScanStream) -> anyhow::Resul
         row(out, "driven", format_args!("{driven:.2} m by odometry, to {}", place(&pose)))?;
     }
     stream.warnings().iter().try_for_each(|warning| row(out, "warning", warning))?;
-    if mirror.is_mirrored() {
-        row(out, "warning", MIRRORED)?;
+    if latest.is_some() {
+        let CheckUp { distance_error, turn_error, veer, mount_turn, .. } = tracker.check_up();
+        let [distances, turns] = [distance_error, turn_error].map(|share| 100.0 * share);
+        let (veer, turn) = (veer.to_degrees(), mount_turn.to_degrees());
+        let errors =
+            format!("distances {distances:+.1} %, turns {turns:+.1} %, veer {veer:.2}°/m, mount {turn:+.1}°");
+        row(out, "measured", errors)?;
     }
+    tracker
+        .counts()
+        .findings()
+        .iter()
+        .try_for_each(|finding| row(out, "finding", format_args!("{finding}.")))?;
     outcome
 }
 
@@ -82,6 +91,8 @@ struct Totals {
     points: usize,
     farthest: f64,
     stamps: Option<[Stamp; 2]>,
+    /// The latest stamp of each.
+    by_sensor: BTreeMap<String, Stamp>,
     backwards: usize,
     driven: f64,
     latest: Option<Pose<3>>,
@@ -93,13 +104,15 @@ impl Totals {
         self.points += scan.points.len();
         self.farthest =
             scan.points.iter().map(|point| vector_of::<3>(point).norm()).fold(self.farthest, f64::max);
-        let [first, previous] = self.stamps.unwrap_or([scan.stamp; 2]);
+        let [first, _] = self.stamps.unwrap_or([scan.stamp; 2]);
         self.stamps = Some([first, scan.stamp]);
-        self.backwards += usize::from(scan.stamp < previous);
-        if let (Some(from), Some(to)) = (self.latest, scan.odom_from_sensor) {
+        let previous = self.by_sensor.insert(scan.sensor.clone(), scan.stamp);
+        self.backwards += usize::from(Some(scan.stamp) < previous);
+        let odom_from_first = scan.odom_from_sensor.filter(|_| scan.first_from_sensor == Pose::identity());
+        if let (Some(from), Some(to)) = (self.latest, odom_from_first) {
             self.driven += (to.translation - from.translation).norm();
         }
-        self.latest = scan.odom_from_sensor.or(self.latest);
+        self.latest = odom_from_first.or(self.latest);
     }
 }
 

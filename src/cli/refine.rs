@@ -47,7 +47,11 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     let Content::Scans(mut stream) = recording.content else {
         bail!("{input} is a saved map, and `refine` needs scans");
     };
-    let scans: Vec<Scan> = stream.by_ref().collect::<Result<_, _>>()?;
+    let mut scans: Vec<Scan> = stream.by_ref().collect::<Result<_, _>>()?;
+    let all = scans.len();
+    scans.retain(|scan| scan.first_from_sensor == Pose::identity());
+    scans.iter_mut().for_each(Scan::deskew);
+    let of_others = all - scans.len();
     let initial = match &args.initial {
         Some(path) => poses_of(&scans, path)?,
         None => odometry_of(&scans, settings).with_context(|| {
@@ -75,6 +79,7 @@ pub fn run(args: Args, settings: &Settings) -> anyhow::Result<()> {
     let mut report = Report::of(&snapshot, &archive, settings);
     report.notes.splice(..0, notes);
     report.drop_input(&recording.name, "unreadable scans", stream.skipped());
+    report.drop_input(&recording.name, "scans of other sensors than the first", of_others);
     output::write_snapshot(&args.out, &snapshot, &archive, settings, &mut report, times)?;
     drop(progress);
     Ok(std::io::stdout().write_all(output::summary(&report).as_bytes())?)

@@ -176,7 +176,7 @@ fn as_json(status: &pb::SiteStatus) -> Value {
             "skipped_scans": counts.skipped_scans, "empty_scans": counts.empty_scans,
             "odometry_jumps": counts.odometry_jumps, "odometry_slips": counts.odometry_slips,
             "bridged_gaps": counts.bridged_gaps, "tracking_losses": counts.tracking_losses,
-            "mirrored": counts.mirrored,
+            "mirrored": counts.mirrored, "check_up": counts.check_up.map(fleetmap::CheckUp::from),
         })
     };
     let join = |join: &pb::Join| json!({ "loop": LoopId(join.r#loop).to_string(), "margin": join.margin });

@@ -22,7 +22,7 @@ const NEAR_MAXIMUM: f64 = 0.998;
 
 pub(super) fn open(path: &Path, settings: &InputSettings) -> Result<ScanStream, FormatError> {
     let (mut notes, reader) = (Notes::of(path), TextReader::open(path)?);
-    let mut log = Log { reader, parser: Parser::default(), mirror: settings.mirror, ahead: Vec::new() };
+    let mut log = Log { reader, parser: Parser::default(), ahead: Vec::new() };
     // A log may hold each scan in both line types. ROBOTLASER1 states its geometry, so it is preferred.
     let first: Vec<_> =
         [log.next_line(&mut notes)?, log.next_line(&mut notes)?].into_iter().flatten().collect();
@@ -54,7 +54,6 @@ impl Kind {
 struct Log {
     reader: TextReader,
     parser: Parser,
-    mirror: bool,
     ahead: Vec<Scan>,
 }
 
@@ -76,10 +75,7 @@ impl Log {
             }
             self.parser.passed_over = 0;
             match self.parser.scan(kind, &line) {
-                Ok(mut scan) => {
-                    if self.mirror {
-                        scan.mirror();
-                    }
+                Ok(scan) => {
                     if scan.is_empty() {
                         notes.skip(line.error("no beam has a return"));
                     }

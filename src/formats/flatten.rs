@@ -1,5 +1,6 @@
 //! Makes planar scans of 3D ones, and of those of a laser that is not level.
 
+use std::collections::BTreeMap;
 use std::f64::consts::{PI, TAU};
 
 use fastrand::Rng;
@@ -37,7 +38,7 @@ impl Shaper {
 
     /// `None` for a scan that says nothing.
     pub fn for_scans_like(scan: &Scan, settings: &InputSettings) -> Option<Self> {
-        let dimension = if is_planar(&scan.points) { Dimension::Two } else { Dimension::Three };
+        let dimension = if scan.is_planar() { Dimension::Two } else { Dimension::Three };
         (!scan.is_empty()).then(|| Self::new(dimension, settings))
     }
 
@@ -53,9 +54,9 @@ impl Shaper {
             Self::Flattened(flattener) => scan = flattener.flatten(scan),
         }
         // Absurd numbers in a damaged file can overflow when they are transformed.
-        for ends in [&mut scan.points, &mut scan.no_returns] {
-            ends.retain(|end| end.iter().all(|value| value.is_finite()));
-        }
+        let is_finite = |end: &Point| end.iter().all(|value| value.is_finite());
+        scan.retain(is_finite);
+        scan.no_returns.retain(is_finite);
         scan.odom_from_sensor = scan.odom_from_sensor.filter(Pose::is_finite);
         scan
     }
@@ -69,24 +70,25 @@ impl Shaper {
     }
 
     pub(super) fn lacks_floor(&self) -> bool {
-        matches!(self, Self::Flattened(flattener) if flattener.floor.is_none())
+        matches!(self, Self::Flattened(flattener) if flattener.floors.is_empty())
     }
-}
-
-/// Whether all points lie in the sensor's xy plane.
-pub(super) fn is_planar(points: &[Point]) -> bool {
-    points.iter().all(|point| point[2].abs() < 1e-3)
 }
 
 /// Projects a planar scan and its pose on the ground. This mirrors the scan of a laser that hangs upside down.
 pub(super) fn project(scan: &mut Scan) {
-    let Some(odom_from_sensor) = scan.odom_from_sensor else { return };
-    if odom_from_sensor.rotation[(2, 2)] != 1.0 || odom_from_sensor.translation.z != 0.0 {
-        let level = odom_from_sensor.convert::<2>().convert();
-        let turn = level.between(&odom_from_sensor).rotation;
-        scan.ends_mut().for_each(|point| *point = point_of(&(turn * vector_of(point)).xy()));
-        scan.fixes.iter_mut().for_each(|fix| fix.antenna = turn * fix.antenna);
-        scan.odom_from_sensor = Some(level);
+    let own = scan.odom_from_sensor.unwrap_or(scan.first_from_sensor);
+    let first = own * scan.first_from_sensor.inverse();
+    let is_level = |pose: &Pose<3>| pose.rotation[(2, 2)] == 1.0 && pose.translation.z == 0.0;
+    if is_level(&own) && is_level(&first) {
+        return;
+    }
+    let [own_level, first_level] = [own, first].map(|pose| pose.convert::<2>().convert::<3>());
+    scan.turn(&own_level.between(&own).rotation);
+    scan.turn_first(&first_level.between(&first).rotation);
+    scan.ends_mut().for_each(|end| end[2] = 0.0);
+    scan.odom_from_sensor = scan.odom_from_sensor.map(|_| own_level);
+    if scan.first_from_sensor != Pose::identity() {
+        scan.first_from_sensor = first_level.between(&own_level);
     }
 }
 
@@ -130,6 +132,8 @@ impl Floor {
 /// on each bearing, within a band of heights above the floor. The floor is found in the scans themselves.
 pub struct Flattener {
     band: std::ops::Range<f64>,
+    /// By sensor, and that of the one whose scan is being flattened.
+    floors: BTreeMap<String, Floor>,
     floor: Option<Floor>,
     /// Stands the odometry's frame upright. Fixed when the floor is first seen.
     upright_from_odom: Option<Pose<3>>,
@@ -139,20 +143,31 @@ pub struct Flattener {
 impl Flattener {
     fn new(settings: &InputSettings) -> Self {
         let band = settings.flatten_from..settings.flatten_from + settings.flatten_band;
-        Self { band, floor: None, upright_from_odom: None, random: Rng::with_seed(0) }
+        Self {
+            band,
+            floors: BTreeMap::new(),
+            floor: None,
+            upright_from_odom: None,
+            random: Rng::with_seed(0),
+        }
     }
 
     /// Until the floor has been seen, the sensor is taken to be level.
     fn flatten(&mut self, mut scan: Scan) -> Scan {
-        let mut fixes = std::mem::take(&mut scan.fixes);
+        scan.deskew();
         let hangs = scan.odom_from_sensor.is_some_and(|pose| pose.rotation[(2, 2)] < -STEEPEST_TILT);
-        let rough_up = Vector::<3>::z() * if hangs { -1.0 } else { 1.0 };
+        let by_mount = scan.up.filter(|up| up.z.abs() < STEEPEST_TILT && scan.odom_from_sensor.is_none());
+        let rough_up = by_mount.unwrap_or(Vector::<3>::z() * if hangs { -1.0 } else { 1.0 });
+        self.floor = self.floors.get(&scan.sensor).copied();
         self.floor = self.find_floor(&scan.points, &rough_up).or(self.floor);
+        self.floors.extend(self.floor.map(|floor| (scan.sensor.clone(), floor)));
         let floor =
             self.floor.unwrap_or(Floor { up: rough_up, sensor_height: self.band.start + 2.0 * THICKNESS });
-        let level_from_sensor = Pose::levelling(&floor.up);
-        let heading = Pose::planar(0.0, 0.0, level_from_sensor.yaw());
-        let level_from_sensor = heading.between(&level_from_sensor);
+        let [level_from_sensor, level_from_first] = [floor.up, scan.first_from_sensor.rotation * floor.up]
+            .map(|up| {
+                let levelling = Pose::levelling(&up);
+                Pose::planar(0.0, 0.0, levelling.yaw()).between(&levelling)
+            });
 
         let odom_from_sensor = scan.odom_from_sensor.map(|odom_from_sensor| {
             let up = odom_from_sensor.rotation * floor.up;
@@ -165,8 +180,13 @@ impl Flattener {
         let in_band =
             scan.points.iter().map(vector_of).filter(|point| self.band.contains(&floor.height(point)));
         let points = nearest_by_bearing(in_band.map(|point| level_from_sensor.apply(&point).xy()));
-        fixes.iter_mut().for_each(|fix| fix.antenna = level_from_sensor.apply(&fix.antenna));
-        Scan { fixes, ..Scan::new(scan.stamp, points, odom_from_sensor) }
+        scan.turn_first(&level_from_first.rotation);
+        if scan.first_from_sensor != Pose::identity() {
+            let mount = level_from_first * scan.first_from_sensor * level_from_sensor.inverse();
+            scan.first_from_sensor = mount.convert::<2>().convert();
+        }
+        scan.allowances.is_mirrored = Some(false);
+        Scan { points, odom_from_sensor, intensities: Vec::new(), up: None, ..scan }
     }
 
     /// RANSAC, in which the previous floor has a head start.

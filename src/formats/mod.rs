@@ -10,6 +10,7 @@ mod flatten;
 mod folder;
 pub mod g2o;
 pub mod geojson;
+mod mirrors;
 pub mod nav2;
 mod pending;
 pub mod ply;

@@ -16,15 +16,16 @@ pub fn write_cloud(
     file::create(path, |out| write_vertices(out, origin, count, points, ""))
 }
 
-/// Writes `count` points, each with a value.
-pub fn write_field(
+/// Writes `count` points, each with a value of this `name`.
+pub fn write_values(
     path: &Path,
     origin: &Vector<3>,
     count: usize,
     vertices: impl Iterator<Item = (Point, f32)>,
+    name: &str,
 ) -> Result<(), FormatError> {
     let rows = vertices.map(|([x, y, z], value)| [x, y, z, value]);
-    file::create(path, |out| write_vertices(out, origin, count, rows, "property float value\n"))
+    file::create(path, |out| write_vertices(out, origin, count, rows, &format!("property float {name}\n")))
 }
 
 /// Writes triangles, each as three indices into `vertices`. `counts` are those of the vertices and the triangles.

@@ -5,6 +5,7 @@ use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
 use super::flatten::Shaper;
+use super::mirrors::Mirrors;
 use super::pending::Pending;
 use super::{FormatError, file};
 use crate::geometry::{Dimension, Fix, Scan};
@@ -79,7 +80,12 @@ pub(super) trait ScanSource: Send {
 /// A scan that cannot be used is counted, and comes with no points so that it keeps its trajectory row.
 pub struct ScanStream {
     source: Option<Box<dyn ScanSource>>,
-    ahead: VecDeque<Scan>,
+    /// Those that told the dimension, as they were read.
+    first: VecDeque<Scan>,
+    /// Those that told whether a laser is mirrored.
+    ahead: VecDeque<Result<Scan, FormatError>>,
+    /// `None` unless the scans are a laser's.
+    mirrors: Option<Mirrors>,
     shaper: Shaper,
     fixes: Pending,
     notes: Notes,
@@ -92,17 +98,19 @@ impl ScanStream {
         settings: &InputSettings,
         mut notes: Notes,
     ) -> Result<Self, FormatError> {
-        let mut ahead = VecDeque::new();
+        let mut first = VecDeque::new();
         while let Some(scan) = source.next_scan(&mut notes)? {
             let shaper = Shaper::for_scans_like(&scan, settings);
-            ahead.push_back(scan);
+            first.push_back(scan);
             if let Some(shaper) = shaper {
                 let fixes = Pending::new(std::mem::take(&mut notes.fixes));
-                return Ok(Self { source: Some(Box::new(source)), ahead, shaper, fixes, notes });
+                let mirrors = matches!(shaper, Shaper::Planar).then(|| Mirrors::new(settings.mirror));
+                let (source, ahead) = (Some(Box::new(source) as _), VecDeque::new());
+                return Ok(Self { source, first, ahead, mirrors, shaper, fixes, notes });
             }
         }
         Err(match notes.first_skip.take() {
-            Some(fault) if ahead.len() == 1 => fault,
+            Some(fault) if first.len() == 1 => fault,
             Some(fault) => notes.error(format_args!("no scan can be used. The first: {fault}")),
             None => notes.error("holds no scan"),
         })
@@ -141,13 +149,9 @@ impl ScanStream {
     pub fn skipped(&self) -> usize {
         self.notes.skipped
     }
-}
 
-impl Iterator for ScanStream {
-    type Item = Result<Scan, FormatError>;
-
-    fn next(&mut self) -> Option<Result<Scan, FormatError>> {
-        let next = match self.ahead.pop_front() {
+    fn read(&mut self) -> Option<Result<Scan, FormatError>> {
+        let next = match self.first.pop_front() {
             Some(scan) => Some(Ok(scan)),
             None => self.source.as_mut()?.next_scan(&mut self.notes).transpose(),
         };
@@ -163,7 +167,25 @@ impl Iterator for ScanStream {
                     .warn_of_input("no satellite fix is used: none is stamped within the time of the scans");
             }
         }
-        let with_fixes = |scan: Scan| Scan { fixes: self.fixes.take_until(scan.stamp), ..scan };
+        let with_fixes = |scan: Scan| Scan { fixes: self.fixes.take_until(scan.time()), ..scan };
         Some(next?.map(with_fixes).map(|scan| self.shaper.shape(scan)))
+    }
+}
+
+impl Iterator for ScanStream {
+    type Item = Result<Scan, FormatError>;
+
+    fn next(&mut self) -> Option<Result<Scan, FormatError>> {
+        // What comes through a pipe may be live, and must not wait.
+        while self.mirrors.as_ref().is_some_and(Mirrors::wants_more)
+            && self.notes.files.first().is_some_and(|file| file.is_file())
+            && let Some(next) = self.read()
+        {
+            self.mirrors.iter_mut().zip(&next).for_each(|(mirrors, scan)| mirrors.look_at(scan));
+            self.ahead.push_back(next);
+        }
+        let mut next = self.ahead.pop_front().or_else(|| self.read())?;
+        self.mirrors.iter().zip(&mut next).for_each(|(mirrors, scan)| mirrors.undo(scan));
+        Some(next)
     }
 }

@@ -21,6 +21,7 @@ mod search;
 mod serialise;
 mod stamp;
 mod statistics;
+mod sweep_path;
 mod tangent;
 mod wide;
 
@@ -35,10 +36,12 @@ pub use origin::{SINGLE_PRECISION_REACH, origin_near};
 pub use pose::Pose;
 pub use prefetch::{prefetch, prefetch_all, read_ahead};
 pub use scale::Scale;
-pub use scan::{Dimension, Point, Scan, point_of, vector_of};
+pub(crate) use scan::Allowances;
+pub use scan::{Dimension, ImuSample, Point, Scan, is_planar, point_of, vector_of};
 pub use search::KdTree;
 pub use stamp::Stamp;
 pub use statistics::{bounds_of, median, quantile};
+pub use sweep_path::SweepPath;
 pub use tangent::{
     adjoint, diagonal, embed_information, inverse_right_jacobian, plane_row, project_information,
 };

@@ -18,6 +18,14 @@ impl Stamp {
     pub fn seconds(self) -> f64 {
         self.0 as f64 / 1e9
     }
+
+    pub(crate) fn after(self, seconds: f64) -> Self {
+        Self(self.0.saturating_add((seconds * 1e9).round() as i64))
+    }
+
+    pub(crate) fn seconds_since(self, earlier: Self) -> f64 {
+        self.0.saturating_sub(earlier.0) as f64 / 1e9
+    }
 }
 
 /// Seconds, to the microsecond.

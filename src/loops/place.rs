@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Descriptor;
 use super::top_down::TopDown;
-use super::up::{Stance, find_up};
+use super::up::{Stance, find_up, is_plumb};
 use crate::cache::serialise_fields;
 use crate::geometry::{Pose, Scale, Vector, tagged_voxel_centroids, vector_of};
 use crate::registration::{Surface, Surfel, Visibility};
@@ -12,6 +12,9 @@ use crate::submap::Keyframe;
 
 /// A frame whose z is more than this many radians from up gets levelled. Ground commonly slopes less.
 pub const LEANING: f64 = 0.12;
+/// The same where plumb walls say which way is up, and where an inertial sensor does.
+const OFF_PLUMB: f64 = 0.008;
+const OFF_GRAVITY: f64 = 0.02;
 
 /// The part of a place that recognition needs. It is small, so an agent can keep thousands.
 #[derive(Clone)]
@@ -131,6 +134,17 @@ impl<const D: usize> Place<D> {
             walls,
             visibility,
         }
+    }
+
+    /// The turn that levels a frame in which it lies at `frame_from_place`, if that frame surely leans. `gravity` is up in
+    /// the submap's frame, by an inertial sensor.
+    pub fn levelling(&self, frame_from_place: &Pose<3>, gravity: Option<Vector<3>>) -> Option<Pose<3>> {
+        let (up, least) = match gravity {
+            _ if is_plumb(&self.probes, &self.up) => (self.up, OFF_PLUMB),
+            Some(up) => (self.submap_from_place.convert::<3>().rotation.tr_mul(&up), OFF_GRAVITY),
+            None => (self.up, LEANING),
+        };
+        Some(Pose::levelling(&(frame_from_place.rotation * up))).filter(|turn| turn.angle() > least)
     }
 
     /// Metres between the points of the surface.

@@ -38,6 +38,16 @@ pub(super) fn find_up<const D: usize>(surfels: &[Surfel<D>], rough: &Vector<3>) 
     up * 1f64.copysign(up.dot(rough))
 }
 
+/// Whether walls that face two ways bear `up` out to a fraction of a degree. Ground slopes, but walls are built plumb.
+pub(super) fn is_plumb<const D: usize>(surfels: &[Surfel<D>], up: &Vector<3>) -> bool {
+    /// The walls that must face the rarer way, and the radians by which they may disagree.
+    const ENOUGH: (f64, f64) = (40.0, 0.005);
+    let normals = surfels.iter().filter(|surfel| surfel.is_flat()).map(|surfel| lifted(&surfel.normal()));
+    let walls = normals.filter(|normal| normal.dot(up).abs() < 0.1);
+    let spread = Eigen::of(&walls.map(|normal| normal * normal.transpose()).sum::<Matrix<3>>());
+    spread.values[1] > ENOUGH.0 && spread.vector(0).cross(up).norm() < ENOUGH.1
+}
+
 /// Whether a place stands as its robot's odometry has it. An odometry that starts at the identity takes a sensor that
 /// hangs upside down for upright.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

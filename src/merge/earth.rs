@@ -1,11 +1,15 @@
 //! Where a map lies on the Earth: the rigid motion that minimises `Σ ρ(‖(local_from_map · antenna - fix) / σ‖²)` under
-//! Cauchy's loss, with a weak pull of the map's up towards the Earth's. `local` points east, north and up.
+//! Cauchy's loss, with a weak pull of the map's up towards the Earth's. `local` points east, north and up. If that leaves clearly
+//! less, each run's fixes are also taken to be stamped late by some time, in which the antenna moved on.
 
-use crate::geometry::{Geodetic, Matrix, Pose, Vector, median, plane_row};
+use std::collections::BTreeMap;
+
+use crate::geometry::{Geodetic, Matrix, Pose, Stamp, Vector, median, plane_row};
 use crate::merge::ids::{KeyframeId, NodeId, NodePair};
 use crate::merge::pose_graph::{Layout, PoseGraph};
-use crate::merge::submaps::SubmapStore;
+use crate::merge::submaps::{SubmapStore, TIMING};
 use crate::solver::cauchy;
+use crate::submap::RunId;
 
 /// The squared distance in standard deviations that one sound fix in several thousand exceeds.
 const GATE: f64 = 20.0;
@@ -18,6 +22,12 @@ const HEADING: f64 = 0.035;
 const FITTED: usize = 2000;
 /// The nodes whose fixes place one among them: enough for a heading, and too few to have drifted.
 const AROUND: usize = 7;
+/// The deviation of a receiver's delay in seconds, and the share of the cost that delays must leave to be believed.
+const DELAY: (f64, f64) = (0.3, 0.7);
+/// If less than this share of the stated variance changes from one fix to the next, the receiver's errors are slow ones.
+const FRESH: f64 = 0.4;
+/// The seconds for which those last.
+const LASTING: f64 = 60.0;
 
 /// One fix.
 #[derive(Clone, Copy)]
@@ -29,16 +39,34 @@ pub struct Sighting {
     /// Along each axis of `local`.
     pub sigma: Vector<3>,
     in_map: Vector<3>,
+    run: RunId,
+    stamp: Stamp,
+    /// Of the antenna: in the keyframe's frame, and in the map's.
+    velocities: [Vector<3>; 2],
+}
+
+impl Sighting {
+    fn earlier_by(&mut self, seconds: f64) {
+        self.antenna -= self.velocities[0] * seconds;
+        self.in_map -= self.velocities[1] * seconds;
+    }
 }
 
 /// The fixes of one map, and the motion that fits them.
+#[derive(Clone)]
 pub struct EarthFit<const D: usize> {
     pub root: NodeId,
     pub sightings: Vec<Sighting>,
     pub local_from_map: Pose<3>,
     /// The factor, at least 1, by which the fixes' variance exceeds what they state.
     pub slack: f64,
+    /// How many fixes say no more than one fresh one would, since they share their errors.
+    pub alike: f64,
+    /// The seconds by which each run's fixes are stamped late. The sightings allow for them.
+    pub delays: BTreeMap<RunId, f64>,
     earth_from_local: Pose<3>,
+    /// In the map's frame.
+    up: Vector<3>,
     heading_variance: f64,
     /// Fixes that were left out beforehand.
     unsound: usize,
@@ -53,7 +81,7 @@ impl<const D: usize> EarthFit<D> {
     ) -> Vec<Self> {
         let fixed = submaps.iter().filter(|node| node.fixes.sound().len() + node.fixes.unsound() > 0);
         let maps = layout.by_map(fixed.map(|node| node.id));
-        maps.into_iter().map(|(root, members)| Self::of(root, &members, submaps, &pose_of)).collect()
+        maps.into_iter().map(|(root, members)| Self::of(root, &members, submaps, &pose_of).timed()).collect()
     }
 
     fn of(
@@ -69,12 +97,19 @@ impl<const D: usize> EarthFit<D> {
             Vector::from_fn(|axis, _| median(fixes().map(|(_, fix)| fix.in_earth[axis])).unwrap_or(0.0));
         let earth_from_local = Geodetic::of(&middle).earth_from_local();
         let local_from_earth = earth_from_local.inverse();
-        let sightings = fixes().map(|(node, fix)| Sighting {
-            keyframe: submaps[node].keyframe(fix.keyframe),
-            antenna: fix.antenna,
-            in_local: local_from_earth.apply(&fix.in_earth),
-            sigma: Vector::from([fix.sigma[0], fix.sigma[0], fix.sigma[1]]),
-            in_map: pose_of(submaps[node].keyframe(fix.keyframe)).convert::<3>().apply(&fix.antenna),
+        let sightings = fixes().map(|(node, fix)| {
+            let keyframe = submaps[node].keyframe(fix.keyframe);
+            let pose = pose_of(keyframe).convert::<3>();
+            Sighting {
+                keyframe,
+                antenna: fix.antenna,
+                in_local: local_from_earth.apply(&fix.in_earth),
+                sigma: Vector::from([fix.sigma[0], fix.sigma[0], fix.sigma[1]]),
+                in_map: pose.apply(&fix.antenna),
+                run: submaps[node].run(),
+                stamp: fix.stamp,
+                velocities: [fix.velocity, pose.rotation * fix.velocity],
+            }
         });
         let ups = members.iter().map(|&node| {
             pose_of(submaps[node].keyframe(submaps[node].middle())).convert::<3>().rotation * submaps[node].up
@@ -86,12 +121,64 @@ impl<const D: usize> EarthFit<D> {
             sightings: sightings.collect(),
             local_from_map: Pose::levelling(&up),
             slack: 1.0,
+            alike: 1.0,
+            delays: BTreeMap::new(),
+            up,
             earth_from_local,
             heading_variance: f64::INFINITY,
             unsound: members.iter().map(|&node| submaps[node].fixes.unsound()).sum(),
         };
-        survey.fit(&up);
+        if let Some(first) = first_guess(&Vec::from_iter(survey.sample().copied()), &survey.local_from_map) {
+            survey.local_from_map = first;
+            survey.fit();
+        }
         survey
+    }
+
+    /// With the delays, if they are believed, and with how far the fixes share their errors.
+    fn timed(self) -> Self {
+        let mut timed =
+            Self { delays: self.sightings.iter().map(|it| (it.run, 0.0)).collect(), ..self.clone() };
+        timed.fit();
+        let mut best =
+            if self.has_heading() && timed.scatter() < DELAY.1 * self.scatter() { timed } else { self };
+        best.alike = best.count_alike();
+        best
+    }
+
+    fn sample(&self) -> impl Iterator<Item = &Sighting> {
+        self.sightings.iter().step_by(self.sightings.len().div_ceil(FITTED).max(1))
+    }
+
+    /// The fixes' variance over what they state. The median of χ² is a little below its degrees of freedom.
+    fn scatter(&self) -> f64 {
+        median(self.sample().map(|sighting| self.cost(sighting))).unwrap_or(0.0) / D as f64
+    }
+
+    /// As for a first-order process with this variance and these changes from fix to fix.
+    fn count_alike(&self) -> f64 {
+        let pairs = || self.sightings.windows(2).filter(|pair| pair[0].run == pair[1].run);
+        let change =
+            |pair: &[Sighting]| (self.errors(&pair[1]) - self.errors(&pair[0])).rows(0, D).norm_squared();
+        let fresh = median(pairs().map(change)).map_or(1.0, |square| square / (2.0 * D as f64));
+        let period =
+            median(pairs().map(|pair| pair[1].stamp.seconds_since(pair[0].stamp))).unwrap_or(LASTING);
+        if fresh >= FRESH {
+            return 1.0;
+        }
+        let variance = self.slack.max(self.understated());
+        (2.0 * variance / fresh).min(LASTING / period.max(0.01)).max(1.0) * variance / self.slack
+    }
+
+    /// The usual stated variance, in m².
+    fn stated(&self) -> f64 {
+        median(self.sample().map(|sighting| sighting.sigma.x.powi(2))).unwrap_or(1.0)
+    }
+
+    /// A receiver with slow errors often understates them, and nothing in its fixes shows that. This is the most that it may
+    /// have, in stated variances: more is refused as a contradiction.
+    fn understated(&self) -> f64 {
+        MOST_SLACK * (1.0 - TIMING * TIMING / self.stated())
     }
 
     fn errors(&self, sighting: &Sighting) -> Vector<3> {
@@ -107,34 +194,47 @@ impl<const D: usize> EarthFit<D> {
         self.cost(sighting) < GATE * self.slack
     }
 
-    fn fit(&mut self, up: &Vector<3>) {
-        let step = self.sightings.len().div_ceil(FITTED).max(1);
-        let sample: Vec<_> = self.sightings.iter().step_by(step).copied().collect();
-        let Some(first) = first_guess(&sample, &self.local_from_map) else { return };
-        self.local_from_map = first;
+    /// The motion, and the delays if it has any. Those are eliminated from each step.
+    fn fit(&mut self) {
         for _ in 0..12 {
-            // The median of χ² is a little below its degrees of freedom.
-            self.slack = (median(sample.iter().map(|sighting| self.cost(sighting))).unwrap_or(0.0)
-                / D as f64)
-                .max(1.0);
+            self.slack = self.scatter().max(1.0);
             let (mut hessian, mut gradient) = (Matrix::<6>::identity() * 1e-9, Vector::<6>::zeros());
+            // By run: a delay's coupling to the motion, its own curvature, and its gradient.
+            let prior = |(&run, delay): (&RunId, &f64)| {
+                (run, (Vector::<6>::zeros(), DELAY.0.powi(-2), delay / DELAY.0.powi(2)))
+            };
+            let mut delays: BTreeMap<_, _> = self.delays.iter().map(prior).collect();
             let mut add = |row: Vector<6>, residual: f64, weight: f64| {
                 hessian += row * row.transpose() * weight;
                 gradient += row * (residual * weight);
             };
-            for sighting in &sample {
+            for sighting in self.sample() {
                 let (at, errors) = (self.local_from_map.apply(&sighting.in_map), self.errors(sighting));
                 let weight = cauchy(self.cost(sighting), GATE * self.slack / 2.0).1 / self.slack;
-                (0..3).for_each(|axis| {
-                    add(plane_row(&at, &Vector::ith(axis, 1.0)) / sighting.sigma[axis], errors[axis], weight)
-                });
+                let by_delay =
+                    -(self.local_from_map.rotation * sighting.velocities[1]).component_div(&sighting.sigma);
+                for axis in 0..3 {
+                    let row = plane_row(&at, &Vector::ith(axis, 1.0)) / sighting.sigma[axis];
+                    add(row, errors[axis], weight);
+                    if let Some((coupling, curvature, slope)) = delays.get_mut(&sighting.run) {
+                        *coupling += row * (weight * by_delay[axis]);
+                        *curvature += weight * by_delay[axis].powi(2);
+                        *slope += weight * by_delay[axis] * errors[axis];
+                    }
+                }
             }
-            let (up, tilt) = (self.local_from_map.rotation * up, if D == 2 { 1e-7 } else { TILT });
+            let (up, tilt) = (self.local_from_map.rotation * self.up, if D == 2 { 1e-7 } else { TILT });
             add(Vector::ith(4, 1.0), up.x, tilt.powi(-2));
             add(Vector::ith(3, -1.0), up.y, tilt.powi(-2));
+            delays.values().for_each(|(coupling, curvature, slope)| add(*coupling, *slope, -1.0 / curvature));
             let Some(factor) = hessian.cholesky() else { return };
-            self.local_from_map = (Pose::exp(&-factor.solve(&gradient)) * self.local_from_map).renormalised();
+            let step = -factor.solve(&gradient);
+            self.local_from_map = (Pose::exp(&step) * self.local_from_map).renormalised();
             self.heading_variance = factor.inverse()[(5, 5)];
+            let change =
+                |run: &RunId| delays.get(run).map_or(0.0, |(by, own, slope)| -(slope + by.dot(&step)) / own);
+            self.delays.iter_mut().for_each(|(run, delay)| *delay += change(run));
+            self.sightings.iter_mut().for_each(|sighting| sighting.earlier_by(change(&sighting.run)));
         }
     }
 
@@ -159,7 +259,7 @@ impl<const D: usize> EarthFit<D> {
     }
 
     /// The variance along one axis, in m², of the map's own slow errors. It is what neighbouring fixes' errors have in
-    /// common, as far as the receiver's stated error does not explain that. It is 0 if chance would.
+    /// common, as far as the receiver does not explain that. It is 0 if chance would.
     pub fn drift(&self) -> f64 {
         let used: Vec<_> = self.sightings.iter().filter(|sighting| self.agrees(sighting)).collect();
         let (errors, count) = (
@@ -170,11 +270,12 @@ impl<const D: usize> EarthFit<D> {
             errors.windows(lag + 1).map(|pair| pair[0].rows(0, D).dot(&pair[lag].rows(0, D))).sum::<f64>()
                 / count
         };
+        let explained = if self.alike > 1.0 { self.understated() } else { 0.0 };
         // Each mean has a standard error of 1 / √count, and that of the squares √2 times that.
         let (shared, unexplained) =
-            ((1..=3).map(mean).sum::<f64>() / 3.0, mean(0) - 1.0 + (8.0 / count).sqrt());
+            ((1..=3).map(mean).sum::<f64>() / 3.0, mean(0) - explained.max(1.0) + (8.0 / count).sqrt());
         let share = if shared > (3.0 / count).sqrt() { shared.min(unexplained).max(0.0) } else { 0.0 };
-        share * median(used.iter().map(|sighting| sighting.sigma.x.powi(2))).unwrap_or(0.0)
+        share * self.stated()
     }
 
     /// The fixes that agree, and the others.

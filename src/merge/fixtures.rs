@@ -32,10 +32,8 @@ fn scan_from(room_from_sensor: &Pose<2>) -> Vec<[f32; 3]> {
 
 /// Three keyframes along x, the middle one truly at `x`, which the agent takes to be `local_from_room · x`.
 pub fn submap(run: u64, sequence: u32, x: f64, local_from_room: Pose<3>) -> Arc<Submap> {
-    let keyframe = |along: f64| Keyframe {
-        submap_from_sensor: Pose::planar(along, 0.0, 0.0),
-        points: scan_from(&Pose::planar(x - 0.3 + along, 0.0, 0.0)),
-        step_information: None,
+    let keyframe = |along: f64| {
+        Keyframe::new(Pose::planar(along, 0.0, 0.0), scan_from(&Pose::planar(x - 0.3 + along, 0.0, 0.0)))
     };
     let local_from_submap = local_from_room * Pose::planar(x - 0.3, 0.0, 0.0);
     Arc::new(Submap {

@@ -1,5 +1,7 @@
 //! The contents of one `map-N` folder, with the long lists in a cache.
 
+use std::iter::repeat;
+
 use rustc_hash::FxHashMap;
 
 use crate::cache::{Cache, Pile};
@@ -51,8 +53,10 @@ pub struct Trajectory {
 pub struct Surfaces {
     /// What all their points, and those of the field, are measured from.
     pub(super) origin: Vector<3>,
-    pub(super) structure: Pile<Point>,
-    pub(super) contents: Pile<Point>,
+    /// Each point with its intensity, or 0.
+    pub(super) structure: Pile<(Point, f32)>,
+    pub(super) contents: Pile<(Point, f32)>,
+    pub(super) has_intensities: bool,
     pub(super) vertices: Pile<Point>,
     pub(super) triangles: Pile<[u32; 3]>,
     seams: Seams,
@@ -60,12 +64,13 @@ pub struct Surfaces {
 
 impl Surfaces {
     pub fn new(cache: &Cache) -> Self {
-        let [structure, contents, vertices] = [(); 3].map(|()| Pile::of([], cache));
+        let [structure, contents] = [(); 2].map(|()| Pile::of([], cache));
         Self {
             origin: Vector::zeros(),
             structure,
             contents,
-            vertices,
+            has_intensities: false,
+            vertices: Pile::of([], cache),
             triangles: Pile::of([], cache),
             seams: Seams::default(),
         }
@@ -75,8 +80,11 @@ impl Surfaces {
         if !cloud.points.is_empty() {
             self.origin = cloud.origin;
         }
-        self.structure.extend(cloud.structure().iter().copied());
-        self.contents.extend(cloud.points[cloud.structure().len()..].iter().copied());
+        self.has_intensities |= !cloud.intensities.is_empty();
+        let mut points =
+            cloud.points.iter().copied().zip(cloud.intensities.iter().copied().chain(repeat(0.0)));
+        self.structure.extend(points.by_ref().take(cloud.structure().len()));
+        self.contents.extend(points);
     }
 
     pub fn add_mesh(&mut self, part: &Mesh) {

@@ -107,15 +107,27 @@ fn write_map(folder: &Path, map: &MapFiles) -> Result<(), FormatError> {
     let changes = folder.join("changes.json");
     fs::write(&changes, format!("{:#}\n", changes_json(&map.changes))).in_file(&changes)?;
     if map.graph.dimension == Dimension::Three {
-        let Surfaces { structure, contents, vertices, triangles, origin, .. } = &map.surfaces;
-        let points = structure.iter().chain(contents.iter());
-        ply::write_cloud(&folder.join("cloud.ply"), origin, structure.count() + contents.count(), points)?;
-        ply::write_cloud(&folder.join("structure.ply"), origin, structure.count(), structure.iter())?;
+        let Surfaces { structure, contents, has_intensities, vertices, triangles, origin, .. } =
+            &map.surfaces;
+        for (name, parts) in [("cloud.ply", &[structure, contents][..]), ("structure.ply", &[structure])] {
+            let (path, count) = (folder.join(name), parts.iter().map(|part| part.count()).sum());
+            let points = parts.iter().flat_map(|part| part.iter());
+            match has_intensities {
+                true => ply::write_values(&path, origin, count, points, "intensity")?,
+                false => ply::write_cloud(&path, origin, count, points.map(|(point, _)| point))?,
+            }
+        }
         let counts = [vertices.count(), triangles.count()];
         ply::write_mesh(&folder.join("mesh.ply"), origin, counts, vertices.iter(), triangles.iter())?;
     }
     if let Some(field) = &map.field {
-        ply::write_field(&folder.join("field.ply"), &map.surfaces.origin, field.count(), field.iter())?;
+        ply::write_values(
+            &folder.join("field.ply"),
+            &map.surfaces.origin,
+            field.count(),
+            field.iter(),
+            "value",
+        )?;
     }
     g2o::write(&folder.join("graph.g2o"), &map.graph)
 }

@@ -24,12 +24,10 @@ pub fn snapshot_of_run(robot: &str, dimension: Dimension, scans: Vec<Scan>, pose
             odom_from_submap: map_from_odom.between(&poses[0]),
             ..Submap::new(SubmapId { run, sequence }, robot, dimension)
         };
-        for ((keyframe, pose), Scan { stamp, points, .. }) in (0..).zip(poses).zip(scans.by_ref()) {
-            submap.keyframes.push(Keyframe {
-                submap_from_sensor: poses[0].between(pose),
-                points,
-                step_information: None,
-            });
+        for ((keyframe, pose), Scan { stamp, points, intensities, .. }) in
+            (0..).zip(poses).zip(scans.by_ref())
+        {
+            submap.keyframes.push(Keyframe { intensities, ..Keyframe::new(poses[0].between(pose), points) });
             submap.scans.push(ScanPose { stamp, keyframe, keyframe_from_sensor: Pose::identity() });
         }
         let up = poses[0].rotation.tr_mul(&Vector::z());

@@ -2,17 +2,20 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::registration::MIRRORED;
+use crate::rig::CheckUp;
 use crate::submap::TrackingCounts;
 
 /// The fields are those of `InputCounts` in the protocol.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct TrackingReport {
     pub odometry_jumps: u64,
     pub odometry_slips: u64,
     pub bridged_gaps: u64,
     pub tracking_losses: u64,
     pub mirrored: bool,
+    /// That of its latest run with any finding.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub check_up: Option<CheckUp>,
 }
 
 impl TrackingReport {
@@ -22,6 +25,7 @@ impl TrackingReport {
         self.bridged_gaps = self.bridged_gaps.saturating_add(counts.gaps);
         self.tracking_losses = self.tracking_losses.saturating_add(counts.losses);
         self.mirrored |= counts.mirrored;
+        self.check_up = Some(counts.check_up).filter(|found| *found != CheckUp::default()).or(self.check_up);
     }
 }
 
@@ -30,7 +34,6 @@ pub fn tracking_notes(robot: &str, counts: &TrackingCounts) -> Vec<String> {
     let times = |count: u64| if count == 1 { "once".to_owned() } else { format!("{count} times") };
     let (jumps, gaps, losses) = (counts.odometry_jumps, counts.gaps, counts.losses);
     let notes = [
-        (counts.mirrored, MIRRORED.to_owned()),
         (
             losses > 0,
             format!("tracking was lost {}; what follows each loss is placed by its own loops", times(losses)),
@@ -38,5 +41,6 @@ pub fn tracking_notes(robot: &str, counts: &TrackingCounts) -> Vec<String> {
         (gaps > 0, format!("its scans contradicted its map {}; the prediction bridged the gap", times(gaps))),
         (jumps > 0, format!("its odometry jumped {}; the step was bridged", times(jumps))),
     ];
-    notes.into_iter().filter(|(holds, _)| *holds).map(|(_, note)| format!("{robot}: {note}.")).collect()
+    let faults = notes.into_iter().filter(|(holds, _)| *holds).map(|(_, note)| note);
+    counts.findings().into_iter().chain(faults).map(|note| format!("{robot}: {note}.")).collect()
 }

@@ -2,7 +2,10 @@
 
 use std::sync::{Arc, OnceLock};
 
+use rustc_hash::FxHashMap;
+
 use super::Region;
+use super::panes::panes;
 use crate::cache::{CacheHandle, serialise_fields};
 use crate::geometry::{Matrix, Point, Pose, Vector, prefetch_all, vector_of};
 use crate::submap::{Opening, Submap};
@@ -23,6 +26,8 @@ pub(super) struct Extent {
     pub boxes: Vec<Region>,
     /// For each keyframe, the ends of its beams with no return, and a box round those and the sensor.
     pub open: Vec<(Vec<Point>, Region)>,
+    /// For each keyframe, its points on glass.
+    pub panes: Vec<FxHashMap<usize, f32>>,
     /// Sorted when first needed: most queries touch few submaps.
     fans: OnceLock<CacheHandle<Vec<Fan>>>,
 }
@@ -42,6 +47,7 @@ impl Extent {
             reach,
             boxes: Vec::new(),
             open: Vec::new(),
+            panes: panes(submap),
             fans: OnceLock::new(),
         };
         let openings = Opening::before_walls(submap);
@@ -156,13 +162,13 @@ impl Fan {
         self.sectors.iter().map(|sector| sector.bounds.moved(&sector.map_from_box(map_from_sensor)))
     }
 
-    /// Those of the keyframe's `points` whose beams may touch `region`, which must be finite.
+    /// The indices of those of the keyframe's `points` whose beams may touch `region`, which must be finite.
     pub fn towards<'a>(
         &'a self,
         region: Region,
         map_from_sensor: &'a Pose<3>,
         points: &'a [Point],
-    ) -> impl Iterator<Item = &'a Point> {
+    ) -> impl Iterator<Item = usize> {
         let shortest = (region.distance_to(&map_from_sensor.translation) - 1.01 * self.slack).max(0.0);
         let too_short = (shortest * shortest) as f32;
         prefetch_all(&self.sectors);
@@ -173,9 +179,8 @@ impl Fan {
                     && region.moved(&map_from_box.inverse()).meets(&sector.bounds)
             });
         near.flat_map(move |sector| {
-            let beams =
-                self.order[sector.beams[0]..sector.beams[1]].iter().map(|&index| &points[index as usize]);
-            beams.take_while(move |[x, y, z]| x * x + y * y + z * z >= too_short)
+            let beams = self.order[sector.beams[0]..sector.beams[1]].iter().map(|&index| index as usize);
+            beams.take_while(move |&index| points[index].iter().map(|it| it * it).sum::<f32>() >= too_short)
         })
     }
 }
@@ -194,7 +199,7 @@ mod tests {
         for _ in 0..40 {
             let pose = Pose::<3>::exp(&random_vector::<6>(&mut random, 2.0));
             let region = Region::at(&random_vector(&mut random, 9.0)).grown(1.5);
-            let found: Vec<_> = fan.towards(region, &pose, &points).collect();
+            let found: Vec<_> = fan.towards(region, &pose, &points).map(|index| &points[index]).collect();
             for point in &points {
                 let along = |step| pose.apply(&(vector_of::<3>(point) * f64::from(step) / 50.0));
                 if (0..=50).any(|step| region.distance_to(&along(step)) == 0.0) {

@@ -3,6 +3,8 @@
 //! A beam that goes through the surface in a cell is evidence against it; one that grazes it says nothing. Each
 //! keyframe observes a surface at most once, and its hits come first.
 
+use rustc_hash::FxHashMap;
+
 use super::ranks::Ranks;
 use super::source::{Hit, PlacedScan, SubmapSource};
 use super::surface::evidence_against;
@@ -32,6 +34,8 @@ pub(super) struct Backdrop<const D: usize> {
     pub patches: Vec<Patch<D>>,
     /// For each patch.
     pub owners: Vec<Owner<D>>,
+    /// For the patches of glass, the cosine of the widest incidence at which they answer. A flatter beam says nothing.
+    pub glass: FxHashMap<u32, f32>,
     /// Where beams are followed.
     pub drawn: Cells<D>,
     pub clearing: f32,
@@ -208,7 +212,7 @@ impl<'a, const D: usize> Canvas<'a, D> {
                 met.push(step);
             }
         }
-        let (Backdrop { ranks, patches, clearing, .. }, mut next) = (self.backdrop, 0);
+        let (Backdrop { ranks, patches, glass, clearing, .. }, mut next) = (self.backdrop, 0);
         for step in met.drain(..) {
             while self.beams[next].1 <= step {
                 next += 1;
@@ -218,6 +222,9 @@ impl<'a, const D: usize> Canvas<'a, D> {
             let beyond = end - patches[number].centre_from(scan.zero);
             if let Some(evidence) =
                 evidence_against(&patches[number], &(end - scan.sensor), &beyond, *clearing)
+                && glass.get(&(number as u32)).is_none_or(|cosine| {
+                    patches[number].normal.dot(&(end - scan.sensor).normalize()).abs() > *cosine
+                })
             {
                 self.observe(number, evidence);
             }

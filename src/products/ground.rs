@@ -16,6 +16,8 @@ pub(super) const MARGIN: i32 = (2 * REACH + 1) * SQUARE;
 const STEEPEST: f64 = 0.35;
 /// The steepest slope that is followed sideways from a robot's path.
 const GENTLE: f64 = 0.2;
+/// One in so many of the beams that go down is followed, to see what it passes beneath.
+const FOLLOWED: usize = 4;
 
 fn square_of(in_cells: &Vector<3>) -> Index<2> {
     voxel_of(&in_cells.xy().add_scalar(0.5), 1.0 / f64::from(SQUARE))
@@ -29,7 +31,12 @@ pub(super) struct Ground {
 
 impl Ground {
     pub fn under(atlas: &Atlas, column: &Cells<2>) -> Self {
-        let lowest = Self::lowest_points(atlas, &column.grown(MARGIN));
+        let [had_points, passed] = Self::lowest_points(atlas, &column.grown(MARGIN));
+        // What a beam passes beneath is a ceiling or a crown. The ground there lies no higher than that beam.
+        let is_overhead = |square, own: f64| {
+            passed.get(square).is_some_and(|beam| own - beam > STEEPEST * f64::from(SQUARE))
+        };
+        let lowest = had_points.changed(|square, own| own.filter(|&own| !is_overhead(square, own)));
         let driven = lowest.driven(atlas);
         let level = lowest.changed(|square, own| {
             let overlooks =
@@ -46,6 +53,7 @@ impl Ground {
             let usual = near.get(near.len() / 2).map(|&(_, height)| height);
             let sunken = |own: f64| near.len() == 8 && near[1].1 - own > STEEPEST * f64::from(SQUARE);
             let found = own.filter(|&own| !sunken(own)).or(usual).or(lowest.get(square));
+            let found = found.or_else(|| passed.get(square).filter(|_| had_points.get(square).is_some()));
             // A drop beside the way must not pull the way down.
             let edge = driven.beside(square).reduce(f64::min);
             let is_drop = |own: f64| edge.is_some_and(|edge| edge - own > STEEPEST * f64::from(SQUARE));
@@ -83,24 +91,36 @@ impl Ground {
         vertices_between([-1; 2], [1; 2]).filter_map(move |step| self.get(crate::grid::offset(square, step)))
     }
 
-    /// A low quantile of the beam ends in each square, among those no higher than a slope from their sensor.
-    fn lowest_points(atlas: &Atlas, cells: &Cells<2>) -> Self {
+    /// A low quantile of the beam ends in each square, among those no higher than a slope from their sensor; and one of
+    /// the heights at which beams pass through it.
+    fn lowest_points(atlas: &Atlas, cells: &Cells<2>) -> [Self; 2] {
         let [low, high] = [cells.low, cells.high].map(|end| end.map(|cell| cell.div_euclid(SQUARE)));
         let squares = Cells { low, high };
         let region = atlas.lattice.region(&squares.subdivided(SQUARE));
-        let mut found = vec![Vec::new(); squares.count()];
+        let [mut found, mut passes] = [(); 2].map(|()| vec![Vec::new(); squares.count()]);
         for sheet in atlas.sheets_in(&region) {
             // Neighbouring keyframes see the same ground.
-            for (pose, points) in sheet.beams().scans(&region).step_by(3) {
+            for (keyframe, pose, beams) in sheet.beams().scans(&region).step_by(3) {
                 if atlas.storey.is_some_and(|storey| !storey.has_sensor(&pose.translation)) {
                     continue;
                 }
                 let (sensor, turn) =
                     (atlas.lattice.position::<3>(&pose.translation), pose.rotation / atlas.resolution());
-                points.for_each(|point| {
-                    let beam = turn * vector_of::<3>(point);
+                beams.for_each(|index| {
+                    let beam = turn * vector_of::<3>(&keyframe.points[index]);
                     let end = sensor + beam;
                     let square = square_of(&end);
+                    if beam.z < 0.0 && index % FOLLOWED == 0 {
+                        let steps = (beam.xy().norm() / f64::from(SQUARE)).ceil().max(1.0);
+                        for at in (0..steps as u32).map(|step| sensor + beam * (f64::from(step) / steps)) {
+                            let is_own = atlas
+                                .storey
+                                .is_none_or(|storey| storey.may_be_ground(&atlas.lattice.point(&at)));
+                            if squares.contains(square_of(&at)) && is_own {
+                                passes[squares.place(square_of(&at))].push(at.z as f32);
+                            }
+                        }
+                    }
                     if squares.contains(square)
                         && beam.z * beam.z.abs() < STEEPEST.powi(2) * beam.xy().norm_squared()
                         && atlas.storey.is_none_or(|storey| storey.may_be_ground(&atlas.lattice.point(&end)))
@@ -114,7 +134,7 @@ impl Ground {
             let rank = heights.len().checked_sub(1)? / 20;
             Some(f64::from(*heights.select_nth_unstable_by(rank, f32::total_cmp).1))
         };
-        Self { squares, heights: found.into_iter().map(low_quantile).collect() }
+        [found, passes].map(|all| Self { squares, heights: all.into_iter().map(low_quantile).collect() })
     }
 
     fn get(&self, square: Index<2>) -> Option<f64> {

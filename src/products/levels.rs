@@ -43,21 +43,24 @@ impl Levels {
             return Self::default();
         }
         let ups = map.submaps().map(|placed| placed.map_from_submap.rotation * placed.up);
-        let paths = map
-            .submaps()
-            .map(|placed| placed.map_from_keyframes.iter().map(|pose| pose.translation).collect());
+        let standing = map.submaps().filter(|placed| placed.submap.is_on_floors());
+        let paths =
+            standing.map(|placed| placed.map_from_keyframes.iter().map(|pose| pose.translation).collect());
         Self::along(ups.sum::<Vector<3>>().try_normalize(1e-9).unwrap_or_else(Vector::z), paths)
     }
 
     fn along(up: Vector<3>, paths: impl Iterator<Item = Vec<Vector<3>>>) -> Self {
         let mut steps = Vec::new();
         for path in paths {
-            let flat = path.windows(2).filter_map(|pair| {
-                let (step, position) = (pair[1] - pair[0], pair[0].xy());
-                (step.dot(&up).abs() < FLAT * step.norm()).then(|| Step {
-                    height: pair[0].dot(&up),
-                    length: step.norm(),
-                    position,
+            // The next keyframe of the same sensor may lie behind some of others, at other heights.
+            let flat = path.iter().enumerate().filter_map(|(index, from)| {
+                let steps = (1..).zip(path[index + 1..].iter().take(3).map(|to| to - from));
+                let (keyframes, step) =
+                    steps.into_iter().find(|(_, step)| step.dot(&up).abs() < FLAT * step.norm())?;
+                Some(Step {
+                    height: from.dot(&up),
+                    length: step.norm() / f64::from(keyframes),
+                    position: from.xy(),
                 })
             });
             steps.extend(flat);

@@ -18,6 +18,7 @@ mod history;
 mod levels;
 mod mesh;
 mod optimised;
+mod panes;
 mod ranks;
 mod raster;
 mod resample;

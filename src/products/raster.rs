@@ -35,6 +35,8 @@ pub(super) struct Raster<const D: usize> {
     cells: Vec<u8>,
     /// For each patch.
     evidence: Vec<Vertex>,
+    /// The same, or none.
+    pub intensities: Vec<f32>,
     /// In the order of the pieces.
     submaps: Vec<Arc<Submap>>,
     /// For the patches that have changed, the last of those before that and the first after.
@@ -69,9 +71,10 @@ impl<const D: usize> Raster<D> {
             }
         });
         let (owners, clearing) = (thin(&mut patches, &ranks), atlas.settings.clearing as f32);
+        let (intensities, glass) = (mean_intensities(&sources, &owners), glass(&sources, &owners));
         let owners =
             patches.iter().zip(owners).map(|(patch, owner)| Owner::of(patch, owner, &patches)).collect();
-        let backdrop = Backdrop { ranks, patches, owners, drawn: known.grown(1), clearing };
+        let backdrop = Backdrop { ranks, patches, owners, glass, drawn: known.grown(1), clearing };
         let (cells, mut pieces) = draw(&sources, &backdrop);
         let Backdrop { ranks, patches, .. } = backdrop;
         drop(sources);
@@ -95,6 +98,7 @@ impl<const D: usize> Raster<D> {
             ranks,
             cells,
             evidence,
+            intensities,
             submaps,
             changes: FxHashMap::default(),
         };
@@ -251,6 +255,29 @@ fn gather<const D: usize>(sources: &[SubmapSource<D>], ranks: &Ranks<D>) -> Vec<
         source.walls.iter().for_each(|&wall| add(&mut patches, wall));
     }
     patches
+}
+
+/// For each patch, by the beam ends that have one and count towards it. Empty if none has.
+fn mean_intensities<const D: usize>(sources: &[SubmapSource<D>], owners: &[u32]) -> Vec<f32> {
+    let mut sums = Vec::new();
+    for scan in sources.iter().flat_map(|source| &source.scans).filter(|scan| !scan.intensities.is_empty()) {
+        sums.resize(owners.len(), (0.0, 0.0));
+        for (&place, &intensity) in scan.places.iter().zip(&scan.intensities) {
+            let (sum, count) = &mut sums[owners[place as usize] as usize];
+            (*sum, *count) = (*sum + f64::from(intensity), *count + 1.0);
+        }
+    }
+    sums.into_iter().map(|(sum, count)| (sum / f64::max(count, 1.0)) as f32).collect()
+}
+
+/// As [`Backdrop::glass`].
+fn glass<const D: usize>(sources: &[SubmapSource<D>], owners: &[u32]) -> FxHashMap<u32, f32> {
+    let scans = sources.iter().flat_map(|source| &source.scans);
+    scans
+        .flat_map(|scan| {
+            scan.on_glass.iter().map(|&(hit, cosine)| (owners[scan.places[hit] as usize], cosine))
+        })
+        .collect()
 }
 
 /// The passes of each cell, and each source's pieces. Neither depends on which thread drew what.

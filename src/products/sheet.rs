@@ -10,7 +10,7 @@ use crate::cache::CacheHandle;
 use crate::geometry::{Point, Pose, Vector};
 use crate::grid_map::Warp;
 use crate::merge::PlacedSubmap;
-use crate::submap::{FinishedGrid, Submap};
+use crate::submap::{FinishedGrid, Keyframe, Submap};
 
 #[derive(Clone, Debug)]
 pub(super) struct Sheet {
@@ -118,11 +118,14 @@ pub(super) struct Beams<'a> {
 }
 
 impl Beams<'_> {
-    /// For each keyframe, `map_from_sensor` and the points whose beams may touch `region`.
-    pub fn scans(&self, region: &Region) -> impl Iterator<Item = (&Pose<3>, impl Iterator<Item = &Point>)> {
+    /// For each keyframe, `map_from_sensor` and the indices of the points whose beams may touch `region`.
+    pub fn scans(
+        &self,
+        region: &Region,
+    ) -> impl Iterator<Item = (&Keyframe, &Pose<3>, impl Iterator<Item = usize>)> {
         let region = region.shared(&self.sheet.bounds.grown(1e-3));
         let keyframes = self.contents.keyframes.iter().zip(self.sheet.placed.map_from_keyframes.iter());
         let fans = keyframes.zip(self.fans.iter());
-        fans.map(move |((keyframe, pose), fan)| (pose, fan.towards(region, pose, &keyframe.points)))
+        fans.map(move |((keyframe, pose), fan)| (keyframe, pose, fan.towards(region, pose, &keyframe.points)))
     }
 }

@@ -21,6 +21,10 @@ pub(super) struct PlacedScan<const D: usize> {
     pub places: Vec<u32>,
     /// The ends of its beams with no return.
     pub open: Vec<Short<D>>,
+    /// For each of the `places`, or none.
+    pub intensities: Vec<f32>,
+    /// Those of the `places` that lie on glass, each with the cosine of the widest incidence at which that answers.
+    pub on_glass: Vec<(usize, f32)>,
 }
 
 /// The end of a beam within the raster.
@@ -52,12 +56,18 @@ impl<const D: usize> PlacedScan<D> {
 impl<const D: usize> SubmapSource<D> {
     /// Beams count if they touch `gathered`. Places are those in `all`, which holds it.
     pub fn of(sheet: &Sheet, lattice: &Lattice, gathered: &Cells<D>, all: &Cells<D>) -> Self {
-        let (mut scans, mut chosen, mut places) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut scans, mut indices, mut chosen, mut places) =
+            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         let region = lattice.region(&gathered.grown(1));
-        for ((pose, points), (open, open_bounds)) in sheet.beams().scans(&region).zip(sheet.open_beams()) {
+        let (beams, others) = (sheet.beams(), sheet.open_beams().zip(&sheet.extent.panes));
+        for ((keyframe, pose, towards), ((open, open_bounds), panes)) in beams.scans(&region).zip(others) {
             let open = if open_bounds.meets(&region) { open } else { &[] };
+            indices.clear();
+            towards.for_each(|index| indices.push(index));
             chosen.clear();
-            points.for_each(|point| chosen.push(Short::<D>::from_fn(|axis, _| point[axis])));
+            chosen.extend(
+                indices.iter().map(|&index| Short::<D>::from_fn(|axis, _| keyframe.points[index][axis])),
+            );
             if chosen.is_empty() && open.is_empty() {
                 continue;
             }
@@ -82,6 +92,12 @@ impl<const D: usize> SubmapSource<D> {
                     }
                 },
             );
+            let within = || {
+                indices.iter().zip(&places).filter(|(_, place)| **place != u32::MAX).map(|(index, _)| *index)
+            };
+            let intensities = within().map_while(|index| keyframe.intensities.get(index).copied()).collect();
+            let on_glass = within().take_while(|_| !panes.is_empty()).enumerate();
+            let on_glass = on_glass.filter_map(|(hit, index)| Some((hit, *panes.get(&index)?))).collect();
             // A partition without branches, which keeps the order of those inside.
             let mut inside = 0;
             for beam in 0..chosen.len() {
@@ -98,6 +114,8 @@ impl<const D: usize> SubmapSource<D> {
                 ends: chosen.clone(),
                 places: places[..inside].to_vec(),
                 open,
+                intensities,
+                on_glass,
             });
         }
         let grid = sheet

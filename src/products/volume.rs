@@ -91,6 +91,8 @@ pub struct Cloud {
     pub origin: Vector<3>,
     /// The lasting structure first, then the contents: what has been seen to come.
     pub points: Vec<Point>,
+    /// For each point, the mean of its beam ends that have one, or 0. Empty if none has.
+    pub intensities: Vec<f32>,
     /// How many of them are contents.
     pub contents: usize,
 }
@@ -109,12 +111,18 @@ pub fn cloud(atlas: &Atlas, batch: &Batch) -> Vec<Cloud> {
 }
 
 pub(super) fn cloud_of<const D: usize>(atlas: &Atlas, raster: &Raster<D>, cells: &Cells<D>) -> Cloud {
-    let mut parts = [Vec::new(), Vec::new()];
-    for (patch, is_contents) in raster.standing().filter(|(patch, _)| cells.contains(patch.index)) {
-        parts[usize::from(is_contents)]
-            .push(point_of(&(atlas.lattice.point(&patch.centre()) - atlas.origin)));
+    let is_own = |&patch: &usize| raster.stands(patch) && cells.contains(raster.patches[patch].index);
+    let (contents, structure): (Vec<_>, Vec<_>) =
+        (0..raster.patches.len()).filter(is_own).partition(|&patch| raster.change(patch).is_some());
+    let all = || structure.iter().chain(&contents);
+    let point =
+        |&patch: &usize| point_of(&(atlas.lattice.point(&raster.patches[patch].centre()) - atlas.origin));
+    let mut intensities: Vec<_> = all().map_while(|&patch| raster.intensities.get(patch).copied()).collect();
+    // Whether another tile of the batch has any must not show.
+    if intensities.iter().all(|&intensity| intensity == 0.0) {
+        intensities.clear();
     }
-    Cloud { origin: atlas.origin, contents: parts[1].len(), points: parts.concat() }
+    Cloud { origin: atlas.origin, points: all().map(point).collect(), intensities, contents: contents.len() }
 }
 
 /// What a map says about one point. `None` is unknown.

@@ -33,7 +33,8 @@ pub(super) struct Audit<const D: usize> {
 
 /// What an audit found.
 pub(super) struct AuditResult<const N: usize> {
-    /// The keyframes at their best, against where the odometry has them.
+    /// The keyframes at their best, against where the odometry has them: as reported or as calibrated, whichever is worse.
+    /// Scans that follow a wrong calibration would never put it right.
     pub odometry: Option<Contrast>,
     pub bends: BendEvidence<N>,
 }
@@ -49,8 +50,8 @@ impl<const D: usize> Audit<D> {
         Self { probes, earlier, tree, withheld, scale }
     }
 
-    /// Starts from the `tracked` pose, and compares the outcome with the pose that the odometry gives.
-    pub fn run<const N: usize>(&self, tracked: Pose<D>, by_odometry: Option<Pose<D>>) -> AuditResult<N> {
+    /// Starts from the `tracked` pose, and compares the outcome with the poses that the odometry gives.
+    pub fn run<const N: usize>(&self, tracked: Pose<D>, by_odometry: Option<[Pose<D>; 2]>) -> AuditResult<N> {
         let (mut pose, mut matched) = (tracked, (tracked, self.matches(&tracked)));
         let mut compare = |pose: &Pose<D>| {
             let way = matched.0.between(pose);
@@ -64,7 +65,8 @@ impl<const D: usize> Audit<D> {
             pose = pose.retract(&bends.pose_step());
             (best, bends) = compare(&pose);
         }
-        AuditResult { odometry: by_odometry.map(|pose| Contrast::of(&best, &compare(&pose).0)), bends }
+        let contrasts = by_odometry.into_iter().flatten().map(|pose| Contrast::of(&best, &compare(&pose).0));
+        AuditResult { odometry: contrasts.max_by(|a, b| a.gain(N).total_cmp(&b.gain(N))), bends }
     }
 
     /// For each probe from `pose`, the nearest point of the earlier keyframe.

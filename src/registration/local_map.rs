@@ -8,6 +8,7 @@ use super::audit::{Audit, AuditPoint, AuditResult};
 use super::calibration::{Bend, Calibration, Velocity};
 use super::closeness::{Closeness, closeness, closeness_of_squares};
 use super::information::PlaneInformation;
+use super::posts::post_at;
 use super::surface::WideSurfel;
 use super::{Surfel, Visibility};
 use crate::geometry::lanes::{self, LANES, Lanes, Wide, WidePose, dot, minus, splat, total};
@@ -66,14 +67,35 @@ pub(super) struct MotionPrior<const D: usize, const N: usize> {
 #[derive(Clone, Copy)]
 pub(super) struct SensorState<const D: usize> {
     pub pose: Pose<D>,
-    /// By the robot's odometry, less its jumps.
-    pub odometry: Option<Pose<D>>,
+    /// By the robot's odometry, less its jumps: as reported, and as calibrated.
+    pub odometry: Option<[Pose<D>; 2]>,
     pub velocity: Velocity<D>,
+    pub viewpoint: Viewpoint<D>,
+}
+
+/// One of a robot's sensors. All poses and points are in the frame of the first.
+#[derive(Clone, Copy, Debug)]
+pub struct Viewpoint<const D: usize> {
+    pub sensor: usize,
+    /// Where its beams start.
+    pub origin: Vector<D>,
+}
+
+impl<const D: usize> Viewpoint<D> {
+    pub fn first() -> Self {
+        Self { sensor: 0, origin: Vector::zeros() }
+    }
+
+    /// The frame at its origin that has the first sensor's axes, given that sensor's pose.
+    pub fn on(&self, pose: &Pose<D>) -> Pose<D> {
+        *pose * Pose::from_translation(self.origin)
+    }
 }
 
 struct MapKeyframe<const D: usize> {
+    viewpoint: Viewpoint<D>,
     pose: Pose<D>,
-    odometry: Option<Pose<D>>,
+    odometry: Option<[Pose<D>; 2]>,
     /// In the map's frame, before calibration.
     points: Vec<(Vector<D>, Bend<D>)>,
 }
@@ -91,6 +113,7 @@ pub(super) struct LocalMap<const D: usize> {
 }
 
 impl<const D: usize> LocalMap<D> {
+    /// Of each sensor.
     const KEYFRAMES: usize = 16;
 
     pub fn new() -> Self {
@@ -105,19 +128,26 @@ impl<const D: usize> LocalMap<D> {
         }
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.points.is_empty()
+    /// Whether it has nothing that this sensor saw.
+    pub fn lacks(&self, sensor: usize) -> bool {
+        self.keyframes_of(sensor).all(|keyframe| keyframe.points.is_empty())
+    }
+
+    fn keyframes_of(&self, sensor: usize) -> impl DoubleEndedIterator<Item = &MapKeyframe<D>> {
+        self.keyframes.iter().filter(move |keyframe| keyframe.viewpoint.sensor == sensor)
     }
 
     /// `points` are as the sensor gave them. The whole map is redrawn with the calibration's `amounts`.
     pub fn insert(&mut self, points: &[Vector<D>], sensor: &SensorState<D>, amounts: &Vector<2>, voxel: f64) {
-        let SensorState { pose, odometry, velocity } = *sensor;
-        if self.keyframes.len() == Self::KEYFRAMES {
+        let SensorState { pose, odometry, velocity, viewpoint } = *sensor;
+        // Those of a sensor that has fallen silent leave with the others.
+        while self.keyframes_of(viewpoint.sensor).count() == Self::KEYFRAMES {
             self.keyframes.pop_front();
         }
+        let placed = viewpoint.on(&pose);
         let points =
-            points.iter().map(|point| (pose.apply(point), pose.rotation * velocity.bend(point))).collect();
-        self.keyframes.push_back(MapKeyframe { pose, odometry, points });
+            points.iter().map(|point| (placed.apply(point), pose.rotation * velocity.bend(point))).collect();
+        self.keyframes.push_back(MapKeyframe { viewpoint, pose, odometry, points });
         let origin = pose.translation;
         let placed = self.keyframes.iter().flat_map(|keyframe| {
             keyframe
@@ -164,11 +194,12 @@ impl<const D: usize> LocalMap<D> {
         };
         let probes: Vec<_> =
             scan.iter().zip(self.nearest(scan, &pose, 3.0 * scale.voxel)).filter_map(probe).collect();
-        let earlier = self.keyframes.get(self.keyframes.len().saturating_sub(Self::KEYFRAMES / 2));
+        let earlier = self.keyframes_of(sensor.viewpoint.sensor).rev().take(Self::KEYFRAMES / 2).last();
         let earlier = earlier.filter(|_| !probes.is_empty())?;
         let points = earlier.points.iter().map(|(point, bend)| (point - self.origin + bend * amounts, *bend));
-        let step = earlier.odometry.zip(sensor.odometry).map(|(then, now)| then.between(&now));
-        let by_odometry = step.map(|step| self.centred(earlier.pose * step));
+        let by_odometry = earlier.odometry.zip(sensor.odometry).map(|(then, now)| {
+            [0, 1].map(|kind| self.centred(earlier.pose * then[kind].between(&now[kind])))
+        });
         Some(Audit::new(probes, points.collect(), calibration.withheld(), *scale).run(pose, by_odometry))
     }
 
@@ -183,18 +214,26 @@ impl<const D: usize> LocalMap<D> {
         scan.iter().zip(self.nearest(scan, &pose, reach)).map(on_surface).collect()
     }
 
-    /// How a scan from `pose` clashes with the last few keyframes.
-    pub fn conflict(&self, scan: &[Vector<D>], pose: &Pose<D>, scale: &Scale) -> Conflict {
+    /// How a scan from `pose` clashes with its sensor's last few keyframes.
+    pub fn conflict(
+        &self,
+        scan: &[Vector<D>],
+        from: &Viewpoint<D>,
+        pose: &Pose<D>,
+        scale: &Scale,
+    ) -> Conflict {
         let margin = 3.0 * scale.voxel;
-        let recent = || self.keyframes.iter().rev().step_by(2).take(2);
+        let recent = || self.keyframes_of(from.sensor).rev().step_by(2).take(2);
         let before = Visibility::new(
             recent().map(|keyframe| {
-                let sensor_from_map = keyframe.pose.inverse();
-                (keyframe.pose, keyframe.points.iter().map(move |(point, _)| sensor_from_map.apply(point)))
+                let sensor = keyframe.viewpoint.on(&keyframe.pose);
+                let sensor_from_map = sensor.inverse();
+                (sensor, keyframe.points.iter().map(move |(point, _)| sensor_from_map.apply(point)))
             }),
             margin,
         );
-        let now = Visibility::new([(*pose, scan.iter().copied())].into_iter(), margin);
+        let beams = scan.iter().map(|point| point - from.origin);
+        let now = Visibility::new([(from.on(pose), beams)].into_iter(), margin);
         let placed: Vec<_> = scan.iter().map(|point| pose.apply(point)).collect();
         let share = |points: &mut dyn Iterator<Item = &Vector<D>>, free: &Visibility<D>| {
             let (mut through, mut seen) = (0.0, 20.0);
@@ -222,6 +261,23 @@ impl<const D: usize> LocalMap<D> {
         scale.noise * if D == 2 { 2.5 } else { 1.5 }
     }
 
+    /// To surfaces; and to posts, in a planar scan that has little else.
+    fn matches(&mut self, scan: &[Vector<D>], pose: &Pose<D>, reach: f64) -> [Vec<Matches<D>>; 2] {
+        let found = self.nearest(scan, pose, reach);
+        let (mut points, mut posts) = (Vec::new(), Vec::new());
+        let rough = found.iter().flatten().filter(|surfel| !surfel.is_flat()).count();
+        if D == 2 && 2 * rough > found.iter().flatten().count() {
+            for (point, found) in scan.iter().zip(&found) {
+                let planes = found.and_then(|surfel| post_at(&surfel.point(), &self.points, &self.tree));
+                for plane in planes.into_iter().flatten() {
+                    points.push(*point);
+                    posts.push(Some(plane));
+                }
+            }
+        }
+        [side_by_side(scan, &found), side_by_side(&points, &posts)]
+    }
+
     /// Matches from `start`, which may be `doubt` metres off at the scan's points.
     pub fn fit<const N: usize>(
         &mut self,
@@ -236,12 +292,12 @@ impl<const D: usize> LocalMap<D> {
         let finest = Self::finest(scale);
         let mut softness = doubt.max(finest);
         // The matches hold until the pose has come some way since they were found.
-        let (mut matches, mut way) = (Vec::new(), f64::INFINITY);
+        let (mut matches, mut way) = (Default::default(), f64::INFINITY);
         for _ in 0..16 {
             let before = fit.pose;
             let reach = 3.0 * (softness + scale.voxel);
             if way > scale.noise / 3.0 {
-                (matches, way) = (side_by_side(scan, &self.nearest(scan, &before, reach)), 0.0);
+                (matches, way) = (self.matches(scan, &before, reach), 0.0);
             }
             for _ in 0..2 {
                 fit = improve(&matches, fit.pose, softness, reach, &prior, scale.noise);
@@ -277,7 +333,7 @@ fn side_by_side<const D: usize>(scan: &[Vector<D>], found: &[Option<Surfel<D>>])
 
 /// One Gauss-Newton step, with the matches that are within `reach`. The agreement is a count here, not yet a share.
 fn improve<const D: usize, const N: usize>(
-    matches: &[Matches<D>],
+    [matches, posts]: &[Vec<Matches<D>>; 2],
     pose: Pose<D>,
     softness: f64,
     reach: f64,
@@ -288,10 +344,12 @@ fn improve<const D: usize, const N: usize>(
     let share = splat(f64::min(1.0, INDEPENDENT_POINTS[D - 2] / (matches.len() * LANES) as f64));
     let (back, [softness, reach, noise]) =
         (WidePose::of(&pose.inverse()), [softness, reach, noise].map(|metres| splat(metres * metres)));
-    for (point, surfel) in matches {
+    for (block, (point, surfel)) in matches.iter().chain(posts).enumerate() {
         let (offset, normal) = (minus(point, &back.apply(&surfel.point)), back.turn(&surfel.normal));
         let (residual, near) = (dot(&normal, &offset), surfel.present & dot(&offset, &offset).simd_lt(reach));
-        agreement += near & closeness_of_squares(residual * residual, noise);
+        if block < matches.len() {
+            agreement += near & closeness_of_squares(residual * residual, noise);
+        }
         // Foliage and other round things seem to shift as the sensor passes them. A volume has planes enough without them.
         let (counts, blur) = (if D == 3 { near & surfel.flat() } else { near }, surfel.blur(&offset));
         let robust = (softness + blur) / (softness + blur + residual * residual);

@@ -1,24 +1,31 @@
-//! Scan-to-map odometry: a Kalman filter whose prediction is the robot's own odometry, or constant velocity
-//! where it has none, and whose measurement is a match to the last few keyframes.
+//! Scan-to-map odometry: a Kalman filter whose prediction is the robot's own odometry or its inertial sensor, or constant
+//! velocity where it has neither, and whose measurement is a match to the last few keyframes.
 
 use std::collections::VecDeque;
 
 use super::calibration::{Calibration, Velocity};
 use super::clock::Clock;
 use super::closeness::Contrast;
-use super::local_map::{LocalMap, MotionPrior, ScanFit, SensorState};
+use super::coasting::Coasting;
+use super::local_map::{LocalMap, MotionPrior, ScanFit, SensorState, Viewpoint};
 use super::motion::MotionNoise;
 use super::trust::Trust;
-use crate::geometry::{Matrix, Pose, Scale, Stamp, Vector, diagonal, voxel_centroids};
+use crate::geometry::{Matrix, Pose, Scale, Stamp, Vector, diagonal, embed_information, voxel_centroids};
 use crate::graph::Estimate;
 
 /// The gain of a match over the prediction that neither chance nor a wrong normal explains.
 const CLEAR_GAIN: f64 = 0.2;
+/// Metres that the scans must bear out before the odometry may overrule a better match.
+const PROOF: f64 = 1.0;
 /// The share of seen-through surfaces that no passer-by explains; and the same after a pause or a leap, when
 /// nothing vouches for the prediction.
 const CLASH: [f64; 2] = [0.3, 0.12];
 /// Ordinary scans are more familiar than this.
 const FAMILIAR: f64 = 0.8;
+/// The share by which any robot may change its speed from one scan to the next, however steadily it has driven so far.
+const SURGE: f64 = 0.05;
+/// The variances, per metre or radian, that a carried laser adds to its match. It tilts, and then sees other things.
+const TILTED: [f64; 2] = [0.02, 0.002];
 /// Metres that no robot moves from one scan to the next.
 const ABSURD_STEP: f64 = 1000.0;
 
@@ -49,14 +56,45 @@ pub struct Tracked<const D: usize> {
     pub fault: Option<OdometryFault>,
     /// If there is one, the pose is only the prediction.
     pub clash: Option<Clash>,
+    /// `None` if the scan had no part in the pose.
+    pub innovation: Option<Innovation>,
+}
+
+/// How a scan differed from the prediction, for twists of the first sensor.
+#[derive(Clone, Copy, Debug)]
+pub struct Innovation {
+    /// From the predicted pose to the matched one.
+    pub correction: Pose<3>,
+    /// The information of the prediction, and that of the scan alone.
+    pub prior: Matrix<6>,
+    pub scan: Matrix<6>,
+    /// How far the scans are trusted over the odometry, up to 1.
+    pub share: f64,
 }
 
 /// Where a prediction comes from.
-#[derive(Clone, Copy, PartialEq)]
-enum Predictor {
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Predictor {
     Odometry,
     /// Constant velocity.
     Steady,
+    /// An inertial sensor, with no odometry.
+    Inertial,
+    /// The last step again, for a robot that moves while its wheels stand still.
+    Carried,
+}
+
+/// What is known of the first sensor's motion up to a scan, before that is matched.
+#[derive(Clone, Copy, Debug)]
+pub struct Guess<const D: usize> {
+    pub time: Stamp,
+    pub viewpoint: Viewpoint<D>,
+    /// As the robot gave it.
+    pub odometry: Option<Pose<D>>,
+    /// From the scan before. Without one, the last step is repeated.
+    pub step: Option<(Predictor, Pose<D>)>,
+    /// The pose, if it is the run's first scan.
+    pub start: Pose<D>,
 }
 
 /// A step that was predicted, and the match from there.
@@ -73,15 +111,20 @@ pub struct Odometry<const D: usize, const N: usize> {
     state: Estimate<D, N>,
     /// The last scan, as it was matched.
     scan: Vec<Vector<D>>,
+    viewpoint: Viewpoint<D>,
     /// The tracked pose and the odometry of the last few scans, oldest first.
     recent: VecDeque<(Pose<D>, Option<Pose<D>>)>,
-    /// The last scan by the odometry's steps, with the tracked ones where it jumped or had none.
-    continuous: Pose<D>,
+    /// The last scan by the odometry's steps as reported and as calibrated, with the tracked ones where it jumped or had none.
+    continuous: [Pose<D>; 2],
     last_step: Pose<D>,
     /// By [`Predictor`].
-    noises: [MotionNoise<D, N>; 2],
+    noises: [MotionNoise<D, N>; 4],
+    coasting: Coasting<D, N>,
     trust: Trust,
-    usual_agreement: f64,
+    /// Metres of the odometry's steps that the scans have borne out.
+    proven: f64,
+    /// By sensor.
+    usual_agreements: Vec<f64>,
     /// Whether there was a pause or a leap that no scan has borne out since.
     unconfirmed: bool,
     /// That of the last scan.
@@ -103,12 +146,15 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
             map: LocalMap::new(),
             state: Estimate::certain(Pose::identity()),
             scan: Vec::new(),
+            viewpoint: Viewpoint::first(),
             recent: VecDeque::new(),
-            continuous: Pose::identity(),
+            continuous: [Pose::identity(); 2],
             last_step: Pose::identity(),
-            noises: [MotionNoise::new(), MotionNoise::new()],
+            noises: std::array::from_fn(|_| MotionNoise::new()),
+            coasting: Coasting::new(),
             trust: Trust::new::<D>(),
-            usual_agreement: 0.5,
+            proven: 0.0,
+            usual_agreements: Vec::new(),
             unconfirmed: false,
             clash: None,
             calibration: (calibrate && D == 3).then(Calibration::default),
@@ -138,32 +184,43 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
         point + self.velocity.bend(point) * self.amounts()
     }
 
-    /// Takes the next scan. With too few points it follows the prediction.
-    pub fn track(
-        &mut self,
-        stamp: Stamp,
-        points: &[Vector<D>],
-        odometry: Option<Pose<D>>,
-        scale: &Scale,
-    ) -> Tracked<D> {
+    fn usual_agreement(&self) -> f64 {
+        self.usual_agreements[self.viewpoint.sensor]
+    }
+
+    /// Whether the last scan has enough points, and something to be matched to.
+    fn can_match(&self) -> bool {
+        self.scan.len() >= Self::FEWEST_POINTS && !self.map.lacks(self.viewpoint.sensor)
+    }
+
+    /// Takes the next scan, whose `points` are from its own origin. With too few it follows the prediction.
+    pub fn track(&mut self, guess: &Guess<D>, points: &[Vector<D>], scale: &Scale) -> Tracked<D> {
+        let Guess { time, viewpoint, odometry, step, start } = *guess;
         let reported = self.recent.back().and_then(|&(_, before)| Some(before?.between(&odometry?)));
-        self.clock.tick(stamp);
-        self.velocity = Velocity::of(&reported.unwrap_or(self.last_step), self.clock.interval());
+        let (predictor, step) = step.unwrap_or((Predictor::Steady, self.last_step));
+        self.clock.tick(time);
+        (self.viewpoint, self.velocity) = (viewpoint, Velocity::of(&step, self.clock.interval()));
+        self.usual_agreements.resize(self.usual_agreements.len().max(viewpoint.sensor + 1), 0.5);
+        // The bends are those of one sensor, about its own axes.
+        self.calibration.take_if(|_| viewpoint.sensor > 0);
         let thinned = voxel_centroids(points.iter().copied(), 0.7 * scale.voxel);
         let stride = thinned.len().div_ceil(Self::MATCHED_POINTS).max(1);
-        self.scan = thinned.iter().step_by(stride).map(|point| self.calibrated(point)).collect();
+        self.scan =
+            thinned.iter().step_by(stride).map(|point| self.calibrated(point) + viewpoint.origin).collect();
         let tracked = if self.recent.is_empty() {
-            self.state.pose = odometry.unwrap_or_default();
-            Tracked { local_from_sensor: self.state.pose, ..Tracked::default() }
+            self.state.pose = start;
+            Tracked { local_from_sensor: start, ..Tracked::default() }
         } else {
-            self.advance(reported, odometry, scale)
+            self.advance(predictor, step, odometry, scale)
         };
         let jumped = tracked.fault == Some(OdometryFault::Jump);
         if jumped {
             self.velocity = Velocity::of(&self.last_step, self.clock.interval());
         }
-        self.continuous =
-            (self.continuous * reported.filter(|_| !jumped).unwrap_or(self.last_step)).renormalised();
+        let steps = [reported, (predictor == Predictor::Odometry).then_some(step)];
+        for (pose, step) in self.continuous.iter_mut().zip(steps) {
+            *pose = (*pose * step.filter(|_| !jumped).unwrap_or(self.last_step)).renormalised();
+        }
         if self.recent.len() == Self::RECENT {
             self.recent.pop_front();
         }
@@ -171,12 +228,15 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
         tracked
     }
 
-    fn advance(&mut self, reported: Option<Pose<D>>, odometry: Option<Pose<D>>, scale: &Scale) -> Tracked<D> {
+    fn advance(
+        &mut self,
+        predictor: Predictor,
+        step: Pose<D>,
+        odometry: Option<Pose<D>>,
+        scale: &Scale,
+    ) -> Tracked<D> {
         let (last, mut fault) = (self.state.pose, None);
-        let mut attempt = match reported {
-            Some(step) => self.follow(Predictor::Odometry, step, odometry, scale),
-            None => self.follow(Predictor::Steady, self.last_step, odometry, scale),
-        };
+        let mut attempt = self.follow(predictor, step, odometry, scale);
         let sudden = self.is_sudden(&attempt.step);
         if sudden {
             let steady = self.follow(Predictor::Steady, self.last_step, None, scale);
@@ -187,32 +247,56 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
         self.unconfirmed |= sudden || self.clock.pause().is_some();
         let Attempt { predictor, step, prior, mut fit } = attempt;
         let is_slip = self.vet(predictor, &prior, &mut fit, scale);
-        let familiarity = fit.agreement / self.usual_agreement;
+        let familiarity = fit.agreement / self.usual_agreement();
         let clash = self.clash(&fit.pose, familiarity, is_slip, scale);
         self.clash = clash;
         if clash.is_some() {
             fit = ScanFit::none(prior.pose);
         }
 
-        self.noises[predictor as usize].learn(&step, &prior.pose.between(&fit.pose).log(), &fit.information);
+        let (correction, share) = (prior.pose.between(&fit.pose), self.trust.share());
+        let surge = diagonal::<D, N>([(SURGE * step.translation.norm()).powi(2), 0.0]);
+        let noise = self.noises[predictor as usize].covariance(&step)
+            + surge * f64::from(matches!(predictor, Predictor::Steady | Predictor::Carried));
+        self.noises[predictor as usize].learn(&step, &correction.log(), &fit.information);
         if predictor == Predictor::Odometry && is_slip && clash.is_none() {
             fault = Some(OdometryFault::Slip);
         } else if predictor == Predictor::Odometry {
-            fit.pose = prior.pose.interpolate(&fit.pose, self.trust.share());
+            let ahead = Vector::<N>::from_fn(|axis, _| if axis < D { step.translation[axis] } else { 0.0 });
+            let (metres, is_fixed) = (ahead.norm(), ahead.dot(&(fit.information * ahead)) > 100.0);
+            self.proven += metres * f64::from(is_fixed && correction.translation.norm() < 0.3 * metres);
+            fit.pose = prior.pose.interpolate(&fit.pose, share);
         }
         self.state = Estimate::measured(fit.pose, &(prior.information + fit.information));
+        self.coasting.step(
+            (predictor != Predictor::Odometry).then_some(noise),
+            &prior.information,
+            &fit.information,
+        );
         self.last_step = last.between(&fit.pose);
+        if predictor == Predictor::Carried && D == 2 {
+            let size = self.last_step.translation.norm() + self.last_step.angle();
+            self.coasting.loosen(diagonal::<D, N>(TILTED) * size);
+        }
         if (sudden && familiarity < 0.5)
-            || (self.clock.pause().is_some() && familiarity < FAMILIAR && !self.map.is_empty())
+            || (self.clock.pause().is_some()
+                && familiarity < FAMILIAR
+                && !self.map.lacks(self.viewpoint.sensor))
         {
             // Nothing bears the step out, so loops must be free to fix it.
             self.state.covariance += diagonal::<D, N>([step.translation.norm_squared() + 0.25, 0.25]);
         }
         if fit.agreement > 0.0 {
-            self.usual_agreement += 0.1 * (fit.agreement - self.usual_agreement);
+            self.usual_agreements[self.viewpoint.sensor] += 0.1 * (fit.agreement - self.usual_agreement());
             self.unconfirmed = false;
         }
-        Tracked { local_from_sensor: fit.pose, familiarity, fault, clash }
+        let innovation = (fit.information != Matrix::<N>::zeros()).then(|| Innovation {
+            correction: correction.convert(),
+            prior: embed_information(&prior.information),
+            scan: embed_information(&fit.information),
+            share,
+        });
+        Tracked { local_from_sensor: fit.pose, familiarity, fault, clash, innovation }
     }
 
     fn is_sudden(&self, step: &Pose<D>) -> bool {
@@ -226,14 +310,14 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
     fn has_jumped(&self, reported: &Attempt<D, N>, steady: &Attempt<D, N>, scale: &Scale) -> bool {
         let correction = reported.prior.pose.between(&reported.fit.pose);
         let elsewhere = correction.translation.norm() > 0.5 || correction.angle() > 0.35;
-        let fair = 0.5 * self.usual_agreement;
+        let fair = 0.5 * self.usual_agreement();
         if steady.fit.agreement > (if elsewhere { 0.9 } else { 1.4 } * reported.fit.agreement).max(fair) {
             return true;
         }
         let (metres, before) = (reported.step.translation.norm(), self.last_step.translation.norm());
         let had_time =
             self.clock.pause().is_some_and(|scans| metres < scans * (2.0 * before).max(scale.stride));
-        let is_blank = self.scan.len() < Self::FEWEST_POINTS && !self.map.is_empty();
+        let is_blank = self.scan.len() < Self::FEWEST_POINTS && !self.map.lacks(self.viewpoint.sensor);
         let is_huge = metres > (2.0 * scale.reach).max(10.0 * before);
         metres > ABSURD_STEP || (reported.fit.agreement < fair && !had_time && (is_blank || is_huge))
     }
@@ -248,12 +332,12 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
         let covariance = self.noises[predictor as usize].covariance(&step);
         let predicted = self.state.then(&Estimate { pose: step, covariance });
         let prior = MotionPrior { pose: predicted.pose.renormalised(), information: predicted.information() };
-        if self.scan.len() < Self::FEWEST_POINTS || self.map.is_empty() {
+        if !self.can_match() {
             return Attempt { predictor, step, fit: ScanFit::none(prior.pose), prior };
         }
         let doubt = (1.5 * predicted.spread(scale.reach / 2.0)).min(scale.reach / 10.0);
         let mut fit = self.map.fit(&self.scan, prior.pose, doubt, &prior, scale);
-        if fit.agreement < 0.8 * self.usual_agreement {
+        if fit.agreement < 0.8 * self.usual_agreement() {
             fit = self.search(fit, &prior, odometry, scale);
         }
         Attempt { predictor, step, prior, fit }
@@ -271,7 +355,7 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
         let caught_up = self.recent.front().and_then(|&(pose, then)| Some(pose * then?.between(&odometry?)));
         // Headings are what predictions get badly wrong, and what matching cannot pull in from afar.
         let turns = [0.15, -0.15, 0.35, -0.35, 0.6, -0.6].into_iter();
-        let turned = turns.take(if best.agreement < 0.6 * self.usual_agreement { 6 } else { 2 * (3 - D) });
+        let turned = turns.take(if best.agreement < 0.6 * self.usual_agreement() { 6 } else { 2 * (3 - D) });
         let others = [self.state.pose * self.last_step, self.state.pose].into_iter().take(4 - D);
         for start in caught_up
             .into_iter()
@@ -282,7 +366,7 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
             if other.agreement > 1.1 * best.agreement + 0.02 {
                 best = other;
             }
-            if best.agreement > 0.9 * self.usual_agreement {
+            if best.agreement > 0.9 * self.usual_agreement() {
                 break;
             }
         }
@@ -309,19 +393,20 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
         let [fitted, predicted] =
             [&fit.pose, &prior.pose].map(|pose| self.map.closeness(&self.scan, pose, scale));
         let resolves_a_clash = || {
-            let [fitted, predicted] =
-                [&fit.pose, &prior.pose].map(|pose| self.map.conflict(&self.scan, pose, scale).most());
+            let [fitted, predicted] = [&fit.pose, &prior.pose]
+                .map(|pose| self.map.conflict(&self.scan, &self.viewpoint, pose, scale).most());
             predicted > CLASH[1] && fitted < 0.5 * predicted
         };
         let contrast = Contrast::of(&fitted, &predicted);
-        let is_better = contrast.gain(N) > CLEAR_GAIN + 2.0 / contrast.points().sqrt();
+        let agreement = predicted.iter().flatten().sum::<f64>() / predicted.len() as f64;
+        // Odometry that has yet to prove itself may be so far off that the telling points have no surface near them.
+        let is_unproven = is_far && predictor == Predictor::Odometry && self.proven < PROOF;
+        let is_better = contrast.gain(N) > CLEAR_GAIN + 2.0 / contrast.points().sqrt()
+            || (is_unproven && fit.agreement > 1.1 * agreement);
         let holds =
-            fit.agreement > 0.5 * self.usual_agreement && (is_better || (is_far && resolves_a_clash()));
+            fit.agreement > 0.5 * self.usual_agreement() && (is_better || (is_far && resolves_a_clash()));
         if is_far && !holds {
-            *fit = ScanFit {
-                agreement: predicted.iter().flatten().sum::<f64>() / predicted.len() as f64,
-                ..ScanFit::none(prior.pose)
-            };
+            *fit = ScanFit { agreement, ..ScanFit::none(prior.pose) };
         }
         holds
     }
@@ -329,7 +414,7 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
     /// A scan may fit badly because it shows something new. It clashes only if it also contradicts the map's free space.
     /// After a clash, the map must be recognised beyond doubt.
     fn clash(&self, pose: &Pose<D>, familiarity: f64, is_slip: bool, scale: &Scale) -> Option<Clash> {
-        if self.scan.len() < Self::FEWEST_POINTS || self.map.is_empty() {
+        if !self.can_match() {
             return self.clash;
         }
         // A robot that is elsewhere can always slide into some corridor of the map.
@@ -337,8 +422,10 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
         if is_familiar {
             return self.clash.filter(|&clash| clash == Clash::Elsewhere && is_slip);
         }
-        let (conflict, limit) =
-            (self.map.conflict(&self.scan, pose, scale), CLASH[usize::from(self.unconfirmed)]);
+        let (conflict, limit) = (
+            self.map.conflict(&self.scan, &self.viewpoint, pose, scale),
+            CLASH[usize::from(self.unconfirmed)],
+        );
         let kind =
             if self.unconfirmed || conflict.least() > limit { Clash::Elsewhere } else { Clash::Blocked };
         let is_mild = conflict.most() < CLASH[1] && familiarity > 0.5 && self.clash == Some(Clash::Blocked);
@@ -350,7 +437,12 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
     pub fn keep(&mut self, points: &[Vector<D>], scale: &Scale) -> Matrix<N> {
         let has_odometry = self.recent.back().is_some_and(|(_, odometry)| odometry.is_some());
         let odometry = has_odometry.then_some(self.continuous);
-        let sensor = SensorState { pose: self.state.pose, odometry, velocity: self.velocity };
+        let sensor = SensorState {
+            pose: self.state.pose,
+            odometry,
+            velocity: self.velocity,
+            viewpoint: self.viewpoint,
+        };
         for round in 0..self.calibration.as_mut().map_or(1, Calibration::begin_keyframe) {
             let before = self.calibration.unwrap_or_default();
             let Some(finding) = self.map.audit::<N>(&self.scan, &sensor, &before, scale) else {
@@ -362,6 +454,7 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
             self.scan.iter_mut().for_each(|point| *point += self.velocity.bend(point) * change);
         }
         self.map.insert(points, &sensor, &self.amounts(), scale.voxel);
+        self.state.covariance += self.coasting.take();
         let information = self.state.information();
         self.state.covariance = Matrix::zeros();
         information

@@ -25,6 +25,12 @@ pub struct Surfel<const D: usize> {
 impl<const D: usize> Surfel<D> {
     const BLANK: Self = Self { point: [0.0; D], normal: [0.0; D], thickness: 1.0, wobble: 1.0, spacing: 0.0 };
 
+    /// One whose normal is exact, and about which points scatter with this variance.
+    pub(super) fn plane(point: &Vector<D>, normal: &Vector<D>, variance: f64) -> Self {
+        let [point, normal] = [point, normal].map(|vector| vector.map(|value| value as f32).into());
+        Self { point, normal, thickness: (variance.max(0.0) / 3.0) as f32, wobble: 0.0, spacing: 0.0 }
+    }
+
     /// Fits the neighbours of each of the `wanted` points, in their order. `tree` indexes `points`.
     pub fn fit(points: &[Vector<D>], tree: &KdTree<D>, wanted: &[u32], mut visit: impl FnMut(Self)) {
         let mut fitter = Fitter::new(points, |_, surfel| visit(surfel));

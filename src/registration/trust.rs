@@ -13,6 +13,8 @@ const LARGEST_GAIN: f64 = 0.3;
 const HALF_WEIGHT: f64 = 100.0;
 /// The audits that the mean is over.
 const MEMORY: f64 = 16.0;
+/// In 2D, an audit on fewer points shows no gain even where the wheels are bad, as among bare racks.
+const FEWEST: f64 = 50.0;
 
 /// The first audit or two tip it.
 pub(super) struct Trust {
@@ -27,6 +29,9 @@ impl Trust {
     }
 
     pub fn learn(&mut self, audit: &Contrast, freedoms: usize) {
+        if freedoms == 3 && audit.points() < FEWEST {
+            return;
+        }
         let weight = audit.points() / (audit.points() + HALF_WEIGHT);
         self.weight = self.weight * (1.0 - weight / MEMORY) + weight;
         self.gain +=

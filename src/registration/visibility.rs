@@ -76,6 +76,22 @@ impl<const D: usize> Visibility<D> {
         })
     }
 
+    /// Whether beams went well past `point` both above and below it. A floor just below the lowest beam has not been seen
+    /// through, although it shares that beam's pixel.
+    pub fn sees_round(&self, point: &Vector<D>) -> bool {
+        let passes = |image: &RangeImage<D>| {
+            let seen = image.sensor_from_place.apply(point);
+            let (range, pixel) = (seen.norm(), RangeImage::pixel(&seen, seen.norm()));
+            let rows = (D as isize - 2) * 2 * RangeImage::<D>::COLUMNS as isize;
+            let free =
+                |step: isize| Some(f64::from(*image.ranges.get(pixel.checked_add_signed(step)?)?) / 100.0);
+            [-rows, 0, rows]
+                .into_iter()
+                .all(|step| free(step).is_some_and(|free| free > 1.02 * range + self.margin))
+        };
+        self.images.iter().any(passes)
+    }
+
     /// Whether beams went well past `point`, from two viewpoints if there are several.
     pub fn sees_through(&self, point: &Vector<D>) -> bool {
         let passes = |image: &&RangeImage<D>| {

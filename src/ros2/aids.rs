@@ -1,11 +1,11 @@
-//! Satellite fixes and rough poses, until a scan takes them along.
+//! Satellite fixes, inertial readings and rough poses, until a scan takes them along.
 
 use std::collections::VecDeque;
 
-use crate::formats::ros::{Kind, Wire, fix};
-use crate::geometry::{Fix, Pose, Vector};
+use crate::formats::ros::{Kind, Wire, fix, imu};
+use crate::geometry::{Fix, ImuSample, Pose, Scan, Stamp, Vector};
 use crate::locate::Prior;
-use crate::wire;
+use crate::wire::{self, limits};
 
 const MOST_FIXES: usize = 256;
 /// Metres. Nobody clicks more exactly, whatever the message claims, and registration bridges no more.
@@ -15,6 +15,11 @@ const SIGMAS: (f64, f64) = (0.25, 2.0);
 pub struct Aids {
     /// Each with its antenna's frame.
     fixes: VecDeque<(Fix, String)>,
+    /// In their own frame, which is `imu_frame`.
+    readings: VecDeque<ImuSample>,
+    imu_frame: String,
+    /// Of the latest that has come.
+    imu_stamp: Option<Stamp>,
     /// Of the vehicle, with its frame.
     prior: Option<(Prior, String)>,
     faults: u64,
@@ -37,6 +42,8 @@ impl Aids {
     pub fn add(&mut self, topic: &str, kind: Kind, message: Result<Wire, String>) {
         let taken = message.and_then(|message| match kind {
             Kind::InitialPose => decode_prior(message).map(|prior| self.prior = Some(prior)),
+            Kind::Imu => imu::decode(message)
+                .map(|read| read.into_iter().for_each(|(it, frame)| self.add_reading(it, frame))),
             _ => fix::decode(message).map(|fix| self.fixes.extend(fix)),
         });
         self.fixes.drain(..self.fixes.len().saturating_sub(MOST_FIXES));
@@ -46,6 +53,28 @@ impl Aids {
                 tracing::warn!("a message on {topic} is left out: {cause}");
             }
         }
+    }
+
+    fn add_reading(&mut self, reading: ImuSample, frame: String) {
+        // A clock that is set back must not leave them out of order.
+        if self.imu_stamp.replace(reading.stamp).is_some_and(|last| last.seconds_since(reading.stamp) > 1.0) {
+            self.readings.clear();
+        }
+        self.readings.drain(..self.readings.len().saturating_sub(limits::IMU_SAMPLES - 1));
+        self.readings.push_back(reading);
+        self.imu_frame = frame;
+    }
+
+    /// Whether an IMU is about to send the readings up to this time.
+    pub fn awaits_imu(&self, until: Stamp) -> bool {
+        self.imu_stamp.is_some_and(|latest| (0.0..Scan::LONGEST_SWEEP).contains(&until.seconds_since(latest)))
+    }
+
+    /// `mount_of` gives the pose of a frame in the first sensor's.
+    pub fn hand_readings_to(&mut self, scan: &mut Scan, mount_of: impl Fn(&str) -> Option<Pose<3>>) {
+        imu::hand_over(&mut self.readings, scan);
+        let mount = (!scan.imu.is_empty()).then(|| mount_of(&self.imu_frame)).flatten().unwrap_or_default();
+        scan.imu.iter_mut().for_each(|reading| *reading = imu::seen_from(reading, &mount));
     }
 
     /// `antenna_of` gives the origin of a frame in the sensor's.

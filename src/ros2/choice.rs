@@ -1,7 +1,8 @@
-//! Picks the scan topic among several, by one message of each.
+//! Picks the scan topics among several, by one message of each.
 
 use super::Ros2Error;
-use crate::formats::ros::{Sweep, last_name, namespace};
+use crate::formats::ros::sensors::Offer;
+use crate::formats::ros::{Sweep, Transforms, last_name, namespace};
 
 /// A topic, with a message if one has come.
 pub type Heard<'a> = (&'a str, Option<&'a Sweep>);
@@ -13,9 +14,48 @@ fn is_whole_of((scan, ring): Heard, (name, cloud): Heard, robot: &str) -> bool {
     is_beside || ring.is_some_and(|ring| ring.frame == cloud.frame)
 }
 
-/// The only topic; or the only one that is called `scan`, unless that is one ring of a cloud. `robot` is the robot's
-/// namespace, with a slash at each end.
-pub fn choose<'a>(topics: &[Heard<'a>], robot: &str) -> Result<&'a str, Ros2Error> {
+/// The topics that map together, by name. `robot` is the robot's namespace, with a slash at each end.
+pub fn choose<'a>(
+    topics: &[Heard<'a>],
+    robot: &str,
+    transforms: &Transforms,
+) -> Result<Vec<&'a str>, Ros2Error> {
+    let offer = |&(topic, sweep): &Heard<'a>| {
+        let sweep = sweep?;
+        Some(Offer {
+            topic,
+            frame: &sweep.frame,
+            is_planar: sweep.is_planar(),
+            field_of_view: sweep.field_of_view(),
+        })
+    };
+    let mut offers: Vec<_> = topics.iter().filter_map(offer).collect();
+    let merged: Vec<_> =
+        offers.iter().filter(|it| it.merges(&offers, transforms)).map(|it| it.topic).collect();
+    offers.retain(|offer| !merged.contains(&offer.topic));
+    let raw: Vec<_> = topics.iter().copied().filter(|(topic, _)| !merged.contains(topic)).collect();
+    match leader(&raw, robot) {
+        Ok(leader) => Ok(offers
+            .iter()
+            .find(|it| it.topic == leader)
+            .map_or(vec![leader], |it| it.team(&offers, transforms))),
+        // With no clear leader, only much narrower sensors may be left out.
+        Err(doubt) => {
+            let widest = offers.iter().max_by(|a, b| a.field_of_view.total_cmp(&b.field_of_view));
+            let team = widest.map(|widest| widest.team(&offers, transforms)).unwrap_or_default();
+            let is_covered = |other: &Offer| {
+                let mut members = offers.iter().filter(|member| team.contains(&member.topic));
+                members.any(|member| {
+                    member.frame == other.frame || other.field_of_view < member.field_of_view / 2.0
+                })
+            };
+            if team.len() > 1 && offers.iter().all(is_covered) { Ok(team) } else { Err(doubt) }
+        }
+    }
+}
+
+/// The only topic; or the only one that is called `scan`, unless that is one ring of a cloud.
+fn leader<'a>(topics: &[Heard<'a>], robot: &str) -> Result<&'a str, Ros2Error> {
     let usual: Vec<_> = topics.iter().filter(|topic| last_name(topic.0) == "scan").collect();
     match (topics, &usual[..]) {
         ([only], _) => Ok(only.0),
@@ -52,7 +92,7 @@ mod tests {
             (&[("/scan", Some(&ring)), ("/points", Some(&other))], "/scan"),
             (&[("/scan", Some(&ring)), ("/cloud", Some(&ring))], "/scan"),
         ];
-        cases.into_iter().for_each(|(topics, expected)| assert_eq!(choose(topics, "/").unwrap(), expected));
-        assert!(choose(&[("/a", None), ("/b", None)], "/").is_err());
+        cases.into_iter().for_each(|(topics, expected)| assert_eq!(leader(topics, "/").unwrap(), expected));
+        assert!(leader(&[("/a", None), ("/b", None)], "/").is_err());
     }
 }

@@ -14,6 +14,8 @@ mod intake;
 mod node;
 #[cfg(feature = "ros2")]
 mod outgoing;
+#[cfg(feature = "ros2")]
+mod timer;
 
 use std::sync::mpsc::Receiver;
 
@@ -84,6 +86,11 @@ impl Link {
 }
 
 #[cfg(not(feature = "ros2"))]
-pub fn connect(_: &Ros2Settings, _: &InputSettings, _: OnNews) -> Result<(Scans, Link), Ros2Error> {
+pub fn connect(
+    _: &Ros2Settings,
+    _: &InputSettings,
+    _: crate::rig::Learned,
+    _: OnNews,
+) -> Result<(Scans, Link), Ros2Error> {
     Err(Ros2Error::NotBuilt)
 }

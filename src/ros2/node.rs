@@ -13,8 +13,9 @@ use super::dds::{CLOUDS, Participant, SENSOR, STATIC, Subscription, fault, warn_
 use super::intake::{Intake, SECOND};
 use super::outgoing::Outgoing;
 use super::{Link, News, OnNews, Ros2Error, Scans, Wishes};
-use crate::formats::ros::{Encoding, Kind, Sweep, Wire, fix};
+use crate::formats::ros::{Encoding, Kind, Sweep, Wire, fix, imu};
 use crate::geometry::Scan;
+use crate::rig::Learned;
 use crate::settings::{InputSettings, Ros2Settings};
 
 /// So many scans wait for a busy agent before further ones are dropped.
@@ -36,10 +37,11 @@ type Sender = SyncSender<Result<Scan, Ros2Error>>;
 pub fn connect(
     settings: &Ros2Settings,
     input: &InputSettings,
+    remembered: Learned,
     on_news: OnNews,
 ) -> Result<(Scans, Link), Ros2Error> {
     let ((sender, scans), (link, wishes)) = (sync_channel(QUEUED_SCANS), watch::channel(Wishes::default()));
-    let mut node = Node::new(settings, input)?;
+    let mut node = Node::new(settings, input, remembered)?;
     let spinner = node.participant.node.spinner().map_err(fault)?;
     let last_to_leave = node.participant.keep_alive();
     let run = move || {
@@ -78,7 +80,7 @@ struct Node {
 }
 
 impl Node {
-    fn new(settings: &Ros2Settings, input: &InputSettings) -> Result<Self, Ros2Error> {
+    fn new(settings: &Ros2Settings, input: &InputSettings, remembered: Learned) -> Result<Self, Ros2Error> {
         let mut participant = Participant::join(settings)?;
         let _announced = participant.announce()?;
         let mut subscriptions = vec![
@@ -93,12 +95,14 @@ impl Node {
             )?);
         }
         let mut input = input.clone();
-        for topic in [&mut input.scan_topic, &mut input.odom_topic, &mut input.fixes] {
+        for topic in [&mut input.scan_topic, &mut input.odom_topic, &mut input.fixes, &mut input.imu_topic] {
             if !matches!(topic.as_str(), "" | "none") {
-                *topic = participant.resolve(topic);
+                *topic =
+                    Vec::from_iter(topic.split(',').map(|name| participant.resolve(name.trim()))).join(",");
             }
         }
-        let (intake, outgoing) = (Intake::new(input.clone()), Outgoing::new(&mut participant, settings)?);
+        let (intake, outgoing) =
+            (Intake::new(input.clone(), remembered), Outgoing::new(&mut participant, settings)?);
         let (trials, agents) = (Vec::new(), BTreeMap::from([(outgoing.tf_writer(), true)]));
         Ok(Self {
             participant,
@@ -203,7 +207,7 @@ impl Node {
         )
     }
 
-    /// Subscribes to one of `mine` once all have had time to be discovered and heard.
+    /// Subscribes to some of `mine` once all have had time to be discovered and heard.
     fn choose_scans(&mut self, mine: &[(&str, Kind)], now: i64) -> Result<(), Ros2Error> {
         for &(name, kind) in mine {
             if self.trials.iter().all(|trial| trial.0.topic != name) {
@@ -214,13 +218,24 @@ impl Node {
         let are_heard = self.trials.len() == 1 || self.trials.iter().all(|trial| trial.1.is_some());
         let has_settled = waited >= SETTLING
             && (are_heard || (waited >= HEARING && self.trials.iter().any(|trial| trial.1.is_some())));
-        if has_settled || !self.input.scan_topic.is_empty() {
+        let named = self.input.scan_topic.split(',').filter(|name| !name.is_empty()).count();
+        if has_settled || named == self.trials.len() {
             let heard: Vec<_> =
                 self.trials.iter().map(|(trial, heard)| (trial.topic.as_str(), heard.as_ref())).collect();
-            let chosen = choose(&heard, &self.participant.namespace)?.to_owned();
-            self.subscriptions
-                .extend(self.trials.drain(..).map(|trial| trial.0).filter(|trial| trial.topic == chosen));
-            if mine.iter().any(|(name, kind)| *name == chosen && !kind.is_laser()) {
+            let mut chosen = match choose(&heard, &self.participant.namespace, &self.intake.transforms) {
+                _ if named > 0 => self.input.scan_topic.split(',').collect(),
+                // The mounts that make a team of them may be yet to come.
+                Err(_) if waited < HEARING => return Ok(()),
+                chosen => chosen?,
+            };
+            chosen.sort_unstable();
+            let first = heard.iter().find(|(topic, _)| *topic == chosen[0]).and_then(|(_, sweep)| *sweep);
+            self.intake.lead_with(chosen[0], first.map(|sweep| sweep.frame.as_str()));
+            let chosen: Vec<_> = chosen.into_iter().map(str::to_owned).collect();
+            self.subscriptions.extend(
+                self.trials.drain(..).map(|trial| trial.0).filter(|trial| chosen.contains(&trial.topic)),
+            );
+            if mine.iter().any(|(name, kind)| chosen.iter().any(|it| it == name) && !kind.is_laser()) {
                 warn_of_small_buffer();
             }
         }
@@ -233,7 +248,7 @@ impl Node {
         let namespace = self.participant.namespace.clone();
         let is_wanted = |name: &str, setting: &str| match setting {
             "" => name.starts_with(&namespace),
-            named => name == named,
+            named => named.split(',').any(|named| named == name),
         };
         let mut wanted: Vec<&str> = Vec::new();
         if !self.input.odom_topic.is_empty() || self.intake.lacks_odometry() {
@@ -247,14 +262,21 @@ impl Node {
         let mine: Vec<_> = mine.map(|&name| (name, published[name])).collect();
         if !mine.is_empty() && !self.subscriptions.iter().any(|subscription| subscription.kind.is_scan()) {
             self.choose_scans(&mine, now)?;
+        } else if !self.input.scan_topic.is_empty() {
+            // A sensor that was named may start after the others.
+            wanted.extend(mine.iter().map(|(name, _)| name));
         }
         if let Some(scans) = self.subscriptions.iter().find(|subscription| subscription.kind.is_scan()) {
-            let fixes = published
-                .iter()
-                .filter(|(name, kind)| **kind == Kind::NavSatFix && is_wanted(name, &self.input.fixes));
+            let mine = |wanted: Kind, setting: &str| {
+                let topics =
+                    published.iter().filter(|(name, kind)| **kind == wanted && is_wanted(name, setting));
+                Vec::from_iter(topics.map(|topic| topic.0.as_str())).into_iter()
+            };
+            let fixes = fix::topic_beside(&scans.topic, mine(Kind::NavSatFix, &self.input.fixes));
+            let imu = imu::topic_beside(&scans.topic, mine(Kind::Imu, &self.input.imu_topic));
             // A receiver may be discovered after the filter that reads it.
-            if let Some(best) = fix::topic_beside(&scans.topic, fixes.map(|topic| topic.0.as_str())) {
-                self.subscriptions.retain(|other| other.kind != Kind::NavSatFix || other.topic == best);
+            for best in fixes.into_iter().chain(imu) {
+                self.subscriptions.retain(|other| other.kind != published[best] || other.topic == best);
                 wanted.push(best);
             }
         }

@@ -20,24 +20,26 @@ section! {
         cloud_frame: CloudFrame = CloudFrame::Detect,
         /// Square metres that the known cells of one saved grid may cover. Its memory and time grow with that.
         max_grid_area: f64 = 250_000.0 => 1.0..=1e8,
-        /// The ROS topic of the scans; for several robots in a bag, a list with commas. Empty: detect it.
+        /// The ROS topic of the scans; for several sensors or robots, a list with commas. Empty: detect them.
         scan_topic: String = String::new(),
         /// The nav_msgs/Odometry topic, to be used in place of tf. Empty: detect it. "none": use no odometry.
         odom_topic: String = String::new(),
         /// The tf frame of the odometry. Empty: detect it.
         odom_frame: String = String::new(),
-        /// Undo the robot's motion during a sweep, where ROS messages time their points.
+        /// Undo the robot's motion during a sweep, where the points have times.
         deskew: bool = true,
         /// Seconds by which the stamps of ROS scans are late against the odometry.
-        scan_delay: f64 = 0.0 => -10.0..=10.0,
+        scan_delay: f64 = 0.0 => -1e10..=1e10,
         /// A LaserScan's last beam was measured first, although its time_increment says otherwise.
         reverse_sweep: bool = false,
-        /// Swap left and right in 2D scans, for a laser whose angles run the wrong way round.
+        /// Take a 2D laser's angles to run the wrong way round, until its robot's first turns tell.
         mirror: bool = false,
-        /// Find scan_delay and reverse_sweep from the turns in a bag, unless either is set.
+        /// Find scan_delay and reverse_sweep from the robot's turns, unless either is set.
         find_timing: bool = true,
         /// The satellite fixes: a file within a folder of scans, or a NavSatFix topic. Empty: detect them. "none": use none.
         fixes: String = String::new(),
+        /// The sensor_msgs/Imu topic. Empty: detect it. "none": use none.
+        imu_topic: String = String::new(),
         /// X,Y,Z of the satellite antenna in the sensor's frame, in metres. Empty: from tf, or else at the sensor.
         antenna: Numbers<3> = Numbers::default(),
     }

@@ -29,8 +29,8 @@ impl ChangeEvidence {
                 |ball: &Gone| (sensor_from_submap.apply(&vector_of(&ball.centre)), f64::from(ball.radius));
             let balls: Vec<_> = gone.iter().map(in_sensor).collect();
             let passes =
-                |end: &&Point| balls.iter().any(|(centre, radius)| meets(&vector_of(end), centre, *radius));
-            Keyframe { points: keyframe.points.iter().filter(passes).copied().collect(), ..*keyframe }
+                |end: &Point| balls.iter().any(|(centre, radius)| meets(&vector_of(end), centre, *radius));
+            keyframe.filtered(passes)
         };
         let submap =
             Submap { keyframes: contents.keyframes.iter().map(cropped).collect(), ..contents.head() };

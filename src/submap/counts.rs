@@ -1,9 +1,10 @@
 //! What became of a run's scans.
 
 use crate::registration::{OdometryFault, Tracked};
+use crate::rig::CheckUp;
 
 /// What became of a run's scans.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct TrackingCounts {
     pub scans: u64,
@@ -17,8 +18,20 @@ pub struct TrackingCounts {
     pub gaps: u64,
     /// Times that the robot did not know where it had got to. The step there is unknown.
     pub losses: u64,
-    /// Whether its 2D laser's angles run the wrong way round.
+    /// Whether its 2D laser's angles run the wrong way round, and `input.mirror` does not say so.
     pub mirrored: bool,
+    /// How else the robot differs from what it says of itself.
+    pub check_up: CheckUp,
+}
+
+impl TrackingCounts {
+    /// What is wrong with the robot: for each finding its size, what is done about it, and what to change.
+    pub fn findings(&self) -> Vec<String> {
+        const MIRRORED: &str = "its laser is mirrored: its scans turn against its odometry. Left and right are swapped. In the \
+            URDF, give a laser that hangs upside down a roll of 3.1416; otherwise flip the driver's setting for that, such as \
+            inverted. If it is the odometry that turns the wrong way, the map is a mirror image";
+        self.mirrored.then(|| MIRRORED.to_owned()).into_iter().chain(self.check_up.findings()).collect()
+    }
 }
 
 /// Counts and logs.

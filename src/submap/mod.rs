@@ -4,12 +4,14 @@ mod builder;
 mod change_evidence;
 mod cloud;
 mod counts;
+mod crossings;
 mod enclosure;
 mod fixes;
 mod model;
 mod openings;
 mod stored;
 mod suspense;
+mod view;
 mod virtual_scans;
 mod work;
 
@@ -20,6 +22,7 @@ pub use counts::TrackingCounts;
 pub use fixes::TiedFix;
 pub use model::{
     Candidate, FinishedGrid, Keyframe, Opening, POINT_QUANTUM, RunId, ScanPose, Submap, SubmapId,
+    intensity_code, intensity_of,
 };
 
 pub use stored::Stored;

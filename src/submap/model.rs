@@ -5,12 +5,16 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::TiedFix;
-use crate::geometry::{Dimension, Matrix, Point, Pose, Stamp};
+use crate::geometry::{Dimension, Matrix, Point, Pose, Stamp, Vector};
 
 /// Keyframe points are multiples of this many metres, so that packing them loses nothing.
 pub const POINT_QUANTUM: f32 = 1.0 / 128.0;
+/// Of an intensity's 23 bits of fraction. What is left is finer than any sensor repeats.
+const DROPPED_BITS: u32 = 18;
 /// The information of a step between two keyframes of a whole cloud. No sensor measures so well.
 pub(super) const EXACT: f64 = 1e16;
+/// The same for the keyframes that gather what cannot be seen from any floor.
+pub(super) const ALOFT: f64 = 1e17;
 
 /// One robot's unbroken stretch of odometry. Ids are random.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -38,14 +42,45 @@ impl fmt::Display for SubmapId {
 }
 
 /// A scan that is kept.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Keyframe {
+    /// At the origin of its beams. On a robot with several sensors, all keyframes have the axes of the first.
     pub submap_from_sensor: Pose<3>,
     /// In the sensor's frame.
     pub points: Vec<Point>,
+    /// One for each point, or none.
+    pub intensities: Vec<f32>,
     /// How well the step from the run's previous keyframe is known, for a twist in this sensor's frame.
     /// `None` stands for ordinary scan matching. On a submap's first keyframe, zero says that the step is unknown.
     pub step_information: Option<Matrix<6>>,
+}
+
+impl Keyframe {
+    /// One after an ordinary step, with no intensities.
+    pub fn new(submap_from_sensor: Pose<3>, points: Vec<Point>) -> Self {
+        Self { submap_from_sensor, points, ..Self::default() }
+    }
+
+    /// The same with only some of its points.
+    pub(crate) fn filtered(&self, keeps: impl Fn(&Point) -> bool) -> Self {
+        let kept = Vec::from_iter((0..self.points.len()).filter(|&index| keeps(&self.points[index])));
+        Self {
+            points: kept.iter().map(|&index| self.points[index]).collect(),
+            intensities: kept.iter().filter_map(|&index| self.intensities.get(index).copied()).collect(),
+            ..*self
+        }
+    }
+}
+
+/// An intensity as a whole number: its exponent and six significant bits. One that is negative or not finite is 0.
+pub fn intensity_code(intensity: f32) -> u16 {
+    let usable = if intensity.is_finite() && intensity > 0.0 { intensity.min(1e30) } else { 0.0 };
+    ((usable.to_bits() + (1 << (DROPPED_BITS - 1))) >> DROPPED_BITS) as u16
+}
+
+/// Undoes [`intensity_code`].
+pub fn intensity_of(code: u16) -> f32 {
+    f32::from_bits(u32::from(code.min(intensity_code(1e30))) << DROPPED_BITS)
 }
 
 /// Where one input scan was taken. Keyframes have such a row too.
@@ -101,6 +136,8 @@ pub struct Submap {
     /// The sectors in which a 2D laser got no return.
     pub openings: Vec<Opening>,
     pub fixes: Vec<TiedFix>,
+    /// Against gravity in the submap's frame, if an inertial sensor has measured that.
+    pub up: Option<Vector<3>>,
 }
 
 /// A guess that two submaps overlap. It is verified like any other loop.
@@ -132,9 +169,9 @@ impl Submap {
             .unwrap_or_default()
     }
 
-    /// The direction against gravity in the submap's frame, as far as the robot's odometry knows it.
-    pub(crate) fn rough_up(&self) -> crate::geometry::Vector<3> {
-        self.local_from_submap.rotation.row(2).transpose()
+    /// The direction against gravity in the submap's frame, as far as the robot knows it.
+    pub(crate) fn rough_up(&self) -> Vector<3> {
+        self.up.unwrap_or_else(|| self.local_from_submap.rotation.row(2).transpose())
     }
 
     /// Whether the step onto it is unknown. The wire leaves a trace of information in a matrix of zeros.
@@ -143,6 +180,28 @@ impl Submap {
             .first()
             .and_then(|first| first.step_information)
             .is_some_and(|matrix| matrix.amax() < 1e-12)
+    }
+
+    /// The first and the last keyframe whose step is uncertain by a decimetre, and by a good part of its length.
+    pub(crate) fn unfixed(&self) -> Option<[usize; 2]> {
+        let axes = if self.dimension == Dimension::Two { 2 } else { 3 };
+        let is_unfixed = |&index: &usize| {
+            let [before, now] = [index.saturating_sub(1), index].map(|index| &self.keyframes[index]);
+            let length = before.submap_from_sensor.between(&now.submap_from_sensor).translation.norm();
+            let covariance =
+                now.step_information.and_then(|it| (it + Matrix::identity() * 1e-6).try_inverse());
+            covariance
+                .is_some_and(|it| it.diagonal().rows(0, axes).sum() > f64::max(0.1, 0.25 * length).powi(2))
+        };
+        let first = usize::from(self.id.sequence == 0 || self.follows_a_cut());
+        let mut found = (first..self.keyframes.len()).filter(is_unfixed);
+        found.next().map(|first| [first, found.next_back().unwrap_or(first)])
+    }
+
+    /// Whether its keyframes stand where a robot has stood, or could.
+    pub(crate) fn is_on_floors(&self) -> bool {
+        let information = self.keyframes.first().and_then(|first| first.step_information);
+        information.is_none_or(|matrix| matrix[(0, 0)] < ALOFT / 2.0)
     }
 
     /// Whether it is a piece of a whole cloud.
@@ -184,6 +243,14 @@ impl Submap {
                 self.openings.iter().any(|opening| opening.keyframe as usize >= self.keyframes.len()),
                 "has an opening whose keyframe is missing",
             ),
+            (
+                self.keyframes.iter().any(|it| ![0, it.points.len()].contains(&it.intensities.len())),
+                "has a keyframe with more or fewer intensities than points",
+            ),
+            (
+                self.up.is_some_and(|up| !(0.99..1.01).contains(&up.norm())),
+                "has an up that is no unit vector",
+            ),
             (!poses.all(|pose| pose.is_finite()), "has a pose that is not finite"),
             (!coordinates.all(|value| value.abs() < 1e4), "has a point that is not finite, or 10 km away"),
             (
@@ -195,7 +262,10 @@ impl Submap {
     }
 
     pub(super) fn without_points(&self) -> Self {
-        let keyframes = self.keyframes.iter().map(|keyframe| Keyframe { points: Vec::new(), ..*keyframe });
+        let keyframes = self.keyframes.iter().map(|keyframe| Keyframe {
+            step_information: keyframe.step_information,
+            ..Keyframe::new(keyframe.submap_from_sensor, Vec::new())
+        });
         Self {
             robot: self.robot.clone(),
             keyframes: keyframes.collect(),
@@ -225,6 +295,7 @@ impl Submap {
             grid: None,
             openings: Vec::new(),
             fixes: Vec::new(),
+            up: None,
         }
     }
 

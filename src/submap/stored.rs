@@ -71,9 +71,9 @@ impl From<Arc<Submap>> for Stored {
 
 serialise_fields!([] RunId { 0 });
 serialise_fields!([] SubmapId { run, sequence });
-serialise_fields!([] Keyframe { submap_from_sensor, points, step_information });
+serialise_fields!([] Keyframe { submap_from_sensor, points, intensities, step_information });
 serialise_fields!([] ScanPose { stamp, keyframe, keyframe_from_sensor });
 serialise_fields!([] FinishedGrid { submap_from_grid, resolution, width, height, cells });
-serialise_fields!([] Submap { id, robot, dimension, local_from_submap, odom_from_submap, keyframes, scans, grid, openings, fixes });
+serialise_fields!([] Submap { id, robot, dimension, local_from_submap, odom_from_submap, keyframes, scans, grid, openings, fixes, up });
 serialise_fields!([] Opening { keyframe, bearing, width, range });
 serialise_fields!([] TiedFix { keyframe, fix });

@@ -102,7 +102,7 @@ impl FinishedGrid {
         };
         let points: Vec<_> = (0..BEAMS).filter_map(beam).collect();
         let submap_from_sensor = self.submap_from_grid * Pose::planar(viewpoint.x, viewpoint.y, 0.0);
-        (points.len() >= BEAMS / 6).then_some(Keyframe { submap_from_sensor, points, step_information: None })
+        (points.len() >= BEAMS / 6).then_some(Keyframe::new(submap_from_sensor, points))
     }
 }
 

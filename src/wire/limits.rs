@@ -8,6 +8,9 @@ const MIB: usize = 1 << 20;
 pub const MESSAGE_BYTES: usize = MIB + 1024;
 /// Bytes in one scan pushed to an agent.
 pub const SCAN_BYTES: usize = 32 * MIB;
+/// IMU samples that come with it, and metres between two sensors of one robot.
+pub const IMU_SAMPLES: usize = 4096;
+pub const RIG: f64 = 100.0;
 /// Bytes in a serialised submap.
 pub const SUBMAP_BYTES: usize = 64 * MIB;
 /// Bytes that a packed submap or grid may unpack to.

@@ -9,6 +9,7 @@ pub mod limits;
 pub mod listen;
 mod locating;
 mod packing;
+mod scan;
 pub mod secrets;
 pub mod streams;
 mod submap;
@@ -19,6 +20,7 @@ pub use convert::{End, Guess, Invalid, check_name, dimension, fix, is_planar, po
 pub use locating::{
     covariance_message, decode_query, encode_keyframes, estimate, pose_message, prior, site_frame, state_of,
 };
+pub use scan::read_scan;
 pub use submap::{Upload, decode, encode};
 pub use tiles::{
     Slice, changes_message, cloud_message, levels_message, mesh_parts, occupancy_message, read_changes,

@@ -10,7 +10,7 @@ use prost::encoding::{decode_varint, encode_varint};
 use super::convert::{axes, ensure};
 use super::{Invalid, limits};
 use crate::geometry::{Dimension, Matrix, Pose, Stamp, Vector};
-use crate::submap::{Keyframe, POINT_QUANTUM, ScanPose};
+use crate::submap::{Keyframe, POINT_QUANTUM, ScanPose, intensity_code, intensity_of};
 
 const VERSION: u64 = 1;
 const ZSTD_LEVEL: i32 = 6;
@@ -69,7 +69,7 @@ pub(super) fn unpack(packed: &[u8], dimension: Dimension) -> Result<(Vec<Keyfram
     let mut keyframes = Vec::with_capacity(keyframe_count);
     for submap_from_sensor in input.poses(keyframe_count, KEYFRAME_STEPS, dimension)? {
         let step_information = input.information(dimension)?;
-        keyframes.push(Keyframe { submap_from_sensor, points: Vec::new(), step_information });
+        keyframes.push(Keyframe { submap_from_sensor, step_information, ..Keyframe::default() });
     }
     let (stamps, indices) = (input.column(scan_count)?, input.column(scan_count)?);
     let poses = input.poses(scan_count, ROW_STEPS, dimension)?;
@@ -93,6 +93,35 @@ pub(super) fn unpack(packed: &[u8], dimension: Dimension) -> Result<(Vec<Keyfram
     }
     ensure!(input.0.is_empty(), "the packed data is longer than its counts say");
     Ok((keyframes, scans))
+}
+
+/// Empty if no keyframe has any.
+pub(super) fn pack_intensities(keyframes: &[Keyframe]) -> Vec<u8> {
+    if keyframes.iter().all(|keyframe| keyframe.intensities.is_empty()) {
+        return Vec::new();
+    }
+    let mut out = Vec::new();
+    put_column(&mut out, keyframes.iter().map(|keyframe| i64::from(!keyframe.intensities.is_empty())));
+    let values = keyframes.iter().flat_map(|keyframe| &keyframe.intensities);
+    put_column(&mut out, values.map(|&value| intensity_code(value).into()));
+    compress(&out)
+}
+
+pub(super) fn unpack_intensities(packed: &[u8], keyframes: &mut [Keyframe]) -> Result<(), Invalid> {
+    if packed.is_empty() {
+        return Ok(());
+    }
+    let bytes = decompress(packed, 3 * (limits::POINTS + limits::KEYFRAMES))?;
+    let mut input = Reader(&bytes);
+    let flags = input.column(keyframes.len())?;
+    let mut having: Vec<_> = keyframes.iter_mut().zip(flags).filter(|(_, flag)| *flag != 0).collect();
+    let mut codes = input.column(having.iter().map(|(keyframe, _)| keyframe.points.len()).sum())?.into_iter();
+    ensure!(input.0.is_empty(), "there are more packed intensities than points");
+    for (keyframe, _) in &mut having {
+        keyframe.intensities =
+            codes.by_ref().take(keyframe.points.len()).map(|code| intensity_of(code as u16)).collect();
+    }
+    Ok(())
 }
 
 pub(super) fn compress(bytes: &[u8]) -> Vec<u8> {

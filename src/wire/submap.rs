@@ -8,6 +8,7 @@ use super::{Guess, Invalid, is_planar, limits, packing, pb, pose, required};
 use crate::geometry::{Dimension, Matrix, Pose, Stamp, Vector};
 use crate::submap::{
     Candidate, FinishedGrid, Keyframe, Opening, POINT_QUANTUM, ScanPose, Submap, SubmapId, TiedFix,
+    intensity_code, intensity_of,
 };
 
 /// A submap and what travels with it.
@@ -48,6 +49,8 @@ pub fn encode(
         local_from_submap: Some(submap.local_from_submap.into()),
         odom_from_submap: Some(submap.odom_from_submap.into()),
         packed: if grid.is_none() { pack() } else { Vec::new() },
+        packed_intensities: packing::pack_intensities(&submap.keyframes),
+        up: submap.up.map(Into::into),
         grid,
         candidates: usable.take(limits::CANDIDATES).collect(),
         counts: Some(counts),
@@ -75,7 +78,9 @@ pub fn decode(bytes: &[u8], robot: &str) -> Result<Upload, Invalid> {
         (each("keyframe", keyframes)?, each("scan", message.scans.into_iter().map(plain_row))?)
     } else {
         ensure!(message.keyframes.is_empty() && message.scans.is_empty(), "both packed and plain data");
-        packing::unpack(&message.packed, dimension)?
+        let (mut keyframes, scans) = packing::unpack(&message.packed, dimension)?;
+        packing::unpack_intensities(&message.packed_intensities, &mut keyframes)?;
+        (keyframes, scans)
     };
     let mut submap = Submap {
         local_from_submap: pose(message.local_from_submap, "local_from_submap")?,
@@ -83,6 +88,7 @@ pub fn decode(bytes: &[u8], robot: &str) -> Result<Upload, Invalid> {
         keyframes,
         scans,
         grid: message.grid.map(read_grid).transpose()?,
+        up: message.up.map(Into::into),
         ..Submap::new(id, robot, dimension)
     };
     validate(&submap)?;
@@ -144,7 +150,8 @@ fn plain_keyframe(keyframe: pb::Keyframe, dimension: Dimension) -> Result<Keyfra
         step_information = Some(packing::product(&root, dimension));
     }
     let submap_from_sensor = pose(keyframe.submap_from_sensor, "submap_from_sensor")?;
-    Ok(Keyframe { submap_from_sensor, points, step_information })
+    let intensities = keyframe.intensities.iter().map(|&value| intensity_of(intensity_code(value))).collect();
+    Ok(Keyframe { submap_from_sensor, points, intensities, step_information })
 }
 
 fn plain_row(row: pb::ScanPose) -> Result<ScanPose, Invalid> {
@@ -185,6 +192,10 @@ fn validate(submap: &Submap) -> Result<(), Invalid> {
     ensure!(submap.id.sequence < u32::MAX, "the sequence number is too high");
     check(&submap.local_from_submap, "local_from_submap", limits::POSITION)?;
     check(&submap.odom_from_submap, "odom_from_submap", limits::POSITION)?;
+    ensure!(
+        submap.up.is_none_or(|up| !flat && (up.norm() - 1.0).abs() < 0.01),
+        "up must be a unit vector, and is for 3D"
+    );
     let Submap { keyframes, scans, .. } = submap;
     if let Some(grid) = &submap.grid {
         ensure!(flat && keyframes.is_empty() && scans.is_empty(), "a saved grid is 2D and has no keyframes");
@@ -202,6 +213,10 @@ fn validate(submap: &Submap) -> Result<(), Invalid> {
     let sound_keyframe = |keyframe: &Keyframe| {
         let near = keyframe.points.as_flattened().iter().all(|value| value.abs() <= limits::RANGE as f32);
         ensure!(near, "a point is not finite, or more than {} m from the sensor", limits::RANGE);
+        ensure!(
+            [0, keyframe.points.len()].contains(&keyframe.intensities.len()),
+            "needs an intensity for each point, or none"
+        );
         check(&keyframe.submap_from_sensor, "submap_from_sensor", limits::EXTENT)
     };
     let sound_row = |scan: &ScanPose| {

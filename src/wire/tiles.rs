@@ -119,14 +119,23 @@ impl Slice {
     }
 }
 
-pub fn cloud_message(Cloud { origin, points, contents }: Cloud) -> pb::Cloud {
+pub fn cloud_message(Cloud { origin, points, intensities, contents }: Cloud) -> pb::Cloud {
     let (points, precise) = point_fields(points.into_flattened(), origin);
-    pb::Cloud { points, contents: contents as u32, precise }
+    pb::Cloud { points, contents: contents as u32, precise, intensities }
 }
 
 pub fn read_cloud(message: &pb::Cloud) -> Result<Cloud, Invalid> {
     let (origin, points) = read_points(&message.points, &message.precise)?;
-    Ok(Cloud { origin, points, contents: message.contents as usize })
+    ensure!(
+        [0, points.len()].contains(&message.intensities.len()),
+        "needs an intensity for each point, or none"
+    );
+    Ok(Cloud {
+        origin,
+        points,
+        intensities: message.intensities.clone(),
+        contents: message.contents as usize,
+    })
 }
 
 pub fn changes_message(changes: Vec<Change>) -> pb::Changes {
@@ -184,7 +193,8 @@ mod tests {
 
     #[test]
     fn a_far_cloud_travels_whole_and_old_clients_still_get_it_in_the_maps_frame() {
-        let cloud = Cloud { origin: [5e5, 5e6, 0.0].into(), points: vec![[0.001, 2.001, 3.0]], contents: 0 };
+        let (points, intensities) = (vec![[0.001, 2.001, 3.0]], vec![40.0]);
+        let cloud = Cloud { origin: [5e5, 5e6, 0.0].into(), points, intensities, contents: 0 };
         let message = cloud_message(cloud.clone());
         assert_eq!((read_cloud(&message), message.points), (Ok(cloud), vec![5e5, 5_000_002.0, 3.0]));
     }

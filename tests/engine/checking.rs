@@ -12,7 +12,7 @@ use crate::common::*;
 use crate::locating::{Mapped, there_and_back};
 
 fn check(mapped: &Mapped, points: Vec<Point>, believed: Estimate<3, 6>) -> Check {
-    let scan = Keyframe { submap_from_sensor: Pose::identity(), points, step_information: None };
+    let scan = Keyframe::new(Pose::identity(), points);
     mapped
         .localisation_map
         .localisation_map

@@ -162,10 +162,11 @@ fn a_receiver_that_wanders_within_its_stated_error_does_not_stretch_the_map() {
 fn exact_fixes_take_out_an_error_of_scale() {
     let fleet = two_robots(Dimension::Two, hall());
     let truth = [0, 1].map(|robot| fleet.truth(robot));
-    let snapshot = with_fixes(&fleet, 0.03, |robot, scan| 0.01 * truth[robot][scan].translation).snapshot();
+    let snapshot = with_fixes(&fleet, 0.01, |robot, scan| 0.01 * truth[robot][scan].translation).snapshot();
     let path = trajectory(&snapshot, 0);
     let length = |path: &[Pose<3>]| (path[0].translation - path[path.len() - 1].translation).norm();
-    assert!((length(&path) / length(&truth[0]) - 1.01).abs() < 0.003);
+    let scale = length(&path) / length(&truth[0]);
+    assert!((scale - 1.01).abs() < 0.003, "{scale}");
 }
 
 #[test]

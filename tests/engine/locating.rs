@@ -49,11 +49,8 @@ impl Mapped {
 /// Every other one of `count` scans up to `last`, in the frame of that one.
 pub fn query(fleet: &Fleet, robot: usize, last: usize, count: usize) -> Vec<Keyframe> {
     let truth = fleet.truth(robot);
-    let keyframe = |index: usize| Keyframe {
-        submap_from_sensor: truth[last].between(&truth[index]),
-        points: fleet.scan(robot, index).points,
-        step_information: None,
-    };
+    let keyframe =
+        |index: usize| Keyframe::new(truth[last].between(&truth[index]), fleet.scan(robot, index).points);
     (last + 1 - count..=last).step_by(2).map(keyframe).collect()
 }
 
@@ -77,8 +74,7 @@ fn one_scan_places_a_robot_in_a_hall_and_none_from_another_hall_does() {
             assert!(error.is_ok_and(|error| error < 0.1), "{dimension}, scan {index}: {error:?}");
             assert!(mapped.locate(&query(&other, 1, index, 1), &[]).outcome.is_err());
         }
-        let blank =
-            Keyframe { submap_from_sensor: Pose::identity(), points: Vec::new(), step_information: None };
+        let blank = Keyframe::new(Pose::identity(), Vec::new());
         assert_eq!(mapped.locate(&[blank], &[]).outcome.err(), Some(Doubt::Blank));
     }
 }

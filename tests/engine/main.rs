@@ -3,6 +3,7 @@
 mod aliasing;
 mod checking;
 mod common;
+mod fixes;
 mod frames;
 mod inverses;
 mod live;
@@ -13,6 +14,7 @@ mod merging;
 mod mounts;
 mod operator;
 mod repeating;
+mod rigs;
 mod saved;
 mod stages;
 mod tracking;

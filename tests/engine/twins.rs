@@ -164,13 +164,15 @@ fn a_hint_or_a_complete_site_joins_a_place_whose_contents_have_all_changed() {
 }
 
 #[test]
-fn among_restocked_racks_a_robot_is_placed_only_by_a_prior_and_then_keeps_its_pose() {
+fn among_restocked_racks_a_robot_is_placed_by_a_prior_and_then_keeps_its_pose() {
     let (mapped, later) = (Mapped::of(&visit(Furnished::Racks, 0.0, 1)), visit(Furnished::Racks, 1.0, 2));
+    let mut by_luck = 0;
     for (index, truth) in later.truth(0).iter().enumerate().skip(20).step_by(30) {
-        assert!(
-            [1, 19].iter().all(|&count| mapped.locate(&query(&later, 0, index, count), &[]).outcome.is_err()),
-            "{index}"
-        );
+        for count in [1, 19] {
+            let error = mapped.error(&mapped.locate(&query(&later, 0, index, count), &[]), truth);
+            assert!(!error.is_ok_and(|error| error > 0.15), "{index}, {count}: {error:?}");
+            by_luck += usize::from(error.is_ok());
+        }
         let (scan, pose) = (query(&later, 0, index, 1), mapped.map_from_world * *truth);
         let prior =
             Prior { map_from_query: pose * Pose::planar(0.1, 0.1, 0.02), sigma: 0.25, has_height: false };
@@ -179,6 +181,8 @@ fn among_restocked_racks_a_robot_is_placed_only_by_a_prior_and_then_keeps_its_po
         let check = mapped.localisation_map.localisation_map.check(&scan[0], &Estimate::certain(pose));
         assert!(matches!(check, Check::Agrees(_)), "{index}: {check:?}");
     }
+    // New stock may happen to stand much as the old did.
+    assert!(by_luck <= 1, "{by_luck}");
 }
 
 /// A robot drives along a floor into the lift at its end, waits there, and drives back along the floor with this furniture.

@@ -39,10 +39,12 @@ pub fn stream(content: Content) -> ScanStream {
     stream
 }
 
-/// All scans, and the spent stream for its warnings.
+/// All scans, de-skewed by their odometry, and the spent stream for its warnings.
 pub fn read(path: &Path, toml: &str) -> (Vec<Scan>, ScanStream) {
     let mut stream = stream(formats::open(path, &settings(toml)).unwrap().content);
-    (stream.by_ref().map(Result::unwrap).collect(), stream)
+    let mut scans: Vec<_> = stream.by_ref().map(Result::unwrap).collect();
+    scans.iter_mut().for_each(Scan::deskew);
+    (scans, stream)
 }
 
 /// The message with which opening or reading fails.

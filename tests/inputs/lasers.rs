@@ -58,7 +58,7 @@ fn cell(out: &Path, x: f64, y: f64) -> i8 {
 }
 
 #[test]
-fn a_mirrored_laser_is_named_with_the_setting_that_fixes_it() {
+fn a_mirrored_laser_is_named_and_put_right() {
     let scratch = Scratch::new();
     let room = |from, beam| {
         [(0, 3.0), (0, -2.0), (1, 2.5), (1, -1.5)].map(|(axis, at)| to_wall(from, beam, axis, at))
@@ -74,11 +74,14 @@ fn a_mirrored_laser_is_named_with_the_setting_that_fixes_it() {
     }
     for command in [&["inspect"][..], &["merge", "--out", "out"]] {
         let says = |more: &[&str]| program(&scratch, &[command, more].concat());
-        assert_says(&says(&["wrong.clf"]), &["mirrored", "input.mirror=true"]);
+        assert_says(&says(&["wrong.clf"]), &["mirrored", "URDF"]);
         assert!(!says(&["right.clf"]).contains("mirrored"));
         assert!(!says(&["wrong.clf", "--set", "input.mirror=true"]).contains("mirrored"));
     }
-    assert_eq!([cell(&scratch.path("out"), 0.0, 2.3), cell(&scratch.path("out"), 0.0, -2.0)], [0, -1]);
+    for inputs in [&["wrong.clf"][..], &["right.clf", "--set", "input.mirror=true"]] {
+        program(&scratch, &[&["merge", "--out", "out"], inputs].concat());
+        assert_eq!([cell(&scratch.path("out"), 0.0, 2.3), cell(&scratch.path("out"), 0.0, -2.0)], [0, -1]);
+    }
 }
 
 #[test]

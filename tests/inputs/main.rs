@@ -13,6 +13,7 @@ mod maps;
 mod mutations;
 mod quirks;
 mod recorder;
+mod rigs;
 mod simulator;
 mod sweeps;
 mod tables;

@@ -73,3 +73,17 @@ fn a_right_timing_is_left_alone() {
     let (scans, stream) = read(&recording(0.0, false).save(&Scratch::new(), "a"), "");
     assert!(farthest_from_walls(&scans) < 0.01 && stream.facts().iter().all(|fact| fact.0 != "timing"));
 }
+
+#[test]
+fn a_laser_with_a_clock_of_its_own_is_timed_by_its_arrival() {
+    for offset in [2.5, 4000.0] {
+        let mut bag = recording(offset, false);
+        // The recorder gets each message 30 ms after its true time.
+        let (odometry, scans) = bag.messages.split_at_mut(500);
+        odometry.iter_mut().zip(0..).for_each(|(message, tick)| message.1 = tick * 20_000_000 + 30_000_000);
+        scans.iter_mut().zip(11..).for_each(|(message, end)| message.1 = end * 100_000_000 + 30_000_000);
+        bag.messages.sort_by_key(|message| message.1);
+        let scans = read(&bag.save(&Scratch::new(), "a"), "").0;
+        assert!(farthest_from_walls(&scans) < 0.05 && (scans[0].stamp.seconds() - 1.0 - offset).abs() < 1e-6);
+    }
+}

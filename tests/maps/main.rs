@@ -9,3 +9,4 @@ mod products;
 mod refine;
 mod saved;
 mod slice;
+mod surfaces;

@@ -126,11 +126,7 @@ fn a_submap_gets_sharper_and_true_poses_stay_true() {
         let fleet = round(dimension).scan_limit(12).build();
         let (scans, truth) = (fleet.scans(0), fleet.truth(0));
         for (shake, limit) in [(0.0, 0.002), (0.02, 0.003)] {
-            let keyframe = |(scan, pose): (&Scan, Pose<3>)| Keyframe {
-                submap_from_sensor: pose,
-                points: scan.points.clone(),
-                step_information: None,
-            };
+            let keyframe = |(scan, pose): (&Scan, Pose<3>)| Keyframe::new(pose, scan.points.clone());
             let keyframes: Vec<_> = scans.iter().zip(shaken(&truth, shake)).map(keyframe).collect();
             let poses = refine_submap(dimension, &keyframes, &settings).unwrap();
             let error = fleet.error([(0, &poses)]).rms;

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from fleetmap import BusyError, InputError
+from fleetmap import BusyError, ImuSample, InputError
 from fleetmap._poses import matrix, pose_message
 from hall import drive, planar, scan
 from numpy.testing import assert_allclose
@@ -40,6 +40,12 @@ def test_a_bad_scan_names_its_fault_and_the_run_goes_on(plain):
         ("rotation", {"odom_from_sensor": np.diag([1, 1, -1, 1])}),
         ("rotation", {"odom_from_sensor": planar(1, 2, 0).T}),
         ("no_returns", {"no_returns": [(1, 2, 3)]}),
+        ("2 times for 360 points", {"times": [0, 0.1]}),
+        ("a name", {"sensor": 2}),
+        ("first_from_sensor", {"sensor": "rear"}),
+        ("up must be", {"up": (0, 1)}),
+        ("ImuSample", {"imu": [(1, (0, 0, 0))]}),
+        ("rate", {"imu": [ImuSample(1, (0, 0, np.nan))]}),
     ]:
         with pytest.raises(InputError, match=fault):
             robot.push_scan(**{"points": POINTS, "stamp_ns": 2} | change)
@@ -56,6 +62,36 @@ def test_odometry_gives_the_map_its_frame_and_no_returns_free_space(plain):
     map_from_sensor = view.trajectory("north").map_from_sensor[0]
     assert_allclose(view.status.runs[0].map_from_odom @ planar(10, 20, 0), map_from_sensor, atol=1e-3)
     assert view.values([(map_from_sensor @ (1, 0, 0, 1))[:2]]).occupancy[0] < 0.5
+
+
+def test_two_sweeping_sensors_give_one_sharp_cloud_with_intensities(plain):
+    robot, rear = plain.robot("north"), planar(-0.6, 0.1, np.pi)
+
+    def pose(seconds):
+        return planar(2 * np.sin(0.8 * seconds), 2 * (1 - np.cos(0.8 * seconds)), 0.8 * seconds)
+
+    for index in range(60):
+        start, name, mount = 0.1 * index, *[("front", np.eye(4)), ("rear", rear)][index % 2]
+        # Each beam is cast at one of four times.
+        quarter = np.arange(16 * 240) % 240 // 60
+        sweeps = np.array([scan(pose(start + 0.025 * turn) @ mount, 3) for turn in range(4)])
+        robot.push_scan(
+            sweeps[quarter, np.arange(len(quarter))],
+            stamp_ns=index * 10**8,
+            odom_from_sensor=pose(start) @ mount,
+            times=0.025 * quarter,
+            intensities=np.full(len(quarter), 40),
+            sensor=name,
+            first_from_sensor=mount if index % 2 else None,
+            imu=[ImuSample(index * 10**8 + tick * 10**7, (0, 0, 0.8)) for tick in range(10)],
+        )
+    plain.await_scans(60)
+    view = plain.client.map(wait=True)
+    truth = [pose(0.1 * index)[:3, 3] for index in range(60)]
+    assert_allclose(view.trajectory("north").map_from_sensor[:, :3, 3], truth, atol=0.03)
+    wall = view.cloud(region=[(-3, 8, 0), (7, 10, 2)], intensity=True)
+    assert len(wall) > 500 and np.abs(wall[:, 1] - 9.02).max() < 0.06
+    assert_allclose(wall[:, 3], 40)
 
 
 def test_a_pose_that_is_given_is_checked_against_the_scans(plain):

@@ -33,6 +33,7 @@ from robot import (
     Case,
     Pose,
     Robot,
+    TwoLasers,
     compose,
     from_message,
     to_message,
@@ -226,6 +227,42 @@ def check_shared_tf(program: str, case: Case, domain: int, folder: Path) -> None
         assert frames == {case.frames}
 
 
+def check_two_lasers(program: str, domain: int, folder: Path) -> None:
+    """The rear laser alone keeps the robot right, and neither maps the robot's body."""
+    address, robot = f"127.0.0.1:{7000 + domain}", TwoLasers(domain)
+    to_site = ["--coordinator", address]
+    words = ["agent", "--ros2", "--name", "ant", "--spool", folder / "spool", f"--set=ros2.domain={domain}"]
+    with (
+        running(
+            folder / "coordinator.log", program, "coordinator", "--listen", address, "--data", folder / "site"
+        ),
+        running(folder / "agent.log", program, *words, *to_site),
+    ):
+        maps = DataReader(robot.participant, robot.topic("/merged_map", m.OccupancyGrid), LATCHED)
+        grid, deadline = None, time.monotonic() + PATIENCE_SECONDS
+        corrections: list[m.TransformStamped] = []
+        for has_front in (True, False):
+            agreements = 0
+            while agreements < 80:
+                assert time.monotonic() < deadline, f"{len(corrections)} corrections, front: {has_front}"
+                robot.drive(has_front)
+                time.sleep(0.06)
+                corrections += robot.corrections()
+                grid = next((sample for sample in maps.take(1) if isinstance(sample, m.OccupancyGrid)), grid)
+                if corrections and grid:
+                    share = robot.share_on_walls(from_message(corrections[-1].transform), grid)
+                    agreements = agreements + 1 if share > 0.9 else 0
+        status = subprocess.run([program, "status", *to_site], check=True, capture_output=True, text=True)
+        assert "travels with it" in status.stdout, status.stdout
+        assert grid
+        walls = [divmod(index, grid.width) for index, cell in enumerate(grid.data) if cell > 65]
+        left, bottom, _ = from_message(grid.origin)
+        map_from_base = compose(from_message(corrections[-1].transform), robot.odometry)
+        centre = compose(map_from_base, (0.0, 3.0, 0.0))[:2]
+        places = [(left + column * grid.resolution, bottom + row * grid.resolution) for row, column in walls]
+        assert min(math.dist(place, centre) for place in places) > 4.5, "the body is in the map"
+
+
 def run_cases(cases: list[tuple[str, Callable[[int, Path], None]]]) -> None:
     """Each gets a domain and a folder."""
     if [name for _, name in socket.if_nameindex()] != ["lo"]:
@@ -249,6 +286,7 @@ def main() -> None:
     os.environ["CYCLONEDDS_URI"] = f"<General><Interfaces>{interface}</Interfaces></General>"
     cases = [(case.name, partial(check, sys.argv[1], case)) for case in CASES]
     cases.append(("a robot outside the site", partial(check_elsewhere, sys.argv[1], CASES[0])))
+    cases.append(("two lasers and a body", partial(check_two_lasers, sys.argv[1])))
     run_cases([*cases, ("two agents on one tf", partial(check_shared_tf, sys.argv[1], CASES[1]))])
 
 

@@ -235,3 +235,25 @@ class Robot:
             row, column = (y - bottom) // grid.resolution, (x - left) // grid.resolution
             hits += any((row + i, column + j) in walls for i in near for j in near)
         return hits / len(ANGLES)
+
+
+class TwoLasers(Robot):
+    """Has a second laser, at the opposite corner. Each sees 270°, and a post of the robot's own."""
+
+    REAR: Pose = (-0.4, 0.2, -math.pi / 2)
+
+    def __init__(self, domain: int) -> None:
+        super().__init__(CASES[0], domain)
+        self.rear = self.writer("/scan_rear", m.LaserScan, SENSOR)
+        self.rear_mount = self.writer("/tf_static", m.TFMessage, LATCHED)
+        self.rear_mount.write(m.TFMessage([self.transform("base_link", "rear", self.REAR)]))
+
+    def drive(self, has_front: bool) -> None:
+        self.step(has_laser=False)
+        angles, lasers = ANGLES[45:315], [(self.scans, "laser", MOUNT), (self.rear, "rear", self.REAR)]
+        for writer, frame, mount in lasers[0 if has_front else 1 :]:
+            ranges = [
+                0.6 if 1.0 < angle < 1.5 else cast(compose(self.truth, mount), angle) for angle in angles
+            ]
+            fan = angles[0], angles[-1], angles[1] - angles[0]
+            writer.write(m.LaserScan(self.header(frame), *fan, 0.0, 0.1, 0.1, 30.0, ranges, []))

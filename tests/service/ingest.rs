@@ -19,7 +19,7 @@ pub fn plain(submap: &Submap) -> pb::Submap {
     let keyframes = submap.keyframes.iter().map(|keyframe| pb::Keyframe {
         submap_from_sensor: Some(keyframe.submap_from_sensor.into()),
         points: keyframe.points.iter().flat_map(|point| [point[0], point[1]]).collect(),
-        step_information: Vec::new(),
+        ..Default::default()
     });
     let scans = submap.scans.iter().map(|scan| pb::ScanPose {
         stamp_ns: scan.stamp.0,

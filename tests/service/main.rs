@@ -23,6 +23,7 @@ mod poses;
 mod processes;
 mod repeats;
 mod retention;
+mod rigs;
 mod robots;
 #[cfg(unix)]
 mod security;

@@ -116,10 +116,8 @@ fn simulated(
         let truth = fleet.truth(*robot);
         let first = random.usize(..truth.len() - DRIVE[2]);
         for last in DRIVE.map(|count| first + count - 1) {
-            let keyframe = |index: usize| Keyframe {
-                submap_from_sensor: truth[last].between(&truth[index]),
-                points: fleet.scan(*robot, index).points,
-                step_information: None,
+            let keyframe = |index: usize| {
+                Keyframe::new(truth[last].between(&truth[index]), fleet.scan(*robot, index).points)
             };
             let query: Vec<_> = (first..=last).step_by(2).map(keyframe).collect();
             let apart = |index: &usize| (path[*index].translation - truth[last].translation).norm();

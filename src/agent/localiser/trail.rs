@@ -11,7 +11,8 @@ pub struct Trail {
     stretch: u32,
     /// The newest first.
     keyframes: VecDeque<Keyframe>,
-    latest: Option<Keyframe>,
+    /// With the first sensor's pose at its time.
+    latest: Option<(Keyframe, Pose<3>)>,
     /// The keyframes and the scans that have ever come.
     pub counts: [usize; 2],
 }
@@ -22,7 +23,14 @@ impl Trail {
         if dimension == Dimension::Two { (40, 20) } else { (12, 4) }
     }
 
-    pub fn add(&mut self, scan: Keyframe, is_keyframe: bool, stretch: u32, dimension: Dimension) {
+    pub fn add(
+        &mut self,
+        scan: Keyframe,
+        tracked: Pose<3>,
+        is_keyframe: bool,
+        stretch: u32,
+        dimension: Dimension,
+    ) {
         if std::mem::replace(&mut self.stretch, stretch) != stretch {
             self.keyframes.clear();
         }
@@ -31,7 +39,7 @@ impl Trail {
             self.keyframes.truncate(Self::window(dimension).0);
             self.counts[0] += 1;
         }
-        self.latest = Some(scan);
+        self.latest = Some((scan, tracked));
         self.counts[1] += 1;
     }
 
@@ -40,13 +48,13 @@ impl Trail {
         self.keyframes.clear();
     }
 
-    pub fn latest(&self, stretch: u32) -> Option<&Keyframe> {
+    pub fn latest(&self, stretch: u32) -> Option<&(Keyframe, Pose<3>)> {
         self.latest.as_ref().filter(|_| self.stretch == stretch)
     }
 
     /// The latest scan's pose, and keyframes in its frame, the oldest first.
     pub fn query(&self, stretch: u32, dimension: Dimension) -> Option<(Pose<3>, Vec<Keyframe>)> {
-        let latest = self.latest(stretch)?;
+        let (latest, _) = self.latest(stretch)?;
         let tracked_from_query = latest.submap_from_sensor;
         let step = self.keyframes.len().div_ceil(Self::window(dimension).1).max(1);
         let earlier =

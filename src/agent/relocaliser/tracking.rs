@@ -12,6 +12,7 @@ use super::{Line, RETRY, site_of};
 use crate::agent::Robot;
 use crate::agent::localiser::{Edition, Knowledge, Localiser};
 use crate::geometry::{Dimension, Pose, Vector};
+use crate::graph::Estimate;
 use crate::locate::{AnyLocalisationMap, Entry};
 use crate::submap::RunId;
 use crate::wire::{self, Invalid, blocking, pb};
@@ -155,10 +156,11 @@ async fn keep_checking(localiser: &Localiser, cache: &Cache) -> Infallible {
                 .clone()
                 .filter(|cached| estimate.fits(cached.edition) && trail.counts[1] != checked)?;
             let step = estimate.latest()?;
-            let scan =
-                trail.latest(step.stretch?).filter(|scan| scan.submap_from_sensor == step.tracked)?.clone();
+            let (scan, _) =
+                trail.latest(step.stretch?).filter(|(_, tracked)| *tracked == step.tracked)?.clone();
             checked = trail.counts[1];
-            Some((cached, scan, estimate.in_site()?))
+            let first_from_sensor = Estimate::certain(step.tracked.between(&scan.submap_from_sensor));
+            Some((cached, scan, estimate.in_site()?.then(&first_from_sensor)))
         });
         let Some((cached, mut scan, expected)) = work else {
             let _ = changes.changed().await;

@@ -1,5 +1,7 @@
 //! A site's status and report.
 
+use std::collections::BTreeMap;
+
 use super::describe::site_frame;
 use crate::coordinator::views::latest_pose;
 use crate::coordinator::{Site, View};
@@ -12,9 +14,15 @@ use crate::wire::{self, pb};
 /// trouble tracking.
 fn notes(site: &Site, view: &View) -> Vec<String> {
     let mut notes = [site.store().fault().as_slice(), &view.notes, &view.snapshot.notes].concat();
+    let connected = site.robots().into_iter().filter(|link| link.connected);
+    let live: BTreeMap<_, _> =
+        connected.filter_map(|link| Some((link.run?, (link.name, link.counts?)))).collect();
     let ledger = site.store().ledger();
-    let shown = ledger.runs.iter().filter(|(run, _)| view.snapshot.run(**run).is_some());
-    notes.extend(shown.flat_map(|(_, run)| tracking_notes(&run.robot, &run.counts.into())));
+    let shown =
+        ledger.runs.iter().filter(|(id, _)| view.snapshot.run(**id).is_some() && !live.contains_key(id));
+    let stored = shown.map(|(_, run)| (&run.robot[..], run.counts));
+    let all = stored.chain(live.values().map(|(robot, counts)| (&robot[..], *counts)));
+    notes.extend(all.flat_map(|(robot, counts)| tracking_notes(robot, &counts.into())));
     notes
 }
 

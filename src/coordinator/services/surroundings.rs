@@ -87,11 +87,7 @@ mod tests {
     #[test]
     fn thinning_keeps_the_middle_keyframe_in_the_middle() {
         for (count, most) in (1..60).flat_map(|count| [(count, 3), (count, 11)]) {
-            let keyframe = |x| Keyframe {
-                submap_from_sensor: Pose::planar(x as f64, 0.0, 0.0),
-                points: Vec::new(),
-                step_information: None,
-            };
+            let keyframe = |x| Keyframe::new(Pose::planar(x as f64, 0.0, 0.0), Vec::new());
             let kept = thinned((0..count).map(keyframe).collect(), most);
             assert!(kept.len() <= most && kept.len() >= count.min(most).div_ceil(3));
             assert_eq!(kept[kept.len() / 2].submap_from_sensor.translation.x, (count / 2) as f64);

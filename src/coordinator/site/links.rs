@@ -42,6 +42,8 @@ pub struct RobotLink {
     pub pose: Option<(pb::CorrectedPose, Instant)>,
     /// A submap of its run, and the latest scan in the frame of that one's last keyframe, if that is known.
     pub travel: Option<(u32, Option<Pose<3>>)>,
+    /// Of its run, as it last said. A robot that only localises has no submaps to say it with.
+    pub counts: Option<pb::InputCounts>,
 }
 
 #[derive(Default)]
@@ -131,7 +133,7 @@ impl Links {
             None => {}
         }
         let replaced = Stop::default();
-        (link.state.run, link.state.travel) = (run, None);
+        (link.state.run, link.state.travel, link.state.counts) = (run, None, None);
         link.state.pose.take_if(|(pose, _)| Some(RunId(pose.run)) != run);
         (link.holder, link.heard_at) = (Some((agent, replaced.clone())), Some(Instant::now()));
         let place = |partial: &pb::SubmapChunk| pb::SubmapChunk {
@@ -163,6 +165,7 @@ impl Links {
         let state = &mut self.link(robot).state;
         (state.backlog_submaps, state.backlog_bytes, state.spool_full) =
             (beat.backlog_submaps, beat.backlog_bytes, beat.spool_full);
+        state.counts = beat.counts.or(state.counts);
     }
 
     pub fn moved(&mut self, robot: &str, pose: pb::CorrectedPose) -> Result<(), Invalid> {

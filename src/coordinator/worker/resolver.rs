@@ -137,7 +137,7 @@ mod tests {
         let submap_from_sensor = Pose::planar(1.0, 0.5, 0.3);
         let keyframe_from_sensor = (map_from_submap * submap_from_sensor).between(&map_from_sensor);
         let submap = Arc::new(Submap {
-            keyframes: vec![Keyframe { submap_from_sensor, points: Vec::new(), step_information: None }],
+            keyframes: vec![Keyframe::new(submap_from_sensor, Vec::new())],
             scans: vec![ScanPose { stamp: Stamp(5_000_000_000), keyframe: 0, keyframe_from_sensor }],
             ..Submap::new(SubmapId { run: RunId(run), sequence: 0 }, robot, Dimension::Two)
         });

@@ -7,10 +7,16 @@ use crate::formats::stream::Notes;
 use crate::geometry::Fix;
 use crate::settings::InputSettings;
 
-/// That of one robot among `all`. A topic that lies as near to another robot's scans is nobody's.
+/// Whether a topic lies nearer to one robot's scans than to those of any other among `all`.
+pub fn is_of(topic: &str, choice: &Choice, all: &[&Choice]) -> bool {
+    let mut others = all.iter().filter(|other| other.name != choice.name);
+    others.all(|other| fix::nearness(topic, other.name) < fix::nearness(topic, choice.name))
+}
+
+/// That of one robot among `all`, each given by its first sensor.
 pub fn topic_of<'a>(
     choice: &Choice,
-    all: &[Choice],
+    all: &[&Choice],
     survey: &'a Survey,
     setting: &str,
 ) -> Result<Option<&'a str>, String> {
@@ -20,18 +26,14 @@ pub fn topic_of<'a>(
         return Err(format!("input.fixes names {missing}, which holds no NavSatFix"));
     }
     let topics = survey.fixes.keys().filter(|name| setting.is_empty() || named.contains(name));
-    let is_own = |topic: &&str| {
-        let mut others = all.iter().filter(|other| other.name != choice.name);
-        others.all(|other| fix::nearness(topic, other.name) < fix::nearness(topic, choice.name))
-    };
-    Ok(fix::topic_beside(choice.name, topics.map(String::as_str).filter(is_own)))
+    Ok(fix::topic_beside(choice.name, topics.map(String::as_str).filter(|topic| is_of(topic, choice, all))))
 }
 
 /// Puts the fixes on the topic `name` into `notes`, with their antenna in the frame of the chosen sensor.
 pub fn note(name: &str, choice: &Choice, survey: &Survey, settings: &InputSettings, notes: &mut Notes) {
     let (FixTopic { fixes, frame, faults }, sensor) = (&survey.fixes[name], choice.topic);
-    let by_tf = || fix::antenna(&survey.transforms, choice.name, [&sensor.frame, frame], sensor.moments[0]);
-    let antenna = settings.given_antenna().or_else(by_tf);
+    let by_tf = || survey.transforms.between(choice.name, [&sensor.frame, frame], sensor.moments[0].0);
+    let antenna = settings.given_antenna().or_else(|| Some(by_tf()?.0.translation));
     if antenna.is_none() && !fixes.is_empty() {
         notes.warn_of_input(format!(
             "tf does not tie frame {frame} to the sensor, so the antenna is taken to sit there; input.antenna says otherwise"

@@ -6,12 +6,13 @@ use std::sync::Arc;
 use super::container::Message;
 use super::listing::Listing;
 use super::part::Part;
-use super::timing::FIRST_SCANS;
 use crate::formats::FormatError;
-use crate::formats::flatten::is_planar;
-use crate::formats::ros::{Kind, Moment, Sweep, Transform, Transforms, fix, time_order};
-use crate::geometry::{Fix, Stamp};
+use crate::formats::ros::{Kind, Moment, Sweep, Transform, Transforms, fix, imu, time_order};
+use crate::geometry::{Fix, ImuSample, Stamp, is_planar};
+use crate::rig::MOST_SENSORS;
 
+/// Only so many scans from the start are looked at for their timing, so that a long bag is not read once more.
+const FIRST_SCANS: usize = 3000;
 /// So many usable scans of each topic are looked into.
 const SAMPLES: usize = 5;
 /// Seconds from the last scan of one file to the first of the next, if they are parts of one recording.
@@ -21,10 +22,13 @@ const SPLIT_GAP: std::ops::Range<f64> = -5.0..60.0;
 #[derive(Clone, Debug)]
 pub struct ScanTopic {
     pub kind: Kind,
+    /// That of its first usable scan.
     pub frame: String,
+    /// All that its messages name, in the order of their coming.
+    pub frames: Vec<String>,
     pub count: usize,
-    /// Those of the first scans.
-    pub moments: Vec<Moment>,
+    /// Those of the first scans, each with the place of its frame if that is known.
+    pub moments: Vec<(Moment, Option<usize>)>,
     /// The most among the samples.
     pub points: usize,
     /// Radians.
@@ -45,7 +49,12 @@ impl ScanTopic {
             stamp: Stamp(received[place].clamp(0, i64::MAX / 2)),
             received: received[place],
         };
-        let moment = |&place: &usize| self.moments.get(place).copied().unwrap_or_else(|| unread(place));
+        let moment = |&place: &usize| {
+            self.moments
+                .get(place)
+                .copied()
+                .unwrap_or_else(|| (unread(place), (self.frames.len() == 1).then_some(0)))
+        };
         (self.moments, self.order) =
             (order.iter().take(FIRST_SCANS).map(moment).collect(), Some(order.into()));
     }
@@ -77,6 +86,8 @@ pub struct Survey {
     pub scans: BTreeMap<String, ScanTopic>,
     pub transforms: Transforms,
     pub fixes: BTreeMap<String, FixTopic>,
+    /// The readings in their own frame, and that frame.
+    pub imus: BTreeMap<String, (Vec<ImuSample>, String)>,
     pub all_topics: BTreeSet<String>,
     /// Those of a scan's type, also if they hold no message.
     pub scan_names: BTreeSet<String>,
@@ -128,6 +139,14 @@ impl Survey {
                     Some(Kind::NavSatFix) => {
                         self.fixes.entry(message.topic.name.clone()).or_default().add(&mut message)
                     }
+                    // An IMU only helps, so a bad reading is no damage.
+                    Some(Kind::Imu) => {
+                        if let Ok(Some((sample, frame))) = message.wire().and_then(imu::decode) {
+                            let topic = self.imus.entry(message.topic.name.clone()).or_default();
+                            topic.0.push(sample);
+                            topic.1 = frame;
+                        }
+                    }
                     Some(kind) => unreadable = unreadable.or(self.add_motion(kind, &mut message).err()),
                     None => {}
                 },
@@ -154,6 +173,7 @@ impl Survey {
         let topic = self.scans.entry(message.topic.name.clone()).or_insert_with(|| ScanTopic {
             kind,
             frame: String::new(),
+            frames: Vec::new(),
             count: 0,
             moments: Vec::new(),
             points: 0,
@@ -166,9 +186,17 @@ impl Survey {
         });
         topic.count += 1;
         topic.received.push(message.received);
-        if topic.count <= FIRST_SCANS {
-            let stamp = message.wire().and_then(|mut wire| wire.header()).map_or(Stamp(0), |header| header.0);
-            topic.moments.push(Moment { stamp, received: message.received });
+        // To see a header, a packed message must be unpacked, so later ones are only sampled.
+        if topic.count <= FIRST_SCANS || topic.count.is_multiple_of(17) {
+            let (stamp, frame) = message.wire().and_then(|mut wire| wire.header()).unwrap_or_default();
+            if !topic.frames.contains(&frame) && topic.frames.len() < MOST_SENSORS {
+                topic.frames.push(frame.clone());
+            }
+            let moment = (
+                Moment { stamp, received: message.received },
+                topic.frames.iter().position(|it| *it == frame),
+            );
+            topic.moments.extend((topic.count <= FIRST_SCANS).then_some(moment));
         }
         let mut sweep = Sweep::default();
         if topic.samples < SAMPLES && message.wire().and_then(|wire| sweep.decode(kind, wire)).is_ok() {

@@ -111,8 +111,7 @@ impl Sweeps {
 
     /// As much as can be read of a message. With no header, its stamp is the time of its arrival.
     pub fn decode(&self, mut message: Message) -> (Sweep, Result<(), String>) {
-        let mut sweep = Sweep::default();
-        sweep.stamp = Stamp(message.received.clamp(0, i64::MAX / 2));
+        let mut sweep = Sweep::empty(Stamp(message.received.clamp(0, i64::MAX / 2)));
         let outcome = message.wire().and_then(|wire| sweep.decode(self.kind, wire));
         (sweep, outcome)
     }

@@ -6,7 +6,7 @@ mod scalar;
 
 use std::path::Path;
 
-use nalgebra::{RealField, convert};
+use nalgebra::{RealField, convert, convert_unchecked};
 pub(super) use scalar::{Column, Scalar};
 
 use super::error::{FormatError, InFile};
@@ -20,45 +20,54 @@ const AXES: [&str; 3] = ["x", "y", "z"];
 /// The finite points of a file, and what else there is to say of it.
 pub(super) struct Loaded<T> {
     pub points: Vec<[T; 3]>,
+    /// One for each point, or none.
+    pub intensities: Vec<f32>,
     /// Whether the file puts its sensor elsewhere than at the origin.
     pub has_viewpoint: bool,
     /// If its writer is known to stop early, and did.
     pub shortfall: Option<FormatError>,
 }
 
-impl<T> Loaded<T> {
-    fn whole(points: Vec<[T; 3]>) -> Self {
-        Self { points, has_viewpoint: false, shortfall: None }
+/// Where x, y, z and the intensity are among a point's fields. Where there is no intensity, x stands in for it.
+type Fields = [usize; 4];
+
+impl<T: RealField> Loaded<T> {
+    fn of(rows: Vec<[T; 4]>, fields: Fields) -> Self {
+        let (mut points, mut intensities) = (Vec::with_capacity(rows.len()), Vec::new());
+        for [x, y, z, intensity] in rows.into_iter().filter(|row| row[..3].iter().all(T::is_finite)) {
+            points.push([x, y, z]);
+            intensities
+                .extend((fields[3] != fields[0]).then(|| convert_unchecked::<T, f64>(intensity) as f32));
+        }
+        Self { points, intensities, has_viewpoint: false, shortfall: None }
     }
 
-    fn if_whole(self) -> Result<Vec<[T; 3]>, FormatError> {
-        self.shortfall.map_or(Ok(self.points), Err)
+    pub fn if_whole(self) -> Result<Self, FormatError> {
+        self.shortfall.clone().map_or(Ok(self), Err)
     }
 }
 
 /// The finite points of a file, whose extension tells its format.
 pub fn read(path: &Path) -> Result<Vec<Point>, FormatError> {
-    load(path)?.if_whole()
+    Ok(load(path)?.if_whole()?.points)
 }
 
 /// For coordinates that may be as large as those of UTM.
 pub(super) fn read_precisely(path: &Path) -> Result<Vec<[f64; 3]>, FormatError> {
-    load(path)?.if_whole()
+    Ok(load(path)?.if_whole()?.points)
 }
 
 pub(super) fn load<T: RealField>(path: &Path) -> Result<Loaded<T>, FormatError> {
-    let mut loaded = match file::extension(path).as_str() {
-        "pcd" => pcd::read(TextReader::open(path)?)?,
-        "ply" => ply::read(TextReader::open(path)?)?,
-        "xyz" => Loaded::whole(read_xyz(TextReader::open(path)?)?),
-        _ => Loaded::whole(read_floats(path)?),
-    };
-    loaded.points.retain(|point: &[T; 3]| point.iter().all(T::is_finite));
-    Ok(loaded)
+    match file::extension(path).as_str() {
+        "pcd" => pcd::read(TextReader::open(path)?),
+        "ply" => ply::read(TextReader::open(path)?),
+        "xyz" => read_xyz(TextReader::open(path)?),
+        _ => Ok(Loaded::of(read_floats(path)?, [0, 1, 2, 3])),
+    }
 }
 
 /// Rows of x, y, z and reflectance. Those of nuScenes end with the ring, a small whole number.
-fn read_floats<T: RealField>(path: &Path) -> Result<Vec<[T; 3]>, FormatError> {
+fn read_floats<T: RealField>(path: &Path) -> Result<Vec<[T; 4]>, FormatError> {
     /// In fewer rows, every fifth number may be whole by chance.
     const TELLING: usize = 100;
     let bytes = std::fs::read(path).in_file(path)?;
@@ -74,31 +83,32 @@ fn read_floats<T: RealField>(path: &Path) -> Result<Vec<[T; 3]>, FormatError> {
             format!("{} bytes are neither KITTI's points of 16 bytes nor nuScenes' of 20", bytes.len());
         return Err(FormatError::new(path, cause));
     }
-    let columns = [0, 4, 8].map(|offset| Column { scalar: Scalar::F32, offset, stride, big_endian: false });
+    let columns =
+        [0, 4, 8, 12].map(|offset| Column { scalar: Scalar::F32, offset, stride, big_endian: false });
     gather(&bytes, columns, bytes.len() / stride).in_file(path)
 }
 
 /// Rows that start with x, y and z, unless a heading puts them elsewhere. The number of rows may stand above them.
-fn read_xyz<T: RealField>(mut reader: TextReader) -> Result<Vec<[T; 3]>, FormatError> {
-    let (mut points, mut axes, mut width) = (Vec::new(), [0, 1, 2], None);
+fn read_xyz<T: RealField>(mut reader: TextReader) -> Result<Loaded<T>, FormatError> {
+    let (mut points, mut axes, mut width) = (Vec::new(), [0, 1, 2, 0], None);
     while let Some(line) = reader.next_line()? {
         let found = line.fields().count();
         if width.is_none() && (found == 1 || line.is_heading()) {
-            axes = find_axes(line.fields()).unwrap_or(axes);
+            axes = find_fields(line.fields()).unwrap_or(axes);
         } else {
             let width = *width.get_or_insert(found.max(1 + axes.into_iter().fold(0, usize::max)));
             points.push(text_point(&line, axes, width)?);
         }
     }
-    reader.expect_whole().map(|()| points)
+    reader.expect_whole().map(|()| Loaded::of(points, axes))
 }
 
 /// Reads `count` points, once it is known that `bytes` hold them.
-pub(super) fn gather<T: RealField>(
+pub(super) fn gather<T: RealField, const K: usize>(
     bytes: &[u8],
-    columns: [Column; 3],
+    columns: [Column; K],
     count: usize,
-) -> Result<Vec<[T; 3]>, String> {
+) -> Result<Vec<[T; K]>, String> {
     let held = columns.iter().map(|column| column.rows_in(bytes)).fold(count, usize::min);
     if held < count {
         return Err(cut_off(held, count));
@@ -108,7 +118,7 @@ pub(super) fn gather<T: RealField>(
     let as_usual = |column: Column| Column { scalar: Scalar::F32, big_endian: false, ..column };
     Ok(if columns.iter().all(|column| column.scalar == Scalar::F32 && !column.big_endian) {
         let read = |axis: usize, row| convert(as_usual(columns[axis]).get(bytes, row));
-        rows.map(|row| [read(0, row), read(1, row), read(2, row)]).collect()
+        rows.map(|row| std::array::from_fn(|axis| read(axis, row))).collect()
     } else {
         rows.map(|row| columns.map(|column| convert(column.get(bytes, row)))).collect()
     })
@@ -117,9 +127,9 @@ pub(super) fn gather<T: RealField>(
 /// Reads `count` lines. `layout` says where x, y and z are in one, and how many numbers it should have.
 fn gather_text<T: RealField>(
     reader: &mut TextReader,
-    layout: impl Fn(&Line) -> ([usize; 3], usize),
+    layout: impl Fn(&Line) -> (Fields, usize),
     count: usize,
-) -> Result<Vec<[T; 3]>, FormatError> {
+) -> Result<Vec<[T; 4]>, FormatError> {
     let mut points = Vec::new();
     while points.len() < count {
         let Some(line) = reader.next_line()? else {
@@ -131,8 +141,8 @@ fn gather_text<T: RealField>(
     Ok(points)
 }
 
-fn text_point<T: RealField>(line: &Line, positions: [usize; 3], width: usize) -> Result<[T; 3], FormatError> {
-    let (mut point, mut found) = ([0.0; 3], 0);
+fn text_point<T: RealField>(line: &Line, positions: Fields, width: usize) -> Result<[T; 4], FormatError> {
+    let (mut point, mut found) = ([0.0; 4], 0);
     for field in line.fields() {
         if let Some(axis) = positions.iter().position(|&position| position == found) {
             point[axis] = line.number(field)?;
@@ -161,4 +171,15 @@ pub(super) fn find_axes<'a>(names: impl Iterator<Item = &'a str> + Clone) -> Res
         [Some(x), Some(y), Some(z)] => Ok([x, y, z]),
         _ => Err("the points have no fields x, y and z".to_owned()),
     }
+}
+
+/// The same for the strength of its return. CloudCompare puts `scalar_` before the name.
+pub(super) fn find_intensity<'a>(names: impl Iterator<Item = &'a str> + Clone) -> Option<usize> {
+    let known = ["intensity", "scalar_intensity", "reflectivity", "reflectance"];
+    known.iter().find_map(|known| names.clone().position(|name| name.eq_ignore_ascii_case(known)))
+}
+
+fn find_fields<'a>(names: impl Iterator<Item = &'a str> + Clone) -> Result<Fields, String> {
+    let [x, y, z] = find_axes(names.clone())?;
+    Ok([x, y, z, find_intensity(names).unwrap_or(x)])
 }

@@ -2,7 +2,7 @@
 
 use nalgebra::RealField;
 
-use super::{Column, Loaded, Scalar, count, find_axes, gather, gather_text};
+use super::{Column, Fields, Loaded, Scalar, count, find_fields, gather, gather_text};
 use crate::formats::error::{FormatError, InFile};
 use crate::formats::text::{TextReader, number, quoted};
 
@@ -23,7 +23,7 @@ struct Header {
 pub(super) fn read<T: RealField>(mut reader: TextReader) -> Result<Loaded<T>, FormatError> {
     let path = reader.path().to_owned();
     let header = Header::read(&mut reader)?;
-    let axes = find_axes(header.names.iter().map(String::as_str)).in_file(&path)?;
+    let axes = find_fields(header.names.iter().map(String::as_str)).in_file(&path)?;
     let points = if header.encoding == "ascii" {
         let before = |field: usize| header.counts[..field].iter().sum();
         let layout = (axes.map(before), before(header.names.len()));
@@ -31,7 +31,7 @@ pub(super) fn read<T: RealField>(mut reader: TextReader) -> Result<Loaded<T>, Fo
     } else {
         header.decode(axes, &reader.into_bytes()?).in_file(&path)?
     };
-    Ok(Loaded { has_viewpoint: header.has_viewpoint, ..Loaded::whole(points) })
+    Ok(Loaded { has_viewpoint: header.has_viewpoint, ..Loaded::of(points, axes) })
 }
 
 impl Header {
@@ -83,7 +83,7 @@ impl Header {
         Ok(self)
     }
 
-    fn decode<T: RealField>(&self, axes: [usize; 3], data: &[u8]) -> Result<Vec<[T; 3]>, String> {
+    fn decode<T: RealField>(&self, axes: Fields, data: &[u8]) -> Result<Vec<[T; 4]>, String> {
         let before =
             |field: usize| (0..field).map(|field| self.sizes[field] * self.counts[field]).sum::<usize>();
         let row_bytes = before(self.names.len());
@@ -102,7 +102,8 @@ impl Header {
             Ok(Column { scalar, offset, stride, big_endian: false })
         };
         let columns = |by_field| -> Result<_, String> {
-            Ok([column(axes[0], by_field)?, column(axes[1], by_field)?, column(axes[2], by_field)?])
+            let [x, y, z, intensity] = axes.map(|field| column(field, by_field));
+            Ok([x?, y?, z?, intensity?])
         };
         match self.encoding.as_str() {
             _ if self.points == 0 => Ok(Vec::new()),

@@ -2,7 +2,7 @@
 
 use nalgebra::{RealField, convert};
 
-use super::{Column, Loaded, Scalar, count, cut_off, find_axes, gather, gather_text};
+use super::{Column, Fields, Loaded, Scalar, count, cut_off, find_fields, gather, gather_text};
 use crate::formats::error::{FormatError, InFile};
 use crate::formats::text::{Line, TextReader, quoted};
 
@@ -25,7 +25,8 @@ pub(super) fn read<T: RealField>(mut reader: TextReader) -> Result<Loaded<T>, Fo
     let position = elements.iter().position(|element| element.name == "vertex");
     let (earlier, rest) = elements.split_at(position.ok_or("there is no element `vertex`").in_file(&path)?);
     let Element { rows, properties, .. } = &rest[0];
-    let axes = find_axes(properties.iter().map(|property| property.name.as_str())).in_file(&path)?;
+    let axes = find_fields(properties.iter().map(|property| property.name.as_str())).in_file(&path)?;
+    let loaded = |rows| Loaded::of(rows, axes);
     // PCL writes the padding within its points as lists.
     let has_lists = properties.iter().any(|property| property.length.is_some());
     let big_endian = match format.as_str() {
@@ -39,7 +40,7 @@ pub(super) fn read<T: RealField>(mut reader: TextReader) -> Result<Loaded<T>, Fo
             let layout = |line: &Line| {
                 if has_lists { rest[0].text_layout(axes, line) } else { (axes, properties.len()) }
             };
-            return gather_text(&mut reader, layout, *rows).map(Loaded::whole);
+            return gather_text(&mut reader, layout, *rows).map(loaded);
         }
         other => return Err(FormatError::new(&path, format_args!("{} is not a PLY format", quoted(other)))),
     };
@@ -59,7 +60,7 @@ pub(super) fn read<T: RealField>(mut reader: TextReader) -> Result<Loaded<T>, Fo
         }
     };
     if !has_lists {
-        return gather(data, axes.map(column), *rows).map(Loaded::whole).in_file(&path);
+        return gather(data, axes.map(column), *rows).map(loaded).in_file(&path);
     }
     // In binary, PCL 1.13 leaves only a length of each such list, and crashes before its last points are on disk.
     let held = (data.len() / column(0).stride).min(*rows);
@@ -68,11 +69,11 @@ pub(super) fn read<T: RealField>(mut reader: TextReader) -> Result<Loaded<T>, Fo
     let is_steady =
         |lengths: Column| (0..held).all(|row| lengths.get(data, row) == lengths.get(data, 0).max(1.0));
     if held < 2 || !lengths.is_some_and(is_steady) {
-        return rest[0].walk(axes, data, big_endian).map(Loaded::whole).in_file(&path);
+        return rest[0].walk(axes, data, big_endian).map(loaded).in_file(&path);
     }
     let cause = format!("{}, as PCL leaves a padded cloud; its ascii format is whole", cut_off(held, *rows));
     let shortfall = (held < *rows).then(|| FormatError::new(&path, cause));
-    Ok(Loaded { shortfall, ..Loaded::whole(gather(data, axes.map(column), held).in_file(&path)?) })
+    Ok(Loaded { shortfall, ..loaded(gather(data, axes.map(column), held).in_file(&path)?) })
 }
 
 impl Property {
@@ -93,13 +94,13 @@ impl Element {
     /// Reads points from rows whose lengths may differ.
     fn walk<T: RealField>(
         &self,
-        axes: [usize; 3],
+        axes: Fields,
         mut data: &[u8],
         big_endian: bool,
-    ) -> Result<Vec<[T; 3]>, String> {
+    ) -> Result<Vec<[T; 4]>, String> {
         let mut points = Vec::new();
         while points.len() < self.rows {
-            let mut point = [0.0; 3];
+            let mut point = [0.0; 4];
             for (index, property) in self.properties.iter().enumerate() {
                 if let Some(axis) = axes.iter().position(|&at| at == index) {
                     point[axis] = property.scalar.read(data, big_endian);
@@ -112,7 +113,7 @@ impl Element {
     }
 
     /// Where the properties `axes` stand in a line, and how many numbers that line should have.
-    fn text_layout(&self, axes: [usize; 3], line: &Line) -> ([usize; 3], usize) {
+    fn text_layout(&self, axes: Fields, line: &Line) -> (Fields, usize) {
         let (mut starts, mut next) = (Vec::new(), 0);
         for property in &self.properties {
             starts.push(next);

@@ -12,8 +12,8 @@ use tables::Beside;
 use super::error::FormatError;
 use super::file::{entries, extension, name};
 use super::stream::{Notes, ScanSource, ScanStream};
-use super::{cloud, fixes, flatten};
-use crate::geometry::{Point, Pose, Scan, Stamp, point_of};
+use super::{cloud, fixes};
+use crate::geometry::{Pose, Scan, Stamp, point_of};
 use crate::settings::{CloudFrame, InputSettings};
 
 struct Folder {
@@ -23,7 +23,6 @@ struct Folder {
     /// Whether the points are in the frame of the poses.
     is_placed: bool,
     next: usize,
-    mirror: bool,
 }
 
 /// A single cloud, as a recording of one scan.
@@ -32,8 +31,7 @@ pub(super) fn open_file(path: &Path, settings: &InputSettings) -> Result<ScanStr
     notes.fact("format", format_args!("one .{} cloud", extension(path)));
     notes.files.push(path.to_owned());
     let (files, stamps) = (notes.files.clone(), vec![Stamp(0)]);
-    let folder =
-        Folder { files, stamps, poses: Vec::new(), is_placed: false, next: 0, mirror: settings.mirror };
+    let folder = Folder { files, stamps, poses: Vec::new(), is_placed: false, next: 0 };
     ScanStream::start(folder, settings, notes)
 }
 
@@ -63,42 +61,42 @@ pub(super) fn open(path: &Path, settings: &InputSettings) -> Result<ScanStream, 
         notes.fact("fixes", format!("{} in {}", notes.fixes.len(), name(&file)));
         notes.files.push(file);
     }
-    let folder = Folder { files, stamps, poses, is_placed, next: 0, mirror: settings.mirror };
+    let folder = Folder { files, stamps, poses, is_placed, next: 0 };
     ScanStream::start(folder, settings, notes)
 }
 
 /// Many drivers put a beam with no return at the origin.
-fn in_own_frame(file: &Path, notes: &mut Notes) -> Result<Vec<Point>, FormatError> {
-    let cloud::Loaded { mut points, has_viewpoint, shortfall } = cloud::load::<f32>(file)?;
+fn in_own_frame(file: &Path, notes: &mut Notes) -> Result<Scan, FormatError> {
+    let cloud::Loaded { points, intensities, has_viewpoint, shortfall } = cloud::load::<f32>(file)?;
     shortfall.into_iter().for_each(|shortfall| notes.warn(shortfall));
     // Some tools note a pose there and leave the points as they were; others move the points too.
     if has_viewpoint {
         let cause = "the PCD VIEWPOINT is ignored: points are taken to be in the sensor's frame";
         notes.warn_of(file.parent().unwrap_or(file), cause);
     }
-    points.retain(|point| *point != [0.0; 3]);
-    Ok(points)
+    let mut scan = Scan { points, intensities, ..Scan::default() };
+    scan.retain(|point| *point != [0.0; 3]);
+    Ok(scan)
 }
 
-fn seen_from(pose: Option<&Pose<3>>, file: &Path) -> Result<Vec<Point>, FormatError> {
+fn seen_from(pose: Option<&Pose<3>>, file: &Path) -> Result<Scan, FormatError> {
     let back = pose.ok_or_else(|| FormatError::new(file, "no pose says where the sensor was"))?.inverse();
-    Ok(cloud::read_precisely(file)?.into_iter().map(|point| point_of(&back.apply(&point.into()))).collect())
+    let cloud::Loaded { points, intensities, .. } = cloud::load::<f64>(file)?.if_whole()?;
+    let points = points.into_iter().map(|point| point_of(&back.apply(&point.into()))).collect();
+    Ok(Scan { points, intensities, ..Scan::default() })
 }
 
 impl ScanSource for Folder {
     fn next_scan(&mut self, notes: &mut Notes) -> Result<Option<Scan>, FormatError> {
         let Some(file) = self.files.get(self.next) else { return Ok(None) };
         let pose = self.poses.get(self.next);
-        let points = if self.is_placed { seen_from(pose, file) } else { in_own_frame(file, notes) };
-        let points = points.and_then(|points| {
-            if points.is_empty() { Err(FormatError::new(file, "holds no finite point")) } else { Ok(points) }
+        let read = if self.is_placed { seen_from(pose, file) } else { in_own_frame(file, notes) };
+        let read = read.and_then(|scan| {
+            if scan.is_empty() { Err(FormatError::new(file, "holds no finite point")) } else { Ok(scan) }
         });
-        let points = points.map_err(|fault| notes.skip(fault)).unwrap_or_default();
-        let mut scan = Scan::new(self.stamps[self.next], points, pose.copied());
+        let read = read.map_err(|fault| notes.skip(fault)).unwrap_or_default();
+        let scan = Scan { stamp: self.stamps[self.next], odom_from_sensor: pose.copied(), ..read };
         self.next += 1;
-        if self.mirror && flatten::is_planar(&scan.points) {
-            scan.mirror();
-        }
         Ok(Some(scan))
     }
 

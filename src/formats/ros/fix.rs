@@ -1,7 +1,7 @@
-//! sensor_msgs/NavSatFix, and where tf has its antenna.
+//! sensor_msgs/NavSatFix.
 
-use super::{Moment, Transforms, Wire, last_name, namespace};
-use crate::geometry::{Fix, Geodetic, Pose, Vector};
+use super::{Wire, last_name, namespace};
+use crate::geometry::{Fix, Geodetic, Vector};
 
 /// Metres, level and upwards: what a plain receiver achieves, for one that does not say.
 pub const UNSTATED: [f64; 2] = [3.0, 6.0];
@@ -39,20 +39,4 @@ fn is_estimate(topic: &str) -> bool {
 /// that is named `fix`; then the first.
 pub fn topic_beside<'a>(scans: &str, topics: impl DoubleEndedIterator<Item = &'a str>) -> Option<&'a str> {
     topics.rev().max_by_key(|topic| (!is_estimate(topic), nearness(topic, scans), last_name(topic) == "fix"))
-}
-
-/// The antenna in the sensor's frame, if tf ties the two.
-pub fn antenna(
-    transforms: &Transforms,
-    topic: &str,
-    [sensor, antenna]: [&str; 2],
-    moment: Moment,
-) -> Option<Vector<3>> {
-    let [own, other] = [sensor, antenna].map(|frame| transforms.ancestry(topic, frame));
-    let below = |chain: &[usize], other: &[usize]| {
-        let links = chain.iter().filter(|track| !other.contains(track));
-        links.fold(Pose::identity(), |below, &track| transforms.tracks[track].at(moment).0 * below)
-    };
-    (transforms.frames(sensor, &own).last() == transforms.frames(antenna, &other).last())
-        .then(|| below(&own, &other).between(&below(&other, &own)).translation)
 }

@@ -13,6 +13,7 @@ pub enum Kind {
     Odometry,
     Tf,
     NavSatFix,
+    Imu,
     /// What RViz sends as `initialpose`.
     #[cfg(feature = "ros2")]
     InitialPose,
@@ -32,6 +33,7 @@ impl Kind {
             Self::Odometry,
             Self::Tf,
             Self::NavSatFix,
+            Self::Imu,
         ];
         all.into_iter().find(|kind| named.split_once('/') == Some(kind.type_name()))
     }
@@ -46,6 +48,7 @@ impl Kind {
             Self::Odometry => ("nav_msgs", "Odometry"),
             Self::Tf => ("tf2_msgs", "TFMessage"),
             Self::NavSatFix => ("sensor_msgs", "NavSatFix"),
+            Self::Imu => ("sensor_msgs", "Imu"),
             #[cfg(feature = "ros2")]
             Self::InitialPose => ("geometry_msgs", "PoseWithCovarianceStamped"),
         }

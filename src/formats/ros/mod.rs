@@ -1,17 +1,21 @@
 //! ROS messages and frames, as bags and the live link both need them.
 
 pub(crate) mod fix;
+pub(crate) mod imu;
+mod linkage;
 mod messages;
 mod order;
-mod rig;
+mod publishers;
 mod search;
+pub(crate) mod sensors;
 mod sweep;
 mod tf;
+pub(crate) mod timing;
 mod wire;
 
+pub(crate) use linkage::{Linkage, Timing};
 pub(crate) use messages::{Kind, Transform};
 pub(crate) use order::time_order;
-pub(crate) use rig::{Rig, Timing};
 pub(crate) use sweep::Sweep;
 pub(crate) use tf::{Moment, Transforms};
 pub(crate) use wire::{Encoding, Wire};

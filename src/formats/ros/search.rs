@@ -1,14 +1,14 @@
 //! Finds the odometry and the mount of a sensor among the frames.
 
-use super::rig::Link;
+use super::linkage::Link;
 use super::tf::{Track, Transforms, is_odometry_frame};
-use super::{Rig, Timing, absolute, last_name, namespace};
+use super::{Linkage, Timing, absolute, last_name, namespace};
 use crate::settings::{CloudFrame, InputSettings};
 
 /// Metres. A frame that strays this far within its parent is a vehicle, not a joint.
 const VEHICLE_REACH: f64 = 1.0;
 
-/// The state of one search for a [`Rig`].
+/// The state of one search for a [`Linkage`].
 struct Search<'a> {
     transforms: &'a Transforms,
     topic: &'a str,
@@ -16,11 +16,11 @@ struct Search<'a> {
     /// The tracks from the sensor up to its root.
     ancestry: Vec<usize>,
     is_live: bool,
-    /// The rig with no odometry.
-    bare: Rig,
+    /// The linkage with no odometry.
+    bare: Linkage,
 }
 
-impl Rig {
+impl Linkage {
     /// For scans in `frame` on `topic`. In a recording, odometry that never moves is taken for a stand-in
     /// and ignored; on a live robot it may yet move.
     pub fn find(
@@ -30,21 +30,17 @@ impl Rig {
         settings: &InputSettings,
         is_live: bool,
     ) -> Result<Self, String> {
-        let timing = Timing {
-            delay: settings.scan_delay,
-            is_reversed: settings.reverse_sweep,
-            deskew: settings.deskew,
-        };
-        let (ancestry, mirror) = (transforms.ancestry(topic, frame), settings.mirror);
+        let timing = Timing::stated(settings);
+        let ancestry = transforms.ancestry(topic, frame);
         let links = downwards(&ancestry).collect();
-        let bare = Self { odometry: None, is_mounted: false, is_placed: false, links, timing, mirror };
+        let bare = Self { odometry: None, is_mounted: false, is_placed: false, links, timing };
         let search = Search { transforms, topic, frame, ancestry, is_live, bare };
         let may_be_placed = match settings.cloud_frame {
             CloudFrame::Detect => transforms.is_fixed(frame) && settings.odom_topic != "none",
             wanted => wanted == CloudFrame::World,
         };
-        if may_be_placed && let Some(rig) = search.within_own_frame(&settings.odom_topic) {
-            return Ok(rig);
+        if may_be_placed && let Some(linkage) = search.within_own_frame(&settings.odom_topic) {
+            return Ok(linkage);
         } else if settings.cloud_frame == CloudFrame::World {
             return Err(format!(
                 "input.cloud_frame is world, but no odometry says where the sensor was in {frame}"
@@ -72,36 +68,36 @@ impl Search<'_> {
         self.track(index).moves || (self.is_live && !self.track(index).is_static)
     }
 
-    /// For points in a fixed frame: the rig of the vehicle that moves within it, on the `wanted` topic if any does.
-    fn within_own_frame(&self, wanted: &str) -> Option<Rig> {
-        let rig = |vehicle: usize| {
+    /// For points in a fixed frame: the linkage of the vehicle that moves within it, on the `wanted` topic if any does.
+    fn within_own_frame(&self, wanted: &str) -> Option<Linkage> {
+        let linkage = |vehicle: usize| {
             let parent = &self.track(vehicle).parent;
             let above = self.transforms.ancestry(self.topic, parent);
             let steps =
                 self.transforms.frames(parent, &above).iter().position(|frame| *frame == self.frame)?;
             let links = downwards(&above[..steps]).chain(downwards(&[vehicle])).collect();
-            Some(Rig { is_placed: true, ..self.rig(vehicle, links, true) })
+            Some(Linkage { is_placed: true, ..self.linkage(vehicle, links, true) })
         };
         // What moves a frame named like `odom` is a correction, not a vehicle.
         let moving = (0..self.transforms.tracks.len()).filter(|&index| self.may_move(index));
         let vehicles =
-            moving.filter(|&index| !is_odometry_frame(&self.track(index).child) && rig(index).is_some());
+            moving.filter(|&index| !is_odometry_frame(&self.track(index).child) && linkage(index).is_some());
         let rank = |&index: &usize| {
             let Track { source, is_tf, reach, .. } = self.track(index);
             (!is_tf && is_named(source, wanted), !is_tf, *reach > VEHICLE_REACH, usize::MAX - index)
         };
-        rig(vehicles.max_by_key(rank)?)
+        linkage(vehicles.max_by_key(rank)?)
     }
 
-    fn rig(&self, vehicle: usize, links: Vec<Link>, is_mounted: bool) -> Rig {
-        Rig { odometry: Some(vehicle), is_mounted, links, ..self.bare }
+    fn linkage(&self, vehicle: usize, links: Vec<Link>, is_mounted: bool) -> Linkage {
+        Linkage { odometry: Some(vehicle), is_mounted, links, ..self.bare }
     }
 
     /// In order: a frame named like `odom` above the sensor; an odometry topic; such a frame that tf gives as the
     /// vehicle's child; the lowest frame above the sensor that travels; a frame named like `odom` in another tree.
-    fn detect(&self) -> Result<Option<Rig>, String> {
-        if let Some(rig) = self.below(|track| is_odometry_frame(&track.parent)) {
-            return Ok(Some(rig));
+    fn detect(&self) -> Result<Option<Linkage>, String> {
+        if let Some(linkage) = self.below(|track| is_odometry_frame(&track.parent)) {
+            return Ok(Some(linkage));
         }
         let everything = || (0..self.transforms.tracks.len()).filter(|&index| self.may_move(index));
         match self.likeliest(everything().filter(|&index| !self.track(index).is_tf))[..] {
@@ -119,11 +115,11 @@ impl Search<'_> {
         let inverted = inverted.filter(|&index| is_odometry_frame(&self.track(index).child));
         let inverted = inverted.filter(|&index| !self.transforms.is_fixed(&self.track(index).parent));
         let mut inverted = inverted.map(|track| self.tied_to(Link { track, upwards: true }));
-        if let Some(rig) = inverted.find(|rig| rig.is_mounted) {
-            return Ok(Some(rig));
+        if let Some(linkage) = inverted.find(|linkage| linkage.is_mounted) {
+            return Ok(Some(linkage));
         }
-        if let Some(rig) = self.below(|track| track.reach > VEHICLE_REACH) {
-            return Ok(Some(rig));
+        if let Some(linkage) = self.below(|track| track.reach > VEHICLE_REACH) {
+            return Ok(Some(linkage));
         }
         let in_tf = everything().filter(|&index| is_odometry_frame(&self.track(index).parent));
         match self.likeliest(in_tf.filter(|&index| self.track(index).is_tf))[..] {
@@ -132,23 +128,23 @@ impl Search<'_> {
         }
     }
 
-    /// The rig from the lowest track above the sensor that passes `is_top`, if anything on the way moves.
-    fn below(&self, is_top: impl Fn(&Track) -> bool) -> Option<Rig> {
+    /// The linkage from the lowest track above the sensor that passes `is_top`, if anything on the way moves.
+    fn below(&self, is_top: impl Fn(&Track) -> bool) -> Option<Linkage> {
         (0..self.ancestry.len()).filter(|&top| is_top(self.track(self.ancestry[top]))).find_map(|top| {
             let chain = &self.ancestry[..=top];
             let moving = chain.iter().copied().filter(|&index| self.may_move(index));
             let vehicle = moving.max_by(|&a, &b| self.track(a).reach.total_cmp(&self.track(b).reach))?;
-            Some(self.rig(vehicle, downwards(chain).collect(), true))
+            Some(self.linkage(vehicle, downwards(chain).collect(), true))
         })
     }
 
-    /// The rig in which `vehicle` is the odometry, and tf is only asked for the mount.
-    fn carried_by(&self, vehicle: usize) -> Rig {
+    /// The linkage in which `vehicle` is the odometry, and tf is only asked for the mount.
+    fn carried_by(&self, vehicle: usize) -> Linkage {
         self.tied_to(Link { track: vehicle, upwards: false })
     }
 
     /// The same for a track that may have to be passed from child to parent.
-    fn tied_to(&self, vehicle: Link) -> Rig {
+    fn tied_to(&self, vehicle: Link) -> Linkage {
         let base = match vehicle.ends(self.transforms)[1] {
             "" => "base_link",
             named => named,
@@ -162,7 +158,7 @@ impl Search<'_> {
         let (up, down) = meeting.unwrap_or((0, self.ancestry.len()));
         let upwards = above_base[..up].iter().map(|&track| Link { track, upwards: true });
         let links = [vehicle].into_iter().chain(upwards).chain(downwards(&self.ancestry[..down]));
-        self.rig(vehicle.track, links.collect(), meeting.is_some())
+        self.linkage(vehicle.track, links.collect(), meeting.is_some())
     }
 
     /// The best of the tracks: by the namespace that they share with the scans, then by a usual name.
@@ -180,7 +176,7 @@ impl Search<'_> {
         scored.into_iter().filter(|entry| Some(entry.0) == best).map(|entry| entry.1).collect()
     }
 
-    fn named_frame(&self, wanted: &str) -> Result<Rig, String> {
+    fn named_frame(&self, wanted: &str) -> Result<Linkage, String> {
         let is_wanted = |track: &Track| track.parent == wanted || last_name(&track.parent) == wanted;
         self.below(is_wanted).ok_or_else(|| {
             let above = listed(self.ancestry.iter().map(|&index| self.track(index).parent.as_str()));
@@ -188,7 +184,7 @@ impl Search<'_> {
         })
     }
 
-    fn named_topic(&self, wanted: &str) -> Result<Rig, String> {
+    fn named_topic(&self, wanted: &str) -> Result<Linkage, String> {
         let topics = || (0..self.transforms.tracks.len()).filter(|&index| !self.track(index).is_tf);
         let found = self.likeliest(topics().filter(|&index| is_named(&self.track(index).source, wanted)));
         found.first().map(|&index| self.carried_by(index)).ok_or_else(|| {

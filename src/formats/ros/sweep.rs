@@ -3,11 +3,10 @@
 use std::f64::consts::{PI, TAU};
 
 use super::{Kind, Wire};
-use crate::formats::cloud::{Column, Scalar, find_axes, gather};
-use crate::geometry::{Point, Stamp};
+use crate::formats::cloud::{Column, Scalar, find_axes, find_intensity, gather};
+use crate::geometry::{Point, Scan, Stamp};
 
-/// Seconds. Point times that span more are in another unit, or wrong.
-const LONGEST_SWEEP: f64 = 0.6;
+const LONGEST_SWEEP: f64 = Scan::LONGEST_SWEEP;
 /// A laser misses much near its stated range, so a beam with no return vouches only for this share of it.
 const SURELY_SEEN: f32 = 0.9;
 const TIME_FIELDS: [&str; 5] = ["t", "time", "timestamp", "time_stamp", "offset_time"];
@@ -22,6 +21,8 @@ pub struct Sweep {
     pub no_returns: Vec<Point>,
     /// Seconds from `stamp` to each point. Empty if they are not known.
     pub offsets: Vec<f32>,
+    /// Of a cloud's points, or none.
+    pub intensities: Vec<f32>,
     /// Radians that a laser's beams span, whether or not they returned.
     fan: Option<f64>,
     /// Seconds from a laser's first beam to its last.
@@ -29,6 +30,10 @@ pub struct Sweep {
 }
 
 impl Sweep {
+    pub fn empty(stamp: Stamp) -> Self {
+        Self { stamp, ..Self::default() }
+    }
+
     /// Fills in as much as can be read, so that a broken scan still has its stamp.
     pub fn decode(&mut self, kind: Kind, mut wire: Wire) -> Result<(), String> {
         (self.stamp, self.frame) = wire.header()?;
@@ -51,7 +56,7 @@ impl Sweep {
 
     #[cfg(feature = "ros2")]
     pub fn is_planar(&self) -> bool {
-        crate::formats::flatten::is_planar(&self.points)
+        crate::geometry::is_planar(&self.points)
     }
 
     /// Makes a laser's last beam its earliest.
@@ -69,6 +74,7 @@ impl Sweep {
             frame: self.frame.clone(),
             points: self.points.iter().copied().step_by(step).collect(),
             no_returns: Vec::new(),
+            intensities: Vec::new(),
             offsets: self.offsets.iter().copied().step_by(step).collect(),
             ..*self
         }
@@ -123,11 +129,11 @@ impl Sweep {
     fn decode_livox(&mut self, mut wire: Wire) -> Result<(), String> {
         let (_first_time, _count, _lidar) = (wire.u64()?, wire.u32()?, wire.take(4)?);
         let point = |wire: &mut Wire| {
-            let (nanoseconds, point, _reflectivity_tag_line) =
-                (wire.u32()?, [wire.f32()?, wire.f32()?, wire.f32()?], wire.take(3)?);
-            Ok((point, nanoseconds as f32 / 1e9))
+            let (nanoseconds, point) = (wire.u32()?, [wire.f32()?, wire.f32()?, wire.f32()?]);
+            let (reflectivity, _tag_and_line) = (wire.u8()?, wire.take(2)?);
+            Ok((point, (nanoseconds as f32 / 1e9, f32::from(reflectivity))))
         };
-        (self.points, self.offsets) =
+        (self.points, (self.offsets, self.intensities)) =
             wire.structs(point)?.into_iter().filter(|(point, _)| is_return(point)).unzip();
         if self.offsets.iter().any(|&offset| f64::from(offset) > LONGEST_SWEEP) {
             self.offsets.clear();
@@ -151,20 +157,23 @@ impl Sweep {
         let axes = [column(x)?, column(y)?, column(z)?];
         let time = fields.iter().position(|field| TIME_FIELDS.contains(&field.0.as_str()));
         let time = time.and_then(|field| column(field).ok());
+        let intensity =
+            find_intensity(fields.iter().map(|field| field.0.as_str())).and_then(|field| column(field).ok());
 
         // Some drivers leave row_step at 0.
         let row_step = row_step.max(width * stride);
-        let (mut points, mut times) = (Vec::new(), Vec::new());
+        let (mut points, mut times, mut intensities) = (Vec::new(), Vec::new(), Vec::new());
         for row in 0..if width == 0 { 0 } else { height } {
             let bytes = data.get(row * row_step..).unwrap_or_default();
-            for (index, point) in gather::<f32>(bytes, axes, width)?.into_iter().enumerate() {
+            for (index, point) in gather::<f32, 3>(bytes, axes, width)?.into_iter().enumerate() {
                 if is_return(&point) {
                     points.push(point);
                     times.extend(time.map(|column| column.get(bytes, index)));
+                    intensities.extend(intensity.map(|column| column.get(bytes, index) as f32));
                 }
             }
         }
-        self.points = points;
+        (self.points, self.intensities) = (points, intensities);
         self.offsets = time.and_then(|column| offsets(&times, column.scalar, self.stamp)).unwrap_or_default();
         Ok(())
     }

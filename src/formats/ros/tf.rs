@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::publishers::Publishers;
 use super::{Kind, Transform, last_name, namespace, time_order};
 use crate::geometry::{Pose, Stamp};
 
@@ -34,13 +35,18 @@ pub struct Track {
     pub moves: bool,
     /// The farthest that it has been from its oldest sample, in metres.
     pub reach: f64,
+    pub publishers: Publishers,
     samples: Vec<(Moment, Pose<3>)>,
+    /// How many of the last samples may yet be a second publisher's.
+    unsifted: usize,
 }
 
 impl Track {
     fn push(&mut self, moment: Moment, pose: Pose<3>) {
         if self.is_static {
             self.samples.clear();
+        } else if !self.is_tf || is_odometry_frame(&self.parent) {
+            self.unsifted += 1;
         }
         if let Some((_, first)) = self.samples.first() {
             self.moves |= *first != pose;
@@ -78,6 +84,14 @@ impl Track {
             let nearest = self.outwards(by_arrival, 1).chain(self.outwards(by_stamp, 1)).min_by_key(gap);
             nearest.map_or((Pose::identity(), false), |index| (samples[index].1, gap(&index) <= LONGEST_GAP))
         })
+    }
+
+    /// What its publisher's clock showed at a time of arrival, if samples came about then.
+    pub fn stamp_at(&self, received: i64) -> Option<Stamp> {
+        let next = self.samples.partition_point(|sample| sample.0.received <= received);
+        let last = self.samples.get(next.checked_sub(1)?)?.0;
+        let since = received.abs_diff(last.received);
+        (since <= LONGEST_GAP).then(|| Stamp(last.stamp.0.saturating_add(since as i64)))
     }
 
     /// Indices in order of their distance from `centre`.
@@ -132,7 +146,9 @@ impl Transforms {
             is_static,
             moves: false,
             reach: 0.0,
+            publishers: Publishers::default(),
             samples: Vec::new(),
+            unsifted: 0,
         };
         let is_newer = |track: &Track| track.samples.iter().any(|kept| kept.0.received > received);
         match self.tracks.get_mut(index) {
@@ -151,6 +167,15 @@ impl Transforms {
             if let Some(order) = time_order(&Vec::from_iter(samples.iter().map(|sample| sample.0.received))) {
                 *samples = order.into_iter().map(|place| samples[place]).collect();
             }
+        }
+        self.sift();
+    }
+
+    /// Leaves out what a second publisher of an odometry has added. The samples must be in the order of their arrival.
+    pub fn sift(&mut self) {
+        for Track { samples, publishers, unsifted, .. } in &mut self.tracks {
+            let fresh = samples.split_off(samples.len().saturating_sub(std::mem::take(unsifted)));
+            fresh.into_iter().for_each(|sample| publishers.admit(samples, sample));
         }
     }
 
@@ -175,6 +200,19 @@ impl Transforms {
             let old = samples.partition_point(|sample| sample.0.received < received);
             samples.drain(..old.saturating_sub(1));
         }
+    }
+
+    /// `a_from_b` as a node that publishes `topic` would see it, if tf ties the two frames; and whether it does so rigidly.
+    pub fn between(&self, topic: &str, [a, b]: [&str; 2], moment: Moment) -> Option<(Pose<3>, bool)> {
+        let [own, other] = [a, b].map(|frame| self.ancestry(topic, frame));
+        let mut is_rigid = true;
+        let mut below = |chain: &[usize], other: &[usize]| {
+            let links = chain.iter().filter(|track| !other.contains(track)).map(|&track| &self.tracks[track]);
+            is_rigid &= links.clone().all(|link| !link.moves && !self.is_fixed(&link.parent));
+            links.fold(Pose::identity(), |below, link| link.at(moment).0 * below)
+        };
+        let pose = below(&own, &other).between(&below(&other, &own));
+        (self.frames(a, &own).last() == self.frames(b, &other).last()).then_some((pose, is_rigid))
     }
 
     /// `frame`, and then the parent in each track of its `ancestry`.

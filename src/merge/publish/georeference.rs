@@ -8,6 +8,9 @@ use crate::merge::ids::NodeId;
 use crate::merge::pose_graph::PoseGraph;
 use crate::merge::submaps::SubmapStore;
 
+/// Seconds.
+const NOTABLE_DELAY: f64 = 0.03;
+
 #[derive(Default)]
 pub struct Georeferences {
     pub by_root: BTreeMap<NodeId, Georeference>,
@@ -35,6 +38,19 @@ impl Georeferences {
                     ));
                 }
                 Ok(_) => {}
+            }
+            for (&run, delay) in
+                survey.delays.iter().filter(|(_, delay)| delay.abs() >= NOTABLE_DELAY && placed.is_ok())
+            {
+                found.notes.extend(submaps.submaps_of(run).next().map(|node| {
+                    format!(
+                        "{}: its satellite fixes are stamped {:.2} s {} its scans. That is allowed for. Have the receiver's \
+                         driver stamp them with the time of their measurement, on the clock of the scans.",
+                        submaps[node].robot(),
+                        delay.abs(),
+                        if *delay > 0.0 { "after" } else { "before" }
+                    )
+                }));
             }
             let [used, rejected] = if survey.fits() { [used, rejected] } else { [0, used + rejected] };
             found.by_root.insert(survey.root, Georeference { earth_from_map: placed.ok(), used, rejected });

@@ -43,10 +43,8 @@ impl SiteLocalisationMap {
         let poses: Vec<_> = shown.iter().map(|node| poses.in_place(node.id).clone()).collect();
         let keyframes = move |place: usize| {
             let (poses, middle) = (&poses[place], poses[place].len() / 2);
-            let moved = |(keyframe, pose): (&Keyframe, &Pose<D>)| Keyframe {
-                submap_from_sensor: poses[middle].between(pose).convert(),
-                points: keyframe.points.clone(),
-                step_information: None,
+            let moved = |(keyframe, pose): (&Keyframe, &Pose<D>)| {
+                Keyframe::new(poses[middle].between(pose).convert(), keyframe.points.clone())
             };
             shown[place].keyframes().iter().zip(poses.iter()).map(moved).collect()
         };

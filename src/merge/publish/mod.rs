@@ -17,6 +17,7 @@ mod runs;
 mod snapshot;
 #[cfg(test)]
 mod tests;
+mod unknowns;
 
 pub use archive::Archive;
 pub use identity::Identities;

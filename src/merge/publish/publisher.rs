@@ -8,6 +8,7 @@ use super::georeference::Georeferences;
 use super::loops::LoopReports;
 use super::rivals::{joins, rivals};
 use super::runs::placed_runs;
+use super::unknowns::unknowns;
 use super::{Archive, Identities, Map, PlacedRun, PublishedPoses, Rival, SiteLocalisationMap, Snapshot};
 use crate::locate::{AnyLocalisationMap, LocalisationMap};
 use crate::merge::ids::NodeId;
@@ -73,6 +74,7 @@ impl<const D: usize> Publisher<D> {
             loops: self.reports.shared(),
             notes: cuts(submaps, graph.steps())
                 .chain(self.frames.notes.iter().chain(&self.georeferences.notes).cloned())
+                .chain(unknowns(&self.poses, submaps, graph))
                 .collect(),
             is_fixed: self.identities.is_fixed_site(site),
             bans: graph.rulings().orders.bans.clone(),

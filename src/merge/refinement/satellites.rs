@@ -30,7 +30,7 @@ fn tie<const D: usize, const N: usize>(
     let rotation = (survey.local_from_map * poses[to].convert()).rotation;
     let along = |axis: usize| -> Matrix<6> {
         let row = plane_row::<3, 6>(&sighting.antenna, &rotation.tr_mul(&Vector::ith(axis, 1.0)));
-        row * row.transpose() / (sighting.sigma[axis].powi(2) * survey.slack)
+        row * row.transpose() / (sighting.sigma[axis].powi(2) * survey.slack * survey.alike)
     };
     Edge {
         from: local,
@@ -126,6 +126,8 @@ pub fn follow_drift<const D: usize, const N: usize>(
         estimate.edge(edge.from, edge.to)
     };
     let mut all: Vec<_> = edges.iter().map(loosened).collect();
+    // What the fixes' errors share is now put down to the map, and must not count against them as well.
+    maps.iter_mut().for_each(|survey| survey.alike = 1.0);
     all.extend(ties(maps.iter(), false, basis, poses));
     solve(&all, poses);
     poses.truncate(count);

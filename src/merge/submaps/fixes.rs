@@ -1,10 +1,10 @@
 //! A node's satellite fixes, and what they say of its distance from another node.
 
-use crate::geometry::{Pose, Vector};
-use crate::submap::TiedFix;
+use crate::geometry::{Pose, Stamp, Vector};
+use crate::submap::{ScanPose, Submap, TiedFix};
 
 /// Metres that a late stamp or an antenna's offset adds to a fix's error.
-const TIMING: f64 = 0.05;
+pub const TIMING: f64 = 0.05;
 /// The fixes that stand for a node, and the fewest that can check each other.
 const SAMPLE: usize = 5;
 const FEWEST: usize = 3;
@@ -14,6 +14,9 @@ pub struct NodeFix {
     /// The keyframe's index in the node, and the antenna in that keyframe's frame.
     pub keyframe: usize,
     pub antenna: Vector<3>,
+    /// Metres a second, in the same frame.
+    pub velocity: Vector<3>,
+    pub stamp: Stamp,
     pub in_earth: Vector<3>,
     /// Level, and upwards.
     pub sigma: [f64; 2],
@@ -43,20 +46,35 @@ fn sample(fixes: &[NodeFix]) -> impl Iterator<Item = &NodeFix> + Clone {
     fixes.iter().step_by(fixes.len().div_ceil(SAMPLE).max(1))
 }
 
+/// Of the sensor about the time of a fix, in the frame of the fix's keyframe.
+fn velocity_at(submap: &Submap, TiedFix { keyframe, fix }: &TiedFix) -> Option<Vector<3>> {
+    const HALF_WINDOW: f64 = 0.15;
+    let row_at = |seconds: f64| submap.scans.partition_point(|row| row.stamp < fix.stamp.after(seconds));
+    let last = row_at(HALF_WINDOW).max(1).min(submap.scans.len().checked_sub(1)?);
+    let rows = [row_at(-HALF_WINDOW).min(last).saturating_sub(1), last].map(|row| submap.scans[row]);
+    let pose_of = |keyframe: u32| Some(submap.keyframes.get(keyframe as usize)?.submap_from_sensor);
+    let position = |row: &ScanPose| Some(pose_of(row.keyframe)?.apply(&row.keyframe_from_sensor.translation));
+    let (step, seconds) =
+        (position(&rows[1])? - position(&rows[0])?, rows[1].stamp.seconds_since(rows[0].stamp));
+    (seconds > 0.01).then_some(pose_of(*keyframe)?.rotation.tr_mul(&step) / seconds)
+}
+
 impl NodeFixes {
     /// Leaves out the fixes that most of the others and the robot's own path contradict. `keyframes` and `up` are in the
     /// node's frame.
-    pub fn new<const D: usize>(fixes: &[TiedFix], keyframes: &[Pose<D>], up: Vector<3>) -> Self {
-        let placed = |TiedFix { keyframe, fix }: &TiedFix| {
+    pub fn new<const D: usize>(submap: &Submap, keyframes: &[Pose<D>], up: Vector<3>) -> Self {
+        let placed = |tied @ TiedFix { keyframe, fix }: &TiedFix| {
             Some(NodeFix {
                 keyframe: *keyframe as usize,
                 antenna: fix.antenna,
+                velocity: velocity_at(submap, tied).unwrap_or_default(),
+                stamp: fix.stamp,
                 in_earth: fix.position.in_earth(),
                 sigma: fix.sigma.map(|sigma| sigma.hypot(TIMING)),
                 in_place: keyframes.get(*keyframe as usize)?.convert::<3>().apply(&fix.antenna),
             })
         };
-        let all: Vec<_> = fixes.iter().filter_map(placed).collect();
+        let all: Vec<_> = submap.fixes.iter().filter_map(placed).collect();
         let is_sound = |own: &&NodeFix| {
             2 * all.iter().filter(|other| own.agrees(other, &other.in_place, &up)).count() > all.len()
         };

@@ -8,6 +8,7 @@ mod runs;
 mod store;
 mod trimmed;
 
+pub use fixes::TIMING;
 pub use life::Life;
 pub use node::{Node, NodeKey};
 pub use part::{Part, Places, prepare};

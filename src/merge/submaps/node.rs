@@ -11,7 +11,7 @@ use crate::cache::CacheHandle;
 use crate::geometry::{Pose, Scale, Vector, point_of, vector_of};
 use crate::grid_map::Pieces;
 use crate::locate::MapPlace;
-use crate::loops::{LEANING, Outline, Place};
+use crate::loops::{Outline, Place};
 use crate::merge::ids::{KeyframeId, NodeId};
 use crate::placement::OwnKinds;
 use crate::submap::{ChangeEvidence, RunId, Stored, Submap, SubmapId};
@@ -92,6 +92,8 @@ pub struct Node<const D: usize> {
     /// Its last keyframe by the agent's scan matching.
     pub local_from_last: Pose<D>,
     pub fixes: Arc<NodeFixes>,
+    /// The first and the last keyframe onto which nothing fixed the step.
+    pub unfixed: Option<[usize; 2]>,
     pub life: Life,
     pub payload: Payload<D>,
 }
@@ -106,9 +108,9 @@ impl<const D: usize> Node<D> {
         let previous = earlier.filter(|_| !submap.follows_a_cut()).map(|earlier| earlier.id);
         let sibling = earlier.filter(|earlier| earlier.key.submap == submap.id);
         let local_from_place = submap.local_from_submap * place.submap_from_place.convert();
-        let levelling = Pose::levelling(&(local_from_place.rotation * place.up));
         // One piece of a cloud may lie on a ramp.
-        let leans = levelling.angle() > LEANING && !submap.is_of_a_cloud();
+        let levelling =
+            place.levelling(&local_from_place, submap.up).filter(|_| D == 3 && !submap.is_of_a_cloud());
         Self {
             id,
             key: NodeKey { submap: submap.id, part: sibling.map_or(0, |sibling| sibling.key.part + 1) },
@@ -121,10 +123,11 @@ impl<const D: usize> Node<D> {
             scale: place.scale,
             submap_from_place: place.submap_from_place,
             up: place.up,
-            home: if leans { levelling * local_from_place } else { local_from_place }.convert(),
+            home: levelling.map_or(local_from_place, |turn| turn * local_from_place).convert(),
             local_from_last: (submap.local_from_submap * keyframes[keyframes.len() - 1].submap_from_sensor)
                 .convert(),
-            fixes: NodeFixes::new(&submap.fixes, &measured, place.up).into(),
+            fixes: NodeFixes::new(submap, &measured, place.up).into(),
+            unfixed: submap.unfixed(),
             measured,
             life: Life::Active,
             payload: Payload::of(part),

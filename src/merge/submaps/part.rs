@@ -86,11 +86,7 @@ fn parts_of<const D: usize>(stored: &Stored, known: &Places<D>, settings: &Merge
     let Some(grid) = &submap.grid else { return vec![Part::of(stored, known.get(&submap.id))] };
     let mut groups = virtual_scans(grid);
     if groups.is_empty() {
-        groups.push(vec![Keyframe {
-            submap_from_sensor: Pose::identity(),
-            points: Vec::new(),
-            step_information: None,
-        }]);
+        groups.push(vec![Keyframe::new(Pose::identity(), Vec::new())]);
     }
     let pieces = Arc::new(Pieces::new(grid, &groups, !settings.holds_rigid(&submap.robot)));
     let part = |scans: Vec<_>| Part::new(stored, Keyframes::Virtual(scans.into(), Arc::clone(&pieces)), None);

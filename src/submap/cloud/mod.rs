@@ -5,11 +5,13 @@ mod viewpoints;
 mod visibility;
 
 use rayon::prelude::*;
+use rustc_hash::FxHashSet;
 
-use super::model::EXACT;
+use super::model::{ALOFT, EXACT};
 use super::{Keyframe, POINT_QUANTUM, RunId, Submap, SubmapId};
 use crate::geometry::{
-    Dimension, KdTree, Matrix, Point, Pose, Vector, bounds_of, halves, origin_near, point_of, voxel_centroids,
+    Dimension, KdTree, Matrix, Point, Pose, Vector, bounds_of, halves, origin_near, point_of,
+    voxel_centroids, voxel_of,
 };
 use crate::registration::{Surface, Surfel};
 
@@ -61,7 +63,8 @@ impl WholeCloud {
             let keyframe = |viewpoint: usize| Keyframe {
                 submap_from_sensor: Pose::from_translation(viewpoints[viewpoint] - first),
                 points: std::mem::take(&mut scans[viewpoint]),
-                step_information: Some(Matrix::identity() * EXACT),
+                intensities: Vec::new(),
+                step_information: Some(Matrix::identity() * if viewpoint < seeing { EXACT } else { ALOFT }),
             };
             Submap {
                 local_from_submap: Pose::from_translation(first),
@@ -87,8 +90,18 @@ fn beam(viewpoint: &Vector<3>, end: &Vector<3>) -> Point {
 fn scans(points: &[Vector<3>], viewpoints: &[Vector<3>], spacing: f64) -> (Vec<Vec<Point>>, Vec<Vector<3>>) {
     let surface = Surface::new(&voxel_centroids(points.iter().copied(), spacing / 14.0), |_| Vector::zeros());
     let surfels = KdTree::new(&Vec::from_iter(surface.surfels.iter().map(Surfel::point)));
+    // A wall may be too sparse to stop a beam. But where the cloud has nothing, not even a floor, nobody has looked.
+    let column = |point: &Vector<3>| voxel_of(&point.xy(), 2.0 / spacing);
+    let known: FxHashSet<_> = points.iter().map(column).collect();
+    let is_over_known = |from: &Vector<3>, to: &Vector<3>| {
+        let steps = (3.0 * (to - from).xy().norm() / spacing).ceil();
+        (1..steps as u32).all(|step| known.contains(&column(&from.lerp(to, f64::from(step) / steps))))
+    };
     let sees = |from: &Vector<3>| {
-        visibility::seen(from, &surface.surfels, &surfels.within(from, viewpoints::RANGE * spacing))
+        let mut seen =
+            visibility::seen(from, &surface.surfels, &surfels.within(from, viewpoints::RANGE * spacing));
+        seen.retain(|&surfel| is_over_known(from, &surface.surfels[surfel].point()));
+        seen
     };
     let seen: Vec<_> = viewpoints.par_iter().map(sees).collect();
     let to_viewpoint =
@@ -116,7 +129,9 @@ fn scans(points: &[Vector<3>], viewpoints: &[Vector<3>], spacing: f64) -> (Vec<V
     let tree = KdTree::new(viewpoints);
     let owner = |point: &Vector<3>| {
         let around = surfels.nearest_n::<4>(point).filter(|found| found.1 < (spacing / 4.0).powi(2));
-        around.filter_map(|(surfel, _)| nearest[surfel]).next().or_else(|| tree.nearest(point, 2.0 * spacing))
+        around.filter_map(|(surfel, _)| nearest[surfel]).next().or_else(|| {
+            tree.nearest(point, 2.0 * spacing).filter(|&near| is_over_known(&viewpoints[near], point))
+        })
     };
     let mut unseen = Vec::new();
     for (point, owner) in points.iter().zip(points.par_iter().map(owner).collect::<Vec<_>>()) {

@@ -17,6 +17,20 @@ const CLEARANCE: f64 = 0.4;
 const SPACING: f64 = 2.0;
 const POINTS_EACH: f64 = 800.0;
 
+/// Whether most columns round this one have a thin layer at this height. The crown of a tree has none.
+fn is_storey(columns: &BTreeMap<[i32; 2], Vec<f64>>, column: [i32; 2], height: f64) -> bool {
+    const THIN: f64 = 0.15;
+    let has_floor = |heights: &&Vec<f64>| {
+        let below = |limit: f64| heights.partition_point(|&other| other < height + limit);
+        below(THIN) - below(-THIN) >= 3 && below(HEADROOM) == below(THIN)
+    };
+    vertices_between([-1; 2], [1; 2])
+        .filter_map(|step| columns.get(&offset(column, step)))
+        .filter(has_floor)
+        .count()
+        > 5
+}
+
 /// A spot above each floor of each square metre.
 fn above_floors(points: &[Vector<3>]) -> Vec<Vector<3>> {
     let mut columns = BTreeMap::<[i32; 2], Vec<f64>>::new();
@@ -30,7 +44,9 @@ fn above_floors(points: &[Vector<3>]) -> Vec<Vector<3>> {
         let lowest = around.map(|heights| heights[0]).fold(f64::MAX, f64::min);
         for (index, layer) in layers.iter().enumerate() {
             let top = layer[layer.len() - 1];
-            if layer.len() >= 3 && (index + 1 < layers.len() || top < lowest + HEADROOM) {
+            let is_covered = index + 1 < layers.len();
+            let is_floor = top < lowest + HEADROOM || (is_covered && is_storey(&columns, column, top));
+            if layer.len() >= 3 && is_floor {
                 spots.push(position_of(column).add_scalar(0.5).push(top + HEIGHT));
             }
         }

@@ -26,6 +26,7 @@ fn sample(dimension: Dimension, keyframes: usize) -> Submap {
         submap_from_sensor: any_pose(3.0),
         points: (0..175).map(&mut point).collect(),
         step_information: (index > 0).then(|| across * across.transpose()),
+        intensities: Vec::new(),
     };
     let keyframes: Vec<_> = (0..keyframes).map(keyframe).collect();
     let row = |index: usize| ScanPose {
@@ -56,6 +57,7 @@ fn plain() -> pb::Submap {
             submap_from_sensor: identity,
             points: vec![1.0, 2.0, 3.001, 4.0],
             step_information: vec![4.0, 0.0, 0.0, 0.0, 4.0, 0.0, 0.0, 0.0, 9.0],
+            intensities: Vec::new(),
         }],
         scans: vec![pb::ScanPose::default()],
         ..Default::default()
@@ -94,6 +96,23 @@ fn packing_keeps_points_and_stamps_exactly_and_poses_closely() {
             assert!(error.translation.norm() < 2.2e-4 && error.angle() < 5.5e-5);
         }
     }
+}
+
+#[test]
+fn intensities_and_up_travel() {
+    let mut sent = Submap { up: Some([0.0, 0.6, 0.8].into()), ..sample(Dimension::Three, 3) };
+    for keyframe in [0, 2] {
+        sent.keyframes[keyframe].intensities = (0..175).map(|point| 1.09_f32.powi(point - 50)).collect();
+    }
+    let got = decode(&packed(&sent), "r").unwrap().submap;
+    assert!((got.up.unwrap() - sent.up.unwrap()).norm() < 1e-6);
+    for (a, b) in sent.keyframes.iter().zip(&got.keyframes) {
+        assert_eq!(a.intensities.len(), b.intensities.len());
+        assert!(a.intensities.iter().zip(&b.intensities).all(|(a, b)| (b / a - 1.0).abs() < 1.0 / 32.0));
+    }
+    let mut uneven = plain();
+    uneven.keyframes[0].intensities = vec![1.0; 3];
+    assert!(decode(&uneven.encode_to_vec(), "r").unwrap_err().0.contains("an intensity for each point"));
 }
 
 #[test]
@@ -171,11 +190,7 @@ proptest! {
 
 #[test]
 fn openings_travel_and_absurd_ones_are_refused() {
-    let keyframe = Keyframe {
-        submap_from_sensor: Pose::identity(),
-        points: Vec::new(),
-        step_information: Some(Matrix::zeros()),
-    };
+    let keyframe = Keyframe { step_information: Some(Matrix::zeros()), ..Keyframe::default() };
     let scan = ScanPose { stamp: Stamp(0), keyframe: 0, keyframe_from_sensor: Pose::identity() };
     let grid = FinishedGrid {
         submap_from_grid: Pose::identity(),

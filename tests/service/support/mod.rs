@@ -169,11 +169,11 @@ pub fn error_of(snapshot: &Snapshot) -> f64 {
 pub fn scan_message(scan: &Scan, dimension: Dimension) -> pb::Scan {
     let dimension = pb::Dimension::from(dimension);
     pb::Scan {
-        no_returns: Vec::new(),
         stamp_ns: scan.stamp.0,
         dimension: dimension.into(),
         points: scan.points.iter().flat_map(|point| &point[..dimension as usize]).copied().collect(),
         odom_from_sensor: scan.odom_from_sensor.map(Into::into),
+        ..Default::default()
     }
 }
 

@@ -21,7 +21,7 @@ from ._errors import (
     UnreachableError,
 )
 from ._map import Map, Trajectory, Values
-from ._robot import Robot
+from ._robot import ImuSample, Robot
 from ._status import LivePose, MapStatus, RobotStatus, RunStatus, Status
 from ._tiles import Change, Grid, Mesh
 
@@ -34,6 +34,7 @@ __all__ = [
     "Decision",
     "FleetmapError",
     "Grid",
+    "ImuSample",
     "InputError",
     "LivePose",
     "Loop",

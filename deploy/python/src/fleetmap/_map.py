@@ -69,10 +69,15 @@ class Map:
         return _tiles.join_tsdf(self._fetch(maps_pb2.PRODUCT_TSDF, region, level), self._dimension)
 
     def cloud(
-        self, *, region: ArrayLike | None = None, level: int | None = None, structure: bool = False
+        self,
+        *,
+        region: ArrayLike | None = None,
+        level: int | None = None,
+        structure: bool = False,
+        intensity: bool = False,
     ) -> Floats:
-        """(N, 3): one point for each occupied cell."""
-        return _tiles.join_cloud(self._fetch(maps_pb2.PRODUCT_CLOUD, region, level), structure)
+        """(N, 3): one point for each occupied cell. `intensity` adds a column, with 0 where none was measured."""
+        return _tiles.join_cloud(self._fetch(maps_pb2.PRODUCT_CLOUD, region, level), structure, intensity)
 
     def mesh(self, *, region: ArrayLike | None = None, level: int | None = None) -> Mesh:
         """The surface of a 3D map. It is not cut to the region, but to the tiles that meet it."""

@@ -2,17 +2,31 @@
 
 import math
 import os
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
 from contextlib import closing
+from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from ._arguments import integer, number, point_rows
+from ._arguments import floats, integer, number, point_rows
 from ._errors import InputError
 from ._link import Link
 from ._poses import pose_message
 from ._status import LivePose, read_pose
 from .v1 import common_pb2, robot_pb2
+
+
+@dataclass(frozen=True)
+class ImuSample:
+    """One reading of an IMU, along the axes of the robot's first sensor."""
+
+    stamp_ns: int
+    rate: ArrayLike
+    """Radians a second."""
+    force: ArrayLike = (0, 0, 0)
+    """The specific force in m/s², which points up at rest. Zero for a gyro alone."""
+    position: ArrayLike = (0, 0, 0)
+    """Where the IMU sits."""
 
 
 class Robot:
@@ -37,19 +51,38 @@ class Robot:
         stamp_ns: int,
         odom_from_sensor: ArrayLike | None = None,
         no_returns: ArrayLike | None = None,
+        times: ArrayLike = (),
+        intensities: ArrayLike = (),
+        sensor: str = "",
+        first_from_sensor: ArrayLike | None = None,
+        up: ArrayLike | None = None,
+        imu: Iterable[ImuSample] = (),
     ) -> None:
         """Hands over one scan, and waits while the agent is busy with earlier ones.
 
         `points` is where beams ended in the sensor's frame: (N, 2) for a planar laser, (N, 3) for a LiDAR.
         Those that are not finite are ignored. In 2D, `no_returns` has, for each beam with no return, the point
         up to which it would have seen. Without odometry, scan matching alone tracks the robot.
+
+        `times` has the seconds from the stamp to each point, and `intensities` a value for each. A robot with
+        several sensors names each scan's `sensor`, and gives `first_from_sensor` for all but the first. `up`
+        is against gravity by the sensor's mount. `imu` has the readings since the scan before.
         """
         ends = point_rows(points, "points")
+        if not isinstance(sensor, str):
+            raise InputError("sensor must be a name")
         scan = robot_pb2.Scan(
             stamp_ns=stamp(stamp_ns),
             dimension=common_pb2.DIMENSION_2D if ends.shape[1] == 2 else common_pb2.DIMENSION_3D,
             points=ends.ravel().tolist(),
+            times=floats(times, "times").ravel().tolist(),
+            intensities=floats(intensities, "intensities").ravel().tolist(),
+            sensor=sensor,
+            up=None if up is None else vector(up, "up"),
+            imu=map(imu_message, imu),
         )
+        if first_from_sensor is not None:
+            scan.first_from_sensor.CopyFrom(pose_message(first_from_sensor, "first_from_sensor"))
         if odom_from_sensor is not None:
             scan.odom_from_sensor.CopyFrom(pose_message(odom_from_sensor, "odom_from_sensor"))
         if no_returns is not None:
@@ -111,3 +144,21 @@ class Robot:
 
 def stamp(stamp_ns: int) -> int:
     return integer(stamp_ns, "stamp_ns", -(2**63), 2**63 - 1)
+
+
+def vector(value: ArrayLike, name: str) -> common_pb2.Vector:
+    numbers = floats(value, name)
+    if numbers.shape != (3,):
+        raise InputError(f"{name} must be (x, y, z), not of the shape {numbers.shape}")
+    return common_pb2.Vector(x=numbers[0], y=numbers[1], z=numbers[2])
+
+
+def imu_message(sample: ImuSample) -> robot_pb2.ImuSample:
+    if not isinstance(sample, ImuSample):
+        raise InputError("imu must hold ImuSample objects")
+    return robot_pb2.ImuSample(
+        stamp_ns=stamp(sample.stamp_ns),
+        rate=vector(sample.rate, "rate"),
+        force=vector(sample.force, "force"),
+        position=vector(sample.position, "position"),
+    )

@@ -104,10 +104,12 @@ def read_points(coarse: Sequence[float], precise: maps_pb2.Precise) -> Floats:
     return np.fromiter(precise.offsets or coarse, np.float64).reshape(-1, 3) + xyz(precise.origin)
 
 
-def join_cloud(tiles: Iterable[maps_pb2.Tile], structure: bool) -> Floats:
-    parts = [np.empty((0, 3))]
+def join_cloud(tiles: Iterable[maps_pb2.Tile], structure: bool, intensity: bool = False) -> Floats:
+    parts = [np.empty((0, 3 + intensity))]
     for tile in in_order(tiles):
         points = read_points(tile.cloud.points, tile.cloud.precise)
+        if intensity:
+            points = np.column_stack([points, tile.cloud.intensities or np.zeros(len(points))])
         parts.append(points[: len(points) - tile.cloud.contents] if structure else points)
     return np.concatenate(parts)
 

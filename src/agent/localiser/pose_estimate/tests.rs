@@ -25,6 +25,7 @@ fn close(estimate: &mut PoseEstimate, sequence: u32) {
     estimate.close(&Draft {
         openings: Vec::new(),
         fixes: Vec::new(),
+        up: None,
         sequence,
         entry: last,
         keyframes,

@@ -3,14 +3,12 @@
 use super::Sweep;
 use super::tf::{Moment, Track, Transforms};
 use crate::formats::flatten;
-use crate::geometry::{Pose, Scan, Stamp, point_of, vector_of};
-
-/// A sweep is de-skewed in this many straight pieces.
-const PIECES: usize = 8;
+use crate::geometry::{Allowances, Pose, Scan, Stamp, SweepPath, point_of, vector_of};
+use crate::settings::InputSettings;
 
 /// The way from the odometry's frame to a sensor.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Rig {
+pub struct Linkage {
     /// The track that moves the vehicle.
     pub odometry: Option<usize>,
     /// Whether tf ties the sensor to the vehicle. If not, it is taken to sit at the vehicle's origin.
@@ -20,8 +18,6 @@ pub struct Rig {
     /// Without odometry they start at the root of the sensor's tree.
     pub(in crate::formats) links: Vec<Link>,
     pub timing: Timing,
-    /// Whether a laser's angles run the wrong way round.
-    pub(in crate::formats) mirror: bool,
 }
 
 /// A track, and the direction in which it is passed.
@@ -50,7 +46,18 @@ pub struct Timing {
     pub deskew: bool,
 }
 
-impl Rig {
+impl Timing {
+    pub fn stated(settings: &InputSettings) -> Self {
+        Self { delay: settings.scan_delay, is_reversed: settings.reverse_sweep, deskew: settings.deskew }
+    }
+
+    /// Whether the settings leave it to be found.
+    pub fn is_open(settings: &InputSettings) -> bool {
+        settings.find_timing && settings.scan_delay == 0.0 && !settings.reverse_sweep
+    }
+}
+
+impl Linkage {
     /// The sensor's pose, by the odometry's clock.
     pub fn pose(&self, transforms: &Transforms, moment: Moment) -> Pose<3> {
         along(transforms, &self.links, moment)
@@ -86,53 +93,47 @@ impl Rig {
         Some((self.links[vehicle].ends(transforms)[1], pose))
     }
 
-    /// Gives a sweep the sensor's pose when it was taken, and moves its points to where they were seen from there.
-    pub fn place(&self, transforms: &Transforms, mut sweep: Sweep, received: i64) -> Scan {
-        let Timing { delay, is_reversed, deskew } = self.timing;
+    /// Gives a sweep the sensor's pose when it was taken, and its path meanwhile.
+    pub fn place(
+        &self,
+        transforms: &Transforms,
+        mut sweep: Sweep,
+        first_from_sensor: Pose<3>,
+        received: i64,
+    ) -> Scan {
+        let (Timing { delay, is_reversed, deskew }, stamp) = (self.timing, sweep.stamp);
+        let moment = |seconds: f64| Moment { stamp: stamp.after(seconds - delay), received };
+        let odometry = self.odometry.map(|track| &transforms.tracks[track]);
+        let (pose, is_known) =
+            (self.pose(transforms, moment(0.0)), odometry.is_some_and(|it| it.at(moment(0.0)).1));
         if is_reversed {
             sweep.reverse();
         }
         if self.is_placed {
-            let stamp = Stamp(sweep.stamp.0 - (delay * 1e9) as i64);
-            let back = self.pose(transforms, Moment { stamp, received }).inverse();
+            let back = pose.inverse();
             sweep.points.iter_mut().for_each(|point| *point = point_of(&back.apply(&vector_of(point))));
-            sweep.offsets.clear();
             // Without its pose, such a cloud says nothing.
-            if self.odometry.is_some_and(|track| !transforms.tracks[track].at(Moment { stamp, received }).1) {
+            if !is_known {
                 sweep.points.clear();
             }
         }
-        let Sweep { stamp, points, no_returns, offsets, .. } = sweep;
-        let is_planar = flatten::is_planar(&points);
-        let mut scan = Scan { no_returns, ..Scan::new(stamp, points, None) };
-        if self.mirror && is_planar {
-            scan.mirror();
-        }
-        let moment = |offset: f32| Moment {
-            stamp: Stamp(stamp.0 + ((f64::from(offset) - delay) * 1e9) as i64),
-            received,
+        let Sweep { points, no_returns, offsets, intensities, .. } = sweep;
+        let times = if deskew && !self.is_placed { offsets } else { Vec::new() };
+        let path_at = |seconds| pose.between(&self.pose(transforms, moment(seconds)));
+        let rival_odometry = odometry.map_or(0.0, |track| track.publishers.apart);
+        let mut scan = Scan {
+            path: is_known.then(|| SweepPath::over(&times, path_at)).flatten(),
+            no_returns,
+            times,
+            intensities,
+            first_from_sensor,
+            up: Some(pose.rotation.row(2).transpose()),
+            allowances: Allowances { delay, is_reversed, is_mirrored: None, rival_odometry },
+            ..Scan::new(stamp, points, Some(pose))
         };
-        let is_known = self.odometry.is_some_and(|track| transforms.tracks[track].at(moment(0.0)).1);
-        let pose = self.pose(transforms, moment(0.0));
-
-        let (start, end) = offsets.iter().fold((0f32, 0f32), |(low, high), &at| (low.min(at), high.max(at)));
-        if deskew && is_known && start < end {
-            let piece = (end - start) / PIECES as f32;
-            let knots: [Pose<3>; PIECES + 1] = std::array::from_fn(|knot| {
-                pose.between(&self.pose(transforms, moment(start + piece * knot as f32)))
-            });
-            for (point, offset) in scan.points.iter_mut().zip(offsets) {
-                let (seen, position) = (vector_of(point), f64::from((offset - start) / piece));
-                let knot = (position as usize).min(PIECES - 1);
-                let moved =
-                    knots[knot].apply(&seen).lerp(&knots[knot + 1].apply(&seen), position - knot as f64);
-                *point = if is_planar { point_of(&moved.xy()) } else { point_of(&moved) };
-            }
-        }
-        scan.odom_from_sensor = Some(pose);
         if !is_known {
             // Even without odometry, the mount says whether a laser hangs upside down.
-            if is_planar {
+            if scan.is_planar() {
                 flatten::project(&mut scan);
             }
             scan.odom_from_sensor = None;
@@ -143,7 +144,7 @@ impl Rig {
 
 /// What the live link asks besides.
 #[cfg(feature = "ros2")]
-impl Rig {
+impl Linkage {
     /// The stamp up to which odometry has arrived.
     pub fn latest(&self, transforms: &Transforms) -> Option<Stamp> {
         self.odometry.map(|track| transforms.tracks[track].latest())

@@ -47,10 +47,9 @@ impl MirrorCheck {
         self.first = Some((pose, points));
     }
 
-    pub fn is_mirrored(&self) -> bool {
-        self.votes[1] >= VOTES[0] && self.votes[1] > 4 * self.votes[0]
+    /// Whether the laser is mirrored, once that is clear.
+    pub fn verdict(&self) -> Option<bool> {
+        let wins = |side: usize| self.votes[side] >= VOTES[0] && self.votes[side] > 4 * self.votes[1 - side];
+        (wins(0) || wins(1)).then(|| wins(1))
     }
 }
-
-/// What to tell the user.
-pub const MIRRORED: &str = "the laser is mirrored: its scans turn against the odometry, so its map is wrong. --set input.mirror=true fixes it";
