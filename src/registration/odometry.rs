@@ -399,8 +399,13 @@ impl<const D: usize, const N: usize> Odometry<D, N> {
         };
         let contrast = Contrast::of(&fitted, &predicted);
         let agreement = predicted.iter().flatten().sum::<f64>() / predicted.len() as f64;
-        // Odometry that has yet to prove itself may be so far off that the telling points have no surface near them.
-        let is_unproven = is_far && predictor == Predictor::Odometry && self.proven < PROOF;
+        // A mount that has yet to prove itself may be so far turned that the telling points have no surface near them.
+        // That leaves the step's length as it is.
+        let [reported, found] =
+            [&prior.pose, &fit.pose].map(|pose| self.state.pose.between(pose).translation.norm());
+        let is_turned =
+            is_far && predictor == Predictor::Odometry && (found - reported).abs() < 0.5 * reported;
+        let is_unproven = is_turned && self.proven < PROOF;
         let is_better = contrast.gain(N) > CLEAR_GAIN + 2.0 / contrast.points().sqrt()
             || (is_unproven && fit.agreement > 1.1 * agreement);
         let holds =

@@ -56,6 +56,11 @@ impl<const D: usize, const N: usize> Tasks<D, N> {
             {
                 self.weigh(Weighing::of(found, false), agenda, verifier)
             }
+            Some(Task::Judge(seed, Trial::Hinted(loops))) => {
+                let meant = validation::meant_by_hint(&loops, verifier);
+                self.0.extend(meant.map(|found| Task::Judge(seed, Trial::Hypothesis(found))));
+                Vec::new()
+            }
             Some(Task::Weigh(weighing)) => self.weigh(weighing, agenda, verifier),
             Some(Task::Adopt(hypothesis, margin)) => adopt(hypothesis, Vec::new(), margin, agenda, verifier),
             Some(Task::Overlay(grid, others)) if !layout.share_a_map(grid, others[0]) => {

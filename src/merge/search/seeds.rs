@@ -36,6 +36,8 @@ pub enum Trial<const D: usize, const N: usize> {
     /// The graph knew the transform after all.
     Expected(Loop<D, N>),
     Hypothesis(Loop<D, N>),
+    /// What a hint may mean, the likeliest first.
+    Hinted(Vec<Loop<D, N>>),
 }
 
 /// Tries seeds side by side. Those that are not worth a try, or cannot be aligned, are left out.
@@ -63,7 +65,7 @@ fn try_seed<const D: usize, const N: usize>(seed: &Seed<D>, verifier: Verifier<D
         |area: SearchArea<D>| area.centre.translation.norm() > area.radius + 2.0 * first.scale.reach;
     let guess = match (seed.guess, seed.origin) {
         (Some(centre), LoopOrigin::Operator) => {
-            return Some(Trial::Hypothesis(around_hint(seed.pair, centre, verifier)));
+            return Some(Trial::Hinted(around_hint(seed.pair, centre, verifier)));
         }
         (Some(guess), _) => guess,
         (None, LoopOrigin::Descriptor) if sure => return None,
@@ -80,13 +82,13 @@ fn try_seed<const D: usize, const N: usize>(seed: &Seed<D>, verifier: Verifier<D
     Some(Trial::Hypothesis(verifier.hypothesis(seed.pair, guess, seed.origin)))
 }
 
-/// The likeliest loop near a hint that puts node `b` at `centre` in the frame of `a`. Among shelves that repeat, that is
-/// the nearest fit and not the one with the most votes.
+/// The loops near a hint that puts node `b` at `centre` in the frame of `a`, the likeliest first. Among shelves that repeat,
+/// that is the nearest fit and not the one with the most votes.
 fn around_hint<const D: usize, const N: usize>(
     (a, b): NodePair,
     centre: Pose<D>,
     verifier: Verifier<D, N>,
-) -> Loop<D, N> {
+) -> Vec<Loop<D, N>> {
     let Verifier { submaps, .. } = verifier;
     let node = &submaps[a];
     let area = SearchArea { centre, radius: node.lever().max(5.0), turn: 0.6 };
@@ -98,10 +100,8 @@ fn around_hint<const D: usize, const N: usize>(
         let Evidence { fit, identity, .. } = evidence_of(&found, verifier);
         ((found.outcome.in_use(), fit.min(0.0) + identity.max(0.0) - off * off / 2.0), found)
     };
-    let guesses = alignments(&submaps[a].payload.outline, &submaps[b].payload.outline, Some(area), 6);
-    guesses
-        .into_iter()
-        .map(weighed)
-        .fold(weighed(centre), |best, other| if other.0 > best.0 { other } else { best })
-        .1
+    let guesses = alignments(&submaps[a].payload.outline, &submaps[b].payload.outline, Some(area), 10);
+    let mut found: Vec<_> = [centre].into_iter().chain(guesses).map(weighed).collect();
+    found.sort_by(|(a, _), (b, _)| b.0.cmp(&a.0).then(b.1.total_cmp(&a.1)));
+    found.into_iter().map(|(_, found)| found).collect()
 }

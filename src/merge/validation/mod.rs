@@ -14,5 +14,5 @@ mod withdraw;
 pub use overlays::{Overlaid, weigh_overlays};
 pub use rivals::{are_one, is_banned};
 pub use strays::{stray_at, suspects};
-pub use weigh::{Weighed, second_chances, weigh};
+pub use weigh::{Weighed, meant_by_hint, second_chances, weigh};
 pub use withdraw::contradicted;

@@ -103,6 +103,17 @@ pub fn weigh<const D: usize, const N: usize>(
     Weighed::Supported { hypothesis, agreeing, margin }
 }
 
+/// The first of a hint's loops that the maps do not contradict, or else the first. One pair of places cannot tell the next
+/// bay from the right one.
+pub fn meant_by_hint<const D: usize, const N: usize>(
+    loops: &[Loop<D, N>],
+    verifier: Verifier<D, N>,
+) -> Option<Loop<D, N>> {
+    let holds =
+        |found: &&Loop<D, N>| found.outcome.in_use() && !gather(found, Sides::Maps, verifier).is_contradicted;
+    loops.iter().find(holds).or(loops.first()).cloned()
+}
+
 /// The loops that were in doubt between the two maps which `bridge` is about to join. Each will then have a cycle to close.
 pub fn second_chances<const D: usize, const N: usize>(
     bridge: &Loop<D, N>,
