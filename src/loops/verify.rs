@@ -7,11 +7,8 @@ use crate::graph::Estimate;
 use crate::registration::{Gicp, Registration, Surfel, rigid_consensus};
 use crate::settings::LoopSettings;
 
-/// Matches share the errors of the submaps, so together they count as at most this many independent ones: in 2D,
-/// and in 3D.
-const INDEPENDENT_MATCHES: [f64; 2] = [100.0, 350.0];
-/// By how much submaps bend, which no number of matches averages away, as a share of their noise.
-const BENDING: [f64; 2] = [1.0, 0.5];
+/// Matches share the errors of the submaps, so together they count as at most this many independent ones.
+const INDEPENDENT_MATCHES: f64 = 100.0;
 
 /// What two places say about a transform between them.
 #[derive(Clone, Debug)]
@@ -100,12 +97,12 @@ fn estimate_of<const D: usize, const N: usize>(
     reach: f64,
 ) -> Estimate<D, N> {
     let matches = registration.matches.len().max(1) as f64;
-    let information = registration.information * f64::min(1.0, INDEPENDENT_MATCHES[D - 2] / matches);
+    let information = registration.information * f64::min(1.0, INDEPENDENT_MATCHES / matches);
     // Along a corridor the match says nothing, but places that overlap cannot be farther apart than they reach.
     let overlapping = Matrix::<N>::identity() * reach.powi(-2) * 9.0;
     let mut relative = Estimate::measured(registration.target_from_source, &(information + overlapping));
-    relative.covariance +=
-        diagonal::<D, N>([noise, noise / reach].map(|sigma| (BENDING[D - 2] * sigma).powi(2)));
+    // Submaps bend a little, which no number of matches averages away.
+    relative.covariance += diagonal::<D, N>([noise, noise / reach].map(|sigma| sigma * sigma));
     relative
 }
 
