@@ -59,7 +59,7 @@ fn the_graph_of_endless_laps_stops_growing_and_every_scan_keeps_its_row() {
 
 #[test]
 fn a_long_backlog_is_trimmed_as_it_is_taken_in_and_a_checkpoint_restores_every_row() {
-    let fleet = laps(3, 40);
+    let fleet = laps(3, 42);
     let runs = runs_of(&fleet);
     let mut engine = engine_with(&runs, &Settings::default());
     engine.update(&mut |_| {});

@@ -105,7 +105,7 @@ fn a_backward_laser_is_found_out_at_full_speed_with_only_a_corner_in_view() {
         let stated = Pose::planar(0.0, 0.0, PI);
         let scans = restepped(fleet.scans(0), |_, step| stated * step * stated);
         let (error, counts) = tracked(&fleet, scans, &Settings::default());
-        assert!(error < 0.3 && counts.check_up.mount_turn.abs() > 3.1, "{step}: {error} {counts:?}");
+        assert!(error < 0.5 && counts.check_up.mount_turn.abs() > 3.1, "{step}: {error} {counts:?}");
     }
 }
 

@@ -13,6 +13,7 @@ use fleetmap::internal::wire::{self, Slice, pb};
 use tokio_stream::StreamExt;
 use tonic::{Code, Streaming};
 
+use crate::support::room::plain_station;
 use crate::support::*;
 
 async fn tiles(station: &Station, request: pb::TilesRequest) -> Result<Vec<pb::Tile>, tonic::Status> {
@@ -169,7 +170,8 @@ async fn follow(
 #[tokio::test(flavor = "multi_thread")]
 async fn watchers_get_only_changes_and_a_held_revision_stands_still() {
     let folder = tempfile::tempdir().unwrap();
-    let station = Station::start(folder.path()).await;
+    // Each refinement may move a submap by a few millimetres.
+    let station = plain_station(folder.path()).await;
     let (mut client, mut slice) = (station.maps().await, Slice::default());
     let request = pb::WatchTilesRequest {
         tiles: Some(pb::TilesRequest { map: 1, packed: true, ..whole(pb::Product::Slice) }),
