@@ -29,6 +29,7 @@ impl Recording {
 }
 
 /// Scans, or a map that was made from them elsewhere.
+#[expect(clippy::large_enum_variant, reason = "there is one for each input")]
 pub enum Content {
     /// A log, a bag or a folder of scans.
     Scans(ScanStream),
