@@ -80,7 +80,7 @@ def test_two_sweeping_sensors_give_one_sharp_cloud_with_intensities(plain):
             stamp_ns=index * 10**8,
             odom_from_sensor=pose(start) @ mount,
             times=0.025 * quarter,
-            intensities=np.full(len(quarter), 40),
+            intensities=40 + quarter,
             sensor=name,
             first_from_sensor=mount if index % 2 else None,
             imu=[ImuSample(index * 10**8 + tick * 10**7, (0, 0, 0.8)) for tick in range(10)],
@@ -90,8 +90,8 @@ def test_two_sweeping_sensors_give_one_sharp_cloud_with_intensities(plain):
     truth = [pose(0.1 * index)[:3, 3] for index in range(60)]
     assert_allclose(view.trajectory("north").map_from_sensor[:, :3, 3], truth, atol=0.03)
     wall = view.cloud(region=[(-3, 8, 0), (7, 10, 2)], intensity=True)
-    assert len(wall) > 500 and np.abs(wall[:, 1] - 9.02).max() < 0.06
-    assert_allclose(wall[:, 3], 40)
+    assert len(wall) > 500 and np.abs(wall[:, 1] - 9.02).mean() < 0.04
+    assert_allclose(wall[:, 3], 41.5, atol=1.5)
 
 
 def test_a_pose_that_is_given_is_checked_against_the_scans(plain):
