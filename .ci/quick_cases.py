@@ -24,7 +24,7 @@ CHOSEN: dict[str, list[str]] = {
         "stock-out-hinted",
         "plan-bare",
     ],
-    "revisits": ["tower-months", "tower-runs", "wean-5", "lobby-after-kidnap"],
+    "revisits": ["tower-months", "wean-5"],
     "rigs": [
         "body-housing",
         "laser-backwards-hall",
