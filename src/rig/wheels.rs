@@ -16,7 +16,7 @@ use crate::solver::cauchy;
 
 const COUNT: usize = 8;
 /// The deviations of the terms of a [`WheelModel`] before anything is seen. A mount may be turned any way.
-const PRIOR: [f64; COUNT] = [1.0, 1.0, 0.3, 0.3, 0.05, 0.05, 0.5, 0.2];
+const PRIOR: [f64; COUNT] = [1.0, 1.0, 0.3, 0.3, 0.05, 0.05, 0.05, 0.2];
 /// Changes under these are not worth making, or likelier an error of scan matching.
 const SLIGHT: [f64; COUNT] = [1e-3, 1e-3, 0.01, 0.01, 1e-4, 1e-4, 2e-3, 0.01];
 /// A change is made by half at this many deviations.
