@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::body::Body;
 use super::motion::Motion;
 use super::mount::Mount;
-use super::wheels::{LONGEST_DELAY, WheelModel};
+use super::wheels::WheelModel;
 use super::{CheckUp, MirrorCheck};
 use crate::geometry::{Allowances, Point, Pose, Scan, Vector, vector_of};
 use crate::registration::{Guess, OdometryFault, Tracked, Viewpoint};
@@ -31,9 +31,10 @@ pub struct Learned {
 
 impl Learned {
     /// A longer delay is that of another clock, which the next boot may set right.
+    #[cfg(feature = "ros2")]
     pub fn timing_of(&self, sensor: &str) -> (f64, bool) {
         let (delay, is_reversed) = self.timings.get(sensor).copied().unwrap_or_default();
-        (if delay.abs() < LONGEST_DELAY { delay } else { 0.0 }, is_reversed)
+        (if delay.abs() < super::wheels::LONGEST_DELAY { delay } else { 0.0 }, is_reversed)
     }
 }
 

@@ -3,7 +3,7 @@
 use super::Sweep;
 use super::tf::{Moment, Track, Transforms};
 use crate::formats::flatten;
-use crate::geometry::{Allowances, Pose, Scan, Stamp, SweepPath, point_of, vector_of};
+use crate::geometry::{Allowances, Pose, Scan, SweepPath, point_of, vector_of};
 use crate::settings::InputSettings;
 
 /// The way from the odometry's frame to a sensor.
@@ -146,7 +146,7 @@ impl Linkage {
 #[cfg(feature = "ros2")]
 impl Linkage {
     /// The stamp up to which odometry has arrived.
-    pub fn latest(&self, transforms: &Transforms) -> Option<Stamp> {
+    pub fn latest(&self, transforms: &Transforms) -> Option<crate::geometry::Stamp> {
         self.odometry.map(|track| transforms.tracks[track].latest())
     }
 
