@@ -146,6 +146,20 @@ test('another origin can neither act, read nor frame the page', async (context) 
   assert.equal(rebound.resume().statusCode, 403);
 });
 
+test('a map that is apart is shown with the reason, until it joins', async () => {
+  await admin('separate', 'robot-1', 'robot-2');
+  await shows(page, '#summary', '2 robots in 2 separate maps');
+  await shows(page, '#apart-maps button', /an operator keeps it apart/i);
+  const apart = await page.textContent('#apart-maps b');
+  await page.click('#apart-maps button');
+  await shows(page, '#caption', new RegExp(`${apart}\\s*Not joined: an operator`));
+  await admin('undo');
+  await shows(page, '#summary', '2 robots in one map');
+  await shows(page, '#map-title', 'robot-1, robot-2');
+  assert.equal(await page.isVisible('#apart'), false);
+});
+
+// The undo above has merged anew. A loop that only the live merge tried would not outlast the next.
 test('a loop shows its submaps and scores; rejecting, accepting and undoing take effect', async () => {
   await page.click('#tabs [value=loops]');
   await page.check('#between');
@@ -163,7 +177,7 @@ test('a loop shows its submaps and scores; rejecting, accepting and undoing take
   await page.click('#accept');
   await shows(page, '#loop-outcome', 'Accepted');
   assert.match(await listed(id), /accepted/);
-  await shows(page, '#decision', 'Decision 2');
+  await shows(page, '#decision', /Decision \d+: accepted/);
   await page.click('#undo');
   await shows(page, '#loop-outcome', 'Rejected');
 
@@ -171,19 +185,6 @@ test('a loop shows its submaps and scores; rejecting, accepting and undoing take
   assert.equal(await page.locator(`#loop-rows [value="${id}"]`).count(), 0);
   await page.click('#outcomes [value=rejected]');
   await shows(page, `#loop-rows [value="${id}"]`, 'An operator rejected it');
-});
-
-test('a map that is apart is shown with the reason, until it joins', async () => {
-  await admin('separate', 'robot-1', 'robot-2');
-  await shows(page, '#summary', '2 robots in 2 separate maps');
-  await shows(page, '#apart-maps button', /an operator keeps it apart/i);
-  const apart = await page.textContent('#apart-maps b');
-  await page.click('#apart-maps button');
-  await shows(page, '#caption', new RegExp(`${apart}\\s*Not joined: an operator`));
-  await admin('undo');
-  await shows(page, '#summary', '2 robots in one map');
-  await shows(page, '#map-title', 'robot-1, robot-2');
-  assert.equal(await page.isVisible('#apart'), false);
 });
 
 test('bad calls get a sentence', async () => {
